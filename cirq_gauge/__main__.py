@@ -1,0 +1,5 @@
+import sys
+
+from cirq_gauge.cli import main
+
+sys.exit(main())

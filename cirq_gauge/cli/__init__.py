@@ -1,0 +1,40 @@
+"""The `cirq-gauge` command. Each subcommand is a module with `add_arguments` and `run`."""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+_COMMANDS = ("compare", "threshold", "sweep", "plot")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"cirq-gauge: error: {' '.join(message.split())}\n")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Runs the command. Bad input ends it with one line on stderr and exit status 2."""
+    parser = _Parser(
+        prog="cirq-gauge", description="Fix the gauge, or keep it and correct with Gauss's law?"
+    )
+    commands = parser.add_subparsers(required=True, metavar="{" + ",".join(_COMMANDS) + "}")
+    for name in _COMMANDS:
+        if not importlib.util.find_spec(f"cirq_gauge.cli.{name}"):
+            continue
+        module = importlib.import_module(f"cirq_gauge.cli.{name}")
+        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
+        command.set_defaults(run=module.run)
+        module.add_arguments(command)
+    try:
+        args = parser.parse_args(argv)
+        args.run(args)
+    except (ValueError, OSError, MemoryError) as error:
+        parser.error(str(error) or "Out of memory. Use a smaller group or lattice.")
+    except KeyboardInterrupt:
+        print("cirq-gauge: interrupted", file=sys.stderr)
+        return 130
+    return 0

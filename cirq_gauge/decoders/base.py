@@ -1,0 +1,102 @@
+"""The decoder protocol, and the checks on what goes in and comes out."""
+
+from __future__ import annotations
+
+import abc
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from cirq_gauge.groups import FiniteGroup
+from cirq_gauge.lattice import Lattice
+
+Syndromes = NDArray[np.int64]
+Forests = NDArray[np.bool_]
+
+
+@runtime_checkable
+class Decoder(Protocol):
+    """Anything with this `decode` method. A `decode_batch` method is used where it exists."""
+
+    def decode(self, syndrome: Syndromes) -> ArrayLike:
+        """The forest for a syndrome, which holds the irrep of each site.
+
+        The forest is a sequence of link numbers, or a boolean mask over the links. It must
+        depend on the syndrome alone.
+        """
+
+
+class BatchDecoder(abc.ABC):
+    """A decoder bound to a group and a lattice, which checks its input."""
+
+    name: str
+
+    def __init__(self, group: FiniteGroup, lattice: Lattice) -> None:
+        self.group = group
+        self.lattice = lattice
+
+    def decode(self, syndrome: ArrayLike) -> NDArray[np.intp]:
+        """The sorted links of the forest for one syndrome, which holds the irrep of each site."""
+        return np.flatnonzero(self.decode_batch(np.asarray(syndrome)[None])[0])
+
+    def decode_batch(self, syndromes: ArrayLike) -> Forests:
+        """A boolean mask over the links for each row of `syndromes`."""
+        array, sites = np.asarray(syndromes), self.lattice.num_sites
+        if array.shape[1:] != (sites,) or array.dtype.kind not in "biu":
+            raise ValueError(
+                f"A syndrome is {sites} whole numbers, one irrep for each site; got "
+                f"{array.dtype} of shape {array.shape[1:]}."
+            )
+        if array.size:
+            self.group.check_irrep(int(array.min()))
+            self.group.check_irrep(int(array.max()))
+        return self._forests(np.ascontiguousarray(array, np.int64))
+
+    @abc.abstractmethod
+    def _forests(self, syndromes: Syndromes) -> Forests:
+        pass
+
+    def __repr__(self) -> str:
+        return f"<{self.name} decoder for {self.group} on {self.lattice}>"
+
+
+class UserDecoder(BatchDecoder):
+    """A user's decoder, whose answers are checked to be forests."""
+
+    def __init__(self, group: FiniteGroup, lattice: Lattice, inner: Decoder) -> None:
+        super().__init__(group, lattice)
+        self.inner = inner
+        self.name = str(getattr(inner, "name", type(inner).__name__))
+
+    def _forests(self, syndromes: Syndromes) -> Forests:
+        from cirq_gauge.decoders.forests import has_cycle
+
+        batch = getattr(self.inner, "decode_batch", lambda rows: map(self.inner.decode, rows))
+        masks = [self._mask(answer) for answer in batch(syndromes.copy())]
+        if len(masks) != len(syndromes):
+            raise ValueError(f"{self.name} gave {len(masks)} forests for {len(syndromes)} rows.")
+        for mask in masks:
+            if has_cycle(mask, self.lattice.links, self.lattice.num_sites):
+                raise ValueError(
+                    f"{self.name} returned the links {np.flatnonzero(mask).tolist()}, which hold "
+                    "a loop. A decoder must return a forest."
+                )
+        return np.array(masks, bool).reshape(len(syndromes), self.lattice.num_links)
+
+    def _mask(self, answer: ArrayLike) -> Forests:
+        count = self.lattice.num_links
+        array = np.array(sorted(answer) if isinstance(answer, set | frozenset) else answer)
+        if array.dtype == bool and array.shape == (count,):
+            return array
+        numbers = array.dtype.kind in "iu" and len(np.unique(array)) == array.size < count + 1
+        if array.ndim != 1 or (
+            array.size and not (numbers and 0 <= min(array) <= max(array) < count)
+        ):
+            raise ValueError(
+                f"{self.name} must return distinct link numbers below {count}, or a boolean mask "
+                f"of that length; got {answer!r}."
+            )
+        mask = np.zeros(count, bool)
+        mask[array.astype(int)] = True
+        return mask

@@ -1,0 +1,97 @@
+"""The one type in which every estimated number comes back."""
+
+from __future__ import annotations
+
+import dataclasses
+import html
+import math
+from typing import Any
+
+__all__ = ["Estimate"]
+
+Z95 = 1.959963984540054
+
+
+@dataclasses.dataclass(frozen=True, init=False)
+class Estimate:
+    """A number with its error and the method that produced it.
+
+    Attributes:
+        value: The best estimate, or NaN where the quantity does not exist (`note` says why).
+        stderr: Its standard error; 0 for an exact result.
+        method: How it was computed, in a few words.
+        interval: A 95% confidence interval. It includes whatever `skipped` leaves unknown.
+        shots: The number of samples drawn; 0 where nothing was sampled.
+        skipped: How many of those samples could only be bracketed.
+        log_value: The natural logarithm of `value`, which stays finite where `value` underflows.
+        note: Anything else that a reader of the number must know.
+    """
+
+    value: float
+    stderr: float
+    method: str
+    interval: tuple[float, float]
+    shots: int
+    skipped: int
+    log_value: float
+    note: str
+
+    def __init__(
+        self,
+        value: float,
+        stderr: float = 0.0,
+        method: str = "exact",
+        *,
+        interval: tuple[float, float] | None = None,
+        shots: int = 0,
+        skipped: int = 0,
+        log_value: float | None = None,
+        note: str = "",
+    ) -> None:
+        low, high = interval or (value - Z95 * stderr, value + Z95 * stderr)
+        if log_value is None:
+            log_value = math.log(value) if value > 0 else -math.inf if value == 0 else math.nan
+        vars(self).update(
+            value=float(value),
+            stderr=float(stderr),
+            method=method,
+            interval=(float(low), float(high)),
+            shots=int(shots),
+            skipped=int(skipped),
+            log_value=float(log_value),
+            note=note,
+        )
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __str__(self) -> str:
+        return f"{format_estimate(self)} ({'; '.join(filter(None, [self.method, self.note]))})"
+
+    def _repr_html_(self) -> str:
+        return html.escape(str(self))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as strict JSON data, with None for NaN and infinities."""
+        data = {key: _finite(item) for key, item in vars(self).items()}
+        return data | {"interval": [_finite(end) for end in self.interval]}
+
+
+def _finite(item: Any) -> Any:
+    return None if isinstance(item, float) and not math.isfinite(item) else item
+
+
+def format_estimate(estimate: Estimate) -> str:
+    """`value +/- stderr`, to the digits that the error supports."""
+    value, stderr = estimate.value, estimate.stderr
+    if math.isnan(value):
+        return "none"
+    if value == 0 and math.isfinite(estimate.log_value):
+        return f"exp({estimate.log_value:.6g})"
+    if not 0 < stderr < math.inf:
+        return f"{value:.6g}" + (f" +/- {stderr}" if stderr else "")
+    if stderr < 1e-7 or 0 < abs(value) < 1e-3:
+        digits = math.floor(math.log10(abs(value) / stderr)) + 2 if value else 1
+        return f"{value:.{min(max(digits, 2), 12)}g} +/- {stderr:.2g}"
+    places = max(0, 1 - math.floor(math.log10(stderr)))
+    return f"{value:.{places}f} +/- {stderr:.{places}f}"

@@ -1,0 +1,7 @@
+"""Finite groups and their unitary irreducible representations."""
+
+from cirq_gauge.groups.catalog import group
+from cirq_gauge.groups.finite_group import FiniteGroup
+from cirq_gauge.groups.irreps import Irrep
+
+__all__ = ["FiniteGroup", "Irrep", "group"]

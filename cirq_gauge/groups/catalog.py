@@ -1,0 +1,150 @@
+"""Groups by name. Stored circuits rely on the element order fixed here."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+import re
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cirq_gauge.groups import irreps, tables
+from cirq_gauge.groups.finite_group import FiniteGroup
+
+KNOWN = (
+    "Z_N, D_N (order 2N), Q8, S_n, A_n, BT, BO, BI (also 2T, 2O, 2I), Sigma(36x3), Sigma(72x3), "
+    "Sigma(216x3), Sigma(360x3), and products such as Z2xZ2"
+)
+_FIXED_ORDERS = {"Q8": 8, "BT": 24, "BO": 48, "BI": 120} | {
+    f"Sigma({n}x3)": 3 * n for n in (36, 72, 216, 360)
+}
+_FACTOR = re.compile(
+    r"(?P<sigma>sigma\((?:36|72|216|360)x3\)|sigma(?:36|72|216|360)x3)"
+    r"|[b2](?P<binary>[toi])|(?P<q8>q8)|(?P<family>[zdsa])(?:(?P<n>[0-9]+)|\((?P<m>[0-9]+)\))"
+)
+
+
+def group(name: str) -> FiniteGroup:
+    """The group of this name, in any letter case.
+
+    Known are Z_N, D_N (order 2N), Q8, S_n, A_n, the binary polyhedral groups BT, BO and BI (also
+    2T, 2O and 2I), Sigma(36x3), Sigma(72x3), Sigma(216x3), Sigma(360x3), and products of them.
+
+    >>> group("z_3").order, group("Z2xS3").order
+    (3, 12)
+    """
+    if not isinstance(name, str):
+        raise TypeError(f"A group's name is text such as 'S3', got {name!r}.")
+    text = re.sub(r"[\s_{}]", "", name.lower()).replace("\u03c3", "sigma")
+    factors = []
+    for part in re.split(r"[x*](?!3)", text.replace("\u00d7", "x")):
+        if not (match := _FACTOR.fullmatch(part)) or re.fullmatch(r"[zdsa]\(?0+\)?", part):
+            raise ValueError(f"Unknown group {name[:80]!r}. The known groups are {KNOWN}.")
+        factors.append(_canonical(match))
+    tables.check_order(math.prod(map(_order, factors)), name[:80])
+    return _build(tuple(factors))
+
+
+def _canonical(match: re.Match[str]) -> str:
+    if match["sigma"]:
+        return f"Sigma({match['sigma'][5:].strip('()')})"
+    if match["family"]:
+        return match["family"].upper() + (match["n"] or match["m"]).lstrip("0")
+    return "Q8" if match["q8"] else "B" + match["binary"].upper()
+
+
+def _order(name: str) -> int:
+    """A factor's order, or a number past the limit."""
+    if name in _FIXED_ORDERS:
+        return _FIXED_ORDERS[name]
+    n = int(name[1:12])
+    factorial = math.factorial(min(n, 20))
+    return {"Z": n, "D": 2 * n, "S": factorial, "A": max(1, factorial // 2)}[name[0]]
+
+
+@functools.lru_cache(maxsize=32)
+def _build(factors: tuple[str, ...]) -> FiniteGroup:
+    built = functools.reduce(_product, map(_factor, factors))
+    built._in_catalog = True
+    return built
+
+
+def _factor(name: str) -> FiniteGroup:
+    if name == "Q8":
+        table, matrices = irreps.quaternion_group()
+        labels = ["1", "j", "i", "k", "-1", "-j", "-i", "-k"]
+        return FiniteGroup(table, name, labels, np.einsum("gii->g", matrices))
+    if name in _FIXED_ORDERS:
+        return FiniteGroup.from_matrices(_generators()[name], name=name)
+    families: dict[str, Callable[[str, int], FiniteGroup]] = {"Z": _cyclic, "D": _dihedral}
+    return families.get(name[0], _permutations)(name, int(name[1:]))
+
+
+def _cyclic(name: str, n: int) -> FiniteGroup:
+    g = np.arange(n, dtype=np.int32)
+    return FiniteGroup((g[:, None] + g) % n, name, map(str, g), irreps.roots_of_unity(g, n))
+
+
+def _dihedral(name: str, n: int) -> FiniteGroup:
+    """Element `f * n + k` is s^f r^k, for a reflection s and a rotation r."""
+    f, k = np.divmod(np.arange(2 * n, dtype=np.int32), n)
+    table = (f[:, None] ^ f) * n + (k[:, None] * (1 - 2 * f) + k) % n
+    labels = [("s" * a + f"r{b}" * (b > 0)) or "e" for a, b in np.ndindex(2, n)]
+    return FiniteGroup(table, name, labels, 2 * (1 - f) * irreps.roots_of_unity(k, n).real)
+
+
+def _permutations(name: str, n: int) -> FiniteGroup:
+    """S_n or A_n in lexicographic order, with the standard (n - 1)-dimensional representation."""
+    perms = np.array(list(itertools.permutations(range(n))))
+    if name[0] == "A":
+        inversions = np.triu(perms[:, :, None] > perms[:, None, :]).sum(axis=(1, 2))
+        perms = perms[inversions % 2 == 0]
+    digits = n ** np.arange(n)
+    index = np.zeros(n**n, np.int32)
+    index[perms @ digits] = np.arange(len(perms))
+    table = np.array([index[perm[perms] @ digits] for perm in perms])
+    standard = (perms == np.arange(n)).sum(axis=1) - (n > 1)
+    return FiniteGroup(table, name, map(tables.cycle_label, perms.tolist()), standard)
+
+
+def _product(a: FiniteGroup, b: FiniteGroup) -> FiniteGroup:
+    """Element `g * b.order + h` is (g, h). The defining representations add."""
+    table = a.table[:, None, :, None] * b.order + b.table[None, :, None, :]
+    return FiniteGroup(
+        table.reshape(a.order * b.order, -1),
+        f"{a.name}x{b.name}",
+        (f"{g},{h}" for g in a.labels for h in b.labels),
+        np.add.outer(a.defining_character, b.defining_character).ravel(),
+    )
+
+
+def _generators() -> dict[str, list[ArrayLike]]:
+    """Generators of the crystal-like subgroups of SU(2) and SU(3)."""
+
+    def quaternion(a: float, b: float, c: float, d: float) -> ArrayLike:
+        return np.array([[a + 1j * b, c + 1j * d], [-c + 1j * d, a - 1j * b]]) / math.hypot(
+            a, b, c, d
+        )
+
+    phi = (1 + math.sqrt(5)) / 2
+    tetrahedral = [quaternion(0, 1, 0, 0), quaternion(1, 1, 1, 1)]
+
+    w = np.exp(2j * np.pi / 3)
+    shift = np.roll(np.eye(3), 1, axis=1)
+    fourier = w ** np.outer(range(3), range(3)) / (1j * math.sqrt(3))
+    hessian: list[ArrayLike] = [np.diag([1, w, w * w]), shift, fourier]
+    twist = np.diag([1, 1, w]) * w ** (2 / 3)
+    golden = np.array([[-1, -phi, 1 / phi], [-phi, 1 / phi, -1], [1 / phi, -1, -phi]]) / 2
+    swap = -np.array([[1, 0, 0], [0, 0, w], [0, w * w, 0]])
+    return {
+        "BT": tetrahedral,
+        "BO": [*tetrahedral, quaternion(1, 1, 0, 0)],
+        "BI": [*tetrahedral, quaternion(phi, 1 / phi, 1, 0)],
+        "Sigma(36x3)": hessian,
+        "Sigma(72x3)": [*hessian, twist @ fourier @ twist.conj()],
+        "Sigma(216x3)": [*hessian, twist],
+        "Sigma(360x3)": [np.diag([1, -1, -1]), shift, golden, swap],
+    }

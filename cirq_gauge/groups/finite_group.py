@@ -1,0 +1,268 @@
+"""The `FiniteGroup` class."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from cirq_gauge.groups import irreps, tables
+from cirq_gauge.groups.irreps import Complex, Irrep
+from cirq_gauge.groups.tables import Table
+from cirq_gauge.limits import require_memory
+
+_Array = TypeVar("_Array", bound=np.ndarray)
+
+
+def _frozen(array: _Array) -> _Array:
+    array.flags.writeable = False
+    return array
+
+
+class FiniteGroup:
+    """A finite group whose elements are the numbers 0 (the identity) to `order - 1`.
+
+    Get one from `cirq_gauge.group`, `cirq_gauge.read_group` or a `from_*` constructor. Groups with
+    the same table are equal and have the same irreps. Irrep 0 is the trivial one.
+
+    Attributes:
+        name: A name for display.
+        order: The number of elements.
+        table: `table[g, h]` is the product g h.
+        labels: The name of each element.
+    """
+
+    def __init__(
+        self, table: Table, name: str, labels: Iterable[str], defining: ArrayLike | None = None
+    ) -> None:
+        """Wraps a table that is already known to be a group's, with the identity first."""
+        self.table = _frozen(np.ascontiguousarray(table, np.int32))
+        self.order = len(table)
+        self.name = name
+        self.labels = tuple(labels)
+        self._defining = None if defining is None else np.array(defining, complex)
+        self._in_catalog = False
+
+    @classmethod
+    def from_table(
+        cls,
+        rows: Sequence[Sequence[int]] | NDArray[np.integer],
+        *,
+        name: str | None = None,
+        labels: Iterable[str] | None = None,
+    ) -> FiniteGroup:
+        """The group in which `rows[g][h]` is the product g h, counted from 0 or from 1.
+
+        The identity moves to the front; the other elements keep their order and their labels.
+        """
+        order = len(rows)
+        tables.check_order(order)
+        for index, row in enumerate(rows):
+            if np.ndim(row) != 1 or len(row) != order:
+                raise ValueError(
+                    f"A table of {order} rows needs {order} entries in each, but row {index} "
+                    f"has {np.size(row)}."
+                )
+        table = np.asarray(rows)
+        if not order or table.dtype.kind not in "iuf" or (table != table.round()).any():
+            raise ValueError("A table's entries must be whole numbers. read_group takes labels.")
+        base = int(table.min() >= 1)
+        if (outside := (table < base) | (table >= order + base)).any():
+            row, column = np.argwhere(outside)[0]
+            raise ValueError(
+                f"The entry {table[row, column]} in row {row}, column {column} is outside "
+                f"{base} to {order - 1 + base}."
+            )
+        names = [str(label) for label in (range(base, order + base) if labels is None else labels)]
+        if not len(names) == len(set(names)) == order:
+            raise ValueError(f"A table of {order} rows needs {order} different labels.")
+        table = (table - base).astype(np.int32)
+        if identity := tables.check_table(table, names):
+            old = np.r_[identity, :identity, identity + 1 : order]
+            table, names = np.argsort(old)[table[np.ix_(old, old)]], [names[g] for g in old]
+        return cls(table, name or f"G{order}", names)
+
+    @classmethod
+    def from_matrices(
+        cls, generators: Iterable[ArrayLike], *, name: str | None = None
+    ) -> FiniteGroup:
+        """The group that these matrices generate. They become its defining representation."""
+        table, matrices = tables.close_matrices(generators)
+        labels = [str(g) for g in range(len(table))]
+        tables.check_table(table, labels)  # Rounded entries could have merged two elements.
+        return cls(table, name or f"G{len(table)}", labels, np.einsum("gii->g", matrices))
+
+    @classmethod
+    def from_permutations(
+        cls, generators: Iterable[Sequence[int]], *, name: str | None = None
+    ) -> FiniteGroup:
+        """The group that these permutations generate, each given as the images of 0, 1, ..."""
+        table, perms = tables.close_permutations(generators)
+        return cls(table, name or f"G{len(table)}", map(tables.cycle_label, perms))
+
+    @cached_property
+    def inverse(self) -> Table:
+        """The inverse of each element."""
+        return _frozen(self.table.argmin(axis=1).astype(np.int32))
+
+    @cached_property
+    def class_of(self) -> Table:
+        """The index into `classes` of each element."""
+        least = self.table[self.table, self.inverse[:, None]].min(axis=0)
+        return _frozen(np.unique(least, return_inverse=True)[1].astype(np.int32))
+
+    @cached_property
+    def classes(self) -> tuple[tuple[int, ...], ...]:
+        """The conjugacy classes, in order of their first elements."""
+        count = self.class_of.max() + 1
+        return tuple(tuple(np.flatnonzero(self.class_of == c).tolist()) for c in range(count))
+
+    @cached_property
+    def centre(self) -> tuple[int, ...]:
+        """The elements that commute with all others."""
+        return tuple(members[0] for members in self.classes if len(members) == 1)
+
+    @property
+    def is_abelian(self) -> bool:
+        return len(self.classes) == self.order
+
+    @cached_property
+    def characters(self) -> Complex:
+        """`characters[sigma, g]`, for each irrep and element."""
+        require_memory(64 * self.order**2, f"The irreps of {self}", "Use a smaller group.")
+        return _frozen(irreps.find_characters(self.table, self.inverse, self.class_of))
+
+    @cached_property
+    def dims(self) -> Table:
+        """The dimension of each irrep."""
+        return _frozen(self.characters[:, 0].real.round().astype(np.int32))
+
+    @cached_property
+    def duals(self) -> Table:
+        """The index of each irrep's complex conjugate."""
+        overlaps = (self.characters @ self.characters.T).real
+        return _frozen(overlaps.argmax(axis=1).astype(np.int32))
+
+    @cached_property
+    def irreps(self) -> tuple[Irrep, ...]:
+        """The unitary irreps, by rising dimension, in a basis that the table fixes."""
+        return irreps.find_irreps(self.table, self.inverse, self.characters, self.duals)
+
+    @cached_property
+    def fusion(self) -> Table:
+        """`fusion[a, b, c]` is how often irrep c occurs in the product of a and b."""
+        count = len(self.classes)
+        require_memory(
+            4 * count**3, f"The fusion table of {self}", "Take products of its characters instead."
+        )
+        chars = self.characters[:, [members[0] for members in self.classes]]
+        dual = (chars * np.bincount(self.class_of)).conj().T / self.order
+        rows = [((row * chars) @ dual).real.round().astype(np.int32) for row in chars]
+        return _frozen(np.array(rows))
+
+    def clebsch_gordan(self, a: int, b: int, c: int) -> Complex:
+        """The coefficients `[alpha, i, j, k]` = <a_i, b_j | c_k, alpha>, alpha counting copies."""
+        return irreps.clebsch_gordan(
+            *(self.irreps[self.check_irrep(s)].matrices for s in (a, b, c))
+        )
+
+    @cached_property
+    def electric_labels(self) -> Table:
+        """The `(sigma, m, n)` of each electric basis state, in order; shape `(order, 3)`."""
+        labels = [(s, *mn) for s, dim in enumerate(self.dims) for mn in np.ndindex(dim, dim)]
+        return _frozen(np.array(labels, np.int32))
+
+    @cached_property
+    def fourier_matrix(self) -> Complex:
+        """The unitary <sigma_mn|g> = sqrt(d / |G|) D(g)_mn, with rows as in `electric_labels`.
+
+        The diagonal of the error Gamma_(sigma,m,n) is sqrt(|G|) times the conjugate of a row.
+        """
+        rows = [
+            np.sqrt(r.dim / self.order) * r.matrices.reshape(self.order, -1).T for r in self.irreps
+        ]
+        return _frozen(np.concatenate(rows))
+
+    @cached_property
+    def defining_character(self) -> Complex:
+        """The character of the representation in the Wilson action.
+
+        A named group has its usual one, and a matrix group its matrices. Any other takes a small
+        faithful representation: its smallest faithful irrep if it has one, else a sum of irreps.
+        """
+        if self._defining is not None:
+            return _frozen(self._defining)
+        chars = self.characters
+        kernels = abs(chars - chars[:, :1]) < 1e-8
+        is_complex = self.duals != np.arange(len(chars))
+        total, kernel = np.zeros(self.order, complex), np.ones(self.order, bool)
+        while not total[0] or kernel.sum() > 1:
+            best = np.lexsort([is_complex, self.dims, (kernels & kernel).sum(axis=1)])[0]
+            total, kernel = total + chars[best], kernel & kernels[best]
+        return _frozen(total)
+
+    def check_irrep(self, sigma: int) -> int:
+        """Returns `sigma` as an int, or raises if it numbers no irrep."""
+        if sigma not in range(len(self.classes)):
+            raise ValueError(f"{self} has irreps 0 to {len(self.classes) - 1}, got {sigma!r}.")
+        return int(sigma)
+
+    def check_class_function(self, values: ArrayLike, what: str = "weights") -> Complex:
+        """Returns `values`, one for each element, or raises if they vary within a class."""
+        array = np.array(values, complex)
+        if array.shape != (self.order,) or not np.isfinite(array).all():
+            raise ValueError(
+                f"{what} must be {self.order} finite numbers, one for each element of {self}; "
+                f"got {np.isfinite(array).sum()} in the shape {array.shape}."
+            )
+        first = np.array([members[0] for members in self.classes])[self.class_of]
+        if (bad := abs(array - array[first]) > 1e-9 * abs(array).max()).any():
+            g = bad.argmax()
+            raise ValueError(
+                f"{what} must be a class function, but they differ on the conjugate elements "
+                f"{first[g]} and {g} of {self}. Give one value to each of group.classes."
+            )
+        return _frozen(array[first])
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data from which `from_dict` rebuilds the group: its name alone, if that will do."""
+        if self._in_catalog:
+            return {"name": self.name}
+        data = {"name": self.name, "table": self.table.tolist(), "labels": list(self.labels)}
+        if self._defining is not None:
+            data["defining"] = self._defining.view(float).reshape(-1, 2).tolist()
+        return data
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> FiniteGroup:
+        """The inverse of `to_dict`."""
+        from cirq_gauge.groups import catalog
+
+        if "table" not in data:
+            return catalog.group(data["name"])
+        group = cls.from_table(data["table"], name=data["name"], labels=data["labels"])
+        if "defining" in data:
+            group._defining = np.array(data["defining"]) @ np.array([1, 1j])
+        return group
+
+    @cached_property
+    def _digest(self) -> bytes:
+        return hashlib.sha256(self.table.data).digest()
+
+    def __eq__(self, other: object) -> bool:
+        return self._digest == other._digest if isinstance(other, FiniteGroup) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(self._digest)
+
+    def __str__(self) -> str:
+        return self.name
+
+    def __repr__(self) -> str:
+        if self._in_catalog:
+            return f"cirq_gauge.group({self.name!r})"
+        return f"cirq_gauge.FiniteGroup.from_table({self.table.tolist()}, name={self.name!r})"

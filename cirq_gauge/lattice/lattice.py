@@ -1,0 +1,334 @@
+"""The `Lattice` class."""
+
+from __future__ import annotations
+
+import copy
+import itertools
+from collections.abc import Hashable, Iterable, Sequence
+from functools import cached_property
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import scipy.sparse
+from numpy.typing import ArrayLike, NDArray
+from scipy.sparse import csgraph
+
+from cirq_gauge.lattice import shapes
+from cirq_gauge.limits import check_count
+
+Path = tuple[tuple[int, int], ...]
+"""Steps `(link, sign)`, with sign +1 from the link's tail to its head and -1 against it."""
+
+
+class Lattice:
+    """A connected, oriented graph with plaquettes and a rooted maximal tree.
+
+    Sites and links are numbered from 0. Two links may join the same sites.
+
+    Args:
+        links: The `(tail, head)` sites of each link.
+        plaquettes: Closed paths, each a sequence of `(link, sign)` steps. The sign is +1 from
+            tail to head and -1 against the link.
+        tree: The links of the maximal tree. By default, a breadth-first tree from the root.
+        root: The site at which the tree is rooted.
+        positions: Coordinates of the sites, for pictures.
+
+    Attributes:
+        links: An array of shape `(num_links, 2)`.
+        tree: The sorted links of the maximal tree.
+        shape: Links per side of a hypercubic lattice, otherwise None.
+        periodic: For each axis of a hypercubic lattice, whether it wraps; otherwise None.
+    """
+
+    def __init__(
+        self,
+        links: ArrayLike,
+        plaquettes: Iterable[Iterable[Sequence[int]]] = (),
+        *,
+        tree: Iterable[int] | None = None,
+        root: int = 0,
+        positions: ArrayLike | None = None,
+    ) -> None:
+        self.links = _check_links(links)
+        self.num_links = len(self.links)
+        self.num_sites = int(self.links.max()) + 1
+        if self.num_sites > self.num_links + 1 or not self._connects(self.links):
+            raise ValueError(
+                "The graph is disconnected. Number its sites from 0 without gaps, and make one "
+                "lattice for each connected piece."
+            )
+        self._steps = self._check_paths(plaquettes)
+        self.num_plaquettes = len(self._steps)
+        self._set_tree(tree, root)
+        self.positions = None if positions is None else np.array(positions)
+        if self.positions is not None and self.positions.shape[:-1] != (self.num_sites,):
+            raise ValueError(f"positions needs a row for each of the {self.num_sites} sites.")
+        self.shape: tuple[int, ...] | None = None
+        self.periodic: tuple[bool, ...] | None = None
+
+    @classmethod
+    def hypercubic(
+        cls, shape: Sequence[int] | int | str, periodic: Sequence[bool] | bool = False
+    ) -> Lattice:
+        """A lattice in 1 to 4 dimensions with the comb tree, rooted at the origin.
+
+        Sites are in row-major order and links in order of tail site, then axis.
+
+        Args:
+            shape: Links per side, such as `(4, 4)` or `"4x4"`.
+            periodic: Whether the axes wrap; one value for all, or one each.
+        """
+        sides, wraps = shapes.check_shape(shape, periodic)
+        lattice = cls(**shapes.hypercubic(sides, wraps))
+        lattice.shape, lattice.periodic = sides, wraps
+        return lattice
+
+    @classmethod
+    def triangular(cls, columns: int, rows: int) -> Lattice:
+        """An open patch of `2 * columns * rows` triangles."""
+        size = check_count("columns", columns), check_count("rows", rows)
+        return cls.from_graph(*shapes.triangular(*size))
+
+    @classmethod
+    def honeycomb(cls, columns: int, rows: int) -> Lattice:
+        """An open patch of `columns * rows` hexagons."""
+        size = check_count("columns", columns), check_count("rows", rows)
+        return cls.from_graph(*shapes.honeycomb(*size))
+
+    @classmethod
+    def seven_link_patch(cls) -> Lattice:
+        """The paper's two sites and seven links. Link `k` is its U_(k+1).
+
+        The six outer ends meet in the root, site 0, which stands for the rest of the lattice.
+        """
+        return cls(**shapes.seven_link_patch())
+
+    @classmethod
+    def from_graph(cls, graph: nx.Graph, plaquettes: Iterable[Sequence[Hashable]] = ()) -> Lattice:
+        """A lattice from a networkx graph, with sites and links in the graph's own order.
+
+        Args:
+            graph: A connected graph. Nodes may carry a `pos` attribute.
+            plaquettes: Each plaquette's nodes, in order around it.
+        """
+        site = {node: index for index, node in enumerate(graph)}
+        links = [(site[tail], site[head]) for tail, head, *_ in graph.edges]
+        if links and nx.number_of_isolates(graph):
+            raise ValueError(
+                f"The graph is disconnected: node {next(nx.isolates(graph))!r} has no link. "
+                "Remove it or join it to the rest."
+            )
+        steps: dict[tuple[Hashable, Hashable], list[tuple[int, int]]] = {}
+        for link, (tail, head, *_) in enumerate(graph.edges):
+            steps.setdefault((tail, head), []).append((link, 1))
+            steps.setdefault((head, tail), []).append((link, -1))
+        paths = []
+        for face in plaquettes:
+            nodes = list(face)
+            pairs = list(
+                itertools.pairwise(nodes if nodes[:1] == nodes[-1:] else nodes + nodes[:1])
+            )
+            for pair in pairs:
+                if len(found := steps.get(pair, [])) != 1:
+                    raise ValueError(
+                        f"The plaquette {nodes} needs one link between {pair[0]!r} and {pair[1]!r} "
+                        f"but there are {len(found)}. Lattice(links, plaquettes) names links directly."
+                    )
+            paths.append([steps[pair][0] for pair in pairs])
+        places = nx.get_node_attributes(graph, "pos")
+        positions = [places[node] for node in graph] if len(places) == len(site) else None
+        return cls(links, paths, positions=positions)
+
+    def with_tree(self, tree: Iterable[int] | None = None, *, root: int = 0) -> Lattice:
+        """The same lattice with another maximal tree; breadth-first from `root` if None."""
+        lattice = copy.copy(self)
+        for cached in ("free_links", "loops", "_key"):
+            vars(lattice).pop(cached, None)
+        lattice._set_tree(tree, root)
+        return lattice
+
+    @property
+    def num_tree_links(self) -> int:
+        return self.num_sites - 1
+
+    @cached_property
+    def free_links(self) -> tuple[int, ...]:
+        """The links outside the tree, in order. They carry the gauge-fixed state."""
+        return tuple(np.delete(np.arange(self.num_links), self.tree).tolist())
+
+    @cached_property
+    def plaquettes(self) -> tuple[Path, ...]:
+        """Each plaquette as `(link, sign)` steps. Its holonomy is their product, left to right."""
+        return tuple(
+            tuple((link, sign) for link, sign in steps if sign) for steps in self._steps.tolist()
+        )
+
+    @cached_property
+    def stars(self) -> tuple[Path, ...]:
+        """For each site, its `(link, sign)` pairs: +1 for outgoing links and -1 for incoming."""
+        stars: list[list[tuple[int, int]]] = [[] for _ in range(self.num_sites)]
+        for link, (tail, head) in enumerate(self.links.tolist()):
+            stars[tail].append((link, 1))
+            stars[head].append((link, -1))
+        return tuple(map(tuple, stars))
+
+    @cached_property
+    def loops(self) -> tuple[Path, ...]:
+        """For each of `free_links`, the path from the root along the tree, over it, and back."""
+        paths: dict[int, Path] = {self.root: ()}
+        for site, parent, link, sign in self.walk(self.tree, [self.root]):
+            paths[site] = (*paths[parent], (link, sign))
+        ends = self.links[list(self.free_links)].tolist()
+        return tuple(
+            (*paths[tail], (link, 1), *((step, -sign) for step, sign in reversed(paths[head])))
+            for link, (tail, head) in zip(self.free_links, ends, strict=True)
+        )
+
+    @cached_property
+    def ends(self) -> tuple[tuple[int, int], ...]:
+        """`links` as tuples, which are quicker to read one at a time."""
+        return tuple(map(tuple, self.links.tolist()))
+
+    def walk(self, links: Iterable[int], roots: Iterable[int]) -> list[tuple[int, int, int, int]]:
+        """A breadth-first walk from `roots` along `links`.
+
+        Returns:
+            `(site, parent, link, sign)` for each site reached, with the step from its parent.
+        """
+        allowed, queue, steps = set(links), list(roots), []
+        seen = set(queue)
+        for parent in queue:
+            for link, sign in self.stars[parent]:
+                if link in allowed and (site := self.ends[link][sign > 0]) not in seen:
+                    seen.add(site)
+                    queue.append(site)
+                    steps.append((site, parent, link, sign))
+        return steps
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data from which `from_dict` rebuilds the lattice."""
+        if self.shape and self.periodic:
+            data: dict[str, Any] = {"shape": list(self.shape), "periodic": list(self.periodic)}
+            if self == Lattice.hypercubic(**data):
+                return data
+        else:
+            data = {
+                "links": self.links.tolist(),
+                "plaquettes": [[list(step) for step in path] for path in self.plaquettes],
+                "positions": None if self.positions is None else self.positions.tolist(),
+            }
+        return data | {"tree": list(self.tree), "root": self.root}
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> Lattice:
+        """The inverse of `to_dict`."""
+        if "shape" not in data:
+            return cls(**data)
+        lattice = cls.hypercubic(data["shape"], data["periodic"])
+        return lattice.with_tree(data["tree"], root=data["root"]) if "tree" in data else lattice
+
+    def _adjacency(self, links: NDArray[np.int64]) -> scipy.sparse.csr_array:
+        entries = np.ones(len(links)), tuple(links.T.astype(np.int32))
+        return scipy.sparse.csr_array(entries, shape=(self.num_sites,) * 2)
+
+    def _connects(self, links: NDArray[np.int64]) -> bool:
+        return csgraph.connected_components(self._adjacency(links), directed=False)[0] == 1
+
+    def _set_tree(self, tree: Iterable[int] | None, root: int) -> None:
+        self.root = check_count("root", root, least=0)
+        if self.root >= self.num_sites:
+            raise ValueError(f"root must be a site below {self.num_sites}, got {root}.")
+        if tree is None:
+            adjacency = self._adjacency(self.links)
+            parent = csgraph.breadth_first_order(adjacency, self.root, directed=False)[1]
+            tails, heads = self.links.T
+            child = np.where(
+                parent[heads] == tails, heads, np.where(parent[tails] == heads, tails, -1)
+            )
+            children, first = np.unique(child, return_index=True)
+            tree = first[children >= 0]
+        links = np.sort(list(tree))
+        if (
+            links.shape != (self.num_tree_links,)
+            or links.dtype.kind not in "iu"
+            or not 0 <= links[0] <= links[-1] < self.num_links
+            or not self._connects(self.links[links])
+        ):
+            raise ValueError(
+                f"A maximal tree is {self.num_tree_links} link numbers, below {self.num_links}, "
+                f"that reach every site without a loop. The {len(links)} given are not."
+            )
+        self.tree: tuple[int, ...] = tuple(links.tolist())
+
+    def _check_paths(self, paths: Iterable[Iterable[Sequence[int]]]) -> NDArray[np.int64]:
+        """The paths as one array of steps, padded with sign 0."""
+        if isinstance(paths, np.ndarray) and paths.ndim == 3 and paths.shape[2] == 2:
+            steps, lengths = paths.astype(np.int64), np.full(len(paths), paths.shape[1])
+        else:
+            rows = [np.array(list(path)) for path in paths]
+            lengths = np.array([len(row) for row in rows], int)
+            steps = np.zeros((len(rows), lengths.max(initial=0), 2), np.int64)
+            for index, row in enumerate(rows):
+                if row.shape[1:] != (2,) or row.dtype.kind not in "iu":
+                    raise ValueError(
+                        f"Plaquette {index} must be a sequence of (link, sign) steps. "
+                        "Lattice.from_graph takes plaquettes as lists of nodes."
+                    )
+                steps[index, : len(row)] = row
+        if not len(steps):
+            return np.zeros((0, 0, 2), np.int64)
+        links, signs = steps[..., 0], steps[..., 1]
+        place = np.arange(steps.shape[1])
+        used = place < lengths[:, None]
+        bad = (links < 0) | (links >= self.num_links) | (abs(signs) != 1)
+        ends = self.links[links % self.num_links]
+        start, stop = np.where(signs > 0, ends.transpose(2, 0, 1), ends.transpose(2, 0, 1)[::-1])
+        bad |= stop != np.take_along_axis(start, (place + 1) % lengths[:, None], axis=1)
+        ordered = np.sort(np.where(used, links, self.num_links + place), axis=1)
+        wrong = (bad & used).any(axis=1) | (np.diff(ordered, axis=1) == 0).any(axis=1)
+        if wrong.any():
+            raise ValueError(
+                f"Plaquette {wrong.argmax()} is not a closed path of distinct links, each "
+                "with sign +1 (tail to head) or -1."
+            )
+        return steps
+
+    @cached_property
+    def _key(self) -> Hashable:
+        return self.links.tobytes(), self._steps.shape, self._steps.tobytes(), self.tree, self.root
+
+    def __eq__(self, other: object) -> bool:
+        return self._key == other._key if isinstance(other, Lattice) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __str__(self) -> str:
+        if not (self.shape and self.periodic):
+            return f"graph of {self.num_sites} sites and {self.num_links} links"
+        kinds = ["periodic" if wrap else "open" for wrap in self.periodic]
+        boundary = kinds[0] if len(set(kinds)) == 1 else "/".join(kinds)
+        return f"{boundary} {'x'.join(map(str, self.shape))}"
+
+    def __repr__(self) -> str:
+        data = self.to_dict()
+        if "shape" not in data:
+            return (
+                f"cirq_gauge.Lattice({data['links']}, {data['plaquettes']}, "
+                f"tree={data['tree']}, root={self.root})"
+            )
+        text = f"cirq_gauge.Lattice.hypercubic({self.shape}, periodic={self.periodic})"
+        return text + (f".with_tree({data['tree']}, root={self.root})" if "tree" in data else "")
+
+
+def _check_links(links: ArrayLike) -> NDArray[np.int64]:
+    array = np.array(links)
+    if array.shape[1:] != (2,) or array.dtype.kind not in "iu" or not array.size or array.min() < 0:
+        raise ValueError("links must be one or more (tail, head) pairs of site numbers from 0.")
+    shapes.check_size(len(array))
+    if (loops := array[:, 0] == array[:, 1]).any():
+        raise ValueError(f"Link {loops.argmax()} joins a site to itself. Split it with a new site.")
+    array = np.ascontiguousarray(array, np.int64)
+    array.flags.writeable = False
+    return array

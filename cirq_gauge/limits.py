@@ -1,0 +1,79 @@
+"""Limits on input size, and the checks that enforce them before anything large is allocated."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import numbers
+import os
+import pathlib
+import sys
+
+MAX_GROUP_ORDER = 5040
+MAX_LINKS = 1_000_000
+MAX_FILE_BYTES = 64 * 2**20
+MAX_NESTING = 8
+MEMORY_VARIABLE = "CIRQ_GAUGE_MEMORY_GB"
+
+
+class TooLargeError(ValueError, MemoryError):
+    """A job was refused because it would not fit. The message names a way out."""
+
+
+def memory_budget() -> float:
+    """The bytes that one job may use: `CIRQ_GAUGE_MEMORY_GB`, or half of what the process can."""
+    if text := os.environ.get(MEMORY_VARIABLE):
+        with contextlib.suppress(ValueError):
+            if 0 < float(text) < math.inf:
+                return float(text) * 2**30
+        raise ValueError(f"{MEMORY_VARIABLE} must be a positive number of GB, got {text!r}.")
+    if sys.platform == "win32":
+        return 4 * 2**30
+    import resource
+
+    caps = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA):
+        if (cap := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+            caps.append(cap)
+    with contextlib.suppress(OSError, ValueError):
+        caps.append(int(pathlib.Path("/sys/fs/cgroup/memory.max").read_text()))
+    return min(caps) / 2
+
+
+def require_memory(nbytes: float, what: str, way_out: str) -> None:
+    """Raises `TooLargeError` if `what`, which needs `nbytes`, is over the memory budget."""
+    if nbytes > 2**20 and nbytes > (budget := memory_budget()):
+        size = f"about {nbytes / 2**30:.3g} GB" if nbytes < 1e30 else "more than 1e20 GB"
+        raise TooLargeError(
+            f"{what} needs {size} of memory, over the budget of {budget / 2**30:.3g} GB "
+            f"(set by {MEMORY_VARIABLE}). {way_out}"
+        )
+
+
+def check_probability(name: str, value: float) -> float:
+    """Returns `value` as a float, or raises if it is not a number in [0, 1]."""
+    if not isinstance(value, numbers.Real) or not 0 <= float(value) <= 1:
+        raise ValueError(f"{name} must be a number in [0, 1], got {value!r}.")
+    return float(value)
+
+
+def check_rates(eps: float, eps_c: float) -> tuple[float, float]:
+    """Returns the total and the correctable error rate, or raises if they cannot be."""
+    eps, eps_c = check_probability("eps", eps), check_probability("eps_c", eps_c)
+    if eps_c > eps * (1 + 1e-12):
+        raise ValueError(f"eps_c is a part of eps and cannot exceed it, got {eps_c} > {eps}.")
+    return eps, min(eps, eps_c)
+
+
+def check_count(name: str, value: int, least: int = 1) -> int:
+    """Returns `value` as an int, or raises if it is not a whole number of at least `least`."""
+    if not isinstance(value, numbers.Real) or value % 1 != 0 or value < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, got {value!r}.")
+    return int(value)
+
+
+def core_count() -> int:
+    """The number of cores that this process may run on."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

@@ -1,0 +1,178 @@
+"""Channels on one link."""
+
+from __future__ import annotations
+
+import abc
+import math
+from functools import cached_property
+from typing import Any
+
+import cirq
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from cirq_gauge.gates.base import Value
+from cirq_gauge.groups import FiniteGroup
+from cirq_gauge.groups.irreps import Complex
+from cirq_gauge.limits import require_memory
+
+_TOLERANCE = 1e-9
+
+
+class LinkChannel(Value, cirq.Gate):
+    """A channel on one link, in the group-element basis.
+
+    Attributes:
+        group: The link's group.
+        weights: `weights[g, k]` is the channel's weight on L_g Gamma_k, summed over its Kraus
+            operators, where k runs over `group.electric_labels`.
+    """
+
+    group: FiniteGroup
+    weights: NDArray[np.float64]
+
+    @property
+    def eps(self) -> float:
+        """The total error rate: the weight on everything but the identity."""
+        return min(1.0, self.eps_c + float(self.weights[1:].sum()))
+
+    @property
+    def eps_c(self) -> float:
+        """The correctable error rate: the weight on the Gamma operators alone."""
+        return min(1.0, float(self.weights[0, 1:].sum()))
+
+    @abc.abstractmethod
+    def _kraus_(self) -> tuple[Complex, ...]:
+        pass
+
+    def _has_kraus_(self) -> bool:
+        return True
+
+    def _qid_shape_(self) -> tuple[int]:
+        return (self.group.order,)
+
+    def _circuit_diagram_info_(self, args: cirq.CircuitDiagramInfoArgs) -> str:
+        return f"Noise({self.eps:.{args.precision or 6}g})"
+
+    def __str__(self) -> str:
+        return f"{type(self).__name__}({self.group}, eps={self.eps:.6g}, eps_c={self.eps_c:.6g})"
+
+
+class DiagonalChannel(LinkChannel):
+    """The channel that applies L_g Gamma_k with weight `weights[g, k]`.
+
+    Args:
+        group: The link's group.
+        weights: A non-negative array of shape `(order, order)` that sums to 1. Column k belongs to
+            `group.electric_labels[k]`. Gamma is not unitary in an irrep of dimension above 1, so
+            not every such array preserves the trace; weights that ignore m, or n, always do.
+    """
+
+    def __init__(self, group: FiniteGroup, weights: ArrayLike) -> None:
+        array = np.asarray(weights)
+        if array.shape != (group.order,) * 2 or array.dtype.kind not in "iuf":
+            raise ValueError(
+                f"weights for {group} must be a real array of shape {(group.order,) * 2}, "
+                f"got {array.dtype} of shape {array.shape}."
+            )
+        if not (array >= 0).all() or abs(array.sum() - 1) > _TOLERANCE:
+            raise ValueError(
+                f"weights must be non-negative and sum to 1, but the least is {array.min():.6g} "
+                f"and the sum is {array.sum():.12g}."
+            )
+        trace = group.order * array.sum(axis=0) @ abs(group.fourier_matrix) ** 2
+        if (excess := abs(trace - 1).max()) > _TOLERANCE:
+            raise ValueError(
+                f"These weights do not preserve the trace (off by {excess:.3g}). Within each "
+                "irrep, make them independent of m, or of n."
+            )
+        self.group = group
+        self.weights = array.astype(float)
+        self.weights.flags.writeable = False
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"group": self.group, "weights": self.weights}
+
+    @cached_property
+    def _operators(self) -> Complex:
+        """Each L_g Gamma_k that has weight, without that weight."""
+        order = self.group.order
+        shifts, labels = np.nonzero(self.weights)
+        require_memory(
+            32 * len(shifts) * order**2,
+            f"The Kraus form of {self}",
+            "cirq_gauge.compare does without it.",
+        )
+        operators = np.zeros((len(shifts), order, order), complex)
+        entries = np.arange(len(shifts))[:, None], self.group.table[shifts], np.arange(order)
+        operators[entries] = math.sqrt(order) * self.group.fourier_matrix[labels].conj()
+        operators.flags.writeable = False
+        return operators
+
+    def _kraus_(self) -> tuple[Complex, ...]:
+        return tuple(np.sqrt(self.weights[self.weights > 0])[:, None, None] * self._operators)
+
+    def _has_mixture_(self) -> bool:
+        dims = self.group.dims[self.group.electric_labels[:, 0]]
+        return not self.weights[:, dims > 1].any()
+
+    def _mixture_(self) -> Any:
+        if not self._has_mixture_():
+            return NotImplemented
+        return tuple(zip(self.weights[self.weights > 0].tolist(), self._operators, strict=True))
+
+
+class KrausChannel(LinkChannel):
+    """Any channel on one link. `cirq.KrausChannel` takes qubits only.
+
+    Args:
+        group: The link's group.
+        operators: Kraus operators of shape `(order, order)`, in the group-element basis.
+    """
+
+    def __init__(self, group: FiniteGroup, operators: ArrayLike) -> None:
+        order, array = group.order, np.array(operators, complex)
+        if array.shape[1:] != (order, order):
+            raise ValueError(
+                f"Kraus operators for {group} must have the shape (count, {order}, {order}), "
+                f"got {array.shape}."
+            )
+        rows = array.reshape(-1, order)
+        if not (excess := abs(rows.conj().T @ rows - np.eye(order)).max()) < _TOLERANCE:
+            raise ValueError(
+                f"These Kraus operators do not preserve the trace: the sum of K^dagger K is off "
+                f"the identity by {excess:.3g}."
+            )
+        self.group = group
+        self.operators = array
+        parts = array[:, group.table, np.arange(order)] @ group.fourier_matrix.T
+        self.weights = (abs(parts) ** 2).sum(axis=0) / order
+        self.weights[self.weights < 1e-28] = 0
+        self.operators.flags.writeable = self.weights.flags.writeable = False
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"group": self.group, "operators": self.operators}
+
+    def _kraus_(self) -> tuple[Complex, ...]:
+        return tuple(self.operators)
+
+
+def link_channel(noise: cirq.Gate, group: FiniteGroup | None = None) -> LinkChannel:
+    """Any one-register channel as a `LinkChannel`, checked against `group`."""
+    if isinstance(noise, LinkChannel):
+        if group is not None and noise.group != group:
+            raise ValueError(
+                f"This noise is for the group {noise.group}, but the links hold {group}, whose "
+                "table differs. Build the noise from the same group."
+            )
+        return noise
+    if not isinstance(noise, cirq.Gate) or not cirq.has_kraus(noise):
+        raise TypeError(f"noise must be a Cirq channel, such as biased_noise(...); got {noise!r}.")
+    if group is None:
+        raise ValueError(f"{noise} belongs to no group. Pass the link's group as well.")
+    if math.prod(cirq.qid_shape(noise)) != group.order:
+        raise ValueError(
+            f"This noise acts on the shape {cirq.qid_shape(noise)}, but a link of {group} has "
+            f"dimension {group.order}. Build the noise from the same group."
+        )
+    return KrausChannel(group, cirq.kraus(noise))
