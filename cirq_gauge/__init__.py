@@ -4,7 +4,7 @@ import importlib
 from typing import Any
 
 _LAYERS = (
-    "estimate groups lattice noise gates decoders bounds code states circuits "
+    "estimate groups lattice noise gates decoders bounds code states guarantee circuits "
     "tensor tensor.simulator sweeps plots"
 )
 

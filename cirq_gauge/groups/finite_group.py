@@ -142,6 +142,11 @@ class FiniteGroup:
         return _frozen(self.characters[:, 0].real.round().astype(np.int32))
 
     @cached_property
+    def projector_weights(self) -> Complex:
+        """d chi_tau(h)*. The projector onto charge tau is the mean of T_h with these weights."""
+        return _frozen(self.dims[:, None] * self.characters.conj())
+
+    @cached_property
     def duals(self) -> Table:
         """The index of each irrep's complex conjugate."""
         overlaps = (self.characters @ self.characters.T).real

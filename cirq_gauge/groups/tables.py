@@ -26,7 +26,7 @@ def check_table(table: Table, labels: Sequence[str]) -> int:
     elements = np.arange(len(table))
     for lines, kind in ((table, "row"), (table.T, "column")):
         if (bad := (np.sort(lines, axis=1) != elements).any(axis=1)).any():
-            repeated = np.bincount(lines[bad.argmax()]).argmax()
+            repeated = int(np.bincount(lines[bad.argmax()]).argmax())
             raise ValueError(
                 f"The table is not a group's: the {kind} of {labels[bad.argmax()]} holds "
                 f"{labels[repeated]} more than once."

@@ -133,7 +133,7 @@ class Lattice:
                 if len(found := steps.get(pair, [])) != 1:
                     raise ValueError(
                         f"The plaquette {nodes} needs one link between {pair[0]!r} and {pair[1]!r} "
-                        f"but there are {len(found)}. Lattice(links, plaquettes) names links directly."
+                        f"but there are {len(found)}. Lattice(...) takes link numbers instead."
                     )
             paths.append([steps[pair][0] for pair in pairs])
         places = nx.get_node_attributes(graph, "pos")
@@ -189,6 +189,15 @@ class Lattice:
     def ends(self) -> tuple[tuple[int, int], ...]:
         """`links` as tuples, which are quicker to read one at a time."""
         return tuple(map(tuple, self.links.tolist()))
+
+    @cached_property
+    def link_ends(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """`stars` for compiled code: site x has the ends `ends[starts[x]:starts[x + 1]]`.
+
+        Link l has the ends 2l, its tail, and 2l + 1. Returns `(starts, ends)`.
+        """
+        sites = self.links.ravel()
+        return np.r_[0, np.bincount(sites).cumsum()], np.argsort(sites, kind="stable")
 
     def walk(self, links: Iterable[int], roots: Iterable[int]) -> list[tuple[int, int, int, int]]:
         """A breadth-first walk from `roots` along `links`.

@@ -146,8 +146,9 @@ class KrausChannel(LinkChannel):
         self.group = group
         self.operators = array
         parts = array[:, group.table, np.arange(order)] @ group.fourier_matrix.T
-        self.weights = (abs(parts) ** 2).sum(axis=0) / order
-        self.weights[self.weights < 1e-28] = 0
+        present = abs(parts) > 1e-14 * abs(parts).max(axis=(1, 2), keepdims=True)
+        self._is_diagonal = present.sum(axis=(1, 2)).max() <= 1
+        self.weights = (present * abs(parts) ** 2).sum(axis=0) / order
         self.operators.flags.writeable = self.weights.flags.writeable = False
 
     def _arguments(self) -> dict[str, Any]:
@@ -158,7 +159,17 @@ class KrausChannel(LinkChannel):
 
 
 def link_channel(noise: cirq.Gate, group: FiniteGroup | None = None) -> LinkChannel:
-    """Any one-register channel as a `LinkChannel`, checked against `group`."""
+    """Any one-register channel as a `LinkChannel`, checked against `group`.
+
+    It comes back as a `DiagonalChannel` if each Kraus operator is a single L_g Gamma.
+    """
+    channel = _checked(noise, group)
+    if isinstance(channel, KrausChannel) and channel._is_diagonal:
+        return DiagonalChannel(channel.group, channel.weights)
+    return channel
+
+
+def _checked(noise: cirq.Gate, group: FiniteGroup | None) -> LinkChannel:
     if isinstance(noise, LinkChannel):
         if group is not None and noise.group != group:
             raise ValueError(

@@ -1,0 +1,63 @@
+"""Belief propagation on Gauss's law, for any group."""
+
+from __future__ import annotations
+
+import cirq
+import numpy as np
+
+from cirq_gauge.decoders import bp_kernel
+from cirq_gauge.decoders.base import BatchDecoder, Forests, Syndromes
+from cirq_gauge.decoders.simple import MedDecoder
+from cirq_gauge.groups import FiniteGroup
+from cirq_gauge.lattice import Lattice
+from cirq_gauge.noise.channels import link_channel
+
+# The model's rate of charged errors. Below this range rounding would swamp the messages, and
+# above it they stop decaying with distance.
+_RATE_RANGE = 1e-3, 0.2
+# How often a non-central L_g charges its tail, as a share of the most that any state allows.
+_LONE_CHARGE_SHARE = 0.1
+
+
+class BeliefPropagationDecoder(BatchDecoder):
+    """Takes the forest of the links most likely to hold an error, less its uncharged branches."""
+
+    name = "bp"
+
+    def __init__(self, group: FiniteGroup, lattice: Lattice, noise: cirq.Gate | None) -> None:
+        super().__init__(group, lattice)
+        prior, off_centre = _irrep_rates(group, noise)
+        sizes = np.bincount(group.class_of)
+        chars = group.characters[:, [members[0] for members in group.classes]]
+        head = chars.conj() / group.dims[:, None]
+        tail = head.conj() * (1 - _LONE_CHARGE_SHARE * off_centre[:, None] * (1 - 1 / sizes))
+        projectors = group.dims[:, None] * chars.conj() * sizes / group.order
+        self._model = prior, np.array([tail, head]), np.ascontiguousarray(projectors)
+        self._med = MedDecoder(group, lattice)
+
+    def _forests(self, syndromes: Syndromes) -> Forests:
+        forests = self._med._forests(syndromes)  # Isolated pairs need no inference.
+        rest = np.flatnonzero(syndromes.any(axis=1) & ~forests.any(axis=1))
+        if len(rest):
+            graph = self.lattice.links.ravel(), *self.lattice.link_ends
+            forests[rest] = bp_kernel.decode(syndromes[rest], *graph, *self._model)
+        return forests
+
+
+def _irrep_rates(group: FiniteGroup, noise: cirq.Gate | None) -> tuple[np.ndarray, np.ndarray]:
+    """The odds of each irrep on a link, and for each the share that comes with a non-central L_g."""
+    even = group.dims**2 / group.order
+    if noise is None:
+        prior = 0.02 * even + 0.98 * (np.arange(len(even)) == 0)
+        off_centre = 0.004 * even * (1 - len(group.centre) / group.order)
+    else:
+        weights = link_channel(noise, group).weights
+        sigma = group.electric_labels[:, 0]
+        prior = np.bincount(sigma, weights.sum(axis=0))
+        off_centre = np.bincount(sigma, np.delete(weights, group.centre, axis=0).sum(axis=0))
+    share = off_centre / np.maximum(prior, 1e-300)
+    if len(prior) > 1:
+        rate = np.clip(prior[1:].sum(), *_RATE_RANGE)
+        odds = prior[1:] + (1e-4 * prior[1:].sum() or 1) * even[1:]  # Nothing is impossible.
+        prior = np.r_[1 - rate, rate * odds / odds.sum()]
+    return prior, share

@@ -1,0 +1,32 @@
+"""Tables for terminals and notebooks."""
+
+from __future__ import annotations
+
+import dataclasses
+import html
+from collections.abc import Sequence
+
+
+@dataclasses.dataclass(frozen=True)
+class Table:
+    """Rows of text, the first being the header, with lines above and below."""
+
+    above: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    below: Sequence[str] = ()
+
+    def __str__(self) -> str:
+        widths = [max(map(len, column)) for column in zip(*self.rows, strict=True)]
+        body = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in self.rows]
+        return "\n\n".join("\n".join(lines) for lines in (self.above, body, self.below) if lines)
+
+    def html(self) -> str:
+        def paragraph(lines: Sequence[str]) -> str:
+            return f"<p>{'<br>'.join(map(html.escape, lines))}</p>" if lines else ""
+
+        def row(cells: Sequence[str], tag: str) -> str:
+            marked = (f'<{tag} style="text-align:left">{html.escape(c)}</{tag}>' for c in cells)
+            return f"<tr>{''.join(marked)}</tr>"
+
+        body = row(self.rows[0], "th") + "".join(row(cells, "td") for cells in self.rows[1:])
+        return f"{paragraph(self.above)}<table>{body}</table>{paragraph(self.below)}"
