@@ -1,0 +1,82 @@
+"""Exact counts of correctable error patterns."""
+
+from __future__ import annotations
+
+import networkx as nx
+from scipy.sparse import csr_array
+
+from cirq_gauge.bounds.conflicts import CONDITIONS, Conflicts, check_condition, check_lattice
+from cirq_gauge.bounds.planning import Plan, lattice_orders, plan_sweep
+from cirq_gauge.lattice import Lattice
+from cirq_gauge.limits import TooLargeError, require_memory
+
+MAX_VERTICES = 20_000
+MAX_WORK = 4e12  # About an hour.
+
+_ESTIMATES = "log_xi, threshold and fidelity_bounds give estimates, with errors, at any size."
+
+
+def correctable_counts(lattice: Lattice, condition: str) -> list[int]:
+    """The number Q_n of ways to place n correctable errors, for n from 0 to the most that fit.
+
+    Args:
+        lattice: Any lattice.
+        condition: `"med"`: no two errors share a site or are joined by a link.
+            `"kl"`: no two errors share a plaquette.
+
+    Raises:
+        TooLargeError: If the count would not fit in memory, or would take hours.
+
+    >>> correctable_counts(Lattice.hypercubic((3, 3)), "med")
+    [1, 24, 126, 148, 15]
+    """
+    return lattice_counts(check_lattice(lattice), check_condition(condition))
+
+
+def independence_polynomial(graph: nx.Graph) -> list[int]:
+    """The number of independent sets of each size, from 0 to the largest.
+
+    Directions and repeated edges are ignored. A node with a self-loop is in no independent set.
+
+    Raises:
+        TooLargeError: If the count would not fit in memory, or would take hours.
+
+    >>> independence_polynomial(nx.petersen_graph())
+    [1, 10, 30, 30, 5]
+    """
+    if not isinstance(graph, nx.Graph):
+        raise TypeError(f"Expected a networkx graph, got {graph!r}.")
+    nodes = [node for node in graph if not graph.has_edge(node, node)]
+    if not nodes:
+        return [1]
+    what = f"The independence polynomial of a graph of {len(graph):,} nodes"
+    way_out = "Use a smaller or narrower graph. For a lattice, " + _ESTIMATES
+    _check_size(len(nodes), what, way_out)
+    arcs = nx.to_scipy_sparse_array(graph, nodes, weight=None)
+    plan = plan_sweep(csr_array(arcs + arcs.T, dtype=bool), MAX_WORK)
+    return _count(plan, MAX_WORK, what, way_out)
+
+
+def lattice_counts(lattice: Lattice, condition: str, max_work: float = MAX_WORK) -> list[int]:
+    """Q_n, or `TooLargeError` if that takes over `max_work` (see `planning.Plan`)."""
+    what = f"Counting {CONDITIONS[condition]} patterns exactly on the {lattice} lattice"
+    _check_size(lattice.num_links, what, _ESTIMATES)
+    conflicts = Conflicts(lattice, condition)
+    if 5e3 * conflicts.crowds.sum() > max_work:  # The cost of choosing an order.
+        raise TooLargeError(f"{what} would take too long. {_ESTIMATES}")
+    plan = plan_sweep(conflicts.graph(), max_work, lattice_orders(lattice))
+    return _count(plan, max_work, what, _ESTIMATES)
+
+
+def _check_size(vertices: int, what: str, way_out: str) -> None:
+    if vertices > MAX_VERTICES:
+        raise TooLargeError(f"{what} is past the limit of {MAX_VERTICES:,} objects. {way_out}")
+
+
+def _count(plan: Plan, max_work: float, what: str, way_out: str) -> list[int]:
+    require_memory(plan.nbytes, what, way_out)
+    if plan.work > max_work:
+        raise TooLargeError(f"{what} would take about {plan.work / 3.6e12:.2g} hours. {way_out}")
+    from cirq_gauge.bounds.sweep import count_independent_sets
+
+    return count_independent_sets(plan, 5 * plan.nodes * max_work / plan.work, what, way_out)

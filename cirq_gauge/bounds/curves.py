@@ -1,0 +1,149 @@
+"""ln Xi as a function of z, from the methods that need no sampling."""
+
+from __future__ import annotations
+
+import collections
+import functools
+import itertools
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cirq_gauge.bounds.conflicts import Conflicts
+from cirq_gauge.bounds.counting import MAX_VERTICES, lattice_counts
+from cirq_gauge.lattice import Lattice
+from cirq_gauge.limits import TooLargeError
+
+Axis = tuple[float, bool]
+"""A side, in links, and whether it wraps. An infinite side asks for ln Xi per site."""
+
+
+class Curve(NamedTuple):
+    """ln Xi by one method.
+
+    Attributes:
+        at: Maps z > 0 to ln Xi and its error.
+        reach: The z past which `at` gives a lower bound, with the gap to an upper one as error.
+    """
+
+    at: Callable[[float], tuple[float, float]]
+    method: str
+    shots: int = 0
+    reach: float = math.inf
+
+    def note(self, z: float) -> str:
+        if z <= self.reach:
+            return ""
+        return f"ln Xi is only bracketed past z = {self.reach:.3g}, and its lower end is used"
+
+
+def exact_curve(counts: Sequence[int]) -> Curve:
+    """Sums the polynomial in logarithms, which neither overflow nor lose a tiny z."""
+    logs, powers = np.array([math.log(count) for count in counts]), np.arange(len(counts))
+    return Curve(lambda z: (np.logaddexp.reduce(logs + powers * math.log(z)), 0.0), "exact")
+
+
+def affordable_curve(lattice: Lattice, condition: str, max_work: float) -> Curve | None:
+    """The exact curve if it costs no more than `max_work`. Small lattices are remembered."""
+    return _remembered(lattice, condition, max_work) if lattice.num_links <= MAX_VERTICES else None
+
+
+@functools.lru_cache(maxsize=128)
+def _remembered(lattice: Lattice, condition: str, max_work: float) -> Curve | None:
+    try:
+        return exact_curve(lattice_counts(lattice, condition, max_work))
+    except TooLargeError:
+        return None
+
+
+def patch_curve(axes: Iterable[Axis], condition: str, side: int, max_work: float) -> Curve | None:
+    """Continues ln Xi linearly along each axis longer than `side`, from exact open patches.
+
+    What this leaves out falls exponentially with `side`. The error is the larger change that
+    patches one or two links shorter make. It returns None if no axis is long or the patches are
+    too costly.
+    """
+    axes = list(axes)
+    if not 1 <= sum(length > side for length, _ in axes) <= 2:
+        return None
+    rules: list[dict[tuple[Axis, ...], float]] = []
+    for size in (side, side - 1, side - 2):
+        rules.append(collections.defaultdict(float))
+        for parts in itertools.product(*(_shorten(axis, side, size) for axis in axes)):
+            patch, weights = zip(*parts, strict=True)
+            rules[-1][tuple(sorted(patch))] += math.prod(weights)
+    patches = sorted({patch for rule in rules for patch in rule}, reverse=True)
+    curves = []
+    for patch in patches:
+        lattice = Lattice.hypercubic(*zip(*patch, strict=True))
+        if (curve := affordable_curve(lattice, condition, max_work)) is None:
+            return None
+        curves.append(curve)
+    matrix = np.array([[rule[patch] for patch in patches] for rule in rules])
+
+    def at(z: float) -> tuple[float, float]:
+        values = np.array([curve.at(z)[0] for curve in curves])
+        best, *others = matrix @ values
+        rounding = 1e-14 * abs(matrix[0]) @ values
+        return best, max(abs(best - other) for other in others) + rounding
+
+    return Curve(at, f"extrapolated from exact patches of side {side}")
+
+
+def _shorten(axis: Axis, side: int, size: int) -> list[tuple[Axis, float]]:
+    """Short axes and their weights, for a quantity that is linear in the length of `axis`."""
+    length, wraps = axis
+    if length <= side:
+        return [(axis, 1)]
+    if length == math.inf:
+        length, wraps = 1, True
+    if wraps:
+        return [((size, False), length), ((size - 1, False), -length)]
+    return [((size, False), length - size + 1), ((size - 1, False), size - length)]
+
+
+def series_curve(conflicts: Conflicts, crowds: NDArray[np.int64] | None) -> Curve:
+    """ln Xi from each link's number of conflicts, itself included, if `crowds` has them.
+
+    The value is that of disjoint cliques with the same degrees. It is a lower bound at every z
+    (Sah, Sawhney, Stoner and Zhao), and right through z^2 if the degrees are exact.
+    """
+    sizes, links = np.unique(conflicts.crowds if crowds is None else crowds, return_counts=True)
+    third_order = links @ ((sizes - 1.0) * (sizes - 2.0)) / 6
+
+    def at(z: float) -> tuple[float, float]:
+        value = links @ (np.logaddexp(0, np.log(sizes) + math.log(z)) / sizes)
+        error = max(upper_bound(conflicts, z) - value, 0)
+        return value, error if crowds is None else min(error, third_order * min(z, 1e30) ** 3)
+
+    return Curve(at, "series in z", reach=0 if crowds is None else 1 / sizes[-1])
+
+
+def with_floor(curve: Curve, conflicts: Conflicts, packed: int) -> Curve:
+    """Keeps ln Xi above `packed` ln(1 + z), which the parts of one pattern of that size give.
+
+    A sampled curve falls below it when its chains have missed an ordered phase.
+    """
+
+    def at(z: float) -> tuple[float, float]:
+        value, error = curve.at(z)
+        if value >= (floor := packed * math.log1p(z)):
+            return value, error
+        return floor, max(upper_bound(conflicts, z) - floor, 0)
+
+    grid = np.geomspace(1e-2, 1e4, 140)
+    missed = (z for z in grid if curve.at(1.1 * z)[0] < packed * math.log1p(1.1 * z))
+    return curve._replace(at=at, reach=min(curve.reach, next(missed, math.inf)))
+
+
+def upper_bound(conflicts: Conflicts, z: float) -> float:
+    """A bound on ln Xi that knows only how many errors fit."""
+    links, most = conflicts.num_links, conflicts.most_errors
+    if z * (links - most) <= most:
+        return links * math.log1p(z)
+    return most * (math.log(z) + math.log(links / most)) - (links - most) * math.log1p(
+        -most / links
+    )

@@ -1,0 +1,100 @@
+"""The paper's way to infinite volume: fits to the thresholds of finite lattices."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+import scipy.optimize
+from numpy.typing import NDArray
+
+from cirq_gauge.bounds.conflicts import caveat, check_condition
+from cirq_gauge.bounds.thresholds import check_dimension, threshold_curve
+from cirq_gauge.estimate import Estimate
+from cirq_gauge.lattice import Lattice
+from cirq_gauge.limits import check_count
+
+FORMS = ("quadratic", "exponential")
+
+
+def extrapolated_threshold(
+    dim: int,
+    condition: str,
+    *,
+    fraction: float,
+    form: str = "quadratic",
+    sizes: Iterable[int] = range(7, 13),
+    periodic: bool = False,
+    seed: int = 0,
+) -> Estimate:
+    """A fit in the side L, to set beside the more accurate `infinite_volume_threshold`.
+
+    The residuals say little about a fit's bias, so the error is the gap between the two forms,
+    in quadrature with the error that the thresholds pass on.
+
+    Args:
+        dim: The dimension.
+        condition: `"med"` or `"kl"`.
+        fraction: The correctable share of the errors, eps_c / eps.
+        form: `"quadratic"` fits a + b/L + c/L^2, and `"exponential"` fits a + b exp(-c L).
+        sizes: Three or more sides. The paper takes L > 6.
+        periodic: Whether the lattices wrap.
+        seed: For lattices on which Xi is sampled.
+    """
+    if form not in FORMS:
+        raise ValueError(f"form must be 'quadratic' or 'exponential', got {form!r}.")
+    return extrapolated_curves(dim, condition, [fraction], sizes, periodic, seed)[form][0]
+
+
+def extrapolated_curves(
+    dim: int,
+    condition: str,
+    fractions: list[float],
+    sizes: Iterable[int],
+    periodic: bool,
+    seed: int,
+) -> dict[str, list[Estimate]]:
+    """`extrapolated_threshold` for each form and fraction."""
+    dim, condition = check_dimension(dim), check_condition(condition)
+    sides = sorted({check_count("A lattice side", side) for side in sizes})
+    if len(sides) < 3:
+        raise ValueError(f"A fit of three parameters needs three different sizes, got {sides}.")
+    lattices = [Lattice.hypercubic((side,) * dim, periodic) for side in sides]
+    table = [
+        threshold_curve(lattice, condition, fractions, seed=seed + index)
+        for index, lattice in enumerate(lattices)
+    ]
+    note = caveat(lattices[0], condition)
+    fits = [_fit(sides, points, note) for points in zip(*table, strict=True)]
+    return {form: [pair[index] for pair in fits] for index, form in enumerate(FORMS)}
+
+
+def _fit(sides: list[int], points: tuple[Estimate, ...], note: str) -> list[Estimate]:
+    methods = [f"{form} fit to L = {sides[0]} to {sides[-1]}" for form in FORMS]
+    for side, point in zip(sides, points, strict=True):
+        if math.isnan(point.value):
+            return [
+                Estimate(math.nan, 0, name, note=f"at L = {side}, {point.note}") for name in methods
+            ]
+    values, errors = np.array([(point.value, point.stderr) for point in points]).T
+    lengths = np.array(sides, float)
+
+    def decay(log_rate: float) -> NDArray[np.float64]:
+        return np.vander(np.exp(-math.exp(log_rate) * (lengths - sides[0])), 2, increasing=True)
+
+    def misfit(log_rate: float) -> float:
+        design = decay(log_rate)
+        return float(np.linalg.norm(design @ np.linalg.lstsq(design, values)[0] - values))
+
+    rates = math.log(0.05 / sides[-1]), math.log(3)
+    best = scipy.optimize.minimize_scalar(misfit, bounds=rates, options={"xatol": 1e-9}).x
+    designs = np.vander(1 / lengths, 3, increasing=True), decay(best)
+    limits = np.array([np.linalg.pinv(design)[0] @ values for design in designs])
+    # To first order the rate is one more linear parameter.
+    tangents = designs[0], np.c_[designs[1], lengths * designs[1][:, 1]]
+    passed_on = [np.linalg.norm(np.linalg.pinv(tangent)[0] * errors) for tangent in tangents]
+    return [
+        Estimate(limit, math.hypot(np.ptp(limits), error), method, note=note)
+        for limit, error, method in zip(limits, passed_on, methods, strict=True)
+    ]

@@ -1,0 +1,85 @@
+"""The paper's lower bounds on the fidelities."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from cirq_gauge.bounds.conflicts import Conflicts, caveat, check_lattice
+from cirq_gauge.bounds.partition import QUICK, estimate_log_xi
+from cirq_gauge.estimate import Z95, Estimate
+from cirq_gauge.lattice import Lattice
+from cirq_gauge.limits import check_rates
+
+
+class FidelityBounds(NamedTuple):
+    """Lower bounds for every group and state. Where one underflows, read its `log_value`.
+
+    Attributes:
+        fixed: F_fixed, the chance of no error outside the tree.
+        unprotected: F_red, the chance of no error at all.
+        med: F_restored, the chance that all errors are correctable and meet the MED condition.
+        kl: The same under the local KL condition. It is an estimate, not a bound.
+    """
+
+    fixed: Estimate
+    unprotected: Estimate
+    med: Estimate
+    kl: Estimate
+
+
+def fidelity_bounds(lattice: Lattice, eps: float, eps_c: float, *, seed: int = 0) -> FidelityBounds:
+    """The paper's four bounds. They are exact on small lattices and take seconds on the largest.
+
+    Args:
+        lattice: Any lattice.
+        eps: The error rate of a link.
+        eps_c: The correctable part of it.
+        seed: For lattices on which Xi is sampled.
+
+    >>> bounds = fidelity_bounds(Lattice.hypercubic((8, 8)), 0.05, 0.05)
+    >>> [round(bound.value, 4) for bound in bounds]
+    [0.0375, 0.0006, 0.137, 0.4437]
+    """
+    lattice, (eps, eps_c) = check_lattice(lattice), check_rates(eps, eps_c)
+    fixed, unprotected = (
+        _from_log(Estimate(_log_power(eps, links)))
+        for links in (lattice.num_links - lattice.num_tree_links, lattice.num_links)
+    )
+    med, kl = (_restored(lattice, condition, eps, eps_c, seed) for condition in ("med", "kl"))
+    return FidelityBounds(fixed, unprotected, med, kl)
+
+
+def _restored(lattice: Lattice, condition: str, eps: float, eps_c: float, seed: int) -> Estimate:
+    note = caveat(lattice, condition)
+    if eps < 1:
+        gain = estimate_log_xi(lattice, condition, eps_c / (1 - eps), QUICK, seed)
+        return _from_log(gain, _log_power(eps, lattice.num_links), note)
+    # Every link has an error, which is a correctable pattern only if no two links conflict.
+    possible = eps_c > 0 and Conflicts(lattice, condition).crowds.max() == 1
+    log = lattice.num_links * math.log(eps_c) if possible else -math.inf
+    return _from_log(Estimate(log), note=note)
+
+
+def _log_power(eps: float, links: int) -> float:
+    """ln (1 - eps)^links."""
+    return links * math.log1p(-eps) if eps < 1 else -math.inf if links else 0.0
+
+
+def _from_log(log: Estimate, offset: float = 0.0, note: str = "") -> Estimate:
+    """The probability exp(log + offset)."""
+    centre = min(log.value + offset, 0.0)
+    low, value, above, high = (math.exp(min(centre + k * log.stderr, 0)) for k in (-Z95, 0, 1, Z95))
+    stderr = max(above - value, value * min(log.stderr, 1))
+    notes = [note, log.note]
+    if log.stderr > 0.1 or (log.stderr and not stderr):
+        notes.append(f"its logarithm has an error of {log.stderr:.2g}")
+    return Estimate(
+        value,
+        stderr,
+        log.method,
+        interval=(low, high),
+        shots=log.shots,
+        log_value=centre,
+        note="; ".join(filter(None, notes)),
+    )

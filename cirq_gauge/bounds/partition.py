@@ -1,0 +1,168 @@
+"""The partition function Xi of the correctable patterns, by whichever method suits."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from cirq_gauge.bounds import curves
+from cirq_gauge.bounds.conflicts import Conflicts, check_condition, check_lattice, dense_pattern
+from cirq_gauge.bounds.counting import lattice_counts
+from cirq_gauge.bounds.curves import Curve
+from cirq_gauge.estimate import Estimate
+from cirq_gauge.lattice import Lattice
+from cirq_gauge.limits import check_count
+
+Goal = float | Callable[[float, float], bool]
+"""The largest z needed, or a test on z and ln Xi that passes once z is large enough."""
+
+METHODS = ("auto", "exact", "patches", "series", "sampled")
+
+_TOLERANCE = 1e-5  # A relative error that no slower method is asked to improve.
+_MAX_CHECKS = 4e7  # Hubs of huge degree can make a pass over the links quadratic.
+_TORI = {3: (12, 16), 4: (6, 8)}
+
+
+class Effort(NamedTuple):
+    """What may be spent: the work of one exact count, the side of a patch, and link updates."""
+
+    work: float
+    side: int
+    updates: float
+
+
+QUICK = Effort(3e8, 10, 4e6)
+THOROUGH = Effort(4e9, 13, 4e7)
+
+
+def log_xi(
+    lattice: Lattice, condition: str, z: float, *, method: str = "auto", seed: int = 0
+) -> Estimate:
+    """ln Xi(z), where Xi is the sum of Q_n z^n and the paper takes z = eps_c / (1 - eps).
+
+    Args:
+        lattice: Any lattice.
+        condition: `"med"` or `"kl"`.
+        z: The weight of one error, at least 0.
+        method: `"exact"`, `"patches"`, `"series"` or `"sampled"`. By default, the first of them
+            that is affordable and accurate.
+        seed: For the sampled method.
+
+    >>> round(log_xi(Lattice.hypercubic((64, 64)), "kl", 0.02).value, 4)
+    156.0173
+    """
+    lattice, condition = check_lattice(lattice), check_condition(condition)
+    if not isinstance(z, numbers.Real) or not 0 <= float(z) <= 1e100:
+        raise ValueError(f"z must be a number from 0 to 1e100, got {z!r}.")
+    if method not in METHODS:
+        raise ValueError(f"method must be one of {', '.join(METHODS)}; got {method!r}.")
+    return estimate_log_xi(lattice, condition, float(z), THOROUGH, seed, method)
+
+
+def estimate_log_xi(
+    lattice: Lattice | int,
+    condition: str,
+    z: float,
+    effort: Effort,
+    seed: int,
+    method: str = "auto",
+) -> Estimate:
+    """ln Xi on a lattice, or per site of the infinite lattice of some dimension."""
+    options = candidate_curves(lattice, condition, z, effort, seed, method)
+    if z == 0:
+        return Estimate(0)
+    curve = best_curve(options, lambda _: z)
+    return Estimate(*curve.at(z), curve.method, shots=curve.shots, note=curve.note(z))
+
+
+def best_curve(options: Iterable[Curve], where: Callable[[Curve], float]) -> Curve:
+    """The first curve that is accurate at the z that `where` gives it, or else the best."""
+    tried = []
+    for curve in options:
+        value, error = curve.at(where(curve))
+        if error <= _TOLERANCE * value:
+            return curve
+        tried.append((error / value if value > 0 else math.inf, curve))
+    if not tried:
+        raise ValueError(
+            "That method cannot be used on this lattice: patches need a narrow or 2D hypercubic "
+            "one with a long side, and sampling one without huge hubs. Use method='auto'."
+        )
+    return min(tried, key=lambda pair: pair[0])[1]
+
+
+def candidate_curves(
+    lattice: Lattice | int,
+    condition: str,
+    goal: Goal,
+    effort: Effort,
+    seed: int,
+    method: str = "auto",
+) -> Iterator[Curve]:
+    """The curves that can be had, best first. Each is computed only when it is asked for."""
+    source = np.random.SeedSequence(check_count("seed", seed, least=0))
+    if isinstance(lattice, Lattice):
+        return filter(None, _finite(lattice, condition, goal, effort, source, method))
+    return filter(None, _infinite(lattice, condition, goal, effort, source))
+
+
+def _finite(
+    lattice: Lattice,
+    condition: str,
+    goal: Goal,
+    effort: Effort,
+    seed: np.random.SeedSequence,
+    method: str,
+) -> Iterator[Curve | None]:
+    if method == "exact":
+        yield curves.exact_curve(lattice_counts(lattice, condition))
+    if method == "auto":
+        yield curves.affordable_curve(lattice, condition, effort.work)
+    if method in ("auto", "patches") and lattice.shape and lattice.periodic:
+        axes = list(zip(lattice.shape, lattice.periodic, strict=True))
+        yield curves.patch_curve(axes, condition, effort.side, effort.work)
+        if sum(side > effort.side for side in lattice.shape) == 1:
+            yield curves.patch_curve(axes, condition, 5 * effort.side, effort.work)
+    if method in ("exact", "patches"):
+        return
+    from cirq_gauge.bounds import sampling
+
+    conflicts = Conflicts(lattice, condition)
+    can_sample = conflicts.loads.sum() <= _MAX_CHECKS
+    can_count = can_sample and conflicts.crowds.sum() <= 20 * _MAX_CHECKS
+    crowds = sampling.exact_crowds(conflicts) if can_count else None
+    if method != "sampled":
+        yield curves.series_curve(conflicts, crowds)
+    if method != "series" and can_sample:
+        crowd = float(np.mean(conflicts.crowds if crowds is None else crowds))
+        sampled = sampling.sampled_curve(conflicts, crowd, goal, effort.updates, seed)
+        yield curves.with_floor(sampled, conflicts, int(dense_pattern(lattice, condition).sum()))
+
+
+def _infinite(
+    dim: int, condition: str, goal: Goal, effort: Effort, seed: np.random.SeedSequence
+) -> Iterator[Curve | None]:
+    """ln Xi per site: from patches up to 2D, and by sampling two tori."""
+    if dim <= 2:
+        side = effort.side * (5 if dim == 1 else 1)
+        yield curves.patch_curve([(math.inf, True)] * dim, condition, side, effort.work)
+    sides = _TORI.get(dim, (48, 60))
+
+    def per_site(side: int, source: np.random.SeedSequence) -> Curve:
+        sites, torus = side**dim, Lattice.hypercubic((side,) * dim, periodic=True)
+        scaled = (lambda z, value: goal(z, value / sites)) if callable(goal) else goal
+        (curve,) = filter(None, _finite(torus, condition, scaled, effort, source, "sampled"))
+        return curve._replace(at=lambda z: tuple(np.divide(curve.at(z), sites)))
+
+    small, large = map(per_site, sides, seed.spawn(2))
+
+    def at(z: float) -> tuple[float, float]:
+        value, error = large.at(z)
+        return value, math.hypot(error, value - small.at(z)[0])
+
+    method = f"{large.method} on tori of side {sides[0]} and {sides[1]}"
+    yield Curve(at, method, small.shots + large.shots, large.reach)

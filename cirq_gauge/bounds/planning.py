@@ -1,0 +1,191 @@
+"""Choosing the order of a sweep, and estimating its cost before it runs."""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+import math
+import operator
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csgraph, csr_array
+
+from cirq_gauge.lattice import Lattice
+
+Order = NDArray[np.integer]
+
+_POPULATION = 200  # States that the size estimate follows at a time.
+_HOPELESS = 1e15  # States at which it stops looking.
+_WORK = operator.attrgetter("work")
+
+
+class Plan(NamedTuple):
+    """A graph numbered in the order of its sweep, and the estimated size of that sweep.
+
+    Attributes:
+        words: The 64-bit words that hold one state.
+        work: The time, in additions of one coefficient. Each takes about a nanosecond.
+    """
+
+    graph: csr_array
+    words: int
+    nodes: float
+    work: float
+    nbytes: float
+
+
+def plan_sweep(graph: csr_array, max_work: float, orders: Iterable[Order] = ()) -> Plan:
+    """The cheapest of `orders` and of some that suit any graph.
+
+    The search ends early once the sweep is trivial, or if `orders` are far past `max_work`.
+    """
+    plans: list[Plan] = []
+    for family in (orders, _graph_orders(graph)):
+        for order in family:
+            plans.append(_plan(graph[order][:, order], cuts=0))
+            if plans[-1].work < 5e6 * len(plans):
+                return min(plans, key=_WORK)
+        if plans and min(plans, key=_WORK).work > 100 * max_work:
+            return min(plans, key=_WORK)
+    plans.sort(key=_WORK)
+    if plans[0].work < 1e8:
+        return plans[0]
+    rivals = plans[: 4 if 2e9 < plans[0].work < max_work else 1]
+    return min((_plan(plan.graph, cuts=10) for plan in rivals), key=_WORK)
+
+
+def lattice_orders(lattice: Lattice) -> Iterator[Order]:
+    """Sweeps of a hypercubic lattice's links: outward from one point, and slice by slice."""
+    if lattice.shape is None or lattice.periodic is None or lattice.positions is None:
+        return
+    sides, wraps = np.array(lattice.shape), np.array(lattice.periodic)
+    tails, heads = lattice.positions[lattice.links.T]
+    longest_first = np.argsort(-np.where(wraps, sides / 2, sides + 1), kind="stable")
+    for shift in (0, 1):  # Start from a site, or from the middle of a cell.
+        middles = 2 * tails + (tails != heads) + shift
+        far = wraps & (middles > sides)
+        distance = np.where(far, 2 * sides - middles, middles).T[longest_first]
+        far = far.T[longest_first]
+        if wraps.any() or not shift:
+            yield np.lexsort([*distance[::-1], *far, distance.sum(axis=0)])
+        yield np.lexsort([*distance[::-1], *distance[:0:-1] // 2, far[0], distance[0] // 2])
+
+
+def _graph_orders(graph: csr_array) -> Iterator[Order]:
+    banded = csgraph.reverse_cuthill_mckee(graph, symmetric_mode=True)[::-1]
+    yield banded
+    yield _greedy_order(graph, banded, newest_first=False)
+    yield _greedy_order(graph, banded, newest_first=True)
+    yield np.arange(graph.shape[0])
+
+
+def _greedy_order(graph: csr_array, starts: Order, newest_first: bool) -> Order:
+    """Takes next whichever vertex of the frontier brings the fewest others into it."""
+    neighbours = np.split(graph.indices, graph.indptr[1:-1])
+    unseen = np.diff(graph.indptr)
+    arrival: dict[int, int] = {}
+    waiting = np.zeros(len(starts), bool)
+    order: list[int] = []
+    heap: list[tuple[int, int, int]] = []
+
+    def reach(vertices: list[int]) -> None:
+        touched = set()
+        for vertex in vertices:
+            if vertex not in arrival:
+                arrival[vertex] = -len(arrival) if newest_first else len(arrival)
+                waiting[vertex] = True
+                around = neighbours[vertex]
+                unseen[around] -= 1
+                touched.update([vertex, *around[waiting[around]].tolist()])
+        for vertex in touched:
+            heapq.heappush(heap, (int(unseen[vertex]), arrival[vertex], vertex))
+
+    for start in starts.tolist():
+        reach([start])
+        while heap:
+            if waiting[vertex := heapq.heappop(heap)[2]]:
+                waiting[vertex] = False
+                order.append(vertex)
+                reach(neighbours[vertex].tolist())
+    return np.array(order)
+
+
+def _plan(graph: csr_array, cuts: int) -> Plan:
+    """Counts states at the widest cut and at `cuts` others, and scales them by width between."""
+    size = graph.shape[0]
+    rows, columns = graph.nonzero()
+    vertices = np.arange(size)
+    first, last = vertices.copy(), vertices.copy()
+    np.minimum.at(first, rows, columns)
+    np.maximum.at(last, rows, columns)
+    # Before each vertex: how many are done but still matter, and how many they can block.
+    behind = vertices - np.searchsorted(np.sort(last), vertices)
+    ahead = np.searchsorted(np.sort(first), vertices) - vertices
+    widths = np.minimum(behind, ahead)
+    widest = np.flatnonzero(widths == widths.max())
+    spread = np.linspace(0, size, cuts + 2, dtype=int)[1:-1]
+    places = np.unique([widest[len(widest) // 2], *spread])
+    found = []
+    for cut in places:
+        frontier = np.flatnonzero((first < cut) & (last >= cut))
+        found.append(_count_states(graph[frontier][:, frontier], int(behind[cut])))
+    counted, free = np.array(found).T
+    growth = np.log(counted) / np.maximum(widths[places], 1)
+    states = np.exp(np.minimum(widths * np.interp(vertices, places, growth), 100))
+    nodes = float(states @ np.interp(vertices, places, np.maximum(free, 0.02)))
+
+    crowds = np.diff(graph.indptr) + 1
+    terms = min(size, 2.5 * np.sum(1 / crowds)) + 1
+    moduli = math.ceil(1.2 * np.sum(np.log2(crowds + 1) / crowds) / 63)
+    words = int((last - vertices).max()) // 64 + 1
+    work = nodes * (80 + 20 * words + moduli * (10 + terms / 2))
+    nbytes = 14 * nodes + 8 * states.max() * max(terms, 6 * words) + 50 * terms * moduli
+    return Plan(graph, words, nodes, work, nbytes)
+
+
+def _count_states(frontier: csr_array, done: int) -> tuple[float, float]:
+    """About how many different sets the first `done` vertices can block among the others.
+
+    It adds those vertices one by one along the cut. States that differ in a bit which can no
+    longer change never merge, so it may follow a sample of such families and scale up.
+
+    Returns:
+        That number, and the share of the states in which a vertex next in line is free.
+    """
+    size = frontier.shape[0]
+    if not done:
+        return 1.0, 1.0
+    along = [v for v in csgraph.reverse_cuthill_mckee(frontier, True).tolist() if v < done]
+    masks = [_bits(frontier.indices[slice(*frontier.indptr[v : v + 2])], size) for v in along]
+    changing = [*itertools.accumulate(masks[:0:-1], int.__or__, initial=0)][::-1]
+    random = np.random.default_rng(0)
+    states, weight, live = {0}, 1.0, (1 << size) - 1
+    for vertex, mask, later in zip(along, masks, changing, strict=True):
+        bit = 1 << vertex
+        live ^= bit
+        states = {s & live for s in states} | {(s | mask) & live for s in states if not s & bit}
+        if len(states) > 2 * _POPULATION:
+            settled = ~later >> done << done
+            families = sorted({state & settled for state in states})
+            if len(families) < 8:
+                if len(states) < 20 * _POPULATION:
+                    continue
+                settled, families = -1, sorted(states)  # This can only overestimate.
+            kept = {families[index] for index in random.permutation(len(families))[::2]}
+            weight *= len(states)
+            states = {state for state in states if state & settled in kept}
+            weight /= len(states)
+            if weight > _HOPELESS:
+                return _HOPELESS, 1.0
+    window = min(8, size - done)
+    blocked = sum((state >> done & (1 << window) - 1).bit_count() for state in states)
+    return weight * len(states), 1 - blocked / (window * len(states))
+
+
+def _bits(places: NDArray[np.integer], size: int) -> int:
+    flags = np.zeros(size, bool)
+    flags[places] = True
+    return int.from_bytes(np.packbits(flags, bitorder="little").tobytes(), "little")

@@ -1,0 +1,204 @@
+"""The error rate below which the bound on restoration beats the bound on gauge fixing."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Iterable
+from typing import Literal, NamedTuple
+
+import cirq
+import numpy as np
+import scipy.optimize
+
+from cirq_gauge.bounds.conflicts import caveat, check_condition, check_lattice
+from cirq_gauge.bounds.curves import Curve
+from cirq_gauge.bounds.partition import THOROUGH, best_curve, candidate_curves, estimate_log_xi
+from cirq_gauge.estimate import Z95, Estimate, format_estimate
+from cirq_gauge.groups import FiniteGroup
+from cirq_gauge.lattice import Lattice
+from cirq_gauge.limits import check_probability, check_rates
+from cirq_gauge.noise import ErrorRates, error_rates
+
+_GRID = np.geomspace(1e-12, 1e12, 161).tolist()  # The z at which a crossing is looked for.
+_TIE = 1e-13  # A relative difference that may be rounding.
+
+
+def threshold(lattice: Lattice, condition: str, *, fraction: float, seed: int = 0) -> Estimate:
+    """The eps below which the paper's F_restored exceeds its F_fixed.
+
+    The value is NaN if gauge fixing wins at small eps, and 1 if it never wins; `note` says so.
+
+    Args:
+        lattice: Any lattice.
+        condition: `"med"` or `"kl"`.
+        fraction: The correctable share of the errors, eps_c / eps.
+        seed: For lattices on which Xi is sampled.
+
+    >>> round(threshold(Lattice.hypercubic((8, 8)), "med", fraction=0.8).value, 6)
+    0.078042
+    """
+    return threshold_curve(check_lattice(lattice), condition, [fraction], seed=seed)[0]
+
+
+def infinite_volume_threshold(
+    dim: int, condition: str, *, fraction: float, seed: int = 0
+) -> Estimate:
+    """The limit of `threshold` on large hypercubic lattices in 1 to 4 dimensions.
+
+    >>> round(infinite_volume_threshold(2, "kl", fraction=0.8).value, 5)
+    0.33074
+    """
+    return threshold_curve(check_dimension(dim), condition, [fraction], seed=seed)[0]
+
+
+def threshold_curve(
+    lattice: Lattice | int, condition: str, fractions: Iterable[float], *, seed: int = 0
+) -> list[Estimate]:
+    """`threshold` at many fractions for the price of one. Their errors are correlated.
+
+    Args:
+        lattice: A lattice, or the dimension of an infinite one.
+        condition: `"med"` or `"kl"`.
+        fractions: The values of eps_c / eps.
+        seed: For lattices on which Xi is sampled.
+    """
+    condition, (tree_links, links) = check_condition(condition), _sizes(lattice)
+    fractions = [check_probability("fraction", fraction) for fraction in fractions]
+    least, most = tree_links / links, max(fractions, default=0)
+    none = Estimate(
+        math.nan,
+        method="leading order in eps",
+        note="no threshold: to win at small eps, restoration needs "
+        f"eps_c/eps > N_T/N_L = {least:.4g}",
+    )
+
+    def crossed(z: float, log_xi: float) -> bool:
+        return log_xi < tree_links * math.log1p(z / most)
+
+    options = candidate_curves(lattice, condition, crossed, THOROUGH, seed)
+    if most <= least:
+        return [none] * len(fractions)
+    curve = best_curve(options, lambda curve: min(_crossing(curve, tree_links, most), _GRID[-1]))
+    note = caveat(lattice, condition)
+    return [_solve(curve, tree_links, f, note) if f > least else none for f in fractions]
+
+
+def minimum_fraction(lattice: Lattice | int) -> float:
+    """N_T / N_L, which eps_c / eps must exceed for a threshold to exist.
+
+    Args:
+        lattice: A lattice, or the dimension d of an infinite one, which gives 1 / d.
+    """
+    tree_links, links = _sizes(lattice)
+    return tree_links / links
+
+
+class ThresholdSide(NamedTuple):
+    """Where some noise lies relative to a threshold line.
+
+    Attributes:
+        side: `"below"` if the bound on restoration is the higher, `"above"` if that on gauge
+            fixing is, and `"on"` if they agree within their error.
+        rates: The noise's eps and eps_c.
+        threshold: The threshold at the noise's eps_c / eps.
+    """
+
+    side: Literal["below", "on", "above"]
+    rates: ErrorRates
+    threshold: Estimate
+
+    def __str__(self) -> str:
+        verdict = {"below": "restore", "on": "too close to call", "above": "fix the gauge"}
+        return (
+            f"{verdict[self.side]}: eps = {self.rates.eps:.4g}, eps_c = {self.rates.eps_c:.4g} is "
+            f"{self.side} the line (threshold {format_estimate(self.threshold)})"
+        )
+
+
+def threshold_side(
+    lattice: Lattice | int,
+    condition: str,
+    noise: cirq.Gate | ErrorRates,
+    group: FiniteGroup | None = None,
+    *,
+    seed: int = 0,
+) -> ThresholdSide:
+    """Whether the paper's bounds favour restoration or gauge fixing under some noise.
+
+    Args:
+        lattice: A lattice, or the dimension of an infinite one.
+        condition: `"med"` or `"kl"`.
+        noise: A channel on one link, or its rates.
+        group: The link's group. The channels of this package know their own.
+        seed: For lattices on which Xi is sampled.
+
+    >>> threshold_side(Lattice.hypercubic((4, 4)), "med", ErrorRates(0.02, 0.016)).side
+    'below'
+    """
+    rates = noise if isinstance(noise, tuple) else error_rates(noise, group)
+    rates = ErrorRates(*check_rates(*rates))
+    fraction = rates.fraction if rates.eps else 0.0
+    (line,) = threshold_curve(lattice, condition, [fraction], seed=seed)
+    side = compare_bounds(lattice, check_condition(condition), rates, seed)
+    return ThresholdSide(side, rates, line)
+
+
+def compare_bounds(
+    lattice: Lattice | int, condition: str, rates: ErrorRates, seed: int
+) -> Literal["below", "on", "above"]:
+    """The side of the line, from the two bounds themselves, since they may cross twice."""
+    eps = min(rates.eps, 1 - 1e-12)
+    gain = estimate_log_xi(lattice, condition, rates.eps_c / (1 - eps), THOROUGH, seed)
+    margin = gain.value + _sizes(lattice)[0] * math.log1p(-eps)
+    if abs(margin) <= Z95 * gain.stderr + _TIE * gain.value:
+        return "on"
+    return "below" if margin > 0 else "above"
+
+
+def describe(lattice: Lattice | int) -> str:
+    """The name of a lattice, or of the infinite one of some dimension."""
+    return str(lattice) if isinstance(lattice, Lattice) else f"infinite {lattice}D"
+
+
+def check_dimension(dim: int) -> int:
+    if not isinstance(dim, numbers.Integral) or not 1 <= dim <= 4:
+        raise ValueError(f"The dimension of an infinite lattice is 1, 2, 3 or 4, got {dim!r}.")
+    return int(dim)
+
+
+def _sizes(lattice: Lattice | int) -> tuple[int, int]:
+    """N_T and N_L; per site in infinite volume."""
+    if isinstance(lattice, numbers.Real):
+        return 1, check_dimension(lattice)
+    return check_lattice(lattice).num_tree_links, lattice.num_links
+
+
+def _crossing(curve: Curve, tree_links: int, fraction: float, shift: int = 0) -> float:
+    """The first z at which ln Xi, moved by `shift` errors, falls to N_T ln(1 + z / fraction)."""
+
+    def margin(z: float) -> float:
+        value, error = curve.at(z)
+        return (value + shift * error) / (tree_links * math.log1p(z / fraction)) - (1 - _TIE)
+
+    before = None
+    for z in _GRID:
+        if margin(z) < 0:
+            return 0.0 if before is None else scipy.optimize.brentq(margin, before, z, xtol=1e-26)
+        before = z
+    return math.inf
+
+
+def _solve(curve: Curve, tree_links: int, fraction: float, note: str) -> Estimate:
+    roots = [_crossing(curve, tree_links, fraction, shift) for shift in (0, -1, 1)]
+    eps, *moved = (z / (fraction + z) if z < math.inf else 1.0 for z in roots)
+    stderr = max(abs(other - eps) for other in moved)
+    notes = ["restoration wins at every eps" * (eps == 1), note, curve.note(roots[0])]
+    return Estimate(
+        eps,
+        stderr,
+        curve.method,
+        interval=(max(eps - Z95 * stderr, 0), min(eps + Z95 * stderr, 1)),
+        shots=curve.shots,
+        note="; ".join(filter(None, notes)),
+    )

@@ -1,0 +1,157 @@
+"""The error rate below which the paper's bounds favour keeping the gauge redundancy."""
+
+from __future__ import annotations
+
+import argparse
+import pathlib
+from collections.abc import Iterator
+from typing import Any
+
+from cirq_gauge import bounds
+from cirq_gauge.bounds.conflicts import CONDITIONS
+from cirq_gauge.bounds.extrapolation import extrapolated_curves
+from cirq_gauge.bounds.thresholds import compare_bounds, describe
+from cirq_gauge.cli import options
+from cirq_gauge.estimate import format_estimate
+from cirq_gauge.lattice import Lattice
+from cirq_gauge.limits import check_probability
+from cirq_gauge.noise import ErrorRates
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--lattice", nargs="+", default=[], metavar="SHAPE", help="links per side, such as 8x8")
+    options.add_periodic(parser)
+    add(
+        "--dim",
+        type=options.count,
+        help="the infinite lattice of this dimension (default: 2, unless --lattice is given)",
+    )
+    add(
+        "--condition",
+        nargs="+",
+        type=str.lower,
+        choices=CONDITIONS,
+        default=list(CONDITIONS),
+        help="which patterns count as correctable (default: both)",
+    )
+    add(
+        "--fraction",
+        nargs="+",
+        type=options.number,
+        default=[0.4, 0.6, 0.8, 1.0],
+        help="eps_c/eps (default: 0.4 0.6 0.8 1)",
+    )
+    add("--eps", type=options.number, help="also say on which side of each line this rate is")
+    add("--counts", action="store_true", help="also give the exact Q_n of each --lattice")
+    add(
+        "--extrapolate",
+        nargs="+",
+        type=options.count,
+        metavar="L",
+        help="also fit the thresholds at these sides to infinite volume, as the paper does",
+    )
+    add("--seed", type=options.count, default=0, help="for sampled results (default: 0)")
+    add("--json", action="store_true", help="print JSON instead of a table")
+    add("--plot", type=pathlib.Path, metavar="FILE", help="draw the lines, as .png, .pdf or .svg")
+
+
+def run(args: argparse.Namespace) -> None:
+    finite = [options.read_lattice(text, args.periodic) for text in args.lattice]
+    dims = [args.dim] if args.dim is not None else [] if finite else [2]
+    _check(args, dims)
+    counts = [
+        {"lattice": str(lattice), "condition": condition}
+        | {"counts": bounds.correctable_counts(lattice, condition)}
+        for lattice in finite * args.counts
+        for condition in args.condition
+    ]
+    lattices: list[Lattice | int] = [*finite, *dims]
+    rows = [row for lattice in lattices for row in _rows(args, lattice)]
+    if args.json:
+        rows = [row | {"threshold": row["threshold"].to_dict()} for row in rows]
+        options.print_json({"thresholds": rows} | ({"counts": counts} if counts else {}))
+    else:
+        _print_rows(rows, args.eps)
+        for entry in counts:
+            print(f"\nQ_n, {entry['lattice']}, {entry['condition']}: {entry['counts']}")
+    if args.plot:
+        _draw(args, lattices)
+
+
+def _check(args: argparse.Namespace, dims: list[int]) -> None:
+    """Refuses what would otherwise fail, or be ignored, after the work is done."""
+    for dim in dims:
+        bounds.minimum_fraction(dim)
+    if args.eps is not None:
+        check_probability("--eps", args.eps)
+    if args.counts and not args.lattice:
+        raise ValueError("--counts needs a finite lattice, such as --lattice 8x8.")
+    if args.extrapolate and not dims:
+        raise ValueError("--extrapolate needs the dimension, such as --dim 2.")
+    if args.extrapolate and args.periodic not in ("", "all"):
+        raise ValueError("--extrapolate wraps every axis or none. Give --periodic no value.")
+    if args.plot and args.plot.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise ValueError(f"--plot takes a .png, .pdf or .svg file, got {str(args.plot)!r}.")
+    if args.plot and not args.plot.parent.is_dir():
+        raise ValueError(f"The folder of --plot, {str(args.plot.parent)!r}, does not exist.")
+
+
+def _rows(args: argparse.Namespace, lattice: Lattice | int) -> Iterator[dict[str, Any]]:
+    for condition in args.condition:
+        fits = {}
+        if args.extrapolate and isinstance(lattice, int):
+            fits = extrapolated_curves(
+                lattice, condition, args.fraction, args.extrapolate, bool(args.periodic), args.seed
+            )
+        line = bounds.threshold_curve(lattice, condition, args.fraction, seed=args.seed)
+        for index, fraction in enumerate(args.fraction):
+            row = {
+                "lattice": describe(lattice),
+                "condition": condition,
+                "fraction": fraction,
+                "minimum_fraction": bounds.minimum_fraction(lattice),
+                "threshold": line[index],
+                "side": None,
+            }
+            if args.eps is None:
+                yield row
+            else:
+                rates = ErrorRates(args.eps, args.eps * fraction)
+                yield row | {"side": compare_bounds(lattice, condition, rates, args.seed)}
+            yield from (row | {"threshold": fit[index]} for fit in fits.values())
+
+
+def _print_rows(rows: list[dict[str, Any]], eps: float | None) -> None:
+    notes: dict[str, str] = {}
+    sided = eps is not None
+    table = [
+        ["lattice", "condition", "eps_c/eps", "threshold", *[f"eps={eps} is"] * sided, "method"]
+    ]
+    for row in rows:
+        estimate = row["threshold"]
+        mark = notes.setdefault(estimate.note, f" [{len(notes) + 1}]") if estimate.note else ""
+        cells = [
+            row["lattice"],
+            row["condition"],
+            f"{row['fraction']:g}",
+            format_estimate(estimate),
+        ]
+        table.append([*cells, *[row["side"] or ""] * sided, estimate.method + mark])
+    options.print_table(table)
+    if notes:
+        print("", *(f"{mark.strip()} {note}" for note, mark in notes.items()), sep="\n")
+
+
+def _draw(args: argparse.Namespace, lattices: list[Lattice | int]) -> None:
+    from matplotlib.figure import Figure
+
+    from cirq_gauge.plots.thresholds import plot_threshold
+
+    figure = Figure(figsize=(5 * len(args.condition), 4), layout="constrained")
+    for index, condition in enumerate(args.condition):
+        ax = figure.add_subplot(1, len(args.condition), index + 1, title=CONDITIONS[condition])
+        for lattice in lattices:
+            plot_threshold(ax, lattice, condition, seed=args.seed, label=describe(lattice))
+        ax.legend()
+    figure.savefig(args.plot, dpi=150)

@@ -1,0 +1,45 @@
+"""Threshold lines in the plane of eps_c / eps and eps."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cirq_gauge.bounds import minimum_fraction, threshold_curve
+from cirq_gauge.bounds.conflicts import CONDITIONS
+from cirq_gauge.bounds.thresholds import describe
+from cirq_gauge.lattice import Lattice
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.lines import Line2D
+
+__all__ = ["plot_threshold"]
+
+
+def plot_threshold(
+    ax: Axes, lattice: Lattice | int, condition: str, *, seed: int = 0, **style: Any
+) -> Line2D:
+    """Draws a threshold line with its 95% band. Below it the paper's bounds favour restoration.
+
+    Args:
+        ax: The axes to draw on: eps_c / eps across and eps up.
+        lattice: A lattice, or the dimension of an infinite one.
+        condition: `"med"` or `"kl"`.
+        seed: For lattices on which Xi is sampled.
+        **style: Properties of the line, as `Axes.plot` takes them.
+
+    Returns:
+        The line. It has no points if no fraction has a threshold.
+    """
+    fractions = np.linspace(minimum_fraction(lattice) + 1e-9, 1, 50).clip(max=1)
+    points = threshold_curve(lattice, condition, fractions, seed=seed)
+    rows = np.array([(point.value, *point.interval) for point in points])
+    exists = ~np.isnan(rows[:, 0])
+    eps, low, high = rows[exists].T
+    style.setdefault("label", f"{CONDITIONS[condition.lower()]}, {describe(lattice)}")
+    (line,) = ax.plot(fractions[exists], eps, **style)
+    ax.fill_between(fractions[exists], low, high, color=line.get_color(), alpha=0.25, linewidth=0)
+    ax.set(xlabel=r"$\epsilon_c / \epsilon$", ylabel=r"$\epsilon$")
+    return line
