@@ -74,6 +74,8 @@ def _check_size(vertices: int, what: str, way_out: str) -> None:
 
 
 def _count(plan: Plan, max_work: float, what: str, way_out: str) -> list[int]:
+    if plan.nodes > 1e13:
+        raise TooLargeError(f"{what} is far out of reach, at over 1e13 steps. {way_out}")
     require_memory(plan.nbytes, what, way_out)
     if plan.work > max_work:
         raise TooLargeError(f"{what} would take about {plan.work / 3.6e12:.2g} hours. {way_out}")

@@ -20,6 +20,8 @@ from cirq_gauge.limits import TooLargeError
 Axis = tuple[float, bool]
 """A side, in links, and whether it wraps. An infinite side asks for ln Xi per site."""
 
+_CONVERGED = 0.01  # Patches that differ by more than this share are not trusted at all.
+
 
 class Curve(NamedTuple):
     """ln Xi by one method.
@@ -63,8 +65,8 @@ def patch_curve(axes: Iterable[Axis], condition: str, side: int, max_work: float
     """Continues ln Xi linearly along each axis longer than `side`, from exact open patches.
 
     What this leaves out falls exponentially with `side`. The error is the larger change that
-    patches one or two links shorter make. It returns None if no axis is long or the patches are
-    too costly.
+    patches one or two links shorter make; where that is large, the curve claims nothing. It
+    returns None if no axis is long or the patches are too costly.
     """
     axes = list(axes)
     if not 1 <= sum(length > side for length, _ in axes) <= 2:
@@ -83,12 +85,16 @@ def patch_curve(axes: Iterable[Axis], condition: str, side: int, max_work: float
             return None
         curves.append(curve)
     matrix = np.array([[rule[patch] for patch in patches] for rule in rules])
+    most_links = len(axes) * math.prod(length + 1 for length, _ in axes if length < math.inf)
 
     def at(z: float) -> tuple[float, float]:
         values = np.array([curve.at(z)[0] for curve in curves])
         best, *others = matrix @ values
         rounding = 1e-14 * abs(matrix[0]) @ values
-        return best, max(abs(best - other) for other in others) + rounding
+        error = max(abs(best - other) for other in others) + rounding
+        if error > _CONVERGED * best:
+            return 0.0, most_links * math.log1p(z)
+        return best, error
 
     return Curve(at, f"extrapolated from exact patches of side {side}")
 

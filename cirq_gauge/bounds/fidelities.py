@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 from cirq_gauge.bounds.conflicts import Conflicts, caveat, check_lattice
@@ -46,7 +47,8 @@ def fidelity_bounds(lattice: Lattice, eps: float, eps_c: float, *, seed: int = 0
         _from_log(Estimate(_log_power(eps, links)))
         for links in (lattice.num_links - lattice.num_tree_links, lattice.num_links)
     )
-    med, kl = (_restored(lattice, condition, eps, eps_c, seed) for condition in ("med", "kl"))
+    with ThreadPoolExecutor(2) as pool:
+        med, kl = pool.map(lambda name: _restored(lattice, name, eps, eps_c, seed), ("med", "kl"))
     return FidelityBounds(fixed, unprotected, med, kl)
 
 

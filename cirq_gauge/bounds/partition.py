@@ -86,11 +86,12 @@ def best_curve(options: Iterable[Curve], where: Callable[[Curve], float]) -> Cur
         value, error = curve.at(where(curve))
         if error <= _TOLERANCE * value:
             return curve
-        tried.append((error / value if value > 0 else math.inf, curve))
+        if value > 0:
+            tried.append((error / value, curve))
     if not tried:
         raise ValueError(
-            "That method cannot be used on this lattice: patches need a narrow or 2D hypercubic "
-            "one with a long side, and sampling one without huge hubs. Use method='auto'."
+            "That method cannot be used here. Patches need a 2D or narrow hypercubic lattice with "
+            "a long side and a moderate z, and sampling one without huge hubs. Use method='auto'."
         )
     return min(tried, key=lambda pair: pair[0])[1]
 

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csgraph, csr_array
 
 from cirq_gauge.lattice import Lattice
+from cirq_gauge.limits import memory_budget
 
 Order = NDArray[np.integer]
 
@@ -40,21 +41,28 @@ class Plan(NamedTuple):
 def plan_sweep(graph: csr_array, max_work: float, orders: Iterable[Order] = ()) -> Plan:
     """The cheapest of `orders` and of some that suit any graph.
 
-    The search ends early once the sweep is trivial, or if `orders` are far past `max_work`.
+    It ranks them by their widest cut, then looks closely at as many as the job is worth. Sweeps
+    far past `max_work` get no second look.
     """
-    plans: list[Plan] = []
+    rough: list[Plan] = []
     for family in (orders, _graph_orders(graph)):
         for order in family:
-            plans.append(_plan(graph[order][:, order], cuts=0))
-            if plans[-1].work < 5e6 * len(plans):
-                return min(plans, key=_WORK)
-        if plans and min(plans, key=_WORK).work > 100 * max_work:
-            return min(plans, key=_WORK)
-    plans.sort(key=_WORK)
-    if plans[0].work < 1e8:
-        return plans[0]
-    rivals = plans[: 4 if 2e9 < plans[0].work < max_work else 1]
-    return min((_plan(plan.graph, cuts=10) for plan in rivals), key=_WORK)
+            rough.append(_plan(graph[order][:, order], cuts=0))
+            hopeless = family is orders and rough[-1].work > 1e7 * max_work
+            if hopeless or rough[-1].work < 3e6 * len(rough):
+                return min(rough, key=_WORK)
+        if rough and min(rough, key=_WORK).work > 100 * max_work:
+            return min(rough, key=_WORK)
+    rough.sort(key=_WORK)
+    if rough[0].work < 3e7:
+        return rough[0]
+    plans: list[Plan] = []
+    for plan in rough:
+        plans.append(_plan(plan.graph, cuts=4 if plan.work < 3e8 else 10))
+        if min(min(plans, key=_WORK).work, max_work) <= 3e8 * len(plans):
+            break
+    budget = memory_budget()
+    return min(plans, key=lambda plan: (max(plan.nbytes, budget), plan.work))
 
 
 def lattice_orders(lattice: Lattice) -> Iterator[Order]:
@@ -135,9 +143,9 @@ def _plan(graph: csr_array, cuts: int) -> Plan:
     counted, free = np.array(found).T
     growth = np.log(counted) / np.maximum(widths[places], 1)
     states = np.exp(np.minimum(widths * np.interp(vertices, places, growth), 100))
-    nodes = float(states @ np.interp(vertices, places, np.maximum(free, 0.02)))
-
     crowds = np.diff(graph.indptr) + 1
+    typical = np.mean(crowds) ** -0.5  # The free share at one cut is too noisy to rank by.
+    nodes = float(states @ np.interp(vertices, places, (free + typical) / 2 if cuts else [typical]))
     terms = min(size, 2.5 * np.sum(1 / crowds)) + 1
     moduli = math.ceil(1.2 * np.sum(np.log2(crowds + 1) / crowds) / 63)
     words = int((last - vertices).max()) // 64 + 1

@@ -22,7 +22,6 @@ CHAINS = 64
 
 _STEP = 0.25  # Between rungs, in u = ln(1 + crowd * z).
 _MAX_MEMORY = 0.15  # The share of a pattern that may outlast the burn-in.
-_MAX_UPDATES = 4e7  # Past this, a large lattice gets fewer rungs.
 
 
 def sampled_curve(
@@ -40,11 +39,12 @@ def sampled_curve(
         conflicts: The model.
         crowd: The mean number of conflicts of a link, itself included, which sets the scale of z.
         goal: The z to reach, or a test on z and a rough ln Xi that says when to stop.
-        updates: About how many link updates to spend.
+        updates: About how many link updates to spend; up to ten times as many on a huge lattice.
         seed: The source of randomness.
     """
     links = conflicts.num_links
-    most = int(np.clip(_MAX_UPDATES / (8 * links), 5, 24))
+    passes = 10 * updates / links  # The most that a huge lattice gets.
+    most = int(np.clip(passes / 8, 5, 24))
     if callable(goal):
         rungs, step = most, _STEP * (1 if most >= 12 else 2)
         sweeps = updates / (20 * links)
@@ -52,7 +52,7 @@ def sampled_curve(
         top = math.log1p(crowd * goal) * (1 + 1e-9)
         rungs = int(np.clip(top / _STEP, 5, most))
         step, sweeps = min(top / rungs, 2 * _STEP), updates / (2 * rungs * links)
-    chains = _Chains(conflicts, max(4, int(sweeps)), seed)
+    chains = _Chains(conflicts, int(max(sweeps, np.clip(passes / (2 * rungs), 4, 10))), seed)
 
     # d ln Xi / du = (free links) (z + 1 / crowd) / (1 + z), which is smooth and nearly flat.
     ladder, up = [0.0], [np.full(CHAINS, links / crowd)]

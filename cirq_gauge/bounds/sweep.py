@@ -9,6 +9,7 @@ modulo as many coprime numbers as the largest count needs.
 from __future__ import annotations
 
 import collections
+import functools
 import itertools
 import math
 from concurrent.futures import ThreadPoolExecutor
@@ -50,9 +51,9 @@ def count_independent_sets(plan: Plan, max_nodes: float, what: str, way_out: str
             table[:, 0] = 1
             for stop, start in itertools.pairwise(breaks):
                 parts = threads if start in shared else 1
-                job = children, rows, starts[start : stop + 1], terms[start:stop], table, modulus
-                for task in [pool.submit(_add, *job, part, parts) for part in range(parts)]:
-                    task.result()
+                span = starts[start : stop + 1], terms[start:stop]
+                add = functools.partial(_add, children, rows, *span, table, modulus, parts)
+                list(pool.map(add, range(parts)))
             inverse = pow(product, -1, modulus)
             counts = [
                 count + product * ((residue - count) % modulus * inverse % modulus)
@@ -210,8 +211,8 @@ def _add(
     terms: NDArray,
     table: NDArray,
     modulus: int,
-    part: int,
     parts: int,
+    part: int,
 ) -> None:
     """Computes one part of the polynomials at each of some vertices, last vertex first.
 

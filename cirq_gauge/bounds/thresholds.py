@@ -151,7 +151,7 @@ def compare_bounds(
     eps = min(rates.eps, 1 - 1e-12)
     gain = estimate_log_xi(lattice, condition, rates.eps_c / (1 - eps), THOROUGH, seed)
     margin = gain.value + _sizes(lattice)[0] * math.log1p(-eps)
-    if abs(margin) <= Z95 * gain.stderr + _TIE * gain.value:
+    if abs(margin) <= Z95 * gain.stderr + 10 * _TIE * gain.value:
         return "on"
     return "below" if margin > 0 else "above"
 
@@ -169,9 +169,9 @@ def check_dimension(dim: int) -> int:
 
 def _sizes(lattice: Lattice | int) -> tuple[int, int]:
     """N_T and N_L; per site in infinite volume."""
-    if isinstance(lattice, numbers.Real):
-        return 1, check_dimension(lattice)
-    return check_lattice(lattice).num_tree_links, lattice.num_links
+    if isinstance(lattice, Lattice):
+        return lattice.num_tree_links, lattice.num_links
+    return 1, check_dimension(lattice)
 
 
 def _crossing(curve: Curve, tree_links: int, fraction: float, shift: int = 0) -> float:
@@ -184,7 +184,9 @@ def _crossing(curve: Curve, tree_links: int, fraction: float, shift: int = 0) ->
     before = None
     for z in _GRID:
         if margin(z) < 0:
-            return 0.0 if before is None else scipy.optimize.brentq(margin, before, z, xtol=1e-26)
+            if before is None:  # Somewhere below the grid.
+                return z * (1 + shift) / 2
+            return scipy.optimize.brentq(margin, before, z, xtol=1e-26)
         before = z
     return math.inf
 

@@ -87,6 +87,8 @@ def _check(args: argparse.Namespace, dims: list[int]) -> None:
         check_probability("--eps", args.eps)
     if args.counts and not args.lattice:
         raise ValueError("--counts needs a finite lattice, such as --lattice 8x8.")
+    if args.periodic and not (args.lattice or args.extrapolate):
+        raise ValueError("An infinite lattice has no boundary. --periodic goes with --lattice.")
     if args.extrapolate and not dims:
         raise ValueError("--extrapolate needs the dimension, such as --dim 2.")
     if args.extrapolate and args.periodic not in ("", "all"):
