@@ -9,14 +9,17 @@ from typing import Any, Self
 
 import cirq
 import numpy as np
+import sympy
 
 from cirq_gauge.groups import FiniteGroup
+from cirq_gauge.lattice import Lattice
 
 FORMAT_VERSION = 1
 _CLASSES: dict[str, type] = {}
 cirq.DEFAULT_RESOLVERS.append(_CLASSES.get)  # type: ignore[arg-type]
 
 
+@cirq.SerializableByKey.register  # Equal values are written once in a file.
 class Value(abc.ABC):
     """An immutable object that its constructor's arguments define."""
 
@@ -27,6 +30,9 @@ class Value(abc.ABC):
     @abc.abstractmethod
     def _arguments(self) -> dict[str, Any]:
         """The keyword arguments that rebuild this object."""
+
+    def _replace(self, **changes: Any) -> Self:
+        return type(self)(**self._arguments() | changes)
 
     @cached_property
     def _key(self) -> Hashable:
@@ -44,10 +50,7 @@ class Value(abc.ABC):
         return hash(self._key)
 
     def __repr__(self) -> str:
-        arguments = (
-            f"{name}={item.tolist() if isinstance(item, np.ndarray) else item!r}"
-            for name, item in self._arguments().items()
-        )
+        arguments = (f"{name}={_source(item)}" for name, item in self._arguments().items())
         return f"cirq_gauge.{type(self).__name__}({', '.join(arguments)})"
 
     @classmethod
@@ -56,17 +59,48 @@ class Value(abc.ABC):
 
     def _json_dict_(self) -> dict[str, Any]:
         return {"version": FORMAT_VERSION} | {
-            name: item.to_dict() if isinstance(item, FiniteGroup) else item
+            name: Shared(item) if isinstance(item, FiniteGroup | Lattice) else item
             for name, item in self._arguments().items()
         }
 
     @classmethod
-    def _from_json_dict_(cls, *, cirq_type: str, version: int, **arguments: Any) -> Self:
+    def _from_json_dict_(cls, *, cirq_type: str, version: int, **arguments: Any) -> Any:
         if version != FORMAT_VERSION:
             raise ValueError(
                 f"This {cirq_type} has format version {version}, and this cirq_gauge reads "
                 f"version {FORMAT_VERSION}. Upgrade cirq_gauge."
             )
-        if "group" in arguments:
-            arguments["group"] = FiniteGroup.from_dict(arguments["group"])
+        return cls._load(**arguments)
+
+    @classmethod
+    def _load(cls, **arguments: Any) -> Any:
         return cls(**arguments)
+
+
+class Shared(Value):
+    """A group or a lattice in a JSON file. They know nothing of Cirq themselves."""
+
+    def __init__(self, item: FiniteGroup | Lattice) -> None:
+        self.item = item
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"item": self.item}
+
+    def _json_dict_(self) -> dict[str, Any]:
+        kind = "group" if isinstance(self.item, FiniteGroup) else "lattice"
+        return {"version": FORMAT_VERSION, kind: self.item.to_dict()}
+
+    @classmethod
+    def _load(cls, **arguments: Any) -> FiniteGroup | Lattice:
+        if "group" in arguments:
+            return FiniteGroup.from_dict(arguments["group"])
+        return Lattice.from_dict(arguments["lattice"])
+
+
+def _source(item: Any) -> str:
+    """Python source for an argument."""
+    if isinstance(item, sympy.Symbol):
+        return f"sympy.{sympy.srepr(item)}"
+    if isinstance(item, sympy.Basic):
+        return f"sympy.sympify({sympy.srepr(item)!r})"
+    return repr(item.tolist() if isinstance(item, np.ndarray) else item)

@@ -1,6 +1,7 @@
 """Noise on one link, as Cirq channels, and its error rates."""
 
 from cirq_gauge.noise.channels import DiagonalChannel, KrausChannel
+from cirq_gauge.noise.model import GaugeNoiseModel
 from cirq_gauge.noise.presets import biased_noise, clock_phase_noise, q8_pauli_noise
 from cirq_gauge.noise.rates import (
     ErrorRates,
@@ -12,6 +13,7 @@ from cirq_gauge.noise.rates import (
 __all__ = [
     "DiagonalChannel",
     "ErrorRates",
+    "GaugeNoiseModel",
     "KrausChannel",
     "biased_noise",
     "clock_phase_noise",
