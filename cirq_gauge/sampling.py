@@ -59,6 +59,11 @@ class Strata:
         faulty = math.log(-math.expm1(clean)) if clean else -math.inf
         return cls(log_scale + clean, log_scale + faulty)
 
+    @classmethod
+    def exact(cls, log_value: float) -> Strata:
+        """A fidelity that needs no shots."""
+        return cls(log_value, -math.inf)
+
     def log_fidelity(self, mean: float) -> float:
         log_part = self.log_sampled + math.log(mean) if mean > 0 else -math.inf
         return min(0.0, float(np.logaddexp(self.log_sure, log_part)))
@@ -80,7 +85,9 @@ class Tally:
         return cls(len(scores), math.fsum(known), math.fsum(known**2), len(scores) - len(known))
 
     def __add__(self, other: Tally) -> Tally:
-        return Tally(*(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True)))
+        return Tally(
+            *(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
+        )
 
     def _end(self, extra: int) -> tuple[float, float]:
         """The centre and error of the mean if `extra` of the skipped shots scored 1.
@@ -95,6 +102,15 @@ class Tally:
     def sampling_error(self, strata: Strata) -> float:
         """The part of the standard error that more shots would shrink."""
         return math.exp(strata.log_sampled) * max(self._end(0)[1], self._end(self.skipped)[1])
+
+    def log_fidelity(self, strata: Strata) -> tuple[float, float]:
+        """The log of the fidelity and its standard error, which hold where the value underflows."""
+        if strata.log_sampled == -math.inf:
+            return strata.log_sure, 0.0
+        unknown = self.skipped / self.shots / 2
+        log_value = strata.log_fidelity(self.total / self.shots + unknown)
+        error = self.sampling_error(Strata(-math.inf, 0.0)) + unknown
+        return log_value, error * math.exp(min(700.0, strata.log_sampled - log_value))
 
     def estimate(self, strata: Strata, method: str) -> Estimate:
         if strata.log_sampled == -math.inf:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import abc
+import contextlib
 import math
+import re
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -149,7 +151,9 @@ def dense_state(code: GaugeCode, vector: ArrayLike, *, project: bool = False) ->
     if group.is_abelian or not count:
         return DenseState(code, np.asarray(array), True)
     conjugations = np.unique(group.table[group.table, group.inverse[:, None]], axis=0)
-    neutral = sum(array[np.ix_(*[row] * count)] for row in conjugations) / len(conjugations)
+    neutral = np.zeros_like(array)
+    for row in conjugations:
+        neutral += array[np.ix_(*[row] * count)] / len(conjugations)
     charged = float(np.linalg.norm(array - neutral)) ** 2
     if project and charged > 1 - 1e-12:
         raise ValueError("This vector has no part in the neutral sector, so none can be kept.")
@@ -161,6 +165,33 @@ def dense_state(code: GaugeCode, vector: ArrayLike, *, project: bool = False) ->
         stacklevel=2,
     )
     return DenseState(code, array, False)
+
+
+def named_state(code: GaugeCode, name: str) -> State:
+    """The state `vacuum`, `wilson`, `wilson:BETA` or `plaquette:T`.
+
+    The last has weight 1 on the identity and T on every other element.
+    """
+    kind, value = parse_state(name)
+    if kind == "wilson":
+        return wilson_state(code, value)
+    if kind == "plaquette":
+        weights = np.where(np.arange(code.group.order), value, 1.0)
+        return PlaquetteState(code, weights, f"plaquette state at t = {value:g}")
+    return electric_vacuum(code)
+
+
+def parse_state(name: str) -> tuple[str, float]:
+    """The kind and the parameter in a state's name."""
+    kind, *rest = re.split(r"\s*[:=]\s*", str(name).strip().lower(), maxsplit=1)
+    if kind in ("vacuum", "electric", "electric_vacuum", "electric-vacuum") and not rest:
+        return "vacuum", 0.0
+    if kind == "wilson" and not rest:
+        return kind, 1.0
+    with contextlib.suppress(ValueError, IndexError):
+        if kind in ("wilson", "plaquette") and math.isfinite(value := float(rest[0])):
+            return kind, value
+    raise ValueError(f"Unknown state {name!r}. Use wilson, wilson:BETA, plaquette:T or vacuum.")
 
 
 def _normalised(array: Complex, complaint: str) -> Complex:

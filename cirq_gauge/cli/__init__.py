@@ -6,6 +6,7 @@ import argparse
 import importlib
 import sys
 from collections.abc import Sequence
+from concurrent.futures import BrokenExecutor
 from typing import NoReturn
 
 _COMMANDS = ("compare", "threshold", "sweep", "plot")
@@ -23,8 +24,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     commands = parser.add_subparsers(required=True, metavar="{" + ",".join(_COMMANDS) + "}")
     for name in _COMMANDS:
-        if not importlib.util.find_spec(f"cirq_gauge.cli.{name}"):
-            continue
         module = importlib.import_module(f"cirq_gauge.cli.{name}")
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         command.set_defaults(run=module.run)
@@ -32,7 +31,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         args = parser.parse_args(argv)
         args.run(args)
-    except (ValueError, OSError, MemoryError) as error:
+    except (ValueError, OSError, MemoryError, BrokenExecutor) as error:
         parser.error(str(error) or "Out of memory. Use a smaller group or lattice.")
     except KeyboardInterrupt:
         print("cirq-gauge: interrupted", file=sys.stderr)

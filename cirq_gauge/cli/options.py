@@ -4,9 +4,14 @@ from __future__ import annotations
 
 import argparse
 import json
+import os
+import pathlib
+import re
 from collections.abc import Sequence
 from typing import Any
 
+from cirq_gauge import display, groups
+from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.lattice import Lattice, shapes
 
 
@@ -28,7 +33,19 @@ def count(text: str) -> int:
     return int(value)
 
 
-def add_periodic(parser: argparse.ArgumentParser) -> None:
+def read_group(text: str) -> FiniteGroup:
+    """The group that `--group` names: a known one, or else the one in that file."""
+    try:
+        return groups.group(text)
+    except ValueError as unknown:
+        if os.path.exists(text):
+            return groups.read_group(text)
+        if re.search(r"[./\\]", text):
+            raise ValueError(f"There is no file {text!r}. {unknown}") from None
+        raise
+
+
+def add_periodic(parser: argparse._ActionsContainer) -> None:
     parser.add_argument(
         "--periodic",
         nargs="?",
@@ -54,6 +71,14 @@ def print_json(data: Any) -> None:
 
 
 def print_table(rows: Sequence[Sequence[str]]) -> None:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        print("  ".join(map(str.ljust, row, widths)).rstrip())
+    print(display.Table((), rows))
+
+
+def picture(text: str) -> pathlib.Path:
+    """A file that a picture can be saved to."""
+    path = pathlib.Path(text)
+    if path.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise argparse.ArgumentTypeError(f"a picture is a .png, .pdf or .svg file, got {text!r}.")
+    if not path.parent.is_dir():
+        raise argparse.ArgumentTypeError(f"the folder {str(path.parent)!r} does not exist.")
+    return path

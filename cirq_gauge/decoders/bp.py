@@ -7,7 +7,6 @@ import numpy as np
 
 from cirq_gauge.decoders import bp_kernel
 from cirq_gauge.decoders.base import BatchDecoder, Forests, Syndromes
-from cirq_gauge.decoders.simple import MedDecoder
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.lattice import Lattice
 from cirq_gauge.noise.channels import link_channel
@@ -33,28 +32,25 @@ class BeliefPropagationDecoder(BatchDecoder):
         tail = head.conj() * (1 - _LONE_CHARGE_SHARE * off_centre[:, None] * (1 - 1 / sizes))
         projectors = group.dims[:, None] * chars.conj() * sizes / group.order
         self._model = prior, np.array([tail, head]), np.ascontiguousarray(projectors)
-        self._med = MedDecoder(group, lattice)
 
     def _forests(self, syndromes: Syndromes) -> Forests:
-        forests = self._med._forests(syndromes)  # Isolated pairs need no inference.
-        rest = np.flatnonzero(syndromes.any(axis=1) & ~forests.any(axis=1))
-        if len(rest):
-            graph = self.lattice.links.ravel(), *self.lattice.link_ends
-            forests[rest] = bp_kernel.decode(syndromes[rest], *graph, *self._model)
-        return forests
+        graph = self.lattice.links.ravel(), *self.lattice.link_ends
+        return bp_kernel.decode(syndromes, *graph, *self._model)
 
 
 def _irrep_rates(group: FiniteGroup, noise: cirq.Gate | None) -> tuple[np.ndarray, np.ndarray]:
-    """The odds of each irrep on a link, and for each the share that comes with a non-central L_g."""
+    """The odds of each irrep on a link, and the share of each that has a non-central L_g."""
     even = group.dims**2 / group.order
     if noise is None:
         prior = 0.02 * even + 0.98 * (np.arange(len(even)) == 0)
         off_centre = 0.004 * even * (1 - len(group.centre) / group.order)
     else:
         weights = link_channel(noise, group).weights
-        sigma = group.electric_labels[:, 0]
-        prior = np.bincount(sigma, weights.sum(axis=0))
-        off_centre = np.bincount(sigma, np.delete(weights, group.centre, axis=0).sum(axis=0))
+        firsts = np.cumsum(group.dims**2) - group.dims**2
+        prior, off_centre = (
+            np.add.reduceat(rows.sum(axis=0), firsts)
+            for rows in (weights, np.delete(weights, group.centre, axis=0))
+        )
     share = off_centre / np.maximum(prior, 1e-300)
     if len(prior) > 1:
         rate = np.clip(prior[1:].sum(), *_RATE_RANGE)

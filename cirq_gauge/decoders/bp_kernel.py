@@ -21,9 +21,10 @@ _Reals = NDArray[np.float64]
 _Complex = NDArray[np.complex128]
 
 _FLOOR = 1e-9  # The least likelihood, so that an impossible syndrome divides by no zero.
-_TOLERANCE = 0.01  # The change in a probability that wakes the site across the link.
+_UNASKED = 0.03  # The likelihood of an error according to a site that has not been updated.
+_TOLERANCE = 0.04  # The change in a probability that wakes the site across the link.
 _MAX_UPDATES = 16  # For each site, in case the messages do not settle.
-_PLAUSIBLE = 1e-4  # The least probability of error with which a link may enter the forest.
+_PLAUSIBLE = 0.01  # A link may enter the forest if its odds of error keep this share of the prior.
 
 
 @jit()
@@ -43,14 +44,18 @@ def decode(
     """
     sites, irreps = len(starts) - 1, len(prior)
     forests = np.zeros((len(syndromes), len(site_of) // 2), np.bool_)
-    messages = np.full((len(site_of), irreps), _FLOOR)
+    messages = np.full((len(site_of), irreps), _UNASKED)
     messages[:, 0] = 1.0
     degree = 0
     for site in range(sites):
         degree = max(degree, starts[site + 1] - starts[site])
     work = np.empty((2 * degree + 2, irreps), np.complex128)
     fresh = np.empty(irreps)
-    updates, queue, seen = np.zeros(sites, np.int64), np.empty(sites, np.int64), np.empty(sites, np.int64)
+    updates, queue, seen = (
+        np.zeros(sites, np.int64),
+        np.empty(sites, np.int64),
+        np.empty(sites, np.int64),
+    )
     waiting = np.zeros(sites, np.bool_)
 
     for shot in range(len(syndromes)):
@@ -81,7 +86,7 @@ def decode(
                 end, other = star[i], site_of[star[i] ^ 1]
                 _likelihoods(work[i], characters[end & 1], fresh)
                 if updates[other] == 0:  # It has heard nothing from here yet.
-                    messages[end] = _FLOOR
+                    messages[end] = _UNASKED
                     messages[end, 0] = 1.0
                 change = _replace(messages[end], fresh, messages[end ^ 1], prior)
                 if (
@@ -97,7 +102,7 @@ def decode(
         for site in seen[:visited]:
             updates[site] = 0
             for end in ends[starts[site] : starts[site + 1]]:
-                messages[end] = _FLOOR
+                messages[end] = _UNASKED
                 messages[end, 0] = 1.0
     return forests
 
@@ -146,7 +151,7 @@ def _likelihoods(others: _Complex, characters: _Complex, out: _Reals) -> None:
 
 @jit(fastmath=True, inline="always")
 def _replace(message: _Reals, fresh: _Reals, opposite: _Reals, prior: _Reals) -> float:
-    """Stores a message. Returns how far it moves the odds of an error, alone or with its opposite."""
+    """Stores a message. Returns how far it moves the link's odds, alone or with its opposite."""
     old_alone = new_alone = old_both = new_both = 0.0
     for sigma in range(len(prior)):
         old, new = prior[sigma] * message[sigma], prior[sigma] * fresh[sigma]
@@ -181,7 +186,7 @@ def _grow(
             for sigma in range(1, len(prior)):
                 odds += prior[sigma] * messages[end, sigma] * messages[end ^ 1, sigma]
             odds /= prior[0] * messages[end, 0] * messages[end ^ 1, 0]
-            if odds > _PLAUSIBLE and end & 1 == 0:
+            if odds > _PLAUSIBLE * (1 - prior[0]) and end & 1 == 0:
                 candidates.append((-odds, end >> 1))
     heapq.heapify(candidates)
 

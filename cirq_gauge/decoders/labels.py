@@ -55,7 +55,8 @@ def _draw(
         for site in range(len(starts) - 1):
             count = 0
             for i in range(starts[site], starts[site + 1]):
-                if label := labels[shot, ends[i] >> 1]:
+                label = labels[shot, ends[i] >> 1]
+                if label:
                     syndromes[shot, site] = charge[ends[i] & 1, label]
                     count += 1
             if count < 2:

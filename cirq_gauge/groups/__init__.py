@@ -3,5 +3,6 @@
 from cirq_gauge.groups.catalog import group
 from cirq_gauge.groups.finite_group import FiniteGroup
 from cirq_gauge.groups.irreps import Irrep
+from cirq_gauge.groups.reading import read_group
 
-__all__ = ["FiniteGroup", "Irrep", "group"]
+__all__ = ["FiniteGroup", "Irrep", "group", "read_group"]

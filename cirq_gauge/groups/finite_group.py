@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, SupportsIndex, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -253,6 +253,12 @@ class FiniteGroup:
         if "defining" in data:
             group._defining = np.array(data["defining"]) @ np.array([1, 1j])
         return group
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
+        """A named group travels to a worker process as its name."""
+        if self._in_catalog:
+            return FiniteGroup.from_dict, (self.to_dict(),)
+        return super().__reduce_ex__(protocol)
 
     @cached_property
     def _digest(self) -> bytes:

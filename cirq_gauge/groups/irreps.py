@@ -127,9 +127,8 @@ def _extract(table: Table, inverse: Table, character: Complex) -> Complex:
 
 def _fix_basis(matrices: Complex, real: bool) -> Complex:
     """Diagonalises one generic element of the group algebra and fixes phases with a second."""
-    first, second = (_generic(len(matrices), stream) for stream in (3, 4))
-    if real:
-        first, second = first.real, second.real
+    mixtures = np.array([_generic(len(matrices), stream) for stream in (3, 4)])
+    first, second = mixtures.real if real else mixtures
     splitter = np.tensordot(first, matrices, 1)
     basis = np.linalg.eigh(splitter + splitter.conj().T)[1]
     row = basis[:, 0].conj() @ np.tensordot(second, matrices, 1) @ basis

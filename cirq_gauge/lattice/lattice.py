@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import itertools
+import re
 from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
 from typing import Any
@@ -319,6 +320,16 @@ class Lattice:
         kinds = ["periodic" if wrap else "open" for wrap in self.periodic]
         boundary = kinds[0] if len(set(kinds)) == 1 else "/".join(kinds)
         return f"{boundary} {'x'.join(map(str, self.shape))}"
+
+    @classmethod
+    def from_text(cls, text: str) -> Lattice:
+        """The hypercubic lattice that prints as `text`, such as `8x8` or `periodic/open 8x4`."""
+        words = re.fullmatch(
+            r"\s*((?:open|periodic)(?:/(?:open|periodic))*)?(.*)", text.lower(), re.S
+        )
+        assert words
+        wraps = [word == "periodic" for word in (words[1] or "open").split("/")]
+        return cls.hypercubic(words[2], wraps if len(wraps) > 1 else wraps[0])
 
     def __repr__(self) -> str:
         data = self.to_dict()

@@ -54,7 +54,11 @@ def random_errors(group, kind, rng):
         return [(mixture[i + 1], operator) for i, operator in enumerate(operators)]
     mixture = ErrorMixture(cg.biased_noise(group, 0.1, 0.05))
     pairs = rng.integers(order, size=(40, 2)) * (rng.random((40, 2)) < [0.5, 0.75])
-    return [(mixture[g * order + k], dense.basis_error(group, g, k)) for g, k in pairs.tolist() if g or k]
+    return [
+        (mixture[g * order + k], dense.basis_error(group, g, k))
+        for g, k in pairs.tolist()
+        if g or k
+    ]
 
 
 def random_forest(lattice, likely, rng):

@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
-from functools import cached_property
-from typing import Any
 
 import cirq
 import numpy as np
@@ -26,7 +23,7 @@ DEFAULT_MAX_SIZE = 2**24
 MAX_LINKS = 10_000
 MAX_SHOTS = 10**7
 _NAMES = ("fixed", "unprotected", "acceptance", "restored")
-_SAMPLED = "sampled errors, tensor networks"
+METHOD = "sampled errors, tensor networks"
 
 
 def compare(
@@ -69,17 +66,10 @@ def compare(
     limit = _shot_limit(shots, target_error)
     seed = resolve_seed(seed)
 
-    from cirq_gauge.tensor.fidelity.exact import exact_fidelities
-    from cirq_gauge.tensor.fidelity.shots import ShotSampler
-    from cirq_gauge.tensor.fidelity.wavefunction import Wavefunction
+    from cirq_gauge.tensor.fidelity.shots import BATCH, ShotSampler
 
-    wave = Wavefunction(state, max_size)
-    sampler = ShotSampler(wave, channel, bound)
-    strata = sampler.strata
-    if strata.log_sampled == -math.inf:
-        known = dict.fromkeys(_NAMES, 1.0)
-    else:
-        known = exact_fidelities(wave, channel, bound, _NAMES) if exact else {}
+    sampler = ShotSampler(state, channel, bound, max_size)
+    strata, known = sampler.strata, sampler.exact(_NAMES, try_networks=exact)
     wanted = {name for name in _NAMES if name not in known}
     if wanted & (pair := {"unprotected", "acceptance"}):  # Their ratio needs both from one sample.
         wanted |= pair
@@ -89,7 +79,7 @@ def compare(
     goal = (min(limit, 500) if target_error else limit) if wanted else 0
     with tqdm(total=goal, unit="shot", disable=not (progress and wanted), leave=False) as bar:
         while done < goal:
-            size = min(goal - done, 100)
+            size = min(goal - done, BATCH)
             batches.append(sampler.run(rng, size, wanted))
             tallies = {name: tallies[name] + Tally.of(batches[-1][name]) for name in wanted}
             done += size
@@ -99,7 +89,7 @@ def compare(
                     bar.total = goal = min(limit, int(done * excess**2) + 100)
             bar.update(size)
 
-    found = {name: tally.estimate(strata, _SAMPLED) for name, tally in tallies.items()}
+    found = {name: tally.estimate(strata, METHOD) for name, tally in tallies.items()}
     found |= {name: Estimate(value) for name, value in known.items()}
     if "acceptance" in wanted:
         kept, accepted = (np.concatenate([b[name] for b in batches]) for name in _NAMES[1:3])
@@ -158,7 +148,7 @@ def _post_selected(
     accepted = np.where(np.isnan(accepted), 1, accepted)
     acceptance = sure + sampled * accepted.mean()
     if not acceptance:
-        return Estimate(math.nan, math.nan, _SAMPLED, shots=shots, note="no shot was accepted")
+        return Estimate(math.nan, math.nan, METHOD, shots=shots, note="no shot was accepted")
     ratios, errors = [], []
     for guess in (0, accepted):  # The least and the most that skipped shots could give.
         scores = np.where(skipped, guess, kept)
@@ -169,7 +159,7 @@ def _post_selected(
     return Estimate(
         (low + high) / 2,
         min(1.0, max(errors) + (high - low) / 2),
-        _SAMPLED,
+        METHOD,
         interval=(max(0.0, low - Z95 * errors[0]), min(1.0, high + Z95 * errors[1])),
         shots=shots,
         skipped=int(skipped.sum()),

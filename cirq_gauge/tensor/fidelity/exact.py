@@ -104,7 +104,9 @@ class _Networks:
         if irreps**lattice.num_sites > _MAX_SYNDROMES:
             raise ClusterTooLargeError
         syndromes = np.indices((irreps,) * lattice.num_sites).reshape(lattice.num_sites, -1).T
-        forests, which = np.unique(self.decoder.decode_batch(syndromes), axis=0, return_inverse=True)
+        forests, which = np.unique(
+            self.decoder.decode_batch(syndromes), axis=0, return_inverse=True
+        )
         if len(forests) > _MAX_FORESTS:
             raise ClusterTooLargeError
         total = 0.0

@@ -10,7 +10,7 @@ from cirq_gauge.tensor.fidelity.words import CONSTANT, Algebra, Function, Word
 
 
 class Factor(NamedTuple):
-    """A function of some words. If `output` is set, its first axis is an open index of that name."""
+    """A function of some words. If `output` is set, it names the first axis, which stays open."""
 
     function: Function
     words: tuple[Word, ...]

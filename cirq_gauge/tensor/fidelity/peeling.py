@@ -27,7 +27,7 @@ class Peeler:
         )
 
     def remaining(self, busy: Iterable[int], shifted: Iterable[int]) -> list[int]:
-        """The plaquettes left if other factors touch `busy`, and bra and ket differ on `shifted`."""
+        """The plaquettes left if other factors use `busy` and bra and ket differ on `shifted`."""
         marks = np.fromiter(busy, np.int64), np.fromiter(shifted, np.int64)
         return _peel(*self._incidence, *marks).tolist()
 

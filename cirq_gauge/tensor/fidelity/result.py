@@ -114,7 +114,9 @@ class Comparison:
         notes += [f"MED bound: {limits.med.note}"] * bool(limits.med.note)
         if not self.state.is_neutral:
             notes.append("The root is charged, so the bound on restored fidelity does not apply.")
-        notes.append(f"Bounds by: {'; '.join(dict.fromkeys([limits.med.method, limits.kl.method]))}")
+        notes.append(
+            f"Bounds by: {'; '.join(dict.fromkeys([limits.med.method, limits.kl.method]))}"
+        )
         title = [
             f"{code} ({code.lattice.num_links} links), {self.state}",
             f"eps = {self.eps:.6g}, eps_c = {self.eps_c:.6g}, {self.decoder} decoder, "

@@ -10,20 +10,28 @@ import numpy as np
 from cirq_gauge.decoders.base import BatchDecoder
 from cirq_gauge.decoders.simple import TreeDecoder
 from cirq_gauge.noise.channels import LinkChannel
-from cirq_gauge.sampling import Strata, draw, draw_faults
+from cirq_gauge.sampling import Strata, Tally, draw, draw_faults
+from cirq_gauge.states import State
 from cirq_gauge.tensor.fidelity.charges import Errors, Patch
 from cirq_gauge.tensor.fidelity.contraction import ClusterTooLargeError
 from cirq_gauge.tensor.fidelity.errors import ErrorMixture
+from cirq_gauge.tensor.fidelity.exact import exact_fidelities
 from cirq_gauge.tensor.fidelity.scores import Scores
 from cirq_gauge.tensor.fidelity.wavefunction import Wavefunction
 from cirq_gauge.tensor.fidelity.words import Array
+
+BATCH = 100
 
 
 class ShotSampler:
     """Draws batches of shots. `strata` turns their mean scores into fidelities."""
 
-    def __init__(self, wave: Wavefunction, channel: LinkChannel, decoder: BatchDecoder) -> None:
+    def __init__(
+        self, state: State, channel: LinkChannel, decoder: BatchDecoder, max_size: int
+    ) -> None:
+        wave = Wavefunction(state, max_size)
         self.lattice = wave.lattice
+        self.channel = channel
         self.decoder = decoder
         self.mixture = ErrorMixture(channel)
         self.scores = Scores(wave)
@@ -35,7 +43,22 @@ class ShotSampler:
             else Strata(-np.inf, 0.0)
         )
 
-    def run(self, rng: np.random.Generator, shots: int, wanted: Collection[str]) -> dict[str, Array]:
+    def exact(self, wanted: Collection[str], *, try_networks: bool = True) -> dict[str, float]:
+        """Those of the wanted fidelities that are cheap to get without sampling."""
+        if self.strata.log_sampled == -np.inf:
+            return dict.fromkeys(wanted, 1.0)
+        if not try_networks:
+            return {}
+        return exact_fidelities(self.scores.wave, self.channel, self.decoder, wanted)
+
+    def tally(self, rng: np.random.Generator, shots: int, name: str) -> Tally:
+        """The tally of `fixed` or `restored` over this many shots."""
+        sizes = [min(BATCH, left) for left in range(shots, 0, -BATCH)]
+        return sum((Tally.of(self.run(rng, size, [name])[name]) for size in sizes), Tally())
+
+    def run(
+        self, rng: np.random.Generator, shots: int, wanted: Collection[str]
+    ) -> dict[str, Array]:
         """The score of each shot for each wanted fidelity, with NaN where it was too large."""
         batch = self._errors(rng, shots)
         patches = [self.scores.charges.patches(errors) for errors in batch]
@@ -59,7 +82,9 @@ class ShotSampler:
 
     def _errors(self, rng: np.random.Generator, shots: int) -> list[Errors]:
         links, mixture = self.lattice.num_links, self.mixture
-        faults = np.argwhere(draw_faults(rng, shots, links, mixture.rate, at_least_one=self._neutral))
+        faults = np.argwhere(
+            draw_faults(rng, shots, links, mixture.rate, at_least_one=self._neutral)
+        )
         kinds = draw(mixture.cumulative, rng.random(len(faults)))
         batch: list[Errors] = [{} for _ in range(shots)]
         for (shot, link), kind in zip(faults.tolist(), kinds.tolist(), strict=True):

@@ -83,7 +83,9 @@ class Wavefunction:
         function = self.algebra.conjugate(self._amplitude) if bra else self._amplitude
         if self._peeler is None:
             back = self.algebra.invert(frame)
-            network.add(function, *(back + self._along(p, words) + frame for p in self.lattice.loops))
+            network.add(
+                function, *(back + self._along(p, words) + frame for p in self.lattice.loops)
+            )
             return
         for path in self.lattice.plaquettes if paths is None else paths:
             network.add(function, self._along(path, words))

@@ -1,0 +1,64 @@
+"""Gauge-fixed, unprotected, post-selected and restored fidelity of one state, with a verdict."""
+
+from __future__ import annotations
+
+import argparse
+
+from cirq_gauge.cli import options
+from cirq_gauge.code import GaugeCode
+from cirq_gauge.decoders import builtin
+from cirq_gauge.limits import check_probability
+from cirq_gauge.noise import biased_noise
+from cirq_gauge.states import named_state
+from cirq_gauge.tensor import compare
+from cirq_gauge.tensor.fidelity import comparison
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--group", required=True, help="a name such as Z3, S3, Q8 or BT, or a file with a table")
+    add("--lattice", required=True, metavar="SHAPE", help="links per side, such as 8x8")
+    options.add_periodic(parser)
+    add("--eps", required=True, type=options.number, help="the error rate of one link")
+    add("--fraction", required=True, type=options.number, help="its correctable part, eps_c/eps")
+    add(
+        "--state",
+        default="wilson",
+        help="wilson (at beta 1; the default), wilson:BETA, plaquette:T or vacuum",
+    )
+    add(
+        "--decoder",
+        default=builtin.DEFAULT,
+        help=f"{', '.join(builtin.NAMES)} (default: %(default)s)",
+    )
+    add("--shots", type=options.count, help=f"(default: {comparison.DEFAULT_SHOTS})")
+    add("--target-error", type=options.number, help="draw shots until the errors are this small")
+    add(
+        "--max-size",
+        type=options.count,
+        default=comparison.DEFAULT_MAX_SIZE,
+        help="the most entries in any tensor (default: %(default)s)",
+    )
+    add("--seed", type=options.count, help="(default: a fresh one, which is printed)")
+    add("--json", action="store_true", help="print JSON instead of a table")
+
+
+def run(args: argparse.Namespace) -> None:
+    eps = check_probability("--eps", args.eps)
+    fraction = check_probability("--fraction, which is eps_c/eps,", args.fraction)
+    group = options.read_group(args.group)
+    code = GaugeCode(group, options.read_lattice(args.lattice, args.periodic))
+    result = compare(
+        named_state(code, args.state),
+        biased_noise(group, eps, eps * fraction),
+        args.decoder,
+        shots=args.shots,
+        target_error=args.target_error,
+        max_size=args.max_size,
+        seed=args.seed,
+        progress=True,
+    )
+    if args.json:
+        options.print_json(result.to_dict())
+    else:
+        print(result)

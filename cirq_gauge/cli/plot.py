@@ -1,0 +1,77 @@
+"""Draws a sweep file's fidelities or crossovers, or one decoded shot on a lattice."""
+
+from __future__ import annotations
+
+import argparse
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cirq_gauge import decoders, plots
+from cirq_gauge.cli import options
+from cirq_gauge.limits import check_probability
+from cirq_gauge.noise import biased_noise
+from cirq_gauge.sampling import draw_faults
+from cirq_gauge.sweeps import read_sweep
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", nargs="?", help="a file that `cirq-gauge sweep` wrote")
+    add("--out", "-o", required=True, type=options.picture, help="a .png, .pdf or .svg file")
+    add(
+        "--kind",
+        type=str.lower,
+        choices=("fidelity", "crossover", "lattice"),
+        help="(default: fidelity for a file, otherwise lattice)",
+    )
+    add("--log", action="store_true", help="put fidelities on a logarithmic scale")
+    shot = parser.add_argument_group("for --kind lattice")
+    shot.add_argument("--lattice", metavar="SHAPE", help="links per side, such as 8x8")
+    options.add_periodic(shot)
+    shot.add_argument("--group", default="S3", help="(default: S3)")
+    shot.add_argument(
+        "--eps", type=options.number, default=0.05, help="Gamma errors (default: 0.05)"
+    )
+    shot.add_argument("--decoder", default=decoders.builtin.DEFAULT, help="(default: %(default)s)")
+    shot.add_argument("--seed", type=options.count, default=0, help="(default: 0)")
+
+
+def run(args: argparse.Namespace) -> None:
+    from matplotlib.figure import Figure
+
+    kind = args.kind or ("fidelity" if args.file else "lattice")
+    if bool(args.file) == bool(args.lattice) or (kind == "lattice") != bool(args.lattice):
+        raise ValueError(
+            "Give a sweep file for --kind fidelity or crossover, or --lattice for --kind lattice."
+        )
+    figure = Figure(figsize=(6.4, 4.8))
+    ax = figure.add_subplot()
+    if kind == "lattice":
+        _draw_shot(ax, args)
+    elif kind == "crossover":
+        plots.plot_crossover(ax, read_sweep(args.file))
+    else:
+        plots.plot_fidelities(ax, read_sweep(args.file))
+        ax.set_yscale("log" if args.log else "linear")
+    ax.legend(loc="upper left", bbox_to_anchor=(1.02, 1), fontsize="small", frameon=False)
+    figure.savefig(args.out, dpi=150, bbox_inches="tight")
+
+
+def _draw_shot(ax: Axes, args: argparse.Namespace) -> None:
+    from cirq_gauge.decoders.labels import LabelSampler
+
+    group = options.read_group(args.group)
+    lattice = options.read_lattice(args.lattice, args.periodic)
+    eps = check_probability("--eps", args.eps)
+    decoder = decoders.decoder(args.decoder, group, lattice, biased_noise(group, eps, eps))
+    rng = np.random.default_rng(args.seed)
+    faults = draw_faults(rng, 1, lattice.num_links, eps, at_least_one=False)
+    labels = faults * rng.integers(1, group.order, faults.shape)
+    (syndrome,) = LabelSampler(group, lattice).syndromes(rng, labels)
+    errors, forest = np.flatnonzero(faults), decoder.decode(syndrome)
+    plots.plot_lattice(ax, lattice, errors=errors, syndrome=syndrome, forest=forest)
+    ax.set_title(f"{group} on {lattice}, {decoder.name} decoder", parse_math=False)

@@ -1,0 +1,121 @@
+"""Expands a sweep's parameters into tasks, and names them for the file."""
+
+from __future__ import annotations
+
+import hashlib
+import itertools
+import json
+from collections.abc import Iterable
+from typing import Any
+
+import cirq_gauge.decoders
+import cirq_gauge.groups
+from cirq_gauge import textfiles
+from cirq_gauge.code import GaugeCode
+from cirq_gauge.decoders import Decoder
+from cirq_gauge.groups import FiniteGroup
+from cirq_gauge.lattice import Lattice
+from cirq_gauge.limits import TooLargeError, check_probability
+from cirq_gauge.states import named_state, parse_state
+from cirq_gauge.sweeps.records import Setting
+from cirq_gauge.sweeps.tasks import Task
+from cirq_gauge.tensor.fidelity import comparison
+
+_MAX_POINTS = 100_000
+
+
+def grid_tasks(
+    groups: Iterable[FiniteGroup | str],
+    lattices: Iterable[Lattice | str],
+    eps: Iterable[float],
+    fractions: Iterable[float],
+    decoders: Iterable[str | Decoder],
+    state: str | None,
+) -> dict[Setting, Task]:
+    """Every task of the grid. Whatever would make one fail is raised here."""
+    groups, lattices = _listed("groups", groups), _listed("lattices", lattices)
+    eps, fractions = _rates("eps", eps), _rates("eps_c/eps", fractions)
+    decoders = _listed("decoders", decoders)
+    if len(groups) * len(lattices) * len(eps) * len(fractions) * len(decoders) > _MAX_POINTS:
+        raise TooLargeError(f"A sweep has at most {_MAX_POINTS:,} points. Split the grid.")
+    state_name = ""
+    if state is not None:
+        kind, value = parse_state(state)
+        state_name = kind if kind == "vacuum" else f"{kind}:{value:.12g}"
+
+    tasks = {}
+    for code in itertools.starmap(_code, itertools.product(groups, lattices)):
+        fidelity = "restored" if state_name else "guaranteed"
+        runs = [(fidelity, name, decoder) for name, decoder in _named(decoders, code).items()]
+        if state_name:
+            comparison.check_job(named_state(code, state_name), comparison.DEFAULT_MAX_SIZE)
+            runs.append(("fixed", "", "tree"))
+        where = *_names(code), code.lattice.num_links, code.lattice.num_tree_links, state_name
+        for (fidelity, name, decoder), rate, fraction in itertools.product(runs, eps, fractions):
+            setting = Setting(fidelity, *where, name, rate, fraction)
+            tasks[setting] = Task(setting, code, decoder)
+    return tasks
+
+
+def _listed(name: str, values: Any) -> list[Any]:
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        return [values]
+    if not (values := list(values)):
+        raise ValueError(f"{name} is empty, so there is nothing to sweep.")
+    return values
+
+
+def _rates(name: str, values: Iterable[float]) -> list[float]:
+    """Rates to the 12 digits that the file keeps."""
+    return [float(f"{check_probability(name, value):.12g}") for value in _listed(name, values)]
+
+
+def _code(group: FiniteGroup | str, lattice: Lattice | str | tuple[int, ...]) -> GaugeCode:
+    if isinstance(group, str):
+        group = cirq_gauge.groups.group(group)
+    if isinstance(lattice, str):
+        lattice = Lattice.from_text(lattice)
+    elif not isinstance(lattice, Lattice):
+        lattice = Lattice.hypercubic(lattice)
+    if group.order == 1:
+        raise ValueError("A link of the trivial group has no errors to sweep over.")
+    return GaugeCode(group, lattice)
+
+
+def _named(decoders: list[str | Decoder], code: GaugeCode) -> dict[str, str | Decoder]:
+    named: dict[str, str | Decoder] = {}
+    for decoder in decoders:
+        name = _plain(cirq_gauge.decoders.decoder(decoder, code.group, code.lattice).name)
+        reserved = name in cirq_gauge.decoders.builtin.NAMES
+        if not isinstance(decoder, str) and (reserved or named.get(name, decoder) is not decoder):
+            raise ValueError(
+                f"Two decoders would be called {name!r} in the file. Pass a built-in decoder by "
+                "name, and give each of yours its own `name` attribute."
+            )
+        named[name] = decoder
+    return named
+
+
+def _names(code: GaugeCode) -> tuple[str, str]:
+    """What the file calls the group and the lattice."""
+    group, lattice = code.group.to_dict(), code.lattice.to_dict()
+    lattice.pop("positions", None)
+    return (
+        _fingerprinted(group.pop("name"), group) if "table" in group else group["name"],
+        _fingerprinted(str(code.lattice), lattice) if "tree" in lattice else str(code.lattice),
+    )
+
+
+def _fingerprinted(name: str, definition: dict[str, Any]) -> str:
+    """A name for a user's own group or lattice, which no other shares."""
+    definition.pop("labels", None)
+    if "defining" in definition:  # Its last digits vary between machines.
+        definition["defining"] = [round(x, 9) + 0 for pair in definition["defining"] for x in pair]
+    digest = hashlib.sha256(json.dumps(definition, sort_keys=True).encode()).hexdigest()
+    return _plain(f"{name[:80]} #{digest[:12]}")
+
+
+def _plain(text: str) -> str:
+    """Text on one line, as it reads back from a file."""
+    printable = "".join(c if c.isprintable() and c != textfiles.UNREADABLE else " " for c in text)
+    return " ".join(textfiles.normalise(printable).split())

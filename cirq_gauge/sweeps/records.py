@@ -1,0 +1,42 @@
+"""What a sweep measures and what it records."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from cirq_gauge.guarantee import guarantee_strata
+from cirq_gauge.sampling import Strata, Tally
+
+
+class Setting(NamedTuple):
+    """The parameters of one fidelity, as they stand in the file.
+
+    `fidelity` is `guaranteed`, `restored` or `fixed`. The first has no state and the last no
+    decoder.
+    """
+
+    fidelity: str
+    group: str
+    lattice: str
+    links: int
+    tree_links: int
+    state: str
+    decoder: str
+    eps: float
+    fraction: float
+
+    @property
+    def strata(self) -> Strata:
+        if self.fidelity == "guaranteed":
+            return guarantee_strata(self.links, self.eps, self.eps * self.fraction)
+        return Strata.of_faults(self.links, self.eps)
+
+
+class Record(NamedTuple):
+    """One batch of shots, or one `exact` value that makes shots needless."""
+
+    setting: Setting
+    seed: int
+    batch: int
+    tally: Tally
+    exact: float | None = None

@@ -1,0 +1,56 @@
+"""One fidelity to sample, in batches that any process can run."""
+
+from __future__ import annotations
+
+import dataclasses
+import hashlib
+import json
+
+import numpy as np
+
+from cirq_gauge import decoders
+from cirq_gauge.code import GaugeCode
+from cirq_gauge.decoders import Decoder
+from cirq_gauge.guarantee import GuaranteeSampler
+from cirq_gauge.noise import biased_noise
+from cirq_gauge.sampling import Tally
+from cirq_gauge.states import named_state
+from cirq_gauge.sweeps.records import Record, Setting
+from cirq_gauge.tensor.fidelity import comparison
+
+
+@dataclasses.dataclass(frozen=True)
+class Task:
+    """A setting, with the objects that its names stand for."""
+
+    setting: Setting
+    code: GaugeCode
+    decoder: str | Decoder
+
+    @property
+    def batch_size(self) -> int:
+        """Shots that take some tenths of a second on an open 2D patch."""
+        links = self.setting.links
+        if self.setting.fidelity == "guaranteed":
+            return max(10, min(10_000, 4_000_000 // links))
+        return max(50, min(1000, 150_000 // links))
+
+    def run(self, seed: int, batch: int, shots: int) -> Record:
+        """Runs a batch on its own random stream, which nothing but these arguments decides."""
+        setting, code = self.setting, self.code
+        name = hashlib.sha256(json.dumps(setting).encode()).digest()
+        stream = np.random.SeedSequence(seed, spawn_key=(int.from_bytes(name[:16]), batch))
+        rng = np.random.default_rng(stream)
+        noise = biased_noise(code.group, setting.eps, setting.eps * setting.fraction)
+        if setting.fidelity == "guaranteed":
+            tally = GuaranteeSampler(code, noise, self.decoder).tally(rng, shots)
+            return Record(setting, seed, batch, tally)
+
+        from cirq_gauge.tensor.fidelity.shots import ShotSampler
+
+        decoder = decoders.decoder(self.decoder, code.group, code.lattice, noise)
+        state = named_state(code, setting.state)
+        sampler = ShotSampler(state, noise, decoder, comparison.DEFAULT_MAX_SIZE)
+        if batch == 0 and (exact := sampler.exact([setting.fidelity])):
+            return Record(setting, seed, batch, Tally(), exact[setting.fidelity])
+        return Record(setting, seed, batch, sampler.tally(rng, shots, setting.fidelity))
