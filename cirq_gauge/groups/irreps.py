@@ -114,9 +114,9 @@ def find_irreps(table: Table, inverse: Table, chars: Complex, duals: Table) -> t
 def _extract(table: Table, inverse: Table, character: Complex) -> Complex:
     """One copy of an irrep inside the regular representation, in an arbitrary basis."""
     order, dim = len(table), round(character[0].real)
-    # The translates of the character span dim copies of the irrep ...
+    # The translates of the conjugate character span dim copies of the irrep ...
     mixtures = _generic(order * (dim**2 + 4), 1).reshape(order, -1)
-    span = character[table] @ mixtures
+    span = character.conj()[table] @ mixtures
     block = np.linalg.svd(span, full_matrices=False)[0][:, : dim**2]
     # ... which a generic Hermitian right multiplication splits.
     weights = _generic(order, 2)
