@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import cirq_gauge as cg
-from cirq_gauge.plots.thresholds import plot_threshold
 
 SIDES = {2: [3, 4, 6, 11, 20], 3: [2, 3, 4, 8]}
 QUICK_SIDES = {2: [3, 4], 3: [2]}
@@ -20,9 +19,9 @@ def draw_panel(ax, dim, condition, sides, infinite):
         for side, shade in zip(sides, shades, strict=True):
             lattice = cg.Lattice.hypercubic((side,) * dim, periodic)
             label = f"{'periodic' if periodic else 'open'}, L = {side}"
-            plot_threshold(ax, lattice, condition, color=shade, ls=dashes, lw=1.2, label=label)
+            cg.plot_threshold(ax, lattice, condition, color=shade, ls=dashes, lw=1.2, label=label)
     if infinite:
-        line = plot_threshold(ax, dim, condition, color="tab:red", lw=2, label="infinite volume")
+        line = cg.plot_threshold(ax, dim, condition, color="tab:red", lw=2, label="infinite volume")
         ax.fill_between(*line.get_data(), color="tab:red", alpha=0.07, linewidth=0)
     ax.text(0.97, 0.04, "restoration favoured", ha="right", transform=ax.transAxes)
     ax.set(title=f"{dim}D, {TITLES[condition]}", xlim=(1 / dim - 0.08, 1), ylim=(0, None))

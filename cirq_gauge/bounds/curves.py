@@ -20,6 +20,9 @@ from cirq_gauge.limits import TooLargeError
 Axis = tuple[float, bool]
 """A side, in links, and whether it wraps. An infinite side asks for ln Xi per site."""
 
+Goal = float | Callable[[float, float], bool]
+"""The largest z needed, or a test on z and ln Xi that passes once z is large enough."""
+
 _CONVERGED = 0.01  # Patches that differ by more than this share are not trusted at all.
 
 
@@ -115,7 +118,7 @@ def series_curve(conflicts: Conflicts, crowds: NDArray[np.int64] | None) -> Curv
     """ln Xi from each link's number of conflicts, itself included, if `crowds` has them.
 
     The value is that of disjoint cliques with the same degrees. It is a lower bound at every z
-    (Sah, Sawhney, Stoner and Zhao), and right through z^2 if the degrees are exact.
+    (arXiv:1805.04021), and right through z^2 if the degrees are exact.
     """
     sizes, links = np.unique(conflicts.crowds if crowds is None else crowds, return_counts=True)
     third_order = links @ ((sizes - 1.0) * (sizes - 2.0)) / 6
@@ -125,7 +128,8 @@ def series_curve(conflicts: Conflicts, crowds: NDArray[np.int64] | None) -> Curv
         error = max(upper_bound(conflicts, z) - value, 0)
         return value, error if crowds is None else min(error, third_order * min(z, 1e30) ** 3)
 
-    return Curve(at, "series in z", reach=0 if crowds is None else 1 / sizes[-1])
+    reach = 0 if crowds is None else 1 / sizes[-1] if third_order else math.inf
+    return Curve(at, "series in z", reach=reach)
 
 
 def with_floor(curve: Curve, conflicts: Conflicts, packed: int) -> Curve:

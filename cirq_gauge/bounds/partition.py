@@ -12,13 +12,10 @@ import numpy as np
 from cirq_gauge.bounds import curves
 from cirq_gauge.bounds.conflicts import Conflicts, check_condition, check_lattice, dense_pattern
 from cirq_gauge.bounds.counting import lattice_counts
-from cirq_gauge.bounds.curves import Curve
+from cirq_gauge.bounds.curves import Curve, Goal
 from cirq_gauge.estimate import Estimate
 from cirq_gauge.lattice import Lattice
-from cirq_gauge.limits import check_count
-
-Goal = float | Callable[[float, float], bool]
-"""The largest z needed, or a test on z and ln Xi that passes once z is large enough."""
+from cirq_gauge.limits import check_count, require_memory
 
 METHODS = ("auto", "exact", "patches", "series", "sampled")
 
@@ -134,6 +131,11 @@ def _finite(
 
     conflicts = Conflicts(lattice, condition)
     can_sample = conflicts.loads.sum() <= _MAX_CHECKS
+    require_memory(
+        16.0 * conflicts.loads.sum() * can_sample + 100.0 * lattice.num_links,
+        f"Estimating Xi on the {lattice} lattice",
+        "Use a smaller one; infinite_volume_threshold gives the limit of large lattices.",
+    )
     can_count = can_sample and conflicts.crowds.sum() <= 20 * _MAX_CHECKS
     crowds = sampling.exact_crowds(conflicts) if can_count else None
     if method != "sampled":

@@ -7,7 +7,6 @@ advances 64 chains and their scatter is an error that includes all autocorrelati
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +15,7 @@ from scipy.sparse import csr_array
 
 from cirq_gauge._jit import jit
 from cirq_gauge.bounds.conflicts import Conflicts
-from cirq_gauge.bounds.curves import Curve, upper_bound
+from cirq_gauge.bounds.curves import Curve, Goal, upper_bound
 
 CHAINS = 64
 
@@ -27,7 +26,7 @@ _MAX_MEMORY = 0.15  # The share of a pattern that may outlast the burn-in.
 def sampled_curve(
     conflicts: Conflicts,
     crowd: float,
-    goal: float | Callable[[float, float], bool],
+    goal: Goal,
     updates: float,
     seed: np.random.SeedSequence,
 ) -> Curve:
@@ -38,7 +37,7 @@ def sampled_curve(
     Args:
         conflicts: The model.
         crowd: The mean number of conflicts of a link, itself included, which sets the scale of z.
-        goal: The z to reach, or a test on z and a rough ln Xi that says when to stop.
+        goal: How far to climb.
         updates: About how many link updates to spend; up to ten times as many on a huge lattice.
         seed: The source of randomness.
     """
@@ -47,12 +46,13 @@ def sampled_curve(
     most = int(np.clip(passes / 8, 5, 24))
     if callable(goal):
         rungs, step = most, _STEP * (1 if most >= 12 else 2)
-        sweeps = updates / (20 * links)
+        visits = 20
     else:
         top = math.log1p(crowd * goal) * (1 + 1e-9)
         rungs = int(np.clip(top / _STEP, 5, most))
-        step, sweeps = min(top / rungs, 2 * _STEP), updates / (2 * rungs * links)
-    chains = _Chains(conflicts, int(max(sweeps, np.clip(passes / (2 * rungs), 4, 10))), seed)
+        step, visits = min(top / rungs, 2 * _STEP), 2 * rungs
+    sweeps = max(updates / links / visits, np.clip(passes / visits, 4, 20))
+    chains = _Chains(conflicts, int(sweeps), seed)
 
     # d ln Xi / du = (free links) (z + 1 / crowd) / (1 + z), which is smooth and nearly flat.
     ladder, up = [0.0], [np.full(CHAINS, links / crowd)]
@@ -64,33 +64,28 @@ def sampled_curve(
             break
         ladder.append(z)
         up.append(free * (z + 1 / crowd) / (1 + z))
-        if (
-            callable(goal)
-            and rung >= 5
-            and goal(ladder[-2], step * np.trapezoid(up[:-1], axis=0).mean())
-        ):
+        rough = step * np.trapezoid(up[:-1], axis=0).mean()
+        if callable(goal) and rung >= 5 and goal(ladder[-2], rough):  # With a rung to spare.
             break
     down = [chains.visit(z)[0] * (z + 1 / crowd) / (1 + z) for z in ladder[:0:-1]]
     slopes = np.stack([up, [up[0], *down[::-1]]], axis=1)
 
     places, reach = step * np.arange(len(ladder)), ladder[-1]
-    degree = 5 if len(ladder) > 5 else 3
-    fine = make_interp_spline(places, slopes, degree).antiderivative()
-    coarse = make_interp_spline(
-        places, slopes.mean(axis=(1, 2)), max(degree - 2, 2)
-    ).antiderivative()
-    errors = slopes[-1].mean(axis=0) * reach / (reach + 1 / crowd)  # In a pattern, at the top.
+    high, low = (5, 3) if len(ladder) > 5 else (3, 2)
+    fine = make_interp_spline(places, slopes, high).antiderivative()
+    coarse = make_interp_spline(places, slopes.mean(axis=(1, 2)), low).antiderivative()
+    packed = slopes[-1].mean(axis=0) * reach / (reach + 1 / crowd)  # Mean errors at the top.
 
     def at(z: float) -> tuple[float, float]:
         place, beyond = math.log1p(crowd * min(z, reach)), max(math.log(z / reach), 0)
         rising, falling = fine(place)
         values = (rising + falling) / 2
         quadrature = values.mean() - coarse(place)
-        values += beyond * errors  # ln Xi is convex in ln z.
+        values += beyond * packed  # ln Xi is convex in ln z.
         value, scatter = values.mean(), values.std(ddof=1) / math.sqrt(CHAINS)
         error = math.hypot(max(scatter, abs(np.mean(rising - falling)) / 2), quadrature)
         if beyond:
-            gap = beyond * (conflicts.most_errors - errors.mean())
+            gap = beyond * (conflicts.most_errors - packed.mean())
             error += max(min(gap, upper_bound(conflicts, z) - value), 0)
         return value, error
 
@@ -104,7 +99,7 @@ class _Chains:
         self._tables = *_rows(conflicts.covers), *_rows(conflicts.checks)
         self._state = [np.zeros(size, np.uint64) for size in conflicts.covers.shape]
         self._random = np.random.default_rng(seed)
-        self._burn_in = max(2, sweeps // 5)
+        self._burn_in = max(min(sweeps // 2, 10), sweeps // 5)
         self._sweeps = sweeps - self._burn_in
         self.measured = 0
 

@@ -10,7 +10,6 @@ from matplotlib.figure import Figure
 import cirq_gauge as cg
 from cirq_gauge.bounds import extrapolation, partition, thresholds
 from cirq_gauge.cli import main
-from cirq_gauge.plots.thresholds import plot_threshold
 
 DATA = pathlib.Path(__file__).parents[1] / "data"
 FINITE = [
@@ -137,9 +136,9 @@ def test_bad_arguments(call, message):
 
 def test_the_plotted_line():
     ax = Figure().add_subplot()
-    points = plot_threshold(ax, hypercubic((4, 4)), "med", color="red").get_xydata()
+    points = cg.plot_threshold(ax, hypercubic((4, 4)), "med", color="red").get_xydata()
     np.testing.assert_allclose(points[[0, -1]], [[0.6, 0], [1, 0.124783655]], atol=1e-8)
-    assert len(plot_threshold(ax, hypercubic(4), "med").get_xydata()) == 0
+    assert len(cg.plot_threshold(ax, hypercubic(4), "med").get_xydata()) == 0
 
 
 def test_the_command_prints_a_table(capsys):
