@@ -3,6 +3,8 @@
 import importlib
 from typing import Any
 
+from cirq_gauge.limits import TooLargeError as TooLargeError
+
 _LAYERS = (
     "estimate groups lattice noise gates decoders bounds code states guarantee circuits "
     "tensor tensor.simulator sweeps plots"

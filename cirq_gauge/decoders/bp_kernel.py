@@ -27,7 +27,7 @@ _MAX_UPDATES = 16  # For each site, in case the messages do not settle.
 _PLAUSIBLE = 0.01  # A link may enter the forest if its odds of error keep this share of the prior.
 
 
-@jit()
+@jit(error_model="numpy")
 def decode(
     syndromes: _Ints,
     site_of: _Ints,
@@ -51,11 +51,9 @@ def decode(
         degree = max(degree, starts[site + 1] - starts[site])
     work = np.empty((2 * degree + 2, irreps), np.complex128)
     fresh = np.empty(irreps)
-    updates, queue, seen = (
-        np.zeros(sites, np.int64),
-        np.empty(sites, np.int64),
-        np.empty(sites, np.int64),
-    )
+    updates = np.zeros(sites, np.int64)
+    queue = np.empty(sites, np.int64)
+    seen = np.empty(sites, np.int64)
     waiting = np.zeros(sites, np.bool_)
 
     for shot in range(len(syndromes)):
@@ -80,15 +78,17 @@ def decode(
                 visited += 1
             updates[site] += 1
 
-            star = ends[starts[site] : starts[site + 1]]
-            _products(star, messages, prior, characters, projectors[syndrome[site]], work)
-            for i in range(len(star)):
-                end, other = star[i], site_of[star[i] ^ 1]
-                _likelihoods(work[i], characters[end & 1], fresh)
+            start, stop = starts[site], starts[site + 1]
+            _products(
+                ends, start, stop, messages, prior, characters, projectors, syndrome[site], work
+            )
+            for i in range(stop - start):
+                end = ends[start + i]
+                other = site_of[end ^ 1]
+                _likelihoods(work, i, characters, end & 1, fresh)
                 if updates[other] == 0:  # It has heard nothing from here yet.
-                    messages[end] = _UNASKED
-                    messages[end, 0] = 1.0
-                change = _replace(messages[end], fresh, messages[end ^ 1], prior)
+                    _forget(messages, end)
+                change = _replace(messages, end, fresh, prior)
                 if (
                     change > _TOLERANCE
                     and not (opening or waiting[other])
@@ -98,38 +98,53 @@ def decode(
                     waiting[other] = True
                     count += 1
 
-        _grow(syndrome, seen[:visited], site_of, starts, ends, prior, messages, forests[shot])
+        _grow(
+            syndrome, seen[:visited], updates, site_of, starts, ends, prior, messages, forests[shot]
+        )
         for site in seen[:visited]:
             updates[site] = 0
-            for end in ends[starts[site] : starts[site + 1]]:
-                messages[end] = _UNASKED
-                messages[end, 0] = 1.0
+            for i in range(starts[site], starts[site + 1]):
+                _forget(messages, ends[i])
     return forests
 
 
-@jit(fastmath=True, inline="always")
+# These take whole arrays and indices: a slice in the inner loop would double the time.
+
+
+@jit(inline="always")
+def _forget(messages: _Reals, end: int) -> None:
+    for sigma in range(messages.shape[1]):
+        messages[end, sigma] = _UNASKED if sigma else 1.0
+
+
+@jit(inline="always")
 def _products(
-    star: _Ints,
+    ends: _Ints,
+    start: int,
+    stop: int,
     messages: _Reals,
     prior: _Reals,
     characters: _Complex,
-    projector: _Complex,
+    projectors: _Complex,
+    tau: int,
     work: _Complex,
 ) -> None:
     """Sets `work[i]` to the projector times the class functions of every link but the i-th."""
-    irreps, degree = len(prior), len(star)
+    irreps, degree = len(prior), stop - start
     for i in range(degree):
-        end, total = star[i], 0.0
+        end, total = ends[start + i], 0.0
         for sigma in range(irreps):
             total += prior[sigma] * messages[end ^ 1, sigma]
+        scale = 1 / total
         for c in range(irreps):
-            work[degree + i, c] = 0
-        for sigma in range(irreps):
-            weight = prior[sigma] * messages[end ^ 1, sigma] / total
-            for c in range(irreps):
-                work[degree + i, c] += weight * characters[end & 1, sigma, c]
+            mixture = 0j
+            for sigma in range(irreps):
+                weight = prior[sigma] * messages[end ^ 1, sigma] * scale
+                value = characters[end & 1, sigma, c]
+                mixture += complex(weight * value.real, weight * value.imag)
+            work[degree + i, c] = mixture
     for c in range(irreps):
-        product = projector[c]
+        product = projectors[tau, c]
         for i in range(degree):
             work[i, c] = product
             product *= work[degree + i, c]
@@ -139,37 +154,39 @@ def _products(
             product *= work[degree + i, c]
 
 
-@jit(fastmath=True, inline="always")
-def _likelihoods(others: _Complex, characters: _Complex, out: _Reals) -> None:
+@jit(inline="always")
+def _likelihoods(work: _Complex, i: int, characters: _Complex, side: int, out: _Reals) -> None:
     for sigma in range(len(out)):
         total = 0.0
         for c in range(len(out)):
-            total += others[c].real * characters[sigma, c].real
-            total -= others[c].imag * characters[sigma, c].imag
+            total += (work[i, c] * characters[side, sigma, c]).real
         out[sigma] = max(total, 0.0) + _FLOOR
 
 
-@jit(fastmath=True, inline="always")
-def _replace(message: _Reals, fresh: _Reals, opposite: _Reals, prior: _Reals) -> float:
+@jit(inline="always")
+def _replace(messages: _Reals, end: int, fresh: _Reals, prior: _Reals) -> float:
     """Stores a message. Returns how far it moves the link's odds, alone or with its opposite."""
     old_alone = new_alone = old_both = new_both = 0.0
     for sigma in range(len(prior)):
-        old, new = prior[sigma] * message[sigma], prior[sigma] * fresh[sigma]
-        old_alone, new_alone = old_alone + old, new_alone + new
-        old_both, new_both = old_both + old * opposite[sigma], new_both + new * opposite[sigma]
+        old, new = prior[sigma] * messages[end, sigma], prior[sigma] * fresh[sigma]
+        old_alone += old
+        new_alone += new
+        old_both += old * messages[end ^ 1, sigma]
+        new_both += new * messages[end ^ 1, sigma]
     alone = both = 0.0
     for sigma in range(len(prior)):
-        old, new = prior[sigma] * message[sigma], prior[sigma] * fresh[sigma]
-        alone += abs(new / new_alone - old / old_alone)
-        both += abs(new / new_both - old / old_both) * opposite[sigma]
-        message[sigma] = fresh[sigma]
-    return max(alone, both) / 2
+        old, new = prior[sigma] * messages[end, sigma], prior[sigma] * fresh[sigma]
+        alone += abs(new * old_alone - old * new_alone)
+        both += abs(new * old_both - old * new_both) * messages[end ^ 1, sigma]
+        messages[end, sigma] = fresh[sigma]
+    return max(alone / (old_alone * new_alone), both / (old_both * new_both)) / 2
 
 
 @jit()
 def _grow(
     syndrome: _Ints,
     seen: _Ints,
+    updates: _Ints,
     site_of: _Ints,
     starts: _Ints,
     ends: _Ints,
@@ -181,12 +198,14 @@ def _grow(
     candidates = [(0.0, 0)]
     candidates.pop()
     for site in seen:
-        for end in ends[starts[site] : starts[site + 1]]:
-            odds = 0.0
+        for i in range(starts[site], starts[site + 1]):
+            end, odds = ends[i], 0.0
+            if end & 1 or updates[site_of[end ^ 1]] == 0:
+                continue
             for sigma in range(1, len(prior)):
                 odds += prior[sigma] * messages[end, sigma] * messages[end ^ 1, sigma]
             odds /= prior[0] * messages[end, 0] * messages[end ^ 1, 0]
-            if odds > _PLAUSIBLE * (1 - prior[0]) and end & 1 == 0:
+            if odds > _PLAUSIBLE * (1 - prior[0]):
                 candidates.append((-odds, end >> 1))
     heapq.heapify(candidates)
 

@@ -42,11 +42,10 @@ def group_from_rows(
         entries = [number.get(cell, -1) for cell in row.cells]
         if -1 in entries:
             cell = row.cells[column := entries.index(-1)]
+            hint = " A spreadsheet took it for a formula." if cell.startswith("#") else ""
             raise ValueError(
                 f"The entry {cell[:40]!r} at {row.place}, column {column + 1 + bool(side)}, is not "
-                f"one of the {order} elements ({', '.join(names[:4])}{', ...' * (order > 4)})."
-                + " A spreadsheet took a label for a formula."
-                * cell.startswith("#")
+                f"one of the {order} elements ({', '.join(names[:4])}, ...).{hint}"
             )
         table[g] = entries
         if (counts := np.bincount(table[g])).max() > 1:
@@ -61,23 +60,27 @@ def group_from_rows(
 
 def _separate(rows: list[Row], exact: bool) -> tuple[list[Row], list[str] | None, list[str] | None]:
     """The body of the table, and the labels of its columns and of its rows where it has them."""
+    if not exact:
+        rows = _without_titles(rows) or rows
     widths = collections.Counter(len(row.cells) for row in rows)
-    width = max(widths, key=lambda w: (widths[w] * min(w, len(rows)) ** 2, w))
-    # A row of the body repeats the symbols of the other rows; a title or a comment does not.
-    uses = collections.Counter(cell for row in rows[-40:] + rows[:40] for cell in set(row.cells))
-    if not exact and width > 1:
-        rows = [
-            row
-            for row in rows
-            if len(row.cells) > 1
-            and 2 * sum(uses[cell] > 1 for cell in row.cells if cell)
-            >= min(width, len(row.cells) + 1)
-            and (len(row.cells) == width or not row.cells[0].startswith("#"))
-        ] or rows
+    width = max(widths, key=lambda w: (widths[w], w))
     if margin := min(next((i for i, c in enumerate(row.cells) if c), 0) for row in rows):
         rows = [Row(row.place, row.cells[margin:]) for row in rows]
         width -= margin
     return _headers(rows, width)
+
+
+def _without_titles(rows: list[Row]) -> list[Row]:
+    """A row of the table mostly repeats the symbols of other rows; a title or comment does not."""
+    uses = collections.Counter(cell for row in rows[:200] for cell in set(row.cells) - {""})
+    kept = []
+    for row in rows:
+        cells = [cell for cell in row.cells if cell]
+        shared = sum(uses[cell] > 1 for cell in cells)
+        comment = cells and cells[0].startswith("#") and shared < len(cells) - 1
+        if shared > 1 and 2 * shared > len(cells) and not comment:
+            kept.append(row)
+    return kept
 
 
 def _headers(rows: list[Row], width: int) -> tuple[list[Row], list[str] | None, list[str] | None]:
@@ -91,7 +94,8 @@ def _headers(rows: list[Row], width: int) -> tuple[list[Row], list[str] | None, 
             return inner[1:], top.cells[1 - width :], side[1:]
     if len(rows) - 1 == width == len(top.cells) == len(set(side[1:])):
         return rest, top.cells, None
-    if len(set(side)) == len(rows) == width - 1 and all(len(set(r.cells)) < width for r in rows):
+    repeats = sum(row.cells[0] in row.cells[1:] for row in rows if row.cells)
+    if len(set(side)) == len(rows) == width - 1 and 2 * repeats >= len(rows):
         return inner, side, None
     for row in rows[1:]:
         if len(row.cells) != width:

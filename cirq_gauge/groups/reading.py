@@ -111,7 +111,7 @@ def _unescaped(cell: str) -> str:
 
 
 def _delimited_rows(text: str) -> list[Row]:
-    """The rows of a table with one row a line, split by whatever makes it square."""
+    """The rows of a table with one row a line, split by the delimiter that suits them best."""
     found = itertools.islice(
         re.finditer(r"^.*[^\s,;\"].*", text, re.MULTILINE), 3 * MAX_GROUP_ORDER
     )
@@ -122,13 +122,12 @@ def _delimited_rows(text: str) -> list[Row]:
             lines[number] = match[0]
     tables.check_order(len(lines) - 100)
 
-    def fitness(delimiter: str) -> tuple[bool, float]:
+    def fitness(delimiter: str) -> tuple[int, int]:
+        """Every row of a group's table holds the same symbols, and as many."""
         sample = list(lines.values())[:: len(lines) // 30 + 1]
-        widths = collections.Counter(len(_split(line[:200_000], delimiter)) for line in sample)
-        width, count = max(widths.items(), key=lambda item: (item[0] > 1, item[1]), default=(0, 0))
-        if width < 2:
-            return False, 0
-        return True, count * min(1, len(lines) / width) ** 2 * min(1, 2 * width / len(lines))
+        rows = [cells for line in sample if len(cells := _split(line[:100_000], delimiter)) > 1]
+        symbols, widths = (collections.Counter(map(key, rows)) for key in (frozenset, len))
+        return max(symbols.values(), default=0), max(widths.values(), default=0)
 
     delimiter = max("\t;,| ", key=fitness)
     if any(line.count(delimiter) > 20 * MAX_GROUP_ORDER for line in lines.values()):

@@ -104,7 +104,7 @@ def _samples(
     return [
         (Tally(), Strata.exact(math.log(exact[name]) if exact[name] else -math.inf))
         if name in exact
-        else (sampler.tally(rng, shots, name), sampler.strata)
+        else (sampler.tally(rng, shots, name), sampler.strata[name])
         for name in names
     ]
 

@@ -29,7 +29,8 @@ class Setting(NamedTuple):
     def strata(self) -> Strata:
         if self.fidelity == "guaranteed":
             return guarantee_strata(self.links, self.eps, self.eps * self.fraction)
-        return Strata.of_faults(self.links, self.eps)
+        noisy = self.links - self.tree_links if self.fidelity == "fixed" else self.links
+        return Strata.of_faults(noisy, self.eps)
 
 
 class Record(NamedTuple):

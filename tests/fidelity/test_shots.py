@@ -105,7 +105,8 @@ def test_every_score_of_random_shots(name, kind, trials=3):
             return pytest.approx(value, abs=1e-9)
 
         assert np.prod([patch.chance for patch in patches]) == close(chance)
-        assert scores.fixed(errors) == close(abs(np.vdot(fixed, hit_fixed)) ** 2)
+        outside = {link: errors[link] for link in links if link in lattice.free_links}
+        assert scores.fixed(outside) == close(abs(np.vdot(fixed, hit_fixed)) ** 2)
         assert scores.unprotected(errors, patches) == close(abs(np.vdot(psi, hit)) ** 2)
         assert scores.charges.neutral_weight(patches) == close(np.vdot(neutral, neutral).real)
         restored = dense.transported(code, psi, seen, forest) / chance

@@ -22,7 +22,6 @@ DEFAULT_SHOTS = 4000
 DEFAULT_MAX_SIZE = 2**24
 MAX_LINKS = 10_000
 MAX_SHOTS = 10**7
-_NAMES = ("fixed", "unprotected", "acceptance", "restored")
 METHOD = "sampled errors, tensor networks"
 
 
@@ -66,11 +65,11 @@ def compare(
     limit = _shot_limit(shots, target_error)
     seed = resolve_seed(seed)
 
-    from cirq_gauge.tensor.fidelity.shots import BATCH, ShotSampler
+    from cirq_gauge.tensor.fidelity.shots import BATCH, NAMES, ShotSampler
 
     sampler = ShotSampler(state, channel, bound, max_size)
-    strata, known = sampler.strata, sampler.exact(_NAMES, try_networks=exact)
-    wanted = {name for name in _NAMES if name not in known}
+    strata, known = sampler.strata, sampler.exact(NAMES, try_networks=exact)
+    wanted = {name for name in NAMES if name not in known}
     if wanted & (pair := {"unprotected", "acceptance"}):  # Their ratio needs both from one sample.
         wanted |= pair
 
@@ -84,16 +83,16 @@ def compare(
             tallies = {name: tallies[name] + Tally.of(batches[-1][name]) for name in wanted}
             done += size
             if target_error and done == goal:
-                excess = max(t.sampling_error(strata) for t in tallies.values()) / target_error
+                excess = max(tallies[n].sampling_error(strata[n]) for n in wanted) / target_error
                 if excess > 1:
                     bar.total = goal = min(limit, int(done * excess**2) + 100)
             bar.update(size)
 
-    found = {name: tally.estimate(strata, METHOD) for name, tally in tallies.items()}
+    found = {name: tally.estimate(strata[name], METHOD) for name, tally in tallies.items()}
     found |= {name: Estimate(value) for name, value in known.items()}
     if "acceptance" in wanted:
-        kept, accepted = (np.concatenate([b[name] for b in batches]) for name in _NAMES[1:3])
-        ratio = _post_selected(kept, accepted, strata)
+        kept, accepted = (np.concatenate([b[name] for b in batches]) for name in NAMES[1:3])
+        ratio = _post_selected(kept, accepted, strata["acceptance"])
     elif known["acceptance"] > 1e-14:
         ratio = Estimate(min(1.0, known["unprotected"] / known["acceptance"]))
     else:

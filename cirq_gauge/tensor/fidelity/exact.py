@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 from collections.abc import Callable, Collection, Iterable, Mapping
 
 import numpy as np
@@ -18,17 +19,17 @@ from cirq_gauge.tensor.fidelity.words import Function, Word
 
 _BUDGET = 1e9  # About a second for each fidelity.
 _MAX_ORDER = 32
-_MAX_LINKS = {"fixed": 6000, "unprotected": 64, "acceptance": 64, "restored": 32}
+_MAX_LINKS = {"fixed": math.inf, "unprotected": 64, "acceptance": 64, "restored": 32}
 _MAX_SYNDROMES = 4096
 _MAX_FORESTS = 64
 
 
 def exact_fidelities(
-    wave: Wavefunction, channel: LinkChannel, decoder: BatchDecoder, wanted: Iterable[str]
+    wave: Wavefunction, channel: LinkChannel, decoder: BatchDecoder, wanted: Collection[str]
 ) -> dict[str, float]:
     """Those of the wanted fidelities that are cheap to compute exactly."""
     found: dict[str, float] = {}
-    if wave.group.order > _MAX_ORDER:
+    if wave.group.order > _MAX_ORDER or not wanted:
         return found
     networks = _Networks(wave, channel, decoder)
     for name in wanted:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+import itertools
 import math
 import random
 from collections.abc import Iterator, Sequence
@@ -104,8 +105,11 @@ def _pair_up(
     cost = 0.0
     for variable in [*variables, None]:
         while len(group := tensors if variable is None else holders[variable]) > 1:
-            a, *others = sorted(group, key=lambda t: (size(tensors[t]), t))
-            b = min(others, key=lambda t: size(tensors[a] | tensors[t]))
+            smallest = sorted(group, key=lambda t: (size(tensors[t]), t))[:8]
+            a, b = min(
+                itertools.combinations(smallest, 2),
+                key=lambda pair: size(tensors[pair[0]] | tensors[pair[1]]),
+            )
             left, right = tensors.pop(a), tensors.pop(b)
             for i in left | right:
                 holders[i] -= {a, b}

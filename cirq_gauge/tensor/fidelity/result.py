@@ -44,7 +44,7 @@ class Comparison:
 
     @property
     def gain(self) -> Estimate:
-        """Restored minus gauge-fixed fidelity. Their errors are added as if independent."""
+        """Restored minus gauge-fixed fidelity. The two are sampled independently."""
         a, b = self.restored, self.fixed
         value, stderr = a.value - b.value, math.hypot(a.stderr, b.stderr)
         span = a.interval[0] - b.interval[1], a.interval[1] - b.interval[0]
@@ -75,6 +75,8 @@ class Comparison:
             "fixed": "fix the gauge",
             None: "too close to call",
         }[self.winner]
+        if self.winner is None and gain.skipped:
+            advice += ", with clusters too large to contract"
         return f"{advice} (restored - fixed = {format_estimate(gain)})"
 
     def to_dict(self) -> dict[str, Any]:
@@ -111,12 +113,16 @@ class Comparison:
             rows.append([label, format_estimate(estimate), method, beside.get(name, "")])
             notes += [f"{label}: {estimate.note}"] * bool(estimate.note)
         rows.append(["", "", "", f"{format_estimate(limits.kl)} (local KL, an estimate)"])
+        if self.gain.skipped:
+            notes.append(
+                "To narrow the errors, raise max_size (--max-size). guaranteed_fidelity "
+                "(cirq-gauge sweep) needs no contraction."
+            )
         notes += [f"MED bound: {limits.med.note}"] * bool(limits.med.note)
         if not self.state.is_neutral:
             notes.append("The root is charged, so the bound on restored fidelity does not apply.")
-        notes.append(
-            f"Bounds by: {'; '.join(dict.fromkeys([limits.med.method, limits.kl.method]))}"
-        )
+        if methods := sorted({limits.med.method, limits.kl.method} - {"exact"}):
+            notes.append(f"Method for the MED and local KL values: {'; '.join(methods)}")
         title = [
             f"{code} ({code.lattice.num_links} links), {self.state}",
             f"eps = {self.eps:.6g}, eps_c = {self.eps_c:.6g}, {self.decoder} decoder, "

@@ -22,10 +22,7 @@ class Scores:
         self._mirror = self._first_frame + wave.lattice.num_sites + 1
 
     def fixed(self, errors: Errors) -> float:
-        """|<psi_f| E |psi_f>|^2, for the errors outside the tree."""
-        errors = {link: error for link, error in errors.items() if link not in self._tree}
-        if not errors:
-            return 1.0
+        """|<psi_f| E |psi_f>|^2, for errors outside the tree."""
         network = self._amplitude(errors, self._tree)
         network.simplify()
         return abs(self.wave.contractor.scalar(network)) ** 2

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -20,75 +20,80 @@ from cirq_gauge.tensor.fidelity.scores import Scores
 from cirq_gauge.tensor.fidelity.wavefunction import Wavefunction
 from cirq_gauge.tensor.fidelity.words import Array
 
+NAMES = ("fixed", "unprotected", "acceptance", "restored")
 BATCH = 100
 
 
 class ShotSampler:
-    """Draws batches of shots. `strata` turns their mean scores into fidelities."""
+    """Draws batches of shots and scores them.
+
+    Attributes:
+        strata: For each fidelity, how its mean score becomes its value.
+    """
 
     def __init__(
         self, state: State, channel: LinkChannel, decoder: BatchDecoder, max_size: int
     ) -> None:
-        wave = Wavefunction(state, max_size)
-        self.lattice = wave.lattice
+        self.lattice = lattice = state.code.lattice
         self.channel = channel
         self.decoder = decoder
         self.mixture = ErrorMixture(channel)
-        self.scores = Scores(wave)
+        self.scores = Scores(Wavefunction(state, max_size))
         # With a charged root, even the shot without errors has a syndrome to draw.
-        self._neutral = wave.charged_root is None
-        self.strata = (
-            Strata.of_faults(self.lattice.num_links, self.mixture.rate)
-            if self._neutral
-            else Strata(-np.inf, 0.0)
-        )
+        self._neutral = state.is_neutral
+        redundant = Strata.of_faults(lattice.num_links, self.mixture.rate)
+        self.strata = {
+            "fixed": Strata.of_faults(len(lattice.free_links), self.mixture.rate),
+            **dict.fromkeys(NAMES[1:], redundant if self._neutral else Strata(-np.inf, 0.0)),
+        }
 
     def exact(self, wanted: Collection[str], *, try_networks: bool = True) -> dict[str, float]:
         """Those of the wanted fidelities that are cheap to get without sampling."""
-        if self.strata.log_sampled == -np.inf:
-            return dict.fromkeys(wanted, 1.0)
-        if not try_networks:
-            return {}
-        return exact_fidelities(self.scores.wave, self.channel, self.decoder, wanted)
+        found = {name: 1.0 for name in wanted if self.strata[name].log_sampled == -np.inf}
+        rest = [name for name in wanted if name not in found and try_networks]
+        return found | exact_fidelities(self.scores.wave, self.channel, self.decoder, rest)
 
     def tally(self, rng: np.random.Generator, shots: int, name: str) -> Tally:
         """The tally of `fixed` or `restored` over this many shots."""
         sizes = [min(BATCH, left) for left in range(shots, 0, -BATCH)]
-        return sum((Tally.of(self.run(rng, size, [name])[name]) for size in sizes), Tally())
+        return sum((Tally.of(self.run(rng, size, {name})[name]) for size in sizes), Tally())
 
-    def run(
-        self, rng: np.random.Generator, shots: int, wanted: Collection[str]
-    ) -> dict[str, Array]:
-        """The score of each shot for each wanted fidelity, with NaN where it was too large."""
-        batch = self._errors(rng, shots)
-        patches = [self.scores.charges.patches(errors) for errors in batch]
+    def run(self, rng: np.random.Generator, shots: int, wanted: set[str]) -> dict[str, Array]:
+        """The score of each shot for each wanted fidelity, with NaN where it was too large.
+
+        `acceptance` and `unprotected` come together or not at all.
+        """
         result = {name: np.full(shots, np.nan) for name in wanted}
-        for shot, errors in enumerate(batch):
-            if "fixed" in wanted:
+        if "fixed" in wanted:
+            for shot, errors in enumerate(self._errors(rng, shots, self.lattice.free_links, True)):
                 with contextlib.suppress(ClusterTooLargeError):
                     result["fixed"][shot] = self.scores.fixed(errors)
-            if "acceptance" in wanted:
-                with contextlib.suppress(ClusterTooLargeError):
-                    weight = self.scores.charges.neutral_weight(patches[shot])
-                    result["acceptance"][shot] = weight
-                    result["unprotected"][shot] = (
-                        self.scores.unprotected(errors, patches[shot])
-                        if weight or not self._neutral
-                        else 0
-                    )
+        if wanted == {"fixed"}:
+            return result
+        batch = self._errors(rng, shots, range(self.lattice.num_links), self._neutral)
+        patches = [self.scores.charges.patches(errors) for errors in batch]
+        for shot in range(shots) if "acceptance" in wanted else ():
+            with contextlib.suppress(ClusterTooLargeError):
+                weight = self.scores.charges.neutral_weight(patches[shot])
+                result["acceptance"][shot] = weight
+                result["unprotected"][shot] = (
+                    self.scores.unprotected(batch[shot], patches[shot])
+                    if weight or not self._neutral
+                    else 0
+                )
         if "restored" in wanted:
             self._restore(rng, patches, result["restored"])
         return result
 
-    def _errors(self, rng: np.random.Generator, shots: int) -> list[Errors]:
-        links, mixture = self.lattice.num_links, self.mixture
-        faults = np.argwhere(
-            draw_faults(rng, shots, links, mixture.rate, at_least_one=self._neutral)
-        )
-        kinds = draw(mixture.cumulative, rng.random(len(faults)))
+    def _errors(
+        self, rng: np.random.Generator, shots: int, links: Sequence[int], at_least_one: bool
+    ) -> list[Errors]:
+        mask = draw_faults(rng, shots, len(links), self.mixture.rate, at_least_one=at_least_one)
+        faults = np.argwhere(mask)
+        kinds = draw(self.mixture.cumulative, rng.random(len(faults)))
         batch: list[Errors] = [{} for _ in range(shots)]
-        for (shot, link), kind in zip(faults.tolist(), kinds.tolist(), strict=True):
-            batch[shot][link] = mixture[kind]
+        for (shot, place), kind in zip(faults.tolist(), kinds.tolist(), strict=True):
+            batch[shot][links[place]] = self.mixture[kind]
         return batch
 
     def _restore(self, rng: np.random.Generator, batch: list[list[Patch]], out: Array) -> None:

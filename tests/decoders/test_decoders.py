@@ -1,0 +1,159 @@
+import dense
+import networkx as nx
+import numpy as np
+import pytest
+
+import cirq_gauge as cg
+from cirq_gauge.decoders.labels import LabelSampler
+
+cube = cg.Lattice.hypercubic
+LATTICES = [cube((4, 3)), cube((2, 2), True), cube((2, 2, 2)), cg.Lattice.triangular(3, 3), cube(6)]
+
+
+def draw(group, lattice, eps, shots):
+    rng = np.random.default_rng(5)
+    faults = rng.random((shots, lattice.num_links)) < eps
+    return faults, charges_of(group, lattice, faults, rng)
+
+
+def charges_of(group, lattice, faults, rng):
+    labels = faults * rng.integers(1, group.order, faults.shape)
+    return LabelSampler(group, lattice).syndromes(rng, labels)
+
+
+@pytest.mark.parametrize("lattice", LATTICES, ids=str)
+def test_med_follows_its_definition(lattice):
+    group = cg.group("A4")
+    syndromes = draw(group, lattice, 0.12, 200)[1]
+    syndromes[::5, 1] = 1
+    decoder, corrected = cg.decoder("med", group, lattice), 0
+    for syndrome in syndromes:
+        joins = [k for k, ends in enumerate(lattice.links) if syndrome[ends].all()]
+        paired = sorted(lattice.links[joins].ravel()) == list(np.flatnonzero(syndrome))
+        dual = all(group.duals[a] == b for a, b in syndrome[lattice.links[joins]])
+        assert decoder.decode(syndrome).tolist() == (joins if paired and dual else [])
+        corrected += bool(joins and paired and dual)
+    assert corrected or lattice.shape == (2, 2)  # On a torus of side 2, two links join each pair.
+
+
+@pytest.mark.parametrize("lattice", LATTICES, ids=str)
+@pytest.mark.parametrize(
+    ("name", "group"), [("bp", "Z2"), ("bp", "S3"), ("bp", "BT"), ("matching", "Z2")]
+)
+def test_any_syndrome_gets_a_forest_whose_leaves_are_charged(name, group, lattice):
+    group, rng = cg.group(group), np.random.default_rng(1)
+    shape = 60, lattice.num_sites
+    syndromes = rng.integers(len(group.dims), size=shape) * (
+        rng.random(shape) < rng.random((60, 1))
+    )
+    decoder = cg.decoder(name, group, lattice)
+    for syndrome, mask in zip(syndromes, decoder.decode_batch(syndromes), strict=True):
+        assert decoder.decode(syndrome).tolist() == np.flatnonzero(mask).tolist()
+        if mask.any():
+            forest = nx.MultiGraph(lattice.links[mask].tolist())
+            assert nx.is_forest(forest)
+            assert all(syndrome[site] for site, degree in forest.degree if degree == 1)
+
+
+@pytest.mark.parametrize("name", ["Z2", "Z3", "S3", "Q8", "BT"])
+@pytest.mark.parametrize("lattice", [cube((3, 3)), cube((2, 1, 1))], ids=str)
+def test_bp_corrects_every_med_pattern(name, lattice):
+    group = cg.group(name)
+    conflicts = nx.power(nx.line_graph(nx.Graph(lattice.ends)), 2)
+    index = {frozenset(ends): link for link, ends in enumerate(lattice.ends)}
+    patterns = list(nx.enumerate_all_cliques(nx.complement(conflicts)))
+    faults = np.zeros((len(patterns), lattice.num_links), bool)
+    for row, pattern in zip(faults, patterns, strict=True):
+        row[[index[frozenset(ends)] for ends in pattern]] = True
+    syndromes = charges_of(group, lattice, faults, np.random.default_rng(0))
+    for eps in (1e-9, 0.02):
+        decoder = cg.decoder("bp", group, lattice, cg.biased_noise(group, eps, 0.8 * eps))
+        assert (decoder.decode_batch(syndromes) >= faults).all()
+
+
+def test_bp_corrects_a_pair_beside_a_lone_charge():
+    group, lattice = cg.group("S3"), cube((8, 8))
+    syndrome = np.zeros(81, int)
+    syndrome[[*lattice.ends[20], 60]] = 2
+    noise = cg.biased_noise(group, 0.02, 0.016)
+    assert cg.decoder("bp", group, lattice, noise).decode(syndrome).tolist() == [20]
+
+
+@pytest.mark.parametrize(("shape", "eps"), [((8, 8), 0.05), ((4, 4, 4), 0.02)])
+def test_bp_comes_within_a_percent_of_matching(shape, eps):
+    group, lattice = cg.group("Z2"), cube(shape)
+    faults, syndromes = draw(group, lattice, eps, 20_000)
+    noise = cg.biased_noise(group, eps, eps)
+    bp, matching = (
+        (cg.decoder(name, group, lattice, noise).decode_batch(syndromes) >= faults)
+        .all(axis=1)
+        .mean()
+        for name in ("bp", "matching")
+    )
+    assert bp > 0.99 * matching > 0.6
+
+
+@pytest.mark.parametrize("name", ["S3", "Q8"])
+def test_bp_does_not_lose_under_mixed_noise(name):
+    code = cg.GaugeCode(cg.group(name), cube((4, 4)))
+    args = cg.wilson_state(code, 3), cg.biased_noise(code.group, 0.05, 0.025)
+    bp, *others = (
+        cg.compare(*args, d, shots=500, seed=1, exact=False).restored for d in ("bp", "med", "tree")
+    )
+    assert bp.value > max(other.value for other in others)
+
+
+class Always:
+    def __init__(self, answer):
+        self.answer = answer
+
+    def decode(self, syndrome):
+        return self.answer
+
+
+def test_a_users_decoder_works_everywhere():
+    code = cg.GaugeCode(cg.group("S3"), cube((1, 1)))
+    noise, state, tree = (
+        cg.biased_noise(code.group, 0.2, 0.1),
+        cg.wilson_state(code),
+        code.lattice.tree,
+    )
+    for answer in (tree, set(tree), np.isin(range(4), tree)):
+        ours, theirs = (
+            cg.guaranteed_fidelity(code, noise, d, seed=1) for d in ("tree", Always(answer))
+        )
+        assert ours == theirs
+    ours, theirs = (cg.compare(state, noise, d).restored for d in ("tree", Always(tree)))
+    assert theirs.value == pytest.approx(ours.value, abs=4 * theirs.stderr + 1e-12)
+
+
+@pytest.mark.parametrize(
+    ("decoder", "syndrome", "message"),
+    [
+        (Always([0, 1, 2, 3]), [0] * 4, "hold a loop"),
+        (Always([7]), [0] * 4, "link numbers below 4"),
+        (Always([0, 1, 0, 0]), [0] * 4, "boolean mask"),
+        (Always(None), [0] * 4, "link numbers"),
+        ("matching", [0] * 4, "Z2 only"),
+        ("bp", [0] * 5, "4 whole numbers"),
+        ("bp", [0, 0, 0, 3], "irreps 0 to 2"),
+    ],
+)
+def test_bad_decoding_is_refused(decoder, syndrome, message):
+    with pytest.raises(ValueError, match=message):
+        cg.decoder(decoder, cg.group("S3"), cube((1, 1))).decode(syndrome)
+
+
+def test_label_syndromes_have_the_dense_distribution():
+    group, lattice = dense.frobenius21(), cg.Lattice([(0, 1), (1, 2), (1, 3)])
+    code, labels = cg.GaugeCode(group, lattice), [4, 8, 15]
+    psi = np.ones((21,) * 3) / 21**1.5
+    for link, label in enumerate(labels):
+        psi = dense.apply(dense.basis_error(group, 0, label), psi, link)
+    drawn = LabelSampler(group, lattice).syndromes(
+        np.random.default_rng(0), np.tile(labels, (20_000, 1))
+    )
+    for syndrome, part in dense.sectors(code, psi):
+        assert (drawn == syndrome).all(axis=1).mean() == pytest.approx(
+            np.vdot(part, part).real, abs=0.012
+        )

@@ -1,0 +1,244 @@
+import json
+import warnings
+
+import cirq
+import dense
+import numpy as np
+import pytest
+import reference
+
+import cirq_gauge as cg
+
+cube = cg.Lattice.hypercubic
+
+
+def setup(row):
+    code = cg.GaugeCode(cg.group(row["group"]), cube(row["shape"], row["periodic"]))
+    state = cg.plaquette_state(code, np.where(np.arange(code.group.order), row["t"], 1))
+    return state, cg.biased_noise(code.group, row["eps"], row["eps_c"])
+
+
+def row_id(row):
+    return "-".join(str(row[key]) for key in ("group", "shape", "t", "eps_c"))
+
+
+def assert_covers(estimate, truth, stderr=0):
+    assert abs(estimate.value - truth) <= 4 * np.hypot(estimate.stderr, stderr) + 1e-10
+
+
+@pytest.mark.parametrize("exact", [True, False])
+@pytest.mark.parametrize("row", reference.rows("fidelities_exact"), ids=row_id)
+def test_exact_reference_rows(row, exact):
+    result = cg.compare(*setup(row), "med", shots=600, seed=1, exact=exact)
+    assert_covers(result.fixed, row["fixed"])
+    assert (result.fixed.method == "exact") == exact
+    if "acceptance" in row:
+        assert_covers(result.unprotected, row["unprotected"])
+        assert_covers(result.acceptance, row["acceptance"])
+        assert_covers(result.post_selected, row["unprotected"] / row["acceptance"])
+        assert_covers(result.restored, row["restored_med"])
+        tree = cg.compare(*setup(row), "tree", shots=600, seed=1, exact=exact)
+        assert_covers(tree.restored, row["tree_reset"])
+
+
+@pytest.mark.parametrize("row", reference.rows("fidelities_sampled"), ids=row_id)
+def test_sampled_reference_rows(row):
+    restored = cg.compare(*setup(row), "med", shots=2000, seed=2).restored
+    assert not restored.skipped
+    assert_covers(restored, row["restored_med"], row["stderr"])
+
+
+def uneven_noise(group, rng):
+    """A diagonal channel whose weights depend on g, sigma and m."""
+    sigma, m, _ = group.electric_labels.T
+    weights = rng.random((group.order, len(group.dims), group.dims.max()))[:, sigma, m] ** 3
+    weights[0] *= group.order
+    weights *= 0.3 / weights.sum()
+    weights[0, 0] += 0.7
+    return cg.DiagonalChannel(group, weights)
+
+
+TRIANGLE = cg.Lattice([(0, 1), (1, 2), (0, 2)], [[(0, 1), (1, 1), (2, -1)]])
+DENSE_CASES = {
+    "complex irreps": (dense.frobenius21(), dense.two_links(), None),
+    "BT": (cg.group("BT"), dense.two_links(), cg.biased_noise(cg.group("BT"), 0.3, 0.1)),
+    "S3": (cg.group("S3"), TRIANGLE, None),
+    "Q8 Pauli": (cg.group("Q8"), TRIANGLE, cg.q8_pauli_noise(0.02, 0.01, 0.04)),
+    "clock": (
+        cg.group("Z4"),
+        cube((1, 1)),
+        cg.clock_phase_noise(cg.group("Z4"), 0.1, 0.2, encoding="electric"),
+    ),
+    "damping": (cg.group("Z2"), cube((2, 1), (True, False)), cirq.amplitude_damp(0.2)),
+}
+
+
+@pytest.mark.parametrize("name", DENSE_CASES)
+def test_every_decoder_against_a_density_matrix(name):
+    group, lattice, noise = DENSE_CASES[name]
+    rng, code = np.random.default_rng(3), cg.GaugeCode(group, lattice)
+    noise = noise or uneven_noise(group, rng)
+    weights = dense.random_class_function(group, rng)
+    decoders = ["bp", "med", "tree"] + ["matching"] * (group.order == 2)
+    truth = dense.fidelities(code, dense.plaquette_vector(code, weights), noise, decoders)
+    state = cg.plaquette_state(code, weights)
+    for decoder, exact in [*((decoder, True) for decoder in decoders), ("bp", False)]:
+        result = cg.compare(state, noise, decoder, shots=600, seed=1, exact=exact)
+        assert_covers(result.restored, truth["restored"][decoder])
+        for field in ("fixed", "unprotected", "acceptance"):
+            assert_covers(getattr(result, field), truth[field])
+
+
+@pytest.mark.parametrize("project", [True, False])
+def test_dense_states_against_a_density_matrix(project):
+    rng, code = np.random.default_rng(4), cg.GaugeCode(cg.group("S3"), TRIANGLE)
+    with warnings.catch_warnings(action="ignore"):
+        state = cg.dense_state(code, rng.normal(size=(6, 2)) @ [1, 1j] + 1, project=project)
+    noise = cg.biased_noise(code.group, 0.2, 0.1)
+    truth = dense.fidelities(code, state.vector().reshape(6, 6, 6), noise, ["bp", "tree"])
+    for decoder, exact in [("bp", True), ("bp", False), ("tree", False)]:
+        result = cg.compare(state, noise, decoder, shots=800, seed=1, exact=exact)
+        assert_covers(result.restored, truth["restored"][decoder])
+        for field in ("fixed", "unprotected", "acceptance"):
+            assert_covers(getattr(result, field), truth[field])
+
+
+def test_error_bars_cover_the_truth_at_their_stated_rate():
+    row = reference.rows("fidelities_exact")[11]
+    truth = {
+        "fixed": row["fixed"],
+        "restored": row["restored_med"],
+        "acceptance": row["acceptance"],
+    }
+    truth["post_selected"] = row["unprotected"] / row["acceptance"]
+    runs = [cg.compare(*setup(row), "med", shots=100, seed=s, exact=False) for s in range(300)]
+    for name, value in truth.items():
+        estimates = [getattr(run, name) for run in runs]
+        assert (
+            np.mean([low <= value <= high for low, high in (e.interval for e in estimates)]) > 0.9
+        )
+        assert 0.7 < np.std([(e.value - value) / e.stderr for e in estimates]) < 1.2, name
+
+
+@pytest.mark.parametrize(
+    "lattice",
+    [cube((3, 3)), cube((3, 3), True), cube((1, 1, 1)), cg.Lattice.honeycomb(2, 2)],
+    ids=str,
+)
+def test_fact_one_the_guarantee_bounds_the_restored_fidelity(lattice):
+    code = cg.GaugeCode(cg.group("S3"), lattice)
+    noise = cg.biased_noise(code.group, 0.04, 0.039)
+    restored = cg.compare(cg.wilson_state(code, 6), noise, shots=400, seed=1, exact=False).restored
+    floor = cg.guaranteed_fidelity(code, noise, shots=4000, seed=1)
+    assert restored.value > floor.value - 4 * np.hypot(restored.stderr, floor.stderr)
+
+
+@pytest.mark.parametrize("name", ["Z3", "S3", "BT"])
+def test_fact_two_the_vacuum_meets_the_med_bound(name):
+    for lattice in (cube((2, 1)), cube((4, 3)), cube((2, 2, 1))):
+        code, eps = cg.GaugeCode(cg.group(name), lattice), 0.05
+        counts = cg.correctable_counts(lattice, "med")
+        bound = sum(q * eps**n * (1 - eps) ** (lattice.num_links - n) for n, q in enumerate(counts))
+        noise = cg.biased_noise(code.group, eps, eps)
+        result = cg.compare(
+            cg.electric_vacuum(code), noise, "med", shots=1000, seed=1, exact=name != "BT"
+        )
+        assert_covers(result.restored, bound)
+
+
+@pytest.mark.parametrize(
+    ("name", "shape"), [("Z3", (2, 1)), ("S3", (1, 1)), ("S3", (4, 4)), ("A4", (3, 2))]
+)
+def test_fact_three_the_tree_decoder_fixes_the_gauge(name, shape):
+    code = cg.GaugeCode(cg.group(name), cube(shape))
+    state = cg.plaquette_state(
+        code, dense.random_class_function(code.group, np.random.default_rng(1))
+    )
+    result = cg.compare(state, cg.biased_noise(code.group, 0.1, 0.1), "tree", shots=1500, seed=1)
+    assert_covers(result.restored, result.fixed.value)
+
+
+WILSON = cg.wilson_state(cg.GaugeCode(cg.group("S3"), cube((3, 3))))
+NOISE = cg.biased_noise(cg.group("S3"), 0.06, 0.03)
+
+
+def test_clusters_too_large_widen_the_error_and_are_counted():
+    full = cg.compare(WILSON, NOISE, shots=600, seed=1, exact=False)
+    cut = cg.compare(WILSON, NOISE, shots=600, seed=1, exact=False, max_size=6)
+    assert full.restored.skipped == 0 < cut.restored.skipped < 600
+    assert cut.restored.interval[0] < full.restored.value < cut.restored.interval[1]
+    assert cut.restored.stderr > 0.4 * cut.restored.skipped / 600
+    assert f"{cut.restored.skipped} shots held a cluster too large" in str(cut)
+
+
+def test_a_target_error_sets_the_shots():
+    loose, tight = (
+        cg.compare(WILSON, NOISE, target_error=x, seed=1).restored for x in (0.02, 0.008)
+    )
+    assert (loose.stderr <= 0.02, 0.006 < tight.stderr <= 0.008) == (True, True)
+    assert loose.shots < tight.shots
+
+
+def test_the_reported_seed_repeats_a_result():
+    first = cg.compare(WILSON, NOISE, shots=100)
+    assert cg.compare(WILSON, NOISE, shots=100, seed=first.seed) == first
+    assert cg.compare(WILSON, NOISE, shots=100, seed=first.seed + 1).restored != first.restored
+
+
+@pytest.mark.parametrize(
+    ("decoder", "eps_c", "winner", "words"),
+    [
+        ("med", 0.1, "restored", "keep the gauge"),
+        ("med", 0, "fixed", "fix the gauge"),
+        ("tree", 0.1, None, "too close to call"),
+    ],
+)
+def test_verdicts(decoder, eps_c, winner, words):
+    code = cg.GaugeCode(cg.group("Z2"), cube((1, 1)))
+    state = cg.plaquette_state(code, [1, 0.4 if eps_c == 0 else 1])
+    result = cg.compare(state, cg.biased_noise(code.group, 0.1, eps_c), decoder)
+    assert (
+        result.winner
+        == json.loads(json.dumps(result.to_dict(), allow_nan=False))["winner"]
+        == winner
+    )
+    assert words in str(result).splitlines()[-1]
+    assert words in result._repr_html_()
+
+
+@pytest.mark.parametrize("lattice", [cube(3), cube(3, True), cube((2, 2))], ids=str)
+@pytest.mark.parametrize(("eps", "eps_c"), [(0, 0), (1e-12, 0), (1, 1), (1, 0)])
+def test_extreme_rates(lattice, eps, eps_c):
+    code = cg.GaugeCode(cg.group("Z3"), lattice)
+    args = cg.wilson_state(code), cg.biased_noise(code.group, eps, eps_c), "tree"
+    exact, sampled = (cg.compare(*args, shots=100, seed=1, exact=flag) for flag in (True, False))
+    assert exact.restored.method == "exact"
+    assert_covers(sampled.restored, exact.restored.value)
+    assert "Verdict" in str(sampled)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"noise": cg.biased_noise(cg.group("Z6"), 0.1, 0.1)}, "for the group Z6"),
+        ({"decoder": "best"}, "Unknown decoder 'best'. Use bp"),
+        ({"shots": 0}, "at least 1"),
+        ({"shots": 10**12}, "limit"),
+        ({"target_error": float("nan")}, "between 0 and 1"),
+        ({"seed": -1}, "seed"),
+        ({"max_size": 2**50}, "memory"),
+        (
+            {"state": cg.wilson_state(cg.GaugeCode(cg.group("S3"), cube((90, 90))))},
+            "guaranteed_fidelity",
+        ),
+    ],
+)
+def test_bad_jobs_are_refused(options, message):
+    with pytest.raises(ValueError, match=message):
+        cg.compare(**({"state": WILSON, "noise": NOISE} | options))
+
+
+def test_a_state_that_vanishes_is_refused():
+    code = cg.GaugeCode(cg.group("Z2"), cube((3, 3), True))  # Nine fluxes cannot fit on a torus.
+    with pytest.raises(ValueError, match="vanishes"):
+        cg.compare(cg.plaquette_state(code, [0, 1]), cg.biased_noise(code.group, 0.1, 0.1))
