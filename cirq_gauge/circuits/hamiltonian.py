@@ -48,7 +48,7 @@ class KogutSusskind:
     ) -> None:
         if not isinstance(code, GaugeCode):
             raise TypeError(f"Expected a cirq_gauge.GaugeCode, got {type(code).__name__}.")
-        if not isinstance(coupling, numbers.Real) or not 0 < coupling < math.inf:
+        if not (isinstance(coupling, numbers.Real | float) and 0 < float(coupling) < math.inf):
             raise ValueError(f"coupling must be a positive finite number, got {coupling!r}.")
         self.code = code
         self.coupling = float(coupling)

@@ -144,7 +144,7 @@ def wilson_loop(
         Lattice(code.lattice.links, [steps])
     except ValueError:
         raise ValueError(
-            f"A Wilson loop is a closed path of (link, sign) steps over distinct links, got {steps}."
+            f"A loop is a closed path of (link, sign) steps over distinct links, got {steps}."
         ) from None
     return _mean_loop(code, [steps], irrep, fixed)
 

@@ -57,7 +57,7 @@ def postselect(code: GaugeCode, result: cirq.Result, key: str = "charge") -> Pos
     accepted = ~read_syndromes(code, result, key).any(axis=(1, 2))
     records = {name: record[accepted] for name, record in result.records.items()}
     kept = cirq.ResultDict(params=result.params, records=records)
-    return PostSelection(kept, _proportion(int(accepted.sum()), len(accepted)))
+    return PostSelection(kept, _proportion(int(accepted.sum()), accepted.size))
 
 
 def _digits(record: np.ndarray, count: int) -> NDArray[np.int64]:

@@ -47,4 +47,4 @@ def holonomy(group: FiniteGroup, path: Sequence[Leg]) -> list[cirq.Operation]:
 
 
 def undo(gates: Sequence[cirq.Operation]) -> list[cirq.Operation]:
-    return list(cirq.inverse(gates))
+    return [cirq.inverse(gate) for gate in reversed(gates)]

@@ -81,7 +81,7 @@ class GaugeNoiseModel(Value, cirq.NoiseModel):
         bare = op.without_classical_controls().untagged
         if cirq.is_measurement(op) or _holds_gates(bare):
             return []
-        errors = []
+        errors: list[cirq.Operation] = []
         for qudit in op.qubits:
             channel = self.gate if qudit in self._links else self.ancilla
             if channel is not None and cirq.qid_shape(channel) == (qudit.dimension,):

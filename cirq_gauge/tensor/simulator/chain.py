@@ -133,8 +133,8 @@ class Chain(cirq.QuantumStateRepresentation):
     def settle(self, keep: Sequence[int] = ()) -> None:
         """Returns each displaced qudit to its place in the order, apart from those in `keep`."""
         for qudit in [q for q in self._away if q not in keep]:
-            at, home = self.sites.index(qudit), self._home(qudit)
-            self.move(at, home - (home > at))
+            at = self.sites.index(qudit)
+            self.move(at, self._home(qudit, at))
             self._away.remove(qudit)
 
     def insert(self, qudit: int, at: int) -> None:
@@ -187,13 +187,19 @@ class Chain(cirq.QuantumStateRepresentation):
         while self.centre > 0 and self._step(False, self.truncation.split):
             pass
 
-    def _home(self, qudit: int) -> int:
-        """The position of the first settled site that ranks after this qudit."""
-        rank, ranks = self.ranks.get(qudit, math.inf), self.ranks
-        later = (
-            at for at, q in enumerate(self.sites) if ranks.get(q, -1) > rank and q not in self._away
-        )
-        return next(later, len(self.sites))
+    def _is_settled(self, qudit: int) -> bool:
+        return qudit in self.ranks and qudit not in self._away
+
+    def _home(self, qudit: int, at: int) -> int:
+        """The position nearest to `at` in which a qudit is in order with the settled ones."""
+        rank, home = self.ranks.get(qudit, math.inf), at
+        for step, end in ((-1, -1), (1, len(self.sites))):
+            for place in range(at + step, end, step):
+                if self._is_settled(other := self.sites[place]):
+                    if step * (self.ranks[other] - rank) > 0:
+                        break
+                    home = place
+        return home
 
     def _gather(self, qudits: Sequence[int]) -> int:
         """Brings qudits next to one of them, the anchor. Returns where their block starts."""
@@ -206,7 +212,7 @@ class Chain(cirq.QuantumStateRepresentation):
             steady.sort(key=self.sites.index)
         anchor = steady[len(steady) // 2]
         if anchor in self.loose:
-            self.insert(anchor, self._home(anchor))
+            self.insert(anchor, self._home(anchor, len(self.sites)))
 
         start = self.sites.index(anchor)
         stop = start + 1
@@ -214,23 +220,17 @@ class Chain(cirq.QuantumStateRepresentation):
         for at in sorted(places, key=lambda at: abs(at - start)):
             target = start - 1 if at < start else stop
             start, stop = min(start, target), max(stop, target + 1)
-            if at != target:
-                self._displace(self.sites[at])
-                self.move(at, target)
+            self.move(at, target)
         for qudit in qudits:
             if qudit in self.loose:
                 before = self.ranks.get(qudit, math.inf) < self.ranks.get(anchor, -1)
                 self.insert(qudit, start if before else stop)
-                self._displace(qudit)
                 stop += 1
-        if anchor in self._away or anchor not in self.ranks:
-            for qudit in qudits:
-                self._displace(qudit)
+        self._away += [q for q in qudits if q != anchor and self._is_settled(q)]
+        for at, qudit in enumerate(self.sites[start:stop], start):
+            if qudit in self._away and self._home(qudit, at) == at:
+                self._away.remove(qudit)
         return start
-
-    def _displace(self, qudit: int) -> None:
-        if qudit in self.ranks and qudit not in self._away:
-            self._away.append(qudit)
 
     def _merge(self, start: int, stop: int) -> np.ndarray:
         """The product of a block of tensors, with the centre inside it."""

@@ -34,7 +34,7 @@ class Channel:
     def __init__(self, kraus: Sequence[np.ndarray]) -> None:
         operators = np.array(kraus, complex)
         eye = np.eye(operators.shape[1])
-        diagonal = ~operators[:, eye == 0].any(axis=1)
+        diagonal = [not operator[eye == 0].any() for operator in operators]
         present = np.flatnonzero(operators.any(axis=(1, 2))).tolist()
         single = {k for k in present if _is_flat(operators[k])}
         rest = [k for k in present if k not in single]
@@ -52,7 +52,8 @@ class Channel:
             weights.append(np.vdot(part, part).real / len(eye))
             part /= np.sqrt(weights[-1])
             trivial = unitary and abs(part[0] - eye).max() < 1e-14
-            self._branches.append(Branch(group, part, unitary, diagonal[group].all(), trivial))
+            is_diagonal = all(diagonal[k] for k in group)
+            self._branches.append(Branch(group, part, unitary, is_diagonal, trivial))
         self._weights = np.array(weights)
 
     def draw(self, prng: np.random.RandomState) -> Branch:

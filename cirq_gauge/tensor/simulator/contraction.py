@@ -53,10 +53,9 @@ def density_matrix(chain: Chain, qudits: Sequence[int]) -> np.ndarray:
     places = [chain.sites.index(qudit) for qudit in qudits]
     start, stop = min(places), max(places) + 1
     size = math.prod(chain.tensors[at].shape[1] for at in places)
+    bond = max((tensor.shape[2] for tensor in chain.tensors[start : stop - 1]), default=1)
     require_memory(
-        48 * size**2 * max(tensor.shape[2] for tensor in chain.tensors[start:stop]) ** 2
-        if len(qudits) > 1
-        else 0,
+        48 * (size * bond) ** 2,
         f"The density matrix of these {len(qudits)} qudits",
         "Ask for fewer qudits at a time.",
     )
@@ -91,7 +90,8 @@ def overlap(bra: Chain, ket: Chain) -> complex:
 
 def _sandwich(bra: Chain, ket: Chain, start: int, stop: int, kept: Sequence[int]) -> np.ndarray:
     """|ket><bra| over a stretch of sites, traced over its end bonds and all but `kept`."""
-    qtn, total = quimb(), []
+    qtn = quimb()
+    total: list[Any] = []
     for at in range(start, stop):
         qudit = ket.sites[at]
         left = f"b{at}" if at == start else f"c{at}"

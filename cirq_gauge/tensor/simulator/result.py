@@ -87,7 +87,7 @@ class TensorNetworkResult(cirq.SimulationTrialResult[ChainState]):
             density, matrix = self.density_matrix_of(qudits), np.asarray(observable)
             if matrix.shape != density.shape:
                 raise ValueError(
-                    f"An operator on these qudits has the shape {density.shape}, got {matrix.shape}."
+                    f"These qudits need a matrix of shape {density.shape}, got {matrix.shape}."
                 )
             return complex(np.sum(matrix.T * density))
         if isinstance(observable, Observable):

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import cirq
 
+from cirq_gauge.gates.group_gate import GroupGate
 from cirq_gauge.tensor.simulator.state import ChainState
 
 
@@ -35,12 +36,15 @@ class Step(NamedTuple):
 
 
 def wires_of(op: cirq.Operation) -> tuple[Hashable, ...]:
+    if isinstance(op.gate, GroupGate):  # Asking for keys takes longer than most gates.
+        return op.qubits
     return *op.qubits, *sorted(cirq.measurement_keys_touched(op))
 
 
 def split_off_certain(steps: Sequence[Step]) -> tuple[list[Step], list[Step]]:
     """The steps that all repetitions share, and the others."""
-    shared, others, random = [], [], set()
+    shared, others = [], []
+    random: set[Hashable] = set()
     for step in steps:
         if step.certain and random.isdisjoint(step.wires):
             shared.append(step)
@@ -65,7 +69,7 @@ def schedule(steps: Sequence[Step]) -> list[Step]:
     ready = [index for index, count in enumerate(waiting) if not count]
     urgent: list[int] = []
     control: collections.deque[int] = collections.deque()
-    order = []
+    order: list[Step] = []
     while len(order) < len(steps):
         if urgent:
             index = urgent.pop()

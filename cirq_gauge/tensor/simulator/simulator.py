@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import collections
-import dataclasses
 import math
-import numbers
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
@@ -14,7 +12,7 @@ import cirq
 import numpy as np
 
 from cirq_gauge.estimate import Estimate
-from cirq_gauge.limits import check_count
+from cirq_gauge.limits import check_count, check_probability
 from cirq_gauge.tensor.simulator.chain import Chain, draw
 from cirq_gauge.tensor.simulator.factor import Truncation
 from cirq_gauge.tensor.simulator.flatten import flatten
@@ -71,8 +69,8 @@ class TensorNetworkSimulator(
         seed: cirq.RANDOM_STATE_OR_SEED_LIKE = None,
         gauge_frame: bool = True,
     ) -> None:
-        if not isinstance(cutoff, numbers.Real) or not 0 <= cutoff < 1:
-            raise ValueError(f"cutoff must be a number in [0, 1), got {cutoff!r}.")
+        if check_probability("cutoff", cutoff) == 1:
+            raise ValueError("cutoff must be below 1, or nothing of the state would be kept.")
         self.max_bond = None if max_bond is None else check_count("max_bond", max_bond)
         self.cutoff = float(cutoff)
         self.noise = cirq.NoiseModel.from_noise_model_like(noise)
@@ -206,8 +204,7 @@ class TensorNetworkSimulator(
         if isinstance(initial, TensorNetworkResult):
             chain = initial._chain_on(qudits)
             chain.ranks = chain.ranks if chain.sites else ranks
-            limits = {"max_bond": self.max_bond, "cutoff": self.cutoff}
-            chain.truncation = dataclasses.replace(chain.truncation, **limits)  # type: ignore[arg-type]
+            chain.truncation.max_bond, chain.truncation.cutoff = self.max_bond, self.cutoff
             return chain
         truncation, shape = Truncation(self.max_bond, self.cutoff), cirq.qid_shape(qudits)
         if isinstance(initial, cirq.ProductState):

@@ -1,0 +1,102 @@
+"""Format version 1 is a promise. Never regenerate tests/data/circuit_v1.json; add a new file."""
+
+import json
+import pathlib
+
+import cirq
+import numpy as np
+import pytest
+import sympy
+
+import cirq_gauge as cg
+from cirq_gauge.gates import base
+
+STORED = pathlib.Path(__file__).parents[1] / "data" / "circuit_v1.json"
+
+
+def contents():
+    """What the file was written from."""
+    s3, bt = cg.group("S3"), cg.group("BT")
+    custom = cg.FiniteGroup.from_table([[0, 1, 2], [1, 2, 0], [2, 0, 1]], name="C", labels="eab")
+    code = cg.GaugeCode(custom, cg.Lattice([(0, 1), (2, 1), (2, 0)], [[(0, 1), (1, -1), (2, 1)]]))
+    noise = cg.DiagonalChannel(custom, [[0.5, 0.25, 0.125], [0.125, 0, 0], [0, 0, 0]])
+    model = cg.GaugeNoiseModel(code.qudits, idle=noise, readout=0.25)
+    square = cg.GaugeCode(s3, cg.Lattice.hypercubic((1, 1)))
+    keys = [f"k_{site}" for site in range(4)]
+    return {
+        "gates": [
+            cg.InverseGate(s3),
+            cg.MultiplyGate(s3, "right", inverse=True),
+            cg.ShiftGate(bt, 5),
+            cg.FourierGate(bt),
+            cg.IrrepRotationGate(bt, 4),
+            cg.IrrepRotationGate(s3, 2, electric=True),
+            cg.ClebschGordanGate(s3),
+            cg.GaugeTransformationGate(s3, 3, (1, -1)),
+            cg.IrrepLabelGate(s3),
+            cg.MagneticPhaseGate(s3, [0, 2, 2, 3, 3, 2], 0.5),
+            cg.ElectricPhaseGate(s3, [0, 6, 3], 2 * sympy.Symbol("t")),
+            cg.PrepareGate(custom, [0.6, 0.8j, 0]),
+        ],
+        "channels": [noise, cg.KrausChannel(custom, [np.diag([1, 1j, 0]), np.diag([0, 0, 1])])],
+        "model": model,
+        "recoveries": [
+            cg.Recovery(s3, square.lattice, square.qudits, keys, decoder="tree"),
+            cg.Recovery(
+                custom,
+                code.lattice,
+                code.qudits,
+                keys[:3],
+                decoder="bp",
+                noise=noise,
+                noise_model=model,
+            ),
+        ],
+    }
+
+
+def fingerprint(gate):
+    """A number that changes with any entry of a gate, and so with the basis of an irrep."""
+    matrix = cirq.unitary(cirq.resolve_parameters(gate, {"t": 0.1})).ravel()
+    return complex(matrix @ np.exp(1j * np.sqrt(np.arange(matrix.size))))
+
+
+def test_version_1_still_opens_and_means_the_same():
+    stored = cirq.read_json(STORED)
+    for name, expected in contents().items():
+        assert stored[name] == expected
+    assert [fingerprint(gate) for gate in stored["gates"]] == pytest.approx(stored["fingerprints"])
+    assert stored["model"].idle.group.labels == ("e", "a", "b")
+
+
+@pytest.mark.parametrize("simulator", [cirq.Simulator, cg.TensorNetworkSimulator])
+def test_the_stored_circuit_still_corrects_its_error(simulator):
+    records = simulator(seed=1).run(cirq.read_json(STORED)["circuit"]).records
+    assert [records[f"charge_{site}"].ravel().tolist() for site in range(3)] == [
+        [1, 0],
+        [2, 0],
+        [0, 0],
+    ]
+
+
+def test_the_file_holds_every_class_that_can_be_stored():
+    public = {name for name in base._CLASSES if hasattr(cg, name.partition(".")[2])}
+    assert len(public) > 10
+    assert {name for name in public if f'"{name}"' not in STORED.read_text()} == set()
+
+
+def test_a_custom_table_and_a_channel_are_written_once():
+    group = cg.FiniteGroup.from_table(cg.group("D4").table)
+    code = cg.GaugeCode(group, cg.Lattice.hypercubic((2, 2)))
+    noise = cg.biased_noise(group, 0.1, 0.05)
+    circuit = cirq.Circuit(code.encode(), noise.on_each(code.qudits), code.correct(noise=noise))
+    text = cirq.to_json(circuit)
+    assert text.count('"table"') == text.count('"weights"') == 1
+    assert cirq.read_json(json_text=text) == circuit
+
+
+def test_a_newer_version_is_refused():
+    data = json.loads(cirq.to_json(cg.InverseGate(cg.group("Z3"))))
+    data["val"]["version"] = 2
+    with pytest.raises(ValueError, match=r"format version 2.*Upgrade"):
+        cirq.read_json(json_text=json.dumps(data))
