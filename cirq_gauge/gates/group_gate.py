@@ -60,6 +60,21 @@ class GroupGate(Value, cirq.Gate):
         return f"{type(self).__name__}({', '.join(shown)})"
 
 
+class SidedGate(GroupGate):
+    """A gate on two registers that comes in a left and a right form."""
+
+    def __init__(self, group: FiniteGroup, side: Side = "left", *, inverse: bool = False) -> None:
+        super().__init__(group)
+        self.side = check_side(side)
+        self.inverse = bool(inverse)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"group": self.group, "side": self.side, "inverse": self.inverse}
+
+    def _qid_shape_(self) -> tuple[int, ...]:
+        return (self.group.order,) * 2
+
+
 def symbols(*wires: str, inverse: bool = False) -> cirq.CircuitDiagramInfo:
     """A diagram entry, with ^-1 on the last wire of an inverse."""
     return cirq.CircuitDiagramInfo(

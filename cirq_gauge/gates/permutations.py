@@ -9,7 +9,7 @@ from typing import Any
 import cirq
 import numpy as np
 
-from cirq_gauge.gates.group_gate import GroupGate, Side, check_side, symbols
+from cirq_gauge.gates.group_gate import GroupGate, Side, SidedGate, check_side, symbols
 from cirq_gauge.gates.kernels import apply_permutation
 from cirq_gauge.groups import FiniteGroup
 
@@ -38,22 +38,11 @@ class InverseGate(PermutationGate):
         return "Inv"
 
 
-class MultiplyGate(PermutationGate):
+class MultiplyGate(SidedGate, PermutationGate):
     """|g>|U> to |g>|g U> on the left side, or to |g>|U g> on the right.
 
     With `inverse`, it multiplies by g^-1.
     """
-
-    def __init__(self, group: FiniteGroup, side: Side = "left", *, inverse: bool = False) -> None:
-        super().__init__(group)
-        self.side = check_side(side)
-        self.inverse = bool(inverse)
-
-    def _arguments(self) -> dict[str, Any]:
-        return {"group": self.group, "side": self.side, "inverse": self.inverse}
-
-    def _qid_shape_(self) -> tuple[int, ...]:
-        return (self.group.order,) * 2
 
     def _sources(self) -> np.ndarray:
         products = self.group.table if self.side == "left" else self.group.table.T

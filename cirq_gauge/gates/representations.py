@@ -9,7 +9,7 @@ from typing import Any
 import cirq
 import numpy as np
 
-from cirq_gauge.gates.group_gate import GroupGate, Side, check_side, symbols
+from cirq_gauge.gates.group_gate import GroupGate, SidedGate, symbols
 from cirq_gauge.gates.kernels import apply_diagonal, apply_matrix
 from cirq_gauge.gates.permutations import MultiplyGate
 from cirq_gauge.groups import FiniteGroup
@@ -87,23 +87,12 @@ class IrrepRotationGate(GroupGate):
         return symbols(*wires, inverse=self.inverse)
 
 
-class ClebschGordanGate(GroupGate):
+class ClebschGordanGate(SidedGate):
     """Adds the left or the right vector of the first register's irrep to the second register.
 
     Both are in the electric basis. In the group basis it takes |U>|g> to |g U>|g> on the left
     side, and to |U g^-1>|g> on the right.
     """
-
-    def __init__(self, group: FiniteGroup, side: Side = "left", *, inverse: bool = False) -> None:
-        super().__init__(group)
-        self.side = check_side(side)
-        self.inverse = bool(inverse)
-
-    def _arguments(self) -> dict[str, Any]:
-        return {"group": self.group, "side": self.side, "inverse": self.inverse}
-
-    def _qid_shape_(self) -> tuple[int, ...]:
-        return (self.group.order,) * 2
 
     def _decompose_(self, qubits: Sequence[cirq.Qid]) -> Iterator[cirq.OP_TREE]:
         divides = (self.side == "right") != self.inverse
