@@ -1,27 +1,154 @@
-"""Gauss's-law error correction for lattice gauge theories, in Cirq."""
+"""Gauss's-law error correction for lattice gauge theories with any finite group, in Cirq."""
 
-import importlib
-from typing import Any
-
-from cirq_gauge.limits import TooLargeError as TooLargeError
-
-_LAYERS = (
-    "estimate groups lattice noise gates decoders bounds code states guarantee circuits "
-    "tensor tensor.simulator sweeps plots"
+from cirq_gauge.bounds import (
+    FidelityBounds,
+    ThresholdSide,
+    correctable_counts,
+    extrapolated_threshold,
+    fidelity_bounds,
+    independence_polynomial,
+    infinite_volume_threshold,
+    log_xi,
+    minimum_fraction,
+    threshold,
+    threshold_curve,
+    threshold_side,
+)
+from cirq_gauge.circuits import (
+    KogutSusskind,
+    Observable,
+    Recovery,
+    count_resources,
+    electric_energy,
+    gauss_projector,
+    gauss_violation,
+    mean_plaquette,
+    postselect,
+    prepare,
+    read_syndromes,
+    wilson_loop,
+)
+from cirq_gauge.code import GaugeCode
+from cirq_gauge.decoders import Decoder, decoder
+from cirq_gauge.estimate import Estimate
+from cirq_gauge.gates import (
+    ClebschGordanGate,
+    ElectricPhaseGate,
+    FourierGate,
+    GaugeTransformationGate,
+    InverseGate,
+    IrrepLabelGate,
+    IrrepRotationGate,
+    MagneticPhaseGate,
+    MultiplyGate,
+    PrepareGate,
+    ShiftGate,
+    gamma_operator,
+    measure_irrep,
+)
+from cirq_gauge.groups import FiniteGroup, Irrep, group, read_group
+from cirq_gauge.guarantee import guaranteed_fidelity
+from cirq_gauge.lattice import Lattice
+from cirq_gauge.limits import TooLargeError
+from cirq_gauge.noise import (
+    DiagonalChannel,
+    ErrorRates,
+    GaugeNoiseModel,
+    KrausChannel,
+    biased_noise,
+    clock_phase_noise,
+    electric_encoding,
+    error_rates,
+    favoured_encoding,
+    q8_pauli_noise,
+)
+from cirq_gauge.plots import plot_crossover, plot_fidelities, plot_lattice, plot_threshold
+from cirq_gauge.states import State, dense_state, electric_vacuum, plaquette_state, wilson_state
+from cirq_gauge.sweeps import SweepPoint, SweepResults, crossover, read_sweep, sweep
+from cirq_gauge.tensor import (
+    Comparison,
+    TensorNetworkResult,
+    TensorNetworkSimulator,
+    TruncationWarning,
+    compare,
 )
 
-
-def __getattr__(name: str) -> Any:
-    if name.startswith("_") or name in _LAYERS.split() or name == "limits":
-        raise AttributeError(name)
-    failure = None
-    for layer in _LAYERS.split():
-        try:
-            module = importlib.import_module(f"cirq_gauge.{layer}")
-        except Exception as error:
-            if getattr(error, "name", None) != f"cirq_gauge.{layer}":
-                failure = error
-            continue
-        if name in getattr(module, "__all__", ()):
-            return getattr(module, name)
-    raise AttributeError(name) from failure
+__all__ = [
+    "ClebschGordanGate",
+    "Comparison",
+    "Decoder",
+    "DiagonalChannel",
+    "ElectricPhaseGate",
+    "ErrorRates",
+    "Estimate",
+    "FidelityBounds",
+    "FiniteGroup",
+    "FourierGate",
+    "GaugeCode",
+    "GaugeNoiseModel",
+    "GaugeTransformationGate",
+    "InverseGate",
+    "Irrep",
+    "IrrepLabelGate",
+    "IrrepRotationGate",
+    "KogutSusskind",
+    "KrausChannel",
+    "Lattice",
+    "MagneticPhaseGate",
+    "MultiplyGate",
+    "Observable",
+    "PrepareGate",
+    "Recovery",
+    "ShiftGate",
+    "State",
+    "SweepPoint",
+    "SweepResults",
+    "TensorNetworkResult",
+    "TensorNetworkSimulator",
+    "ThresholdSide",
+    "TooLargeError",
+    "TruncationWarning",
+    "biased_noise",
+    "clock_phase_noise",
+    "compare",
+    "correctable_counts",
+    "count_resources",
+    "crossover",
+    "decoder",
+    "dense_state",
+    "electric_encoding",
+    "electric_energy",
+    "electric_vacuum",
+    "error_rates",
+    "extrapolated_threshold",
+    "favoured_encoding",
+    "fidelity_bounds",
+    "gamma_operator",
+    "gauss_projector",
+    "gauss_violation",
+    "group",
+    "guaranteed_fidelity",
+    "independence_polynomial",
+    "infinite_volume_threshold",
+    "log_xi",
+    "mean_plaquette",
+    "measure_irrep",
+    "minimum_fraction",
+    "plaquette_state",
+    "plot_crossover",
+    "plot_fidelities",
+    "plot_lattice",
+    "plot_threshold",
+    "postselect",
+    "prepare",
+    "q8_pauli_noise",
+    "read_group",
+    "read_sweep",
+    "read_syndromes",
+    "sweep",
+    "threshold",
+    "threshold_curve",
+    "threshold_side",
+    "wilson_loop",
+    "wilson_state",
+]

@@ -33,7 +33,7 @@ def main() -> None:
     cg.plot_fidelities(fidelities, [p for p in results if p.fraction == 0.8 and p.eps <= 0.1])
     fidelities.legend()
     cg.plot_crossover(crossover, results)
-    crossover.legend(loc="lower right")
+    crossover.legend(loc="upper right")
     figure.savefig("crossover_map.png", dpi=110)
 
 

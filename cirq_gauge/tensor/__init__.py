@@ -2,5 +2,16 @@
 
 from cirq_gauge.tensor.fidelity.comparison import compare
 from cirq_gauge.tensor.fidelity.result import Comparison
+from cirq_gauge.tensor.simulator import (
+    TensorNetworkResult,
+    TensorNetworkSimulator,
+    TruncationWarning,
+)
 
-__all__ = ["Comparison", "compare"]
+__all__ = [
+    "Comparison",
+    "TensorNetworkResult",
+    "TensorNetworkSimulator",
+    "TruncationWarning",
+    "compare",
+]

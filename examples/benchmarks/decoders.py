@@ -1,4 +1,4 @@
-"""The bp decoder's fidelity and speed on one core, beside PyMatching, and a sweep on two workers."""
+"""The bp decoder's fidelity and speed beside PyMatching, and a sweep on two workers."""
 
 import argparse
 import pathlib
@@ -29,9 +29,8 @@ def main() -> None:
     print("Open 8x8, eps = eps_c = 0.05")
     for name, decoder in [("Z2", "matching"), *((g, "bp") for g in ("Z2", "Z3", "S3", "Q8", "BT"))]:
         found, seconds = timed(name, (8, 8), 0.05, decoder, shots)
-        print(
-            f"{name}, {decoder}: {found.value:.4f} +/- {found.stderr:.4f}, {1 / seconds:,.0f} shots/s"
-        )
+        fidelity = f"{found.value:.4f} +/- {found.stderr:.4f}"
+        print(f"{name}, {decoder}: {fidelity}, {1 / seconds:,.0f} shots/s")
 
     print("\nS3, bp, eps = eps_c = 0.02: time a link, and relative to the first row of its series")
     series = (
@@ -44,10 +43,9 @@ def main() -> None:
         for shape in shapes:
             links = cg.Lattice.hypercubic(shape).num_links
             seconds = timed("S3", shape, 0.02, "bp", shots * 288 // links)[1]
-            first = first or seconds / links
-            print(
-                f"{shape}: {1 / seconds:,.0f} shots/s, {1e9 * seconds / links:.0f} ns, {seconds / links / first:.2f}"
-            )
+            each = seconds / links
+            first = first or each
+            print(f"{shape}: {1 / seconds:,.0f} shots/s, {1e9 * each:.0f} ns, {each / first:.2f}")
 
     print("\nA sweep of S3 and Z3 on 8x8")
     grid = {"groups": ["S3", "Z3"], "lattices": ["8x8"], "eps": [0.02, 0.05], "fractions": [0.8, 1]}
@@ -59,9 +57,8 @@ def main() -> None:
                 pathlib.Path(folder, f"{workers}.csv"), **grid, shots=shots // 2, workers=workers
             )
             taken.append(time.perf_counter() - start)
-    print(
-        f"one worker {taken[0]:.1f} s, two {taken[1]:.1f} s: {taken[0] / taken[1]:.2f} times as fast"
-    )
+    one, two = taken
+    print(f"one worker {one:.1f} s, two {two:.1f} s: {one / two:.2f} times as fast")
 
 
 if __name__ == "__main__":

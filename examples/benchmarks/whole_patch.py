@@ -104,9 +104,8 @@ def main() -> None:
     theirs = WholePatch(code, 1.0, noise, "med").restored(target, seed=1)
     seconds = middle - start, time.perf_counter() - middle
     for name, found, taken in zip(("compare", "whole patch"), (ours, theirs), seconds, strict=True):
-        print(
-            f"{code}, {name}: {found.value:.4f} +/- {found.stderr:.4f}, {found.shots} shots, {taken:.2f} s"
-        )
+        fidelity = f"{found.value:.4f} +/- {found.stderr:.4f}"
+        print(f"{code}, {name}: {fidelity}, {found.shots} shots, {taken:.2f} s")
     print(
         f"compare, with its three other fidelities, is {seconds[1] / seconds[0]:.0f} times as fast"
     )

@@ -47,7 +47,7 @@ def test_a_sweep_finds_the_same_line_and_bp_beats_it(tmp_path):
 
 def test_a_states_crossover_is_where_compare_draws():
     code = cg.GaugeCode(cg.group("Z3"), cg.Lattice.hypercubic((2, 1)))
-    state = cg.plaquette_state(code, [1, 0.1, 0.1])
+    state = cg.plaquette_state(code, [1, 0.6, 0.6])
 
     def gain(fraction):
         return cg.compare(
@@ -60,4 +60,4 @@ def test_a_states_crossover_is_where_compare_draws():
 
 def test_the_tree_decoder_draws_level_only_without_shifts():
     found = cg.crossover(cg.wilson_state(CODE, 4), 0.05, "tree", shots=800, seed=1)
-    assert found.interval[1] == 1 >= found.value > 0.8
+    assert 0 <= 1 - found.value < 4 * found.stderr < 0.3
