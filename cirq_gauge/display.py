@@ -30,3 +30,18 @@ class Table:
 
         body = row(self.rows[0], "th") + "".join(row(cells, "td") for cells in self.rows[1:])
         return f"{paragraph(self.above)}<table>{body}</table>{paragraph(self.below)}"
+
+
+class Footnotes:
+    """Numbers each different note once."""
+
+    def __init__(self) -> None:
+        self._marks: dict[str, str] = {}
+
+    def marked(self, text: str, note: str) -> str:
+        if not note:
+            return text
+        return f"{text} {self._marks.setdefault(note, f'[{len(self._marks) + 1}]')}"
+
+    def lines(self) -> list[str]:
+        return [f"{mark} {note}" for note, mark in self._marks.items()]

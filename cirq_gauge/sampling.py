@@ -69,6 +69,9 @@ class Strata:
         return min(0.0, float(np.logaddexp(self.log_sure, log_part)))
 
 
+ALL_SAMPLED = Strata(-math.inf, 0.0)
+
+
 @dataclasses.dataclass(frozen=True)
 class Tally:
     """Sums over shots whose scores lie in [0, 1]. A skipped shot could have scored anything."""
@@ -109,7 +112,7 @@ class Tally:
             return strata.log_sure, 0.0
         unknown = self.skipped / self.shots / 2
         log_value = strata.log_fidelity(self.total / self.shots + unknown)
-        error = self.sampling_error(Strata(-math.inf, 0.0)) + unknown
+        error = self.sampling_error(ALL_SAMPLED) + unknown
         return log_value, error * math.exp(min(700.0, strata.log_sampled - log_value))
 
     def estimate(self, strata: Strata, method: str) -> Estimate:

@@ -59,7 +59,7 @@ class Conflicts:
             self.covers = _matrix(links, cells, (lattice.num_links, lattice.num_sites))
             self._near = _matrix(cells, lattice.links[:, ::-1].ravel(), (lattice.num_sites,) * 2)
         else:
-            steps = lattice._steps
+            steps = lattice.plaquette_steps
             cells, places = np.nonzero(steps[..., 1])
             self.covers = _matrix(steps[cells, places, 0], cells, (lattice.num_links, len(steps)))
             each = np.arange(len(steps))

@@ -79,6 +79,6 @@ def _count(plan: Plan, max_work: float, what: str, way_out: str) -> list[int]:
     require_memory(plan.nbytes, what, way_out)
     if plan.work > max_work:
         raise TooLargeError(f"{what} would take about {plan.work / 3.6e12:.2g} hours. {way_out}")
-    from cirq_gauge.bounds.sweep import count_independent_sets
+    from cirq_gauge.bounds.frontier import count_independent_sets
 
     return count_independent_sets(plan, 5 * plan.nodes * max_work / plan.work, what, way_out)

@@ -6,11 +6,13 @@ import math
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
+from cirq_gauge import display
 from cirq_gauge.bounds.conflicts import Conflicts, caveat, check_lattice
 from cirq_gauge.bounds.partition import QUICK, estimate_log_xi
-from cirq_gauge.estimate import Z95, Estimate
+from cirq_gauge.estimate import Z95, Estimate, format_estimate
 from cirq_gauge.lattice import Lattice
 from cirq_gauge.limits import check_rates
+from cirq_gauge.sampling import log_all
 
 
 class FidelityBounds(NamedTuple):
@@ -28,6 +30,20 @@ class FidelityBounds(NamedTuple):
     med: Estimate
     kl: Estimate
 
+    def _table(self) -> display.Table:
+        notes = display.Footnotes()
+        rows = [
+            [name, format_estimate(bound), notes.marked(bound.method, bound.note)]
+            for name, bound in zip(self._fields, self, strict=True)
+        ]
+        return display.Table((), [["bound", "value", "method"], *rows], notes.lines())
+
+    def __str__(self) -> str:
+        return str(self._table())
+
+    def _repr_html_(self) -> str:
+        return self._table().html()
+
 
 def fidelity_bounds(lattice: Lattice, eps: float, eps_c: float, *, seed: int = 0) -> FidelityBounds:
     """The paper's four bounds. They are exact on small lattices and take seconds on the largest.
@@ -44,7 +60,7 @@ def fidelity_bounds(lattice: Lattice, eps: float, eps_c: float, *, seed: int = 0
     """
     lattice, (eps, eps_c) = check_lattice(lattice), check_rates(eps, eps_c)
     fixed, unprotected = (
-        _from_log(Estimate(_log_power(eps, links)))
+        _from_log(Estimate(log_all(links, eps)))
         for links in (lattice.num_links - lattice.num_tree_links, lattice.num_links)
     )
     with ThreadPoolExecutor(2) as pool:
@@ -56,16 +72,11 @@ def _restored(lattice: Lattice, condition: str, eps: float, eps_c: float, seed: 
     note = caveat(lattice, condition)
     if eps < 1:
         gain = estimate_log_xi(lattice, condition, eps_c / (1 - eps), QUICK, seed)
-        return _from_log(gain, _log_power(eps, lattice.num_links), note)
+        return _from_log(gain, log_all(lattice.num_links, eps), note)
     # Every link has an error, which is a correctable pattern only if no two links conflict.
     possible = eps_c > 0 and Conflicts(lattice, condition).crowds.max() == 1
     log = lattice.num_links * math.log(eps_c) if possible else -math.inf
     return _from_log(Estimate(log), note=note)
-
-
-def _log_power(eps: float, links: int) -> float:
-    """ln (1 - eps)^links."""
-    return links * math.log1p(-eps) if eps < 1 else -math.inf if links else 0.0
 
 
 def _from_log(log: Estimate, offset: float = 0.0, note: str = "") -> Estimate:

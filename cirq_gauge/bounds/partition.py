@@ -127,7 +127,7 @@ def _finite(
             yield curves.patch_curve(axes, condition, 5 * effort.side, effort.work)
     if method in ("exact", "patches"):
         return
-    from cirq_gauge.bounds import sampling
+    from cirq_gauge.bounds import chains
 
     conflicts = Conflicts(lattice, condition)
     can_sample = conflicts.loads.sum() <= _MAX_CHECKS
@@ -137,12 +137,12 @@ def _finite(
         "Use a smaller one; infinite_volume_threshold gives the limit of large lattices.",
     )
     can_count = can_sample and conflicts.crowds.sum() <= 20 * _MAX_CHECKS
-    crowds = sampling.exact_crowds(conflicts) if can_count else None
+    crowds = chains.exact_crowds(conflicts) if can_count else None
     if method != "sampled":
         yield curves.series_curve(conflicts, crowds)
     if method != "series" and can_sample:
         crowd = float(np.mean(conflicts.crowds if crowds is None else crowds))
-        sampled = sampling.sampled_curve(conflicts, crowd, goal, effort.updates, seed)
+        sampled = chains.sampled_curve(conflicts, crowd, goal, effort.updates, seed)
         yield curves.with_floor(sampled, conflicts, int(dense_pattern(lattice, condition).sum()))
 
 

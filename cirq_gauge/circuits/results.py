@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import cirq
@@ -11,7 +10,8 @@ from numpy.typing import NDArray
 
 from cirq_gauge.circuits.syndromes import charge_keys
 from cirq_gauge.code import GaugeCode
-from cirq_gauge.estimate import Z95, Estimate
+from cirq_gauge.estimate import Estimate
+from cirq_gauge.sampling import ALL_SAMPLED, Tally
 
 
 class PostSelection(NamedTuple):
@@ -57,7 +57,9 @@ def postselect(code: GaugeCode, result: cirq.Result, key: str = "charge") -> Pos
     accepted = ~read_syndromes(code, result, key).any(axis=(1, 2))
     records = {name: record[accepted] for name, record in result.records.items()}
     kept = cirq.ResultDict(params=result.params, records=records)
-    return PostSelection(kept, _proportion(int(accepted.sum()), accepted.size))
+    if not accepted.size:
+        raise ValueError("This result has no repetitions to select from.")
+    return PostSelection(kept, Tally.of(accepted.astype(float)).estimate(ALL_SAMPLED, "sampled"))
 
 
 def _digits(record: np.ndarray, count: int) -> NDArray[np.int64]:
@@ -70,13 +72,3 @@ def _digits(record: np.ndarray, count: int) -> NDArray[np.int64]:
             "cirq_gauge.TensorNetworkSimulator keeps them whole."
         )
     return record.astype(np.uint8).astype(np.int64)
-
-
-def _proportion(hits: int, shots: int) -> Estimate:
-    """A frequency with Wilson's interval, which keeps a width at 0 and at 1."""
-    if not shots:
-        raise ValueError("This result has no repetitions to select from.")
-    centre = (hits + Z95**2 / 2) / (shots + Z95**2)
-    stderr = math.sqrt(hits * (shots - hits) / shots + Z95**2 / 4) / (shots + Z95**2)
-    interval = max(0, centre - Z95 * stderr), min(1, centre + Z95 * stderr)
-    return Estimate(hits / shots, stderr, "sampled", interval=interval, shots=shots)

@@ -7,10 +7,9 @@ import json
 import os
 import pathlib
 import re
-from collections.abc import Sequence
 from typing import Any
 
-from cirq_gauge import display, groups
+from cirq_gauge import groups
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.lattice import Lattice, shapes
 
@@ -68,10 +67,6 @@ def read_lattice(text: str, axes: str) -> Lattice:
 
 def print_json(data: Any) -> None:
     print(json.dumps(data, indent=2, allow_nan=False))
-
-
-def print_table(rows: Sequence[Sequence[str]]) -> None:
-    print(display.Table((), rows))
 
 
 def picture(text: str) -> pathlib.Path:

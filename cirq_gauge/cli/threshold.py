@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import argparse
-import pathlib
 from collections.abc import Iterator
 from typing import Any
 
-from cirq_gauge import bounds
+from cirq_gauge import bounds, display
 from cirq_gauge.bounds.conflicts import CONDITIONS
 from cirq_gauge.bounds.extrapolation import extrapolated_curves
 from cirq_gauge.bounds.thresholds import compare_bounds, describe
@@ -16,6 +15,7 @@ from cirq_gauge.estimate import format_estimate
 from cirq_gauge.lattice import Lattice
 from cirq_gauge.limits import check_probability
 from cirq_gauge.noise import ErrorRates
+from cirq_gauge.plots import plot_threshold
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -53,7 +53,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--seed", type=options.count, default=0, help="for sampled results (default: 0)")
     add("--json", action="store_true", help="print JSON instead of a table")
-    add("--plot", type=pathlib.Path, metavar="FILE", help="draw the lines, as .png, .pdf or .svg")
+    add(
+        "--plot", type=options.picture, metavar="FILE", help="draw the lines, as .png, .pdf or .svg"
+    )
 
 
 def run(args: argparse.Namespace) -> None:
@@ -93,10 +95,6 @@ def _check(args: argparse.Namespace, dims: list[int]) -> None:
         raise ValueError("--extrapolate needs the dimension, such as --dim 2.")
     if args.extrapolate and args.periodic not in ("", "all"):
         raise ValueError("--extrapolate wraps every axis or none. Give --periodic no value.")
-    if args.plot and args.plot.suffix.lower() not in (".png", ".pdf", ".svg"):
-        raise ValueError(f"--plot takes a .png, .pdf or .svg file, got {str(args.plot)!r}.")
-    if args.plot and not args.plot.parent.is_dir():
-        raise ValueError(f"The folder of --plot, {str(args.plot.parent)!r}, does not exist.")
 
 
 def _rows(args: argparse.Namespace, lattice: Lattice | int) -> Iterator[dict[str, Any]]:
@@ -125,30 +123,27 @@ def _rows(args: argparse.Namespace, lattice: Lattice | int) -> Iterator[dict[str
 
 
 def _print_rows(rows: list[dict[str, Any]], eps: float | None) -> None:
-    notes: dict[str, str] = {}
+    notes = display.Footnotes()
     sided = eps is not None
     table = [
         ["lattice", "condition", "eps_c/eps", "threshold", *[f"eps={eps} is"] * sided, "method"]
     ]
     for row in rows:
         estimate = row["threshold"]
-        mark = notes.setdefault(estimate.note, f" [{len(notes) + 1}]") if estimate.note else ""
         cells = [
             row["lattice"],
             row["condition"],
             f"{row['fraction']:g}",
             format_estimate(estimate),
         ]
-        table.append([*cells, *[row["side"] or ""] * sided, estimate.method + mark])
-    options.print_table(table)
-    if notes:
-        print("", *(f"{mark.strip()} {note}" for note, mark in notes.items()), sep="\n")
+        table.append(
+            [*cells, *[row["side"] or ""] * sided, notes.marked(estimate.method, estimate.note)]
+        )
+    print(display.Table((), table, notes.lines()))
 
 
 def _draw(args: argparse.Namespace, lattices: list[Lattice | int]) -> None:
     from matplotlib.figure import Figure
-
-    from cirq_gauge.plots.thresholds import plot_threshold
 
     figure = Figure(figsize=(5 * len(args.condition), 4), layout="constrained")
     for index, condition in enumerate(args.condition):

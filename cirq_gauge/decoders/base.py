@@ -87,12 +87,12 @@ class UserDecoder(BatchDecoder):
     def _mask(self, answer: ArrayLike) -> Forests:
         count = self.lattice.num_links
         array = np.array(sorted(answer) if isinstance(answer, set | frozenset) else answer)
+        if array.shape == (count,) and count > 2 and np.isin(array, (0, 1)).all():
+            array = array.astype(bool)  # Too many zeros or ones to be link numbers.
         if array.dtype == bool and array.shape == (count,):
             return array
-        numbers = array.dtype.kind in "iu" and len(np.unique(array)) == array.size < count + 1
-        if array.ndim != 1 or (
-            array.size and not (numbers and 0 <= min(array) <= max(array) < count)
-        ):
+        listed = array.ndim == 1 and (array.dtype.kind in "iu" or not array.size)
+        if not listed or len({link for link in array.tolist() if 0 <= link < count}) < len(array):
             raise ValueError(
                 f"{self.name} must return distinct link numbers below {count}, or a boolean mask "
                 f"of that length; got {answer!r}."

@@ -37,6 +37,7 @@ class Lattice:
 
     Attributes:
         links: An array of shape `(num_links, 2)`.
+        plaquette_steps: `plaquettes` as one array, with short ones padded by steps of sign 0.
         tree: The sorted links of the maximal tree.
         shape: Links per side of a hypercubic lattice, otherwise None.
         periodic: For each axis of a hypercubic lattice, whether it wraps; otherwise None.
@@ -59,8 +60,9 @@ class Lattice:
                 "The graph is disconnected. Number its sites from 0 without gaps, and make one "
                 "lattice for each connected piece."
             )
-        self._steps = self._check_paths(plaquettes)
-        self.num_plaquettes = len(self._steps)
+        self.plaquette_steps = self._check_paths(plaquettes)
+        self.plaquette_steps.flags.writeable = False
+        self.num_plaquettes = len(self.plaquette_steps)
         self._set_tree(tree, root)
         self.positions = None if positions is None else np.array(positions)
         if self.positions is not None and self.positions.shape[:-1] != (self.num_sites,):
@@ -162,7 +164,8 @@ class Lattice:
     def plaquettes(self) -> tuple[Path, ...]:
         """Each plaquette as `(link, sign)` steps. Its holonomy is their product, left to right."""
         return tuple(
-            tuple((link, sign) for link, sign in steps if sign) for steps in self._steps.tolist()
+            tuple((link, sign) for link, sign in steps if sign)
+            for steps in self.plaquette_steps.tolist()
         )
 
     @cached_property
@@ -306,7 +309,13 @@ class Lattice:
 
     @cached_property
     def _key(self) -> Hashable:
-        return self.links.tobytes(), self._steps.shape, self._steps.tobytes(), self.tree, self.root
+        return (
+            self.links.tobytes(),
+            self.plaquette_steps.shape,
+            self.plaquette_steps.tobytes(),
+            self.tree,
+            self.root,
+        )
 
     def __eq__(self, other: object) -> bool:
         return self._key == other._key if isinstance(other, Lattice) else NotImplemented

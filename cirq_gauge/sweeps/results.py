@@ -111,11 +111,10 @@ class SweepResults(Sequence[SweepPoint]):
         return self._points == other._points if isinstance(other, SweepResults) else NotImplemented
 
     def _table(self) -> display.Table:
-        notes: dict[str, str] = {}
+        notes = display.Footnotes()
 
         def cell(estimate: Estimate) -> str:
-            mark = estimate.note and notes.setdefault(estimate.note, f"[{len(notes) + 1}]")
-            return f"{format_estimate(estimate)} {mark}".strip()
+            return notes.marked(format_estimate(estimate), estimate.note)
 
         rows = [
             [
@@ -140,7 +139,7 @@ class SweepResults(Sequence[SweepPoint]):
                 f"{p.fraction:g}",
             ]
             rows.append([*where, str(p.restored.shots or "exact"), cell(p.restored), cell(p.fixed)])
-        below = [f"{mark} {note}" for note, mark in notes.items()]
+        below = notes.lines()
         if any(point.state is None for point in self):
             below.append("Rows for any state give guaranteed fidelities, which are lower bounds.")
         return display.Table((), rows, below)

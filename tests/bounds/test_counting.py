@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import cirq_gauge as cg
-from cirq_gauge.bounds import counting, planning, sweep
+from cirq_gauge.bounds import counting, frontier, planning
 from cirq_gauge.bounds.conflicts import Conflicts, dense_pattern
 from cirq_gauge.limits import MEMORY_VARIABLE, TooLargeError
 
@@ -106,8 +106,8 @@ def test_loops_directions_weights_and_repeated_edges():
 
 @pytest.mark.parametrize("cores", [1, 3])
 def test_counts_do_not_depend_on_the_threads(monkeypatch, cores):
-    monkeypatch.setattr(sweep, "_SHARED_WORK", 2000)
-    monkeypatch.setattr(sweep, "core_count", lambda: cores)
+    monkeypatch.setattr(frontier, "_SHARED_WORK", 2000)
+    monkeypatch.setattr(frontier, "core_count", lambda: cores)
     (row,) = (row for row in ROWS if row["shape"] == [8, 8] and row["condition"] == "kl")
     assert cg.correctable_counts(cg.Lattice.hypercubic((8, 8)), "kl") == row["counts"]
 
@@ -119,7 +119,7 @@ def test_the_estimated_size_is_near_the_true_one(shape, periodic, condition):
     lattice = cg.Lattice.hypercubic(shape, periodic)
     order = next(planning.lattice_orders(lattice))
     plan = planning._plan(Conflicts(lattice, condition).graph()[order][:, order], cuts=10)
-    assert 0.5 < plan.nodes / len(sweep._build(plan, math.inf, "", "")[0]) < 2
+    assert 0.5 < plan.nodes / len(frontier._build(plan, math.inf, "", "")[0]) < 2
 
 
 @pytest.mark.parametrize("shape", ["40x40", "6x6x6", "300x300"])

@@ -118,7 +118,7 @@ def test_a_users_decoder_works_everywhere():
         cg.wilson_state(code),
         code.lattice.tree,
     )
-    for answer in (tree, set(tree), np.isin(range(4), tree)):
+    for answer in (tree, set(tree), np.isin(range(4), tree), np.isin(range(4), tree) * 1):
         ours, theirs = (
             cg.guaranteed_fidelity(code, noise, d, seed=1) for d in ("tree", Always(answer))
         )
@@ -132,7 +132,7 @@ def test_a_users_decoder_works_everywhere():
     [
         (Always([0, 1, 2, 3]), [0] * 4, "hold a loop"),
         (Always([7]), [0] * 4, "link numbers below 4"),
-        (Always([0, 1, 0, 0]), [0] * 4, "boolean mask"),
+        (Always([0, 1, 0]), [0] * 4, "boolean mask"),
         (Always(None), [0] * 4, "link numbers"),
         ("matching", [0] * 4, "Z2 only"),
         ("bp", [0] * 5, "4 whole numbers"),

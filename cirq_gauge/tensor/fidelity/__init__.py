@@ -1,1 +1,1 @@
-"""Fidelities of a state under noise on every link. docs/fidelities-method.md derives them."""
+"""Fidelities of a state under noise on every link. docs/contraction.md gives the method."""

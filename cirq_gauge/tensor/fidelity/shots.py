@@ -10,7 +10,7 @@ import numpy as np
 from cirq_gauge.decoders.base import BatchDecoder
 from cirq_gauge.decoders.simple import TreeDecoder
 from cirq_gauge.noise.channels import LinkChannel
-from cirq_gauge.sampling import Strata, Tally, draw, draw_faults
+from cirq_gauge.sampling import ALL_SAMPLED, Strata, Tally, draw, draw_faults
 from cirq_gauge.states import State
 from cirq_gauge.tensor.fidelity.charges import Errors, Patch
 from cirq_gauge.tensor.fidelity.contraction import ClusterTooLargeError
@@ -44,7 +44,7 @@ class ShotSampler:
         redundant = Strata.of_faults(lattice.num_links, self.mixture.rate)
         self.strata = {
             "fixed": Strata.of_faults(len(lattice.free_links), self.mixture.rate),
-            **dict.fromkeys(NAMES[1:], redundant if self._neutral else Strata(-np.inf, 0.0)),
+            **dict.fromkeys(NAMES[1:], redundant if self._neutral else ALL_SAMPLED),
         }
 
     def exact(self, wanted: Collection[str], *, try_networks: bool = True) -> dict[str, float]:
