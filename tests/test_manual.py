@@ -1,0 +1,92 @@
+"""Everything that the manual and the examples show must run, and what they name must exist."""
+
+import operator
+import pathlib
+import re
+import runpy
+import shlex
+import sys
+
+import pytest
+
+import cirq_gauge as cg
+from cirq_gauge.cli import main
+
+ROOT = pathlib.Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def read(path):
+    return path.read_text(encoding="utf-8")
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", read(page), re.MULTILINE | re.DOTALL)
+
+
+@pytest.fixture(autouse=True)
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+def test_python_blocks_run(page, tmp_path):
+    (tmp_path / "page.py").write_text("\n".join(blocks(page, "python")), encoding="utf-8")
+    assert "cg" in runpy.run_path("page.py")
+
+
+def test_commands_run_and_print_what_is_shown(capsys):
+    for block in blocks(ROOT / "docs" / "commands.md", "console"):
+        for command, shown in re.findall(
+            r"^\$ cirq-gauge (.*)\n((?:(?!\$).*\n)*)", block, re.MULTILINE
+        ):
+            assert main(shlex.split(command)) == 0
+            assert shown in capsys.readouterr().out
+
+
+def test_the_readme_shows_what_its_job_prints(capsys):
+    """Sampled digits may move with NumPy's streams, so they need only be close."""
+    command = blocks(PAGES[0], "sh")[0].split("cirq-gauge")[1]
+    assert main([*command.split(), "--seed", "1"]) == 0
+    printed, shown = capsys.readouterr().out, blocks(PAGES[0], "text")[0]
+    number = r"\d+\.\d+"
+    assert re.sub(number, "", printed).split() == re.sub(number, "", shown).split()
+    values = [[float(x) for x in re.findall(number, text)] for text in (printed, shown)]
+    assert values[0] == pytest.approx(values[1], abs=0.025)
+
+
+@pytest.mark.parametrize("script", sorted(ROOT.glob("examples/**/*.py")), ids=lambda p: p.name)
+def test_examples_and_benchmarks_run(script, monkeypatch, capsys, tmp_path):
+    monkeypatch.setattr(sys, "argv", [str(script), "--quick"])
+    runpy.run_path(str(script), run_name="__main__")
+    assert capsys.readouterr().out or list(tmp_path.glob("*.png"))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+def test_links_and_paths_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", read(page)):
+        linked = page.parent / target if target else page
+        assert linked.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", read(linked), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+    assert all(
+        (ROOT / path).exists() for path in re.findall(r"\b(?:examples|tests)/[\w/.]*\w", read(page))
+    )
+
+
+def test_the_api_page_lists_every_export():
+    cells = re.findall(r"^\| (`.*?) \|", read(ROOT / "docs" / "api.md"), re.MULTILINE)
+    assert sorted(re.findall(r"`(\w+)`", " ".join(cells))) == sorted(cg.__all__)
+
+
+def test_the_papers_table_names_real_functions_and_tests():
+    tests = "".join(map(read, ROOT.glob("tests/**/test_*.py")))
+    rows = re.findall(
+        r"^\|.*\| (`.*`) \| `(test_\w+)` \|$", read(ROOT / "docs" / "paper.md"), re.MULTILINE
+    )
+    assert len(rows) > 20
+    for functions, test in rows:
+        assert f"def {test}(" in tests
+        for name in re.findall(r"`([\w.]+)`", functions):
+            assert operator.attrgetter(name)(cg)
