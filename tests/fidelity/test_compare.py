@@ -12,7 +12,7 @@ import cirq_gauge as cg
 cube = cg.Lattice.hypercubic
 
 
-def setup(row):
+def state_and_noise(row):
     code = cg.GaugeCode(cg.group(row["group"]), cube(row["shape"], row["periodic"]))
     state = cg.plaquette_state(code, np.where(np.arange(code.group.order), row["t"], 1))
     return state, cg.biased_noise(code.group, row["eps"], row["eps_c"])
@@ -29,7 +29,7 @@ def assert_covers(estimate, truth, stderr=0):
 @pytest.mark.parametrize("exact", [True, False])
 @pytest.mark.parametrize("row", reference.rows("fidelities_exact"), ids=row_id)
 def test_exact_reference_rows(row, exact):
-    result = cg.compare(*setup(row), "med", shots=600, seed=1, exact=exact)
+    result = cg.compare(*state_and_noise(row), "med", shots=600, seed=1, exact=exact)
     assert_covers(result.fixed, row["fixed"])
     assert (result.fixed.method == "exact") == exact
     if "acceptance" in row:
@@ -37,13 +37,13 @@ def test_exact_reference_rows(row, exact):
         assert_covers(result.acceptance, row["acceptance"])
         assert_covers(result.post_selected, row["unprotected"] / row["acceptance"])
         assert_covers(result.restored, row["restored_med"])
-        tree = cg.compare(*setup(row), "tree", shots=600, seed=1, exact=exact)
+        tree = cg.compare(*state_and_noise(row), "tree", shots=600, seed=1, exact=exact)
         assert_covers(tree.restored, row["tree_reset"])
 
 
 @pytest.mark.parametrize("row", reference.rows("fidelities_sampled"), ids=row_id)
 def test_sampled_reference_rows(row):
-    restored = cg.compare(*setup(row), "med", shots=2000, seed=2).restored
+    restored = cg.compare(*state_and_noise(row), "med", shots=2000, seed=2).restored
     assert not restored.skipped
     assert_covers(restored, row["restored_med"], row["stderr"])
 
@@ -111,7 +111,9 @@ def test_error_bars_cover_the_truth_at_their_stated_rate():
         "acceptance": row["acceptance"],
     }
     truth["post_selected"] = row["unprotected"] / row["acceptance"]
-    runs = [cg.compare(*setup(row), "med", shots=100, seed=s, exact=False) for s in range(300)]
+    runs = [
+        cg.compare(*state_and_noise(row), "med", shots=100, seed=s, exact=False) for s in range(300)
+    ]
     for name, value in truth.items():
         estimates = [getattr(run, name) for run in runs]
         assert (
