@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import tempfile
 from collections.abc import Callable
 from typing import Any
 
@@ -9,12 +11,22 @@ import numba
 
 
 def jit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
-    """`numba.njit` without the GIL, cached on disk wherever a folder can be written."""
+    """`numba.njit` without the GIL, cached on disk."""
+    compile_on_call = numba.njit(cache=True, nogil=True, **options)
 
     def decorate(function: Callable[..., Any]) -> Any:
         try:
-            return numba.njit(cache=True, nogil=True, **options)(function)
+            return compile_on_call(function)
         except RuntimeError:  # Neither the install folder nor the user's cache is writable.
-            return numba.njit(nogil=True, **options)(function)
+            use_scratch_cache()
+            return compile_on_call(function)
 
     return decorate
+
+
+@functools.cache
+def use_scratch_cache() -> tempfile.TemporaryDirectory[str]:
+    """Points numba's cache at a folder that lasts as long as this process."""
+    folder = tempfile.TemporaryDirectory(prefix="cirq_gauge-")
+    numba.config.CACHE_DIR = folder.name  # type: ignore[attr-defined]
+    return folder

@@ -12,9 +12,13 @@ from cirq_gauge.decoders import Decoder
 from cirq_gauge.decoders.builtin import DEFAULT
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.lattice import Lattice
-from cirq_gauge.limits import check_count
+from cirq_gauge.limits import check_count, check_type
 
 __all__ = ["GaugeCode"]
+
+
+def check_code(code: object) -> GaugeCode:
+    return check_type(code, GaugeCode, "cirq_gauge.GaugeCode(group, lattice)")
 
 
 class GaugeCode:

@@ -65,6 +65,13 @@ class Estimate:
     def __float__(self) -> float:
         return self.value
 
+    def __format__(self, spec: str) -> str:
+        return format(self.value, spec) if spec else str(self)
+
+    def with_note(self, note: str) -> Estimate:
+        """The same estimate with a further note."""
+        return dataclasses.replace(self, note="; ".join(filter(None, [self.note, note])))
+
     def __str__(self) -> str:
         return f"{format_estimate(self)} ({'; '.join(filter(None, [self.method, self.note]))})"
 
@@ -87,7 +94,7 @@ def format_estimate(estimate: Estimate) -> str:
     if math.isnan(value):
         return "none"
     if value == 0 and math.isfinite(estimate.log_value):
-        return f"exp({estimate.log_value:.6g})"
+        return f"exp({estimate.log_value:.6g})" + (f" +/- {stderr:.2g}" if stderr > 1e-300 else "")
     if not 0 < stderr < math.inf:
         return f"{value:.6g}" + (f" +/- {stderr}" if stderr else "")
     if stderr < 1e-7 or 0 < abs(value) < 1e-3:

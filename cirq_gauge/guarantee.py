@@ -8,7 +8,7 @@ import cirq
 import numpy as np
 
 from cirq_gauge import decoders
-from cirq_gauge.code import GaugeCode
+from cirq_gauge.code import GaugeCode, check_code
 from cirq_gauge.decoders import Decoder
 from cirq_gauge.estimate import Estimate
 from cirq_gauge.limits import check_count
@@ -62,7 +62,7 @@ class GuaranteeSampler:
     def __init__(self, code: GaugeCode, noise: cirq.Gate, decoder: str | Decoder) -> None:
         from cirq_gauge.decoders.labels import LabelSampler
 
-        channel = link_channel(noise, code.group)
+        channel = link_channel(noise, check_code(code).group)
         if not isinstance(channel, DiagonalChannel):
             raise ValueError(
                 "The guaranteed fidelity needs a channel that is diagonal in the L_g Gamma basis. "

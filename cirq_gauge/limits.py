@@ -8,6 +8,7 @@ import numbers
 import os
 import pathlib
 import sys
+from typing import TypeVar
 
 MAX_GROUP_ORDER = 5040
 MAX_LINKS = 1_000_000
@@ -15,6 +16,7 @@ MAX_TABLE_BYTES = 16 * 2**20
 MAX_SWEEP_BYTES = 256 * 2**20
 MAX_NESTING = 8
 MEMORY_VARIABLE = "CIRQ_GAUGE_MEMORY_GB"
+_T = TypeVar("_T")
 
 
 class TooLargeError(ValueError, MemoryError):
@@ -49,6 +51,15 @@ def require_memory(nbytes: float, what: str, way_out: str) -> None:
             f"{what} needs {size} of memory, over the budget of {budget / 2**30:.3g} GB "
             f"(set by {MEMORY_VARIABLE}). {way_out}"
         )
+
+
+def check_type(value: object, kind: type[_T], example: str) -> _T:
+    """Returns `value`, or raises if it is not a `kind`, of which `example` shows one."""
+    if not isinstance(value, kind):
+        raise TypeError(
+            f"Expected a {kind.__name__} such as {example}, got {type(value).__name__}."
+        )
+    return value
 
 
 def check_probability(name: str, value: float) -> float:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cirq_gauge.code import GaugeCode
+from cirq_gauge.code import GaugeCode, check_code
 from cirq_gauge.groups.irreps import Complex
 from cirq_gauge.lattice.lattice import Path
 from cirq_gauge.limits import require_memory
@@ -68,7 +68,7 @@ class PlaquetteState(State):
     """A product over plaquettes of the class function `weights` of their holonomies."""
 
     def __init__(self, code: GaugeCode, weights: ArrayLike, name: str) -> None:
-        checked = code.group.check_class_function(weights)
+        checked = check_code(code).group.check_class_function(weights)
         self.code = code
         self.weights = _normalised(checked, "weights are all zero.") * math.sqrt(len(checked))
         self.weights.flags.writeable = False
@@ -117,14 +117,14 @@ def plaquette_state(code: GaugeCode, weights: ArrayLike) -> State:
 
 def electric_vacuum(code: GaugeCode) -> State:
     """The uniform superposition of all configurations, with no flux on any link."""
-    return PlaquetteState(code, np.ones(code.group.order), "electric vacuum")
+    return PlaquetteState(code, np.ones(check_code(code).group.order), "electric vacuum")
 
 
 def wilson_state(code: GaugeCode, beta: float = 1.0) -> State:
     """The plaquette state with weights exp(beta Re chi / 2d), chi the defining character."""
     if not math.isfinite(beta):
         raise ValueError(f"beta must be a finite number, got {beta!r}.")
-    character = code.group.defining_character.real
+    character = check_code(code).group.defining_character.real
     action = beta * character / (2 * character[0])
     return PlaquetteState(code, np.exp(action - action.max()), f"Wilson state at beta {beta:g}")
 
@@ -140,7 +140,7 @@ def dense_state(code: GaugeCode, vector: ArrayLike, *, project: bool = False) ->
         vector: Amplitudes on `lattice.free_links`, in Cirq's big-endian order.
         project: Whether to keep only the part of the state in the neutral sector.
     """
-    group, count = code.group, len(code.lattice.free_links)
+    group, count = check_code(code).group, len(code.lattice.free_links)
     array = np.asarray(vector, complex)
     if array.size != code.fixed_dimension or not np.isfinite(array).all():
         raise ValueError(

@@ -107,3 +107,8 @@ def test_shapes_are_forgiving(text):
 def test_bad_lattices_are_refused(build, message):
     with pytest.raises(ValueError, match=message):
         build()
+
+
+def test_a_graph_without_its_plaquettes_draws_a_warning():
+    with pytest.warns(UserWarning, match="no plaquettes"):
+        Lattice.from_graph(nx.grid_2d_graph(3, 3))

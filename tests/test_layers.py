@@ -3,6 +3,8 @@ import pathlib
 import subprocess
 import sys
 
+import pytest
+
 import cirq_gauge as cg
 
 LAYERS = [
@@ -41,3 +43,14 @@ def test_heavy_libraries_load_on_first_use():
     ).stdout.split()
     assert "cirq_gauge.tensor" in loaded
     assert not {"quimb", "cotengra", "numba", "pymatching", "distributed"} & set(loaded)
+
+
+def test_kernels_load_where_numba_can_cache_nothing(monkeypatch):
+    """This locator takes only a folder that was named, as if no other could be written."""
+    pytest.importorskip("numba", "0.62")
+    monkeypatch.setenv("NUMBA_CACHE_LOCATOR_CLASSES", "UserProvidedCacheLocator")
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    script = "import cirq_gauge.decoders.forests, numba; print(numba.config.CACHE_DIR)"
+    printed = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
+    assert "cirq_gauge-" in printed
+    assert not pathlib.Path(printed.strip()).exists()

@@ -19,12 +19,13 @@ from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.lattice import Lattice
 from cirq_gauge.limits import check_probability, check_rates
 from cirq_gauge.noise import ErrorRates, error_rates
+from cirq_gauge.noise.channels import COHERENT, link_channel
 
 _GRID = np.geomspace(1e-12, 1e12, 161).tolist()  # The z at which a crossing is looked for.
 _TIE = 1e-13  # A relative difference that may be rounding.
 
 
-def threshold(lattice: Lattice, condition: str, *, fraction: float, seed: int = 0) -> Estimate:
+def threshold(lattice: Lattice, condition: str, fraction: float, *, seed: int = 0) -> Estimate:
     """The eps below which the paper's F_restored exceeds its F_fixed.
 
     The value is NaN if gauge fixing wins at small eps, and 1 if it never wins; `note` says so.
@@ -42,7 +43,7 @@ def threshold(lattice: Lattice, condition: str, *, fraction: float, seed: int = 
 
 
 def infinite_volume_threshold(
-    dim: int, condition: str, *, fraction: float, seed: int = 0
+    dim: int, condition: str, fraction: float, *, seed: int = 0
 ) -> Estimate:
     """The limit of `threshold` on large hypercubic lattices in 1 to 4 dimensions.
 
@@ -113,7 +114,7 @@ class ThresholdSide(NamedTuple):
         return (
             f"{verdict[self.side]}: eps = {self.rates.eps:.4g}, eps_c = {self.rates.eps_c:.4g} is "
             f"{self.side} the line (threshold {format_estimate(self.threshold)})"
-        )
+        ) + (f"; {COHERENT}" if COHERENT in self.threshold.note else "")
 
 
 def threshold_side(
@@ -136,12 +137,14 @@ def threshold_side(
     >>> threshold_side(Lattice.hypercubic((4, 4)), "med", ErrorRates(0.02, 0.016)).side
     'below'
     """
-    rates = noise if isinstance(noise, tuple) else error_rates(noise, group)
-    rates = ErrorRates(*check_rates(*rates))
-    fraction = rates.fraction if rates.eps else 0.0
-    (line,) = threshold_curve(lattice, condition, [fraction], seed=seed)
+    if isinstance(noise, tuple | list):
+        rates, note = ErrorRates(*check_rates(*noise)), ""
+    else:
+        channel = link_channel(noise, group)
+        rates, note = error_rates(channel), COHERENT if channel.is_coherent else ""
+    (line,) = threshold_curve(lattice, condition, [rates.fraction if rates.eps else 0], seed=seed)
     side = compare_bounds(lattice, check_condition(condition), rates, seed)
-    return ThresholdSide(side, rates, line)
+    return ThresholdSide(side, rates, line.with_note(note))
 
 
 def compare_bounds(

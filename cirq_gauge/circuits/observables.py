@@ -31,30 +31,42 @@ class Term(NamedTuple):
 
 
 class Observable:
-    """A Hermitian operator on links. Observables add, and scale by real numbers.
+    """A Hermitian operator on links. Observables add, subtract and scale by real numbers.
 
     Attributes:
+        code: The group and lattice.
         qudits: The qudits of the vectors that it acts on, in order.
         terms: Its parts.
     """
 
-    def __init__(self, qudits: Iterable[cirq.Qid], terms: Iterable[Term]) -> None:
-        self.qudits = tuple(qudits)
+    def __init__(self, code: GaugeCode, terms: Iterable[Term], *, fixed: bool = False) -> None:
+        self.code, self.fixed = code, fixed
+        self.qudits = code.free_qudits if fixed else code.qudits
         self.terms = tuple(terms)
 
     def __add__(self, other: Observable) -> Observable:
         if not isinstance(other, Observable):
             return self if isinstance(other, int) and not other else NotImplemented  # For sum().
-        if other.qudits != self.qudits:
+        if (other.code, other.fixed) != (self.code, self.fixed):
             raise ValueError(
                 "Observables add only if they share a code, and both or none is fixed."
             )
-        return Observable(self.qudits, self.terms + other.terms)
+        return Observable(self.code, self.terms + other.terms, fixed=self.fixed)
 
     def __mul__(self, factor: float) -> Observable:
         if not isinstance(factor, numbers.Real):
             return NotImplemented
-        return Observable(self.qudits, (t._replace(matrix=factor * t.matrix) for t in self.terms))
+        terms = (term._replace(matrix=factor * term.matrix) for term in self.terms)
+        return Observable(self.code, terms, fixed=self.fixed)
+
+    def __neg__(self) -> Observable:
+        return self * -1
+
+    def __sub__(self, other: Observable) -> Observable:
+        return self + -other
+
+    def __truediv__(self, divisor: float) -> Observable:
+        return self * (1 / divisor)
 
     __radd__, __rmul__ = __add__, __mul__
 
@@ -71,14 +83,16 @@ class Observable:
         if hasattr(state, "expectation"):
             return state.expectation(self)
         array, qudits = self._array(state)
-        if missing := set(self.qudits) - set(qudits):
-            raise ValueError(f"This state lacks the link {min(missing)}, or is of another group.")
+        self.check_space(qudits)
         shape = cirq.qid_shape(qudits)
         if array.shape not in ((math.prod(shape),), (math.prod(shape),) * 2):
             raise ValueError(
                 f"Expected a vector or density matrix of {len(shape)} qudits, of dimension "
                 f"{math.prod(shape)}; got the shape {array.shape}."
             )
+        norm = np.vdot(array, array) if array.ndim == 1 else array.trace()
+        if not abs(norm - 1) < 1e-3:
+            raise ValueError(f"The state must be normalised, but its weight is {abs(norm):.6g}.")
         total = 0j
         for term in self.terms:
             index = _positions(term, qudits)
@@ -89,6 +103,18 @@ class Observable:
                 reduced = array[index[:, None], index].sum(axis=2, dtype=complex)
             total += np.sum(term.matrix.T * reduced)
         return float(total.real)
+
+    def check_space(self, qudits: Iterable[cirq.Qid]) -> None:
+        """Raises if a state of these qudits is evidently not of this observable's space."""
+        given = set(qudits)
+        if self.fixed and given >= set(self.code.qudits) != set(self.qudits):
+            raise ValueError(
+                "This observable is gauge-fixed, but the state holds the tree's links too. Build "
+                "it without fixed=True, or trace those links out."
+            )
+        used = {q for term in self.terms for op in term.gates for q in op.qubits}
+        if missing := used.union(term.qudit for term in self.terms) - given:
+            raise ValueError(f"This state lacks the link {min(missing)}, or is of another group.")
 
     def operator(self) -> LinearOperator:
         """The observable as a SciPy operator on vectors in Cirq's big-endian order."""
@@ -118,9 +144,11 @@ class Observable:
 
     def _array(self, state: Any) -> tuple[np.ndarray, Sequence[cirq.Qid]]:
         if isinstance(state, State):
-            if self.qudits == state.code.free_qudits:
-                return state.fixed_vector(), self.qudits
-            return state.vector(), state.code.qudits
+            if state.code != self.code:
+                raise ValueError(
+                    f"This observable is of {self.code}, but the state of {state.code}."
+                )
+            return state.fixed_vector() if self.fixed else state.vector(), self.qudits
         if isinstance(state, cirq.StateVectorTrialResult):
             return state.final_state_vector, list(state.qubit_map)
         if isinstance(state, cirq.DensityMatrixTrialResult):
@@ -164,7 +192,7 @@ def electric_energy(code: GaugeCode, energies: ArrayLike | None = None) -> Obser
     those do not generate the group. For Z_N with N > 2 that gives 2 - 2 cos(2 pi sigma / N).
     """
     matrix = electric_operator(code.group, electric_spectrum(code.group, energies))
-    return Observable(code.qudits, (Term((), qudit, matrix) for qudit in code.qudits))
+    return Observable(code, (Term((), qudit, matrix) for qudit in code.qudits))
 
 
 def gauss_projector(code: GaugeCode, site: int, irrep: int = 0) -> Observable:
@@ -172,13 +200,13 @@ def gauss_projector(code: GaugeCode, site: int, irrep: int = 0) -> Observable:
     if site not in range(code.lattice.num_sites):
         raise ValueError(f"site must be a number below {code.lattice.num_sites}, got {site!r}.")
     chosen = np.arange(len(code.group.classes)) == code.group.check_irrep(irrep)
-    return Observable(code.qudits, [_charge_term(code, int(site), chosen)])
+    return Observable(code, [_charge_term(code, int(site), chosen)])
 
 
 def gauss_violation(code: GaugeCode) -> Observable:
     """The number of charged sites."""
     charged, sites = np.arange(len(code.group.classes)) > 0, range(code.lattice.num_sites)
-    return Observable(code.qudits, (_charge_term(code, site, charged) for site in sites))
+    return Observable(code, (_charge_term(code, site, charged) for site in sites))
 
 
 def electric_spectrum(group: FiniteGroup, energies: ArrayLike | None) -> NDArray[np.float64]:
@@ -206,7 +234,7 @@ def loop_terms(
     """The sum over closed paths of a class function of their holonomies."""
     matrix, loops = np.diag(values), (legs_of(code, path, fixed=fixed) for path in paths)
     terms = (Term(tuple(holonomy(code.group, legs)), legs[-1][0], matrix) for legs in loops)
-    return Observable(code.free_qudits if fixed else code.qudits, terms)
+    return Observable(code, terms, fixed=fixed)
 
 
 def _mean_loop(code: GaugeCode, paths: Sequence[Any], irrep: int | None, fixed: bool) -> Observable:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import importlib
+import importlib.metadata
 import sys
 from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor
@@ -17,11 +18,19 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"cirq-gauge: error: {' '.join(message.split())}\n")
 
 
+def _version() -> str:
+    try:
+        return importlib.metadata.version("cirq-gauge")
+    except importlib.metadata.PackageNotFoundError:
+        return "not installed"
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Runs the command. Bad input ends it with one line on stderr and exit status 2."""
     parser = _Parser(
         prog="cirq-gauge", description="Fix the gauge, or keep it and correct with Gauss's law?"
     )
+    parser.add_argument("--version", action="version", version=_version())
     commands = parser.add_subparsers(required=True, metavar="{" + ",".join(_COMMANDS) + "}")
     for name in _COMMANDS:
         module = importlib.import_module(f"cirq_gauge.cli.{name}")

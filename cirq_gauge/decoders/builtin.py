@@ -8,6 +8,7 @@ from cirq_gauge.decoders.base import BatchDecoder, Decoder, UserDecoder
 from cirq_gauge.decoders.simple import MedDecoder, TreeDecoder
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.lattice import Lattice
+from cirq_gauge.limits import check_type
 
 NAMES = ("bp", "matching", "med", "tree")
 DEFAULT = "bp"
@@ -31,6 +32,8 @@ def decoder(
     >>> cg.decoder("med", cg.group("Z3"), square).decode([1, 2, 0, 0]).tolist()
     [1]
     """
+    check_type(group, FiniteGroup, "cirq_gauge.group('S3')")
+    check_type(lattice, Lattice, "cirq_gauge.Lattice.hypercubic((4, 4))")
     if isinstance(name, BatchDecoder):
         if (name.group, name.lattice) != (group, lattice):
             raise ValueError(f"Got {name!r} for {group} on {lattice}. Pass its name instead.")

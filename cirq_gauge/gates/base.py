@@ -46,6 +46,16 @@ class Value(abc.ABC):
             return NotImplemented
         return self._key == other._key
 
+    def _approx_eq_(self, other: object, atol: float) -> bool:
+        if not isinstance(other, Value) or type(other) is not type(self):
+            return NotImplemented
+        return all(
+            a.shape == b.shape and np.allclose(a, b, rtol=0, atol=atol)
+            if isinstance(a, np.ndarray)
+            else a == b or cirq.approx_eq(a, b, atol=atol)
+            for a, b in zip(self._arguments().values(), other._arguments().values(), strict=True)
+        )
+
     def __hash__(self) -> int:
         return hash(self._key)
 

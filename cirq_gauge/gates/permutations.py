@@ -67,8 +67,13 @@ class ShiftGate(PermutationGate):
         products = self.group.table if self.side == "left" else self.group.table.T
         return products[self.group.inverse[self.element]]
 
-    def _inverse(self) -> ShiftGate:
-        return self._replace(element=self.group.inverse[self.element])
+    def __pow__(self, exponent: Any) -> Any:
+        if not isinstance(exponent, int | float | np.integer) or exponent % 1:
+            return NotImplemented
+        power = 0
+        for _ in range(int(exponent) % self.group.order):
+            power = self.group.table[power, self.element]
+        return self._replace(element=power)
 
     def _circuit_diagram_info_(self, args: cirq.CircuitDiagramInfoArgs) -> str:
         return f"{self.side[0].upper()}[{self.group.labels[self.element]}]"

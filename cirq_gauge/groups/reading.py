@@ -42,6 +42,8 @@ def read_group(path: textfiles.FilePath, *, name: str | None = None) -> FiniteGr
         if start := re.search(r'^[ \t]*\{\s*["}]', text, re.MULTILINE):
             rows, labels, title = _json_rows(text, start.end(0) - len(start[0].lstrip()))
             return group_from_rows(rows, name or title or pathlib.Path(path).stem, labels)
+        if re.match(r"\s*\{\s*\{", text):  # Mathematica's lists.
+            text = text.replace("{", "[").replace("}", "]")
         start = _LIST_START.search(text)
         rows = _list_rows(text, start.start(1)) if start else _delimited_rows(text)
         return group_from_rows(rows, name or pathlib.Path(path).stem, exact=bool(start))
@@ -137,6 +139,7 @@ def _delimited_rows(text: str) -> list[Row]:
 
 def _split(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
+        line = re.sub(r"^(\s*[^\s|]+)\| ", r"\1 ", line)  # Sage ends a row's label with a bar.
         marked = re.search(r'["(]', line)
         words = re.findall(r'"[^"]*"|(?:\([^()]*\)|\S)+', line) if marked else line.split()
         cells = [word.strip('"') for word in words if word != "|"]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import itertools
 import re
+import warnings
 from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
 from typing import Any
@@ -108,12 +109,15 @@ class Lattice:
         return cls(**shapes.seven_link_patch())
 
     @classmethod
-    def from_graph(cls, graph: nx.Graph, plaquettes: Iterable[Sequence[Hashable]] = ()) -> Lattice:
+    def from_graph(
+        cls, graph: nx.Graph, plaquettes: Iterable[Sequence[Hashable]] | None = None
+    ) -> Lattice:
         """A lattice from a networkx graph, with sites and links in the graph's own order.
 
         Args:
             graph: A connected graph. Nodes may carry a `pos` attribute.
-            plaquettes: Each plaquette's nodes, in order around it.
+            plaquettes: Each plaquette's nodes, in order around it. A graph with loops draws a
+                warning if they are not given; pass `[]` if it has none.
         """
         site = {node: index for index, node in enumerate(graph)}
         links = [(site[tail], site[head]) for tail, head, *_ in graph.edges]
@@ -127,7 +131,7 @@ class Lattice:
             steps.setdefault((tail, head), []).append((link, 1))
             steps.setdefault((head, tail), []).append((link, -1))
         paths = []
-        for face in plaquettes:
+        for face in () if plaquettes is None else plaquettes:
             nodes = list(face)
             pairs = list(
                 itertools.pairwise(nodes if nodes[:1] == nodes[-1:] else nodes + nodes[:1])
@@ -141,7 +145,14 @@ class Lattice:
             paths.append([steps[pair][0] for pair in pairs])
         places = nx.get_node_attributes(graph, "pos")
         positions = [places[node] for node in graph] if len(places) == len(site) else None
-        return cls(links, paths, positions=positions)
+        lattice = cls(links, paths, positions=positions)
+        if plaquettes is None and lattice.free_links:
+            warnings.warn(
+                "This graph has loops but no plaquettes were given, so every plaquette state on it "
+                "is the electric vacuum and the local KL condition forbids nothing.",
+                stacklevel=2,
+            )
+        return lattice
 
     def with_tree(self, tree: Iterable[int] | None = None, *, root: int = 0) -> Lattice:
         """The same lattice with another maximal tree; breadth-first from `root` if None."""

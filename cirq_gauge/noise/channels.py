@@ -17,6 +17,7 @@ from cirq_gauge.groups.irreps import Complex
 from cirq_gauge.limits import require_memory
 
 _TOLERANCE = 1e-9
+COHERENT = "not bounds for this channel, whose errors interfere with each other or with no error"
 
 
 class LinkChannel(Value, cirq.Gate):
@@ -26,10 +27,13 @@ class LinkChannel(Value, cirq.Gate):
         group: The link's group.
         weights: `weights[g, k]` is the channel's weight on L_g Gamma_k, summed over its Kraus
             operators, where k runs over `group.electric_labels`.
+        is_coherent: Whether the identity, the Gamma errors and the L_g errors interfere, as in an
+            over-rotation. The paper's bounds assume that they do not.
     """
 
     group: FiniteGroup
     weights: NDArray[np.float64]
+    is_coherent = False
 
     @property
     def eps(self) -> float:
@@ -146,9 +150,18 @@ class KrausChannel(LinkChannel):
         self.group = group
         self.operators = array
         parts = array[:, group.table, np.arange(order)] @ group.fourier_matrix.T
-        present = abs(parts) > 1e-14 * abs(parts).max(axis=(1, 2), keepdims=True)
-        self._is_diagonal = present.sum(axis=(1, 2)).max() <= 1
-        self.weights = (present * abs(parts) ** 2).sum(axis=0) / order
+        parts = parts.reshape(len(array), -1) / math.sqrt(order)
+        parts[abs(parts) < 1e-14 * abs(parts).max(axis=1, keepdims=True)] = 0
+        self.weights = (abs(parts) ** 2).sum(axis=0).reshape(order, order)
+        # The process matrix is too large to form, so generic vectors probe it.
+        probe = np.exp(1j * np.arange(order**2) ** 1.5)
+        kinds = np.digitize(np.arange(order**2), [1, order]) == np.arange(3)[:, None]
+        images = (kinds * probe) @ parts.T @ parts.conj()
+        tolerance = 1e-9 * self.eps + 1e-15
+        self.is_coherent = bool(abs(images * ~kinds).max() > tolerance)
+        self._is_diagonal = (
+            abs(images.sum(axis=0) - self.weights.ravel() * probe).max() <= tolerance
+        )
         self.operators.flags.writeable = self.weights.flags.writeable = False
 
     def _arguments(self) -> dict[str, Any]:
@@ -161,7 +174,7 @@ class KrausChannel(LinkChannel):
 def link_channel(noise: cirq.Gate, group: FiniteGroup | None = None) -> LinkChannel:
     """Any one-register channel as a `LinkChannel`, checked against `group`.
 
-    It comes back as a `DiagonalChannel` if each Kraus operator is a single L_g Gamma.
+    It comes back as a `DiagonalChannel` if it equals one, whatever its Kraus operators are.
     """
     channel = _checked(noise, group)
     if isinstance(channel, KrausChannel) and channel._is_diagonal:

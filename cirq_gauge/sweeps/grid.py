@@ -75,8 +75,10 @@ def _code(group: FiniteGroup | str, lattice: Lattice | str | tuple[int, ...]) ->
         group = cirq_gauge.groups.group(group)
     if isinstance(lattice, str):
         lattice = Lattice.from_text(lattice)
-    elif not isinstance(lattice, Lattice):
+    elif isinstance(lattice, tuple | list):
         lattice = Lattice.hypercubic(lattice)
+    elif not isinstance(lattice, Lattice):
+        raise ValueError(f"lattices is a list such as ['4x4', (8, 8)], but it holds {lattice!r}.")
     if group.order == 1:
         raise ValueError("A link of the trivial group has no errors to sweep over.")
     return GaugeCode(group, lattice)

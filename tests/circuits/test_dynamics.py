@@ -218,3 +218,19 @@ def test_prepare_stays_local_on_large_lattices():
 def test_bad_input(build, message):
     with pytest.raises(ValueError, match=message):
         build(cg.GaugeCode(cg.group("Z3"), cg.Lattice.hypercubic((8, 8))))
+
+
+def test_observables_refuse_a_state_of_another_space():
+    code = cg.GaugeCode(cg.group("S3"), cg.Lattice.hypercubic((2, 1)))
+    state, plaquette = cg.wilson_state(code, 3), cg.mean_plaquette(code, fixed=True)
+    other = cg.wilson_state(cg.GaugeCode(cg.group("Z6"), code.lattice))
+    for wrong, message in [
+        (cg.TensorNetworkSimulator().simulate(cg.prepare(state)), "gauge-fixed"),
+        (cirq.Simulator().simulate(cg.prepare(state)), "gauge-fixed"),
+        (other, "the state of Z6"),
+        (2 * state.fixed_vector(), "normalised"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            plaquette.expectation(wrong)
+    value = plaquette.expectation(state)
+    assert (-plaquette - plaquette / 2).expectation(state) == pytest.approx(-1.5 * value)

@@ -8,6 +8,9 @@ import pytest
 import reference
 
 import cirq_gauge as cg
+from cirq_gauge.noise.channels import link_channel
+from cirq_gauge.sampling import Tally
+from cirq_gauge.tensor.fidelity.shots import ShotSampler
 
 cube = cg.Lattice.hypercubic
 
@@ -58,6 +61,13 @@ def uneven_noise(group, rng):
     return cg.DiagonalChannel(group, weights)
 
 
+def random_channel(group):
+    """Mostly the identity, and otherwise three operators with no structure at all."""
+    order = group.order
+    isometry = cirq.testing.random_unitary(3 * order, random_state=0)[:, :order]
+    return cg.KrausChannel(group, [0.8 * np.eye(order), *0.6 * isometry.reshape(3, order, order)])
+
+
 TRIANGLE = cg.Lattice([(0, 1), (1, 2), (0, 2)], [[(0, 1), (1, 1), (2, -1)]])
 DENSE_CASES = {
     "complex irreps": (dense.frobenius21(), dense.two_links(), None),
@@ -69,6 +79,7 @@ DENSE_CASES = {
         cube((1, 1)),
         cg.clock_phase_noise(cg.group("Z4"), 0.1, 0.2, encoding="electric"),
     ),
+    "random Kraus": (cg.group("S3"), TRIANGLE, random_channel(cg.group("S3"))),
     "damping": (cg.group("Z2"), cube((2, 1), (True, False)), cirq.amplitude_damp(0.2)),
 }
 
@@ -98,9 +109,74 @@ def test_dense_states_against_a_density_matrix(project):
     truth = dense.fidelities(code, state.vector().reshape(6, 6, 6), noise, ["bp", "tree"])
     for decoder, exact in [("bp", True), ("bp", False), ("tree", False)]:
         result = cg.compare(state, noise, decoder, shots=800, seed=1, exact=exact)
+        assert np.isnan(result.post_selected.value) != project
         assert_covers(result.restored, truth["restored"][decoder])
         for field in ("fixed", "unprotected", "acceptance"):
             assert_covers(getattr(result, field), truth[field])
+
+
+@pytest.mark.parametrize("even", [True, False])
+def test_diagonal_errors_cannot_harm_a_gauge_fixed_basis_state(even):
+    """Every shot must score 1, though a Gamma of dimension 3 can triple the state's norm."""
+    code = cg.GaugeCode(cg.group("A4"), cube((6, 6)))
+    weights = np.zeros((12, 12))
+    weights[0] = [0.78, *[0.02] * 11] if even else [0.82, 0, 0, *[0.02] * 9]
+    state = cg.plaquette_state(code, np.arange(12) == 0)
+    noise = cg.DiagonalChannel(code.group, weights)
+    fixed = cg.compare(state, noise, "med", shots=30, seed=1, exact=False).fixed
+    assert (fixed.shots, fixed.value) == (30, pytest.approx(1))
+
+
+@pytest.mark.parametrize(
+    "noise",
+    [
+        cg.biased_noise(cg.group("S3"), 0.15, 0.14),
+        uneven_noise(cg.group("S3"), np.random.default_rng(0)),
+        random_channel(cg.group("S3")),
+        cirq.amplitude_damp(0.1),
+    ],
+    ids=["biased", "uneven", "random", "damping"],
+)
+def test_the_sampled_fixed_fidelity_of_a_peaked_state(noise):
+    group = cg.group("S3" if cirq.qid_shape(noise) == (6,) else "Z2")
+    code = cg.GaugeCode(group, cube((2, 2)))
+    state = cg.wilson_state(code, 8)
+    psi = state.fixed_vector().reshape((group.order,) * 4)
+    truth = dense.transported(code, psi, dense.noisy_root(psi, noise), ())
+    sampler = ShotSampler(
+        state, link_channel(noise, group), cg.decoder("med", group, code.lattice), 2**20
+    )
+    scores = sampler.run(np.random.default_rng(1), 500, {"fixed"})["fixed"]
+    assert scores.max() < 1 + 1e-9
+    assert_covers(Tally.of(scores).estimate(sampler.strata["fixed"], ""), truth)
+
+
+def test_a_channel_counts_by_its_map_and_not_by_its_kraus_operators():
+    state = cg.wilson_state(cg.GaugeCode(cg.group("Z2"), cube((8, 8))))
+    damp, flip = (
+        cg.compare(state, noise, shots=200, seed=1)
+        for noise in (cirq.phase_damp(0.19), cirq.phase_flip(0.05))
+    )
+    assert damp.restored.value == pytest.approx(flip.restored.value)
+    assert "not bounds" not in str(damp)
+
+
+def test_the_bounds_are_flagged_where_coherent_noise_breaks_them():
+    code = cg.GaugeCode(cg.group("Z2"), cube((2, 1)))
+    result = cg.compare(cg.plaquette_state(code, [1, 0]), cirq.rx(0.3), "med")
+    coherent = cg.compare(cg.wilson_state(code), cirq.rx(0.3), "med")
+    assert min(r.unprotected.value - r.bounds.unprotected.value for r in (result, coherent)) < 0
+    assert "not bounds" in str(result)
+    assert "not bounds" in str(cg.threshold_side(code.lattice, "med", cirq.rx(0.3), code.group))
+    assert not cg.q8_pauli_noise(0.01, 0.02, 0.03).is_coherent
+
+
+def test_a_hopeless_job_stops_early():
+    state = cg.wilson_state(cg.GaugeCode(cg.group("S3"), cube((5, 5, 5))))
+    result = cg.compare(state, cg.biased_noise(state.code.group, 0.1, 0.05), seed=1)
+    assert result.restored.skipped == result.restored.shots == 100
+    assert result.restored.interval == pytest.approx((0, 1), abs=1e-9)
+    assert "too large to contract" in result.verdict
 
 
 def test_error_bars_cover_the_truth_at_their_stated_rate():

@@ -210,3 +210,15 @@ def test_diagram():
 def test_bad_input(build, message):
     with pytest.raises((TypeError, ValueError), match=message):
         build()
+
+
+def test_powers_of_a_shift_and_approximate_equality():
+    group = cg.group("A4")
+    shift = cg.ShiftGate(group, 1)
+    for power in (0, 2, -2, 5.0):
+        assert np.allclose(
+            cirq.unitary(shift**power), np.linalg.matrix_power(cirq.unitary(shift), int(power))
+        )
+    noise = cg.biased_noise(group, 0.1, 0.05)
+    assert cirq.approx_eq(noise, cg.biased_noise(group, 0.1 + 1e-12, 0.05))
+    assert not cirq.approx_eq(noise, cg.biased_noise(group, 0.11, 0.05))

@@ -88,6 +88,14 @@ def test_gap_tables_of_permutations(tmp_path, text):
 
 
 @pytest.mark.parametrize(
+    "text",
+    ["*  a b c\n +------\na| a b c\nb| b c a\nc| c a b\n", "{{1, 2, 3}, {2, 3, 1},\n {3, 1, 2}}"],
+)
+def test_sage_and_mathematica_tables(tmp_path, text):
+    assert read(tmp_path, text) == cg.group("Z3")
+
+
+@pytest.mark.parametrize(
     ("text", "message"),
     [
         (" \n", "empty"),

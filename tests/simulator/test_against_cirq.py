@@ -239,3 +239,12 @@ def test_conditions_keep_their_index_and_target_inside_subcircuits():
     nested = cirq.CircuitOperation(cirq.FrozenCircuit(cirq.CircuitOperation(body.freeze())))
     circuit = cirq.Circuit(nested.with_key_path(("a",)), cirq.measure(targets, key="end"))
     assert cg.TensorNetworkSimulator().run(circuit).records["end"].tolist() == [[[0, 0]]]
+
+
+def test_a_matrix_observable_a_quantum_state_and_a_numpy_seed():
+    qudit = cirq.LineQid(0, 3)
+    circuit = cirq.Circuit(cirq.XPowGate(dimension=3).on(qudit))
+    values = cg.TensorNetworkSimulator(seed=np.int64(1)).simulate_expectation_values(
+        circuit, (np.diag([5, 6, 7]), [qudit]), initial_state=cirq.quantum_state(1, qid_shape=(3,))
+    )
+    assert values == pytest.approx([7])

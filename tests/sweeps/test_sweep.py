@@ -198,6 +198,7 @@ def test_users_names_stay_text_and_their_objects_stay_apart(tmp_path):
     [
         ({"fractions": [1.2]}, "eps_c/eps"),
         ({"eps": []}, "empty"),
+        ({"lattices": (2, 2)}, "a list such as"),
         ({"decoders": ["matching"]}, "Z2 only"),
         ({"decoders": [Idle(), Idle()]}, "Two decoders"),
         ({"state": "hot"}, "Unknown state"),

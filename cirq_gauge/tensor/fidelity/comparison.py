@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import TYPE_CHECKING
 
 import cirq
 import numpy as np
@@ -17,6 +18,9 @@ from cirq_gauge.noise.channels import link_channel
 from cirq_gauge.sampling import Strata, Tally, resolve_seed
 from cirq_gauge.states import State
 from cirq_gauge.tensor.fidelity.result import Comparison
+
+if TYPE_CHECKING:
+    from cirq_gauge.tensor.fidelity.shots import ShotSampler
 
 DEFAULT_SHOTS = 4000
 DEFAULT_MAX_SIZE = 2**24
@@ -65,7 +69,7 @@ def compare(
     limit = _shot_limit(shots, target_error)
     seed = resolve_seed(seed)
 
-    from cirq_gauge.tensor.fidelity.shots import BATCH, NAMES, ShotSampler
+    from cirq_gauge.tensor.fidelity.shots import NAMES, ShotSampler
 
     sampler = ShotSampler(state, channel, bound, max_size)
     strata, known = sampler.strata, sampler.exact(NAMES, try_networks=exact)
@@ -73,39 +77,57 @@ def compare(
     if wanted & (pair := {"unprotected", "acceptance"}):  # Their ratio needs both from one sample.
         wanted |= pair
 
-    rng, batches, done = np.random.default_rng(seed), [], 0
-    tallies = dict.fromkeys(wanted, Tally())
-    goal = (min(limit, 500) if target_error else limit) if wanted else 0
-    with tqdm(total=goal, unit="shot", disable=not (progress and wanted), leave=False) as bar:
-        while done < goal:
-            size = min(goal - done, BATCH)
-            batches.append(sampler.run(rng, size, wanted))
-            tallies = {name: tallies[name] + Tally.of(batches[-1][name]) for name in wanted}
-            done += size
-            if target_error and done == goal:
-                excess = max(tallies[n].sampling_error(strata[n]) for n in wanted) / target_error
-                if excess > 1:
-                    bar.total = goal = min(limit, int(done * excess**2) + 100)
-            bar.update(size)
-
+    tallies, scores = _sample(sampler, wanted, limit, target_error, seed, progress)
     found = {name: tally.estimate(strata[name], METHOD) for name, tally in tallies.items()}
     found |= {name: Estimate(value) for name, value in known.items()}
-    if "acceptance" in wanted:
-        kept, accepted = (np.concatenate([b[name] for b in batches]) for name in NAMES[1:3])
-        ratio = _post_selected(kept, accepted, strata["acceptance"])
+    if not state.is_neutral:
+        ratio = Estimate(math.nan, note="the root is charged, so selection would change the state")
+    elif "acceptance" in wanted:
+        ratio = _post_selected(scores["unprotected"], scores["acceptance"], strata["acceptance"])
     elif known["acceptance"] > 1e-14:
         ratio = Estimate(min(1.0, known["unprotected"] / known["acceptance"]))
     else:
         ratio = Estimate(math.nan, note="no run is accepted")
     return Comparison(
         state=state,
-        eps=channel.eps,
-        eps_c=channel.eps_c,
+        noise=channel,
         decoder=bound.name,
         seed=seed,
         post_selected=ratio,
         **found,
     )
+
+
+def _sample(
+    sampler: ShotSampler,
+    wanted: set[str],
+    limit: int,
+    target_error: float | None,
+    seed: int,
+    progress: bool,
+) -> tuple[dict[str, Tally], dict[str, NDArray[np.float64]]]:
+    """The tally and the scores of each wanted fidelity."""
+    rng, done = np.random.default_rng(seed), 0
+    tallies = dict.fromkeys(wanted, Tally())
+    batches: dict[str, list[NDArray[np.float64]]] = {name: [] for name in wanted}
+    goal = min(limit, 500) if target_error else limit
+    with tqdm(total=goal, unit="shot", disable=not (progress and wanted), leave=False) as bar:
+        while wanted and done < goal:
+            size = min(goal - done, sampler.batch_size)
+            for name, scores in sampler.run(rng, size, wanted).items():
+                batches[name].append(scores)
+                tallies[name] += Tally.of(scores)
+            done += size
+            bar.update(size)
+            # More shots would tell nothing about a fidelity for which every one was skipped.
+            wanted = {
+                n for n in wanted if tallies[n.replace("unprotected", "acceptance")].skipped < done
+            }
+            if target_error and wanted and done == goal:
+                error = max(tallies[n].sampling_error(sampler.strata[n]) for n in wanted)
+                if error > target_error:
+                    bar.total = goal = min(limit, int(done * (error / target_error) ** 2) + 100)
+    return tallies, {name: np.concatenate(parts) for name, parts in batches.items()}
 
 
 def check_job(state: State, max_size: int) -> None:

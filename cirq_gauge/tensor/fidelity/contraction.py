@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterable
 
 import cotengra
 import numpy as np
-from quimb.tensor.contraction import array_contract_expression
 
+from cirq_gauge.tensor.backend import quimb
 from cirq_gauge.tensor.fidelity.network import Factor, Network
 from cirq_gauge.tensor.fidelity.ordering import Indices, find_order
 from cirq_gauge.tensor.fidelity.words import CONSTANT, Algebra, Array, Word
@@ -109,7 +109,7 @@ def _plan(
     terms = [tuple(map(cotengra.get_symbol, indices)) for indices in (*inputs, output)]
     size_of = {cotengra.get_symbol(i): size for i, size in enumerate(sizes)}
     tree = cotengra.ContractionTree.from_path(terms[:-1], terms[-1], size_of, ssa_path=order.pairs)
-    return order.cost, array_contract_expression(
+    return order.cost, quimb().contraction.array_contract_expression(
         terms[:-1], terms[-1], size_of, optimize=tree, canonicalize=False, cache=False
     )
 

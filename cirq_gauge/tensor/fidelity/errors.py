@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from typing import TypeGuard
 
 import cirq
 import numpy as np
 
+from cirq_gauge.groups.irreps import roots_of_unity
 from cirq_gauge.noise.channels import DiagonalChannel, LinkChannel
 from cirq_gauge.tensor.fidelity.words import Array, Function
 
@@ -38,24 +40,47 @@ class LinkError:
 
 
 class ErrorMixture:
-    """The errors of a channel other than the identity, with their probabilities."""
+    """The errors of a channel other than the identity, with their weights.
+
+    Attributes:
+        weights: A table in which the errors of a column have the same E^dagger E. An error's
+            index is its place in the flattened table.
+        effects: That E^dagger E for each column: its diagonal if `is_monomial`, else |G| times it.
+        is_monomial: Whether every E^dagger E is diagonal.
+        is_unitary: Whether each is the identity.
+    """
 
     def __init__(self, channel: LinkChannel) -> None:
         self.group = group = channel.group
         self._gammas: dict[int, Function] = {}
         self._errors: dict[int, LinkError] = {}
+        self._effects: dict[int, Function] = {}
         if isinstance(channel, DiagonalChannel):
-            weights = channel.weights.ravel().copy()
+            self.weights = channel.weights.copy()
+            self.weights[0, 0] = 0
+            effects = group.order * abs(group.fourier_matrix) ** 2
         else:
-            weights = np.zeros(1)
+            weights, operators = [0.0], [np.eye(group.order)]
             for operator in cirq.kraus(channel):
                 weight = np.vdot(operator, operator).real / group.order
-                if weight and (error := self._classify(operator / math.sqrt(weight))):
+                if weight and (error := self._classify(operator := operator / math.sqrt(weight))):
                     self._errors[len(weights)] = error
-                    weights = np.append(weights, weight)
-        weights[0] = 0
-        self.cumulative = weights.cumsum()
+                    weights.append(weight)
+                    operators.append(operator)
+            self.weights = np.array([weights])
+            squares = np.array([operator.conj().T @ operator for operator in operators])
+            monomial = abs(squares * (1 - np.eye(group.order))).max() < 1e-12
+            effects = squares.diagonal(0, 1, 2) if monomial else group.order * squares
+        self.effects = Function(effects)
+        self.is_monomial = effects.ndim == 2
+        self.is_unitary = self.is_monomial and np.allclose(effects[self.weights.any(axis=0)], 1)
+        self.cumulative = self.weights.cumsum()
         self.rate = min(1.0, float(self.cumulative[-1]))
+
+    def effect(self, column: int) -> Function:
+        if column not in self._effects:
+            self._effects[column] = Function(self.effects.values[column])
+        return self._effects[column]
 
     def __getitem__(self, index: int) -> LinkError:
         if index not in self._errors:
@@ -82,6 +107,34 @@ class ErrorMixture:
         if len(labels) > 1:
             return LinkError(shift, Function(diagonal), None, shift in group.centre)
         return self._basis_error(shift, labels[0]) if shift or labels[0] else None
+
+
+class ClockMixture(ErrorMixture):
+    """A channel like `biased_noise` as a mixture of unitaries, with clock phases for the Gammas.
+
+    An even mixture of either set removes all coherence between group elements. The phases leave
+    no simple syndrome, so they serve only where the gauge is fixed.
+    """
+
+    def __init__(self, channel: DiagonalChannel) -> None:
+        super().__init__(channel)
+        self.is_unitary = True
+
+    @staticmethod
+    def suits(channel: LinkChannel) -> TypeGuard[DiagonalChannel]:
+        weights = channel.weights
+        even = (weights[:, 1:] == weights[:, -1:]).all() and (
+            weights[1:, 0] == weights[1:, -1]
+        ).all()
+        return isinstance(channel, DiagonalChannel) and bool(even)
+
+    def _basis_error(self, shift: int, label: int) -> LinkError:
+        if not label:
+            return super()._basis_error(shift, label)
+        if label not in self._gammas:
+            steps = label * np.arange(self.group.order)
+            self._gammas[label] = Function(roots_of_unity(steps, self.group.order))
+        return LinkError(shift, self._gammas[label], None, shift in self.group.centre)
 
 
 def superoperator(channel: LinkChannel) -> Array:

@@ -36,7 +36,9 @@ def exact_fidelities(
         if wave.lattice.num_links <= _MAX_LINKS[name]:
             networks.contractor.budget = _BUDGET
             with contextlib.suppress(ClusterTooLargeError):
-                found[name] = min(1.0, max(0.0, getattr(networks, name)()))
+                value = min(1.0, max(0.0, getattr(networks, name)()))
+                if value > 1e-290 or channel.eps == 1:  # A sample keeps the log of an underflow.
+                    found[name] = value
     return found
 
 

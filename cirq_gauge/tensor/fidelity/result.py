@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 from cirq_gauge import bounds, display
 from cirq_gauge.estimate import Z95, Estimate, format_estimate
+from cirq_gauge.noise.channels import COHERENT, LinkChannel
 from cirq_gauge.states import State
 
 _FIDELITIES = ("fixed", "unprotected", "acceptance", "post_selected", "restored")
@@ -19,6 +20,7 @@ class Comparison:
     """Fidelities after one round of noise on every link. Printing it gives a table.
 
     Attributes:
+        noise: The channel on each link, with its `eps` and `eps_c`.
         fixed: With the gauge fixed, so that only the links outside the tree exist.
         unprotected: With every link kept and nothing done.
         acceptance: The probability that Gauss's law holds at every site.
@@ -27,8 +29,7 @@ class Comparison:
     """
 
     state: State = dataclasses.field(compare=False)
-    eps: float
-    eps_c: float
+    noise: LinkChannel
     decoder: str
     seed: int
     fixed: Estimate
@@ -40,7 +41,10 @@ class Comparison:
     @cached_property
     def bounds(self) -> bounds.FidelityBounds:
         """The paper's bounds for this lattice and these rates."""
-        return bounds.fidelity_bounds(self.state.code.lattice, self.eps, self.eps_c)
+        limits = bounds.fidelity_bounds(self.state.code.lattice, self.noise.eps, self.noise.eps_c)
+        if not self.noise.is_coherent:
+            return limits
+        return bounds.FidelityBounds(*(limit.with_note(COHERENT) for limit in limits))
 
     @property
     def gain(self) -> Estimate:
@@ -85,8 +89,8 @@ class Comparison:
             "group": self.state.code.group.name,
             "lattice": str(self.state.code.lattice),
             "state": str(self.state),
-            "eps": self.eps,
-            "eps_c": self.eps_c,
+            "eps": self.noise.eps,
+            "eps_c": self.noise.eps_c,
             "decoder": self.decoder,
             "seed": self.seed,
             **{name: getattr(self, name).to_dict() for name in (*_FIDELITIES, "gain")},
@@ -118,14 +122,14 @@ class Comparison:
                 "To narrow the errors, raise max_size (--max-size). guaranteed_fidelity "
                 "(cirq-gauge sweep) needs no contraction."
             )
-        notes += [f"MED bound: {limits.med.note}"] * bool(limits.med.note)
+        notes += [f"Bounds: {limits.med.note}"] * bool(limits.med.note)
         if not self.state.is_neutral:
             notes.append("The root is charged, so the bound on restored fidelity does not apply.")
         if methods := sorted({limits.med.method, limits.kl.method} - {"exact"}):
             notes.append(f"Method for the MED and local KL values: {'; '.join(methods)}")
         title = [
             f"{code} ({code.lattice.num_links} links), {self.state}",
-            f"eps = {self.eps:.6g}, eps_c = {self.eps_c:.6g}, {self.decoder} decoder, "
+            f"eps = {self.noise.eps:.6g}, eps_c = {self.noise.eps_c:.6g}, {self.decoder} decoder, "
             f"seed {self.seed}",
         ]
         return display.Table(title, rows, [*notes, f"Verdict: {self.verdict}"])

@@ -14,14 +14,14 @@ from cirq_gauge.sampling import ALL_SAMPLED, Strata, Tally, draw, draw_faults
 from cirq_gauge.states import State
 from cirq_gauge.tensor.fidelity.charges import Errors, Patch
 from cirq_gauge.tensor.fidelity.contraction import ClusterTooLargeError
-from cirq_gauge.tensor.fidelity.errors import ErrorMixture
+from cirq_gauge.tensor.fidelity.errors import ClockMixture, ErrorMixture
 from cirq_gauge.tensor.fidelity.exact import exact_fidelities
+from cirq_gauge.tensor.fidelity.jumps import draw_jumps
 from cirq_gauge.tensor.fidelity.scores import Scores
 from cirq_gauge.tensor.fidelity.wavefunction import Wavefunction
 from cirq_gauge.tensor.fidelity.words import Array
 
 NAMES = ("fixed", "unprotected", "acceptance", "restored")
-BATCH = 100
 
 
 class ShotSampler:
@@ -31,6 +31,8 @@ class ShotSampler:
         strata: For each fidelity, how its mean score becomes its value.
     """
 
+    batch_size = 100
+
     def __init__(
         self, state: State, channel: LinkChannel, decoder: BatchDecoder, max_size: int
     ) -> None:
@@ -38,6 +40,7 @@ class ShotSampler:
         self.channel = channel
         self.decoder = decoder
         self.mixture = ErrorMixture(channel)
+        self._fixed_mixture = ClockMixture(channel) if ClockMixture.suits(channel) else self.mixture
         self.scores = Scores(Wavefunction(state, max_size))
         # With a charged root, even the shot without errors has a syndrome to draw.
         self._neutral = state.is_neutral
@@ -55,7 +58,7 @@ class ShotSampler:
 
     def tally(self, rng: np.random.Generator, shots: int, name: str) -> Tally:
         """The tally of `fixed` or `restored` over this many shots."""
-        sizes = [min(BATCH, left) for left in range(shots, 0, -BATCH)]
+        sizes = [min(self.batch_size, left) for left in range(shots, 0, -self.batch_size)]
         return sum((Tally.of(self.run(rng, size, {name})[name]) for size in sizes), Tally())
 
     def run(self, rng: np.random.Generator, shots: int, wanted: set[str]) -> dict[str, Array]:
@@ -65,12 +68,20 @@ class ShotSampler:
         """
         result = {name: np.full(shots, np.nan) for name in wanted}
         if "fixed" in wanted:
-            for shot, errors in enumerate(self._errors(rng, shots, self.lattice.free_links, True)):
-                with contextlib.suppress(ClusterTooLargeError):
-                    result["fixed"][shot] = self.scores.fixed(errors)
+            self._fix(rng, result["fixed"])
         if wanted == {"fixed"}:
             return result
-        batch = self._errors(rng, shots, range(self.lattice.num_links), self._neutral)
+
+        # An encoded state's links are uniform, so monomial errors off a loop keep its norm.
+        links, norms = range(self.lattice.num_links), np.ones(shots)
+        batch = self._errors(rng, shots, self.mixture, links, self._neutral)
+        for shot in () if self.mixture.is_monomial else range(shots):
+            errors, batch[shot], norms[shot] = batch[shot], {}, np.nan
+            with contextlib.suppress(ClusterTooLargeError):
+                batch[shot], norms[shot] = draw_jumps(
+                    self.scores.wave, self.mixture, errors, (), rng
+                )
+
         patches = [self.scores.charges.patches(errors) for errors in batch]
         for shot in range(shots) if "acceptance" in wanted else ():
             with contextlib.suppress(ClusterTooLargeError):
@@ -83,18 +94,35 @@ class ShotSampler:
                 )
         if "restored" in wanted:
             self._restore(rng, patches, result["restored"])
-        return result
+        return {name: x if name == "fixed" else x / norms for name, x in result.items()}
 
+    @staticmethod
     def _errors(
-        self, rng: np.random.Generator, shots: int, links: Sequence[int], at_least_one: bool
+        rng: np.random.Generator,
+        shots: int,
+        mixture: ErrorMixture,
+        links: Sequence[int],
+        at_least_one: bool,
     ) -> list[Errors]:
-        mask = draw_faults(rng, shots, len(links), self.mixture.rate, at_least_one=at_least_one)
-        faults = np.argwhere(mask)
-        kinds = draw(self.mixture.cumulative, rng.random(len(faults)))
+        faults = np.argwhere(
+            draw_faults(rng, shots, len(links), mixture.rate, at_least_one=at_least_one)
+        )
+        kinds = draw(mixture.cumulative, rng.random(len(faults)))
         batch: list[Errors] = [{} for _ in range(shots)]
         for (shot, place), kind in zip(faults.tolist(), kinds.tolist(), strict=True):
-            batch[shot][links[place]] = self.mixture[kind]
+            batch[shot][links[place]] = mixture[kind]
         return batch
+
+    def _fix(self, rng: np.random.Generator, out: Array) -> None:
+        mixture, lattice = self._fixed_mixture, self.lattice
+        for shot, errors in enumerate(
+            self._errors(rng, len(out), mixture, lattice.free_links, True)
+        ):
+            with contextlib.suppress(ClusterTooLargeError):
+                norm = 1.0
+                if not mixture.is_unitary:
+                    errors, norm = draw_jumps(self.scores.wave, mixture, errors, lattice.tree, rng)
+                out[shot] = self.scores.fixed(errors) / norm
 
     def _restore(self, rng: np.random.Generator, batch: list[list[Patch]], out: Array) -> None:
         if isinstance(self.decoder, TreeDecoder) and self._neutral:

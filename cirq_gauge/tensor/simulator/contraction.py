@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from cirq_gauge.limits import require_memory
+from cirq_gauge.tensor.backend import quimb
 from cirq_gauge.tensor.simulator.chain import Chain
-from cirq_gauge.tensor.simulator.factor import Truncation, quimb
+from cirq_gauge.tensor.simulator.factor import Truncation
 
 
 def exact_copy(chain: Chain) -> Chain:

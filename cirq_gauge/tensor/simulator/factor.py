@@ -4,22 +4,15 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from typing import Any
 
 import numpy as np
 
 from cirq_gauge.estimate import Z95, Estimate
 from cirq_gauge.limits import require_memory
+from cirq_gauge.tensor.backend import quimb
 
 ROUNDING = 1e-24
 """A discarded weight below this is rounding error, and no truncation."""
-
-
-def quimb() -> Any:
-    """`quimb.tensor`, which takes a second to import."""
-    import quimb.tensor.decomp
-
-    return quimb.tensor
 
 
 def require_room(rows: int, columns: int) -> None:
@@ -27,7 +20,8 @@ def require_room(rows: int, columns: int) -> None:
     require_memory(
         16 * 8 * rows * columns,
         f"A bond of this circuit, which has to be cut out of a {rows} by {columns} matrix,",
-        "Set max_bond, or a lower one, and read fidelity_estimate; or use a narrower circuit.",
+        "Set max_bond, or a lower one, and read fidelity_estimate; or use a narrower circuit, "
+        "and decompose any gate on many qudits.",
     )
 
 

@@ -81,8 +81,10 @@ class TensorNetworkResult(cirq.SimulationTrialResult[ChainState]):
 
         Args:
             observable: An `Observable`, a Pauli string or sum, a unitary operation, or a matrix.
-            qudits: The qudits of a matrix.
+            qudits: The qudits of a matrix. The pair `(matrix, qudits)` will do as well.
         """
+        if qudits is None and isinstance(observable, tuple) and len(observable) == 2:
+            observable, qudits = observable
         if qudits is not None:
             density, matrix = self.density_matrix_of(qudits), np.asarray(observable)
             if matrix.shape != density.shape:
@@ -91,6 +93,7 @@ class TensorNetworkResult(cirq.SimulationTrialResult[ChainState]):
                 )
             return complex(np.sum(matrix.T * density))
         if isinstance(observable, Observable):
+            observable.check_space(self.qudits)
             total, chain = 0.0, self._state.chain.copy()
             for gates, qudit, matrix in observable.terms:
                 axes = self._axes([qudit])

@@ -77,6 +77,8 @@ class TensorNetworkSimulator(
         self.gauge_frame = gauge_frame
         self.fidelity_estimate = Estimate(1.0)
         self.largest_bond = 1
+        if seed is None or isinstance(seed, int | np.integer):
+            seed = np.random.RandomState(seed)
         self._prng = cirq.value.parse_random_state(seed)
 
     def run_sweep_iter(
@@ -134,7 +136,7 @@ class TensorNetworkSimulator(
                 "The circuit ends in measurements, which would skew the expectation values. "
                 "Remove them, or pass permit_terminal_measurements=True."
             )
-        listed = observables if isinstance(observables, list | tuple) else [observables]
+        listed = observables if isinstance(observables, list) else [observables]
         for result in self.simulate_sweep_iter(program, params, qubit_order, initial_state):
             yield [result.expectation(observable) for observable in listed]
 
@@ -207,6 +209,10 @@ class TensorNetworkSimulator(
             chain.truncation.max_bond, chain.truncation.cutoff = self.max_bond, self.cutoff
             return chain
         truncation, shape = Truncation(self.max_bond, self.cutoff), cirq.qid_shape(qudits)
+        if isinstance(initial, cirq.QuantumState):
+            initial = initial.state_vector()
+            if initial is None:
+                raise ValueError("The initial state must be pure, not a density matrix.")
         if isinstance(initial, cirq.ProductState):
             vectors = [initial[qudit].state_vector().astype(complex) for qudit in qudits]
         elif initial is None or np.size(initial) != math.prod(shape) or np.ndim(initial) == 0:
