@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Iterable
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import cirq
 import numpy as np
@@ -108,6 +108,9 @@ class ThresholdSide(NamedTuple):
     side: Literal["below", "on", "above"]
     rates: ErrorRates
     threshold: Estimate
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
 
     def __str__(self) -> str:
         verdict = {"below": "restore", "on": "too close to call", "above": "fix the gauge"}

@@ -9,6 +9,7 @@ from cirq_gauge.decoders import bp_kernel
 from cirq_gauge.decoders.base import BatchDecoder, Forests, Syndromes
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.lattice import Lattice
+from cirq_gauge.limits import require_memory
 from cirq_gauge.noise.channels import link_channel
 
 # The model's rate of charged errors. Below this range rounding would swamp the messages, and
@@ -25,6 +26,11 @@ class BeliefPropagationDecoder(BatchDecoder):
 
     def __init__(self, group: FiniteGroup, lattice: Lattice, noise: cirq.Gate | None) -> None:
         super().__init__(group, lattice)
+        require_memory(
+            16 * len(group.classes) * (lattice.num_links + 4 * len(group.classes)),
+            f"Belief propagation for {group} on {lattice}",
+            "Use a smaller lattice, or the med decoder.",
+        )
         prior, off_centre = _irrep_rates(group, noise)
         sizes = np.bincount(group.class_of)
         chars = group.characters[:, [members[0] for members in group.classes]]

@@ -273,6 +273,9 @@ class FiniteGroup:
     def __str__(self) -> str:
         return self.name
 
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(f"{self}: order {self.order}, {len(self.classes)} irreps")
+
     def __repr__(self) -> str:
         if self._in_catalog:
             return f"cirq_gauge.group({self.name!r})"

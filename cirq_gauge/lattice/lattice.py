@@ -351,6 +351,10 @@ class Lattice:
         wraps = [word == "periodic" for word in (words[1] or "open").split("/")]
         return cls.hypercubic(words[2], wraps if len(wraps) > 1 else wraps[0])
 
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        counts = f"N_V = {self.num_sites}, N_L = {self.num_links}, N_P = {self.num_plaquettes}"
+        printer.text(f"{self}: {counts}")
+
     def __repr__(self) -> str:
         data = self.to_dict()
         if "shape" not in data:

@@ -157,3 +157,9 @@ def test_label_syndromes_have_the_dense_distribution():
         assert (drawn == syndrome).all(axis=1).mean() == pytest.approx(
             np.vdot(part, part).real, abs=0.012
         )
+
+
+def test_bp_refuses_messages_that_would_not_fit(monkeypatch):
+    monkeypatch.setenv("CIRQ_GAUGE_MEMORY_GB", "0.01")
+    with pytest.raises(cg.TooLargeError, match="med decoder"):
+        cg.decoder("bp", cg.group("Z100"), cube((100, 100)))

@@ -15,6 +15,7 @@ from cirq_gauge.circuits import Recovery
 from cirq_gauge.circuits.encoding import encoding_permutation
 from cirq_gauge.circuits.syndromes import ancilla_at, controlled_transformation
 from cirq_gauge.circuits.variables import undo
+from cirq_gauge.code import GaugeCode
 from cirq_gauge.gates import MultiplyGate
 from cirq_gauge.gates.permutations import PermutationGate
 from cirq_gauge.tensor.simulator.frame import Frame
@@ -98,24 +99,30 @@ class _Graph:
             return None
 
 
-def in_frame(ops: Sequence[cirq.Operation], *, need_state: bool) -> Program | None:
+def in_frame(
+    ops: Sequence[cirq.Operation], code: GaugeCode | None, *, need_state: bool
+) -> Program | None:
     """Steps equal to `ops` that put off the encoder, or None if the circuit has no use for that.
 
     The frame lasts from a code's encoder for as long as its links see only operations on one link,
     measurements of Gauss's law and transport without noise. At anything else the encoder is
     applied after all. At the end it is applied only if `need_state` is set.
+
+    Without a `code`, that of the first `Recovery` is taken.
     """
-    recovery = next((op for op in ops if isinstance(op, Recovery)), None)
-    if recovery is None:
+    if code is not None:
+        links = code.qudits
+    elif recovery := next((op for op in ops if isinstance(op, Recovery)), None):
+        code, links = recovery.code, recovery.qubits[: recovery.code.lattice.num_links]
+    else:
         return None
-    code, graph = recovery.code, _Graph(ops)
-    links = recovery.qubits[: code.lattice.num_links]
+    graph = _Graph(ops)
     actual, frame = dict(zip(code.qudits, links, strict=True)), Frame(code, links)
     encoder = [op.transform_qubits(actual) for op in encoding_permutation(code)]
     if not (opening := graph.first_copy(encoder)):
         return None
     closing = graph.first_copy(undo(encoder))
-    blocks = {min(block): (block, step) for block, step in _transformations(graph, recovery, frame)}
+    blocks = {min(block): (block, step) for block, step in _transformations(graph, code, frame)}
     order = graph.sorted_with([opening, *filter(None, [closing]), *(b for b, _ in blocks.values())])
     if order is None:
         return None
@@ -134,7 +141,7 @@ def in_frame(ops: Sequence[cirq.Operation], *, need_state: bool) -> Program | No
             steps += [Step.of(ops[i]) for i in members.get(index, [index])]
         elif index in blocks:
             steps.append(blocks[index][1])
-        elif act := _translated(op, recovery, frame):
+        elif act := _translated(op, code, frame):
             others = [wire for wire in wires_of(op) if wire not in own]
             steps.append(Step((_FRAME, *others), act, cirq.has_unitary(op)))
         else:
@@ -147,11 +154,11 @@ def in_frame(ops: Sequence[cirq.Operation], *, need_state: bool) -> Program | No
     return Program(steps, [[links[link] for link, _ in star] for star in code.lattice.stars])
 
 
-def _translated(op: cirq.Operation, recovery: Recovery, frame: Frame) -> functools.partial | None:
+def _translated(op: cirq.Operation, code: GaugeCode, frame: Frame) -> functools.partial | None:
     """What an operation on links does in the frame, if the frame can hold it."""
     if isinstance(op, Recovery):
         plain = op.method == "transport" and op.noise_model is None
-        if plain and op.code == recovery.code and op.qubits == frame.links:
+        if plain and op.code == code and op.qubits == frame.links:
             return functools.partial(frame.recover, recovery=op)
     elif len(op.qubits) == 1:
         return functools.partial(frame.act_on_link, op=op)
@@ -159,10 +166,9 @@ def _translated(op: cirq.Operation, recovery: Recovery, frame: Frame) -> functoo
 
 
 def _transformations(
-    graph: _Graph, recovery: Recovery, frame: Frame
+    graph: _Graph, code: GaugeCode, frame: Frame
 ) -> Iterator[tuple[list[int], Step]]:
     """Each run of gates in which an ancilla controls a gauge transformation, with its step."""
-    code = recovery.code
     number = {qudit: link for link, qudit in enumerate(frame.links)}
     actual = dict(zip(code.qudits, frame.links, strict=True))
     visits = dict.fromkeys(

@@ -11,6 +11,7 @@ from typing import Any
 import cirq
 import numpy as np
 
+from cirq_gauge.code import GaugeCode
 from cirq_gauge.estimate import Estimate
 from cirq_gauge.limits import check_count, check_probability
 from cirq_gauge.tensor.simulator.chain import Chain, draw
@@ -45,7 +46,8 @@ class TensorNetworkSimulator(
         noise: A noise model for every circuit, as in `cirq.Simulator`.
         seed: The source of randomness.
         gauge_frame: Whether rounds of `code.correct()` may run in the variables from before the
-            encoder. That is exact, and needs far smaller bonds.
+            encoder. That is exact, and needs far smaller bonds. Pass the code itself to get the
+            frame in a circuit with `code.measure()` alone.
 
     Attributes:
         fidelity_estimate: The lowest fidelity with the untruncated state among the trajectories
@@ -67,7 +69,7 @@ class TensorNetworkSimulator(
         cutoff: float = 1e-14,
         noise: cirq.NOISE_MODEL_LIKE = None,
         seed: cirq.RANDOM_STATE_OR_SEED_LIKE = None,
-        gauge_frame: bool = True,
+        gauge_frame: bool | GaugeCode = True,
     ) -> None:
         if check_probability("cutoff", cutoff) == 1:
             raise ValueError("cutoff must be below 1, or nothing of the state would be kept.")
@@ -192,7 +194,8 @@ class TensorNetworkSimulator(
                 "Give their values as param_resolver, or as a sweep."
             )
         ops = list(flatten(self.noise.noisy_moments(resolved, sorted(resolved.all_qubits()))))
-        program = in_frame(ops, need_state=need_state) if self.gauge_frame else None
+        code = self.gauge_frame if isinstance(self.gauge_frame, GaugeCode) else None
+        program = in_frame(ops, code, need_state=need_state) if self.gauge_frame else None
         steps, hints = program or Program([Step.of(op) for op in ops])
         axes = {qudit: axis for axis, qudit in enumerate(qudits)}
         ranks = rank_qudits((step.op for step in steps if step.op), axes, hints)
