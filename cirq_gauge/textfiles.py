@@ -41,7 +41,7 @@ def normalise(text: str) -> str:
     """One spelling for accents, spaces, minus signs and line ends."""
     text = unicodedata.normalize("NFC", text)
     text = re.sub("[\ufeff\u200b]", "", re.sub("[\u00a0\u202f]", " ", text))
-    return re.sub(r"\r+\n|\r", "\n", text).replace("\u2212", "-")
+    return re.sub(r"\r\r?\n|\r", "\n", text).replace("\u2212", "-")
 
 
 def unquote(cell: str) -> str:

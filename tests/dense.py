@@ -94,7 +94,7 @@ def noisy_root(psi, noise):
 
 
 def fidelities(code, psi, noise, decoders):
-    """The design's four fidelities; `restored` for each decoder."""
+    """The four fidelities; `restored` for each decoder."""
     fixed = gauge_fix(code, psi)
     root = noisy_root(psi, noise)
     result = {

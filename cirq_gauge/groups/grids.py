@@ -24,7 +24,7 @@ def group_from_rows(
     rows: list[Row], name: str, labels: list[str] | None = None, *, exact: bool = False
 ) -> FiniteGroup:
     """The group of these rows. Unless `exact` or labelled, lines of text may surround them."""
-    if not any(row.cells for row in rows):
+    if not any(len(row.cells) > 1 or row.cells in (["0"], ["1"]) for row in rows):
         raise ValueError("No table was found.")
     side = None
     if labels is None:

@@ -21,7 +21,6 @@ _TABLE_KEYS = ("table", "cayley_table", "multiplication_table")
 _LABEL_KEYS = ("labels", "elements")
 _LIST_START = re.compile(r"(?:^|[=>]|return|array\()[ \t]*(\[)\s*\[", re.MULTILINE)
 _LIST_ITEM = re.compile(r""""[^"]*"|'[^']*'|(?:\([^()]*\)|[^,])+""")
-_RULE = re.compile(r"[-=+|: \t]*[-=]{3}[-=+|: \t]*")
 
 
 def read_group(path: textfiles.FilePath, *, name: str | None = None) -> FiniteGroup:
@@ -63,6 +62,7 @@ def _check_nesting(text: str) -> None:
 
 def _json_rows(text: str, start: int) -> tuple[list[Row], list[str] | None, str]:
     _check_nesting(text)
+    tables.check_order(text.count("[") // 100)  # Too many lists, even with other data beside.
     try:
         found = json.JSONDecoder().raw_decode(text, start)[0]
     except json.JSONDecodeError as error:
@@ -96,6 +96,7 @@ def _list_rows(text: str, start: int) -> list[Row]:
         if match[0] == "[":
             raise ValueError(f"The row at line {line} is not closed, or holds a list.")
         body = re.sub(r"\\[ \t]*\n", "", match[1]).strip()  # GAP wraps even inside a number.
+        tables.check_order(body.count(",") // 20)  # A label may hold commas too.
         if re.search(r"""["'(]""", body):
             cells = [item.strip() for item in _LIST_ITEM.findall(re.sub(r",\s+", ",", body))]
             cells = [_unescaped(cell) for cell in cells if cell]
@@ -109,7 +110,7 @@ def _list_rows(text: str, start: int) -> list[Row]:
 def _unescaped(cell: str) -> str:
     if cell[0] == '"':
         return str(json.loads(cell, strict=False)).strip()
-    return cell.strip("'") if cell[0] == "'" else re.sub(r"\s*\n\s*", "", cell)
+    return cell.strip("'") if cell[0] == "'" else "".join(map(str.strip, cell.split("\n")))
 
 
 def _delimited_rows(text: str) -> list[Row]:
@@ -120,7 +121,7 @@ def _delimited_rows(text: str) -> list[Row]:
     lines, number, position = {}, 1, 0
     for match in found:
         number += text.count("\n", position, position := match.start())
-        if not _RULE.fullmatch(match[0]):
+        if match[0].strip("-=+|: \t") or not re.search("[-=]{3}", match[0]):  # Not a rule.
             lines[number] = match[0]
     tables.check_order(len(lines) - 100)
 

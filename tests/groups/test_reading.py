@@ -99,6 +99,7 @@ def test_sage_and_mathematica_tables(tmp_path, text):
     ("text", "message"),
     [
         (" \n", "empty"),
+        ("-" * 100_000 + "x", "No table"),
         ("0,1,2\n1,2\n2,0,1", "Line 2 has 2 entries, not 3"),
         ("0 1 2 3\n1 0 3 2\n2 3 0 1", "3 rows of 4"),
         ("0,1,2,3\n1,0,3,2\n2,3,x,1\n3,2,1,0", "'x' at line 3, column 3"),

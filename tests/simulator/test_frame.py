@@ -139,11 +139,14 @@ def test_s3_on_4x4_is_exact_with_small_bonds():
 
 
 def test_a_named_code_gives_post_selection_the_frame():
-    code = cg.GaugeCode(cg.group("S3"), cg.Lattice.hypercubic((3, 3)))
-    state, noise = cg.wilson_state(code, 2), cg.biased_noise(code.group, 0.03, 0.02)
+    code = cg.GaugeCode(cg.group("S3"), cg.Lattice.hypercubic((2, 2)))
+    state, noise = cg.wilson_state(code, 2), cg.biased_noise(code.group, 0.06, 0.04)
+    framed, plain = (cg.TensorNetworkSimulator(gauge_frame=x, seed=1) for x in (code, False))
+    for simulator in (framed, plain):
+        simulator.run(cg.prepare(state) + code.measure())
+    assert framed.largest_bond <= 6 < plain.largest_bond
+
     circuit = cirq.Circuit(cg.prepare(state), noise.on_each(code.qudits), code.measure())
-    simulator = cg.TensorNetworkSimulator(gauge_frame=code, seed=1)
-    found = cg.postselect(code, simulator.run(circuit, repetitions=100)).acceptance
+    found = cg.postselect(code, framed.run(circuit, repetitions=150)).acceptance
     expected = cg.compare(state, noise, shots=500, seed=1).acceptance
     assert abs(found.value - expected.value) < 3.5 * found.stderr
-    assert simulator.largest_bond < 6**3
