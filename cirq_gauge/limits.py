@@ -10,7 +10,7 @@ import pathlib
 import sys
 from typing import TypeVar
 
-MAX_GROUP_ORDER = 5040
+MAX_GROUP_ORDER = 2520
 MAX_LINKS = 1_000_000
 MAX_TABLE_BYTES = 16 * 2**20
 MAX_SWEEP_BYTES = 256 * 2**20

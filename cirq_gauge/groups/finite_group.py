@@ -149,8 +149,7 @@ class FiniteGroup:
     @cached_property
     def duals(self) -> Table:
         """The index of each irrep's complex conjugate."""
-        overlaps = (self.characters @ self.characters.T).real
-        return _frozen(overlaps.argmax(axis=1).astype(np.int32))
+        return _frozen(irreps.find_duals(self.characters))
 
     @cached_property
     def irreps(self) -> tuple[Irrep, ...]:

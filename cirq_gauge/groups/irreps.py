@@ -93,9 +93,17 @@ def find_characters(table: Table, inverse: Table, class_of: Table) -> Complex:
     return chars
 
 
+def find_duals(chars: Complex) -> Table:
+    """The index of each character's conjugate, matched by a generic real combination of values."""
+    marks = chars @ _generic(chars.shape[1], 6).real
+    return np.array([abs(marks - mark.conj()).argmin() for mark in marks], np.int32)
+
+
 def find_irreps(table: Table, inverse: Table, chars: Complex, duals: Table) -> tuple[Irrep, ...]:
     """A unitary irrep for each character. Real irreps are real, and duals are conjugates."""
     found: list[Complex] = []
+    weights = _generic(len(table), 2)
+    right = (weights + weights[inverse].conj())[table[inverse]]
     for index, character in enumerate(chars):
         if character[0].real < 1.5:
             matrices = character.reshape(-1, 1, 1)
@@ -105,22 +113,20 @@ def find_irreps(table: Table, inverse: Table, chars: Complex, duals: Table) -> t
             matrices = quaternion_group()[1]
         else:
             real = character[table.diagonal()].mean().real > 0.5
-            matrices = _fix_basis(_extract(table, inverse, character), real)
+            matrices = _fix_basis(_extract(table, right, character), real)
         matrices.flags.writeable = False
         found.append(matrices)
     return tuple(map(Irrep, found))
 
 
-def _extract(table: Table, inverse: Table, character: Complex) -> Complex:
+def _extract(table: Table, right: Complex, character: Complex) -> Complex:
     """One copy of an irrep inside the regular representation, in an arbitrary basis."""
     order, dim = len(table), round(character[0].real)
     # The translates of the conjugate character span dim copies of the irrep ...
     mixtures = _generic(order * (dim**2 + 4), 1).reshape(order, -1)
     span = character.conj()[table] @ mixtures
     block = np.linalg.svd(span, full_matrices=False)[0][:, : dim**2]
-    # ... which a generic Hermitian right multiplication splits.
-    weights = _generic(order, 2)
-    right = (weights + weights[inverse].conj())[table[inverse]]
+    # ... which `right`, a generic Hermitian right multiplication, splits.
     basis = block @ np.linalg.eigh(block.conj().T @ right @ block)[1][:, :dim]
     return np.array([basis[row].conj().T @ basis for row in table])
 
