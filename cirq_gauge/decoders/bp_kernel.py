@@ -22,7 +22,7 @@ _Complex = NDArray[np.complex128]
 
 _FLOOR = 1e-9  # The least likelihood, so that an impossible syndrome divides by no zero.
 _UNASKED = 0.03  # The likelihood of an error according to a site that has not been updated.
-_TOLERANCE = 0.04  # The change in a probability that wakes the site across the link.
+_TOLERANCE = 0.03  # The change in a probability that wakes the site across the link.
 _MAX_UPDATES = 16  # For each site, in case the messages do not settle.
 _PLAUSIBLE = 0.01  # A link may enter the forest if its odds of error keep this share of the prior.
 
@@ -108,7 +108,7 @@ def decode(
     return forests
 
 
-# These take whole arrays and indices: a slice in the inner loop would double the time.
+# These take whole arrays and indices: a slice in the inner loop costs a reference count.
 
 
 @jit(inline="always")
@@ -165,21 +165,17 @@ def _likelihoods(work: _Complex, i: int, characters: _Complex, side: int, out: _
 
 @jit(inline="always")
 def _replace(messages: _Reals, end: int, fresh: _Reals, prior: _Reals) -> float:
-    """Stores a message. Returns how far it moves the link's odds, alone or with its opposite."""
-    old_alone = new_alone = old_both = new_both = 0.0
+    """Stores a message. Returns how far it moves the probabilities of the link's irreps."""
+    old_total = new_total = change = 0.0
     for sigma in range(len(prior)):
-        old, new = prior[sigma] * messages[end, sigma], prior[sigma] * fresh[sigma]
-        old_alone += old
-        new_alone += new
-        old_both += old * messages[end ^ 1, sigma]
-        new_both += new * messages[end ^ 1, sigma]
-    alone = both = 0.0
+        others = prior[sigma] * messages[end ^ 1, sigma]
+        old_total += others * messages[end, sigma]
+        new_total += others * fresh[sigma]
     for sigma in range(len(prior)):
-        old, new = prior[sigma] * messages[end, sigma], prior[sigma] * fresh[sigma]
-        alone += abs(new * old_alone - old * new_alone)
-        both += abs(new * old_both - old * new_both) * messages[end ^ 1, sigma]
+        others = prior[sigma] * messages[end ^ 1, sigma]
+        change += others * abs(fresh[sigma] * old_total - messages[end, sigma] * new_total)
         messages[end, sigma] = fresh[sigma]
-    return max(alone / (old_alone * new_alone), both / (old_both * new_both)) / 2
+    return change / (2 * old_total * new_total)
 
 
 @jit()
