@@ -5,7 +5,11 @@ import pathlib
 import tempfile
 import time
 
+import numpy as np
+
 import cirq_gauge as cg
+
+REPEATS = 4  # Ratios take the best of these, run in turn, since the speed of a machine drifts.
 
 
 def timed(
@@ -18,6 +22,14 @@ def timed(
     start = time.perf_counter()
     found = cg.guaranteed_fidelity(code, noise, decoder, shots=shots, seed=1)
     return found, (time.perf_counter() - start) / shots
+
+
+def timed_sweep(workers: int, shots: int) -> float:
+    grid = {"groups": ["S3", "Z3"], "lattices": ["8x8"], "eps": [0.02, 0.05], "fractions": [0.8, 1]}
+    with tempfile.TemporaryDirectory() as folder:
+        start = time.perf_counter()
+        cg.sweep(pathlib.Path(folder, "sweep.csv"), **grid, shots=shots, workers=workers)
+        return time.perf_counter() - start
 
 
 def main() -> None:
@@ -39,25 +51,22 @@ def main() -> None:
         else [[(8, 8), (32, 32), (100, 100)], [(4,) * 3, (8,) * 3, (16,) * 3]]
     )
     for shapes in series:
-        first = None
-        for shape in shapes:
-            links = cg.Lattice.hypercubic(shape).num_links
-            seconds = timed("S3", shape, 0.02, "bp", shots * 288 // links)[1]
-            each = seconds / links
-            first = first or each
-            print(f"{shape}: {1 / seconds:,.0f} shots/s, {1e9 * each:.0f} ns, {each / first:.2f}")
+        sizes = [cg.Lattice.hypercubic(shape).num_links for shape in shapes]
+        rounds = [
+            [
+                timed("S3", s, 0.02, "bp", shots * 72 // n)[1]
+                for s, n in zip(shapes, sizes, strict=True)
+            ]
+            for _ in range(REPEATS)
+        ]
+        best = np.min(rounds, axis=0)
+        for shape, seconds, each in zip(shapes, best, best / sizes, strict=True):
+            ratio = each * sizes[0] / best[0]
+            print(f"{shape}: {1 / seconds:,.0f} shots/s, {1e9 * each:.0f} ns, {ratio:.2f}")
 
     print("\nA sweep of S3 and Z3 on 8x8")
-    grid = {"groups": ["S3", "Z3"], "lattices": ["8x8"], "eps": [0.02, 0.05], "fractions": [0.8, 1]}
-    taken = []
-    with tempfile.TemporaryDirectory() as folder:
-        for workers in (1, 2):
-            start = time.perf_counter()
-            cg.sweep(
-                pathlib.Path(folder, f"{workers}.csv"), **grid, shots=shots // 2, workers=workers
-            )
-            taken.append(time.perf_counter() - start)
-    one, two = taken
+    rounds = [[timed_sweep(workers, shots // 4) for workers in (1, 2)] for _ in range(REPEATS)]
+    one, two = np.min(rounds, axis=0)
     print(f"one worker {one:.1f} s, two {two:.1f} s: {one / two:.2f} times as fast")
 
 
