@@ -62,4 +62,5 @@ def _irrep_rates(group: FiniteGroup, noise: cirq.Gate | None) -> tuple[np.ndarra
         rate = np.clip(prior[1:].sum(), *_RATE_RANGE)
         odds = prior[1:] + (1e-4 * prior[1:].sum() or 1) * even[1:]  # Nothing is impossible.
         prior = np.r_[1 - rate, rate * odds / odds.sum()]
-    return prior, share
+    # Ties are common, and the last bits of a rate must not decide them.
+    return prior.astype(np.float32).astype(float), share.astype(np.float32).astype(float)
