@@ -78,9 +78,12 @@ def test_a_rerun_adds_only_what_is_missing_on_fresh_streams(tmp_path, whole):
     assert {p.restored.shots for p in run(path, shots=35_000)} == {35_000}
     assert {p.restored.shots for p in run(path, shots=10_000, seed=1)} == {45_000}
     assert path.read_bytes().startswith(whole[1])
-    batches = [row for row in rows(path) if (row["group"], row["fraction"]) == ("Z2", "1")]
-    assert len({(row["seed"], row["batch"]) for row in batches}) == 5
-    assert len({row["total"] for row in batches}) == 5
+    totals = {}
+    for row in rows(path):
+        totals.setdefault((row["seed"], row["batch"]), []).append(row["total"])
+    # One total can repeat by chance, but those of all four points only on a reused stream.
+    assert [len(found) for found in totals.values()] == [4] * 5
+    assert len(set(map(tuple, totals.values()))) == 5
 
 
 @pytest.mark.parametrize("cut", [-1, -2, -3, -30, -200, 20, 0])
