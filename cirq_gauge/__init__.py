@@ -1,5 +1,7 @@
 """Gauss's-law error correction for lattice gauge theories with any finite group, in Cirq."""
 
+from cirq_gauge._common.estimate import Estimate
+from cirq_gauge._common.limits import TooLargeError
 from cirq_gauge.bounds import (
     FidelityBounds,
     ThresholdSide,
@@ -14,23 +16,9 @@ from cirq_gauge.bounds import (
     threshold_curve,
     threshold_side,
 )
-from cirq_gauge.circuits import (
-    KogutSusskind,
-    Observable,
-    Recovery,
-    count_resources,
-    electric_energy,
-    gauss_projector,
-    gauss_violation,
-    mean_plaquette,
-    postselect,
-    prepare,
-    read_syndromes,
-    wilson_loop,
-)
-from cirq_gauge.code import GaugeCode
+from cirq_gauge.code import GaugeCode, Recovery, count_resources, postselect, read_syndromes
 from cirq_gauge.decoders import Decoder, decoder
-from cirq_gauge.estimate import Estimate
+from cirq_gauge.fidelity import Comparison, compare, crossover, guaranteed_fidelity
 from cirq_gauge.gates import (
     ClebschGordanGate,
     ElectricPhaseGate,
@@ -47,9 +35,7 @@ from cirq_gauge.gates import (
     measure_irrep,
 )
 from cirq_gauge.groups import FiniteGroup, Irrep, group, read_group
-from cirq_gauge.guarantee import guaranteed_fidelity
 from cirq_gauge.lattice import Lattice
-from cirq_gauge.limits import TooLargeError
 from cirq_gauge.noise import (
     DiagonalChannel,
     ErrorRates,
@@ -63,14 +49,26 @@ from cirq_gauge.noise import (
     q8_pauli_noise,
 )
 from cirq_gauge.plots import plot_crossover, plot_fidelities, plot_lattice, plot_threshold
-from cirq_gauge.states import State, dense_state, electric_vacuum, plaquette_state, wilson_state
-from cirq_gauge.sweeps import SweepPoint, SweepResults, crossover, read_sweep, sweep
-from cirq_gauge.tensor import (
-    Comparison,
+from cirq_gauge.simulator import (
     TensorNetworkResult,
     TensorNetworkSimulator,
     TruncationWarning,
-    compare,
+)
+from cirq_gauge.sweeps import SweepPoint, SweepResults, read_sweep, sweep
+from cirq_gauge.theory import (
+    KogutSusskind,
+    Observable,
+    State,
+    dense_state,
+    electric_energy,
+    electric_vacuum,
+    gauss_projector,
+    gauss_violation,
+    mean_plaquette,
+    plaquette_state,
+    prepare,
+    wilson_loop,
+    wilson_state,
 )
 
 __all__ = [

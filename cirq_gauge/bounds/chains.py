@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy.interpolate import make_interp_spline
 from scipy.sparse import csr_array
 
-from cirq_gauge._jit import jit
+from cirq_gauge._common.jit import jit
 from cirq_gauge.bounds.conflicts import Conflicts
 from cirq_gauge.bounds.curves import Curve, Goal, upper_bound
 

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
+from cirq_gauge._common.limits import require_memory
 from cirq_gauge.lattice import Lattice
-from cirq_gauge.limits import require_memory
 
 CONDITIONS = {"med": "MED", "kl": "local KL"}
 

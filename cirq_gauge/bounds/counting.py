@@ -5,10 +5,10 @@ from __future__ import annotations
 import networkx as nx
 from scipy.sparse import csr_array
 
+from cirq_gauge._common.limits import TooLargeError, require_memory
 from cirq_gauge.bounds.conflicts import CONDITIONS, Conflicts, check_condition, check_lattice
 from cirq_gauge.bounds.planning import Plan, lattice_orders, plan_sweep
 from cirq_gauge.lattice import Lattice
-from cirq_gauge.limits import TooLargeError, require_memory
 
 MAX_VERTICES = 20_000
 MAX_WORK = 4e12  # About an hour.

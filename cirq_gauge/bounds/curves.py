@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cirq_gauge._common.limits import TooLargeError
 from cirq_gauge.bounds.conflicts import Conflicts
 from cirq_gauge.bounds.counting import MAX_VERTICES, lattice_counts
 from cirq_gauge.lattice import Lattice
-from cirq_gauge.limits import TooLargeError
 
 Axis = tuple[float, bool]
 """A side, in links, and whether it wraps. An infinite side asks for ln Xi per site."""

@@ -9,11 +9,11 @@ import numpy as np
 import scipy.optimize
 from numpy.typing import NDArray
 
+from cirq_gauge._common.estimate import Estimate
+from cirq_gauge._common.limits import check_count
 from cirq_gauge.bounds.conflicts import caveat, check_condition
 from cirq_gauge.bounds.thresholds import check_dimension, threshold_curve
-from cirq_gauge.estimate import Estimate
 from cirq_gauge.lattice import Lattice
-from cirq_gauge.limits import check_count
 
 FORMS = ("quadratic", "exponential")
 

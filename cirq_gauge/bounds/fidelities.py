@@ -6,13 +6,13 @@ import math
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
-from cirq_gauge import display
+from cirq_gauge._common import display
+from cirq_gauge._common.estimate import Z95, Estimate, format_estimate
+from cirq_gauge._common.limits import check_rates
+from cirq_gauge._common.sampling import log_all
 from cirq_gauge.bounds.conflicts import Conflicts, caveat, check_lattice
 from cirq_gauge.bounds.partition import QUICK, estimate_log_xi
-from cirq_gauge.estimate import Z95, Estimate, format_estimate
 from cirq_gauge.lattice import Lattice
-from cirq_gauge.limits import check_rates
-from cirq_gauge.sampling import log_all
 
 
 class FidelityBounds(NamedTuple):

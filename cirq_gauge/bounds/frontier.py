@@ -17,9 +17,9 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 from numpy.typing import NDArray
 
-from cirq_gauge._jit import jit
+from cirq_gauge._common.jit import jit
+from cirq_gauge._common.limits import TooLargeError, core_count, require_memory
 from cirq_gauge.bounds.planning import Plan
-from cirq_gauge.limits import TooLargeError, core_count, require_memory
 
 _MAX_NODES = 2**30  # Nodes are numbered in 32 bits.
 _SHARED_WORK = 500_000  # Additions at one vertex that are worth sharing between threads.

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cirq_gauge._common.estimate import Estimate
+from cirq_gauge._common.limits import check_count, require_memory
 from cirq_gauge.bounds import curves
 from cirq_gauge.bounds.conflicts import Conflicts, check_condition, check_lattice, dense_pattern
 from cirq_gauge.bounds.counting import lattice_counts
 from cirq_gauge.bounds.curves import Curve, Goal
-from cirq_gauge.estimate import Estimate
 from cirq_gauge.lattice import Lattice
-from cirq_gauge.limits import check_count, require_memory
 
 METHODS = ("auto", "exact", "patches", "series", "sampled")
 

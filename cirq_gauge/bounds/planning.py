@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csgraph, csr_array
 
+from cirq_gauge._common.limits import memory_budget
 from cirq_gauge.lattice import Lattice
-from cirq_gauge.limits import memory_budget
 
 Order = NDArray[np.integer]
 

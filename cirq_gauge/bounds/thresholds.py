@@ -11,13 +11,13 @@ import cirq
 import numpy as np
 import scipy.optimize
 
+from cirq_gauge._common.estimate import Z95, Estimate, format_estimate
+from cirq_gauge._common.limits import check_probability, check_rates
 from cirq_gauge.bounds.conflicts import caveat, check_condition, check_lattice
 from cirq_gauge.bounds.curves import Curve
 from cirq_gauge.bounds.partition import THOROUGH, best_curve, candidate_curves, estimate_log_xi
-from cirq_gauge.estimate import Z95, Estimate, format_estimate
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.lattice import Lattice
-from cirq_gauge.limits import check_probability, check_rates
 from cirq_gauge.noise import ErrorRates, error_rates
 from cirq_gauge.noise.channels import COHERENT, link_channel
 

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import argparse
-import importlib
 import importlib.metadata
 import sys
 from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor
 from typing import NoReturn
 
-_COMMANDS = ("compare", "threshold", "sweep", "plot")
+from cirq_gauge.cli import compare, plot, sweep, threshold
+
+_COMMANDS = {"compare": compare, "threshold": threshold, "sweep": sweep, "plot": plot}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -32,8 +33,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=_version())
     commands = parser.add_subparsers(required=True, metavar="{" + ",".join(_COMMANDS) + "}")
-    for name in _COMMANDS:
-        module = importlib.import_module(f"cirq_gauge.cli.{name}")
+    for name, module in _COMMANDS.items():
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         command.set_defaults(run=module.run)
         module.add_arguments(command)

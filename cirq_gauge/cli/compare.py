@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import argparse
 
+from cirq_gauge._common.limits import check_probability
 from cirq_gauge.cli import options
 from cirq_gauge.code import GaugeCode
 from cirq_gauge.decoders import builtin
-from cirq_gauge.limits import check_probability
+from cirq_gauge.fidelity import compare, comparison
 from cirq_gauge.noise import biased_noise
-from cirq_gauge.states import named_state
-from cirq_gauge.tensor import compare
-from cirq_gauge.tensor.fidelity import comparison
+from cirq_gauge.theory.states import named_state
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cirq_gauge import decoders, plots
+from cirq_gauge._common.limits import check_probability
+from cirq_gauge._common.sampling import draw_faults
 from cirq_gauge.cli import options
-from cirq_gauge.limits import check_probability
 from cirq_gauge.noise import biased_noise
-from cirq_gauge.sampling import draw_faults
 from cirq_gauge.sweeps import read_sweep
 
 if TYPE_CHECKING:
@@ -62,7 +62,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _draw_shot(ax: Axes, args: argparse.Namespace) -> None:
-    from cirq_gauge.decoders.labels import LabelSampler
+    from cirq_gauge.fidelity.labels.syndromes import LabelSampler
 
     group = options.read_group(args.group)
     lattice = options.read_lattice(args.lattice, args.periodic)

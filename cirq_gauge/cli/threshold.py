@@ -6,14 +6,15 @@ import argparse
 from collections.abc import Iterator
 from typing import Any
 
-from cirq_gauge import bounds, display
+from cirq_gauge import bounds
+from cirq_gauge._common import display
+from cirq_gauge._common.estimate import format_estimate
+from cirq_gauge._common.limits import check_probability
 from cirq_gauge.bounds.conflicts import CONDITIONS
 from cirq_gauge.bounds.extrapolation import extrapolated_curves
 from cirq_gauge.bounds.thresholds import compare_bounds, describe
 from cirq_gauge.cli import options
-from cirq_gauge.estimate import format_estimate
 from cirq_gauge.lattice import Lattice
-from cirq_gauge.limits import check_probability
 from cirq_gauge.noise import ErrorRates
 from cirq_gauge.plots import plot_threshold
 

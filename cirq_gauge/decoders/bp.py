@@ -5,11 +5,11 @@ from __future__ import annotations
 import cirq
 import numpy as np
 
+from cirq_gauge._common.limits import require_memory
 from cirq_gauge.decoders import bp_kernel
 from cirq_gauge.decoders.base import BatchDecoder, Forests, Syndromes
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.lattice import Lattice
-from cirq_gauge.limits import require_memory
 from cirq_gauge.noise.channels import link_channel
 
 # The model's rate of charged errors. Below this range rounding would swamp the messages, and

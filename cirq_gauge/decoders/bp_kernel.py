@@ -13,7 +13,7 @@ import heapq
 import numpy as np
 from numpy.typing import NDArray
 
-from cirq_gauge._jit import jit
+from cirq_gauge._common.jit import jit
 from cirq_gauge.decoders.forests import join
 
 _Ints = NDArray[np.int64]

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import cirq
 
+from cirq_gauge._common.limits import check_type
 from cirq_gauge.decoders.base import BatchDecoder, Decoder, UserDecoder
 from cirq_gauge.decoders.simple import MedDecoder, TreeDecoder
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.lattice import Lattice
-from cirq_gauge.limits import check_type
 
 NAMES = ("bp", "matching", "med", "tree")
 DEFAULT = "bp"

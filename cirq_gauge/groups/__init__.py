@@ -1,7 +1,6 @@
 """Finite groups and their unitary irreducible representations."""
 
-from cirq_gauge.groups.catalog import group
-from cirq_gauge.groups.finite_group import FiniteGroup
+from cirq_gauge.groups.finite_group import FiniteGroup, group
 from cirq_gauge.groups.irreps import Irrep
 from cirq_gauge.groups.reading import read_group
 

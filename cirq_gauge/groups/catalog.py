@@ -7,12 +7,12 @@ import itertools
 import math
 import re
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cirq_gauge.groups import irreps, tables
-from cirq_gauge.groups.finite_group import FiniteGroup
 
 KNOWN = (
     "Z_N, D_N (order 2N), Q8, S_n, A_n, BT, BO, BI (also 2T, 2O, 2I), Sigma(36x3), Sigma(72x3), "
@@ -27,15 +27,17 @@ _FACTOR = re.compile(
 )
 
 
-def group(name: str) -> FiniteGroup:
-    """The group of this name, in any letter case.
+class Definition(NamedTuple):
+    """A group's table, its name, those of its elements, and its defining character."""
 
-    Known are Z_N, D_N (order 2N), Q8, S_n, A_n, the binary polyhedral groups BT, BO and BI (also
-    2T, 2O and 2I), Sigma(36x3), Sigma(72x3), Sigma(216x3), Sigma(360x3), and products of them.
+    table: tables.Table
+    name: str
+    labels: list[str]
+    defining: np.ndarray
 
-    >>> group("z_3").order, group("Z2xS3").order
-    (3, 12)
-    """
+
+def parse_name(name: str) -> tuple[str, ...]:
+    """The factors of a named group, each in its one spelling."""
     if not isinstance(name, str):
         raise TypeError(f"A group's name is text such as 'S3', got {name!r}.")
     text = re.sub(r"[\s_{}]", "", name.lower()).replace("\u03c3", "sigma")
@@ -45,7 +47,7 @@ def group(name: str) -> FiniteGroup:
             raise ValueError(f"Unknown group {name[:80]!r}. The known groups are {KNOWN}.")
         factors.append(_canonical(match))
     tables.check_order(math.prod(map(_order, factors)), name[:80])
-    return _build(tuple(factors))
+    return tuple(factors)
 
 
 def _canonical(match: re.Match[str]) -> str:
@@ -65,38 +67,38 @@ def _order(name: str) -> int:
     return {"Z": n, "D": 2 * n, "S": factorial, "A": max(1, factorial // 2)}[name[0]]
 
 
-@functools.lru_cache(maxsize=32)
-def _build(factors: tuple[str, ...]) -> FiniteGroup:
-    built = functools.reduce(_product, map(_factor, factors))
-    built._in_catalog = True
-    return built
+def define(factors: tuple[str, ...]) -> Definition:
+    """The direct product of these named groups."""
+    return functools.reduce(_product, map(_factor, factors))
 
 
-def _factor(name: str) -> FiniteGroup:
+def _factor(name: str) -> Definition:
     if name == "Q8":
         table, matrices = irreps.quaternion_group()
         labels = ["1", "j", "i", "k", "-1", "-j", "-i", "-k"]
-        return FiniteGroup(table, name, labels, np.einsum("gii->g", matrices))
+        return Definition(table, name, labels, np.einsum("gii->g", matrices))
     if name in _FIXED_ORDERS:
-        return FiniteGroup.from_matrices(_generators()[name], name=name)
-    families: dict[str, Callable[[str, int], FiniteGroup]] = {"Z": _cyclic, "D": _dihedral}
+        table, matrices = tables.close_matrices(_generators()[name])
+        labels = [str(g) for g in range(len(table))]
+        return Definition(table, name, labels, np.einsum("gii->g", matrices))
+    families: dict[str, Callable[[str, int], Definition]] = {"Z": _cyclic, "D": _dihedral}
     return families.get(name[0], _permutations)(name, int(name[1:]))
 
 
-def _cyclic(name: str, n: int) -> FiniteGroup:
+def _cyclic(name: str, n: int) -> Definition:
     g = np.arange(n, dtype=np.int32)
-    return FiniteGroup((g[:, None] + g) % n, name, map(str, g), irreps.roots_of_unity(g, n))
+    return Definition((g[:, None] + g) % n, name, list(map(str, g)), irreps.roots_of_unity(g, n))
 
 
-def _dihedral(name: str, n: int) -> FiniteGroup:
+def _dihedral(name: str, n: int) -> Definition:
     """Element `f * n + k` is s^f r^k, for a reflection s and a rotation r."""
     f, k = np.divmod(np.arange(2 * n, dtype=np.int32), n)
     table = (f[:, None] ^ f) * n + (k[:, None] * (1 - 2 * f) + k) % n
     labels = [("s" * a + f"r{b}" * (b > 0)) or "e" for a, b in np.ndindex(2, n)]
-    return FiniteGroup(table, name, labels, 2 * (1 - f) * irreps.roots_of_unity(k, n).real)
+    return Definition(table, name, labels, 2 * (1 - f) * irreps.roots_of_unity(k, n).real)
 
 
-def _permutations(name: str, n: int) -> FiniteGroup:
+def _permutations(name: str, n: int) -> Definition:
     """S_n or A_n in lexicographic order, with the standard (n - 1)-dimensional representation."""
     perms = np.array(list(itertools.permutations(range(n))))
     if name[0] == "A":
@@ -107,17 +109,17 @@ def _permutations(name: str, n: int) -> FiniteGroup:
     index[perms @ digits] = np.arange(len(perms))
     table = np.array([index[perm[perms] @ digits] for perm in perms])
     standard = (perms == np.arange(n)).sum(axis=1) - (n > 1)
-    return FiniteGroup(table, name, map(tables.cycle_label, perms.tolist()), standard)
+    return Definition(table, name, list(map(tables.cycle_label, perms.tolist())), standard)
 
 
-def _product(a: FiniteGroup, b: FiniteGroup) -> FiniteGroup:
-    """Element `g * b.order + h` is (g, h). The defining representations add."""
-    table = a.table[:, None, :, None] * b.order + b.table[None, :, None, :]
-    return FiniteGroup(
-        table.reshape(a.order * b.order, -1),
+def _product(a: Definition, b: Definition) -> Definition:
+    """Element `g |b| + h` is (g, h). The defining representations add."""
+    table = a.table[:, None, :, None] * len(b.table) + b.table[None, :, None, :]
+    return Definition(
+        table.reshape(len(a.table) * len(b.table), -1),
         f"{a.name}x{b.name}",
-        (f"{g},{h}" for g in a.labels for h in b.labels),
-        np.add.outer(a.defining_character, b.defining_character).ravel(),
+        [f"{g},{h}" for g in a.labels for h in b.labels],
+        np.add.outer(a.defining, b.defining).ravel(),
     )
 
 

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Iterable, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, SupportsIndex, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cirq_gauge.groups import irreps, tables
+from cirq_gauge._common.limits import require_memory
+from cirq_gauge.groups import catalog, irreps, tables
 from cirq_gauge.groups.irreps import Complex, Irrep
 from cirq_gauge.groups.tables import Table
-from cirq_gauge.limits import require_memory
 
 _Array = TypeVar("_Array", bound=np.ndarray)
 
@@ -244,14 +244,12 @@ class FiniteGroup:
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> FiniteGroup:
         """The inverse of `to_dict`."""
-        from cirq_gauge.groups import catalog
-
         if "table" not in data:
-            return catalog.group(data["name"])
-        group = cls.from_table(data["table"], name=data["name"], labels=data["labels"])
+            return group(data["name"])
+        built = cls.from_table(data["table"], name=data["name"], labels=data["labels"])
         if "defining" in data:
-            group._defining = np.array(data["defining"]) @ np.array([1, 1j])
-        return group
+            built._defining = np.array(data["defining"]) @ np.array([1, 1j])
+        return built
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
         """A named group travels to a worker process as its name."""
@@ -279,3 +277,22 @@ class FiniteGroup:
         if self._in_catalog:
             return f"cirq_gauge.group({self.name!r})"
         return f"cirq_gauge.FiniteGroup.from_table({self.table.tolist()}, name={self.name!r})"
+
+
+def group(name: str) -> FiniteGroup:
+    """The group of this name, in any letter case.
+
+    Known are Z_N, D_N (order 2N), Q8, S_n, A_n, the binary polyhedral groups BT, BO and BI (also
+    2T, 2O and 2I), Sigma(36x3), Sigma(72x3), Sigma(216x3), Sigma(360x3), and products of them.
+
+    >>> group("z_3").order, group("Z2xS3").order
+    (3, 12)
+    """
+    return _named(catalog.parse_name(name))
+
+
+@lru_cache(maxsize=32)
+def _named(factors: tuple[str, ...]) -> FiniteGroup:
+    built = FiniteGroup(*catalog.define(factors))
+    built._in_catalog = True
+    return built

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cirq_gauge._common.textfiles import UNREADABLE
 from cirq_gauge.groups import tables
 from cirq_gauge.groups.finite_group import FiniteGroup
-from cirq_gauge.textfiles import UNREADABLE
 
 
 class Row(NamedTuple):

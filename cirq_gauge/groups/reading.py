@@ -11,11 +11,11 @@ import re
 
 import numpy as np
 
-from cirq_gauge import textfiles
+from cirq_gauge._common import textfiles
+from cirq_gauge._common.limits import MAX_GROUP_ORDER, MAX_NESTING, MAX_TABLE_BYTES, TooLargeError
 from cirq_gauge.groups import tables
 from cirq_gauge.groups.finite_group import FiniteGroup
 from cirq_gauge.groups.grids import Row, group_from_rows
-from cirq_gauge.limits import MAX_GROUP_ORDER, MAX_NESTING, MAX_TABLE_BYTES, TooLargeError
 
 _TABLE_KEYS = ("table", "cayley_table", "multiplication_table")
 _LABEL_KEYS = ("labels", "elements")

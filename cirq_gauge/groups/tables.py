@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cirq_gauge.limits import MAX_GROUP_ORDER, TooLargeError, require_memory
+from cirq_gauge._common.limits import MAX_GROUP_ORDER, TooLargeError, require_memory
 
 Table = NDArray[np.int32]
 

@@ -16,8 +16,8 @@ import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csgraph
 
+from cirq_gauge._common.limits import check_count
 from cirq_gauge.lattice import shapes
-from cirq_gauge.limits import check_count
 
 Path = tuple[tuple[int, int], ...]
 """Steps `(link, sign)`, with sign +1 from the link's tail to its head and -1 against it."""

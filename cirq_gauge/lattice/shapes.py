@@ -11,7 +11,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from cirq_gauge.limits import MAX_LINKS, TooLargeError, check_count
+from cirq_gauge._common.limits import MAX_LINKS, TooLargeError, check_count
 
 
 def parse_shape(text: str) -> tuple[int, ...]:

@@ -11,10 +11,10 @@ import cirq
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from cirq_gauge._common.limits import require_memory
 from cirq_gauge.gates.base import Value
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.groups.irreps import Complex
-from cirq_gauge.limits import require_memory
 
 _TOLERANCE = 1e-9
 COHERENT = "not bounds for this channel, whose errors interfere with each other or with no error"

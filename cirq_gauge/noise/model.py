@@ -8,8 +8,8 @@ from typing import Any
 import cirq
 import numpy as np
 
+from cirq_gauge._common.limits import check_probability
 from cirq_gauge.gates.base import Value
-from cirq_gauge.limits import check_probability
 
 
 class GaugeNoiseModel(Value, cirq.NoiseModel):

@@ -9,8 +9,8 @@ import cirq
 import numpy as np
 
 from cirq_gauge import groups
+from cirq_gauge._common.limits import check_probability, check_rates
 from cirq_gauge.groups import FiniteGroup
-from cirq_gauge.limits import check_probability, check_rates
 from cirq_gauge.noise.channels import DiagonalChannel, KrausChannel
 
 

@@ -8,8 +8,8 @@ import networkx as nx
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from cirq_gauge._common.limits import TooLargeError
 from cirq_gauge.lattice import Lattice
-from cirq_gauge.limits import TooLargeError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,7 +57,7 @@ def plot_lattice(
     draw(errors, "error", 3, color="#d95f02")
     ax.plot(*places.T, ".", color="0.35", markersize=4 * scale)
     if charges.any():
-        style = {"markerfacecolor": "white", "markeredgecolor": "black", "markersize": 13 * scale}
+        style: dict[str, Any] = {"mfc": "white", "mec": "black", "markersize": 13 * scale}
         ax.plot(*places[charges != 0].T, "o", label="charge (its irrep)", **style)
     for site in np.flatnonzero(charges) if scale > 0.4 else ():
         x, y = places[site]

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cirq_gauge import bounds
-from cirq_gauge.estimate import Estimate
+from cirq_gauge._common.estimate import Estimate
 from cirq_gauge.lattice import Lattice
 from cirq_gauge.plots.thresholds import plot_threshold
 from cirq_gauge.sweeps import SweepPoint, SweepResults

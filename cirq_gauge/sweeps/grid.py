@@ -10,16 +10,16 @@ from typing import Any
 
 import cirq_gauge.decoders
 import cirq_gauge.groups
-from cirq_gauge import textfiles
+from cirq_gauge._common import textfiles
+from cirq_gauge._common.limits import TooLargeError, check_probability
 from cirq_gauge.code import GaugeCode
 from cirq_gauge.decoders import Decoder
+from cirq_gauge.fidelity import comparison
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.lattice import Lattice
-from cirq_gauge.limits import TooLargeError, check_probability
-from cirq_gauge.states import named_state, parse_state
 from cirq_gauge.sweeps.records import Setting
 from cirq_gauge.sweeps.tasks import Task
-from cirq_gauge.tensor.fidelity import comparison
+from cirq_gauge.theory.states import named_state, parse_state
 
 _MAX_POINTS = 100_000
 

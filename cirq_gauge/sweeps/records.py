@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from cirq_gauge.guarantee import guarantee_strata
-from cirq_gauge.sampling import Strata, Tally
+from cirq_gauge._common.sampling import Strata, Tally
+from cirq_gauge.fidelity.labels.shots import guarantee_strata
 
 
 class Setting(NamedTuple):

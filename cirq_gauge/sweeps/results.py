@@ -8,14 +8,14 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any, overload
 
-from cirq_gauge import display, guarantee
-from cirq_gauge.estimate import Estimate, format_estimate
-from cirq_gauge.sampling import Strata, Tally, log_all
+from cirq_gauge._common import display
+from cirq_gauge._common.estimate import Estimate, format_estimate
+from cirq_gauge._common.sampling import Strata, Tally, log_all
+from cirq_gauge._common.textfiles import FilePath
+from cirq_gauge.fidelity import comparison, guarantee
+from cirq_gauge.fidelity.crossing import Gain, log_gain, root
 from cirq_gauge.sweeps import storage
-from cirq_gauge.sweeps.crossing import Gain, log_gain, root
 from cirq_gauge.sweeps.records import Record, Setting
-from cirq_gauge.tensor.fidelity import comparison
-from cirq_gauge.textfiles import FilePath
 
 _Sample = tuple[Tally, Strata]
 

@@ -16,16 +16,16 @@ from concurrent.futures import Executor, Future
 
 from tqdm import tqdm
 
+from cirq_gauge._common.limits import check_count, core_count
+from cirq_gauge._common.textfiles import FilePath
 from cirq_gauge.decoders import Decoder, builtin
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.lattice import Lattice
-from cirq_gauge.limits import check_count, core_count
 from cirq_gauge.sweeps import storage
 from cirq_gauge.sweeps.grid import grid_tasks
 from cirq_gauge.sweeps.records import Record, Setting
 from cirq_gauge.sweeps.results import SweepResults
 from cirq_gauge.sweeps.tasks import Task
-from cirq_gauge.textfiles import FilePath
 
 _MAX_SUBMITTED = 1000
 _MAX_SEED = 10**11  # A spreadsheet would round a longer one.

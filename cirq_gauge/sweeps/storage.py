@@ -11,11 +11,11 @@ import os
 import re
 from collections.abc import Callable, Iterator
 
-from cirq_gauge import textfiles
-from cirq_gauge.limits import MAX_SWEEP_BYTES
-from cirq_gauge.sampling import Tally
+from cirq_gauge._common import textfiles
+from cirq_gauge._common.limits import MAX_SWEEP_BYTES
+from cirq_gauge._common.sampling import Tally
+from cirq_gauge._common.textfiles import FilePath
 from cirq_gauge.sweeps.records import Record, Setting
-from cirq_gauge.textfiles import FilePath
 
 # The version comes last, so a row that ends in it is whole.
 FORMAT = "v1"

@@ -9,14 +9,14 @@ import json
 import numpy as np
 
 from cirq_gauge import decoders
+from cirq_gauge._common.sampling import Tally
 from cirq_gauge.code import GaugeCode
 from cirq_gauge.decoders import Decoder
-from cirq_gauge.guarantee import GuaranteeSampler
+from cirq_gauge.fidelity import comparison
+from cirq_gauge.fidelity.labels.shots import GuaranteeSampler
 from cirq_gauge.noise import biased_noise
-from cirq_gauge.sampling import Tally
-from cirq_gauge.states import named_state
 from cirq_gauge.sweeps.records import Record, Setting
-from cirq_gauge.tensor.fidelity import comparison
+from cirq_gauge.theory.states import named_state
 
 
 @dataclasses.dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Task:
             tally = GuaranteeSampler(code, noise, self.decoder).tally(rng, shots)
             return Record(setting, seed, batch, tally)
 
-        from cirq_gauge.tensor.fidelity.shots import ShotSampler
+        from cirq_gauge.fidelity.contraction.shots import ShotSampler
 
         decoder = decoders.decoder(self.decoder, code.group, code.lattice, noise)
         state = named_state(code, setting.state)

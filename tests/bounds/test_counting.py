@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import cirq_gauge as cg
+from cirq_gauge._common.limits import MEMORY_VARIABLE, TooLargeError
 from cirq_gauge.bounds import counting, frontier, planning
 from cirq_gauge.bounds.conflicts import Conflicts, dense_pattern
-from cirq_gauge.limits import MEMORY_VARIABLE, TooLargeError
 
 ROWS = json.loads((pathlib.Path(__file__).parents[1] / "data/counts.json").read_text())["rows"]
 

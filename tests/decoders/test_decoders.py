@@ -1,10 +1,9 @@
-import dense
 import networkx as nx
 import numpy as np
 import pytest
 
 import cirq_gauge as cg
-from cirq_gauge.decoders.labels import LabelSampler
+from cirq_gauge.fidelity.labels.syndromes import LabelSampler
 
 cube = cg.Lattice.hypercubic
 LATTICES = [cube((4, 3)), cube((2, 2), True), cube((2, 2, 2)), cg.Lattice.triangular(3, 3), cube(6)]
@@ -142,21 +141,6 @@ def test_a_users_decoder_works_everywhere():
 def test_bad_decoding_is_refused(decoder, syndrome, message):
     with pytest.raises(ValueError, match=message):
         cg.decoder(decoder, cg.group("S3"), cube((1, 1))).decode(syndrome)
-
-
-def test_label_syndromes_have_the_dense_distribution():
-    group, lattice = dense.frobenius21(), cg.Lattice([(0, 1), (1, 2), (1, 3)])
-    code, labels = cg.GaugeCode(group, lattice), [4, 8, 15]
-    psi = np.ones((21,) * 3) / 21**1.5
-    for link, label in enumerate(labels):
-        psi = dense.apply(dense.basis_error(group, 0, label), psi, link)
-    drawn = LabelSampler(group, lattice).syndromes(
-        np.random.default_rng(0), np.tile(labels, (20_000, 1))
-    )
-    for syndrome, part in dense.sectors(code, psi):
-        assert (drawn == syndrome).all(axis=1).mean() == pytest.approx(
-            np.vdot(part, part).real, abs=0.012
-        )
 
 
 def test_bp_refuses_messages_that_would_not_fit(monkeypatch):

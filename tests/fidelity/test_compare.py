@@ -8,9 +8,9 @@ import pytest
 import reference
 
 import cirq_gauge as cg
+from cirq_gauge._common.sampling import Tally
+from cirq_gauge.fidelity.contraction.shots import ShotSampler
 from cirq_gauge.noise.channels import link_channel
-from cirq_gauge.sampling import Tally
-from cirq_gauge.tensor.fidelity.shots import ShotSampler
 
 cube = cg.Lattice.hypercubic
 

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import cirq_gauge as cg
-from cirq_gauge.circuits import syndromes
-from cirq_gauge.tensor.simulator.frame import Frame
+from cirq_gauge.code import syndromes
+from cirq_gauge.simulator.frame import Frame
 
 S3 = cg.group("S3")
 KITE = [(0, 1), (2, 1), (1, 3), (3, 2), (3, 0)]

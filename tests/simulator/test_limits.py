@@ -6,7 +6,7 @@ import pytest
 import sympy
 
 import cirq_gauge as cg
-from cirq_gauge.limits import TooLargeError
+from cirq_gauge._common.limits import TooLargeError
 
 
 def scrambler(count, depth, seed=1):

@@ -1,0 +1,1 @@
+"""Estimates, tallies, limits, tables, text files, and the loading of numba and quimb."""

@@ -1,0 +1,153 @@
+"""What every sampled fidelity shares: seeds, faulty links, and statistics that add up."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import secrets
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cirq_gauge._common.estimate import Z95, Estimate
+from cirq_gauge._common.limits import check_count
+
+
+def resolve_seed(seed: int | None) -> int:
+    """`seed` itself, or a fresh one that is short enough to report."""
+    return secrets.randbelow(10**9) if seed is None else check_count("seed", seed, least=0)
+
+
+def log_all(count: int, rate: float) -> float:
+    """The log of the chance that none of `count` events of this rate happens."""
+    return count * math.log1p(-rate) if rate < 1 else -math.inf if count else 0.0
+
+
+def draw_faults(
+    rng: np.random.Generator, shots: int, links: int, rate: float, *, at_least_one: bool = True
+) -> NDArray[np.bool_]:
+    """For each shot, a mask of links that fail independently at `rate`."""
+    faults = rng.random((shots, links)) < rate
+    if at_least_one and 0 < rate < 1:
+        some = -math.expm1(log_all(links, rate))
+        first = np.log1p(-some * rng.random(shots)) / math.log1p(-rate)
+        first = np.minimum(first.astype(int), links - 1)
+        faults &= np.arange(links) > first[:, None]
+        faults[np.arange(shots), first] = True
+    return faults
+
+
+def draw(cumulative: NDArray[np.float64], uniform: NDArray[np.float64] | float) -> NDArray[np.intp]:
+    """Indices drawn from the running sums of their weights."""
+    return np.asarray(cumulative.searchsorted(uniform * cumulative[-1], side="right"))
+
+
+@dataclasses.dataclass(frozen=True)
+class Strata:
+    """How a mean score becomes a fidelity: exp(log_sure) + exp(log_sampled) * mean.
+
+    The first is the chance of the shots known to score 1, the second that of the shots sampled.
+    """
+
+    log_sure: float
+    log_sampled: float
+
+    @classmethod
+    def of_faults(cls, links: int, rate: float, log_scale: float = 0.0) -> Strata:
+        """The shot without faults scores 1, and the others are sampled."""
+        clean = log_all(links, rate)
+        faulty = math.log(-math.expm1(clean)) if clean else -math.inf
+        return cls(log_scale + clean, log_scale + faulty)
+
+    @classmethod
+    def exact(cls, log_value: float) -> Strata:
+        """A fidelity that needs no shots."""
+        return cls(log_value, -math.inf)
+
+    def log_fidelity(self, mean: float) -> float:
+        log_part = self.log_sampled + math.log(mean) if mean > 0 else -math.inf
+        return min(0.0, float(np.logaddexp(self.log_sure, log_part)))
+
+
+ALL_SAMPLED = Strata(-math.inf, 0.0)
+
+
+@dataclasses.dataclass(frozen=True)
+class Tally:
+    """Sums over shots whose scores lie in [0, 1]. A skipped shot could have scored anything."""
+
+    shots: int = 0
+    total: float = 0.0
+    squares: float = 0.0
+    skipped: int = 0
+
+    @classmethod
+    def of(cls, scores: NDArray[np.float64]) -> Tally:
+        """The tally of these scores, in which NaN marks a skipped shot."""
+        known = scores[~np.isnan(scores)]
+        return cls(len(scores), math.fsum(known), math.fsum(known**2), len(scores) - len(known))
+
+    def __add__(self, other: Tally) -> Tally:
+        return Tally(
+            *(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
+        )
+
+    def _end(self, extra: int) -> tuple[float, float]:
+        """The centre and error of the mean if `extra` of the skipped shots scored 1.
+
+        Two scores of 0 and two of 1 are added, as in the Agresti-Coull interval, so that an
+        outcome too rare to have been seen still widens the error.
+        """
+        count = self.shots + 4
+        centre = (self.total + extra + 2) / count
+        return centre, math.sqrt(max(0.0, (self.squares + extra + 2) / count - centre**2) / count)
+
+    def sampling_error(self, strata: Strata) -> float:
+        """The part of the standard error that more shots would shrink."""
+        return math.exp(strata.log_sampled) * max(self._end(0)[1], self._end(self.skipped)[1])
+
+    def log_fidelity(self, strata: Strata) -> tuple[float, float]:
+        """The log of the fidelity and its standard error, which hold where the value underflows."""
+        if strata.log_sampled == -math.inf:
+            return strata.log_sure, 0.0
+        unknown = self.skipped / self.shots / 2
+        log_value = strata.log_fidelity(self.total / self.shots + unknown)
+        error = self.sampling_error(ALL_SAMPLED) + unknown
+        return log_value, error * math.exp(min(700.0, strata.log_sampled - log_value))
+
+    def estimate(self, strata: Strata, method: str) -> Estimate:
+        if strata.log_sampled == -math.inf:
+            return Estimate(math.exp(strata.log_sure), log_value=strata.log_sure)
+        unknown = self.skipped / self.shots / 2
+        mean = self.total / self.shots + unknown
+        (low, low_error), (high, high_error) = self._end(0), self._end(self.skipped)
+        low = min(low - Z95 * low_error, mean - unknown)
+        high = max(high + Z95 * high_error, mean + unknown)
+        log_low, log_value, log_high = map(strata.log_fidelity, (low, mean, high))
+        note = ""
+        if self.skipped:
+            note = f"{self.skipped} shots held a cluster too large to contract and count as 0 to 1"
+        elif not self.total:
+            note = f"no shot succeeded; the 95% upper limit is {_power(log_high)}"
+        elif self.total == self.shots:
+            gap = math.exp(strata.log_sampled) * (1 - low)
+            note = f"no shot failed; the 95% upper limit on the loss to failures is {gap:.2g}"
+        stderr = self.sampling_error(strata) + math.exp(strata.log_sampled) * unknown
+        if not stderr:
+            stderr = math.ulp(0.0)
+            span = f"the 95% interval is {_power(log_low)} to {_power(log_high)}"
+            note = f"{note}; {span}" if note else span
+        return Estimate(
+            math.exp(log_value),
+            stderr,
+            method,
+            interval=(math.exp(log_low), math.exp(log_high)),
+            shots=self.shots,
+            skipped=self.skipped,
+            log_value=log_value,
+            note=note,
+        )
+
+
+def _power(log_value: float) -> str:
+    return f"{math.exp(log_value):.2g}" if log_value > -700 else f"exp({log_value:.3f})"

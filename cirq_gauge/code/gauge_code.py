@@ -1,0 +1,128 @@
+"""A gauge group on a lattice, seen as an error-correcting code."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import cirq
+
+from cirq_gauge._common.limits import check_count, check_type
+from cirq_gauge.code import encoding, syndromes
+from cirq_gauge.code.links import Links
+from cirq_gauge.code.recovery import Method, RecoveryOperation, recovery_qudits
+from cirq_gauge.decoders import Decoder
+from cirq_gauge.decoders.builtin import DEFAULT
+
+
+def check_code(code: object) -> GaugeCode:
+    return check_type(code, GaugeCode, "cirq_gauge.GaugeCode(group, lattice)")
+
+
+class GaugeCode(Links):
+    """A group on a lattice, with one qudit of dimension |G| on each link."""
+
+    @property
+    def redundant_dimension(self) -> int:
+        """The dimension |G|^N_L of all the links together."""
+        return self.group.order**self.lattice.num_links
+
+    @property
+    def fixed_dimension(self) -> int:
+        """The dimension |G|^(N_L - N_T) of the gauge-fixed space, whose root charge is free."""
+        return self.group.order ** len(self.lattice.free_links)
+
+    @property
+    def neutral_dimension(self) -> int:
+        """The dimension of the space in which every site is neutral, the root too."""
+        order, loops = self.group.order, len(self.lattice.free_links)
+        return sum(len(c) * (order // len(c)) ** loops for c in self.group.classes) // order
+
+    def encode(self) -> cirq.Circuit:
+        """The encoder. It takes a gauge-fixed state on `free_qudits`, with the tree in |0>.
+
+        Every site ends neutral, but the root only if global conjugation keeps that state.
+        """
+        return cirq.Circuit(encoding.encoder(self))
+
+    def unencode(self) -> cirq.Circuit:
+        """The inverse of `encode`. A tree link ends in |0> if the site beyond it is neutral."""
+        return self.encode() ** -1
+
+    def measure(self, *, per_site: bool = False, key: str = "charge") -> cirq.Circuit:
+        """Measures the irrep of every site x under the key `{key}_{x}`; see `read_syndromes`.
+
+        Ancillae start and end in |0>.
+
+        Args:
+            per_site: Whether each site has its own ancilla, for a depth that does not grow with
+                the lattice. By default, one ancilla visits every site.
+            key: The stem of the measurement keys.
+        """
+        return cirq.Circuit(syndromes.measure_charges(self, key, per_site=per_site))
+
+    def transport(self, forest: Iterable[int]) -> cirq.Circuit:
+        """Carries charge along these links, which undoes any Gamma errors that lie on them."""
+        return cirq.Circuit(encoding.transport(self, forest))
+
+    def correct(
+        self,
+        decoder: str | Decoder = DEFAULT,
+        *,
+        noise: cirq.Gate | None = None,
+        rounds: int = 1,
+        method: Method = "transport",
+        per_site: bool = False,
+        key: str = "charge",
+    ) -> cirq.Circuit:
+        """Measures every charge, decodes and recovers. It may occur in a circuit many times.
+
+        Args:
+            decoder: `bp`, `matching`, `med`, `tree`, or your own `Decoder`.
+            noise: The channel that `bp` expects on each link. No noise is added.
+            rounds: How often to repeat all three steps.
+            method: `transport` along the decoder's forest, or the paper's `rotation` by U_sigma,
+                which needs `med` and keeps an ancilla at each site for a non-Abelian group.
+            per_site: As in `measure`.
+            key: As in `measure`.
+
+        >>> import cirq_gauge as cg
+        >>> code = cg.GaugeCode(cg.group("Z3"), cg.Lattice.hypercubic((1, 1)))
+        >>> error = cg.IrrepRotationGate(code.group, 1, inverse=True).on(code.qudits[1])  # Gamma_1
+        >>> circuit = cirq.Circuit(code.encode(), error, code.correct("med", rounds=2))
+        >>> cg.read_syndromes(code, cirq.Simulator().run(circuit))[0].tolist()
+        [[1, 2, 0, 0], [0, 0, 0, 0]]
+        """
+        qudits, keys = recovery_qudits(self, method), syndromes.charge_keys(self, key)
+        recovery = Recovery(
+            self.group, self.lattice, qudits, keys, decoder=decoder, noise=noise, method=method
+        )
+        kept = qudits[self.lattice.num_links :]
+        checks = syndromes.measure_charges(self, key, per_site=per_site, keep=bool(kept))
+        one_round = cirq.Circuit(checks, recovery, cirq.reset_each(*kept))
+        return one_round * check_count("rounds", rounds)
+
+    def __repr__(self) -> str:
+        return f"cirq_gauge.GaugeCode({self.group!r}, {self.lattice!r})"
+
+
+class Recovery(RecoveryOperation):
+    """Decodes the latest charges and applies the gates that they call for.
+
+    `GaugeCode.correct` builds it. The order of the gates depends on the whole syndrome, so they
+    cannot be laid out beforehand as classically controlled gates. `circuit_for` shows them.
+
+    Args:
+        group: The gauge group.
+        lattice: The lattice.
+        qudits: The links. To rotate in a non-Abelian group, the ancilla of each site follows.
+        keys: The measurement key of each site.
+        decoder: A decoder's name, or your own `Decoder`, which JSON cannot hold.
+        noise: The channel that the decoder expects on each link.
+        method: `transport` along the decoder's forest, or the paper's `rotation` by U_sigma.
+        noise_model: The noise on the gates that are applied.
+    """
+
+    @property
+    def code(self) -> GaugeCode:
+        """The code that it recovers."""
+        return GaugeCode(self._links.group, self._links.lattice)

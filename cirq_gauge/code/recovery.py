@@ -1,0 +1,189 @@
+"""The operation that decodes a measured syndrome and recovers, inside a circuit."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from typing import Any, Literal, Self
+
+import cirq
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cirq_gauge import decoders
+from cirq_gauge.code import encoding, syndromes
+from cirq_gauge.code.links import Links
+from cirq_gauge.decoders import Decoder
+from cirq_gauge.gates import IrrepRotationGate
+from cirq_gauge.gates.base import Value
+from cirq_gauge.groups import FiniteGroup
+from cirq_gauge.lattice import Lattice
+from cirq_gauge.noise import GaugeNoiseModel
+
+Method = Literal["transport", "rotation"]
+
+_PAIRS_ONLY = (
+    "Rotation by U_sigma joins isolated pairs only, so it needs decoder='med', or a decoder whose "
+    "links share no site. Transport works with any decoder."
+)
+
+# Cirq rebuilds an operation whenever it maps its qudits or keys.
+_named_decoder = functools.lru_cache(maxsize=16)(decoders.decoder)
+
+
+class RecoveryOperation(Value, cirq.Operation):
+    """What `Recovery` does, which needs only the `Links` of its code."""
+
+    def __init__(
+        self,
+        group: FiniteGroup,
+        lattice: Lattice,
+        qudits: Iterable[cirq.Qid],
+        keys: Iterable[str | cirq.MeasurementKey],
+        *,
+        decoder: str | Decoder,
+        noise: cirq.Gate | None = None,
+        method: Method = "transport",
+        noise_model: GaugeNoiseModel | None = None,
+    ) -> None:
+        self._links = Links(group, lattice)
+        self.keys = tuple(cirq.MeasurementKey.parse_serialized(str(key)) for key in keys)
+        self.noise, self.method, self.noise_model = noise, method, noise_model
+        self._qudits = tuple(qudits)
+        named = isinstance(decoder, str)
+        build = _named_decoder if named and isinstance(noise, Hashable) else decoders.decoder
+        self._decoder = build(decoder, group, lattice, noise)  # type: ignore[arg-type]
+        self.decoder = self._decoder.name if named else decoder
+
+        if method not in ("transport", "rotation"):
+            raise ValueError(f"method must be 'transport' or 'rotation', got {method!r}.")
+        if method == "rotation" and named and self.decoder != "med":
+            raise ValueError(_PAIRS_ONLY)
+        count, shape = len(recovery_qudits(self._links, method)), cirq.qid_shape(self._qudits)
+        if shape != (group.order,) * count or len(set(self._qudits)) != count:
+            raise ValueError(
+                f"This recovery of {self._links} acts on {count} different qudits of dimension "
+                f"{group.order}, got the dimensions {shape}."
+            )
+        if len(self.keys) != lattice.num_sites:
+            raise ValueError(f"Expected {lattice.num_sites} keys, one for each site.")
+
+    @property
+    def qubits(self) -> tuple[cirq.Qid, ...]:
+        return self._qudits
+
+    def with_qubits(self, *new_qubits: cirq.Qid) -> Self:
+        model = self.noise_model
+        if model is not None:
+            moved = dict(zip(self.qubits, new_qubits, strict=True))
+            model = model._replace(links=[moved[q] for q in model.links if q in moved])
+        return self._replace(qudits=new_qubits, noise_model=model)
+
+    def with_noise_model(self, model: GaugeNoiseModel) -> Self:
+        """The same recovery with noisy gates. `GaugeNoiseModel` calls this."""
+        if self.noise_model is not None:
+            raise ValueError("This recovery has a noise model already. Apply only one.")
+        return self._replace(noise_model=model)
+
+    def forest(self, data: cirq.ClassicalDataStoreReader) -> list[int]:
+        """The links along which charge is carried, given a simulation's measurements."""
+        return self._decoder.decode(self._syndrome(data)).tolist()
+
+    def circuit_for(self, syndrome: ArrayLike) -> cirq.Circuit:
+        """The gates applied when the sites are found in these irreps."""
+        forest = self._decoder.decode(syndrome).tolist()
+        if self.method == "transport":
+            gates = encoding.transport(self._links, forest)
+        else:
+            gates = _rotations(self._links, forest, np.asarray(syndrome))
+        moved = dict(zip(recovery_qudits(self._links, self.method), self.qubits, strict=True))
+        circuit = cirq.Circuit(gate.transform_qubits(moved) for gate in gates)
+        if self.noise_model is None:
+            return circuit
+        return cirq.Circuit(self.noise_model.noisy_moments(circuit, self.qubits))
+
+    def _syndrome(self, data: cirq.ClassicalDataStoreReader) -> list[int]:
+        if missing := [str(key) for key in self.keys if key not in data.records]:
+            raise ValueError(
+                f"The recovery needs the charge {missing[0]}, which has not been measured. "
+                "code.correct() measures and recovers."
+            )
+        return [data.get_int(key) for key in self.keys]
+
+    def _act_on_(self, sim_state: cirq.SimulationStateBase) -> bool:
+        for op in self.circuit_for(self._syndrome(sim_state.classical_data)).all_operations():
+            cirq.act_on(op, sim_state)
+        return True
+
+    def _has_unitary_(self) -> bool:
+        return False
+
+    def _control_keys_(self) -> frozenset[cirq.MeasurementKey]:
+        return frozenset(self.keys)
+
+    def _with_measurement_key_mapping_(self, key_map: Mapping[str, str]) -> Self:
+        return self._replace(
+            keys=[cirq.with_measurement_key_mapping(k, key_map) for k in self.keys]
+        )
+
+    def _with_key_path_prefix_(self, prefix: tuple[str, ...]) -> Self:
+        return self._replace(keys=[key.with_key_path_prefix(*prefix) for key in self.keys])
+
+    def _with_rescoped_keys_(
+        self, path: tuple[str, ...], bindable_keys: frozenset[cirq.MeasurementKey]
+    ) -> Self:
+        conditions = map(cirq.KeyCondition, self.keys)
+        keys = tuple(cirq.with_rescoped_keys(c, path, bindable_keys).key for c in conditions)
+        return self if keys == self.keys else self._replace(keys=keys)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {
+            "group": self._links.group,
+            "lattice": self._links.lattice,
+            "qudits": self.qubits,
+            "keys": tuple(map(str, self.keys)),
+            "decoder": self.decoder,
+            "noise": self.noise,
+            "method": self.method,
+            "noise_model": self.noise_model,
+        }
+
+    @functools.cached_property
+    def _key(self) -> Hashable:
+        decoder = self.decoder if isinstance(self.decoder, str) else id(self.decoder)
+        return tuple((self._arguments() | {"decoder": decoder}).values())
+
+    def _json_dict_(self) -> dict[str, Any]:
+        if not isinstance(self.decoder, str):
+            raise ValueError(
+                f"A circuit with the decoder object {self._decoder.name} cannot be stored: JSON "
+                "holds no code. Give a built-in decoder by its name, or store the circuit "
+                "without code.correct() and add that after loading."
+            )
+        return super()._json_dict_()
+
+    def _circuit_diagram_info_(self, args: cirq.CircuitDiagramInfoArgs) -> tuple[str, ...]:
+        controls = ("^",) * (len(self.keys) if args.label_map is not None else 0)
+        return (f"Recover({self._decoder.name})",) * len(self.qubits) + controls
+
+    def __str__(self) -> str:
+        return f"Recovery({self._links}, {self._decoder.name}, {self.method})"
+
+
+def recovery_qudits(code: Links, method: Method) -> tuple[cirq.Qid, ...]:
+    if method != "rotation" or code.group.is_abelian:
+        return code.qudits
+    return *code.qudits, *(syndromes.ancilla_at(code, x) for x in range(code.lattice.num_sites))
+
+
+def _rotations(code: Links, forest: list[int], syndrome: np.ndarray) -> Iterator[cirq.Operation]:
+    if len(np.unique(code.lattice.links[forest])) < 2 * len(forest):
+        raise ValueError(_PAIRS_ONLY)
+    for link in forest:
+        tail = code.lattice.ends[link][0]
+        irrep, qudit = int(syndrome[tail]), code.qudits[link]
+        if code.group.dims[irrep] == 1:
+            yield IrrepRotationGate(code.group, irrep).on(qudit)
+        else:
+            gate = IrrepRotationGate(code.group, irrep, electric=True)
+            yield gate.on(qudit, syndromes.ancilla_at(code, tail))

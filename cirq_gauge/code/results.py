@@ -1,0 +1,74 @@
+"""Syndromes from a `cirq.Result`, whose `histogram` and `data` would read qudits as bits."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import cirq
+import numpy as np
+from numpy.typing import NDArray
+
+from cirq_gauge._common.estimate import Estimate
+from cirq_gauge._common.sampling import ALL_SAMPLED, Tally
+from cirq_gauge.code.gauge_code import GaugeCode
+from cirq_gauge.code.syndromes import charge_keys
+
+
+class PostSelection(NamedTuple):
+    """The repetitions in which every charge was neutral, and the estimated chance of that."""
+
+    result: cirq.Result
+    acceptance: Estimate
+
+
+def read_syndromes(code: GaugeCode, result: cirq.Result, key: str = "charge") -> NDArray[np.int64]:
+    """The measured irreps, as an array of shape `(repetitions, rounds, sites)`.
+
+    Rounds that subcircuits recorded under a path, such as `0:charge_3`, follow each other in the
+    order in which their paths first occur.
+
+    Args:
+        code: The code whose charges were measured.
+        result: What a simulator's `run` returned.
+        key: The key that was given to `code.measure` or `code.correct`.
+    """
+    if not isinstance(result, cirq.Result):
+        raise TypeError(f"Expected the cirq.Result of run(), got {type(result).__name__}.")
+    names, count = charge_keys(code, key), len(code.group.classes)
+    found: dict[str, list[np.ndarray]] = {}
+    for full, record in result.records.items():
+        found.setdefault(full.rpartition(":")[2], []).append(record)
+    if not found.keys() >= set(names) or f"{key}_{len(names)}" in found:
+        raise ValueError(
+            f"The charges of {code} have the keys {names[0]} to {names[-1]}, but this result has "
+            f"{len(found)} keys, starting with {list(found)[:3]}. Pass the code and the key that "
+            "the circuit was built with."
+        )
+    sites = [np.concatenate([_digits(r, count) for r in found[name]], axis=1) for name in names]
+    if {site.shape[1:] for site in sites} != {(sites[0].shape[1], 1)}:
+        raise ValueError(f"The keys {key}_* do not hold one irrep for each site and round.")
+    syndromes = np.concatenate(sites, axis=2)
+    code.group.check_irrep(int(syndromes.max(initial=0)))
+    return syndromes
+
+
+def postselect(code: GaugeCode, result: cirq.Result, key: str = "charge") -> PostSelection:
+    """Keeps the repetitions in which every site was neutral in every round."""
+    accepted = ~read_syndromes(code, result, key).any(axis=(1, 2))
+    records = {name: record[accepted] for name, record in result.records.items()}
+    kept = cirq.ResultDict(params=result.params, records=records)
+    if not accepted.size:
+        raise ValueError("This result has no repetitions to select from.")
+    return PostSelection(kept, Tally.of(accepted.astype(float)).estimate(ALL_SAMPLED, "sampled"))
+
+
+def _digits(record: np.ndarray, count: int) -> NDArray[np.int64]:
+    """A record as int64. Cirq's simulators keep one byte, which is signed at a circuit's end."""
+    if record.dtype.itemsize > 1:
+        return record.astype(np.int64)
+    if count > 256:
+        raise ValueError(
+            f"This result holds one byte for each of {count} irreps, so labels were lost. "
+            "cirq_gauge.TensorNetworkSimulator keeps them whole."
+        )
+    return record.astype(np.uint8).astype(np.int64)

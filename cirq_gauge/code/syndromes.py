@@ -1,0 +1,71 @@
+"""The measurement of Gauss's law."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import cirq
+
+from cirq_gauge.code.encoding import colour_sites
+from cirq_gauge.code.links import Links
+from cirq_gauge.code.variables import legs_of, undo
+from cirq_gauge.gates import FourierGate, InverseGate, MultiplyGate, measure_irrep
+
+
+def charge_keys(code: Links, key: str) -> list[str]:
+    """The measurement key of each site."""
+    if not isinstance(key, str) or ":" in key:
+        raise ValueError(f"key must be text without a colon, got {key!r}.")
+    return [f"{key}_{site}" for site in range(code.lattice.num_sites)]
+
+
+def ancilla_at(code: Links, site: int | None) -> cirq.Qid:
+    """The ancilla of a site, or for None the one that all sites share."""
+    return cirq.NamedQid("ancilla" if site is None else f"ancilla_{site}", code.group.order)
+
+
+def controlled_transformation(code: Links, site: int, ancilla: cirq.Qid) -> list[cirq.Operation]:
+    """The paper's gates that take |g> of the ancilla to |g^-1>, and apply T_g at the site."""
+    group, star = code.group, legs_of(code, code.lattice.stars[site])
+    return [
+        *(MultiplyGate(group, "left").on(ancilla, qudit) for qudit, sign in star if sign > 0),
+        InverseGate(group).on(ancilla),
+        *(MultiplyGate(group, "right").on(ancilla, qudit) for qudit, sign in star if sign < 0),
+    ]
+
+
+def measure_charges(
+    code: Links, key: str, *, per_site: bool, keep: bool = False
+) -> Iterator[cirq.OP_TREE]:
+    """Measures the irrep of every site.
+
+    Args:
+        code: The group and lattice.
+        key: The stem of the measurement keys.
+        per_site: Whether each site has its own ancilla and pointer, so that half of the sites of
+            a bipartite lattice are measured at once.
+        keep: Whether to leave |sigma_mq> in an ancilla at each site, for the U_sigma recovery.
+    """
+    group, lattice, keys = code.group, code.lattice, charge_keys(code, key)
+    sites = list(range(lattice.num_sites))
+    if per_site:
+        sites.sort(key=colour_sites(lattice).__getitem__)
+    for site in sites:
+        ancilla = ancilla_at(code, site if per_site or keep else None)
+        pointer = cirq.NamedQid(f"pointer_{site}" if per_site else "pointer", len(group.classes))
+        add_fluxes = [
+            FourierGate(group, inverse=True).on(ancilla),
+            *controlled_transformation(code, site, ancilla),
+            FourierGate(group).on(ancilla),
+        ]
+        yield add_fluxes
+        if group.is_abelian:
+            yield cirq.measure(ancilla, key=keys[site])
+        else:
+            yield measure_irrep(group, ancilla, pointer, key=keys[site])
+        if keep:
+            continue
+        if site == lattice.root and not group.is_abelian:
+            # Discarding m and n randomises the vector of a charge. At the root that is data.
+            yield undo(add_fluxes)
+        yield cirq.reset(ancilla)

@@ -1,0 +1,50 @@
+"""Changes of variables that bring a gauge transformation or a loop onto one qudit."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Sequence
+
+import cirq
+
+from cirq_gauge.code.links import Links
+from cirq_gauge.gates import InverseGate, MultiplyGate
+from cirq_gauge.groups import FiniteGroup
+
+Leg = tuple[cirq.Qid, int]
+"""A link's qudit and a sign: +1 if it leaves a site or runs along a path, else -1."""
+
+
+def legs_of(code: Links, steps: Iterable[Sequence[int]], *, fixed: bool = False) -> list[Leg]:
+    """The legs of a star or a path. With `fixed`, the tree's links are left out."""
+    tree = set(code.lattice.tree) if fixed else ()
+    return [(code.qudits[link], sign) for link, sign in steps if link not in tree]
+
+
+def spread(group: FiniteGroup, pivot: Leg, star: Iterable[Leg]) -> list[cirq.Operation]:
+    """Gates after which T_g on a whole star does what it did before on the `pivot` leg alone.
+
+    They apply to the other legs the transformation that takes the identity to the pivot's value.
+    """
+    control, own = pivot
+    return [
+        MultiplyGate(group, "left" if sign > 0 else "right", inverse=sign != own).on(control, qudit)
+        for qudit, sign in star
+        if qudit != control
+    ]
+
+
+def gather(group: FiniteGroup, pivot: Leg, star: Iterable[Leg]) -> list[cirq.Operation]:
+    """The inverse of `spread`, after which the pivot holds the charge of the whole star."""
+    return undo(spread(group, pivot, star))
+
+
+def holonomy(group: FiniteGroup, path: Sequence[Leg]) -> list[cirq.Operation]:
+    """Gates that put the product along a path of distinct qudits into the last of them."""
+    turns = [InverseGate(group).on(qudit) for qudit, sign in path if sign < 0]
+    pairs = itertools.pairwise(qudit for qudit, _ in path)
+    return turns + [MultiplyGate(group).on(*pair) for pair in pairs]
+
+
+def undo(gates: Sequence[cirq.Operation]) -> list[cirq.Operation]:
+    return [cirq.inverse(gate) for gate in reversed(gates)]

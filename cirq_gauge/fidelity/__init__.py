@@ -1,0 +1,8 @@
+"""Fix the gauge, or keep it? The answers are here, and each method has a subfolder."""
+
+from cirq_gauge.fidelity.comparison import compare
+from cirq_gauge.fidelity.crossing import crossover
+from cirq_gauge.fidelity.guarantee import guaranteed_fidelity
+from cirq_gauge.fidelity.result import Comparison
+
+__all__ = ["Comparison", "compare", "crossover", "guaranteed_fidelity"]

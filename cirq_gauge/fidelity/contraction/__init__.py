@@ -1,0 +1,1 @@
+"""Fidelities by tensor network, one shot at a time. docs/contraction.md gives the method."""

@@ -1,0 +1,159 @@
+"""The eps_c / eps at which restoring Gauss's law draws level with fixing the gauge."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cirq_gauge import decoders
+from cirq_gauge._common.estimate import Z95, Estimate
+from cirq_gauge._common.limits import check_count, check_probability
+from cirq_gauge._common.sampling import Strata, Tally, log_all, resolve_seed
+from cirq_gauge.code import GaugeCode
+from cirq_gauge.decoders import Decoder
+from cirq_gauge.fidelity import comparison
+from cirq_gauge.fidelity.labels.shots import GuaranteeSampler
+from cirq_gauge.noise import biased_noise
+from cirq_gauge.theory.states import State
+
+_METHOD = "interpolated log(restored / fixed)"
+
+
+class Gain(NamedTuple):
+    """The log of restored over gauge-fixed fidelity at one fraction. It is close to linear."""
+
+    fraction: float
+    value: float
+    stderr: float
+    shots: int
+    skipped: int
+
+
+def log_gain(fraction: float, restored: tuple[Tally, Strata], fixed: tuple[Tally, Strata]) -> Gain:
+    (a, a_error), (b, b_error) = (tally.log_fidelity(strata) for tally, strata in (restored, fixed))
+    both = restored[0] + fixed[0]
+    return Gain(fraction, a - b, math.hypot(a_error, b_error), both.shots, both.skipped)
+
+
+def crossover(
+    subject: GaugeCode | State,
+    eps: float,
+    decoder: str | Decoder = decoders.builtin.DEFAULT,
+    *,
+    shots: int = 10_000,
+    seed: int | None = None,
+) -> Estimate:
+    """The eps_c / eps above which restoration beats gauge fixing, under `biased_noise`.
+
+    Args:
+        subject: A state, to compare its restored and gauge-fixed fidelities. Or a code, to compare
+            the decoder's guaranteed fidelity with that of gauge fixing, (1 - eps)^(N_L - N_T).
+        eps: The error rate of one link.
+        decoder: `bp`, `matching`, `med`, `tree`, or your own `Decoder`.
+        shots: Shots at each of the three fractions that give the result. A search with a fifth
+            as many at five fractions comes first.
+        seed: The same seed gives the same result.
+
+    Returns:
+        The fraction, or NaN with the reason in `note` if one side wins at every fraction.
+    """
+    eps, shots = check_probability("eps", eps), check_count("shots", shots)
+    if not isinstance(subject, GaugeCode):
+        comparison.check_job(subject, comparison.DEFAULT_MAX_SIZE)
+    rng = np.random.default_rng(resolve_seed(seed))
+
+    def measure(fraction: float, count: int) -> Gain:
+        return log_gain(fraction, *_samples(subject, eps, fraction, decoder, rng, count))
+
+    pilot = [measure(fraction, max(100, shots // 5)) for fraction in (0, 0.25, 0.5, 0.75, 1)]
+    guess = root(pilot)
+    if math.isnan(guess.value):
+        return guess
+    # Fresh shots, so that the search does not bias the result.
+    step = min(0.25, max(0.01, 3 * guess.stderr))
+    low = min(max(0.0, guess.value - step), 1 - 2 * step)
+    far = 0.0 if low > 0.5 - step else 1.0
+    final = [measure(fraction, shots) for fraction in (low, min(1.0, low + 2 * step), far)]
+    return root(final)
+
+
+def _samples(
+    subject: GaugeCode | State,
+    eps: float,
+    fraction: float,
+    decoder: str | Decoder,
+    rng: np.random.Generator,
+    shots: int,
+) -> list[tuple[Tally, Strata]]:
+    """The restored and the gauge-fixed fidelity."""
+    code = subject if isinstance(subject, GaugeCode) else subject.code
+    noise = biased_noise(code.group, eps, eps * fraction)
+    if isinstance(subject, GaugeCode):
+        labels = GuaranteeSampler(code, noise, decoder)
+        fixed = Strata.exact(log_all(len(code.lattice.free_links), eps))
+        return [(labels.tally(rng, shots), labels.strata), (Tally(), fixed)]
+
+    from cirq_gauge.fidelity.contraction.shots import ShotSampler
+
+    bound = decoders.decoder(decoder, code.group, code.lattice, noise)
+    sampler = ShotSampler(subject, noise, bound, comparison.DEFAULT_MAX_SIZE)
+    exact = sampler.exact(names := ["restored", "fixed"])
+    return [
+        (Tally(), Strata.exact(math.log(exact[name]) if exact[name] else -math.inf))
+        if name in exact
+        else (sampler.tally(rng, shots, name), sampler.strata[name])
+        for name in names
+    ]
+
+
+def root(gains: list[Gain]) -> Estimate:
+    """Where the gain passes zero, by the line through the two gains on either side.
+
+    The error has two parts: that of the samples, and the shift that a parabola through a third
+    gain would make.
+    """
+    points = sorted(g for g in gains if math.isfinite(g.value) and g.stderr < 0.6)
+    shots, skipped = sum(g.shots for g in gains), sum(g.skipped for g in gains)
+
+    def none(why: str) -> Estimate:
+        return Estimate(math.nan, math.nan, _METHOD, shots=shots, skipped=skipped, note=why)
+
+    dropped = len(gains) - len(points)
+    note = f"{dropped} fractions left out, where too few shots succeeded" if dropped else ""
+    if len(points) < 2:
+        return none(note or "a crossover needs fidelities at two fractions or more")
+    level = [abs(g.value) <= Z95 * g.stderr + 1e-12 for g in points]
+    span = f"at every fraction from {points[0].fraction:g} to {points[-1].fraction:g}"
+    if all(level):
+        return none(f"the fidelities are too close to call {span}")
+    pairs = list(itertools.pairwise(points))
+    crossings = [(a, b) for a, b in pairs if (a.value > 0) != (b.value > 0)]
+    if not crossings and not (level[0] or level[-1]):
+        winner = "restoration" if points[0].value > 0 else "gauge fixing"
+        return none("; ".join(filter(None, [f"{winner} wins {span}", note])))
+    a, b = (crossings or [pairs[-1] if level[-1] else pairs[0]])[0]
+    slope = (b.value - a.value) / (b.fraction - a.fraction)
+    value = a.fraction - a.value / slope
+    share = (value - a.fraction) / (b.fraction - a.fraction)
+    errors = [(1 - share) * a.stderr / slope, share * b.stderr / slope]
+    notes = [note]
+    if others := [g for g in points if g is not a and g is not b]:
+        c = min(others, key=lambda g: abs(g.fraction - value))
+        bend = ((c.value - b.value) / (c.fraction - b.fraction) - slope) / (c.fraction - a.fraction)
+        errors.append(bend * (value - a.fraction) * (value - b.fraction) / slope)
+    else:
+        notes.append("two fractions only, so the error leaves out curvature")
+    if len(crossings) > 1:
+        errors.append(crossings[-1][1].fraction - value)
+        notes.append("the fidelities cross more than once")
+    if slope < 0:
+        notes.append("restoration wins below this fraction, not above")
+    stderr, value = math.hypot(*errors), min(1.0, max(0.0, value))
+    interval = max(0.0, value - Z95 * stderr), min(1.0, value + Z95 * stderr)
+    note = "; ".join(filter(None, notes))
+    return Estimate(
+        value, stderr, _METHOD, interval=interval, shots=shots, skipped=skipped, note=note
+    )

@@ -1,0 +1,43 @@
+"""The fidelity that a decoder guarantees for every state."""
+
+from __future__ import annotations
+
+import cirq
+import numpy as np
+
+from cirq_gauge import decoders
+from cirq_gauge._common.estimate import Estimate
+from cirq_gauge._common.limits import check_count
+from cirq_gauge._common.sampling import resolve_seed
+from cirq_gauge.code.gauge_code import GaugeCode
+from cirq_gauge.decoders import Decoder
+from cirq_gauge.fidelity.labels.shots import GuaranteeSampler
+
+__all__ = ["guaranteed_fidelity"]
+
+METHOD = "sampled irrep labels"
+
+
+def guaranteed_fidelity(
+    code: GaugeCode,
+    noise: cirq.Gate,
+    decoder: str | Decoder = decoders.builtin.DEFAULT,
+    *,
+    shots: int = 10_000,
+    seed: int | None = None,
+) -> Estimate:
+    """The probability that no L_g error occurs and every Gamma error lies in the decoder's forest.
+
+    Such errors are undone exactly, so this is a lower bound on the restored fidelity of every
+    neutral state. It takes no contraction, and its cost is linear in the lattice.
+
+    Args:
+        code: The group and lattice.
+        noise: A channel on one link that is diagonal in the L_g Gamma basis.
+        decoder: `bp`, `matching`, `med`, `tree`, or your own `Decoder`.
+        shots: How many sets of Gamma errors to draw and decode.
+        seed: The same seed gives the same result.
+    """
+    shots, rng = check_count("shots", shots), np.random.default_rng(resolve_seed(seed))
+    sampler = GuaranteeSampler(code, noise, decoder)
+    return sampler.tally(rng, shots).estimate(sampler.strata, METHOD)

@@ -1,0 +1,317 @@
+"""A matrix product state whose sites move, join and leave."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Callable, Mapping, Sequence
+
+import cirq
+import numpy as np
+
+from cirq_gauge.simulator.factor import Truncation, orthogonalise, require_room
+
+Action = Callable[[np.ndarray], np.ndarray]
+"""A linear map on a tensor `(rest, d_1, ..., d_k, rest)`. It must leave its input as it is."""
+
+_CHUNK = 2**21
+
+
+class Chain(cirq.QuantumStateRepresentation):
+    """A normalised pure state of numbered qudits.
+
+    Tensors left of the centre are left isometries, and those right of it right isometries. No
+    array is ever changed in place, so copies share them.
+
+    Attributes:
+        loose: The vector of each qudit that is known to be in a product with the rest.
+        sites: The other qudits, from left to right.
+        tensors: Their tensors, with the axes (left bond, qudit, right bond).
+        centre: The position of the tensor that carries the norm.
+        phase: A global phase.
+        ranks: The order that sites return to. A qudit with no rank stays where a gate left it.
+        truncation: The limits on a bond, and what they have cost.
+    """
+
+    def __init__(
+        self, loose: dict[int, np.ndarray], ranks: Mapping[int, int], truncation: Truncation
+    ) -> None:
+        self.loose = loose
+        self.sites: list[int] = []
+        self.tensors: list[np.ndarray] = []
+        self.centre = 0
+        self.phase = 1 + 0j
+        self.ranks = ranks
+        self.truncation = truncation
+        self._away: list[int] = []
+
+    def copy(self, deep_copy_buffers: bool = True) -> Chain:
+        other = copy.copy(self)
+        for name in ("loose", "sites", "tensors", "truncation", "_away"):
+            setattr(other, name, copy.copy(getattr(self, name)))
+        return other
+
+    def renumbered(self, numbers: Sequence[int]) -> Chain:
+        """A copy in which qudit q is called `numbers[q]`."""
+        other = self.copy()
+        other.loose = {numbers[q]: vector for q, vector in self.loose.items()}
+        other.ranks = {numbers[q]: rank for q, rank in self.ranks.items()}
+        other.sites, other._away = ([numbers[q] for q in qs] for qs in (self.sites, self._away))
+        return other
+
+    def load(self, tensor: np.ndarray, order: Sequence[int]) -> None:
+        """Replaces a product state by a dense one, whose axis q belongs to qudit q."""
+        self.loose, self.sites = {}, list(order)
+        self._store(0, 0, tensor.transpose(order)[None, ..., None])
+
+    def apply_local(self, qudit: int, unitary: np.ndarray) -> None:
+        """Applies a unitary to one qudit, which keeps the isometries."""
+        if qudit in self.loose:
+            self.loose[qudit] = unitary @ self.loose[qudit]
+        else:
+            at = self.sites.index(qudit)
+            self.tensors[at] = unitary @ self.tensors[at]
+
+    def apply(self, qudits: Sequence[int], action: Action, *, unitary: bool = True) -> None:
+        """Applies a map that keeps the norm of this state. Distant qudits are brought together."""
+        if len(qudits) <= 2 and self._apply_loose(qudits, action):
+            return
+        start = self._gather(qudits)
+        stop = start + len(qudits)
+        axes = [0, *(self.sites.index(q, start) - start + 1 for q in qudits), len(qudits) + 1]
+        block = action(self._merge(start, stop).transpose(axes))
+        self._store(start, stop, block.transpose(np.argsort(axes)))
+        if not unitary:
+            self._compress()
+
+    def density(self, qudits: Sequence[int]) -> np.ndarray:
+        """The reduced density matrix of qudits that a channel is about to act on."""
+        if len(qudits) == 1 and qudits[0] in self.loose:
+            return np.outer(self.loose[qudits[0]], self.loose[qudits[0]].conj())
+        start = self._gather(qudits)
+        axes = [self.sites.index(q, start) - start + 1 for q in qudits]
+        block = self._merge(start, start + len(qudits)).transpose(*axes, 0, -1)
+        rows = block.reshape(math.prod(block.shape[:-2]), -1)
+        return rows @ rows.conj().T
+
+    def measure(
+        self, axes: Sequence[int], seed: cirq.RANDOM_STATE_OR_SEED_LIKE = None
+    ) -> list[int]:
+        """Measures qudits, which then leave the chain."""
+        prng = cirq.value.parse_random_state(seed)
+        wanted = set(axes)
+        order = [q for q in axes if q in self.loose] + [q for q in self.sites if q in wanted]
+        values = {qudit: self._measure(qudit, prng) for qudit in order}
+        return [values[qudit] for qudit in axes]
+
+    def sample(
+        self, axes: Sequence[int], repetitions: int = 1, seed: cirq.RANDOM_STATE_OR_SEED_LIKE = None
+    ) -> np.ndarray:
+        """Samples of these qudits, all drawn in one pass along the chain, with no collapse."""
+        prng, column = cirq.value.parse_random_state(seed), {q: i for i, q in enumerate(axes)}
+        samples = np.empty((repetitions, len(axes)), np.int64)
+        for qudit in axes:
+            if qudit in self.loose:
+                weights = abs(self.loose[qudit]) ** 2
+                samples[:, column[qudit]] = draw(weights, prng.random(repetitions))
+        stop = max((at + 1 for at, q in enumerate(self.sites) if q in column), default=0)
+        if not stop:
+            return samples
+        self.move_centre(0)
+        size = max(1, _CHUNK // max(tensor[0].size for tensor in self.tensors))
+        for rows in np.split(samples, range(size, repetitions, size)):
+            left, each = np.ones((len(rows), 1), complex), np.arange(len(rows))
+            for qudit, tensor in zip(self.sites[:stop], self.tensors, strict=False):
+                options = np.tensordot(left, tensor, 1)
+                weights = (options.real**2 + options.imag**2).sum(axis=2)
+                values = draw(weights, prng.random(len(rows)))
+                left = options[each, values] / np.sqrt(weights[each, values])[:, None]
+                if qudit in column:
+                    rows[:, column[qudit]] = values
+        return samples
+
+    def settle(self, keep: Sequence[int] = ()) -> None:
+        """Returns each displaced qudit to its place in the order, apart from those in `keep`."""
+        for qudit in [q for q in self._away if q not in keep]:
+            at = self.sites.index(qudit)
+            self.move(at, self._home(qudit, at))
+            self._away.remove(qudit)
+
+    def insert(self, qudit: int, at: int) -> None:
+        """Puts a loose qudit into the chain, with the bond there passing through it."""
+        bond = self.tensors[at - 1].shape[2] if at else 1
+        require_room(bond * len(self.loose[qudit]), bond)
+        self.centre += bool(self.sites) and at <= self.centre
+        self.sites.insert(at, qudit)
+        self.tensors.insert(at, np.eye(bond)[:, None, :] * self.loose.pop(qudit)[:, None])
+
+    def move(self, source: int, target: int) -> None:
+        """Moves a site to another position by swaps."""
+        step = 1 if target > source else -1
+        for at in range(source, target, step):
+            first = min(at, at + step)
+            block = self._merge(first, first + 2).swapaxes(1, 2)
+            self.sites[at], self.sites[at + step] = self.sites[at + step], self.sites[at]
+            self._store(first, first + 2, block, rightward=step > 0)
+
+    def reverse(self) -> None:
+        self.sites.reverse()
+        self.tensors = [tensor.T for tensor in reversed(self.tensors)]
+        self.centre = len(self.sites) - 1 - self.centre
+
+    def move_centre(self, target: int) -> None:
+        while self.centre != target:
+            self._step(target > self.centre, orthogonalise)
+
+    def _step(self, rightward: bool, factor: Callable[..., tuple[np.ndarray, np.ndarray]]) -> bool:
+        """Moves the centre over one bond. Returns whether that bond shrank."""
+        at = self.centre
+        bond, dim, other = self.tensors[at].shape
+        if rightward:
+            left, right = factor(self.tensors[at].reshape(-1, other), rightward=True)
+            self.tensors[at] = left.reshape(bond, dim, -1)
+            self.tensors[at + 1] = _join(right, self.tensors[at + 1])
+        else:
+            left, right = factor(self.tensors[at].reshape(bond, -1), rightward=False)
+            self.tensors[at] = right.reshape(-1, dim, other)
+            self.tensors[at - 1] = _join(self.tensors[at - 1], left)
+        self.centre += 1 if rightward else -1
+        return len(right) < (other if rightward else bond)
+
+    def _compress(self) -> None:
+        """Shrinks bonds outward from the centre. Past a bond that keeps its rank, all do."""
+        start = self.centre
+        while self.centre < len(self.sites) - 1 and self._step(True, self.truncation.split):
+            pass
+        self.move_centre(start)
+        while self.centre > 0 and self._step(False, self.truncation.split):
+            pass
+
+    def _is_settled(self, qudit: int) -> bool:
+        return qudit in self.ranks and qudit not in self._away
+
+    def _home(self, qudit: int, at: int) -> int:
+        """The position nearest to `at` in which a qudit is in order with the settled ones."""
+        rank, home = self.ranks.get(qudit, math.inf), at
+        for step, end in ((-1, -1), (1, len(self.sites))):
+            for place in range(at + step, end, step):
+                if self._is_settled(other := self.sites[place]):
+                    if step * (self.ranks[other] - rank) > 0:
+                        break
+                    home = place
+        return home
+
+    def _gather(self, qudits: Sequence[int]) -> int:
+        """Brings qudits next to one of them, the anchor. Returns where their block starts."""
+        if len(qudits) > 1:
+            self.settle(keep=qudits)
+        # Of two qudits the second stays, since a control tends to go on to further targets.
+        mobility = [(q in self.loose, q not in self.ranks, q in self._away) for q in qudits]
+        steady = [q for q, level in zip(qudits, mobility, strict=True) if level == min(mobility)]
+        if len(steady) > 2 and steady[0] not in self.loose:
+            steady.sort(key=self.sites.index)
+        anchor = steady[len(steady) // 2]
+        if anchor in self.loose:
+            self.insert(anchor, self._home(anchor, len(self.sites)))
+
+        start = self.sites.index(anchor)
+        stop = start + 1
+        places = [self.sites.index(q) for q in qudits if q != anchor and q not in self.loose]
+        for at in sorted(places, key=lambda at: abs(at - start)):
+            target = start - 1 if at < start else stop
+            start, stop = min(start, target), max(stop, target + 1)
+            self.move(at, target)
+        for qudit in qudits:
+            if qudit in self.loose:
+                before = self.ranks.get(qudit, math.inf) < self.ranks.get(anchor, -1)
+                self.insert(qudit, start if before else stop)
+                stop += 1
+        self._away += [q for q in qudits if q != anchor and self._is_settled(q)]
+        for at, qudit in enumerate(self.sites[start:stop], start):
+            if qudit in self._away and self._home(qudit, at) == at:
+                self._away.remove(qudit)
+        return start
+
+    def _merge(self, start: int, stop: int) -> np.ndarray:
+        """The product of a block of tensors, with the centre inside it."""
+        self.move_centre(min(max(self.centre, start), stop - 1))
+        block, *others = self.tensors[start:stop]
+        if others:
+            columns = math.prod(tensor.shape[1] for tensor in others) * others[-1].shape[2]
+            require_room(block.shape[0] * block.shape[1], columns)
+        for tensor in others:
+            block = _join(block, tensor)
+        return block
+
+    def _store(self, start: int, stop: int, block: np.ndarray, *, rightward: bool = True) -> None:
+        """Splits a block into sites again. Only a pair can leave the centre on its left."""
+        tensors = []
+        while block.ndim > 3:
+            matrix = block.reshape(block.shape[0] * block.shape[1], -1)
+            left, right = self.truncation.split(matrix, rightward=rightward)
+            tensors.append(left.reshape(*block.shape[:2], -1))
+            block = right.reshape(-1, *block.shape[2:])
+        self.tensors[start:stop] = [*tensors, block]
+        self.centre = start + len(tensors) * rightward
+
+    def _apply_loose(self, qudits: Sequence[int], action: Action) -> bool:
+        """Applies a map to one or two loose qudits, if it leaves them in a product state."""
+        if not all(qudit in self.loose for qudit in qudits):
+            return False
+        if len(qudits) == 1:
+            self.loose[qudits[0]] = action(self.loose[qudits[0]][None, :, None]).ravel()
+            return True
+        pair = action(np.outer(*(self.loose[q] for q in qudits))[None, :, :, None])[0, :, :, 0]
+        second = pair[abs(pair).max(axis=1).argmax()]
+        second = second / np.linalg.norm(second)
+        first = pair @ second.conj()
+        if abs(pair - np.outer(first, second)).max() > 1e-14:
+            return False
+        self.loose.update(zip(qudits, (first / np.linalg.norm(first), second), strict=True))
+        return True
+
+    def _measure(self, qudit: int, prng: np.random.RandomState) -> int:
+        self.truncation.sampled_since |= self.truncation.angle > 0
+        if qudit in self.loose:
+            tensor = self.loose[qudit][None, :, None]
+        else:
+            self.move_centre(self.sites.index(qudit))
+            tensor = self.tensors[self.centre]
+        weights = (abs(tensor) ** 2).sum(axis=(0, 2))
+        value = int(draw(weights, prng.random()))
+        rest = tensor[:, value] / math.sqrt(weights[value])
+        if qudit in self.loose:
+            self.phase *= rest.item()
+        else:
+            self._remove_centre(rest)
+            if weights.sum() - weights[value] > 1e-14:
+                self._compress()
+        self.loose[qudit] = cirq.one_hot(index=value, shape=len(weights), dtype=complex)
+        return value
+
+    def _remove_centre(self, rest: np.ndarray) -> None:
+        """Takes the centre's qudit out, and gives the matrix that remains to a neighbour."""
+        at = self.centre
+        qudit = self.sites.pop(at)
+        del self.tensors[at]
+        if qudit in self._away:
+            self._away.remove(qudit)
+        if at:
+            self.centre -= 1
+            self.tensors[at - 1] = _join(self.tensors[at - 1], rest)
+        elif self.sites:
+            self.tensors[0] = _join(rest, self.tensors[0])
+        else:
+            self.phase *= rest.item()
+
+
+def draw(weights: np.ndarray, uniform: np.ndarray | float) -> np.ndarray:
+    """Indices drawn along the last axis of `weights`, which need not be normalised."""
+    sums = weights.cumsum(axis=-1)
+    return (sums <= (uniform * sums[..., -1])[..., None]).sum(axis=-1)
+
+
+def _join(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Contracts the last axis of one tensor with the first of another."""
+    product = left.reshape(-1, len(right)) @ right.reshape(len(right), -1)
+    return product.reshape(left.shape[:-1] + right.shape[1:])

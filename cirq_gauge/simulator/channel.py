@@ -1,0 +1,69 @@
+"""Kraus operators, grouped so that most draws need not look at the state."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cirq_gauge.simulator.chain import draw
+
+
+class Branch(NamedTuple):
+    """Kraus operators whose total probability is the same in every state.
+
+    Attributes:
+        numbers: Their places in the channel.
+        operators: Their matrices; a single one is scaled to be unitary if it can be.
+        unitary: Whether there is a single, unitary one.
+        diagonal: Whether all are diagonal.
+        trivial: Whether there is only the identity.
+    """
+
+    numbers: list[int]
+    operators: np.ndarray
+    unitary: bool
+    diagonal: bool
+    trivial: bool
+
+
+class Channel:
+    """The branches of a channel, or the one branch of a unitary."""
+
+    def __init__(self, kraus: Sequence[np.ndarray]) -> None:
+        operators = np.array(kraus, complex)
+        eye = np.eye(operators.shape[1])
+        diagonal = [not operator[eye == 0].any() for operator in operators]
+        present = np.flatnonzero(operators.any(axis=(1, 2))).tolist()
+        single = {k for k in present if _is_flat(operators[k])}
+        rest = [k for k in present if k not in single]
+        groups = [[k for k in rest if diagonal[k] == kind] for kind in (True, False)]
+        if not all(_is_flat(operators[group]) for group in groups):
+            groups = [rest]
+        if _is_flat(operators[rest]):
+            groups = [[k] for k in sorted(single)] + groups
+        else:  # It does not preserve the trace. As in Cirq, the state is normalised after it.
+            groups, single = [present], set()
+
+        self._branches, weights = [], []
+        for group in filter(None, groups):
+            part, unitary = operators[group], group[0] in single
+            weights.append(np.vdot(part, part).real / len(eye))
+            part /= np.sqrt(weights[-1])
+            trivial = unitary and abs(part[0] - eye).max() < 1e-14
+            is_diagonal = all(diagonal[k] for k in group)
+            self._branches.append(Branch(group, part, unitary, is_diagonal, trivial))
+        self._weights = np.array(weights)
+
+    def draw(self, prng: np.random.RandomState) -> Branch:
+        if len(self._branches) == 1:
+            return self._branches[0]
+        return self._branches[draw(self._weights, prng.random())]
+
+
+def _is_flat(operators: np.ndarray) -> bool:
+    """Whether the sum of K^dagger K is a multiple of the identity."""
+    rows = operators.reshape(-1, operators.shape[-1])
+    effect = rows.conj().T @ rows
+    return abs(effect - effect[0, 0] * np.eye(len(effect))).max() <= 1e-12 * abs(effect[0, 0])

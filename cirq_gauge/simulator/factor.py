@@ -1,0 +1,91 @@
+"""Matrix factorisations by quimb, and the account of what they discard."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+
+import numpy as np
+
+from cirq_gauge._common.backend import quimb
+from cirq_gauge._common.estimate import Z95, Estimate
+from cirq_gauge._common.limits import require_memory
+
+ROUNDING = 1e-24
+"""A discarded weight below this is rounding error, and no truncation."""
+
+
+def require_room(rows: int, columns: int) -> None:
+    """Refuses a matrix whose SVD, with its copies and workspace, would not fit."""
+    require_memory(
+        16 * 8 * rows * columns,
+        f"A bond of this circuit, which has to be cut out of a {rows} by {columns} matrix,",
+        "Set max_bond, or a lower one, and read fidelity_estimate; or use a narrower circuit, "
+        "and decompose any gate on many qudits.",
+    )
+
+
+def orthogonalise(matrix: np.ndarray, *, rightward: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Two factors, of which the one left behind is an isometry."""
+    absorb = "right" if rightward else "left"
+    left, _, right = quimb().decomp.array_split(np.ascontiguousarray(matrix), "qr", absorb)
+    return left, right
+
+
+@dataclasses.dataclass
+class Truncation:
+    """The limits on a bond, and what they have cost so far.
+
+    Attributes:
+        max_bond: The most singular values kept.
+        cutoff: The most weight dropped in one split, unless `max_bond` drops more.
+        largest_bond: The most that were kept.
+        log_kept: The sum of log(1 - w) over the weights w that were dropped.
+        angle: The sum of arcsin(sqrt(w)), which bounds the angle to the exact state.
+        sampled_since: Whether an outcome was drawn from the state after a truncation.
+    """
+
+    max_bond: int | None = None
+    cutoff: float = 0.0
+    largest_bond: int = 1
+    log_kept: float = 0.0
+    angle: float = 0.0
+    sampled_since: bool = False
+
+    def split(self, matrix: np.ndarray, *, rightward: bool) -> tuple[np.ndarray, np.ndarray]:
+        """Like `orthogonalise`, with the least bond. `matrix` and the product have norm 1."""
+        info = {"error": 0.0}
+        left, values, right = quimb().decomp.array_split(
+            np.ascontiguousarray(matrix),
+            method="svd",
+            absorb=None,
+            max_bond=self.max_bond,
+            cutoff=max(self.cutoff, ROUNDING),
+            cutoff_mode="rsum2",
+            info=info,
+        )
+        kept, dropped = values @ values, info["error"] ** 2
+        if (weight := dropped / (kept + dropped)) > ROUNDING:
+            self.log_kept += math.log1p(-weight)
+            self.angle += math.asin(math.sqrt(weight))
+        self.largest_bond = max(self.largest_bond, len(values))
+        values = values / math.sqrt(kept)
+        return (left, values[:, None] * right) if rightward else (left * values, right)
+
+    def fidelity(self) -> Estimate:
+        """The fidelity with the exact state. Its interval is a bound, and no 95% interval."""
+        if not self.angle:
+            return Estimate(1.0)
+        value = math.exp(self.log_kept)
+        low = min(value, math.cos(min(self.angle, math.pi / 2)) ** 2)
+        note = f"at least {low:.6g}" if low > 1e-12 else "the lower bound is 0"
+        if self.sampled_since:
+            note += " on average over outcomes"
+        return Estimate(
+            value,
+            max(1 - low, self.angle**2 if self.angle < 1e-4 else 0) / (2 * Z95),
+            "product of the weights kept",
+            interval=(low, 1.0),
+            log_value=self.log_kept,
+            note=note,
+        )

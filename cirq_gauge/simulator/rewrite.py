@@ -1,0 +1,190 @@
+"""Finds the part of a circuit that can run in a code's `Frame`."""
+
+from __future__ import annotations
+
+import collections
+import functools
+import itertools
+from collections.abc import Hashable, Iterator, Sequence
+from typing import NamedTuple
+
+import cirq
+import networkx as nx
+
+from cirq_gauge.code import GaugeCode, Recovery
+from cirq_gauge.code.encoding import encoding_permutation
+from cirq_gauge.code.syndromes import ancilla_at, controlled_transformation
+from cirq_gauge.code.variables import undo
+from cirq_gauge.gates import MultiplyGate
+from cirq_gauge.gates.permutations import PermutationGate
+from cirq_gauge.simulator.frame import Frame
+from cirq_gauge.simulator.schedule import Step, wires_of
+
+_FRAME = "frame"  # The wire that keeps the steps inside the frame in order.
+
+
+class Program(NamedTuple):
+    """Steps, and the sets of qudits that they join in ways that no operation shows."""
+
+    steps: list[Step]
+    hints: Sequence[Sequence[cirq.Qid]] = ()
+
+
+class _Graph:
+    """Operations, each with its neighbours before (-1) and after (+1) it on each wire."""
+
+    def __init__(self, ops: Sequence[cirq.Operation]) -> None:
+        self.ops = ops
+        self.neighbour: dict[tuple[int, Hashable, int], int] = {}
+        self.taken: set[int] = set()
+        self._places = collections.defaultdict(list)
+        last: dict[Hashable, int] = {}
+        for index, op in enumerate(ops):
+            if isinstance(op.gate, PermutationGate):
+                self._places[op].append(index)
+            for wire in wires_of(op):
+                if wire in last:
+                    self.neighbour[last[wire], wire, 1] = index
+                    self.neighbour[index, wire, -1] = last[wire]
+                last[wire] = index
+
+    def copies(self, pattern: _Graph, start: int = 0) -> Iterator[dict[int, int]]:
+        """Takes each copy of the connected part of `pattern` around one of its operations."""
+        for index in self._places[pattern.ops[start]]:
+            if match := self._grow(pattern, start, index):
+                self.taken.update(match.values())
+                yield match
+
+    def first_copy(self, ops: Sequence[cirq.Operation]) -> list[int] | None:
+        """Takes the first copy of each connected part of these operations."""
+        pattern, found = _Graph(ops), dict[int, int]()
+        for start in range(len(ops)):
+            if start not in found:
+                found |= next(self.copies(pattern, start), {})
+                if start not in found:
+                    return None
+        return list(found.values())
+
+    def _grow(self, pattern: _Graph, start: int, index: int) -> dict[int, int] | None:
+        match, queue = {start: index}, [start]
+        for own in queue:
+            if match[own] in self.taken or self.ops[match[own]] != pattern.ops[own]:
+                return None
+            for wire, side in itertools.product(pattern.ops[own].qubits, (-1, 1)):
+                if (other := pattern.neighbour.get((own, wire, side))) is None:
+                    continue
+                image = self.neighbour.get((match[own], wire, side))
+                if other not in match and image is not None:
+                    match[other] = image
+                    queue.append(other)
+                if image is None or match[other] != image:
+                    return None
+        return match
+
+    def sorted_with(self, blocks: Sequence[Sequence[int]]) -> list[int] | None:
+        """The operations in order, with each block as its first one; None if it is not whole."""
+        leader = list(range(len(self.ops)))
+        for block in blocks:
+            first = min(block)
+            for index in block:
+                leader[index] = first
+        graph = nx.DiGraph()
+        graph.add_nodes_from(leader)
+        pairs = ((leader[a], leader[b]) for (a, _, side), b in self.neighbour.items() if side > 0)
+        graph.add_edges_from((a, b) for a, b in pairs if a != b)
+        try:
+            return list(nx.lexicographical_topological_sort(graph))
+        except nx.NetworkXUnfeasible:
+            return None
+
+
+def in_frame(
+    ops: Sequence[cirq.Operation], code: GaugeCode | None, *, need_state: bool
+) -> Program | None:
+    """Steps equal to `ops` that put off the encoder, or None if the circuit has no use for that.
+
+    The frame lasts from a code's encoder for as long as its links see only operations on one link,
+    measurements of Gauss's law and transport without noise. At anything else the encoder is
+    applied after all. At the end it is applied only if `need_state` is set.
+
+    Without a `code`, that of the first `Recovery` is taken.
+    """
+    if code is not None:
+        links = code.qudits
+    elif recovery := next((op for op in ops if isinstance(op, Recovery)), None):
+        code, links = recovery.code, recovery.qubits[: recovery.code.lattice.num_links]
+    else:
+        return None
+    graph = _Graph(ops)
+    actual, frame = dict(zip(code.qudits, links, strict=True)), Frame(code, links)
+    encoder = [op.transform_qubits(actual) for op in encoding_permutation(code)]
+    if not (opening := graph.first_copy(encoder)):
+        return None
+    closing = graph.first_copy(undo(encoder))
+    blocks = {min(block): (block, step) for block, step in _transformations(graph, code, frame)}
+    order = graph.sorted_with([opening, *filter(None, [closing]), *(b for b, _ in blocks.values())])
+    if order is None:
+        return None
+
+    members = {first: sorted(block) for first, (block, _) in blocks.items()}
+    if closing:
+        members[min(closing)] = sorted(closing)
+    turn = Step((_FRAME, *links), lambda state: state.run(frame.turns), True)
+    steps, inside, own = [], False, set(links)
+    for index in order:
+        op = ops[index]
+        if index == min(opening):
+            steps.append(turn)
+            inside = True
+        elif not inside or (own.isdisjoint(op.qubits) and index not in blocks):
+            steps += [Step.of(ops[i]) for i in members.get(index, [index])]
+        elif index in blocks:
+            steps.append(blocks[index][1])
+        elif act := _translated(op, code, frame):
+            others = [wire for wire in wires_of(op) if wire not in own]
+            steps.append(Step((_FRAME, *others), act, cirq.has_unitary(op)))
+        else:
+            steps.append(turn)
+            inside = False
+            if not (closing and index == min(closing)):
+                steps += map(Step.of, [*encoder, op])
+    if inside and need_state:
+        steps += [turn, *map(Step.of, encoder)]
+    return Program(steps, [[links[link] for link, _ in star] for star in code.lattice.stars])
+
+
+def _translated(op: cirq.Operation, code: GaugeCode, frame: Frame) -> functools.partial | None:
+    """What an operation on links does in the frame, if the frame can hold it."""
+    if isinstance(op, Recovery):
+        plain = op.method == "transport" and op.noise_model is None
+        if plain and op.code == code and op.qubits == frame.links:
+            return functools.partial(frame.recover, recovery=op)
+    elif len(op.qubits) == 1:
+        return functools.partial(frame.act_on_link, op=op)
+    return None
+
+
+def _transformations(
+    graph: _Graph, code: GaugeCode, frame: Frame
+) -> Iterator[tuple[list[int], Step]]:
+    """Each run of gates in which an ancilla controls a gauge transformation, with its step."""
+    number = {qudit: link for link, qudit in enumerate(frame.links)}
+    actual = dict(zip(code.qudits, frame.links, strict=True))
+    visits = dict.fromkeys(
+        (op.qubits[0], site)
+        for op in graph.ops
+        if op.gate in (MultiplyGate(code.group, "left"), MultiplyGate(code.group, "right"))
+        if op.qubits[0] not in number and op.qubits[1] in number
+        for site in code.lattice.ends[number[op.qubits[1]]]
+    )
+    shared = ancilla_at(code, None)
+    for (ancilla, site), inverse in itertools.product(visits, (False, True)):
+        actual[shared] = ancilla
+        gates = [
+            op.transform_qubits(actual) for op in controlled_transformation(code, site, shared)
+        ]
+        pattern = _Graph(undo(gates) if inverse else gates)
+        start = next(i for i, op in enumerate(pattern.ops) if len(op.qubits) == 2)
+        act = functools.partial(frame.transform, site=site, ancilla=ancilla, inverse=inverse)
+        for match in graph.copies(pattern, start):
+            yield list(match.values()), Step((ancilla, _FRAME), act, True)

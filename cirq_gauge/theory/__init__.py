@@ -1,0 +1,35 @@
+"""The gauge theory itself: states, their preparation, the Hamiltonian and observables."""
+
+from cirq_gauge.theory.hamiltonian import KogutSusskind
+from cirq_gauge.theory.observables import (
+    Observable,
+    electric_energy,
+    gauss_projector,
+    gauss_violation,
+    mean_plaquette,
+    wilson_loop,
+)
+from cirq_gauge.theory.preparation import prepare
+from cirq_gauge.theory.states import (
+    State,
+    dense_state,
+    electric_vacuum,
+    plaquette_state,
+    wilson_state,
+)
+
+__all__ = [
+    "KogutSusskind",
+    "Observable",
+    "State",
+    "dense_state",
+    "electric_energy",
+    "electric_vacuum",
+    "gauss_projector",
+    "gauss_violation",
+    "mean_plaquette",
+    "plaquette_state",
+    "prepare",
+    "wilson_loop",
+    "wilson_state",
+]

@@ -1,0 +1,259 @@
+"""Observables, each a sum of one-qudit operators seen through a change of variables."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import cirq
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.sparse.linalg import LinearOperator
+
+from cirq_gauge._common.limits import require_memory
+from cirq_gauge.code import GaugeCode
+from cirq_gauge.code.variables import gather, holonomy, legs_of
+from cirq_gauge.gates.phases import check_irrep_energies
+from cirq_gauge.gates.representations import electric_operator
+from cirq_gauge.groups import FiniteGroup
+from cirq_gauge.lattice import Lattice
+from cirq_gauge.theory.states import State
+
+
+class Term(NamedTuple):
+    """The operator V^dagger M V, for permutation `gates` V and a `matrix` M on one `qudit`."""
+
+    gates: tuple[cirq.Operation, ...]
+    qudit: cirq.Qid
+    matrix: np.ndarray
+
+
+class Observable:
+    """A Hermitian operator on links. Observables add, subtract and scale by real numbers.
+
+    Attributes:
+        code: The group and lattice.
+        qudits: The qudits of the vectors that it acts on, in order.
+        terms: Its parts.
+    """
+
+    def __init__(self, code: GaugeCode, terms: Iterable[Term], *, fixed: bool = False) -> None:
+        self.code, self.fixed = code, fixed
+        self.qudits = code.free_qudits if fixed else code.qudits
+        self.terms = tuple(terms)
+
+    def __add__(self, other: Observable) -> Observable:
+        if not isinstance(other, Observable):
+            return self if isinstance(other, int) and not other else NotImplemented  # For sum().
+        if (other.code, other.fixed) != (self.code, self.fixed):
+            raise ValueError(
+                "Observables add only if they share a code, and both or none is fixed."
+            )
+        return Observable(self.code, self.terms + other.terms, fixed=self.fixed)
+
+    def __mul__(self, factor: float) -> Observable:
+        if not isinstance(factor, numbers.Real):
+            return NotImplemented
+        terms = (term._replace(matrix=factor * term.matrix) for term in self.terms)
+        return Observable(self.code, terms, fixed=self.fixed)
+
+    def __neg__(self) -> Observable:
+        return self * -1
+
+    def __sub__(self, other: Observable) -> Observable:
+        return self + -other
+
+    def __truediv__(self, divisor: float) -> Observable:
+        return self * (1 / divisor)
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __repr__(self) -> str:
+        return f"<Observable of {len(self.terms)} terms on {len(self.qudits)} qudits>"
+
+    def expectation(self, state: Any) -> float:
+        """The expectation value in a state.
+
+        Args:
+            state: What `simulate` returned, in Cirq's simulators or ours; a `State`; or a
+                normalised vector or a density matrix on `qudits`.
+        """
+        if hasattr(state, "expectation"):
+            return state.expectation(self)
+        array, qudits = self._array(state)
+        self.check_space(qudits)
+        shape = cirq.qid_shape(qudits)
+        if array.shape not in ((math.prod(shape),), (math.prod(shape),) * 2):
+            raise ValueError(
+                f"Expected a vector or density matrix of {len(shape)} qudits, of dimension "
+                f"{math.prod(shape)}; got the shape {array.shape}."
+            )
+        norm = np.vdot(array, array) if array.ndim == 1 else array.trace()
+        if not abs(norm - 1) < 1e-3:
+            raise ValueError(f"The state must be normalised, but its weight is {abs(norm):.6g}.")
+        total = 0j
+        for term in self.terms:
+            index = _positions(term, qudits)
+            if array.ndim == 1:
+                rows = array[index].astype(complex, copy=False)
+                reduced = rows @ rows.conj().T
+            else:
+                reduced = array[index[:, None], index].sum(axis=2, dtype=complex)
+            total += np.sum(term.matrix.T * reduced)
+        return float(total.real)
+
+    def check_space(self, qudits: Iterable[cirq.Qid]) -> None:
+        """Raises if a state of these qudits is evidently not of this observable's space."""
+        given = set(qudits)
+        if self.fixed and given >= set(self.code.qudits) != set(self.qudits):
+            raise ValueError(
+                "This observable is gauge-fixed, but the state holds the tree's links too. Build "
+                "it without fixed=True, or trace those links out."
+            )
+        used = {q for term in self.terms for op in term.gates for q in op.qubits}
+        if missing := used.union(term.qudit for term in self.terms) - given:
+            raise ValueError(f"This state lacks the link {min(missing)}, or is of another group.")
+
+    def operator(self) -> LinearOperator:
+        """The observable as a SciPy operator on vectors in Cirq's big-endian order."""
+        size = math.prod(cirq.qid_shape(self.qudits))
+        require_memory(
+            min(size, 10**100) * (8 * len(self.terms) + 96),
+            f"An operator on {len(self.qudits)} links",
+            "TensorNetworkSimulator gives expectation values without one.",
+        )
+        diagonal, others = np.zeros(size), []
+        for term in self.terms:
+            index, entries = _positions(term, self.qudits), term.matrix.diagonal()
+            if np.array_equal(term.matrix, np.diag(entries)):
+                diagonal[index] += entries.real[:, None]
+            else:
+                others.append((index, np.real_if_close(term.matrix)))
+        dtype = np.result_type(float, *{matrix.dtype for _, matrix in others})
+
+        def apply(vector: np.ndarray) -> np.ndarray:
+            vector = np.asarray(vector).ravel()
+            result = (diagonal * vector).astype(np.result_type(dtype, vector), copy=False)
+            for index, matrix in others:
+                result[index] += matrix @ vector[index]
+            return result
+
+        return LinearOperator((size, size), apply, rmatvec=apply, dtype=dtype)
+
+    def _array(self, state: Any) -> tuple[np.ndarray, Sequence[cirq.Qid]]:
+        if isinstance(state, State):
+            if state.code != self.code:
+                raise ValueError(
+                    f"This observable is of {self.code}, but the state of {state.code}."
+                )
+            return state.fixed_vector() if self.fixed else state.vector(), self.qudits
+        if isinstance(state, cirq.StateVectorTrialResult):
+            return state.final_state_vector, list(state.qubit_map)
+        if isinstance(state, cirq.DensityMatrixTrialResult):
+            return state.final_density_matrix, list(state.qubit_map)
+        return np.asarray(state), self.qudits
+
+
+def wilson_loop(
+    code: GaugeCode, path: Iterable[Sequence[int]], irrep: int | None = None, *, fixed: bool = False
+) -> Observable:
+    """Re chi(U) / d, for the product U along a closed path.
+
+    Args:
+        code: The group and lattice.
+        path: `(link, sign)` steps over distinct links, as in `lattice.plaquettes`.
+        irrep: The irrep of the character chi. By default, the defining representation.
+        fixed: Whether it acts on the gauge-fixed space, `code.free_qudits`.
+    """
+    steps = [tuple(step) for step in path]
+    try:
+        Lattice(code.lattice.links, [steps])
+    except ValueError:
+        raise ValueError(
+            f"A loop is a closed path of (link, sign) steps over distinct links, got {steps}."
+        ) from None
+    return _mean_loop(code, [steps], irrep, fixed)
+
+
+def mean_plaquette(code: GaugeCode, irrep: int | None = None, *, fixed: bool = False) -> Observable:
+    """The mean of `wilson_loop` over the plaquettes."""
+    if not code.lattice.plaquettes:
+        raise ValueError(f"The lattice ({code.lattice}) has no plaquette.")
+    return _mean_loop(code, code.lattice.plaquettes, irrep, fixed)
+
+
+def electric_energy(code: GaugeCode, energies: ArrayLike | None = None) -> Observable:
+    """The sum over the links of E^2, whose value in the irrep sigma is `energies[sigma]`.
+
+    By default E^2 is the Laplacian of a Cayley graph. Its generators are the elements nearest
+    to the identity, by the real part of the defining character, and then the next nearest if
+    those do not generate the group. For Z_N with N > 2 that gives 2 - 2 cos(2 pi sigma / N).
+    """
+    matrix = electric_operator(code.group, electric_spectrum(code.group, energies))
+    return Observable(code, (Term((), qudit, matrix) for qudit in code.qudits))
+
+
+def gauss_projector(code: GaugeCode, site: int, irrep: int = 0) -> Observable:
+    """The projector (d / |G|) sum_g chi(g)^* T_g onto the states with this irrep at a site."""
+    if site not in range(code.lattice.num_sites):
+        raise ValueError(f"site must be a number below {code.lattice.num_sites}, got {site!r}.")
+    chosen = np.arange(len(code.group.classes)) == code.group.check_irrep(irrep)
+    return Observable(code, [_charge_term(code, int(site), chosen)])
+
+
+def gauss_violation(code: GaugeCode) -> Observable:
+    """The number of charged sites."""
+    charged, sites = np.arange(len(code.group.classes)) > 0, range(code.lattice.num_sites)
+    return Observable(code, (_charge_term(code, site, charged) for site in sites))
+
+
+def electric_spectrum(group: FiniteGroup, energies: ArrayLike | None) -> NDArray[np.float64]:
+    """The value of E^2 in each irrep: `energies`, checked, or the default."""
+    if energies is not None:
+        values = check_irrep_energies(group, energies)
+        if not np.allclose(values, values[group.duals], rtol=1e-12, atol=1e-12):
+            raise ValueError(
+                "Dual irreps must have the same electric energy, or it would depend on the "
+                f"direction of a link. The duals in {group} are {group.duals.tolist()}."
+            )
+        return values
+    nearness, values = group.defining_character.real, np.zeros(len(group.classes))
+    steps = 1 - group.characters.real / group.dims[:, None]
+    for level in np.sort(nearness[1:])[::-1]:
+        values = steps[:, nearness > level - 1e-9].sum(axis=1)
+        if (values[1:] > 1e-9).all():  # Only a connected graph has a single zero mode.
+            break
+    return values
+
+
+def loop_terms(
+    code: GaugeCode, paths: Iterable[Iterable[Sequence[int]]], values: np.ndarray, fixed: bool
+) -> Observable:
+    """The sum over closed paths of a class function of their holonomies."""
+    matrix, loops = np.diag(values), (legs_of(code, path, fixed=fixed) for path in paths)
+    terms = (Term(tuple(holonomy(code.group, legs)), legs[-1][0], matrix) for legs in loops)
+    return Observable(code, terms, fixed=fixed)
+
+
+def _mean_loop(code: GaugeCode, paths: Sequence[Any], irrep: int | None, fixed: bool) -> Observable:
+    group = code.group
+    chi = group.defining_character if irrep is None else group.characters[group.check_irrep(irrep)]
+    return loop_terms(code, paths, chi.real / chi[0].real / len(paths), fixed)
+
+
+def _charge_term(code: GaugeCode, site: int, values: np.ndarray) -> Term:
+    star = legs_of(code, code.lattice.stars[site])
+    (qudit, sign), matrix = star[0], electric_operator(code.group, values)
+    return Term(tuple(gather(code.group, star[0], star)), qudit, matrix if sign > 0 else matrix.T)
+
+
+def _positions(term: Term, qudits: Sequence[cirq.Qid]) -> NDArray[np.intp]:
+    """The basis states, in a row for each value that the term's gates give its qudit."""
+    shape, axis = cirq.qid_shape(qudits), {qudit: i for i, qudit in enumerate(qudits)}
+    index = np.arange(math.prod(shape)).reshape(shape)
+    for gate in term.gates:
+        axes = [axis[qudit] for qudit in gate.qubits]
+        index = cirq.apply_unitary(gate, cirq.ApplyUnitaryArgs(index, np.empty_like(index), axes))
+    return np.moveaxis(index, axis[term.qudit], 0).reshape(term.qudit.dimension, -1)

@@ -1,0 +1,88 @@
+"""Circuits that prepare the states of `compare`."""
+
+from __future__ import annotations
+
+import collections
+from collections.abc import Iterator
+
+import cirq
+import numpy as np
+
+from cirq_gauge._common.limits import TooLargeError
+from cirq_gauge.code.variables import legs_of
+from cirq_gauge.gates import FourierGate, InverseGate, MultiplyGate, PrepareGate
+from cirq_gauge.lattice import Lattice
+from cirq_gauge.theory.states import PlaquetteState, State
+
+MAX_AMPLITUDES = 2**20
+
+
+def prepare(state: State, *, fixed: bool = False) -> cirq.Circuit:
+    """A circuit that takes |0...0> to a state.
+
+    The electric vacuum on any lattice, and a plaquette state on an open 2D patch, take a few gates
+    for each plaquette. Any other state takes one `PrepareGate` on all the links outside the tree,
+    which holds up to 2^20 amplitudes.
+
+    Args:
+        state: A state such as `wilson_state(code)`.
+        fixed: Whether to stop at the gauge-fixed state on `code.free_qudits`, before the encoder.
+    """
+    if not isinstance(state, State):
+        raise TypeError(f"Expected a state such as cirq_gauge.wilson_state(code), got {state!r}.")
+    return cirq.Circuit(_fixed_state(state), [] if fixed else state.code.encode().all_operations())
+
+
+def _fixed_state(state: State) -> Iterator[cirq.OP_TREE]:
+    code, group = state.code, state.code.group
+    if isinstance(state, PlaquetteState):
+        uniform = np.array_equal(state.weights, np.full(group.order, abs(state.weights[0])))
+        order = [] if uniform else _building_order(code.lattice)
+        if order is not None:
+            yield from _plaquette_gates(state, order)
+            return
+    if code.fixed_dimension > MAX_AMPLITUDES:
+        raise TooLargeError(
+            f"The {state} of {code} cannot be built one plaquette at a time, and its "
+            f"{group.order}^{len(code.free_qudits)} amplitudes are over the limit of "
+            f"{MAX_AMPLITUDES:,} for one gate. Use a plaquette state on an open 2D patch, or the "
+            "electric vacuum."
+        )
+    if code.free_qudits:
+        amplitudes = state.fixed_vector().reshape(cirq.qid_shape(code.free_qudits))
+        yield PrepareGate(group, amplitudes).on(*code.free_qudits)
+
+
+def _plaquette_gates(state: PlaquetteState, order: list[tuple[int, int]]) -> Iterator[cirq.OP_TREE]:
+    """Puts each plaquette's holonomy on its own link, and divides the other links out of it."""
+    code, group = state.code, state.code.group
+    weigh = PrepareGate(group, state.weights / np.linalg.norm(state.weights))
+    for link in sorted(set(code.lattice.free_links) - {link for _, link in order}):
+        yield FourierGate(group, inverse=True).on(code.qudits[link])
+    for plaquette, link in order:
+        path, own = legs_of(code, code.lattice.plaquettes[plaquette], fixed=True), code.qudits[link]
+        at = [qudit for qudit, _ in path].index(own)
+        yield weigh.on(own)
+        for qudit, sign in path[at + 1 :] + path[:at]:
+            yield MultiplyGate(group, inverse=sign > 0).on(qudit, own)
+        if path[at][1] < 0:
+            yield InverseGate(group).on(own)
+
+
+def _building_order(lattice: Lattice) -> list[tuple[int, int]] | None:
+    """The plaquettes, each with a free link that no earlier one has; None if that cannot be."""
+    users: dict[int, set[int]] = {link: set() for link in lattice.free_links}
+    for plaquette, path in enumerate(lattice.plaquettes):
+        for link, _ in path:
+            users.get(link, set()).add(plaquette)
+    peeled, queue = [], collections.deque(users)
+    while queue:
+        link = queue.popleft()
+        if len(users[link]) == 1:
+            (plaquette,) = users[link]
+            peeled.append((plaquette, link))
+            for other, _ in lattice.plaquettes[plaquette]:
+                if other in users:
+                    users[other].remove(plaquette)
+                    queue.append(other)
+    return peeled[::-1] if len(peeled) == lattice.num_plaquettes else None

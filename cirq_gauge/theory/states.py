@@ -1,0 +1,201 @@
+"""States of a gauge theory."""
+
+from __future__ import annotations
+
+import abc
+import contextlib
+import math
+import re
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cirq_gauge._common.limits import require_memory
+from cirq_gauge.code.gauge_code import GaugeCode, check_code
+from cirq_gauge.groups.irreps import Complex
+from cirq_gauge.lattice.lattice import Path
+
+__all__ = ["State", "dense_state", "electric_vacuum", "plaquette_state", "wilson_state"]
+
+
+class State(abc.ABC):
+    """A pure state of a code, both gauge-fixed and encoded.
+
+    Attributes:
+        code: The group and lattice.
+        is_neutral: Whether Gauss's law holds at the root too, as it does at every other site.
+    """
+
+    code: GaugeCode
+    is_neutral: bool = True
+
+    def fixed_vector(self) -> Complex:
+        """The normalised gauge-fixed state on `lattice.free_links`, in Cirq's big-endian order."""
+        return self._vector(self.code.lattice.free_links)
+
+    def vector(self) -> Complex:
+        """The normalised encoded state on all the links, in Cirq's big-endian order."""
+        return self._vector(tuple(range(self.code.lattice.num_links)))
+
+    @abc.abstractmethod
+    def _amplitudes(self, values: Mapping[int, Any]) -> Any:
+        """Unnormalised amplitudes where links take these values and the rest the identity."""
+
+    def _vector(self, links: tuple[int, ...]) -> Complex:
+        order = self.code.group.order
+        require_memory(
+            48 * order ** min(len(links), 200),
+            f"A state vector of {self.code}",
+            "compare and TensorNetworkSimulator do without one.",
+        )
+        shape = (order,) * len(links)
+        values = dict(zip(links, np.indices(shape, sparse=True), strict=True))
+        vector = np.broadcast_to(self._amplitudes(values), shape).astype(complex).ravel()
+        return _normalised(vector, "This state vanishes on every configuration of the lattice.")
+
+    def _holonomy(self, path: Path, values: Mapping[int, Any]) -> Any:
+        group, product = self.code.group, 0
+        for link, sign in path:
+            value = values.get(link, 0)
+            product = group.table[product, value if sign > 0 else group.inverse[value]]
+        return product
+
+
+class PlaquetteState(State):
+    """A product over plaquettes of the class function `weights` of their holonomies."""
+
+    def __init__(self, code: GaugeCode, weights: ArrayLike, name: str) -> None:
+        checked = check_code(code).group.check_class_function(weights)
+        self.code = code
+        self.weights = _normalised(checked, "weights are all zero.") * math.sqrt(len(checked))
+        self.weights.flags.writeable = False
+        self._name = name
+
+    def _amplitudes(self, values: Mapping[int, Any]) -> Any:
+        paths = self.code.lattice.plaquettes
+        return math.prod(self.weights[self._holonomy(path, values)] for path in paths)
+
+    def __str__(self) -> str:
+        return self._name
+
+    def __repr__(self) -> str:
+        return f"<{self} of {self.code}>"
+
+
+class DenseState(State):
+    """A state given by its gauge-fixed amplitudes, one axis for each link outside the tree."""
+
+    def __init__(self, code: GaugeCode, amplitudes: Complex, is_neutral: bool) -> None:
+        self.code = code
+        self.amplitudes = amplitudes
+        self.amplitudes.flags.writeable = False
+        self.is_neutral = is_neutral
+
+    def _amplitudes(self, values: Mapping[int, Any]) -> Any:
+        loops = self.code.lattice.loops
+        return self.amplitudes[tuple(self._holonomy(loop, values) for loop in loops)]
+
+    def __str__(self) -> str:
+        return "dense state" if self.is_neutral else "dense state with a charged root"
+
+    def __repr__(self) -> str:
+        return f"<{self} of {self.code}>"
+
+
+def plaquette_state(code: GaugeCode, weights: ArrayLike) -> State:
+    """The state psi(U) proportional to the product over plaquettes of `weights[U_p]`.
+
+    Args:
+        code: The group and lattice.
+        weights: A class function: one number, possibly complex, for each group element.
+    """
+    return PlaquetteState(code, weights, "plaquette state")
+
+
+def electric_vacuum(code: GaugeCode) -> State:
+    """The uniform superposition of all configurations, with no flux on any link."""
+    return PlaquetteState(code, np.ones(check_code(code).group.order), "electric vacuum")
+
+
+def wilson_state(code: GaugeCode, beta: float = 1.0) -> State:
+    """The plaquette state with weights exp(beta Re chi / 2d), chi the defining character."""
+    if not math.isfinite(beta):
+        raise ValueError(f"beta must be a finite number, got {beta!r}.")
+    character = check_code(code).group.defining_character.real
+    action = beta * character / (2 * character[0])
+    return PlaquetteState(code, np.exp(action - action.max()), f"Wilson state at beta {beta:g}")
+
+
+def dense_state(code: GaugeCode, vector: ArrayLike, *, project: bool = False) -> State:
+    """The state with this gauge-fixed vector, which need not be normalised.
+
+    A vector that global conjugation changes leaves the root charged, so it shows a syndrome
+    without any noise. That draws a warning, unless `project` is set.
+
+    Args:
+        code: The group and lattice.
+        vector: Amplitudes on `lattice.free_links`, in Cirq's big-endian order.
+        project: Whether to keep only the part of the state in the neutral sector.
+    """
+    group, count = check_code(code).group, len(code.lattice.free_links)
+    array = np.asarray(vector, complex)
+    if array.size != code.fixed_dimension or not np.isfinite(array).all():
+        raise ValueError(
+            f"A gauge-fixed vector of {code} has {group.order}^{count} finite entries, one for "
+            f"each value of the links outside the tree; got {np.isfinite(array).sum()}."
+        )
+    array = _normalised(array, "The vector is zero.").reshape((group.order,) * count)
+    if group.is_abelian or not count:
+        return DenseState(code, np.asarray(array), True)
+    conjugations = np.unique(group.table[group.table, group.inverse[:, None]], axis=0)
+    neutral = np.zeros_like(array)
+    for row in conjugations:
+        neutral += array[np.ix_(*[row] * count)] / len(conjugations)
+    charged = float(np.linalg.norm(array - neutral)) ** 2
+    if project and charged > 1 - 1e-12:
+        raise ValueError("This vector has no part in the neutral sector, so none can be kept.")
+    if project or charged < 1e-14:
+        return DenseState(code, neutral / np.linalg.norm(neutral), True)
+    warnings.warn(
+        f"This state is outside the neutral sector: its root is charged with probability "
+        f"{charged:.3g} even without noise. Pass project=True to keep the neutral part.",
+        stacklevel=2,
+    )
+    return DenseState(code, array, False)
+
+
+def named_state(code: GaugeCode, name: str) -> State:
+    """The state `vacuum`, `wilson`, `wilson:BETA` or `plaquette:T`.
+
+    The last has weight 1 on the identity and T on every other element.
+    """
+    kind, value = parse_state(name)
+    if kind == "wilson":
+        return wilson_state(code, value)
+    if kind == "plaquette":
+        weights = np.where(np.arange(code.group.order), value, 1.0)
+        return PlaquetteState(code, weights, f"plaquette state at t = {value:g}")
+    return electric_vacuum(code)
+
+
+def parse_state(name: str) -> tuple[str, float]:
+    """The kind and the parameter in a state's name."""
+    kind, *rest = re.split(r"\s*[:=]\s*", str(name).strip().lower(), maxsplit=1)
+    if kind in ("vacuum", "electric", "electric_vacuum", "electric-vacuum") and not rest:
+        return "vacuum", 0.0
+    if kind == "wilson" and not rest:
+        return kind, 1.0
+    with contextlib.suppress(ValueError, IndexError):
+        if kind in ("wilson", "plaquette") and math.isfinite(value := float(rest[0])):
+            return kind, value
+    raise ValueError(f"Unknown state {name!r}. Use wilson, wilson:BETA, plaquette:T or vacuum.")
+
+
+def _normalised(array: Complex, complaint: str) -> Complex:
+    if not array.any():
+        raise ValueError(complaint)
+    array = array / abs(array).max()
+    return array / np.linalg.norm(array)

@@ -1,0 +1,116 @@
+"""Single shots against dense vectors: no statistics, so any slip shows."""
+
+import warnings
+
+import cirq
+import dense
+import networkx as nx
+import numpy as np
+import pytest
+
+import cirq_gauge as cg
+from cirq_gauge.fidelity.contraction.errors import ErrorMixture
+from cirq_gauge.fidelity.contraction.scores import Scores
+from cirq_gauge.fidelity.contraction.wavefunction import Wavefunction
+
+cube = cg.Lattice.hypercubic
+THETA = cg.Lattice(
+    [(0, 1), (1, 0), (0, 1)], [[(0, 1), (1, 1)], [(2, 1), (1, 1)], [(0, 1), (2, -1)]]
+)
+CODES = {
+    "S3 2x1": (cg.group("S3"), cube((2, 1))),
+    "S3 tube": (cg.group("S3"), cube((2, 1), (True, False))),
+    "S3 patch": (cg.group("S3"), cg.Lattice.seven_link_patch()),
+    "Q8 triangles": (cg.group("Q8"), cg.Lattice.triangular(1, 1)),
+    "Z3 torus": (cg.group("Z3"), cube((2, 2), True)),
+    "Z2 cube": (cg.group("Z2"), cube((1, 1, 1))),
+    "Z2 2x2": (cg.group("Z2"), cube((2, 2)).with_tree(root=4)),
+    "F21 triangle": (dense.frobenius21(), cg.Lattice.from_graph(nx.cycle_graph(3), [[0, 1, 2]])),
+    "BT theta": (cg.group("BT"), THETA),
+    "A4 square": (cg.group("A4"), cube((1, 1))),
+}
+
+
+def make_state(code, kind, rng):
+    if kind in ("plaquette", "kraus"):
+        weights = dense.random_class_function(code.group, rng)
+        return cg.plaquette_state(code, weights), dense.plaquette_vector(code, weights)
+    vector = rng.normal(size=(code.fixed_dimension, 2)) @ [1, 1j]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        state = cg.dense_state(code, vector, project=kind == "dense")
+    psi = state.vector().reshape((code.group.order,) * code.lattice.num_links)
+    return state, psi
+
+
+def random_errors(group, kind, rng):
+    """A pool of errors, as the package sees them and as matrices."""
+    order = group.order
+    if kind == "kraus":
+        phases = np.diag(np.exp(6j * rng.random(order)))
+        operators = [cirq.testing.random_unitary(order, random_state=1), phases]
+        operators += [dense.basis_error(group, g, 0) @ phases for g in (1, group.centre[-1])]
+        mixture = ErrorMixture(cg.KrausChannel(group, np.array(operators) / 2))
+        return [(mixture[i + 1], operator) for i, operator in enumerate(operators)]
+    mixture = ErrorMixture(cg.biased_noise(group, 0.1, 0.05))
+    pairs = rng.integers(order, size=(40, 2)) * (rng.random((40, 2)) < [0.5, 0.75])
+    return [
+        (mixture[g * order + k], dense.basis_error(group, g, k))
+        for g, k in pairs.tolist()
+        if g or k
+    ]
+
+
+def random_forest(lattice, likely, rng):
+    graph = nx.MultiGraph()
+    for link, (tail, head) in enumerate(lattice.links):
+        if rng.random() < (0.9 if link in likely else 0.5):
+            graph.add_edge(tail, head, link, weight=rng.random() - 0.5 * (link in likely))
+    return {link for _, _, link in nx.minimum_spanning_edges(graph, data=False)}
+
+
+@pytest.mark.parametrize("kind", ["plaquette", "kraus", "dense", "charged"])
+@pytest.mark.parametrize("name", CODES)
+def test_every_score_of_random_shots(name, kind, trials=3):
+    rng = np.random.default_rng(list((name + kind).encode()))
+    code = cg.GaugeCode(*CODES[name])
+    lattice = code.lattice
+    state, psi = make_state(code, kind, rng)
+    scores = Scores(Wavefunction(state, 2**24))
+    pool = random_errors(code.group, kind, rng)
+
+    for _ in range(trials):
+        links = rng.permutation(lattice.num_links)[: rng.integers(1, 5)].tolist()
+        errors, hit, fixed = {}, psi, dense.gauge_fix(code, psi)
+        hit_fixed = fixed
+        for link in links:
+            errors[link], matrix = pool[rng.integers(len(pool))]
+            hit = dense.apply(matrix, hit, link)
+            if link in lattice.free_links:
+                hit_fixed = dense.apply(matrix, hit_fixed, lattice.free_links.index(link))
+
+        patches = scores.charges.patches(errors)
+        syndrome = scores.charges.draw(patches, rng)
+        if syndrome is None:
+            assert np.linalg.norm(hit) < 1e-9
+            continue
+        neutral = seen = hit
+        for site in range(lattice.num_sites):
+            neutral = dense.charge_parts(code, neutral, site)[0]
+            seen = dense.charge_parts(code, seen, site)[syndrome.get(site, 0)]
+        chance = np.vdot(seen, seen).real / np.vdot(hit, hit).real
+        forest = random_forest(lattice, links, rng)
+
+        def close(value):
+            return pytest.approx(value, abs=1e-9)
+
+        assert np.prod([patch.chance for patch in patches]) == close(chance)
+        outside = {link: errors[link] for link in links if link in lattice.free_links}
+        assert scores.fixed(outside) == close(abs(np.vdot(fixed, hit_fixed)) ** 2)
+        assert scores.unprotected(errors, patches) == close(abs(np.vdot(psi, hit)) ** 2)
+        assert scores.charges.neutral_weight(patches) == close(np.vdot(neutral, neutral).real)
+        restored = dense.transported(code, psi, seen, forest) / chance
+        assert scores.restored(patches, forest, syndrome) == close(restored)
+        if state.is_neutral:
+            summed = dense.transported(code, psi, hit, forest)
+            assert scores.restored(patches, forest, None) == close(summed)
