@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import collections
 import hashlib
+import itertools
+import string
 from collections.abc import Iterable, Sequence
 from functools import cached_property, lru_cache
 from typing import Any, SupportsIndex, TypeVar
@@ -140,6 +143,21 @@ class FiniteGroup:
     def dims(self) -> Table:
         """The dimension of each irrep."""
         return _frozen(self.characters[:, 0].real.round().astype(np.int32))
+
+    @cached_property
+    def irrep_names(self) -> tuple[str, ...]:
+        """Each irrep's dimension, with a letter where several share it.
+
+        >>> group("BT").irrep_names
+        ('1a', '1b', '1c', '2a', '2b', '2c', '3')
+        """
+        words = (itertools.product(string.ascii_lowercase, repeat=n) for n in (1, 2, 3))
+        letters = list(map("".join, itertools.islice(itertools.chain(*words), len(self.dims))))
+        return tuple(
+            f"{dim}{letters[rank] if count > 1 else ''}"
+            for dim, count in collections.Counter(self.dims.tolist()).items()
+            for rank in range(count)
+        )
 
     @cached_property
     def projector_weights(self) -> Complex:
