@@ -20,7 +20,21 @@ _LONE_CHARGE_SHARE = 0.1
 
 
 class BeliefPropagationDecoder(BatchDecoder):
-    """Takes the forest of the links most likely to hold an error, less its uncharged branches."""
+    """Takes the forest of the links most likely to hold an error, less its uncharged branches.
+
+    If the links at a site hold errors in the irreps sigma, its charge is tau with the chance
+
+        sum_c P[tau, c] prod_ends X_end[sigma, c]
+
+    where c runs over the classes, of size |c|, and
+
+        P[tau, c]        = d_tau chi_tau(c)* |c| / |G|
+        X_head[sigma, c] = chi_sigma(c)* / d_sigma
+        X_tail[sigma, c] = chi_sigma(c) / d_sigma * (1 - lone_sigma (1 - 1 / |c|))
+
+    The last factor lets a non-central L_g, which comes with the chance lone_sigma, charge its tail
+    alone. `bp_kernel` passes the messages.
+    """
 
     name = "bp"
 
@@ -35,7 +49,8 @@ class BeliefPropagationDecoder(BatchDecoder):
         sizes = np.bincount(group.class_of)
         chars = group.characters[:, [members[0] for members in group.classes]]
         head = chars.conj() / group.dims[:, None]
-        tail = head.conj() * (1 - _LONE_CHARGE_SHARE * off_centre[:, None] * (1 - 1 / sizes))
+        lone = _LONE_CHARGE_SHARE * off_centre[:, None]
+        tail = head.conj() * (1 - lone * (1 - 1 / sizes))
         projectors = group.dims[:, None] * chars.conj() * sizes / group.order
         self._model = prior, np.array([tail, head]), np.ascontiguousarray(projectors)
 

@@ -1,9 +1,24 @@
 """The compiled core of the `bp` decoder.
 
-Link l has the ends 2l (tail) and 2l + 1 (head). `site_of[end]` is an end's site, and the ends at
-site x are `ends[starts[x]:starts[x + 1]]`. `messages[end]` holds the likelihood of each irrep on
-the link, as the site at that end sees it. Far from any charge it is that of a neutral site, so
-only the sites that the news of a charge reaches are ever updated.
+Each link has an unknown irrep sigma, with the prior p(sigma). Each of its two ends holds a message
+m(sigma): how likely the charge of the site at that end is, if the link has that irrep.
+
+       |   m[end]                   m[far end]   |
+    ---x--------------- link --------------------y---
+       |                                         |
+
+Site x, with the charge tau, is updated by these sums, in which c runs over the classes:
+
+    f_end(c)      = sum_sigma p(sigma) m[far end](sigma) X_end[sigma, c] / norm     `_mix`
+    rest_end(c)   = P[tau, c] prod_(other ends e at x) f_e(c)                       `_leave_one_out`
+    m[end](sigma) = Re sum_c rest_end(c) X_end[sigma, c]                            `_likelihoods`
+
+X is `characters` and P is `projectors`; `bp.py` defines both. A link's belief is then
+p(sigma) m[end](sigma) m[far end](sigma). Far from any charge a message is that of a neutral site,
+so only the sites that the news of a charge reaches are ever updated.
+
+Ends are numbered as in `Lattice.link_ends`: `site_of[end]` is an end's site, and the ends at site x
+are `ends[starts[x]:starts[x + 1]]`.
 """
 
 from __future__ import annotations
@@ -20,11 +35,33 @@ _Ints = NDArray[np.int64]
 _Reals = NDArray[np.float64]
 _Complex = NDArray[np.complex128]
 
+_TAIL, _HEAD = 0, 1
 _FLOOR = 1e-9  # The least likelihood, so that an impossible syndrome divides by no zero.
 _UNASKED = 0.03  # The likelihood of an error according to a site that has not been updated.
 _TOLERANCE = 0.03  # The change in a probability that wakes the site across the link.
 _MAX_UPDATES = 16  # For each site, in case the messages do not settle.
 _PLAUSIBLE = 0.01  # A link may enter the forest if its odds of error keep this share of the prior.
+
+
+@jit()
+def _end_of(link: int, side: int) -> int:
+    return 2 * link + side
+
+
+@jit()
+def _link_of(end: int) -> int:
+    return end >> 1
+
+
+@jit()
+def _side_of(end: int) -> int:
+    return end & 1
+
+
+@jit()
+def _far(end: int) -> int:
+    """The other end of the same link."""
+    return end ^ 1
 
 
 @jit(error_model="numpy")
@@ -37,22 +74,19 @@ def decode(
     characters: _Complex,
     projectors: _Complex,
 ) -> NDArray[np.bool_]:
-    """The forest of each syndrome.
-
-    `characters[side, sigma]` is the class function that an irrep on a link gives its tail (side 0)
-    or head, and `projectors[tau]` turns a product of them into the probability of the charge tau.
-    """
+    """The forest of each syndrome. `characters` has the axes side, irrep and class."""
     sites, irreps = len(starts) - 1, len(prior)
     forests = np.zeros((len(syndromes), len(site_of) // 2), np.bool_)
     messages = np.full((len(site_of), irreps), _UNASKED)
     messages[:, 0] = 1.0
-    degree = 0
+    max_degree = 0
     for site in range(sites):
-        degree = max(degree, starts[site + 1] - starts[site])
-    work = np.empty((2 * degree + 2, irreps), np.complex128)
+        max_degree = max(max_degree, starts[site + 1] - starts[site])
+    mixtures = np.empty((max_degree, irreps), np.complex128)  # f, for each end at one site.
+    rest = np.empty((max_degree, irreps), np.complex128)
     fresh = np.empty(irreps)
     updates = np.zeros(sites, np.int64)
-    queue = np.empty(sites, np.int64)
+    queue = np.empty(sites, np.int64)  # A ring of `count` waiting sites, from `first` on.
     seen = np.empty(sites, np.int64)
     waiting = np.zeros(sites, np.bool_)
 
@@ -78,14 +112,14 @@ def decode(
                 visited += 1
             updates[site] += 1
 
-            start, stop = starts[site], starts[site + 1]
-            _products(
-                ends, start, stop, messages, prior, characters, projectors, syndrome[site], work
-            )
-            for i in range(stop - start):
+            start, degree = starts[site], starts[site + 1] - starts[site]
+            for i in range(degree):
+                _mix(messages, ends[start + i], prior, characters, mixtures, i)
+            _leave_one_out(projectors, syndrome[site], mixtures, degree, rest)
+            for i in range(degree):
                 end = ends[start + i]
-                other = site_of[end ^ 1]
-                _likelihoods(work, i, characters, end & 1, fresh)
+                other = site_of[_far(end)]
+                _likelihoods(rest, i, characters, end, fresh)
                 if updates[other] == 0:  # It has heard nothing from here yet.
                     _forget(messages, end)
                 change = _replace(messages, end, fresh, prior)
@@ -118,61 +152,60 @@ def _forget(messages: _Reals, end: int) -> None:
 
 
 @jit(inline="always")
-def _products(
-    ends: _Ints,
-    start: int,
-    stop: int,
-    messages: _Reals,
-    prior: _Reals,
-    characters: _Complex,
-    projectors: _Complex,
-    tau: int,
-    work: _Complex,
+def _mix(
+    messages: _Reals, end: int, prior: _Reals, characters: _Complex, mixtures: _Complex, i: int
 ) -> None:
-    """Sets `work[i]` to the projector times the class functions of every link but the i-th."""
-    irreps, degree = len(prior), stop - start
-    for i in range(degree):
-        end, total = ends[start + i], 0.0
-        for sigma in range(irreps):
-            total += prior[sigma] * messages[end ^ 1, sigma]
-        scale = 1 / total
-        for c in range(irreps):
-            mixture = 0j
-            for sigma in range(irreps):
-                weight = prior[sigma] * messages[end ^ 1, sigma] * scale
-                value = characters[end & 1, sigma, c]
-                mixture += complex(weight * value.real, weight * value.imag)
-            work[degree + i, c] = mixture
+    """Sets `mixtures[i]` to the link's mean character, by the odds that its far end gives."""
+    irreps, far, side, norm = messages.shape[1], _far(end), _side_of(end), 0.0
+    for sigma in range(irreps):
+        norm += prior[sigma] * messages[far, sigma]
+    scale = 1 / norm
     for c in range(irreps):
-        product = projectors[tau, c]
-        for i in range(degree):
-            work[i, c] = product
-            product *= work[degree + i, c]
-        product = 1.0 + 0j
-        for i in range(degree - 1, -1, -1):
-            work[i, c] *= product
-            product *= work[degree + i, c]
+        mixture = 0j
+        for sigma in range(irreps):
+            weight = prior[sigma] * messages[far, sigma] * scale
+            value = characters[side, sigma, c]
+            mixture += complex(weight * value.real, weight * value.imag)
+        mixtures[i, c] = mixture
 
 
 @jit(inline="always")
-def _likelihoods(work: _Complex, i: int, characters: _Complex, side: int, out: _Reals) -> None:
+def _leave_one_out(
+    projectors: _Complex, tau: int, mixtures: _Complex, degree: int, rest: _Complex
+) -> None:
+    """Sets `rest[i]` to the projector times the mixtures before the i-th and those after it."""
+    for c in range(projectors.shape[1]):
+        before = projectors[tau, c]
+        for i in range(degree):
+            rest[i, c] = before
+            before *= mixtures[i, c]
+        after = 1.0 + 0j
+        for i in range(degree - 1, -1, -1):
+            rest[i, c] *= after
+            after *= mixtures[i, c]
+
+
+@jit(inline="always")
+def _likelihoods(rest: _Complex, i: int, characters: _Complex, end: int, out: _Reals) -> None:
+    side = _side_of(end)
     for sigma in range(len(out)):
         total = 0.0
         for c in range(len(out)):
-            total += (work[i, c] * characters[side, sigma, c]).real
+            total += (rest[i, c] * characters[side, sigma, c]).real
         out[sigma] = max(total, 0.0) + _FLOOR
 
 
 @jit(inline="always")
 def _replace(messages: _Reals, end: int, fresh: _Reals, prior: _Reals) -> float:
-    """Stores a message. Returns how far it moves the probabilities of the link's irreps."""
+    """Stores a message. Returns half the sum of |new - old| over the link's normalised belief."""
+    far = _far(end)
     old_total = new_total = change = 0.0
-    for sigma in range(len(prior)):
-        others = prior[sigma] * messages[end ^ 1, sigma]
+    for sigma in range(len(fresh)):
+        others = prior[sigma] * messages[far, sigma]
         old_total += others * messages[end, sigma]
         new_total += others * fresh[sigma]
-    for sigma in range(len(prior)):
-        others = prior[sigma] * messages[end ^ 1, sigma]
+    for sigma in range(len(fresh)):
+        others = prior[sigma] * messages[far, sigma]
         change += others * abs(fresh[sigma] * old_total - messages[end, sigma] * new_total)
         messages[end, sigma] = fresh[sigma]
     return change / (2 * old_total * new_total)
@@ -190,36 +223,40 @@ def _grow(
     messages: _Reals,
     forest: NDArray[np.bool_],
 ) -> None:
-    """Kruskal's forest over the plausible links, with every uncharged branch cut off."""
-    candidates = [(0.0, 0)]
+    """Kruskal's forest over the plausible links, with every uncharged branch cut off.
+
+    A link's odds of error are its belief in the other irreps over that in the trivial one.
+    """
+    candidates = [(0.0, 0)]  # Tells numba the type.
     candidates.pop()
     for site in seen:
         for i in range(starts[site], starts[site + 1]):
-            end, odds = ends[i], 0.0
-            if end & 1 or updates[site_of[end ^ 1]] == 0:
+            end, far, odds = ends[i], _far(ends[i]), 0.0
+            if _side_of(end) == _HEAD or updates[site_of[far]] == 0:
                 continue
-            for sigma in range(1, len(prior)):
-                odds += prior[sigma] * messages[end, sigma] * messages[end ^ 1, sigma]
-            odds /= prior[0] * messages[end, 0] * messages[end ^ 1, 0]
+            for sigma in range(1, messages.shape[1]):
+                odds += prior[sigma] * messages[end, sigma] * messages[far, sigma]
+            odds /= prior[0] * messages[end, 0] * messages[far, 0]
             if odds > _PLAUSIBLE * (1 - prior[0]):
-                candidates.append((-odds, end >> 1))
+                candidates.append((-odds, _link_of(end)))
     heapq.heapify(candidates)
 
     leader = np.arange(len(syndrome))
     degree = np.zeros(len(syndrome), np.int64)
-    branch = np.zeros(len(syndrome), np.int64)  # The XOR of a site's ends: a leaf's only end.
+    end_sum = np.zeros(len(syndrome), np.int64)  # Over a site's ends in the forest.
     while candidates:
         link = heapq.heappop(candidates)[1]
-        if join(leader, site_of[2 * link], site_of[2 * link + 1]):
+        tail, head = _end_of(link, _TAIL), _end_of(link, _HEAD)
+        if join(leader, site_of[tail], site_of[head]):
             forest[link] = True
-            for end in (2 * link, 2 * link + 1):
+            for end in (tail, head):
                 degree[site_of[end]] += 1
-                branch[site_of[end]] ^= end
+                end_sum[site_of[end]] += end
     for site in seen:
         while degree[site] == 1 and syndrome[site] == 0:
-            end = branch[site]
-            forest[end >> 1] = False
+            end = end_sum[site]  # A leaf has just one.
+            forest[_link_of(end)] = False
             degree[site] = 0
-            site = site_of[end ^ 1]
+            site = site_of[_far(end)]
             degree[site] -= 1
-            branch[site] ^= end ^ 1
+            end_sum[site] -= _far(end)
