@@ -2,75 +2,153 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import networkx as nx
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cirq_gauge._common.limits import TooLargeError
+from cirq_gauge._common.limits import TooLargeError, check_type
+from cirq_gauge._common.progress import track
+from cirq_gauge.bounds.conflicts import check_lattice
+from cirq_gauge.code import GaugeCode
+from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.lattice import Lattice
+from cirq_gauge.plots.axes import check_axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_Points = NDArray[np.float64]
+
 _MAX_LINKS = 30_000
 _OBLIQUE = np.array([[1, 0], [0, 1], [0.38, 0.27], [-0.17, 0.13]])
+_ROOMY = 26  # The length of a link, in points, below which everything shrinks with it.
+_ARROW = 7  # The length of an arrowhead, in points, before that.
+
+
+class _Halves(NamedTuple):
+    """Each link as two strokes, `tail` to `out` and `back` to `head`. They meet unless it wraps."""
+
+    tail: _Points
+    out: _Points
+    back: _Points
+    head: _Points
 
 
 def plot_lattice(
     ax: Axes,
-    lattice: Lattice,
+    lattice: Lattice | GaugeCode,
     *,
     errors: ArrayLike = (),
     syndrome: ArrayLike | None = None,
     forest: ArrayLike = (),
+    group: FiniteGroup | None = None,
 ) -> None:
-    """Draws a lattice and its tree. Axes past the second are slanted, and wrapping links cut.
+    """Draws a lattice and its tree, with an arrow from the tail to the head of each link.
+
+    Axes past the second are slanted, and wrapping links cut. Marks shrink to fit the axes, so give
+    a large lattice a large figure.
 
     Args:
         ax: The axes to draw on. Call `ax.legend()` afterwards.
-        lattice: The lattice.
+        lattice: The lattice, or a code, which gives the group too.
         errors: The links that hold errors, as numbers or a mask.
-        syndrome: The irrep of each site. Charged sites show its number.
+        syndrome: The irrep of each site.
         forest: The decoder's links, as numbers or a mask.
+        group: With it, a charge shows its name in `group.irrep_names`, and otherwise its number.
     """
-    if lattice.num_links > _MAX_LINKS:
+    from matplotlib.collections import PolyCollection
+
+    check_axes(ax)
+    if isinstance(lattice, GaugeCode):
+        group = lattice.group if group is None else group
+        lattice = lattice.lattice
+    if check_lattice(lattice).num_links > _MAX_LINKS:
         raise TooLargeError(
             f"A picture holds at most {_MAX_LINKS:,} links. Draw a smaller lattice."
         )
+    errors, forest = _links("errors", errors, lattice), _links("forest", forest, lattice)
+    names = _charge_names(syndrome, lattice, group)
+    places, halves = _geometry(lattice)
+    gap = np.full_like(halves.tail, np.nan)
+    strokes = np.stack([halves.tail, halves.out, gap, halves.back, halves.head, gap], axis=1)
+
+    spans = np.ptp(np.concatenate(halves), axis=0).clip(1e-9) * 1.1
+    points_per_unit = (ax.bbox.size / spans).min() * 72 / ax.figure.dpi
+    lengths = 2 * np.linalg.norm(halves.out - halves.tail, axis=1)
+    scale = min(1.0, np.quantile(lengths, 0.25) * points_per_unit / _ROOMY)
+
+    def draw(links: ArrayLike, label: str, width: float, **style: Any) -> None:
+        if np.size(links):
+            chosen = strokes[np.asarray(links)].reshape(-1, 2)
+            ax.plot(*chosen.T, label=label, linewidth=width, **style)
+
+    bold = scale**0.6  # Errors and forests are few, and must stand out on a large lattice.
+    draw(forest, "recovery forest", 10 * bold, color="#9ecae1", solid_capstyle="round")
+    draw(lattice.free_links, "link", 0.8 * scale, color="0.65")
+    draw(lattice.tree, "tree link", 1.2 * scale, color="0.35", linestyle="--")
+    draw(errors, "error", 2.6 * bold, color="#d95f02")
+
+    colours = np.full(lattice.num_links, "0.55", object)
+    colours[list(lattice.tree)], colours[errors] = "0.35", "#7f3000"
+    links, heads = _arrowheads(halves, _ARROW * scale**0.9 / points_per_unit)
+    ax.add_collection(PolyCollection(list(heads), fc=list(colours[links]), lw=0, zorder=2.1))
+
+    ax.plot(*places.T, ".", color="0.35", markersize=5 * scale)
+    if names:
+        style: dict[str, Any] = {"mfc": "white", "mec": "black", "mew": scale, "zorder": 2.2}
+        ax.plot(*places[list(names)].T, "o", label="charge (its irrep)", ms=15 * scale, **style)
+    for site, name in names.items() if scale > 0.2 else ():
+        x, y = places[site]
+        size = scale * min(8, 18 / len(name))
+        ax.text(x, y, name, ha="center", va="center_baseline", size=size)
+    ax.set_aspect("equal")
+    ax.set_axis_off()
+
+
+def _links(name: str, given: ArrayLike, lattice: Lattice) -> NDArray[np.intp]:
+    """Link numbers, from numbers or a mask."""
+    count = lattice.num_links
+    array = np.array(sorted(given) if isinstance(given, set | frozenset) else given, ndmin=1)
+    if given is None or not array.size:
+        return np.zeros(0, np.intp)
+    if array.shape == (count,) and (array.dtype == bool or (count > 2 and set(array) <= {0, 1})):
+        return np.flatnonzero(array)
+    if array.dtype.kind not in "iu" or not -count <= array.min() <= array.max() < count:
+        raise ValueError(
+            f"{name} must be link numbers below {count}, or a mask of that length; got "
+            f"{np.array2string(array, threshold=10)}."
+        )
+    return array.ravel()
+
+
+def _charge_names(
+    syndrome: ArrayLike | None, lattice: Lattice, group: FiniteGroup | None
+) -> dict[int, str]:
+    """What to write on each charged site."""
+    if group is not None:
+        check_type(group, FiniteGroup, "cirq_gauge.group('S3')")
     charges = np.zeros(lattice.num_sites, int) if syndrome is None else np.asarray(syndrome)
     if charges.shape != (lattice.num_sites,):
         raise ValueError(
             f"A syndrome has {lattice.num_sites} entries, got the shape {charges.shape}."
         )
-    places, strokes = _geometry(lattice)
-    scale = min(1.0, 12 / lattice.num_sites**0.5)
-
-    def draw(links: ArrayLike, label: str, width: float, **style: Any) -> None:
-        if np.size(links) and len(chosen := strokes[np.asarray(links)]):
-            ax.plot(*chosen.reshape(-1, 2).T, label=label, linewidth=width * scale, **style)
-
-    draw(forest, "recovery forest", 9, color="#9ecae1", solid_capstyle="round")
-    draw(lattice.free_links, "link", 0.8, color="0.75")
-    draw(lattice.tree, "tree link", 1.2, color="0.35", linestyle="--")
-    draw(errors, "error", 3, color="#d95f02")
-    ax.plot(*places.T, ".", color="0.35", markersize=4 * scale)
-    if charges.any():
-        style: dict[str, Any] = {"mfc": "white", "mec": "black", "markersize": 13 * scale}
-        ax.plot(*places[charges != 0].T, "o", label="charge (its irrep)", **style)
-    for site in np.flatnonzero(charges) if scale > 0.4 else ():
-        x, y = places[site]
-        ax.text(x, y, str(charges[site]), ha="center", va="center_baseline", size=8 * scale)
-    ax.set_aspect("equal")
-    ax.set_axis_off()
+    if charges.dtype.kind not in "biuf" or not np.isfinite(charges).all() or (charges % 1).any():
+        raise ValueError("A syndrome holds whole numbers, one irrep for each site.")
+    return {
+        site: str(irrep) if group is None else group.irrep_names[group.check_irrep(irrep)]
+        for site, irrep in enumerate(charges.astype(int).tolist())
+        if irrep
+    }
 
 
-def _geometry(lattice: Lattice) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Where each site is, and each link as two half-strokes that NaN separates."""
+def _geometry(lattice: Lattice) -> tuple[_Points, _Halves]:
+    """Where each site and each link is on the page."""
     positions = lattice.positions
     if positions is None:
-        layout = nx.spring_layout(nx.Graph(lattice.ends), seed=0)
+        with track("Laying out the graph"):
+            layout = nx.spring_layout(nx.Graph(lattice.ends), seed=0)
         positions = np.array([layout[site] for site in range(lattice.num_sites)])
     tails, heads = positions[lattice.links.T].astype(float)
     halves = (heads - tails) / 2
@@ -84,7 +162,22 @@ def _geometry(lattice: Lattice) -> tuple[NDArray[np.float64], NDArray[np.float64
     for link, ends in enumerate(() if lattice.periodic else lattice.ends):
         rank = counts[frozenset(ends)] = counts.get(frozenset(ends), 0) + 1
         side = (-1) ** (rank + (ends[0] > ends[1])) * (rank // 2)
-        bows[link] = 0.3 * side * halves[link, ::-1] * [1, -1]
-    gap = np.full_like(tails, np.nan)
-    points = [tails, tails + halves + bows, gap, heads - halves + bows, heads, gap]
-    return positions[:, :4] @ view, np.stack(points, axis=1)
+        bows[link] = 0.3 * side * _turned(halves[link])
+    out, back = tails + halves + bows, heads - halves + bows
+    return positions[:, :4] @ view, _Halves(tails, out, back, heads)
+
+
+def _arrowheads(halves: _Halves, length: float) -> tuple[NDArray[np.intp], _Points]:
+    """Triangles, tip first, and the link of each. A link that wraps has one on each stub."""
+    along = (halves.out - halves.tail) + (halves.head - halves.back)
+    along *= length / 2 / np.linalg.norm(along, axis=1, keepdims=True).clip(1e-300)
+    cut = np.flatnonzero(np.linalg.norm(halves.out - halves.back, axis=1) > 1e-6 * length)
+    links = np.r_[np.arange(len(along)), cut]
+    middle, along = np.r_[halves.out, halves.back[cut]], along[links]
+    base, across = middle - along, 0.75 * _turned(along)
+    return links, np.stack([middle + along, base + across, base - across], axis=1)
+
+
+def _turned(vectors: _Points) -> _Points:
+    """The vectors after a quarter turn."""
+    return vectors[..., ::-1] * [1, -1]

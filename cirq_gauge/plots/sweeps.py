@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+import os
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -11,9 +12,11 @@ import numpy as np
 
 from cirq_gauge import bounds
 from cirq_gauge._common.estimate import Estimate
+from cirq_gauge._common.progress import track
 from cirq_gauge.lattice import Lattice
+from cirq_gauge.plots.axes import check_axes
 from cirq_gauge.plots.thresholds import plot_threshold
-from cirq_gauge.sweeps import SweepPoint, SweepResults
+from cirq_gauge.sweeps import SweepPoint, SweepResults, read_sweep
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,15 +24,18 @@ if TYPE_CHECKING:
 _STYLES = {"med": ("MED bound", "--"), "kl": ("local KL estimate", ":")}
 
 
-def plot_fidelities(ax: Axes, points: Iterable[SweepPoint], *, with_bounds: bool = True) -> None:
+def plot_fidelities(
+    ax: Axes, points: Iterable[SweepPoint] | str | os.PathLike[str], *, with_bounds: bool = True
+) -> None:
     """Draws restored and gauge-fixed fidelity against eps, with standard errors.
 
     Args:
         ax: The axes to draw on. Call `ax.legend()` afterwards.
-        points: A sweep's results, or some of their points.
+        points: A sweep's results, some of their points, or its file.
         with_bounds: Whether to add the paper's bounds for each hypercubic lattice and fraction.
     """
-    points = sorted(points, key=lambda point: point.eps)
+    check_axes(ax)
+    points = sorted(_points(points), key=lambda point: point.eps)
     if not points:
         raise ValueError("There is nothing to plot: the sweep holds no finished point.")
     fields = ["group", "lattice", "state", "decoder", "fraction"]
@@ -56,7 +62,11 @@ def plot_fidelities(ax: Axes, points: Iterable[SweepPoint], *, with_bounds: bool
     ):
         if lattice := _hypercubic(line[0].lattice):
             rates = np.linspace(line[0].eps, line[-1].eps, 25 if lattice.num_links < 300 else 6)
-            limits = [bounds.fidelity_bounds(lattice, eps, eps * line[0].fraction) for eps in rates]
+            limits = []
+            with track(f"Bounds on {lattice}", len(rates), "rates") as progress:
+                for eps in rates:
+                    limits.append(bounds.fidelity_bounds(lattice, eps, eps * line[0].fraction))
+                    progress.update()
             for condition, (title, dashes) in _STYLES.items():
                 values = [getattr(limit, condition).value for limit in limits]
                 grey = str(0.3 + 0.15 * (index % 4))
@@ -65,14 +75,24 @@ def plot_fidelities(ax: Axes, points: Iterable[SweepPoint], *, with_bounds: bool
     ax.set(xlabel=r"$\epsilon$", ylabel="fidelity", title=shared)
 
 
-def plot_crossover(ax: Axes, results: SweepResults, *, with_bounds: bool = True) -> None:
+def plot_crossover(
+    ax: Axes, results: SweepResults | str | os.PathLike[str], *, with_bounds: bool = True
+) -> None:
     """Draws the measured crossovers. To their right, restoration wins.
 
     Args:
         ax: The axes to draw on: eps_c / eps across and eps up. Call `ax.legend()` afterwards.
-        results: A sweep over two fractions or more.
+        results: A sweep over two fractions or more, or its file.
         with_bounds: Whether to add the paper's threshold lines for each hypercubic lattice.
     """
+    check_axes(ax)
+    if isinstance(results, str | os.PathLike):
+        results = read_sweep(results)
+    if not isinstance(results, SweepResults):
+        raise TypeError(
+            "A crossover needs the shots behind the points, so pass all that sweep or read_sweep "
+            f"returned, or the sweep's file; got {type(results).__name__}."
+        )
     crossovers = results.crossovers()
     found = [(eps, x) for line in crossovers.values() for eps, x in line.items()]
     if all(math.isnan(x.value) for _, x in found):
@@ -92,6 +112,19 @@ def plot_crossover(ax: Axes, results: SweepResults, *, with_bounds: bool = True)
     top = 1.25 * max(eps for eps, _ in found)
     ax.set(xlabel=r"$\epsilon_c / \epsilon$", ylabel=r"$\epsilon$", ylim=(0, top))
     ax.set_title("Restoration wins to the right of each line")
+
+
+def _points(given: object) -> list[SweepPoint]:
+    if isinstance(given, str | os.PathLike):
+        given = read_sweep(given)
+    points: list[Any] = list(given) if isinstance(given, Iterable) else [given]
+    for point in points:
+        if not isinstance(point, SweepPoint):
+            raise TypeError(
+                "Expected a sweep's results, some of their points, or its file; got "
+                f"{type(point).__name__}."
+            )
+    return points
 
 
 def _errorbar(ax: Axes, line: list[SweepPoint], field: str, label: str, **style: Any) -> None:

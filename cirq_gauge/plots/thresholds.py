@@ -10,6 +10,7 @@ from cirq_gauge.bounds import minimum_fraction, threshold_curve
 from cirq_gauge.bounds.conflicts import CONDITIONS
 from cirq_gauge.bounds.thresholds import describe
 from cirq_gauge.lattice import Lattice
+from cirq_gauge.plots.axes import check_axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,6 +34,7 @@ def plot_threshold(
     Returns:
         The line. It has no points if no fraction has a threshold.
     """
+    check_axes(ax)
     fractions = np.linspace(minimum_fraction(lattice) + 1e-9, 1, 50).clip(max=1)
     points = threshold_curve(lattice, condition, fractions, seed=seed)
     rows = np.array([(point.value, *point.interval) for point in points])

@@ -6,6 +6,8 @@ from matplotlib.figure import Figure
 
 import cirq_gauge as cg
 
+PATCH = cg.Lattice.hypercubic((2, 2))
+
 
 @pytest.fixture
 def ax():
@@ -17,9 +19,13 @@ def ax():
 
 
 @pytest.fixture(scope="module")
-def results(tmp_path_factory):
+def path(tmp_path_factory):
+    return tmp_path_factory.mktemp("plots") / "a.csv"
+
+
+@pytest.fixture(scope="module")
+def results(path):
     group = cg.FiniteGroup.from_table(cg.group("S3").table, name=r"_my $\nonsense$")
-    path = tmp_path_factory.mktemp("plots") / "a.csv"
     grid = {"lattices": ["3x3"], "eps": [0.02, 0.05], "fractions": [0.5, 0.9]}
     return cg.sweep(path, groups=[group], **grid, shots=500, workers=1)
 
@@ -70,6 +76,71 @@ def test_an_error_joins_its_two_charges(ax, lattice):
     np.testing.assert_array_equal(drawn["recovery forest"], drawn["tree link"])
 
 
-def test_an_empty_sweep_is_explained(ax):
-    with pytest.raises(ValueError, match="nothing to plot"):
-        cg.plot_fidelities(ax, [])
+def arrows(ax):
+    """The middle and the direction of each arrowhead."""
+    corners = np.array([path.vertices[:3] for path in ax.collections[0].get_paths()])
+    tips, bases = corners[:, 0], corners[:, 1:].mean(axis=1)
+    return (tips + bases) / 2, (tips - bases) / np.linalg.norm(tips - bases, axis=1)[:, None]
+
+
+def test_arrows_on_a_torus_point_along_the_axes_on_both_stubs(ax):
+    cg.plot_lattice(ax, cg.Lattice.hypercubic((2, 2), periodic=True))
+    across = [(x, y, 1, 0) for x in (-0.5, 0.5, 1.5) for y in (0, 1)]
+    up = [(y, x, 0, 1) for x, y, _, _ in across]
+    assert sorted(map(tuple, np.hstack(arrows(ax)).round(9))) == sorted(across + up)
+
+
+def test_links_between_the_same_sites_each_show_their_own_direction(ax):
+    cg.plot_lattice(ax, cg.Lattice([(0, 1), (1, 0), (0, 1)], positions=[(0, 0), (1, 0)]))
+    middles, directions = arrows(ax)
+    np.testing.assert_allclose(directions, [(1, 0), (-1, 0), (1, 0)], atol=1e-9)
+    assert np.diff(np.sort(middles[:, 1])).min() > 0.1
+
+
+@pytest.mark.parametrize(
+    ("lattice", "options", "names"),
+    [
+        (PATCH, {}, ["6", "3"]),
+        (PATCH, {"group": cg.group("BT")}, ["3", "2a"]),
+        (cg.GaugeCode(cg.group("BT"), PATCH), {}, ["3", "2a"]),
+    ],
+)
+def test_charges_are_named_by_their_dimension(ax, lattice, options, names):
+    cg.plot_lattice(ax, lattice, syndrome=[0, 6, 0, 0, 3, 0, 0, 0, 0], **options)
+    assert [text.get_text() for text in ax.texts] == names
+
+
+@pytest.mark.parametrize("errors", [5, {5}, np.arange(12) == 5, [0] * 5 + [1] + [0] * 6])
+def test_errors_are_numbers_or_a_mask(ax, errors):
+    cg.plot_lattice(ax, PATCH, errors=errors)
+    assert curves(ax)["error"][[0, 4]].tolist() == PATCH.positions[PATCH.links[5]].tolist()
+
+
+@pytest.mark.parametrize("plot", [cg.plot_fidelities, cg.plot_crossover])
+def test_a_sweep_is_drawn_from_its_file(ax, path, results, plot):
+    other = Figure().add_subplot()
+    plot(ax, path, with_bounds=False)
+    plot(other, results, with_bounds=False)
+    np.testing.assert_equal(curves(ax), curves(other))
+
+
+@pytest.mark.parametrize(
+    ("draw", "message"),
+    [
+        (lambda ax: cg.plot_fidelities(ax, []), "nothing to plot"),
+        (lambda ax: cg.plot_fidelities(ax, [0.1]), "a sweep's results"),
+        (lambda ax: cg.plot_crossover(ax, []), "pass all that sweep"),
+        (lambda ax: cg.plot_threshold(ax.figure, PATCH, "med"), "axes to draw on"),
+        (lambda ax: cg.plot_lattice(PATCH, ax), "axes to draw on"),
+        (lambda ax: cg.plot_lattice(ax, (2, 2)), "Expected a lattice"),
+        (lambda ax: cg.plot_lattice(ax, PATCH, errors=[12]), "errors must be link numbers"),
+        (lambda ax: cg.plot_lattice(ax, PATCH, forest=[True]), "forest must be link numbers"),
+        (lambda ax: cg.plot_lattice(ax, PATCH, syndrome=[0.5] * 9), "whole numbers"),
+        (lambda ax: cg.plot_lattice(ax, PATCH, group="S3"), "Expected a FiniteGroup"),
+        (lambda ax: cg.plot_lattice(ax, PATCH, syndrome=[3] * 9, group=cg.group("S3")), "0 to 2"),
+    ],
+)
+def test_slips_are_explained_before_anything_is_drawn(ax, draw, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        draw(ax)
+    assert not ax.has_data()
