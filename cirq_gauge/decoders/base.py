@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import abc
+from collections.abc import Iterable
 from typing import Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from cirq_gauge._common.limits import require_memory
+from cirq_gauge._common.progress import track
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.lattice import Lattice
 
 Syndromes = NDArray[np.int64]
 Forests = NDArray[np.bool_]
+
+_CHUNK = 2**21  # Rows times links times irreps, decoded between two reports of progress.
 
 
 @runtime_checkable
@@ -38,20 +43,43 @@ class BatchDecoder(abc.ABC):
 
     def decode(self, syndrome: ArrayLike) -> NDArray[np.intp]:
         """The sorted links of the forest for one syndrome, which holds the irrep of each site."""
-        return np.flatnonzero(self.decode_batch(np.asarray(syndrome)[None])[0])
+        row = self._checked([syndrome])
+        return np.flatnonzero(self._forests(np.ascontiguousarray(row, np.int64))[0])
 
     def decode_batch(self, syndromes: ArrayLike) -> Forests:
         """A boolean mask over the links for each row of `syndromes`."""
-        array, sites = np.asarray(syndromes), self.lattice.num_sites
+        array, links = self._checked(syndromes), self.lattice.num_links
+        forests = np.empty((len(array), links), bool)
+        step = max(16, _CHUNK // (links * len(self.group.classes)))
+        with track("Decoding", len(array), "syndromes") as progress:
+            for start in range(0, len(array), step):
+                rows = np.ascontiguousarray(array[start : start + step], np.int64)
+                forests[start : start + step] = self._forests(rows)
+                progress.update(len(rows))
+        return forests
+
+    def _checked(self, syndromes: object) -> NDArray[np.integer]:
+        sites = self.lattice.num_sites
+        wanted = f"A syndrome is {sites} whole numbers, one irrep for each site"
+        try:
+            array = np.asarray(syndromes)
+        except ValueError:
+            raise ValueError(f"{wanted}; got rows of different lengths.") from None
+        if array.shape == (0,):
+            return np.zeros((0, sites), np.int64)
+        if array.shape == (sites,):
+            raise ValueError("decode_batch takes a row for each syndrome. For one, use decode.")
         if array.shape[1:] != (sites,) or array.dtype.kind not in "biu":
-            raise ValueError(
-                f"A syndrome is {sites} whole numbers, one irrep for each site; got "
-                f"{array.dtype} of shape {array.shape[1:]}."
-            )
+            raise ValueError(f"{wanted}; got {array.dtype} of shape {array.shape[1:]}.")
+        require_memory(
+            len(array) * self.lattice.num_links,
+            f"Decoding {len(array):,} syndromes",
+            "Decode fewer at a time.",
+        )
         if array.size:
             self.group.check_irrep(int(array.min()))
             self.group.check_irrep(int(array.max()))
-        return self._forests(np.ascontiguousarray(array, np.int64))
+        return array
 
     @abc.abstractmethod
     def _forests(self, syndromes: Syndromes) -> Forests:
@@ -73,7 +101,9 @@ class UserDecoder(BatchDecoder):
         from cirq_gauge.decoders.forests import has_cycle
 
         batch = getattr(self.inner, "decode_batch", lambda rows: map(self.inner.decode, rows))
-        masks = [self._mask(answer) for answer in batch(syndromes.copy())]
+        if not isinstance(answers := batch(syndromes.copy()), Iterable):
+            raise ValueError(f"{self.name} must return a forest for each row; got {answers!r}.")
+        masks = [self._mask(answer) for answer in answers]
         if len(masks) != len(syndromes):
             raise ValueError(f"{self.name} gave {len(masks)} forests for {len(syndromes)} rows.")
         for mask in masks:

@@ -1,7 +1,7 @@
 """The compiled core of the `bp` decoder.
 
-Each link has an unknown irrep sigma, with the prior p(sigma). Each of its two ends holds a message
-m(sigma): how likely the charge of the site at that end is, if the link has that irrep.
+Each link has an unknown irrep sigma, with its own prior p(sigma). Each of its two ends holds a
+message m(sigma): how likely the charge of the site at that end is, if the link has that irrep.
 
        |   m[end]                   m[far end]   |
     ---x--------------- link --------------------y---
@@ -41,6 +41,7 @@ _UNASKED = 0.03  # The likelihood of an error according to a site that has not b
 _TOLERANCE = 0.03  # The change in a probability that wakes the site across the link.
 _MAX_UPDATES = 16  # For each site, in case the messages do not settle.
 _PLAUSIBLE = 0.01  # A link may enter the forest if its odds of error keep this share of the prior.
+_RARE = 1e-4  # For that test a lower prior counts as this, so that quiet links stay out.
 
 
 @jit()
@@ -64,18 +65,28 @@ def _far(end: int) -> int:
     return end ^ 1
 
 
+@jit()
+def _kind_of(kinds: _Ints | None, end: int) -> int:
+    return 0 if kinds is None else kinds[_link_of(end)]
+
+
 @jit(error_model="numpy")
 def decode(
     syndromes: _Ints,
     site_of: _Ints,
     starts: _Ints,
     ends: _Ints,
-    prior: _Reals,
+    kinds: _Ints | None,
+    priors: _Reals,
     characters: _Complex,
     projectors: _Complex,
 ) -> NDArray[np.bool_]:
-    """The forest of each syndrome. `characters` has the axes side, irrep and class."""
-    sites, irreps = len(starts) - 1, len(prior)
+    """The forest of each syndrome.
+
+    Link l has the prior `priors[kinds[l]]`, and `characters[kinds[l]]` by side, irrep and class.
+    Uniform noise has None for `kinds`, for which numba compiles the look-up away.
+    """
+    sites, irreps = len(starts) - 1, len(projectors)
     forests = np.zeros((len(syndromes), len(site_of) // 2), np.bool_)
     messages = np.full((len(site_of), irreps), _UNASKED)
     messages[:, 0] = 1.0
@@ -114,15 +125,16 @@ def decode(
 
             start, degree = starts[site], starts[site + 1] - starts[site]
             for i in range(degree):
-                _mix(messages, ends[start + i], prior, characters, mixtures, i)
+                end = ends[start + i]
+                _mix(messages, end, _kind_of(kinds, end), priors, characters, mixtures, i)
             _leave_one_out(projectors, syndrome[site], mixtures, degree, rest)
             for i in range(degree):
                 end = ends[start + i]
-                other = site_of[_far(end)]
-                _likelihoods(rest, i, characters, end, fresh)
+                other, kind = site_of[_far(end)], _kind_of(kinds, end)
+                _likelihoods(rest, i, characters, end, kind, fresh)
                 if updates[other] == 0:  # It has heard nothing from here yet.
                     _forget(messages, end)
-                change = _replace(messages, end, fresh, prior)
+                change = _replace(messages, end, kind, fresh, priors)
                 if (
                     change > _TOLERANCE
                     and not (opening or waiting[other])
@@ -132,9 +144,8 @@ def decode(
                     waiting[other] = True
                     count += 1
 
-        _grow(
-            syndrome, seen[:visited], updates, site_of, starts, ends, prior, messages, forests[shot]
-        )
+        links = _plausible(seen[:visited], updates, site_of, starts, ends, kinds, priors, messages)
+        _grow(syndrome, seen[:visited], site_of, links, forests[shot])
         for site in seen[:visited]:
             updates[site] = 0
             for i in range(starts[site], starts[site + 1]):
@@ -153,18 +164,24 @@ def _forget(messages: _Reals, end: int) -> None:
 
 @jit(inline="always")
 def _mix(
-    messages: _Reals, end: int, prior: _Reals, characters: _Complex, mixtures: _Complex, i: int
+    messages: _Reals,
+    end: int,
+    kind: int,
+    priors: _Reals,
+    characters: _Complex,
+    mixtures: _Complex,
+    i: int,
 ) -> None:
     """Sets `mixtures[i]` to the link's mean character, by the odds that its far end gives."""
     irreps, far, side, norm = messages.shape[1], _far(end), _side_of(end), 0.0
     for sigma in range(irreps):
-        norm += prior[sigma] * messages[far, sigma]
+        norm += priors[kind, sigma] * messages[far, sigma]
     scale = 1 / norm
     for c in range(irreps):
         mixture = 0j
         for sigma in range(irreps):
-            weight = prior[sigma] * messages[far, sigma] * scale
-            value = characters[side, sigma, c]
+            weight = priors[kind, sigma] * messages[far, sigma] * scale
+            value = characters[kind, side, sigma, c]
             mixture += complex(weight * value.real, weight * value.imag)
         mixtures[i, c] = mixture
 
@@ -186,61 +203,74 @@ def _leave_one_out(
 
 
 @jit(inline="always")
-def _likelihoods(rest: _Complex, i: int, characters: _Complex, end: int, out: _Reals) -> None:
+def _likelihoods(
+    rest: _Complex, i: int, characters: _Complex, end: int, kind: int, out: _Reals
+) -> None:
     side = _side_of(end)
     for sigma in range(len(out)):
         total = 0.0
         for c in range(len(out)):
-            total += (rest[i, c] * characters[side, sigma, c]).real
+            total += (rest[i, c] * characters[kind, side, sigma, c]).real
         out[sigma] = max(total, 0.0) + _FLOOR
 
 
 @jit(inline="always")
-def _replace(messages: _Reals, end: int, fresh: _Reals, prior: _Reals) -> float:
+def _replace(messages: _Reals, end: int, kind: int, fresh: _Reals, priors: _Reals) -> float:
     """Stores a message. Returns half the sum of |new - old| over the link's normalised belief."""
     far = _far(end)
     old_total = new_total = change = 0.0
     for sigma in range(len(fresh)):
-        others = prior[sigma] * messages[far, sigma]
+        others = priors[kind, sigma] * messages[far, sigma]
         old_total += others * messages[end, sigma]
         new_total += others * fresh[sigma]
     for sigma in range(len(fresh)):
-        others = prior[sigma] * messages[far, sigma]
+        others = priors[kind, sigma] * messages[far, sigma]
         change += others * abs(fresh[sigma] * old_total - messages[end, sigma] * new_total)
         messages[end, sigma] = fresh[sigma]
     return change / (2 * old_total * new_total)
 
 
 @jit()
-def _grow(
-    syndrome: _Ints,
+def _plausible(
     seen: _Ints,
     updates: _Ints,
     site_of: _Ints,
     starts: _Ints,
     ends: _Ints,
-    prior: _Reals,
+    kinds: _Ints | None,
+    priors: _Reals,
     messages: _Reals,
-    forest: NDArray[np.bool_],
-) -> None:
-    """Kruskal's forest over the plausible links, with every uncharged branch cut off.
+) -> list[tuple[float, int]]:
+    """`(-odds, link)` for each link that may hold an error, between two updated sites.
 
-    A link's odds of error are its belief in the other irreps over that in the trivial one.
+    Its odds are its belief in the other irreps over that in the trivial one.
     """
     candidates = [(0.0, 0)]  # Tells numba the type.
     candidates.pop()
     for site in seen:
         for i in range(starts[site], starts[site + 1]):
-            end, far, odds = ends[i], _far(ends[i]), 0.0
+            end, far = ends[i], _far(ends[i])
             if _side_of(end) == _HEAD or updates[site_of[far]] == 0:
                 continue
+            kind, odds = _kind_of(kinds, end), 0.0
             for sigma in range(1, messages.shape[1]):
-                odds += prior[sigma] * messages[end, sigma] * messages[far, sigma]
-            odds /= prior[0] * messages[end, 0] * messages[far, 0]
-            if odds > _PLAUSIBLE * (1 - prior[0]):
+                odds += priors[kind, sigma] * messages[end, sigma] * messages[far, sigma]
+            odds /= priors[kind, 0] * messages[end, 0] * messages[far, 0]
+            if odds > _PLAUSIBLE * max(1 - priors[kind, 0], _RARE):
                 candidates.append((-odds, _link_of(end)))
-    heapq.heapify(candidates)
+    return candidates
 
+
+@jit()
+def _grow(
+    syndrome: _Ints,
+    seen: _Ints,
+    site_of: _Ints,
+    candidates: list[tuple[float, int]],
+    forest: NDArray[np.bool_],
+) -> None:
+    """Kruskal's forest over the candidates, with every uncharged branch cut off."""
+    heapq.heapify(candidates)
     leader = np.arange(len(syndrome))
     degree = np.zeros(len(syndrome), np.int64)
     end_sum = np.zeros(len(syndrome), np.int64)  # Over a site's ends in the forest.

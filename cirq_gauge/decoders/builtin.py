@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-import cirq
-
 from cirq_gauge._common.limits import check_type
 from cirq_gauge.decoders.base import BatchDecoder, Decoder, UserDecoder
 from cirq_gauge.decoders.simple import MedDecoder, TreeDecoder
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.lattice import Lattice
+from cirq_gauge.noise.links import Noise
 
 NAMES = ("bp", "matching", "med", "tree")
 DEFAULT = "bp"
 
 
 def decoder(
-    name: str | Decoder, group: FiniteGroup, lattice: Lattice, noise: cirq.Gate | None = None
+    name: str | Decoder, group: FiniteGroup, lattice: Lattice, noise: Noise | None = None
 ) -> BatchDecoder:
     """A decoder for this group and lattice, with `decode` and `decode_batch` methods.
 
@@ -24,8 +23,9 @@ def decoder(
             so that its answers are checked.
         group: The gauge group.
         lattice: The lattice.
-        noise: The channel that `bp` expects on each link. By default, biased noise with
-            eps = 0.02 and eps_c = 0.016.
+        noise: What `bp` expects: one channel for all links, a sequence with one for each, or a
+            mapping from a link's number or qudit to its channel, with no noise on the other links.
+            By default, biased noise with eps = 0.02 and eps_c = 0.016.
 
     >>> import cirq_gauge as cg
     >>> square = cg.Lattice.hypercubic((1, 1))

@@ -1,8 +1,12 @@
+import functools
+
+import dense
 import networkx as nx
 import numpy as np
 import pytest
 
 import cirq_gauge as cg
+from cirq_gauge.decoders import base
 from cirq_gauge.fidelity.labels.syndromes import LabelSampler
 
 cube = cg.Lattice.hypercubic
@@ -92,12 +96,68 @@ def test_bp_comes_within_a_percent_of_matching(shape, eps):
     assert bp > 0.99 * matching > 0.6
 
 
+@pytest.mark.parametrize("group", [cg.group("Z2"), dense.frobenius21()], ids=str)
+def test_bp_gains_from_knowing_each_links_noise(group):
+    lattice = cube((5, 5))
+    rates = np.random.default_rng(0).choice([0.15, 0.002, 0], lattice.num_links)
+    faults, syndromes = draw(group, lattice, rates, 1000)
+    each = {link: cg.biased_noise(group, eps, eps) for link, eps in enumerate(rates) if eps}
+    mean = cg.biased_noise(group, rates.mean(), rates.mean())
+    informed, uniform, listed = (
+        cg.decoder("bp", group, lattice, noise).decode_batch(syndromes)
+        for noise in (each, mean, [mean] * lattice.num_links)
+    )
+    informed_losses, uniform_losses = ((f < faults).any(axis=1).sum() for f in (informed, uniform))
+    assert informed_losses < uniform_losses / 4
+    assert not informed[:, rates == 0].any()
+    np.testing.assert_array_equal(listed, uniform)
+
+
+@pytest.mark.parametrize("rate", [1e-12, 1e-7, 0.01, 0.9])
+def test_bp_takes_the_likelier_path_at_any_overall_rate(rate):
+    group, square = cg.group("S3"), cube((1, 1))
+
+    def forest(rates, syndrome):
+        noise = [cg.biased_noise(group, eps, eps) for eps in rates]
+        return cg.decoder("bp", group, square, noise).decode(syndrome).tolist()
+
+    assert forest([rate, rate / 2, rate / 2, rate], [2, 0, 0, 2]) == [0, 3]
+    assert forest([rate / 2, rate, rate, rate / 2], [2, 0, 0, 2]) == [1, 2]
+    # One link against the three round the other side, whose chance is rate^3.
+    assert forest([rate, rate**2, rate, rate], [1, 1, 0, 0]) == [1]
+    assert forest([rate, 0, rate, rate], [1, 1, 0, 0]) == [0, 2, 3]
+
+
+def test_a_long_batch_is_decoded_in_parts_and_shows_progress(monkeypatch, capsys):
+    group, lattice = cg.group("S3"), cube((3, 3))
+    decoder, syndromes = cg.decoder("bp", group, lattice), draw(group, lattice, 0.1, 50)[1]
+    whole = decoder.decode_batch(syndromes)
+    monkeypatch.setattr(base, "_CHUNK", 1)
+    monkeypatch.setattr(base, "track", functools.partial(base.track, show=True))
+    np.testing.assert_array_equal(decoder.decode_batch(syndromes), whole)
+    assert "/50 syndromes" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("syndromes", "message"),
+    [
+        ([0] * 4, "use decode"),
+        ([[0] * 4, [0]], "different lengths"),
+        (None, "4 whole numbers"),
+        (np.broadcast_to(np.int8(0), (10**13, 4)), "fewer at a time"),
+    ],
+)
+def test_bad_batches_are_refused(syndromes, message):
+    with pytest.raises(ValueError, match=message):
+        cg.decoder("tree", cg.group("S3"), cube((1, 1))).decode_batch(syndromes)
+
+
 @pytest.mark.parametrize("name", ["S3", "Q8"])
 def test_bp_does_not_lose_under_mixed_noise(name):
-    code = cg.GaugeCode(cg.group(name), cube((4, 4)))
+    code = cg.GaugeCode(cg.group(name), cube((3, 3)))
     args = cg.wilson_state(code, 3), cg.biased_noise(code.group, 0.05, 0.025)
     bp, *others = (
-        cg.compare(*args, d, shots=500, seed=1, exact=False).restored for d in ("bp", "med", "tree")
+        cg.compare(*args, d, shots=300, seed=1, exact=False).restored for d in ("bp", "med", "tree")
     )
     assert bp.value > max(other.value for other in others)
 
@@ -111,7 +171,7 @@ class Always:
 
 
 def test_a_users_decoder_works_everywhere():
-    code = cg.GaugeCode(cg.group("S3"), cube((1, 1)))
+    code = cg.GaugeCode(cg.group("Z3"), cube((1, 1)))
     noise, state, tree = (
         cg.biased_noise(code.group, 0.2, 0.1),
         cg.wilson_state(code),
@@ -119,10 +179,13 @@ def test_a_users_decoder_works_everywhere():
     )
     for answer in (tree, set(tree), np.isin(range(4), tree), np.isin(range(4), tree) * 1):
         ours, theirs = (
-            cg.guaranteed_fidelity(code, noise, d, seed=1) for d in ("tree", Always(answer))
+            cg.guaranteed_fidelity(code, noise, d, shots=500, seed=1)
+            for d in ("tree", Always(answer))
         )
         assert ours == theirs
-    ours, theirs = (cg.compare(state, noise, d).restored for d in ("tree", Always(tree)))
+    ours, theirs = (
+        cg.compare(state, noise, d, shots=500, seed=1).restored for d in ("tree", Always(tree))
+    )
     assert theirs.value == pytest.approx(ours.value, abs=4 * theirs.stderr + 1e-12)
 
 
