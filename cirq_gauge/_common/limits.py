@@ -6,9 +6,10 @@ import contextlib
 import math
 import numbers
 import os
-import pathlib
-import sys
 from typing import TypeVar
+
+from cirq_gauge._common.machine import core_count as core_count
+from cirq_gauge._common.machine import memory_size
 
 MAX_GROUP_ORDER = 2520
 MAX_LINKS = 1_000_000
@@ -30,17 +31,7 @@ def memory_budget() -> float:
             if 0 < float(text) < math.inf:
                 return float(text) * 2**30
         raise ValueError(f"{MEMORY_VARIABLE} must be a positive number of GB, got {text!r}.")
-    if sys.platform == "win32":
-        return 4 * 2**30
-    import resource
-
-    caps = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
-    for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA):
-        if (cap := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
-            caps.append(cap)
-    with contextlib.suppress(OSError, ValueError):
-        caps.append(int(pathlib.Path("/sys/fs/cgroup/memory.max").read_text()))
-    return min(caps) / 2
+    return memory_size() / 2
 
 
 def require_memory(nbytes: float, what: str, way_out: str) -> None:
@@ -64,7 +55,7 @@ def check_type(value: object, kind: type[_T], example: str) -> _T:
 
 def check_probability(name: str, value: float) -> float:
     """Returns `value` as a float, or raises if it is not a number in [0, 1]."""
-    if not isinstance(value, numbers.Real) or not 0 <= float(value) <= 1:
+    if not isinstance(value, numbers.Real) or value < 0 or not value <= 1:
         raise ValueError(f"{name} must be a number in [0, 1], got {value!r}.")
     return float(value)
 
@@ -82,10 +73,3 @@ def check_count(name: str, value: int, least: int = 1) -> int:
     if not isinstance(value, numbers.Real) or value % 1 != 0 or value < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, got {value!r}.")
     return int(value)
-
-
-def core_count() -> int:
-    """The number of cores that this process may run on."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
