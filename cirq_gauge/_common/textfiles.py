@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import os
 import re
 import unicodedata
@@ -12,29 +11,43 @@ from cirq_gauge._common.limits import TooLargeError
 FilePath = str | os.PathLike[str]
 UNREADABLE = "\ufffd"
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_MARKED = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
 
 
 def read_text(path: FilePath, max_bytes: int, way_out: str) -> str:
     """A file's text with plain line ends and spaces. Bytes that fit no UTF become `UNREADABLE`."""
-    with open(path, "rb") as file:
+    data = read_bytes(path, max_bytes, way_out)
+    text = data.decode(encoding_of(data), "replace").rstrip("\x1a")
+    if re.search(r"[\x00-\x08\x0e-\x1a]", text):
+        raise ValueError(f"{path} is not a text file. Save it as UTF-8 text.")
+    return normalise(text)
+
+
+def read_bytes(path: FilePath, max_bytes: int, way_out: str) -> bytes:
+    """The bytes of a file that should hold text."""
+    with open(check_path(path), "rb") as file:
         data = b"" if os.fstat(file.fileno()).st_size > max_bytes else file.read(max_bytes + 1)
         if len(data) > max_bytes or (not data and file.read(1)):
             raise TooLargeError(f"{path} is over the limit of {max_bytes >> 20} MB. {way_out}")
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise ValueError(f"{path} is a workbook or an archive, not text. Save it as CSV.")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in (start := data[:200]):
-        encoding = "utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"
-    text = data.decode(encoding, "replace").rstrip("\x1a")
-    if re.search(r"[\x00-\x08\x0e-\x1a]", text):
-        raise ValueError(f"{path} is not a text file. Save it as UTF-8 text.")
-    return normalise(text)
+    return data
+
+
+def check_path(path: FilePath) -> str:
+    """Returns `path` as text, or raises if it is not a path."""
+    if not isinstance(path, str | bytes | os.PathLike):
+        raise TypeError(f"Expected the path of a file, got {type(path).__name__}.")
+    return os.fsdecode(path)
+
+
+def encoding_of(data: bytes) -> str:
+    """The UTF that a byte-order mark names, or else that the zero bytes at the start suggest."""
+    for name in _MARKED:
+        if data.startswith("\ufeff".encode(name)):
+            return name
+    excess = data[:200:2].count(0) - data[1:200:2].count(0)  # A run of zeros is no evidence.
+    return "utf-16-be" if excess > 1 else "utf-16-le" if excess < -1 else "utf-8"
 
 
 def normalise(text: str) -> str:

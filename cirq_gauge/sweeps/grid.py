@@ -60,19 +60,21 @@ def grid_tasks(
 def _listed(name: str, values: Any) -> list[Any]:
     if isinstance(values, str) or not isinstance(values, Iterable):
         return [values]
-    if not (values := list(values)):
+    if not (values := list(itertools.islice(values, _MAX_POINTS + 1))):
         raise ValueError(f"{name} is empty, so there is nothing to sweep.")
     return values
 
 
 def _rates(name: str, values: Iterable[float]) -> list[float]:
     """Rates to the 12 digits that the file keeps."""
-    return [float(f"{check_probability(name, value):.12g}") for value in _listed(name, values)]
+    return [abs(float(f"{check_probability(name, x):.12g}")) for x in _listed(name, values)]
 
 
 def _code(group: FiniteGroup | str, lattice: Lattice | str | tuple[int, ...]) -> GaugeCode:
     if isinstance(group, str):
         group = cirq_gauge.groups.group(group)
+    elif not isinstance(group, FiniteGroup):
+        raise ValueError(f"groups is a list such as ['Z2', 'S3'], but it holds {group!r}.")
     if isinstance(lattice, str):
         lattice = Lattice.from_text(lattice)
     elif isinstance(lattice, tuple | list):

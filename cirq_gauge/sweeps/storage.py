@@ -1,167 +1,207 @@
-"""The CSV file of a sweep: one row for each batch. docs/formats.md describes it."""
+"""Reads the CSV file of a sweep, in any layout that a program gave it. See docs/formats.md."""
 
 from __future__ import annotations
 
-import codecs
 import contextlib
 import csv
+import dataclasses
 import io
 import math
-import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
 
 from cirq_gauge._common import textfiles
 from cirq_gauge._common.limits import MAX_SWEEP_BYTES
-from cirq_gauge._common.sampling import Tally
+from cirq_gauge._common.progress import track
 from cirq_gauge._common.textfiles import FilePath
+from cirq_gauge.sweeps import rows
 from cirq_gauge.sweeps.records import Record, Setting
+from cirq_gauge.sweeps.rows import COLUMNS, Row
 
-# The version comes last, so a row that ends in it is whole.
-FORMAT = "v1"
-COLUMNS = (
-    *Setting._fields,
-    *("eps_c", "seed", "batch", "shots", "total", "squares", "skipped", "exact", "format"),
-)
-_HEADER = ",".join(COLUMNS).encode()
+HEADER = ",".join(COLUMNS)
+Key = tuple[Setting, int, int]
+"""A setting, a seed and a batch number, which name a random stream."""
 
-
-def _cell(value: object) -> str:
-    """Text that a spreadsheet would take for a formula, number or date gets an apostrophe."""
-    if isinstance(value, str):
-        return f"'{value}" if value and not value[0].isalpha() else value
-    return "" if value is None else f"{value:.15g}" if isinstance(value, float) else str(value)
+_HEADER_CELL = re.compile(r"""(?i)fidelity["' ]*([,;\t|])|([,;\t|])["' ]*fidelity""")
+_COMMENT = re.compile(r"#(?!(#*|[A-Z/0]+[!?]?)[,;\t|])")  # But not a cell such as #NAME? or ###.
+_VERSION = re.compile(r"(?i)\bv[0-9]+\b")
+_MAX_ROW_LINES = 1000
 
 
-def _line(record: Record) -> bytes:
-    setting = record.setting
-    values = [*setting, setting.eps * setting.fraction, record.seed, record.batch]
-    values += [*vars(record.tally).values(), record.exact, FORMAT]
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerow(map(_cell, values))
-    return text.getvalue().encode()
+@dataclasses.dataclass
+class Layout:
+    """How the rows at the end of a file are written. By default, as a sweep starts one."""
+
+    encoding: str = "utf-8"
+    newline: str = "\n"
+    delimiter: str = ","
+    mark: str = "."
+    columns: tuple[str, ...] = COLUMNS
+
+    def encode(self, records: Iterable[Record]) -> bytes:
+        """The lines of these records, with nothing in a user's own columns."""
+        text = io.StringIO()
+        writer = csv.writer(text, delimiter=self.delimiter, lineterminator=self.newline)
+        for record in records:
+            row = rows.to_row(record, self.mark)
+            writer.writerow(row.pop(name, "") for name in self.columns)
+        return text.getvalue().encode(self.encoding)
 
 
-@contextlib.contextmanager
-def appending(path: FilePath) -> Iterator[Callable[[Record], None]]:
-    """Starts the file or mends its torn end, and gives a function that adds a record."""
-    with open(path, "a+b", buffering=0) as file:
-        file.seek(0)
-        start = file.read(len(_HEADER) + 5).removeprefix(codecs.BOM_UTF8)
-        if _HEADER.startswith(start):
-            file.truncate(0)
-            file.write(_HEADER + b"\n")
-        elif start.splitlines()[0] != _HEADER:
-            raise ValueError(
-                f"{path} does not start with the header of a {FORMAT} sweep file, so nothing was "
-                "added to it. Name a new file. One that a spreadsheet rearranged still plots."
+class Contents:
+    """What has been read of a sweep file.
+
+    Attributes:
+        records: The first record of each batch.
+        layout: How to add more.
+        started: Whether there is a header.
+        size: How many bytes are sound. A torn line or zero bytes may follow them.
+        unended: Whether those bytes lack their last line end.
+    """
+
+    def __init__(self, path: FilePath) -> None:
+        self.records: dict[Key, Record] = {}
+        self.layout = Layout()
+        self.started = self.unended = False
+        self.size = 0
+        self._path, self._lines = path, 0
+        self._unchecked: dict[Key, int] = {}
+
+    def feed(self, data: bytes) -> None:
+        """Reads the bytes that follow the sound ones."""
+        layout = self.layout
+        if not self.size:
+            layout.encoding = textfiles.encoding_of(data)
+        data = data[: _end(data, layout.encoding, whole_lines=False)]
+        text = data.decode(layout.encoding, "replace")
+        if not self.size and HEADER.startswith(text.lstrip("\ufeff")):
+            self.layout = Layout()
+            return
+        if ending := re.search(r"\r{0,2}\n|\r", text):
+            layout.newline = ending[0][-2:]
+        lines = textfiles.normalise(text).split("\n")
+        torn = False
+        with track("Reading the sweep", len(lines), "lines") as progress:
+            for index, cells in self._rows(lines):
+                progress.done = index
+                row = dict(zip(reversed(layout.columns[: len(cells)]), cells[::-1], strict=False))
+                if _is_remark(row, cells):
+                    continue
+                if not (torn := index == len(lines) - 1 and _is_torn(row)):
+                    self._add(row, self._lines + index + 1)
+        if not self.started:
+            raise ValueError(f"{self._path} is not a sweep file: no line has the header {HEADER}.")
+        self._lines += len(lines) - 1
+        self.unended = bool(lines[-1]) and not torn
+        self.size += len(data) if self.unended else _end(data, layout.encoding, whole_lines=True)
+
+    def _rows(self, lines: list[str]) -> Iterator[tuple[int, list[str]]]:
+        """The index and the cells of each line below a header, which sets the layout."""
+        after = 0
+        for index, line in enumerate(lines):
+            if index < after or self._read_header(line, self._lines + index + 1):
+                continue
+            if not self.started or _COMMENT.match(line):
+                continue
+            if "\0" in line and index < len(lines) - 1:
+                raise self._error(self._lines + index + 1, "it holds zero bytes. Delete the line.")
+            cells, after = _split(line, self.layout.delimiter), index + 1
+            if line.count('"') % 2:  # A user's note may run over several lines.
+                rest = (line + "\n" for line in lines[index : index + _MAX_ROW_LINES])
+                reader = csv.reader(rest, delimiter=self.layout.delimiter, strict=True)
+                with contextlib.suppress(csv.Error):
+                    cells = [cell.strip() for cell in next(reader)]
+                    after = index + reader.line_num
+            yield index, cells
+
+    def _read_header(self, line: str, number: int) -> bool:
+        if "fidelity" not in line.lower() or not (found := _HEADER_CELL.search(line)):
+            return False
+        delimiter = found[1] or found[2]
+        cells = _split(line, delimiter)
+        names = tuple(re.sub("[ -]", "_", textfiles.unquote(cell).lower()) for cell in cells)
+        if len(set(names) & set(COLUMNS)) <= 3:
+            return False
+        if missing := [name for name in COLUMNS if name not in names]:
+            raise self._error(number, f"no column {', '.join(missing)}.")
+        self.layout.columns, self.layout.delimiter, self.started = names, delimiter, True
+        return True
+
+    def _add(self, row: Row, line: int) -> None:
+        try:
+            record, checked = rows.from_row(row)
+        except ValueError as error:
+            raise self._error(line, str(error)) from None
+        self.layout.mark = rows.decimal_mark(row)
+        key = record.setting, record.seed, record.batch
+        first = self.records.setdefault(key, record)
+        if not checked and first is record:
+            self._unchecked[key] = line
+        elif not checked and key in self._unchecked and _disagree(first, record):
+            raise self._error(
+                line,
+                f"it has the eps, fraction, seed and batch of line {self._unchecked[key]}, but "
+                "another result. A spreadsheet may have rounded two points into one. Go back to a "
+                "copy with every digit, or delete one of the rows.",
             )
-        read_records(path)  # Refuses a damaged file before it is touched.
-        size = file.seek(0, os.SEEK_END)
-        file.seek(max(0, size - 2**16))
-        if last := re.split(rb"[\r\n]", file.read())[-1]:
-            if last.endswith(b"," + FORMAT.encode()):
-                file.write(b"\n")
-            else:
-                file.truncate(size - len(last))
 
-        def append(record: Record) -> None:
-            line = _line(record)
-            while line:
-                line = line[file.write(line) :]
+    def _error(self, line: int, message: str) -> ValueError:
+        return ValueError(f"{self._path}, line {line}: {message}")
 
-        yield append
+
+def read_contents(path: FilePath) -> tuple[Contents, bytes]:
+    """What a file holds, and its bytes. It may be empty, or hold part of a header."""
+    data = textfiles.read_bytes(path, MAX_SWEEP_BYTES, "Split the sweep over several files.")
+    contents = Contents(path)
+    contents.feed(data)
+    return contents, data
 
 
 def read_records(path: FilePath) -> list[Record]:
-    """The records of a sweep file, less a torn last line and any repeats of a batch."""
-    text = textfiles.read_text(path, MAX_SWEEP_BYTES, "Split the sweep over several files.")
-    header: list[str] = []
-    records: dict[tuple[Setting, int, int], Record] = {}
-    delimiter, lines = ",", text.split("\n")
-    for number, line in enumerate(lines, 1):
-        if found := re.search(r"""(?i)fidelity["' ]*([,;\t|])|([,;\t|])["' ]*fidelity""", line):
-            names = [re.sub("[ -]", "_", x.lower()) for x in _split(line, found[1] or found[2])]
-            if len(set(names) & set(COLUMNS)) > 3:
-                header, delimiter = names, found[1] or found[2]
-                if missing := [name for name in COLUMNS if name not in header]:
-                    raise ValueError(f"{path}, line {number}: no column {', '.join(missing)}.")
-                continue
-        cells = _split(line, delimiter) if header and not line.startswith("#") else []
-        row = dict(zip(header, cells, strict=False))
-        torn = number == len(lines) and not re.fullmatch(r"v[0-9]+", row.get("format", ""))
-        if torn or not any(cells):
-            continue
-        try:
-            record = _record(row)
-        except ValueError as error:
-            raise ValueError(f"{path}, line {number}: {error}") from None
-        records.setdefault((record.setting, record.seed, record.batch), record)
-    if not header:
-        raise ValueError(f"{path} is not a sweep file: no line has the header {_HEADER.decode()}.")
-    return list(records.values())
+    """The records of a sweep file, less a torn end and any repeats of a batch."""
+    contents, data = read_contents(path)
+    if not contents.started and HEADER.encode() not in data:
+        raise ValueError(f"{path} is not a sweep file: it is empty, or ends inside its header.")
+    return list(contents.records.values())
 
 
 def _split(line: str, delimiter: str) -> list[str]:
     with contextlib.suppress(csv.Error):
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-        return list(map(textfiles.unquote, cells))
+        return [cell.strip() for cell in cells]
     return [line]
 
 
-def _record(row: dict[str, str]) -> Record:
-    if (version := row.get("format", "").lower()) != FORMAT:
-        if re.fullmatch(r"v[0-9]+", version):
-            raise ValueError(f"the format {version} is newer than {FORMAT}. Upgrade cirq_gauge.")
-        raise ValueError("the row is incomplete, or its columns are shifted. Mend or delete it.")
-    if missing := [name for name in COLUMNS if name not in row]:
-        raise ValueError(f"the row has no {missing[0]}. Mend or delete it.")
-    if blank := [name for name in ("group", "lattice") if not row[name]]:
-        raise ValueError(f"the {blank[0]} is empty. Mend or delete the row.")
-    if any(textfiles.UNREADABLE in cell for cell in row.values()):
-        raise ValueError("the text is not in UTF-8 or UTF-16. Save the file as CSV UTF-8.")
-    if (fidelity := row["fidelity"].lower()) not in ("guaranteed", "restored", "fixed"):
-        raise ValueError(f"the fidelity {fidelity!r} is not guaranteed, restored or fixed.")
+def _is_remark(row: Row, cells: list[str]) -> bool:
+    """Whether a line is blank, or a user's note or sum, with no sign of a batch in it."""
+    fidelity = row.get("fidelity", "").lower()
+    if fidelity and any(name.startswith(fidelity) for name in rows.FIDELITIES):
+        return False
+    numbered = row.get("lattice") and row.get("batch", "")[:1].isdigit()
+    return not numbered and not _VERSION.search(" ".join(cells))
 
-    def number(name: str, most: float = math.inf) -> float:
-        text = row[name]
-        with contextlib.suppress(ValueError):
-            value = float(text.removesuffix("%").replace(",", ".")) / (100 if "%" in text else 1)
-            if 0 <= value <= most and math.isfinite(value):
-                return value
-        raise ValueError(f"{name} is {text!r}, not a number from 0 to {most:g}.")
 
-    def whole(name: str) -> int:
-        if not re.fullmatch(r"[0-9]+([.,]0{1,2})?", row[name]):
-            raise ValueError(
-                f"{name} is {row[name]!r}, not a plain whole number. Save it without formatting."
-            )
-        return int(re.split("[.,]", row[name])[0])
+def _is_torn(row: Row) -> bool:
+    """Whether a last line that lacks its line end also lacks some of its text."""
+    if not row.keys() >= set(COLUMNS):
+        return True
+    last = next(iter(row))
+    words = {"format": [rows.FORMAT], "fidelity": rows.FIDELITIES}.get(last, ())
+    return any(word != row[last] and word.startswith(row[last]) for word in words)
 
-    eps, fraction = (float(f"{number(name, 1):.12g}") for name in ("eps", "fraction"))
-    if not math.isclose(eps * fraction, number("eps_c"), rel_tol=1e-5):
-        raise ValueError(
-            f"eps_c is {row['eps_c']}, but eps times fraction is {eps * fraction:g}. A spreadsheet "
-            "may have rounded them. Save the file with every digit."
-        )
-    shots, skipped = whole("shots"), whole("skipped")
-    exact = number("exact", 1) if row["exact"] else None
-    if (shots == 0) == (exact is None) or skipped > shots:
-        raise ValueError(
-            "a row needs either shots or an exact value, and no more skipped than shots."
-        )
-    tally = Tally(shots, number("total"), number("squares"), skipped)
-    if fidelity == "guaranteed" and not tally.squares == tally.total <= shots:
-        raise ValueError(f"total and squares must be one count of at most {shots} successes.")
-    setting = Setting(
-        fidelity,
-        row["group"],
-        row["lattice"],
-        whole("links"),
-        whole("tree_links"),
-        row["state"],
-        row["decoder"],
-        eps,
-        fraction,
-    )
-    return Record(setting, whole("seed"), whole("batch"), tally, exact)
+
+def _disagree(a: Record, b: Record) -> bool:
+    """Whether two rows cannot have come from one random stream."""
+    pairs = (a.tally.total, b.tally.total), (a.exact or 0, b.exact or 0)
+    same = all(math.isclose(x, y, rel_tol=1e-6) for x, y in pairs)
+    return a.tally.shots == b.tally.shots and not same
+
+
+def _end(data: bytes, encoding: str, *, whole_lines: bool) -> int:
+    """Where the last whole line ends, or else the last character before any padding."""
+    unit = len("\n".encode(encoding))
+    end = min(len(data.rstrip(b"\0")) + unit - 1, len(data)) // unit * unit
+    marks = [c.encode(encoding) for c in ("\r\n" if whole_lines else "\0\x1a")]
+    while end and (data[end - unit : end] in marks) != whole_lines:
+        end -= unit
+    return end

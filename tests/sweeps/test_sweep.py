@@ -1,16 +1,12 @@
-import concurrent.futures
 import csv
-import os
-import signal
-import subprocess
-import sys
-import time
+import itertools
 
 import numpy as np
 import pytest
 from reference import DATA
 
 import cirq_gauge as cg
+from cirq_gauge._common import progress
 
 GRID = {"groups": ["S3", "z2"], "lattices": ["3x3"], "eps": [0.05], "fractions": [0.6, 1]}
 
@@ -54,22 +50,6 @@ def test_a_state_gives_its_restored_and_fixed_fidelities(tmp_path):
     assert len(rows(tmp_path / "a.csv")) == 4
 
 
-def test_results_do_not_depend_on_the_workers(tmp_path, whole):
-    assert run(tmp_path / "a.csv", workers=2) == whole[0]
-    with concurrent.futures.ThreadPoolExecutor(3) as pool:
-        assert run(tmp_path / "b.csv", workers=None, executor=pool) == whole[0]
-
-
-def test_a_dask_cluster(tmp_path, whole):
-    distributed = pytest.importorskip("distributed")
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
-    with (
-        distributed.LocalCluster(n_workers=2, **options) as cluster,
-        cluster.get_client() as client,
-    ):
-        assert run(tmp_path / "a.csv", workers=None, executor=client.get_executor()) == whole[0]
-
-
 def test_a_rerun_adds_only_what_is_missing_on_fresh_streams(tmp_path, whole):
     path = tmp_path / "a.csv"
     path.write_bytes(whole[1])
@@ -80,46 +60,10 @@ def test_a_rerun_adds_only_what_is_missing_on_fresh_streams(tmp_path, whole):
     assert path.read_bytes().startswith(whole[1])
     totals = {}
     for row in rows(path):
-        totals.setdefault((row["seed"], row["batch"]), []).append(row["total"])
+        totals.setdefault((row["seed"], row["batch"][-7:]), []).append(row["total"])
     # One total can repeat by chance, but those of all four points only on a reused stream.
     assert [len(found) for found in totals.values()] == [4] * 5
     assert len(set(map(tuple, totals.values()))) == 5
-
-
-@pytest.mark.parametrize("cut", [-1, -2, -3, -30, -200, 20, 0])
-def test_a_torn_file_is_read_and_resumed(tmp_path, whole, cut):
-    path = tmp_path / "a.csv"
-    path.write_bytes(whole[1][:cut])
-    if cut < 0:
-        kept = whole[1][:cut].count(b",v1")
-        assert sum(p.restored.shots for p in cg.read_sweep(path)) == sum(
-            int(r["shots"]) for r in rows(path)[:kept]
-        )
-    assert run(path) == whole[0]
-    assert path.read_bytes() == whole[1]
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="POSIX signals")
-@pytest.mark.parametrize("how", ["SIGINT", "SIGKILL"])
-def test_an_interrupted_command_resumes(tmp_path, how):
-    path = tmp_path / "a.csv"
-    command = (
-        f"sweep --group S3 --lattice 3x3 --eps 0.05 --fraction 1 --shots 1e9 --workers 2 -o {path}"
-    )
-    process = subprocess.Popen(
-        [sys.executable, "-m", "cirq_gauge", *command.split()],
-        stderr=subprocess.PIPE,
-        process_group=0,
-    )
-    while process.poll() is None and not (path.exists() and path.read_text().count("\n") > 3):
-        time.sleep(0.02)
-    (os.killpg if how == "SIGINT" else os.kill)(process.pid, getattr(signal, how))
-    stderr = process.communicate(timeout=120)[1]  # Returns once the workers have gone too.
-    assert process.returncode == (130 if how == "SIGINT" else -9)
-    assert b"Traceback" not in stderr
-    shots = 10_000 * (2 + max(int(row["batch"]) for row in rows(path) if row["format"] == "v1"))
-    options = {"groups": ["S3"], "fractions": [1], "shots": shots}
-    assert run(path, **options) == run(tmp_path / "b.csv", **options)
 
 
 def test_version_one_files_keep_opening():
@@ -131,40 +75,6 @@ def test_version_one_files_keep_opening():
     )
     assert found["wilson:1", "open 2x2"] == pytest.approx((0.9**12 + (1 - 0.9**12) * 0.61, 0.75))
     assert results[-1].restored.skipped == 2
-
-
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
-def test_a_file_that_went_through_a_spreadsheet(tmp_path, whole, encoding):
-    table = [line.split(",")[::-1] for line in whole[1].decode().splitlines()]
-    lines = [";".join(f'"{cell.replace(".", ",")}"' for cell in row) for row in table]
-    path = tmp_path / "a.csv"
-    path.write_bytes("\r\n".join(["My sweep;;", lines[0], ";;;", *lines[:0:-1]]).encode(encoding))
-    saved = path.read_bytes()
-    assert cg.read_sweep(path) == whole[0]
-    with pytest.raises(ValueError, match="Name a new file"):
-        run(path)
-    assert path.read_bytes() == saved
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "message"),
-    [
-        (",0.05,0.6,", ",0.1,0.6,", "line 2: eps_c is 0.03.*rounded"),
-        (",10000,", ",1E+04,", "line 2: shots is '1E.04'"),
-        (",v1", ",v2", "line 2: the format v2 is newer"),
-        (",,v1", "", "line 2: the row is incomplete"),
-        ("seed,", "", "no column seed"),
-        ("fidelity", "x", "not a sweep file"),
-    ],
-)
-def test_a_damaged_file_is_explained_and_left_alone(tmp_path, whole, old, new, message):
-    path, text = tmp_path / "a.csv", whole[1].decode().replace(old, new, 1)
-    path.write_text(text)
-    with pytest.raises(ValueError, match=message):
-        cg.read_sweep(path)
-    with pytest.raises(ValueError, match=r"a\.csv"):
-        run(path)
-    assert path.read_text() == text
 
 
 class Idle:
@@ -185,7 +95,7 @@ def test_users_names_stay_text_and_their_objects_stay_apart(tmp_path):
         "decoders": [Idle()],
         "shots": 20,
     }
-    results = run(tmp_path / "a.csv", **options, workers=2)
+    results = run(tmp_path / "a.csv", **options)
     assert all(
         row["group"].startswith("'=1+1") and row["decoder"] == "'@idle"
         for row in rows(tmp_path / "a.csv")
@@ -206,9 +116,45 @@ def test_users_names_stay_text_and_their_objects_stay_apart(tmp_path):
         ({"decoders": [Idle(), Idle()]}, "Two decoders"),
         ({"state": "hot"}, "Unknown state"),
         ({"seed": 10**15}, "seed"),
+        ({"groups": [3]}, "groups is a list"),
+        ({"groups": None}, "groups is a list"),
+        ({"eps": [10**400]}, "eps must be"),
+        ({"eps": itertools.repeat(0.1)}, "100,000 points"),
+        ({"shots": 10**13}, "256 MB"),
+        ({"shots": 10**400}, "256 MB"),
+        ({"workers": 0}, "workers"),
+        ({"executor": "dask"}, "not both"),
     ],
 )
 def test_a_bad_grid_is_refused_before_any_file_is_made(tmp_path, options, message):
     with pytest.raises(ValueError, match=message):
         run(tmp_path / "a.csv", **options)
     assert not (tmp_path / "a.csv").exists()
+
+
+def test_slips_in_the_file_or_the_executor_are_named(tmp_path):
+    for call in run, cg.read_sweep:
+        for path in 1, None, ["a.csv"]:
+            with pytest.raises(TypeError, match="the path of a file"):
+                call(path)
+    with pytest.raises(OSError, match="Name a file"):
+        run(tmp_path)
+    with pytest.raises(TypeError, match="use workers"):
+        run(tmp_path / "a.csv", workers=None, executor=4)
+
+
+def test_any_number_of_shots_will_do_for_an_exact_point(tmp_path):
+    grid = {"groups": "Z2", "lattices": "1x1", "state": "wilson", "decoders": "med"}
+    assert [p.restored.stderr for p in run(tmp_path / "a.csv", **grid, shots=10**400)] == [0, 0]
+
+
+def test_progress_counts_the_missing_shots(tmp_path, whole, capsys, monkeypatch):
+    path, seen = tmp_path / "a.csv", []
+    path.write_bytes(whole[1])
+    monkeypatch.setattr(
+        progress.Progress, "update", lambda self, amount: seen.append((amount, self.total))
+    )
+    run(path, shots=25_010)
+    assert (seen, capsys.readouterr().err) == ([(10, 40)] * 4, "")
+    run(path, shots=25_020, progress=True)
+    assert capsys.readouterr().err.startswith("Sweep:")

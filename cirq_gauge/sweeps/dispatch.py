@@ -1,0 +1,190 @@
+"""Runs a sweep's batches: here, on an executor, or on processes once they are worth starting."""
+
+from __future__ import annotations
+
+import concurrent.futures
+import contextlib
+import itertools
+import multiprocessing
+import pickle
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from typing import Any, NamedTuple
+
+import cloudpickle
+
+from cirq_gauge._common.limits import TooLargeError, check_count
+from cirq_gauge._common.progress import track
+from cirq_gauge.decoders import Decoder
+from cirq_gauge.sweeps import pool
+from cirq_gauge.sweeps.records import Record
+from cirq_gauge.sweeps.tasks import Task
+
+_LOADING_SECONDS = 4.0  # What the first batch may spend on loading the kernels.
+_MAX_SUBMITTED = 1000
+_HERE = "{}, so the sweep runs in this process alone."
+Keep = Callable[[Record], None]
+
+
+class Batch(NamedTuple):
+    task: Task
+    seed: int
+    number: int
+    shots: int
+
+    def run(self) -> Record:
+        with track("", show=False):  # Only the sweep draws a bar.
+            return self.task.run(self.seed, self.number, self.shots)
+
+
+class Dispatcher(contextlib.ExitStack):
+    """Decides where batches run. Leaving it ends the processes that it started.
+
+    Args:
+        workers: The most processes to start, or None for as many as fit.
+        executor: An executor or a Dask client to use instead.
+        decoders: The user's own decoders among the tasks.
+    """
+
+    def __init__(self, workers: int | None, executor: Any, decoders: list[Decoder]) -> None:
+        super().__init__()
+        if executor is not None and workers:
+            raise ValueError("Give workers or an executor, not both.")
+        self._executor = None if executor is None else _as_executor(executor, decoders)
+        self._most = pool.pool_size(None if workers is None else check_count("workers", workers))
+        self._size = 0
+        self._pool: tuple[Executor, Future[int]] | None = None
+        # Someone who asks for processes gets them at once for a decoder that could crash.
+        self._isolate = bool(workers and decoders)
+        self._loading = _LOADING_SECONDS
+        if executor is None and multiprocessing.current_process().daemon:
+            if workers and workers > 1:
+                warnings.warn(_HERE.format("A pool's worker cannot start processes"), stacklevel=3)
+            self._most = 1
+
+    def run(self, batches: Iterator[Batch], count: int, keep: Keep) -> None:
+        """Hands the record of each of at most `count` batches to `keep`.
+
+        If the processes cannot do the work, it warns and returns early. The next call uses fewer.
+        """
+        if self._executor is not None:
+            return _submit(self._executor, batches, keep)
+        if self._size < min(self._most, count):
+            self._stop()
+        try:
+            if self._isolate and self._most > 1:
+                self._start(count)
+            while not (self._pool and (self._isolate or self._pool[1].done())):
+                if (batch := next(batches, None)) is None:
+                    return None
+                start, count = time.perf_counter(), count - 1
+                keep(batch.run())
+                seconds, self._loading = time.perf_counter() - start - self._loading, 0
+                if min(self._most, count) > 1 and seconds * count > 2 * pool.start_seconds():
+                    self._start(count)
+            self._share(self._pool[0], batches, keep)
+        except _Unfit as unfit:
+            self._stop()
+            message, self._most = unfit.args
+            warnings.warn(message, stacklevel=3)
+
+    def _start(self, count: int) -> None:
+        if self._pool is None:
+            self._size = min(self._most, count)
+            try:
+                self._pool = self.enter_context(pool.process_pool(self._size))
+            except (OSError, NotImplementedError) as error:
+                raise _Unfit(_HERE.format(f"No process could be started ({error})"), 1) from None
+
+    def _stop(self) -> None:
+        self.close()
+        self._pool = None
+
+    def _share(self, workers: Executor, batches: Iterator[Batch], keep: Keep) -> None:
+        def submit(batch: Batch) -> Future[Record]:
+            try:
+                packed = cloudpickle.dumps(batch)
+            except Exception as error:
+                raise _unsent(batch.task.setting.decoder, error) from None
+            return workers.submit(_unpack_and_run, batch.task.setting.decoder, packed, self._size)
+
+        try:
+            _collect(map(submit, batches), 4 * self._size, keep, set())
+        except BrokenExecutor as error:
+            raise BrokenProcessPool(
+                "A worker process died. It may have run out of memory, or a decoder crashed. The "
+                "finished batches are in the file: run again to resume, with fewer workers."
+            ) from error
+
+
+class _Unfit(Exception):
+    """The processes cannot do the work. The arguments say why, and how many could."""
+
+
+def _unsent(decoder: str, error: Exception) -> _Unfit:
+    return _Unfit(_HERE.format(f"The decoder {decoder} cannot go to a worker ({error!r})"), 1)
+
+
+def _unpack_and_run(decoder: str, packed: bytes, size: int) -> Record:
+    """Runs in a worker. Unpickling here, and not in loky, tells its failure from a crash."""
+    try:
+        batch = pickle.loads(packed)
+    except Exception as error:
+        raise _unsent(decoder, error) from None
+    try:
+        return batch.run()
+    except TooLargeError:
+        if size == 1:
+            raise
+        reason = f"A batch needs more than 1/{size} of the memory budget"
+        raise _Unfit(f"{reason}, so the sweep goes on with half the workers.", size // 2) from None
+
+
+def _as_executor(executor: Any, decoders: list[Decoder]) -> Executor:
+    if not isinstance(executor, type) and hasattr(executor, "get_executor"):
+        return executor.get_executor(pure=False)
+    if isinstance(executor, type) or not hasattr(executor, "submit"):
+        raise TypeError(
+            f"executor must be a concurrent.futures.Executor or a Dask Client, got {executor!r}. "
+            "For a number of processes, use workers."
+        )
+    if isinstance(executor, ProcessPoolExecutor):  # It can hang on what does not pickle.
+        try:
+            pickle.dumps(decoders)
+        except Exception as error:
+            raise ValueError(
+                f"A decoder does not pickle, so this executor cannot take it ({error!r}). Pass "
+                "workers instead of the executor."
+            ) from error
+    return executor
+
+
+def _submit(executor: Executor, batches: Iterator[Batch], keep: Keep) -> None:
+    """Runs batches on a user's executor, and leaves none of them waiting in it."""
+    running: set[Future[Record]] = set()
+    try:
+        _collect((executor.submit(Batch.run, b) for b in batches), _MAX_SUBMITTED, keep, running)
+    finally:
+        for future in running:
+            future.cancel()
+
+
+def _collect(
+    futures: Iterator[Future[Record]], most: int, keep: Keep, running: set[Future[Record]]
+) -> None:
+    """Holds up to `most` futures in `running`, and keeps those that finish beside a failure."""
+    while True:
+        running.update(itertools.islice(futures, most - len(running)))
+        if not running:
+            return
+        # wait() does not wake for a future that an executor cancelled as it shut down.
+        done = concurrent.futures.wait(running, 1, "FIRST_COMPLETED").done
+        finished = [future for future in done if not future.cancelled()]
+        for future in sorted(finished, key=lambda future: future.exception() is not None):
+            keep(future.result())
+        if any(future.cancelled() for future in done or running):
+            raise BrokenExecutor("The executor cancelled a batch. Run again to resume.")
+        running -= done

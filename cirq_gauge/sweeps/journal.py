@@ -1,0 +1,169 @@
+"""Adds batches to a sweep file that editors, sync tools and other sweeps may change meanwhile.
+
+The file is opened by its name for each batch. If it has grown, the new rows are read. If it has
+changed otherwise it is read anew, and the rows that it lost are written again. A lock only keeps
+two sweeps from writing the same batch, so nothing is lost where there are no locks.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import os
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Iterator
+from typing import BinaryIO
+
+from cirq_gauge._common import textfiles
+from cirq_gauge._common.limits import MAX_SWEEP_BYTES, TooLargeError
+from cirq_gauge.sweeps import storage
+from cirq_gauge.sweeps.records import Record
+from cirq_gauge.sweeps.storage import Contents, Key
+
+_SETTLE = 0.2  # Seconds for another program to finish a save.
+_ATTEMPTS = 4
+_LOCK_SECONDS = 5
+_TAIL = 256
+_THREADS = threading.Lock()
+
+
+class Journal:
+    """A sweep file, started or mended, and every record that has been in it since.
+
+    Attributes:
+        records: The record of each batch.
+    """
+
+    def __init__(self, path: textfiles.FilePath) -> None:
+        self._path = os.path.abspath(textfiles.check_path(path))
+        if os.path.exists(self._path) and not os.path.isfile(self._path):
+            raise OSError(f"{path} is a folder or a device. Name a file, such as results.csv.")
+        self.records: dict[Key, Record] = {}
+        self._contents, self._tail = Contents(self._path), b""
+        self._write([], reread=True)
+
+    @property
+    def size(self) -> int:
+        return self._contents.size
+
+    def add(self, record: Record) -> None:
+        """Writes a record, unless another sweep has written that batch."""
+        self._persist([record], reread=False)
+
+    def verify(self) -> None:
+        """Reads the whole file, and makes sure that it holds every record."""
+        self._persist([], reread=True)
+
+    def _persist(self, new: list[Record], *, reread: bool) -> None:
+        for attempt in range(1, _ATTEMPTS + 1):
+            try:
+                return self._write(new, reread=reread or attempt > 1)
+            except TooLargeError:
+                raise
+            except (OSError, ValueError) as error:
+                if attempt == _ATTEMPTS:
+                    kind = OSError if isinstance(error, OSError) else ValueError
+                    message = f"The sweep can no longer add to its file. {self._rescue(new)}"
+                    raise kind(f"{message} {error}") from error
+                time.sleep(_SETTLE)
+
+    def _write(self, new: list[Record], *, reread: bool) -> None:
+        with open(self._path, "a+b", buffering=0) as file, _locked(file):
+            file.seek(self.size - len(self._tail))
+            if reread or file.read(len(self._tail)) != self._tail:
+                if not reread:
+                    time.sleep(_SETTLE)
+                self._contents, data = storage.read_contents(self._path)
+                lost = [r for key, r in self.records.items() if key not in self._contents.records]
+                self.records |= self._contents.records
+                self._mend(file, len(data))
+            else:
+                lost = []
+                self._mend(file, self._catch_up(file))
+            new = [record for record in new if record[:3] not in self.records]
+            lines = self._contents.layout.encode(lost + new)
+            if self.size + len(lines) > MAX_SWEEP_BYTES:
+                raise TooLargeError(
+                    f"{self._path} has reached the limit of {MAX_SWEEP_BYTES >> 20} MB. Go on in "
+                    "a new file, with another seed."
+                )
+            self._append(file, lines)
+            if any(record[:3] not in self._contents.records for record in lost + new):
+                raise OSError(f"{self._path} does not keep what is written to it.")
+            file.seek(max(0, self.size - _TAIL))
+            self._tail = file.read(min(self.size, _TAIL))
+        if lost:
+            message = f"{self._path} lost {len(lost)} rows during the sweep. They were put back."
+            warnings.warn(message, stacklevel=2)
+
+    def _catch_up(self, file: BinaryIO) -> int:
+        """Reads the rows that were added at the end, and returns where they stop."""
+        start, found = file.seek(self.size), self._contents.records
+        count, data = len(found), file.read(MAX_SWEEP_BYTES)
+        if data:
+            self._contents.feed(data)
+        self.records.update(list(itertools.islice(reversed(found.items()), len(found) - count)))
+        return start + len(data)
+
+    def _mend(self, file: BinaryIO, end: int) -> None:
+        """Leaves a header in the file, and a whole line at its end."""
+        contents = self._contents
+        if contents.size < end:
+            if file.seek(0, os.SEEK_END) != end:
+                raise OSError(f"Another program is writing {self._path}. Try again.")
+            file.truncate(contents.size)
+        if not contents.started:
+            self._append(file, f"{storage.HEADER}\n".encode())
+        elif contents.unended:
+            self._append(file, contents.layout.newline.encode(contents.layout.encoding))
+
+    def _append(self, file: BinaryIO, data: bytes) -> None:
+        while data:
+            data = data[file.write(data) :]
+        self._catch_up(file)
+
+    def _rescue(self, new: list[Record]) -> str:
+        """Writes every record to a new file, and says where."""
+        stem, suffix = os.path.splitext(self._path)
+        names = (f"{stem}.rescued-{count}{suffix}" for count in itertools.count(1))
+        path = next(name for name in names if not os.path.lexists(name))
+        lines = storage.Layout().encode([*self.records.values(), *new])
+        try:
+            with open(path, "xb") as file:
+                file.write(f"{storage.HEADER}\n".encode() + lines)
+        except OSError:
+            return "No copy could be made either."
+        return f"Every batch so far is in {path}, from which it can resume."
+
+
+@contextlib.contextmanager
+def _locked(file: BinaryIO) -> Iterator[None]:
+    """Locks an open file, if its file system can, and if no other program keeps the lock."""
+    with _THREADS, contextlib.ExitStack() as stack:
+        deadline = time.monotonic() + _LOCK_SECONDS
+        while time.monotonic() < deadline:
+            try:
+                _set_lock(file, held=True)
+                stack.callback(_set_lock, file, held=False)
+            except (BlockingIOError, PermissionError):
+                time.sleep(0.005)
+                continue
+            except OSError:
+                pass
+            break
+        yield
+
+
+def _set_lock(file: BinaryIO, *, held: bool) -> None:
+    if sys.platform == "win32":
+        import msvcrt
+
+        file.seek(4 * MAX_SWEEP_BYTES)  # Windows lets nobody else read a locked byte.
+        msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK if held else msvcrt.LK_UNLCK, 1)
+    else:
+        import fcntl
+
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB if held else fcntl.LOCK_UN)

@@ -1,0 +1,73 @@
+"""Numbers as spreadsheets of any locale spell them."""
+
+from __future__ import annotations
+
+import functools
+import re
+from typing import NamedTuple
+
+
+class Numeral(NamedTuple):
+    """A number, and what its spelling tells about the digits that may have been dropped.
+
+    Attributes:
+        value: The number.
+        integer: The digits before the decimal mark.
+        decimals: The digits after it.
+        power: The power of ten that an exponent or a percent sign stands for.
+        styled: Whether it has thousands separators, a percent sign or a spreadsheet's exponent.
+    """
+
+    value: float
+    integer: str
+    decimals: str
+    power: int
+    styled: bool
+
+    @property
+    def padded(self) -> bool:
+        """Whether it was filled up to a fixed number of decimals. A float's `.0` is not."""
+        return self.decimals.endswith("0") and self.decimals != "0"
+
+    @property
+    def may_be_rounded(self) -> bool:
+        """Whether a display format that gave this spelling is likely to have hidden digits."""
+        if not self.value:
+            return len(self.decimals) < 6
+        digits = (self.integer + self.decimals).lstrip("0")
+        return len(digits) < 9 and not self.decimals.endswith("00")
+
+
+def _pattern(mark: str, other: str) -> re.Pattern[str]:
+    gap = f"[{other} '_\u2019\u02bc\u2009\u066c]"
+    return re.compile(
+        rf"(?:\+|-(?=[0.,]*$))?(?=[{mark}]?\d)"
+        rf"(?P<integer>\d*|(?!0)\d{{1,3}}(?P<gap>{gap})(?:\d{{2,3}}(?P=gap))*\d{{3}})"
+        rf"(?:[{mark}\u066b](?P<decimals>\d*))?(?:(?P<e>[eE])(?P<power>[+-]?\d{{1,3}}))?"
+        r"(?P<percent> ?%)?"
+    )
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+
+
+@functools.lru_cache(maxsize=4096)
+def readings(text: str, mark: str) -> tuple[Numeral, ...]:
+    """What `text` can mean: first with this decimal mark, then with the other. None is negative.
+
+    >>> [number.value for number in readings("1,998", ".")]
+    [1998.0, 1.998]
+    >>> [number.value for number in readings("1 998,5", ".")]
+    [1998.5]
+    """
+    found = []
+    for pattern in _PATTERNS[mark], _PATTERNS["," if mark == "." else "."]:
+        if parts := pattern.fullmatch(text):
+            integer, decimals = re.sub(r"\D", "", parts["integer"]), parts["decimals"] or ""
+            power = int(parts["power"] or 0) - 2 * bool(parts["percent"])
+            value = float(f"{integer}.{decimals}e{power}")
+            # Python writes 1.25e-05 too, and the General format of a spreadsheet 2.5E-05.
+            exponent = parts["e"] and (value >= 1e-4 or (parts["e"] == "E" and decimals[1:]))
+            styled = bool(parts["gap"] or parts["percent"] or exponent)
+            found.append(Numeral(value, integer, decimals, power, styled))
+    return tuple(dict.fromkeys(found))

@@ -1,0 +1,192 @@
+"""A sweep resumes any file that reads, and loses no shot to whatever happens to its file."""
+
+import concurrent.futures
+import errno
+import io
+import os
+import sys
+import threading
+
+import pandas as pd
+import pytest
+
+import cirq_gauge as cg
+from cirq_gauge.sweeps import journal
+from cirq_gauge.sweeps.tasks import Task
+
+GRID = {"groups": "Z2", "lattices": "2x2", "eps": [0.055, 0.1], "fractions": 1, "decoders": "med"}
+
+
+def run(path, shots=60, **options):
+    return cg.sweep(path, **GRID, shots=shots, workers=1, **options)
+
+
+@pytest.fixture(autouse=True)
+def small_and_quick(monkeypatch):
+    monkeypatch.setattr(Task, "batch_size", 20)
+    monkeypatch.setattr(journal, "_SETTLE", 0)
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "a.csv"
+
+
+@pytest.fixture
+def right(tmp_path):
+    return run(tmp_path / "right.csv")
+
+
+@pytest.fixture
+def before_batch(monkeypatch):
+    """Makes something happen once, before the batch of that rank is run."""
+    original, calls = Task.run, []
+
+    def arrange(rank, event):
+        def run(*args):
+            calls.append(args)
+            if len(calls) == rank:
+                event()
+            return original(*args)
+
+        monkeypatch.setattr(Task, "run", run)
+        return calls
+
+    return arrange
+
+
+def german(frame):
+    lines = frame.iloc[::-1, ::-1].to_csv(sep=";", decimal=",", index=False, lineterminator="\r\n")
+    return f"My sweep;;\r\n{lines};;;\r\n"
+
+
+SAVES = {
+    "index": lambda frame: frame.to_csv().encode(),
+    "floats": lambda frame: frame.astype({"batch": float, "shots": float}).to_csv().encode(),
+    "german": lambda frame: german(frame).encode("utf-8-sig"),
+    "tabs": lambda frame: frame.to_csv(sep="\t").rstrip().encode("utf-16"),
+    "no mark": lambda frame: frame.to_csv().encode("utf-16-be"),
+    "notes": lambda frame: (
+        frame.assign(note='d\u00e9j\u00e0 "vu",\ntwice').to_csv().encode("cp1252")
+    ),
+    "old mac": lambda frame: frame.to_csv(lineterminator="\r", quoting=1).encode(),
+    "footer": lambda frame: (frame.to_csv(index=False) + "Sum,,,80").encode(),
+}
+
+
+@pytest.mark.parametrize("save", SAVES)
+def test_a_saved_file_is_resumed_in_its_own_layout(path, right, save):
+    short = run(path, 40)
+    path.write_bytes(saved := SAVES[save](pd.read_csv(path)))
+    assert cg.read_sweep(path) == short
+    assert run(path) == right == cg.read_sweep(path)
+    assert path.read_bytes().startswith(saved)
+    if save == "german":
+        frame = pd.read_csv(path, sep=";", decimal=",", skiprows=1)
+        assert frame.groupby("eps").shots.sum().to_dict() == {0.055: 60, 0.1: 60}
+
+
+@pytest.mark.parametrize("zeros", [0, 1, 4096])
+@pytest.mark.parametrize("cut", [None, -1, -2, -3, -30, -200, 20, 0])
+def test_a_torn_end_is_dropped(path, right, cut, zeros):
+    whole = path.with_name("right.csv").read_bytes()
+    path.write_bytes(whole[:cut] + bytes(zeros))
+    if cut is None or cut < 0:
+        assert sum(p.restored.shots for p in cg.read_sweep(path)) == 20 * whole[:cut].count(b",v1")
+    assert run(path) == right
+    assert path.read_bytes() == whole
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize("zeros", [0, 7, 64])
+def test_a_torn_end_in_another_layout(path, right, encoding, zeros):
+    text = german(pd.read_csv(path.with_name("right.csv"))).removesuffix(";;;\r\n")
+    for cut in range(1, 100, 7):
+        path.write_bytes(text.encode(encoding)[:-cut] + bytes(zeros))
+        assert run(path) == right
+
+
+def test_a_damaged_file_is_left_alone(path):
+    run(path)
+    for text in pd.read_csv(path).round(2).to_csv(), "My thesis":
+        path.write_text(text)
+        with pytest.raises(ValueError, match=r"a\.csv"):
+            run(path, 80)
+        assert path.read_text() == text
+
+
+def replace(path, data):
+    path.with_suffix(".tmp").write_bytes(data)
+    os.replace(path.with_suffix(".tmp"), path)
+
+
+@pytest.mark.parametrize("rank", [1, 4])
+@pytest.mark.parametrize("event", ["deleted", "emptied", "cut", "stale", "german", "blanked"])
+def test_rows_lost_during_a_run_are_put_back(path, right, before_batch, event, rank):
+    run(path, 20)
+    old = path.read_bytes()
+    row = old.splitlines()[1]
+    events = {
+        "deleted": path.unlink,
+        "emptied": lambda: os.truncate(path, 0),
+        "cut": lambda: os.truncate(path, len(old) - 9),
+        "stale": lambda: replace(path, old.replace(row + b"\n", b"")),
+        "german": lambda: replace(path, SAVES["german"](pd.read_csv(io.BytesIO(old))[1:])),
+        "blanked": lambda: replace(path, path.read_bytes().replace(row, b" " * len(row))),
+    }
+    calls = before_batch(rank, events[event])
+    with pytest.warns(UserWarning, match="were put back"):
+        assert run(path) == right
+    assert (cg.read_sweep(path), len(calls)) == (right, 4)
+
+
+def test_a_file_spoiled_during_a_run_is_rescued(path, right, before_batch):
+    before_batch(4, lambda: pd.read_csv(path).round(2).to_csv(path))
+    with pytest.raises(ValueError, match=r"a\.rescued-1\.csv.*line 2.*eps '0.06'"):
+        run(path)
+    rescued = path.with_name("a.rescued-1.csv")
+    assert [p.restored.shots for p in cg.read_sweep(rescued)] == [60, 20]
+    assert run(rescued) == right
+
+
+@pytest.mark.parametrize("locks", [True, False])
+@pytest.mark.parametrize("other", [25, 60])
+def test_a_sweep_beside_another_gets_its_shots(path, before_batch, monkeypatch, other, locks):
+    def unsupported(*args, **options):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    if not locks:
+        monkeypatch.setattr(journal, "_set_lock", unsupported)
+    before_batch(2, lambda: run(path, other))
+    assert [p.restored.shots for p in run(path)] == [60, 60]
+    assert pd.read_csv(path).shots.sum() == 120
+
+
+def test_sweeps_in_threads_share_a_file(path, tmp_path):
+    with concurrent.futures.ThreadPoolExecutor(4) as pool:
+        list(pool.map(lambda seed: run(path, 200, seed=seed), [0, 0, 1, 1]))
+    run(tmp_path / "b.csv", 200, seed=0)
+    assert cg.read_sweep(path) == run(tmp_path / "b.csv", 200, seed=1)
+    assert len(pd.read_csv(path)) == 40
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="flock")
+def test_a_lock_is_waited_for_but_not_for_ever(path, right, monkeypatch):
+    with open(path, "ab") as other:
+        journal._set_lock(other, held=True)
+        thread = threading.Thread(target=run, args=[path])
+        thread.start()
+        thread.join(0.1)
+        assert path.read_bytes() == b""
+        journal._set_lock(other, held=False)
+        thread.join()
+        journal._set_lock(other, held=True)
+        monkeypatch.setattr(journal, "_LOCK_SECONDS", 0.01)
+        assert run(path) == right
+
+
+def test_a_file_never_grows_past_what_can_be_read(path, monkeypatch):
+    monkeypatch.setattr(journal, "MAX_SWEEP_BYTES", 300)
+    with pytest.raises(cg.TooLargeError, match="a new file"):
+        run(path)
+    assert 200 < path.stat().st_size <= 300
