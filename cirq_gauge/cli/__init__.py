@@ -2,21 +2,15 @@
 
 from __future__ import annotations
 
-import argparse
 import importlib.metadata
-import sys
 from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor
-from typing import NoReturn
 
-from cirq_gauge.cli import compare, plot, sweep, threshold
+from cirq_gauge._common.limits import MEMORY_VARIABLE
+from cirq_gauge.cli import compare, console, plot, sweep, threshold
+from cirq_gauge.cli.parser import Parser
 
 _COMMANDS = {"compare": compare, "threshold": threshold, "sweep": sweep, "plot": plot}
-
-
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        self.exit(2, f"cirq-gauge: error: {' '.join(message.split())}\n")
 
 
 def _version() -> str:
@@ -28,7 +22,7 @@ def _version() -> str:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Runs the command. Bad input ends it with one line on stderr and exit status 2."""
-    parser = _Parser(
+    parser = Parser(
         prog="cirq-gauge", description="Fix the gauge, or keep it and correct with Gauss's law?"
     )
     parser.add_argument("--version", action="version", version=_version())
@@ -38,11 +32,17 @@ def main(argv: Sequence[str] | None = None) -> int:
         command.set_defaults(run=module.run)
         module.add_arguments(command)
     try:
-        args = parser.parse_args(argv)
-        args.run(args)
-    except (ValueError, OSError, MemoryError, BrokenExecutor) as error:
-        parser.error(str(error) or "Out of memory. Use a smaller group or lattice.")
+        with console.output():
+            args = parser.parse_args(argv)
+            args.run(args)
+    except (ValueError, OSError, BrokenExecutor) as error:
+        parser.error(str(error) or repr(error))
+    except MemoryError as error:
+        parser.error(
+            f"Out of memory{f' ({error})' if str(error) else ''}. Use a smaller group or lattice, "
+            f"or fewer shots or workers. With a lower {MEMORY_VARIABLE}, jobs plan for less."
+        )
     except KeyboardInterrupt:
-        print("cirq-gauge: interrupted", file=sys.stderr)
+        console.say("interrupted")
         return 130
     return 0

@@ -73,5 +73,5 @@ def _draw_shot(ax: Axes, args: argparse.Namespace) -> None:
     labels = faults * rng.integers(1, group.order, faults.shape)
     (syndrome,) = LabelSampler(group, lattice).syndromes(rng, labels)
     errors, forest = np.flatnonzero(faults), decoder.decode(syndrome)
-    plots.plot_lattice(ax, lattice, errors=errors, syndrome=syndrome, forest=forest)
+    plots.plot_lattice(ax, lattice, errors=errors, syndrome=syndrome, forest=forest, group=group)
     ax.set_title(f"{group} on {lattice}, {decoder.name} decoder", parse_math=False)

@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--shots", type=options.count, default=10_000, help="in all, a point (default: 10000)")
     add("--seed", type=options.count, default=0, help="(default: 0)")
-    add("--workers", type=options.count, help="processes (default: one for each core)")
+    add("--workers", type=options.count, help="the most processes (default: one for each core)")
     add("--json", action="store_true", help="print JSON instead of a table")
 
 
@@ -46,7 +46,7 @@ def run(args: argparse.Namespace) -> None:
         shots=args.shots,
         seed=args.seed,
         workers=args.workers,
-        progress=True,
+        progress=None,
     )
     if args.json:
         options.print_json([point.to_dict() for point in results])

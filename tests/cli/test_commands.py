@@ -1,14 +1,25 @@
+import io
 import json
+import os
 import subprocess
 import sys
+import warnings
 
 import pytest
 from reference import DATA
 
 import cirq_gauge as cg
-from cirq_gauge.cli import main
+from cirq_gauge.cli import main, threshold
 
 JOB = "compare --group S3 --lattice 3x3 --eps 0.02 --fraction 0.8 --shots 100 --seed 1"
+SWEEP = "sweep -o a.csv --group Z2 --lattice 2x2 --eps 0.1 --fraction 1 --shots 10 --json"
+
+
+def job(*changes):
+    """The words of JOB, with these options in place of its own."""
+    words = JOB.split()
+    pairs = zip(words[1::2], words[2::2], strict=True)
+    return [words[0], *(x for pair in pairs if pair[0] not in changes for x in pair), *changes]
 
 
 def output(capsys, command, *more):
@@ -49,7 +60,7 @@ def test_options_are_forgiving(capsys):
     ],
 )
 def test_boundaries_states_and_files(capsys, more, title):
-    assert title in output(capsys, JOB, *more).out
+    assert title in output(capsys, "", *job(*more)).out
 
 
 def test_sweep_then_plot(capsys, tmp_path, monkeypatch):
@@ -70,20 +81,25 @@ def test_sweep_then_plot(capsys, tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("command", "message"),
     [
-        (JOB + " --eps 1.5", "--eps must be a number in [0, 1]"),
-        (JOB + " --eps nan", "got nan"),
-        (JOB + " --eps 0,02", "with a point"),
-        (JOB + " --fraction 1.2", "eps_c/eps"),
-        (JOB + " --group E8", "known groups are Z_N"),
-        (JOB + " --group missing.csv", "no file"),
-        (JOB + " --group S50", "limit"),
-        (JOB + " --lattice 100000x100000", "limit"),
-        (JOB + " --lattice 200x200", "cirq-gauge sweep"),
-        (JOB + " --lattice big", "such as 4x4"),
-        (JOB + " --periodic z", "axes out of 'xy'"),
-        (JOB + " --decoder matching", "Z2 only"),
-        (JOB + " --state hot", "Unknown state"),
-        (JOB + " --shots 2.5", "whole number"),
+        ("--eps 1.5", "--eps must be a number in [0, 1]"),
+        ("--eps nan", "got nan"),
+        ("--eps 0,02", "with a point"),
+        ("--fraction 1.2", "eps_c/eps"),
+        ("--group E8", "known groups are Z_N"),
+        ("--group missing.csv", "no file"),
+        ("--group S50", "limit"),
+        ("--lattice 100000x100000", "limit"),
+        ("--lattice 200x200", "cirq-gauge sweep"),
+        ("--lattice big", "such as 4x4"),
+        ("--periodic z", "axes out of 'xy'"),
+        ("--decoder matching", "Z2 only"),
+        ("--state hot", "Unknown state"),
+        ("--shots 2.5", "whole number"),
+        (JOB + " --eps 0.03", "--eps: takes one value, but got 0.02 and then 0.03"),
+        (JOB + " --periodic x --periodic y", "--periodic: takes one value"),
+        (SWEEP + " --out b.csv", "--out/-o: takes one value"),
+        ("threshold --seed 0 --seed=1", "--seed: takes one value"),
+        ("plot -o a.png --lattice 2x2 --lat 3x3", "--lattice: takes one value"),
         ("compare --group S3", "required"),
         ("plot missing.csv -o a.png", "missing.csv"),
         ("plot -o a.png", "Give a sweep file"),
@@ -93,22 +109,71 @@ def test_sweep_then_plot(capsys, tmp_path, monkeypatch):
 )
 def test_errors_are_one_line_with_status_two(capsys, command, message):
     with pytest.raises(SystemExit) as caught:
-        main(command.split())
+        main(job(*command.split()) if command.startswith("--") else command.split())
     printed = capsys.readouterr()
     assert (caught.value.code, printed.out, printed.err.count("\n")) == (2, "", 1)
     assert message in printed.err
 
 
+def test_repeated_lists_add_up_and_replace_their_defaults(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    more = " --eps 0.2 0.3 --decoder med --decoder tree --shots 1e1"
+    printed = output(capsys, SWEEP + more)
+    assert [(p["decoder"], p["eps"]) for p in json.loads(printed.out)] == [
+        (decoder, eps) for decoder in ("med", "tree") for eps in (0.1, 0.2, 0.3)
+    ]
+    assert printed.err == ""
+    command = "threshold --lattice 2x2 --condition med --fraction 0.9 --fraction 1 --json"
+    found = json.loads(output(capsys, command).out)["thresholds"]
+    assert [row["fraction"] for row in found] == [0.9, 1]
+
+
+def test_a_closed_pipe_loses_no_work(capsys, tmp_path, monkeypatch):
+    def run(args):
+        print("a table", flush=True)
+        warnings.warn("a\nwarning", stacklevel=1)
+
+    monkeypatch.setattr(threshold, "run", run)
+    reader, writer = os.pipe()
+    os.close(reader)
+    with open(writer, "w") as pipe, monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", pipe)
+        assert main(["threshold"]) == 0
+    assert capsys.readouterr().err == "cirq-gauge: warning: a warning\n"
+
+
+@pytest.mark.parametrize(("encoding", "shown"), [("cp1252", "\\u03a3"), ("utf-16", "\u03a3")])
+def test_any_console_encoding(monkeypatch, encoding, shown):
+    monkeypatch.setattr(threshold, "run", lambda args: print("\u03a3 \udcff"))
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), encoding))
+    assert main(["threshold"]) == 0
+    assert sys.stdout.buffer.getvalue().decode(encoding).split() == [shown, "\\udcff"]
+
+
+@pytest.mark.parametrize("text", ["", "Unable to allocate 8 GiB"])
+def test_running_out_of_memory_names_a_way_out(capsys, monkeypatch, text):
+    def run(args):
+        raise MemoryError(text)
+
+    monkeypatch.setattr(threshold, "run", run)
+    with pytest.raises(SystemExit, match="2"):
+        main(["threshold"])
+    message = capsys.readouterr().err
+    assert text in message and "Use a smaller group" in message
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="needs RLIMIT_AS")
 def test_oversized_jobs_are_refused_under_a_memory_cap():
+    changes = "--group S50", "--group Z1000000000", "--lattice 100000x100000", "--max-size 1e9"
+    commands = [job(*change.split()) for change in changes]
     script = f"""
 import resource
-from cirq_gauge.cli import main
+from cirq_gauge.cli import main, threshold
 used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (used + 2**27,) * 2)
-for more in "--group S50", "--group Z1000000000", "--lattice 100000x100000", "--max-size 1e9":
+for command in {commands}:
     try:
-        main(f"{JOB} {{more}}".split())
+        main(command)
     except SystemExit:
         pass
 """
