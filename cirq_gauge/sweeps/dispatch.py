@@ -21,6 +21,7 @@ from cirq_gauge._common.progress import track
 from cirq_gauge.decoders import Decoder
 from cirq_gauge.sweeps import pool
 from cirq_gauge.sweeps.records import Record
+from cirq_gauge.sweeps.storage import Key
 from cirq_gauge.sweeps.tasks import Task
 
 _LOADING_SECONDS = 4.0  # What the first batch may spend on loading the kernels.
@@ -30,10 +31,16 @@ Keep = Callable[[Record], None]
 
 
 class Batch(NamedTuple):
+    """Some shots of a task, on the random stream that a seed and a number fix."""
+
     task: Task
     seed: int
     number: int
     shots: int
+
+    @property
+    def key(self) -> Key:
+        return self.task.setting, self.seed, self.number
 
     def run(self) -> Record:
         with track("", show=False):  # Only the sweep draws a bar.
@@ -83,8 +90,11 @@ class Dispatcher(contextlib.ExitStack):
                 start, count = time.perf_counter(), count - 1
                 keep(batch.run())
                 seconds, self._loading = time.perf_counter() - start - self._loading, 0
-                if min(self._most, count) > 1 and seconds * count > 2 * pool.start_seconds():
+                delay = pool.start_seconds()
+                if min(self._most, count) > 1 and seconds * count > 2 * delay:
                     self._start(count)
+                if self._pool and seconds > delay:  # Another batch here would keep them waiting.
+                    break
             self._share(self._pool[0], batches, keep)
         except _Unfit as unfit:
             self._stop()

@@ -86,19 +86,9 @@ def sweep(
             # Each round plans from the file, so the last one proves that no shot is missing.
             while (plan := _Plan(tasks, shots, seed, journal.records.values())).owed:
                 bar.total = min(bar.done + sum(plan.owed.values()), 10**18)
-                batches: Iterator[Batch] = itertools.chain.from_iterable(
-                    map(plan.batches, plan.owed)
-                )
-                if state is not None and (fresh := plan.fresh()):
-                    # A first batch may turn out exact, so the others wait for it.
-                    batches = (next(plan.batches(setting)) for setting in fresh)
-                    count = len(fresh)
-                else:
-                    plan.check_room(journal.size)
-                    count = sum(map(plan.count, plan.owed))
-                undone = (
-                    b for b in batches if (b.task.setting, seed, b.number) not in journal.records
-                )
+                batches, count = plan.next_round(journal.size, may_be_exact=state is not None)
+                # Another sweep may write some of them first.
+                undone = (batch for batch in batches if batch.key not in journal.records)
                 dispatcher.run(undone, count, keep)
                 journal.verify()
     return SweepResults(record for record in journal.records.values() if record.setting in tasks)
@@ -125,14 +115,19 @@ class _Plan:
                 self._used[record.setting].add(record.batch)
         self.owed = {setting: left for setting, left in owed.items() if left > 0}
 
-    def fresh(self) -> list[Setting]:
-        """The unfinished settings that lack their first batch."""
-        return [setting for setting in self.owed if 0 not in self._used[setting]]
+    def next_round(self, size: int, *, may_be_exact: bool) -> tuple[Iterator[Batch], int]:
+        """The batches to run now and their number, for a file of `size` bytes."""
+        fresh = [setting for setting in self.owed if 0 not in self._used[setting]]
+        if may_be_exact and fresh:  # A first batch may turn out exact, so the others wait for it.
+            return (next(self._batches(setting)) for setting in fresh), len(fresh)
+        self.check_room(size)
+        batches = itertools.chain.from_iterable(map(self._batches, self.owed))
+        return batches, sum(map(self._count, self.owed))
 
-    def count(self, setting: Setting) -> int:
+    def _count(self, setting: Setting) -> int:
         return -(-self.owed[setting] // self._tasks[setting].batch_size)
 
-    def batches(self, setting: Setting) -> Iterator[Batch]:
+    def _batches(self, setting: Setting) -> Iterator[Batch]:
         task = self._tasks[setting]
         free = (number for number in itertools.count() if number not in self._used[setting])
         for left in range(self.owed[setting], 0, -task.batch_size):
@@ -142,7 +137,7 @@ class _Plan:
         """Raises if these batches cannot fit in a file that has `size` bytes already."""
         for setting in self.owed:
             shortest = Layout().encode([Record(setting, self._seed, 0, Tally())])
-            size += self.count(setting) * len(shortest)
+            size += self._count(setting) * len(shortest)
         if size > MAX_SWEEP_BYTES:
             raise TooLargeError(
                 f"So many shots would take the sweep's file past its limit of "

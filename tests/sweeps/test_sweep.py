@@ -152,9 +152,10 @@ def test_progress_counts_the_missing_shots(tmp_path, whole, capsys, monkeypatch)
     path, seen = tmp_path / "a.csv", []
     path.write_bytes(whole[1])
     monkeypatch.setattr(
-        progress.Progress, "update", lambda self, amount: seen.append((amount, self.total))
+        progress.Progress, "update", lambda self, n=1: seen.append((self.label, n, self.total))
     )
     run(path, shots=25_010)
-    assert (seen, capsys.readouterr().err) == ([(10, 40)] * 4, "")
+    assert [step[1:] for step in seen if step[0] == "Sweep"] == [(10, 40)] * 4
+    assert capsys.readouterr().err == ""
     run(path, shots=25_020, progress=True)
     assert capsys.readouterr().err.startswith("Sweep:")
