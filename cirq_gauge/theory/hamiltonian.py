@@ -8,25 +8,24 @@ from collections.abc import Iterator
 from functools import cached_property
 
 import cirq
-import networkx as nx
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 from cirq_gauge._common.limits import check_count, require_memory
+from cirq_gauge._common.progress import track
 from cirq_gauge.code import GaugeCode
 from cirq_gauge.code.syndromes import ancilla_at
 from cirq_gauge.code.variables import Leg, gather, undo
 from cirq_gauge.gates import ElectricPhaseGate, FourierGate, MagneticPhaseGate
 from cirq_gauge.gates.phases import check_time
-from cirq_gauge.gates.representations import electric_operator
-from cirq_gauge.theory.observables import (
-    Observable,
-    electric_energy,
-    electric_spectrum,
-    loop_terms,
-)
+from cirq_gauge.theory import fixing
+from cirq_gauge.theory.electric import electric_spectrum, shift_weights
+from cirq_gauge.theory.observables import Observable, electric_energy
 from cirq_gauge.theory.states import State, dense_state
+from cirq_gauge.theory.terms import Loops
+
+_BYTES_A_GATE = 400  # In a circuit, with its share of a moment.
 
 
 class KogutSusskind:
@@ -37,7 +36,8 @@ class KogutSusskind:
     Args:
         code: The group and lattice.
         coupling: The coupling g.
-        electric: E^2 for each irrep. `electric_energy` describes the default.
+        electric: E^2 for each irrep, or `"casimir"`. `electric_energy` describes that and the
+            default.
 
     Attributes:
         electric: E^2 for each irrep.
@@ -66,26 +66,24 @@ class KogutSusskind:
         return electric_energy(self.code, self._link_energies) + self._magnetic(fixed=False)
 
     def operator(self, *, fixed: bool = False) -> LinearOperator:
-        """H as a real SciPy operator, on `code.qudits` or with `fixed` on `code.free_qudits`."""
+        """H as a real SciPy operator, on `code.qudits` or with `fixed` on `code.free_qudits`.
+
+        A link's electric term is a sum of its shifts, sum_g k(g) L_g. With the gauge fixed, L_g
+        becomes T_g on the link's star (see `fixing`), and the tree drops out of the plaquettes:
+
+            H psi = sum_links sum_g k(g) T_g(star) psi + (magnetic energy of U) psi
+        """
         if not fixed:
             return self.energy.operator()
         magnetic, group = self._magnetic(fixed=True).operator(), self.code.group
-        axis = {qudit: i for i, qudit in enumerate(self.code.free_qudits)}
-        weights = electric_operator(group, self._link_energies)[:, 0].real
-        support = np.flatnonzero(abs(weights) > 1e-14 * abs(weights).max())
-        stars = self._fixed_stars
+        shifts, stars = self._shifts, fixing.link_stars(self.code.lattice)
 
         def apply(vector: np.ndarray) -> np.ndarray:
-            # E^2 is a weighted sum of the shifts L_g of its link.
-            tensor = np.asarray(vector).reshape((group.order,) * len(axis))
-            result = magnetic.matvec(tensor.ravel())
-            for g in support:
-                sources = {1: group.table[group.inverse[g]], -1: group.table[:, g]}
+            psi = np.asarray(vector).reshape(cirq.qid_shape(self.code.free_qudits))
+            result = magnetic.matvec(psi.ravel())
+            for g in fixing.support(shifts):
                 for star in stars:
-                    moved = tensor
-                    for qudit, sign in star if g else ():
-                        moved = moved.take(sources[sign], axis[qudit])
-                    result += weights[g] * moved.ravel()
+                    result += shifts[g] * fixing.transformed(group, psi, star, g).ravel()
             return result
 
         return LinearOperator(magnetic.shape, apply, rmatvec=apply, dtype=float)
@@ -98,18 +96,24 @@ class KogutSusskind:
             f"The ground state of {self.code}",
             "Use a smaller patch, or wilson_state as an approximation.",
         )
-        operator = self.operator(fixed=True)
-        if size <= 32:
-            vector = np.linalg.eigh(operator @ np.eye(size))[1][:, 0]
-        else:
-            # The ground state is positive and neutral if no shift has a positive weight. Starting
-            # there avoids the flat connections, which lie very close at weak coupling.
-            weights = electric_operator(self.code.group, self._link_energies)[1:, 0].real
-            start = np.ones(size)
-            if weights.max() > 1e-12 * abs(weights).max():
-                start += np.random.default_rng(0).normal(size=size)
-            vector = eigsh(operator, 1, which="SA", v0=start)[1][:, 0]
-        return dense_state(self.code, vector * np.sign(vector[abs(vector).argmax()]))
+        with track("Ground state", unit="products with H") as progress:
+            operator = self.operator(fixed=True)
+
+            def counted(vector: np.ndarray) -> np.ndarray:
+                progress.update()
+                return operator.matvec(vector)
+
+            if size <= 32:
+                vector = np.linalg.eigh(operator @ np.eye(size))[1][:, 0]
+            else:
+                # The ground state is positive and neutral if no shift has a positive weight.
+                # Starting there avoids the flat connections, which lie close at weak coupling.
+                start, shifts = np.ones(size), self._shifts[1:]
+                if shifts.max() > 1e-12 * abs(shifts).max():
+                    start += np.random.default_rng(0).normal(size=size)
+                watched = LinearOperator(operator.shape, counted, dtype=float)
+                vector = eigsh(watched, 1, which="SA", v0=start)[1][:, 0]
+            return dense_state(self.code, vector * np.sign(vector[abs(vector).argmax()]))
 
     def trotter(
         self, time: cirq.TParamVal, steps: int = 1, *, order: int = 2, fixed: bool = False
@@ -123,18 +127,36 @@ class KogutSusskind:
                 layer between two electric halves.
             fixed: Whether to evolve the gauge-fixed state on `code.free_qudits`.
         """
-        if order not in (1, 2):
+        if np.ndim(order) or order not in (1, 2):
             raise ValueError(f"order must be 1 or 2, got {order!r}.")
         steps = check_count("steps", steps)
-        dt = check_time(time) / steps
-        electric, magnetic = list(self._electric_layer(dt, fixed)), self._magnetic_layer(dt, fixed)
-        if order == 1:
-            return cirq.Circuit([electric, magnetic] * steps)
-        half = list(self._electric_layer(dt / 2, fixed))
-        return cirq.Circuit(half, [magnetic, electric] * (steps - 1), magnetic, half)
+        time, lattice = check_time(time), self.code.lattice
+        with track("Building the Trotter circuit"):
+            # A step gathers each plaquette and each star on one qudit, and undoes that.
+            ends = fixing.count_ends(lattice) if fixed else lattice.num_links
+            gates = 3 * int(np.count_nonzero(lattice.plaquette_steps[..., 1])) + 2 * ends
+            require_memory(
+                _BYTES_A_GATE * max(gates, 1) * min(steps + 3, 10**100),
+                f"A Trotter circuit of {self.code} with this many steps",
+                "Take fewer steps, or repeat one with cirq.CircuitOperation(step.freeze(), "
+                "repetitions=steps).",
+            )
+            dt = time / steps
+            electric = list(self._electric_layer(dt, fixed))
+            magnetic = self._magnetic_layer(dt, fixed)
+            if order == 1:
+                return cirq.Circuit([electric, magnetic] * steps)
+            half = list(self._electric_layer(dt / 2, fixed))
+            return cirq.Circuit(half, [magnetic, electric] * (steps - 1), magnetic, half)
+
+    @property
+    def _shifts(self) -> np.ndarray:
+        """k(g), the weight of L_g in a link's electric term."""
+        return shift_weights(self.code.group, self._link_energies).real
 
     def _magnetic(self, fixed: bool) -> Observable:
-        return loop_terms(self.code, self.code.lattice.plaquettes, self._plaquette_energies, fixed)
+        loops = Loops(self.code.lattice.plaquettes, self._plaquette_energies)
+        return Observable(self.code, [loops], fixed=fixed)
 
     def _magnetic_layer(self, dt: cirq.TParamVal, fixed: bool) -> list[cirq.OP_TREE]:
         """The plaquettes, in rounds of those that share no link."""
@@ -150,13 +172,15 @@ class KogutSusskind:
         return [layer for _, layer in rounds]
 
     def _electric_layer(self, dt: cirq.TParamVal, fixed: bool) -> Iterator[cirq.OP_TREE]:
+        """The phase on each link. With the gauge fixed, a star's flux is gathered for it first."""
         group = self.code.group
         phase = ElectricPhaseGate(group, self._link_energies, dt)
         if not fixed:
             yield phase.on_each(self.code.qudits)
             return
         for star in self._fixed_stars:
-            pivots = [(qudit, sign) for qudit, sign in star if (qudit, -sign) not in star]
+            ends = set(star)
+            pivots = [(qudit, sign) for qudit, sign in star if (qudit, -sign) not in ends]
             if pivots:
                 qudit, gates = pivots[0][0], gather(group, pivots[0], star)
             elif star and not group.is_abelian:  # A bridge: only an ancilla can hold its flux.
@@ -174,22 +198,6 @@ class KogutSusskind:
 
     @cached_property
     def _fixed_stars(self) -> list[list[Leg]]:
-        """For each link, the legs of the gauge-fixed state on which its shifts act.
-
-        To shift a tree link is to transform the gauge at every site beyond it.
-        """
-        code, lattice = self.code, self.code.lattice
-        steps = lattice.walk(lattice.tree, [lattice.root])
-        tree = nx.DiGraph((parent, site) for site, parent, _, _ in steps)
-        stars = [[(qudit, 1)] for qudit in code.free_qudits]
-        for site, *_ in steps:
-            beyond = nx.descendants(tree, site) | {site}
-            stars.append(
-                [
-                    (code.qudits[link], sign)
-                    for link in lattice.free_links
-                    for end, sign in zip(lattice.ends[link], (1, -1), strict=True)
-                    if end in beyond
-                ]
-            )
-        return stars
+        """`fixing.link_stars`, on qudits."""
+        qudits, stars = self.code.free_qudits, fixing.link_stars(self.code.lattice)
+        return [[(qudits[axis], sign) for axis, sign in star] for star in stars]

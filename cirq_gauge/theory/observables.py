@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any
 
 import cirq
 import numpy as np
@@ -13,21 +14,14 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.sparse.linalg import LinearOperator
 
 from cirq_gauge._common.limits import require_memory
+from cirq_gauge._common.progress import track
 from cirq_gauge.code import GaugeCode
-from cirq_gauge.code.variables import gather, holonomy, legs_of
-from cirq_gauge.gates.phases import check_irrep_energies
-from cirq_gauge.gates.representations import electric_operator
-from cirq_gauge.groups import FiniteGroup
+from cirq_gauge.code.gauge_code import check_code
 from cirq_gauge.lattice import Lattice
-from cirq_gauge.theory.states import State
-
-
-class Term(NamedTuple):
-    """The operator V^dagger M V, for permutation `gates` V and a `matrix` M on one `qudit`."""
-
-    gates: tuple[cirq.Operation, ...]
-    qudit: cirq.Qid
-    matrix: np.ndarray
+from cirq_gauge.theory.electric import electric_spectrum
+from cirq_gauge.theory.expectation import expectation
+from cirq_gauge.theory.states import DenseState, PlaquetteState, State
+from cirq_gauge.theory.terms import Charges, Fluxes, Loops, Sum, Term
 
 
 class Observable:
@@ -36,13 +30,23 @@ class Observable:
     Attributes:
         code: The group and lattice.
         qudits: The qudits of the vectors that it acts on, in order.
-        terms: Its parts.
     """
 
-    def __init__(self, code: GaugeCode, terms: Iterable[Term], *, fixed: bool = False) -> None:
-        self.code, self.fixed = code, fixed
+    def __init__(
+        self, code: GaugeCode, terms: Iterable[Term | Sum], *, fixed: bool = False
+    ) -> None:
+        self.code, self.fixed = check_code(code), fixed
         self.qudits = code.free_qudits if fixed else code.qudits
-        self.terms = tuple(terms)
+        self._parts = tuple(part if isinstance(part, Sum) else Term(*part) for part in terms)
+
+    @cached_property
+    def terms(self) -> tuple[Term, ...]:
+        """Its parts, each V^dagger M V for `gates` V and a `matrix` M on one `qudit`."""
+        terms: list[Term] = []
+        with track("Building the observable"):
+            for part in self._parts:
+                terms += [part] if isinstance(part, Term) else part.terms(self.code, self.fixed)
+        return tuple(terms)
 
     def __add__(self, other: Observable) -> Observable:
         if not isinstance(other, Observable):
@@ -51,13 +55,20 @@ class Observable:
             raise ValueError(
                 "Observables add only if they share a code, and both or none is fixed."
             )
-        return Observable(self.code, self.terms + other.terms, fixed=self.fixed)
+        return Observable(self.code, self._parts + other._parts, fixed=self.fixed)
 
     def __mul__(self, factor: float) -> Observable:
         if not isinstance(factor, numbers.Real):
             return NotImplemented
-        terms = (term._replace(matrix=factor * term.matrix) for term in self.terms)
-        return Observable(self.code, terms, fixed=self.fixed)
+        if not math.isfinite(factor):
+            raise ValueError(f"An observable scales by a finite number, got {factor!r}.")
+        parts = (
+            part._replace(matrix=float(factor) * part.matrix)
+            if isinstance(part, Term)
+            else part._replace(values=float(factor) * part.values)
+            for part in self._parts
+        )
+        return Observable(self.code, parts, fixed=self.fixed)
 
     def __neg__(self) -> Observable:
         return self * -1
@@ -71,7 +82,7 @@ class Observable:
     __radd__, __rmul__ = __add__, __mul__
 
     def __repr__(self) -> str:
-        return f"<Observable of {len(self.terms)} terms on {len(self.qudits)} qudits>"
+        return f"<Observable of {self._count} terms on {len(self.qudits)} qudits>"
 
     def expectation(self, state: Any) -> float:
         """The expectation value in a state.
@@ -79,7 +90,15 @@ class Observable:
         Args:
             state: What `simulate` returned, in Cirq's simulators or ours; a `State`; or a
                 normalised vector or a density matrix on `qudits`.
+
+        Raises:
+            TooLargeError: If a plaquette state is too large to contract, as in most of 3D.
         """
+        if isinstance(state, State) and state.code != self.code:
+            raise ValueError(f"This observable is of {self.code}, but the state of {state.code}.")
+        sums = [part for part in self._parts if not isinstance(part, Term)]
+        if isinstance(state, PlaquetteState | DenseState) and len(sums) == len(self._parts):
+            return expectation(state, sums)
         if hasattr(state, "expectation"):
             return state.expectation(self)
         array, qudits = self._array(state)
@@ -94,14 +113,16 @@ class Observable:
         if not abs(norm - 1) < 1e-3:
             raise ValueError(f"The state must be normalised, but its weight is {abs(norm):.6g}.")
         total = 0j
-        for term in self.terms:
-            index = _positions(term, qudits)
-            if array.ndim == 1:
-                rows = array[index].astype(complex, copy=False)
-                reduced = rows @ rows.conj().T
-            else:
-                reduced = array[index[:, None], index].sum(axis=2, dtype=complex)
-            total += np.sum(term.matrix.T * reduced)
+        with track("Expectation value", len(self.terms), "terms") as progress:
+            for term in self.terms:
+                index = _positions(term, qudits)
+                if array.ndim == 1:
+                    rows = array[index].astype(complex, copy=False)
+                    reduced = rows @ rows.conj().T
+                else:
+                    reduced = array[index[:, None], index].sum(axis=2, dtype=complex)
+                total += np.sum(term.matrix.T * reduced)
+                progress.update()
         return float(total.real)
 
     def check_space(self, qudits: Iterable[cirq.Qid]) -> None:
@@ -120,17 +141,19 @@ class Observable:
         """The observable as a SciPy operator on vectors in Cirq's big-endian order."""
         size = math.prod(cirq.qid_shape(self.qudits))
         require_memory(
-            min(size, 10**100) * (8 * len(self.terms) + 96),
+            min(size, 10**100) * (8 * self._count + 96),
             f"An operator on {len(self.qudits)} links",
-            "TensorNetworkSimulator gives expectation values without one.",
+            "expectation needs none, for a State or a result of TensorNetworkSimulator.",
         )
         diagonal, others = np.zeros(size), []
-        for term in self.terms:
-            index, entries = _positions(term, self.qudits), term.matrix.diagonal()
-            if np.array_equal(term.matrix, np.diag(entries)):
-                diagonal[index] += entries.real[:, None]
-            else:
-                others.append((index, np.real_if_close(term.matrix)))
+        with track("Building the operator", len(self.terms), "terms") as progress:
+            for term in self.terms:
+                index, entries = _positions(term, self.qudits), term.matrix.diagonal()
+                if np.array_equal(term.matrix, np.diag(entries)):
+                    diagonal[index] += entries.real[:, None]
+                else:
+                    others.append((index, np.real_if_close(term.matrix)))
+                progress.update()
         dtype = np.result_type(float, *{matrix.dtype for _, matrix in others})
 
         def apply(vector: np.ndarray) -> np.ndarray:
@@ -142,18 +165,23 @@ class Observable:
 
         return LinearOperator((size, size), apply, rmatvec=apply, dtype=dtype)
 
+    @property
+    def _count(self) -> int:
+        return sum(1 if isinstance(part, Term) else len(part.places) for part in self._parts)
+
     def _array(self, state: Any) -> tuple[np.ndarray, Sequence[cirq.Qid]]:
         if isinstance(state, State):
-            if state.code != self.code:
-                raise ValueError(
-                    f"This observable is of {self.code}, but the state of {state.code}."
-                )
             return state.fixed_vector() if self.fixed else state.vector(), self.qudits
         if isinstance(state, cirq.StateVectorTrialResult):
             return state.final_state_vector, list(state.qubit_map)
         if isinstance(state, cirq.DensityMatrixTrialResult):
             return state.final_density_matrix, list(state.qubit_map)
-        return np.asarray(state), self.qudits
+        if (array := np.asarray(state)).dtype.kind not in "biufc":
+            raise TypeError(
+                "Expected a State, what simulate returned, a vector or a density matrix; got "
+                f"{type(state).__name__}."
+            )
+        return array, self.qudits
 
 
 def wilson_loop(
@@ -167,19 +195,20 @@ def wilson_loop(
         irrep: The irrep of the character chi. By default, the defining representation.
         fixed: Whether it acts on the gauge-fixed space, `code.free_qudits`.
     """
-    steps = [tuple(step) for step in path]
+    links, steps = check_code(code).lattice.links, path
     try:
-        Lattice(code.lattice.links, [steps])
-    except ValueError:
+        steps = [tuple(step) for step in path]
+        (loop,) = Lattice(links, [steps]).plaquettes
+    except (TypeError, ValueError):
         raise ValueError(
             f"A loop is a closed path of (link, sign) steps over distinct links, got {steps}."
         ) from None
-    return _mean_loop(code, [steps], irrep, fixed)
+    return _mean_loop(code, [loop], irrep, fixed)
 
 
 def mean_plaquette(code: GaugeCode, irrep: int | None = None, *, fixed: bool = False) -> Observable:
     """The mean of `wilson_loop` over the plaquettes."""
-    if not code.lattice.plaquettes:
+    if not check_code(code).lattice.plaquettes:
         raise ValueError(f"The lattice ({code.lattice}) has no plaquette.")
     return _mean_loop(code, code.lattice.plaquettes, irrep, fixed)
 
@@ -190,67 +219,39 @@ def electric_energy(code: GaugeCode, energies: ArrayLike | None = None) -> Obser
     By default E^2 is the Laplacian of a Cayley graph. Its generators are the elements nearest
     to the identity, by the real part of the defining character, and then the next nearest if
     those do not generate the group. For Z_N with N > 2 that gives 2 - 2 cos(2 pi sigma / N).
+
+    `"casimir"` puts a subgroup of SU(2) or SU(3) on that group's scale. An irrep gets the least
+    Casimir among the irreps of SU(N) that contain it, so the fundamental has 3/4 or 4/3.
     """
-    matrix = electric_operator(code.group, electric_spectrum(code.group, energies))
-    return Observable(code, (Term((), qudit, matrix) for qudit in code.qudits))
+    values = electric_spectrum(check_code(code).group, energies)
+    return Observable(code, [Fluxes(range(code.lattice.num_links), values)])
 
 
 def gauss_projector(code: GaugeCode, site: int, irrep: int = 0) -> Observable:
     """The projector (d / |G|) sum_g chi(g)^* T_g onto the states with this irrep at a site."""
-    if site not in range(code.lattice.num_sites):
+    if np.ndim(site) or site not in range(check_code(code).lattice.num_sites):
         raise ValueError(f"site must be a number below {code.lattice.num_sites}, got {site!r}.")
     chosen = np.arange(len(code.group.classes)) == code.group.check_irrep(irrep)
-    return Observable(code, [_charge_term(code, int(site), chosen)])
+    return Observable(code, [Charges([int(site)], chosen.astype(float))])
 
 
 def gauss_violation(code: GaugeCode) -> Observable:
     """The number of charged sites."""
-    charged, sites = np.arange(len(code.group.classes)) > 0, range(code.lattice.num_sites)
-    return Observable(code, (_charge_term(code, site, charged) for site in sites))
-
-
-def electric_spectrum(group: FiniteGroup, energies: ArrayLike | None) -> NDArray[np.float64]:
-    """The value of E^2 in each irrep: `energies`, checked, or the default."""
-    if energies is not None:
-        values = check_irrep_energies(group, energies)
-        if not np.allclose(values, values[group.duals], rtol=1e-12, atol=1e-12):
-            raise ValueError(
-                "Dual irreps must have the same electric energy, or it would depend on the "
-                f"direction of a link. The duals in {group} are {group.duals.tolist()}."
-            )
-        return values
-    nearness, values = group.defining_character.real, np.zeros(len(group.classes))
-    steps = 1 - group.characters.real / group.dims[:, None]
-    for level in np.sort(nearness[1:])[::-1]:
-        values = steps[:, nearness > level - 1e-9].sum(axis=1)
-        if (values[1:] > 1e-9).all():  # Only a connected graph has a single zero mode.
-            break
-    return values
-
-
-def loop_terms(
-    code: GaugeCode, paths: Iterable[Iterable[Sequence[int]]], values: np.ndarray, fixed: bool
-) -> Observable:
-    """The sum over closed paths of a class function of their holonomies."""
-    matrix, loops = np.diag(values), (legs_of(code, path, fixed=fixed) for path in paths)
-    terms = (Term(tuple(holonomy(code.group, legs)), legs[-1][0], matrix) for legs in loops)
-    return Observable(code, terms, fixed=fixed)
+    charged = np.arange(len(check_code(code).group.classes)) > 0
+    return Observable(code, [Charges(range(code.lattice.num_sites), charged.astype(float))])
 
 
 def _mean_loop(code: GaugeCode, paths: Sequence[Any], irrep: int | None, fixed: bool) -> Observable:
     group = code.group
     chi = group.defining_character if irrep is None else group.characters[group.check_irrep(irrep)]
-    return loop_terms(code, paths, chi.real / chi[0].real / len(paths), fixed)
-
-
-def _charge_term(code: GaugeCode, site: int, values: np.ndarray) -> Term:
-    star = legs_of(code, code.lattice.stars[site])
-    (qudit, sign), matrix = star[0], electric_operator(code.group, values)
-    return Term(tuple(gather(code.group, star[0], star)), qudit, matrix if sign > 0 else matrix.T)
+    return Observable(code, [Loops(paths, chi.real / chi[0].real / len(paths))], fixed=fixed)
 
 
 def _positions(term: Term, qudits: Sequence[cirq.Qid]) -> NDArray[np.intp]:
-    """The basis states, in a row for each value that the term's gates give its qudit."""
+    """The basis states, in a row for each value that the term's gates give its qudit.
+
+    With rows = psi[positions], the term's mean is tr(M rows rows^dagger).
+    """
     shape, axis = cirq.qid_shape(qudits), {qudit: i for i, qudit in enumerate(qudits)}
     index = np.arange(math.prod(shape)).reshape(shape)
     for gate in term.gates:

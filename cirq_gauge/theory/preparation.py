@@ -9,6 +9,7 @@ import cirq
 import numpy as np
 
 from cirq_gauge._common.limits import TooLargeError
+from cirq_gauge._common.progress import track
 from cirq_gauge.code.variables import legs_of
 from cirq_gauge.gates import FourierGate, InverseGate, MultiplyGate, PrepareGate
 from cirq_gauge.lattice import Lattice
@@ -30,7 +31,9 @@ def prepare(state: State, *, fixed: bool = False) -> cirq.Circuit:
     """
     if not isinstance(state, State):
         raise TypeError(f"Expected a state such as cirq_gauge.wilson_state(code), got {state!r}.")
-    return cirq.Circuit(_fixed_state(state), [] if fixed else state.code.encode().all_operations())
+    with track("Building the circuit"):
+        gates = list(_fixed_state(state))
+        return cirq.Circuit(gates, [] if fixed else state.code.encode().all_operations())
 
 
 def _fixed_state(state: State) -> Iterator[cirq.OP_TREE]:
@@ -54,13 +57,22 @@ def _fixed_state(state: State) -> Iterator[cirq.OP_TREE]:
 
 
 def _plaquette_gates(state: PlaquetteState, order: list[tuple[int, int]]) -> Iterator[cirq.OP_TREE]:
-    """Puts each plaquette's holonomy on its own link, and divides the other links out of it."""
+    """Puts each plaquette's holonomy on its own link, and divides the other links out of it.
+
+    Let the plaquette be U A, with U its own link and A a product of links already prepared:
+
+        |A>|0>  ->  sum_P w(P) |A>|P>  ->  sum_P w(P) |A>|P / A>  =  sum_U w(U A) |A>|U>
+
+    A link that no plaquette owns starts in the uniform superposition.
+    """
     code, group = state.code, state.code.group
     weigh = PrepareGate(group, state.weights / np.linalg.norm(state.weights))
-    for link in sorted(set(code.lattice.free_links) - {link for _, link in order}):
+    free = set(code.lattice.free_links)
+    for link in sorted(free - {link for _, link in order}):
         yield FourierGate(group, inverse=True).on(code.qudits[link])
     for plaquette, link in order:
-        path, own = legs_of(code, code.lattice.plaquettes[plaquette], fixed=True), code.qudits[link]
+        steps = (step for step in code.lattice.plaquettes[plaquette] if step[0] in free)
+        path, own = legs_of(code, steps), code.qudits[link]
         at = [qudit for qudit, _ in path].index(own)
         yield weigh.on(own)
         for qudit, sign in path[at + 1 :] + path[:at]:
@@ -70,7 +82,10 @@ def _plaquette_gates(state: PlaquetteState, order: list[tuple[int, int]]) -> Ite
 
 
 def _building_order(lattice: Lattice) -> list[tuple[int, int]] | None:
-    """The plaquettes, each with a free link that no earlier one has; None if that cannot be."""
+    """The plaquettes, each with a free link that no earlier one has; None if that cannot be.
+
+    It peels off plaquettes that have a link to themselves, and builds in the reverse order.
+    """
     users: dict[int, set[int]] = {link: set() for link in lattice.free_links}
     for plaquette, path in enumerate(lattice.plaquettes):
         for link, _ in path:

@@ -8,15 +8,18 @@ import math
 import re
 import warnings
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, SupportsFloat
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cirq_gauge._common.limits import require_memory
+from cirq_gauge._common.progress import track
 from cirq_gauge.code.gauge_code import GaugeCode, check_code
 from cirq_gauge.groups.irreps import Complex
-from cirq_gauge.lattice.lattice import Path
+from cirq_gauge.theory.network import dense_network, plaquette_network
+from cirq_gauge.theory.plaquettes import PlaquetteMeans
+from cirq_gauge.theory.words import product_along
 
 __all__ = ["State", "dense_state", "electric_vacuum", "plaquette_state", "wilson_state"]
 
@@ -40,6 +43,27 @@ class State(abc.ABC):
         """The normalised encoded state on all the links, in Cirq's big-endian order."""
         return self._vector(tuple(range(self.code.lattice.num_links)))
 
+    def to_quimb(self, *, fixed: bool = False, normalize: bool = True) -> Any:
+        """The state as a `quimb.tensor.TensorNetwork`. Link l has the index `k{l}`.
+
+        Its `to_dense()` is `vector()` as a column. The tensor with link l's index has the tag
+        `I{l}`, and those of plaquette p have `P{p}` and `PLAQUETTE`. A dense state has `AMPLITUDES`
+        and `GAUGE` instead. Equal tensors share an array, so do not write into one.
+
+        Args:
+            fixed: Whether to give `fixed_vector()`, on the links outside the tree.
+            normalize: False leaves out the norm of a plaquette state, which takes a contraction.
+
+        Raises:
+            TooLargeError: If the norm is out of reach, as on a large 3D lattice.
+        """
+        with track("Building the network"):
+            return self._network(fixed, normalize)
+
+    def _network(self, fixed: bool, normalize: bool) -> Any:
+        shape = (self.code.group.order,) * len(self.code.lattice.free_links)
+        return dense_network(self.code, self.fixed_vector().reshape(shape), fixed)
+
     @abc.abstractmethod
     def _amplitudes(self, values: Mapping[int, Any]) -> Any:
         """Unnormalised amplitudes where links take these values and the rest the identity."""
@@ -53,15 +77,9 @@ class State(abc.ABC):
         )
         shape = (order,) * len(links)
         values = dict(zip(links, np.indices(shape, sparse=True), strict=True))
-        vector = np.broadcast_to(self._amplitudes(values), shape).astype(complex).ravel()
-        return _normalised(vector, "This state vanishes on every configuration of the lattice.")
-
-    def _holonomy(self, path: Path, values: Mapping[int, Any]) -> Any:
-        group, product = self.code.group, 0
-        for link, sign in path:
-            value = values.get(link, 0)
-            product = group.table[product, value if sign > 0 else group.inverse[value]]
-        return product
+        with track("Building the state vector"):
+            vector = np.broadcast_to(self._amplitudes(values), shape).astype(complex).ravel()
+            return _normalised(vector, "This state vanishes on every configuration of the lattice.")
 
 
 class PlaquetteState(State):
@@ -75,8 +93,13 @@ class PlaquetteState(State):
         self._name = name
 
     def _amplitudes(self, values: Mapping[int, Any]) -> Any:
-        paths = self.code.lattice.plaquettes
-        return math.prod(self.weights[self._holonomy(path, values)] for path in paths)
+        group, paths = self.code.group, self.code.lattice.plaquettes
+        return math.prod(self.weights[product_along(group, path, values)] for path in paths)
+
+    def _network(self, fixed: bool, normalize: bool) -> Any:
+        way_out = "Pass normalize=False for the network without its norm."
+        log_norm = PlaquetteMeans(self.code, self.weights).log_norm(way_out) if normalize else 0
+        return plaquette_network(self.code, self.weights, log_norm, fixed)
 
     def __str__(self) -> str:
         return self._name
@@ -95,8 +118,8 @@ class DenseState(State):
         self.is_neutral = is_neutral
 
     def _amplitudes(self, values: Mapping[int, Any]) -> Any:
-        loops = self.code.lattice.loops
-        return self.amplitudes[tuple(self._holonomy(loop, values) for loop in loops)]
+        group, loops = self.code.group, self.code.lattice.loops
+        return self.amplitudes[tuple(product_along(group, loop, values) for loop in loops)]
 
     def __str__(self) -> str:
         return "dense state" if self.is_neutral else "dense state with a charged root"
@@ -122,7 +145,7 @@ def electric_vacuum(code: GaugeCode) -> State:
 
 def wilson_state(code: GaugeCode, beta: float = 1.0) -> State:
     """The plaquette state with weights exp(beta Re chi / 2d), chi the defining character."""
-    if not math.isfinite(beta):
+    if not isinstance(beta, SupportsFloat) or not math.isfinite(beta):
         raise ValueError(f"beta must be a finite number, got {beta!r}.")
     character = check_code(code).group.defining_character.real
     action = beta * character / (2 * character[0])
@@ -152,8 +175,10 @@ def dense_state(code: GaugeCode, vector: ArrayLike, *, project: bool = False) ->
         return DenseState(code, np.asarray(array), True)
     conjugations = np.unique(group.table[group.table, group.inverse[:, None]], axis=0)
     neutral = np.zeros_like(array)
-    for row in conjugations:
-        neutral += array[np.ix_(*[row] * count)] / len(conjugations)
+    with track("Finding the neutral part", len(conjugations)) as progress:
+        for row in conjugations:
+            neutral += array[np.ix_(*[row] * count)] / len(conjugations)
+            progress.update()
     charged = float(np.linalg.norm(array - neutral)) ** 2
     if project and charged > 1 - 1e-12:
         raise ValueError("This vector has no part in the neutral sector, so none can be kept.")

@@ -1,0 +1,45 @@
+"""Expectation values in a `State`, from its gauge-fixed vector or its plaquettes."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterator, Sequence
+
+from cirq_gauge._common.progress import track
+from cirq_gauge.theory.electric import shift_weights
+from cirq_gauge.theory.fixing import VectorMeans
+from cirq_gauge.theory.plaquettes import PlaquetteMeans
+from cirq_gauge.theory.states import DenseState, PlaquetteState
+from cirq_gauge.theory.terms import Fluxes, Loops, Sum
+
+
+def expectation(state: PlaquetteState | DenseState, sums: Sequence[Sum]) -> float:
+    """The mean of these sums. Each is gauge-invariant, so fixing the gauge does not change it."""
+    group, lattice = state.code.group, state.code.lattice
+
+    @functools.cache
+    def means() -> PlaquetteMeans | VectorMeans:
+        if isinstance(state, PlaquetteState):
+            return PlaquetteMeans(state.code, state.weights)
+        return VectorMeans(group, lattice, state.amplitudes, state.is_neutral)
+
+    def each_term(part: Sum) -> Iterator[float]:
+        if isinstance(part, Loops):
+            yield from means().loops(part.places, part.values)
+        elif isinstance(part, Fluxes):
+            yield from means().fluxes(shift_weights(group, part.values).real)
+        else:  # Gauss's law holds everywhere, except perhaps at the root.
+            for site in part.places:
+                if site == lattice.root and isinstance(state, DenseState) and not state.is_neutral:
+                    vector = VectorMeans(group, lattice, state.amplitudes, is_neutral=False)
+                    yield vector.root(shift_weights(group, part.values))
+                else:
+                    yield float(part.values[0])
+
+    total = 0.0
+    with track("Expectation value", sum(len(part.places) for part in sums), "terms") as progress:
+        for part in sums:
+            for mean in each_term(part):
+                total += mean
+                progress.update()
+    return total
