@@ -1,5 +1,14 @@
 """ln Xi by Monte Carlo: the density of errors, integrated over z. It loads numba.
 
+A pattern of n errors has the weight z^n / Xi. A link is free if no other error conflicts with it,
+and a free link holds an error with probability z / (1 + z). So
+
+    d ln Xi / dz = <errors> / z = <free links> / (1 + z)
+
+The rungs of a ladder are evenly spaced in u = ln(1 + crowd z), where the slope is nearly flat:
+
+    ln Xi(z) = integral from 0 to u of <free links> (z + 1 / crowd) / (1 + z) du
+
 Each bit of a 64-bit word belongs to an independent heat-bath chain, so one pass over the links
 advances 64 chains and their scatter is an error that includes all autocorrelation.
 """
@@ -21,6 +30,11 @@ CHAINS = 64
 
 _STEP = 0.25  # Between rungs, in u = ln(1 + crowd * z).
 _MAX_MEMORY = 0.15  # The share of a pattern that may outlast the burn-in.
+
+_LOW_BIT_OF_EACH_BYTE = np.uint64(0x0101010101010101)
+_BYTE_MAX = 255
+_TOP_BIT = np.uint64(63)
+_SPLITMIX_STEP = np.uint64(0x9E3779B97F4A7C15)
 
 
 def sampled_curve(
@@ -54,7 +68,10 @@ def sampled_curve(
     sweeps = max(updates / links / visits, np.clip(passes / visits, 4, 20))
     chains = _Chains(conflicts, int(sweeps), seed)
 
-    # d ln Xi / du = (free links) (z + 1 / crowd) / (1 + z), which is smooth and nearly flat.
+    def slope(z: float, free: NDArray[np.float64]) -> NDArray[np.float64]:
+        """d ln Xi / du."""
+        return free * (z + 1 / crowd) / (1 + z)
+
     ladder, up = [0.0], [np.full(CHAINS, links / crowd)]
     for rung in range(1, rungs + 1):
         z = math.expm1(rung * step) / crowd
@@ -63,11 +80,11 @@ def sampled_curve(
             chains.undo()
             break
         ladder.append(z)
-        up.append(free * (z + 1 / crowd) / (1 + z))
+        up.append(slope(z, free))
         rough = step * np.trapezoid(up[:-1], axis=0).mean()
         if callable(goal) and rung >= 5 and goal(ladder[-2], rough):  # With a rung to spare.
             break
-    down = [chains.visit(z)[0] * (z + 1 / crowd) / (1 + z) for z in ladder[:0:-1]]
+    down = [slope(z, chains.visit(z)[0]) for z in ladder[:0:-1]]
     slopes = np.stack([up, [up[0], *down[::-1]]], axis=1)
 
     places, reach = step * np.arange(len(ladder)), ladder[-1]
@@ -109,6 +126,7 @@ class _Chains:
         self._run(z, self._burn_in)
         old, new = self._before[0], self._state[0]
         other_chain = new << np.uint64(1) | new >> np.uint64(CHAINS - 1)
+        # Errors that are still in place, against as many as an unrelated chain would share.
         total, kept, chance = (
             float(np.bitwise_count(old & words).sum()) for words in (old, new, other_chain)
         )
@@ -175,34 +193,51 @@ def _heat_bath(
 ) -> None:
     """Redraws each link in turn: where it is free, an error with probability odds / 2^64.
 
-    It adds to `totals` how often each chain found a link free.
+    It adds to `totals` how often each chain found a link free. On the way, chain 8 b + i counts in
+    byte b of `tally[i]`, so that eight additions serve all 64.
     """
-    zero, one = np.uint64(0), np.uint64(1)
+    zero = np.uint64(0)
     for _ in range(sweeps):
-        for block in range(0, len(links), 255):  # `tally` has one byte for each chain.
-            for link in range(block, min(block + 255, len(links))):
+        for block in range(0, len(links), _BYTE_MAX):
+            for link in range(block, min(block + _BYTE_MAX, len(links))):
                 blocked = zero
                 for entry in range(check_starts[link], check_starts[link + 1]):
                     blocked |= cells[checks[entry]]
                 free = ~blocked | links[link]
                 for bit in range(8):
-                    tally[bit] += (free >> np.uint64(bit)) & np.uint64(0x0101010101010101)
-
-                # Compare a uniform number with the odds digit by digit, in all chains at once.
-                drawn, undecided, digits = zero, free, odds
-                while undecided:
-                    key += np.uint64(0x9E3779B97F4A7C15)  # SplitMix64.
-                    bits = (key ^ (key >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-                    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-                    bits ^= bits >> np.uint64(31)
-                    if digits >> np.uint64(63):
-                        drawn |= undecided & ~bits
-                    undecided &= bits
-                    digits <<= one
+                    tally[bit] += (free >> np.uint64(bit)) & _LOW_BIT_OF_EACH_BYTE
+                drawn, key = _draw(free, odds, key)
+                flipped = drawn ^ links[link]
                 for entry in range(cover_starts[link], cover_starts[link + 1]):
-                    cells[covers[entry]] ^= drawn ^ links[link]
+                    cells[covers[entry]] ^= flipped
                 links[link] = drawn
             for chain in range(CHAINS):
-                totals[chain] += np.uint8(tally[chain & 7] >> np.uint64(chain & 56))
+                byte, bit = chain >> 3, chain & 7
+                totals[chain] += np.uint8(tally[bit] >> np.uint64(8 * byte))
             for bit in range(8):
                 tally[bit] = zero
+
+
+@jit(inline="always")
+def _draw(free: np.uint64, odds: np.uint64, key: np.uint64) -> tuple[np.uint64, np.uint64]:
+    """Keeps each bit of `free` with probability odds / 2^64. Returns them and the next key.
+
+    Every chain compares a uniform number with the odds, one binary digit at a time.
+    """
+    drawn, undecided, digits = np.uint64(0), free, odds
+    while undecided:
+        key += _SPLITMIX_STEP
+        bits = _splitmix(key)
+        if digits >> _TOP_BIT:
+            drawn |= undecided & ~bits
+        undecided &= bits
+        digits <<= np.uint64(1)
+    return drawn, key
+
+
+@jit(inline="always")
+def _splitmix(key: np.uint64) -> np.uint64:
+    """The output function of the SplitMix64 generator."""
+    bits = (key ^ (key >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))

@@ -6,6 +6,7 @@ import networkx as nx
 from scipy.sparse import csr_array
 
 from cirq_gauge._common.limits import TooLargeError, require_memory
+from cirq_gauge._common.progress import track
 from cirq_gauge.bounds.conflicts import CONDITIONS, Conflicts, check_condition, check_lattice
 from cirq_gauge.bounds.planning import Plan, lattice_orders, plan_sweep
 from cirq_gauge.lattice import Lattice
@@ -52,8 +53,9 @@ def independence_polynomial(graph: nx.Graph) -> list[int]:
     what = f"The independence polynomial of a graph of {len(graph):,} nodes"
     way_out = "Use a smaller or narrower graph. For a lattice, " + _ESTIMATES
     _check_size(len(nodes), what, way_out)
-    arcs = nx.to_scipy_sparse_array(graph, nodes, weight=None)
-    plan = plan_sweep(csr_array(arcs + arcs.T, dtype=bool), MAX_WORK)
+    with track("Planning the count"):
+        arcs = nx.to_scipy_sparse_array(graph, nodes, weight=None)
+        plan = plan_sweep(csr_array(arcs + arcs.T, dtype=bool), MAX_WORK)
     return _count(plan, MAX_WORK, what, way_out)
 
 
@@ -64,7 +66,8 @@ def lattice_counts(lattice: Lattice, condition: str, max_work: float = MAX_WORK)
     conflicts = Conflicts(lattice, condition)
     if 5e3 * conflicts.crowds.sum() > max_work:  # The cost of choosing an order.
         raise TooLargeError(f"{what} would take too long. {_ESTIMATES}")
-    plan = plan_sweep(conflicts.graph(), max_work, lattice_orders(lattice))
+    with track("Planning the count"):
+        plan = plan_sweep(conflicts.graph(), max_work, lattice_orders(lattice))
     return _count(plan, max_work, what, _ESTIMATES)
 
 

@@ -46,7 +46,7 @@ class Curve(NamedTuple):
 
 
 def exact_curve(counts: Sequence[int]) -> Curve:
-    """Sums the polynomial in logarithms, which neither overflow nor lose a tiny z."""
+    """ln sum_n Q_n z^n, summed in logarithms, which neither overflow nor lose a tiny z."""
     logs, powers = np.array([math.log(count) for count in counts]), np.arange(len(counts))
     return Curve(lambda z: (np.logaddexp.reduce(logs + powers * math.log(z)), 0.0), "exact")
 
@@ -67,9 +67,16 @@ def _remembered(lattice: Lattice, condition: str, max_work: float) -> Curve | No
 def patch_curve(axes: Iterable[Axis], condition: str, side: int, max_work: float) -> Curve | None:
     """Continues ln Xi linearly along each axis longer than `side`, from exact open patches.
 
-    What this leaves out falls exponentially with `side`. The error is the larger change that
-    patches one or two links shorter make; where that is large, the curve claims nothing. It
-    returns None if no axis is long or the patches are too costly.
+    With f(m) the ln Xi of a patch that has m links along one such axis, of length L:
+
+        open       f(m) + (L - m) [f(m) - f(m - 1)]
+        periodic              L   [f(m) - f(m - 1)]
+        per site                   f(m) - f(m - 1)
+
+    Two long axes take the product of their rules. What this leaves out falls exponentially with
+    m = `side`. The error is the larger change that patches one or two links shorter make; where
+    that is large, the curve claims nothing. It returns None if no axis is long or the patches are
+    too costly.
     """
     axes = list(axes)
     if not 1 <= sum(length > side for length, _ in axes) <= 2:
@@ -117,6 +124,8 @@ def _shorten(axis: Axis, side: int, size: int) -> list[tuple[Axis, float]]:
 def series_curve(conflicts: Conflicts, crowds: NDArray[np.int64] | None) -> Curve:
     """ln Xi from each link's number of conflicts, itself included, if `crowds` has them.
 
+        ln Xi >= sum over links of ln(1 + crowd z) / crowd
+
     The value is that of disjoint cliques with the same degrees. It is a lower bound at every z
     (arXiv:1805.04021), and right through z^2 if the degrees are exact.
     """
@@ -150,10 +159,13 @@ def with_floor(curve: Curve, conflicts: Conflicts, packed: int) -> Curve:
 
 
 def upper_bound(conflicts: Conflicts, z: float) -> float:
-    """A bound on ln Xi that knows only how many errors fit."""
+    """A bound on ln Xi that knows only how many errors fit: M, on N links.
+
+    Xi is at most the sum of C(N, n) z^n up to n = M. That is at most (1 + z)^N, and once the mean
+    of n would pass M, at most Chernoff's z^M (N / M)^M (1 - M / N)^(M - N).
+    """
     links, most = conflicts.num_links, conflicts.most_errors
     if z * (links - most) <= most:
         return links * math.log1p(z)
-    return most * (math.log(z) + math.log(links / most)) - (links - most) * math.log1p(
-        -most / links
-    )
+    occupied = most * (math.log(z) + math.log(links / most))
+    return occupied - (links - most) * math.log1p(-most / links)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from cirq_gauge._common.estimate import Estimate
 from cirq_gauge._common.limits import check_count
+from cirq_gauge._common.progress import track
 from cirq_gauge.bounds.conflicts import caveat, check_condition
 from cirq_gauge.bounds.thresholds import check_dimension, threshold_curve
 from cirq_gauge.lattice import Lattice
@@ -42,7 +43,7 @@ def extrapolated_threshold(
         periodic: Whether the lattices wrap.
         seed: For lattices on which Xi is sampled.
     """
-    if form not in FORMS:
+    if not isinstance(form, str) or form not in FORMS:
         raise ValueError(f"form must be 'quadratic' or 'exponential', got {form!r}.")
     return extrapolated_curves(dim, condition, [fraction], sizes, periodic, seed)[form][0]
 
@@ -57,14 +58,18 @@ def extrapolated_curves(
 ) -> dict[str, list[Estimate]]:
     """`extrapolated_threshold` for each form and fraction."""
     dim, condition = check_dimension(dim), check_condition(condition)
+    seed = check_count("seed", seed, least=0)
+    if not isinstance(sizes, Iterable):
+        raise TypeError(f"sizes must be three or more sides, such as range(7, 13); got {sizes!r}.")
     sides = sorted({check_count("A lattice side", side) for side in sizes})
     if len(sides) < 3:
         raise ValueError(f"A fit of three parameters needs three different sizes, got {sides}.")
     lattices = [Lattice.hypercubic((side,) * dim, periodic) for side in sides]
-    table = [
-        threshold_curve(lattice, condition, fractions, seed=seed + index)
-        for index, lattice in enumerate(lattices)
-    ]
+    table = []
+    with track("Thresholds to fit", len(lattices), "lattices") as progress:
+        for index, lattice in enumerate(lattices):
+            table.append(threshold_curve(lattice, condition, fractions, seed=seed + index))
+            progress.update()
     note = caveat(lattices[0], condition)
     fits = [_fit(sides, points, note) for points in zip(*table, strict=True)]
     return {form: [pair[index] for pair in fits] for index, form in enumerate(FORMS)}

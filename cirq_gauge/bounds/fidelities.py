@@ -9,6 +9,7 @@ from typing import NamedTuple
 from cirq_gauge._common import display
 from cirq_gauge._common.estimate import Z95, Estimate, format_estimate
 from cirq_gauge._common.limits import check_rates
+from cirq_gauge._common.progress import track
 from cirq_gauge._common.sampling import log_all
 from cirq_gauge.bounds.conflicts import Conflicts, caveat, check_lattice
 from cirq_gauge.bounds.partition import QUICK, estimate_log_xi
@@ -63,7 +64,7 @@ def fidelity_bounds(lattice: Lattice, eps: float, eps_c: float, *, seed: int = 0
         _from_log(Estimate(log_all(links, eps)))
         for links in (lattice.num_links - lattice.num_tree_links, lattice.num_links)
     )
-    with ThreadPoolExecutor(2) as pool:
+    with track(f"Bounds on {lattice}"), ThreadPoolExecutor(2) as pool:
         med, kl = pool.map(lambda name: _restored(lattice, name, eps, eps_c, seed), ("med", "kl"))
     return FidelityBounds(fixed, unprotected, med, kl)
 

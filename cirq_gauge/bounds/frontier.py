@@ -1,9 +1,19 @@
 """The frontier sweep, which counts the independent sets of a graph by size. It loads numba.
 
-A node is a vertex with a set of later vertices that earlier choices have blocked. It has two
-children, for skipping the vertex and for taking it, each at the next vertex that is still free.
-Its polynomial is `skip + z * take`. The nodes are built once, forward, and then added up backward
-modulo as many coprime numbers as the largest count needs.
+Let P(v, B) be the sum of z^n over the independent sets of n vertices, all from v on and none in the
+blocked set B. Then Xi = P(0, {}), P = 1 past the last vertex, and for a free vertex v
+
+    P(v, B) = P(v + 1, B) + z P(v + 1, B and the neighbours of v)
+              ---skip---      ------------take------------
+
+A blocked vertex is passed over. A node is one such (v, B), and equal ones merge. On a path 0-1-2:
+
+    (0, {}) --skip--> (1, {}) --skip--> (2, {}) --skip, take--> end      Xi = 1 + 3z + z^2
+       |                 +-----take--------|--------------------^
+       +--------------take-----------------+
+
+The nodes are built once, forward, and then added up backward modulo as many coprime numbers as the
+largest count needs.
 """
 
 from __future__ import annotations
@@ -19,10 +29,14 @@ from numpy.typing import NDArray
 
 from cirq_gauge._common.jit import jit
 from cirq_gauge._common.limits import TooLargeError, core_count, require_memory
+from cirq_gauge._common.progress import track
 from cirq_gauge.bounds.planning import Plan
 
 _MAX_NODES = 2**30  # Nodes are numbered in 32 bits.
 _SHARED_WORK = 500_000  # Additions at one vertex that are worth sharing between threads.
+_SKIP, _TAKE = 0, 1  # The columns of `children`.
+_EMPTY = -1  # In the hash table.
+_HASH_WORD, _HASH_FINAL = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBF58476D1CE4E5B9)
 
 
 def count_independent_sets(plan: Plan, max_nodes: float, what: str, way_out: str) -> list[int]:
@@ -34,19 +48,21 @@ def count_independent_sets(plan: Plan, max_nodes: float, what: str, way_out: str
     used = _assign_rows(
         children, last_use, starts, rows, terms, logs, degrees, np.empty(capacity, np.int32)
     )
-    bits = logs[rows[0]] / math.log(2) + 1
+    moduli = _moduli(bits=logs[rows[0]] / math.log(2) + 1)
     del last_use, logs, degrees
     require_memory(children.nbytes + rows.nbytes + 8.0 * used * terms[0], what, way_out)
 
     table = np.empty((used, terms[0]), np.int64)
     threads = core_count()
-    shared = np.flatnonzero(np.diff(starts) * terms > _SHARED_WORK)
+    additions = np.diff(starts) * terms
+    shared = np.flatnonzero(additions > _SHARED_WORK)
     breaks = sorted({0, len(terms), *shared, *(shared + 1)}, reverse=True)
-    counts, product, modulus = [0] * int(terms[0]), 1, 2**63 - 1
-    with ThreadPoolExecutor(threads) as pool:
-        while product.bit_length() <= bits:
-            while math.gcd(modulus, product) > 1:
-                modulus -= 2
+    counts, product = [0] * int(terms[0]), 1
+    with (
+        track("Counting, 2 of 2", len(moduli) * float(additions.sum())) as progress,
+        ThreadPoolExecutor(threads) as pool,
+    ):
+        for modulus in moduli:
             table[:] = 0
             table[:, 0] = 1
             for stop, start in itertools.pairwise(breaks):
@@ -54,13 +70,30 @@ def count_independent_sets(plan: Plan, max_nodes: float, what: str, way_out: str
                 span = starts[start : stop + 1], terms[start:stop]
                 add = functools.partial(_add, children, rows, *span, table, modulus, parts)
                 list(pool.map(add, range(parts)))
-            inverse = pow(product, -1, modulus)
-            counts = [
-                count + product * ((residue - count) % modulus * inverse % modulus)
-                for count, residue in zip(counts, table[rows[0]].tolist(), strict=True)
-            ]
+                progress.update(float(additions[start:stop].sum()))
+            counts = _chinese_remainder(counts, product, table[rows[0]].tolist(), modulus)
             product *= modulus
     return counts
+
+
+def _moduli(bits: float) -> list[int]:
+    """Coprime numbers below 2^63 whose product has more than this many bits."""
+    moduli, product, candidate = [], 1, 2**63 - 1
+    while product.bit_length() <= bits:
+        if math.gcd(candidate, product) == 1:
+            moduli.append(candidate)
+            product *= candidate
+        candidate -= 2
+    return moduli
+
+
+def _chinese_remainder(counts: list[int], old: int, residues: list[int], new: int) -> list[int]:
+    """The numbers that are `counts` modulo `old`, and `residues` modulo `new`."""
+    inverse = pow(old, -1, new)
+    return [
+        count + old * ((residue - count) % new * inverse % new)
+        for count, residue in zip(counts, residues, strict=True)
+    ]
 
 
 def _build(
@@ -78,34 +111,38 @@ def _build(
     # `children` that points to it. The root's slot is overwritten by its own child.
     queues = collections.defaultdict(list, {0: [np.zeros((1, words + 1), np.uint64)]})
     starts, waiting, capacity = [0], 1, 0
-    for vertex in range(graph.shape[0] + 1):
-        states = np.concatenate(queues.pop(vertex))
-        base, most = starts[-1], starts[-1] + len(states)
-        if base > max_nodes:
-            raise TooLargeError(f"{what} needs over {max_nodes:.2g} steps. {way_out}")
-        if most > len(children) or waiting > capacity:
-            require_memory(14.0 * most + 40.0 * (words + 1) * waiting, what, way_out)
-        if most > len(children):
-            for array in (children, last_use):
-                array.resize((most + most // 8 + 1024, 2), refcheck=False)
-        capacity = max(capacity, waiting + len(states) + 1)
-        blocks = np.zeros(64 * words, bool)
-        if vertex < graph.shape[0]:
-            later = graph.indices[graph.indptr[vertex] : graph.indptr[vertex + 1]] - vertex
-            blocks[later[later > 0]] = True
-        mask = np.packbits(blocks, bitorder="little").view("<u8")
-        table = np.full(2 << len(states).bit_length(), -1, np.int32)
-        born = np.empty((2 * len(states), words + 1), np.uint64)
-        jumps = np.empty(len(born), np.uint16)
-        nodes = _expand(states, mask, base, children.ravel(), last_use.ravel(), table, born, jumps)
-        starts.append(base + nodes)
-        waiting += 2 * nodes - len(states)
+    with track("Counting, 1 of 2", graph.shape[0], "vertices") as progress:
+        for vertex in range(graph.shape[0] + 1):
+            states = np.concatenate(queues.pop(vertex))
+            base, most = starts[-1], starts[-1] + len(states)
+            if base > max_nodes:
+                raise TooLargeError(f"{what} needs over {max_nodes:.2g} steps. {way_out}")
+            if most > len(children) or waiting > capacity:
+                require_memory(14.0 * most + 40.0 * (words + 1) * waiting, what, way_out)
+            if most > len(children):
+                for array in (children, last_use):
+                    array.resize((most + most // 8 + 1024, 2), refcheck=False)
+            capacity = max(capacity, waiting + len(states) + 1)
+            blocks = np.zeros(64 * words, bool)
+            if vertex < graph.shape[0]:
+                later = graph.indices[graph.indptr[vertex] : graph.indptr[vertex + 1]] - vertex
+                blocks[later[later > 0]] = True
+            mask = np.packbits(blocks, bitorder="little").view("<u8")
+            table = np.full(2 << len(states).bit_length(), _EMPTY, np.int32)
+            born = np.empty((2 * len(states), words + 1), np.uint64)
+            jumps = np.empty(len(born), np.uint16)
+            nodes = _expand(
+                states, mask, base, children.ravel(), last_use.ravel(), table, born, jumps
+            )
+            starts.append(base + nodes)
+            waiting += 2 * nodes - len(states)
 
-        sizes = np.bincount(jumps[: 2 * nodes])
-        order, place = np.argsort(jumps[: 2 * nodes], kind="stable"), 0
-        for jump in np.flatnonzero(sizes).tolist():
-            queues[vertex + jump].append(born.take(order[place : place + sizes[jump]], axis=0))
-            place += sizes[jump]
+            sizes = np.bincount(jumps[: 2 * nodes])
+            order, place = np.argsort(jumps[: 2 * nodes], kind="stable"), 0
+            for jump in np.flatnonzero(sizes).tolist():
+                queues[vertex + jump].append(born.take(order[place : place + sizes[jump]], axis=0))
+                place += sizes[jump]
+            progress.done = vertex
     return children[: starts[-1]], last_use, np.array(starts[:-1]), capacity
 
 
@@ -120,15 +157,20 @@ def _expand(
     born: NDArray,
     jumps: NDArray,
 ) -> int:
-    """Merges equal states into nodes, numbered from `base`, and writes their children's states."""
+    """Merges equal states into nodes, numbered from `base`, and writes their children's states.
+
+    Bit i of a state says whether the vertex i places ahead is blocked, and `mask` holds the bits
+    that taking this vertex sets. `children` and `last_use` are flat: slot 2 n + side is node n's.
+    """
     words, nodes = len(mask), 0
-    zero, one = np.uint64(0), np.uint64(1)
-    for index in range(len(states)):
+    slot_column = words
+    zero = np.uint64(0)
+    for index in range(len(states)):  # Find each state in a hash table, with linear probing.
         code = zero
         for word in range(words):
-            code = (code ^ states[index, word]) * np.uint64(0x9E3779B97F4A7C15)
+            code = (code ^ states[index, word]) * _HASH_WORD
             code ^= code >> np.uint64(32)
-        place = np.int64((code * np.uint64(0xBF58476D1CE4E5B9)) >> np.uint64(32))
+        place = np.int64((code * _HASH_FINAL) >> np.uint64(32))
         while True:
             place &= len(table) - 1
             node = table[place]
@@ -138,9 +180,10 @@ def _expand(
             if same:
                 break
             place += 1
-        slot = np.int64(states[index, words])
-        last_use[slot] = node < 0
-        if node < 0:
+        slot = np.int64(states[index, slot_column])
+        is_new = node < 0
+        last_use[slot] = is_new
+        if is_new:
             node = table[place] = nodes
             nodes += 1
             for word in range(words):
@@ -148,19 +191,32 @@ def _expand(
         children[slot] = base + node
 
     for child in range(2 * nodes):
+        parent, side = child >> 1, child & 1
         for word in range(words):
-            born[child, word] = states[child >> 1, word] | (mask[word] if child & 1 else zero)
-        jump = 1
-        while jump < 64 * words and (born[child, jump >> 6] >> np.uint64(jump & 63)) & one:
+            born[child, word] = states[parent, word] | (mask[word] if side == _TAKE else zero)
+        jump = 1  # To the next free vertex.
+        while jump < 64 * words and _is_set(born, child, jump):
             jump += 1
-        whole, part = jump >> 6, np.uint64(jump & 63)
-        for word in range(words):
-            low = born[child, word + whole] if word + whole < words else zero
-            high = born[child, word + whole + 1] if word + whole + 1 < words else zero
-            born[child, word] = (low >> part) | (high << one << (np.uint64(63) - part))
-        born[child, words] = 2 * base + child
+        _shift_down(born, child, words, jump)
+        born[child, slot_column] = 2 * base + child
         jumps[child] = jump
     return nodes
+
+
+@jit(inline="always")
+def _is_set(states: NDArray, row: int, bit: int) -> np.uint64:
+    return (states[row, bit >> 6] >> np.uint64(bit & 63)) & np.uint64(1)
+
+
+@jit(inline="always")
+def _shift_down(states: NDArray, row: int, words: int, bits: int) -> None:
+    """`states[row] >>= bits`, for a number held in `words` words, the lowest first."""
+    whole, part, zero = bits >> 6, np.uint64(bits & 63), np.uint64(0)
+    for word in range(words):
+        low = states[row, word + whole] if word + whole < words else zero
+        high = states[row, word + whole + 1] if word + whole + 1 < words else zero
+        # In two steps, since a shift by 64 is undefined.
+        states[row, word] = (low >> part) | (high << np.uint64(1) << (np.uint64(63) - part))
 
 
 @jit()
@@ -189,9 +245,10 @@ def _assign_rows(
             else:
                 row = used
                 used += 1
-            skip, take = rows[children[node, 0]], rows[children[node, 1]]
-            rows[node], children[node, 0], children[node, 1] = row, skip, take
+            skip, take = rows[children[node, _SKIP]], rows[children[node, _TAKE]]
+            rows[node], children[node, _SKIP], children[node, _TAKE] = row, skip, take
             logs[row] = logs[skip] + math.log(1 + math.exp(logs[take] - logs[skip]))
+            # The degree of skip + z take, where that of take is at most that of skip.
             degrees[row] = degrees[skip] + (degrees[take] == degrees[skip])
             length += degrees[row] == length
         terms[vertex] = length
@@ -216,13 +273,15 @@ def _add(
 ) -> None:
     """Computes one part of the polynomials at each of some vertices, last vertex first.
 
+        out[n] = skip[n] + take[n - 1]  (mod modulus)
+
     Polynomials only get longer, so a reused row holds nothing past the new one's end.
     """
     for vertex in range(len(terms) - 1, -1, -1):
         first, size = starts[vertex], starts[vertex + 1] - starts[vertex]
         for node in range(first + size * part // parts, first + size * (part + 1) // parts):
             out = table[rows[node]]
-            skip, take = table[children[node, 0]], table[children[node, 1]]
+            skip, take = table[children[node, _SKIP]], table[children[node, _TAKE]]
             for power in range(terms[vertex] - 1):
                 total = skip[power + 1] - modulus + take[power]
                 out[power + 1] = total + modulus if total < 0 else total

@@ -1,7 +1,18 @@
-"""The partition function Xi of the correctable patterns, by whichever method suits."""
+"""The partition function Xi of the correctable patterns, by whichever method suits.
+
+    Xi(z) = sum_n Q_n z^n,   z = eps_c / (1 - eps),   F_restored >= (1 - eps)^N_L Xi(z)
+
+Each method gives a `Curve`, which maps z to ln Xi and its error. They are tried in this order:
+
+    exact      the counts Q_n themselves               `curves.exact_curve`
+    patches    ln Xi is linear in each long side       `curves.patch_curve`
+    series     exact through z^2                       `curves.series_curve`
+    sampled    the integral of <errors> / z            `chains.sampled_curve`
+"""
 
 from __future__ import annotations
 
+import contextlib
 import math
 import numbers
 from collections.abc import Callable, Iterable, Iterator
@@ -11,6 +22,7 @@ import numpy as np
 
 from cirq_gauge._common.estimate import Estimate
 from cirq_gauge._common.limits import check_count, require_memory
+from cirq_gauge._common.progress import track
 from cirq_gauge.bounds import curves
 from cirq_gauge.bounds.conflicts import Conflicts, check_condition, check_lattice, dense_pattern
 from cirq_gauge.bounds.counting import lattice_counts
@@ -21,7 +33,8 @@ METHODS = ("auto", "exact", "patches", "series", "sampled")
 
 _TOLERANCE = 1e-5  # A relative error that no slower method is asked to improve.
 _MAX_CHECKS = 4e7  # Hubs of huge degree can make a pass over the links quadratic.
-_TORI = {3: (12, 16), 4: (6, 8)}
+_TORI = {1: (48, 60), 2: (48, 60), 3: (12, 16), 4: (6, 8)}  # The sides sampled for infinite volume.
+_STRIP = 5  # With one long axis, a patch can be this many times as long.
 
 
 class Effort(NamedTuple):
@@ -55,9 +68,11 @@ def log_xi(
     lattice, condition = check_lattice(lattice), check_condition(condition)
     if not isinstance(z, numbers.Real) or not 0 <= float(z) <= 1e100:
         raise ValueError(f"z must be a number from 0 to 1e100, got {z!r}.")
-    if method not in METHODS:
+    if not isinstance(method, str) or method not in METHODS:
         raise ValueError(f"method must be one of {', '.join(METHODS)}; got {method!r}.")
-    return estimate_log_xi(lattice, condition, float(z), THOROUGH, seed, method)
+    # An exact count shows its own progress.
+    with contextlib.nullcontext() if method == "exact" else track(f"ln Xi on {lattice}"):
+        return estimate_log_xi(lattice, condition, float(z), THOROUGH, seed, method)
 
 
 def estimate_log_xi(
@@ -124,7 +139,7 @@ def _finite(
         axes = list(zip(lattice.shape, lattice.periodic, strict=True))
         yield curves.patch_curve(axes, condition, effort.side, effort.work)
         if sum(side > effort.side for side in lattice.shape) == 1:
-            yield curves.patch_curve(axes, condition, 5 * effort.side, effort.work)
+            yield curves.patch_curve(axes, condition, _STRIP * effort.side, effort.work)
     if method in ("exact", "patches"):
         return
     from cirq_gauge.bounds import chains
@@ -151,9 +166,9 @@ def _infinite(
 ) -> Iterator[Curve | None]:
     """ln Xi per site: from patches up to 2D, and by sampling two tori."""
     if dim <= 2:
-        side = effort.side * (5 if dim == 1 else 1)
+        side = effort.side * (_STRIP if dim == 1 else 1)
         yield curves.patch_curve([(math.inf, True)] * dim, condition, side, effort.work)
-    sides = _TORI.get(dim, (48, 60))
+    sides = _TORI[dim]
 
     def per_site(side: int, source: np.random.SeedSequence) -> Curve:
         sites, torus = side**dim, Lattice.hypercubic((side,) * dim, periodic=True)

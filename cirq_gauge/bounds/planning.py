@@ -1,4 +1,16 @@
-"""Choosing the order of a sweep, and estimating its cost before it runs."""
+"""Choosing the order of a sweep, and estimating its cost before it runs.
+
+Cut the order before a vertex. Only the edges that cross the cut matter to the sweep:
+
+    done   o   o   B   B | A   A   A   o      B: behind, with a neighbour past the cut
+                    +---+-|-+---+---+           A: ahead, with a neighbour before it
+
+Its states there are the subsets of A that the B can block, about exp(growth * width) of them with
+width = min(|A|, |B|). The growth is sampled at a few cuts. Then
+
+    nodes = sum over cuts of states * (the share in which the next vertex is free)
+    work  = nodes * (the cost to build a node + moduli * the cost to add two polynomials)
+"""
 
 from __future__ import annotations
 
@@ -20,6 +32,11 @@ Order = NDArray[np.integer]
 
 _POPULATION = 200  # States that the size estimate follows at a time.
 _HOPELESS = 1e15  # States at which it stops looking.
+# The work that is worth one more order, a close look, and one more close look.
+_TRIVIAL, _CHEAP, _COSTLY = 3e6, 3e7, 3e8
+# The work to build a node, to build each word of it, and to start a sum.
+_NODE_WORK, _WORD_WORK, _ADD_WORK = 80, 20, 10
+_NODE_BYTES = 14
 _WORK = operator.attrgetter("work")
 
 
@@ -49,17 +66,17 @@ def plan_sweep(graph: csr_array, max_work: float, orders: Iterable[Order] = ()) 
         for order in family:
             rough.append(_plan(graph[order][:, order], cuts=0))
             hopeless = family is orders and rough[-1].work > 1e7 * max_work
-            if hopeless or rough[-1].work < 3e6 * len(rough):
+            if hopeless or rough[-1].work < _TRIVIAL * len(rough):
                 return min(rough, key=_WORK)
         if rough and min(rough, key=_WORK).work > 100 * max_work:
             return min(rough, key=_WORK)
     rough.sort(key=_WORK)
-    if rough[0].work < 3e7:
+    if rough[0].work < _CHEAP:
         return rough[0]
     plans: list[Plan] = []
     for plan in rough:
-        plans.append(_plan(plan.graph, cuts=4 if plan.work < 3e8 else 10))
-        if min(min(plans, key=_WORK).work, max_work) <= 3e8 * len(plans):
+        plans.append(_plan(plan.graph, cuts=4 if plan.work < _COSTLY else 10))
+        if min(min(plans, key=_WORK).work, max_work) <= _COSTLY * len(plans):
             break
     budget = memory_budget()
     return min(plans, key=lambda plan: (max(plan.nbytes, budget), plan.work))
@@ -146,11 +163,13 @@ def _plan(graph: csr_array, cuts: int) -> Plan:
     crowds = np.diff(graph.indptr) + 1
     typical = np.mean(crowds) ** -0.5  # The free share at one cut is too noisy to rank by.
     nodes = float(states @ np.interp(vertices, places, (free + typical) / 2 if cuts else [typical]))
+    # A random greedy set has sum(1 / crowds) vertices. That sizes the degree and the counts.
     terms = min(size, 2.5 * np.sum(1 / crowds)) + 1
     moduli = math.ceil(1.2 * np.sum(np.log2(crowds + 1) / crowds) / 63)
     words = int((last - vertices).max()) // 64 + 1
-    work = nodes * (80 + 20 * words + moduli * (10 + terms / 2))
-    nbytes = 14 * nodes + 8 * states.max() * max(terms, 6 * words) + 50 * terms * moduli
+    work = nodes * (_NODE_WORK + _WORD_WORK * words + moduli * (_ADD_WORK + terms / 2))
+    widest_bytes = 8 * states.max() * max(terms, 6 * words)
+    nbytes = _NODE_BYTES * nodes + widest_bytes + 50 * terms * moduli
     return Plan(graph, words, nodes, work, nbytes)
 
 
@@ -170,18 +189,22 @@ def _count_states(frontier: csr_array, done: int) -> tuple[float, float]:
     masks = [_bits(frontier.indices[slice(*frontier.indptr[v : v + 2])], size) for v in along]
     changing = [*itertools.accumulate(masks[:0:-1], int.__or__, initial=0)][::-1]
     random = np.random.default_rng(0)
-    states, weight, live = {0}, 1.0, (1 << size) - 1
+    # A state has a bit for each blocked vertex. `live` drops those that have had their turn.
+    everyone = (1 << size) - 1
+    ahead = everyone >> done << done
+    states, weight, live = {0}, 1.0, everyone
     for vertex, mask, later in zip(along, masks, changing, strict=True):
         bit = 1 << vertex
         live ^= bit
-        states = {s & live for s in states} | {(s | mask) & live for s in states if not s & bit}
+        skipped = {state & live for state in states}
+        states = skipped | {(state | mask) & live for state in states if not state & bit}
         if len(states) > 2 * _POPULATION:
-            settled = ~later >> done << done
+            settled = ahead & ~later
             families = sorted({state & settled for state in states})
             if len(families) < 8:
                 if len(states) < 20 * _POPULATION:
                     continue
-                settled, families = -1, sorted(states)  # This can only overestimate.
+                settled, families = everyone, sorted(states)  # This can only overestimate.
             kept = {families[index] for index in random.permutation(len(families))[::2]}
             weight *= len(states)
             states = {state for state in states if state & settled in kept}
@@ -189,7 +212,8 @@ def _count_states(frontier: csr_array, done: int) -> tuple[float, float]:
             if weight > _HOPELESS:
                 return _HOPELESS, 1.0
     window = min(8, size - done)
-    blocked = sum((state >> done & (1 << window) - 1).bit_count() for state in states)
+    next_in_line = ((1 << window) - 1) << done
+    blocked = sum((state & next_in_line).bit_count() for state in states)
     return weight * len(states), 1 - blocked / (window * len(states))
 
 

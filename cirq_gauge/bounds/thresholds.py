@@ -1,4 +1,10 @@
-"""The error rate below which the bound on restoration beats the bound on gauge fixing."""
+"""The error rate below which the bound on restoration beats the bound on gauge fixing.
+
+    (1 - eps)^N_L Xi(z) > (1 - eps)^(N_L - N_T),   that is,   ln Xi(z) > N_T ln(1 + z / fraction)
+
+with z = eps_c / (1 - eps) and fraction = eps_c / eps. The threshold is z / (fraction + z) at the
+first z where the two sides meet.
+"""
 
 from __future__ import annotations
 
@@ -13,6 +19,7 @@ import scipy.optimize
 
 from cirq_gauge._common.estimate import Z95, Estimate, format_estimate
 from cirq_gauge._common.limits import check_probability, check_rates
+from cirq_gauge._common.progress import track
 from cirq_gauge.bounds.conflicts import caveat, check_condition, check_lattice
 from cirq_gauge.bounds.curves import Curve
 from cirq_gauge.bounds.partition import THOROUGH, best_curve, candidate_curves, estimate_log_xi
@@ -65,6 +72,8 @@ def threshold_curve(
         seed: For lattices on which Xi is sampled.
     """
     condition, (tree_links, links) = check_condition(condition), _sizes(lattice)
+    if isinstance(fractions, str) or not isinstance(fractions, Iterable):
+        fractions = [fractions]
     fractions = [check_probability("fraction", fraction) for fraction in fractions]
     least, most = tree_links / links, max(fractions, default=0)
     none = Estimate(
@@ -80,9 +89,13 @@ def threshold_curve(
     options = candidate_curves(lattice, condition, crossed, THOROUGH, seed)
     if most <= least:
         return [none] * len(fractions)
-    curve = best_curve(options, lambda curve: min(_crossing(curve, tree_links, most), _GRID[-1]))
-    note = caveat(lattice, condition)
-    return [_solve(curve, tree_links, f, note) if f > least else none for f in fractions]
+    note, points = caveat(lattice, condition), []
+    with track(f"Thresholds on {describe(lattice)}", unit="found") as progress:
+        curve = best_curve(options, lambda c: min(_crossing(c, tree_links, most), _GRID[-1]))
+        for fraction in fractions:
+            points.append(_solve(curve, tree_links, fraction, note) if fraction > least else none)
+            progress.update()
+    return points
 
 
 def minimum_fraction(lattice: Lattice | int) -> float:
@@ -141,6 +154,8 @@ def threshold_side(
     'below'
     """
     if isinstance(noise, tuple | list):
+        if len(noise) != 2:
+            raise ValueError(f"Rates are the pair (eps, eps_c), got {noise!r}.")
         rates, note = ErrorRates(*check_rates(*noise)), ""
     else:
         channel = link_channel(noise, group)
@@ -155,7 +170,8 @@ def compare_bounds(
 ) -> Literal["below", "on", "above"]:
     """The side of the line, from the two bounds themselves, since they may cross twice."""
     eps = min(rates.eps, 1 - 1e-12)
-    gain = estimate_log_xi(lattice, condition, rates.eps_c / (1 - eps), THOROUGH, seed)
+    with track(f"Bounds on {describe(lattice)}"):
+        gain = estimate_log_xi(lattice, condition, rates.eps_c / (1 - eps), THOROUGH, seed)
     margin = gain.value + _sizes(lattice)[0] * math.log1p(-eps)
     if abs(margin) <= Z95 * gain.stderr + 10 * _TIE * gain.value:
         return "on"
@@ -177,6 +193,11 @@ def _sizes(lattice: Lattice | int) -> tuple[int, int]:
     """N_T and N_L; per site in infinite volume."""
     if isinstance(lattice, Lattice):
         return lattice.num_tree_links, lattice.num_links
+    if not isinstance(lattice, numbers.Real | int):
+        raise ValueError(
+            "Expected a lattice such as Lattice.hypercubic((4, 4)), or the dimension of an "
+            f"infinite one; got {lattice!r}."
+        )
     return 1, check_dimension(lattice)
 
 

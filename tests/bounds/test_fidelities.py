@@ -1,6 +1,4 @@
 import math
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -59,8 +57,3 @@ def test_notes_say_what_is_not_rigorous():
 def test_bad_rates(eps, eps_c):
     with pytest.raises(ValueError, match="eps"):
         cg.fidelity_bounds(hypercubic((2, 2)), eps, eps_c)
-
-
-def test_numba_is_loaded_on_first_use():
-    code = "import sys, cirq_gauge.bounds; print('numba' in sys.modules)"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"

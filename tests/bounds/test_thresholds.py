@@ -47,7 +47,8 @@ def test_sampled_thresholds_are_within_their_error(row, short_runs):
 
 
 @pytest.mark.parametrize("row", INFINITE["rows"], ids=lambda r: f"{r['dim']}D-{r['condition']}")
-def test_infinite_volume_matches_the_reference(row):
+def test_infinite_volume_matches_the_reference(row, monkeypatch):
+    monkeypatch.setattr(thresholds, "THOROUGH", partition.Effort(4e9, 11, 1e7))
     tolerance = {2: 2e-5, 3: 5e-4}[row["dim"]]
     line = cg.threshold_curve(row["dim"], row["condition"], INFINITE["fractions"])
     expected = np.array(row["thresholds"], float)
@@ -85,6 +86,17 @@ def test_the_line_starts_at_the_leading_order_rule():
     # From the second order of both logarithms, with Q_1 = 40 and Q_2 = 490.
     assert past.value == pytest.approx(40e-7 / ((800 - 490) * 0.36 - 12), rel=1e-4)
     assert math.isnan(cg.infinite_volume_threshold(1, "kl", fraction=1).value)
+
+
+def test_one_fraction_is_a_curve_and_other_slips_are_explained():
+    lattice = hypercubic((3, 3))
+    assert cg.threshold_curve(lattice, "med", 0.8) == [cg.threshold(lattice, "med", 0.8)]
+    with pytest.raises(ValueError, match="Expected a lattice"):
+        cg.minimum_fraction((3, 3))
+    with pytest.raises(ValueError, match="the pair"):
+        cg.threshold_side(lattice, "med", (0.1,))
+    with pytest.raises(TypeError, match="sizes must"):
+        cg.extrapolated_threshold(2, "med", fraction=0.8, sizes=8)
 
 
 def test_restoration_can_win_everywhere():
