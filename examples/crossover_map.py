@@ -27,25 +27,29 @@ def main() -> None:
         progress=True,
     )
 
-    figure = Figure(figsize=(13, 4.6), layout="constrained")
+    figure = Figure(figsize=(13, 5), layout="constrained")
     shot, fidelities, crossover = figure.subplots(1, 3)
     draw_shot(shot, lattice)
     cg.plot_fidelities(fidelities, [p for p in results if p.fraction == 0.8 and p.eps <= 0.1])
-    fidelities.legend()
     cg.plot_crossover(crossover, results)
-    crossover.legend(loc="upper right")
-    figure.savefig("crossover_map.png", dpi=110)
+    for ax, drop in [(shot, 0), (fidelities, -0.13), (crossover, -0.13)]:
+        ax.legend(loc="upper center", bbox_to_anchor=(0.5, drop), ncols=2, frameon=False)
+    figure.savefig("crossover_map.png", dpi=20 if quick else 110)
 
 
 def draw_shot(ax, lattice: cg.Lattice) -> None:
-    """Z3 errors, whose charges add up modulo 3, and the forest that bp finds for them."""
-    rng = np.random.default_rng(3)
-    errors = rng.integers(1, 3, lattice.num_links) * (rng.random(lattice.num_links) < 0.07)
-    syndrome = np.array([sum(sign * errors[k] for k, sign in star) % 3 for star in lattice.stars])
-    forest = cg.decoder("bp", cg.group("Z3"), lattice).decode(syndrome)
-    cg.plot_lattice(ax, lattice, errors=errors > 0, syndrome=syndrome, forest=forest)
-    ax.set_title("One decoded shot of Z3")
-    ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3, frameon=False)
+    """Gamma errors of S3, the charges that they fuse to, and the forest that bp finds for them."""
+    group, rng = cg.group("S3"), np.random.default_rng(7)
+    errors = np.flatnonzero(rng.random(lattice.num_links) < 0.07)
+    syndrome = np.zeros(lattice.num_sites, int)
+    for link in errors:
+        irrep = group.electric_labels[rng.integers(1, group.order), 0]
+        for site, added in zip(lattice.links[link], (irrep, group.duals[irrep]), strict=True):
+            odds = group.fusion[syndrome[site], added] * group.dims
+            syndrome[site] = rng.choice(len(odds), p=odds / odds.sum())
+    forest = cg.decoder("bp", group, lattice).decode(syndrome)
+    cg.plot_lattice(ax, lattice, errors=errors, syndrome=syndrome, forest=forest, group=group)
+    ax.set_title("One decoded shot of S3")
 
 
 if __name__ == "__main__":

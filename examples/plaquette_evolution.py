@@ -9,6 +9,7 @@ import argparse
 import cirq
 import numpy as np
 from matplotlib.figure import Figure
+from tqdm import trange
 
 import cirq_gauge as cg
 
@@ -18,7 +19,7 @@ DT, EPS, EPS_C = 0.2, 0.03, 0.028
 def trajectories(start, step, count, shots, measure):
     """What `measure(state, k)` gives after k steps, in the shape (shots, steps + 1, values)."""
     simulator, rows = cg.TensorNetworkSimulator(seed=1), []
-    for _ in range(shots):
+    for _ in trange(shots, desc="Trajectories", leave=False, disable=None):
         state = simulator.simulate(start)
         rows.append([measure(state, 0)])
         for k in range(1, count + 1):
@@ -35,7 +36,7 @@ def main() -> None:
     hamiltonian, vacuum = cg.KogutSusskind(code, coupling=0.7), cg.electric_vacuum(code)
     noise, times = cg.biased_noise(code.group, EPS, EPS_C), DT * np.arange(count + 1)
 
-    figure = Figure(figsize=(9, 3.6), layout="constrained")
+    figure = Figure(figsize=(9, 3.9), layout="constrained")
     axes = figure.subplots(1, 2)
     for label, fixed, correct in [
         ("gauge-fixed", True, []),
@@ -62,7 +63,9 @@ def main() -> None:
     axes[1].axhline(1, color="k", ls="--", lw=1, label="no noise")
     axes[0].set(xlabel="time", ylabel=r"plaquette, Re $\chi(U_p)\,/\,d$")
     axes[1].set(xlabel="time", ylabel="fidelity", ylim=(0, 1.03))
-    axes[1].legend(frameon=False)
+    figure.legend(
+        *axes[1].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False
+    )
     figure.suptitle(rf"One $S_3$ plaquette, $\epsilon$ = {EPS} and $\epsilon_c$ = {EPS_C} a step")
     figure.savefig("plaquette_evolution.png", dpi=130)
 

@@ -25,7 +25,7 @@ def draw_panel(ax, dim, condition, sides, infinite):
         ax.fill_between(*line.get_data(), color="tab:red", alpha=0.07, linewidth=0)
     ax.text(0.97, 0.04, "restoration favoured", ha="right", transform=ax.transAxes)
     ax.set(title=f"{dim}D, {TITLES[condition]}", xlim=(1 / dim - 0.08, 1), ylim=(0, None))
-    ax.legend(fontsize="x-small", loc="upper left", frameon=False)
+    ax.legend(fontsize="x-small", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
 
 
 def main():
@@ -34,12 +34,12 @@ def main():
     parser.add_argument("--quick", action="store_true", help="tiny lattices and no limit")
     args = parser.parse_args()
 
-    figure = Figure(figsize=(10, 8), layout="constrained")
+    figure = Figure(figsize=(12, 8), layout="constrained")
     sizes = QUICK_SIDES if args.quick else SIDES
     for row, (dim, sides) in zip(figure.subplots(2, 2), sizes.items(), strict=True):
         for ax, condition in zip(row, TITLES, strict=True):
             draw_panel(ax, dim, condition, sides, infinite=not args.quick)
-    figure.savefig(args.output, dpi=110)
+    figure.savefig(args.output, dpi=20 if args.quick else 110)
     print(f"Wrote {args.output}")
 
 
