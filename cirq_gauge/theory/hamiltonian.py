@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import numbers
 from collections.abc import Iterator
 from functools import cached_property
@@ -25,7 +24,7 @@ from cirq_gauge.theory.observables import Observable, electric_energy
 from cirq_gauge.theory.states import State, dense_state
 from cirq_gauge.theory.terms import Loops
 
-_BYTES_A_GATE = 400  # In a circuit, with its share of a moment.
+_BYTES_A_GATE = 250  # In a circuit, with its share of a moment.
 
 
 class KogutSusskind:
@@ -48,8 +47,8 @@ class KogutSusskind:
     ) -> None:
         if not isinstance(code, GaugeCode):
             raise TypeError(f"Expected a cirq_gauge.GaugeCode, got {type(code).__name__}.")
-        if not (isinstance(coupling, numbers.Real | float) and 0 < float(coupling) < math.inf):
-            raise ValueError(f"coupling must be a positive finite number, got {coupling!r}.")
+        if not (isinstance(coupling, numbers.Real | float) and 1e-150 < float(coupling) < 1e150):
+            raise ValueError(f"coupling must be a number from 1e-150 to 1e150, got {coupling!r}.")
         self.code = code
         self.coupling = float(coupling)
         self.electric = electric_spectrum(code.group, electric)

@@ -200,10 +200,17 @@ def test_prepare_stays_local_on_large_lattices():
     ("build", "message"),
     [
         (lambda code: cg.KogutSusskind(code, 0), "coupling must"),
+        (lambda code: cg.KogutSusskind(code, 1e-200), "coupling must"),
         (lambda code: cg.KogutSusskind(code, electric=[0, 1, 2]), "Dual irreps"),
         (lambda code: cg.KogutSusskind(code).trotter(1, order=3), "order must"),
         (lambda code: cg.KogutSusskind(code).trotter(1, 0), "steps must"),
+        (lambda code: cg.KogutSusskind(code).trotter(1, 10**9), "fewer steps"),
+        (lambda code: cg.KogutSusskind(code).trotter(1, 10**400, fixed=True), "fewer steps"),
+        (lambda code: cg.KogutSusskind(code, electric="su2"), "'casimir'"),
         (lambda code: cg.KogutSusskind(code).operator(), "memory"),
+        (lambda code: cg.wilson_loop(code, [0, 1, 2, 3]), "closed path"),
+        (lambda code: cg.gauss_projector(code, [0, 1]), "site must"),
+        (lambda code: cg.gauss_violation(code) * np.nan, "finite number"),
         (lambda code: cg.KogutSusskind(code).ground_state(), "memory"),
         (lambda code: cg.wilson_loop(code, [(0, 1)]), "closed path"),
         (lambda code: cg.wilson_loop(code, []), "closed path"),
@@ -218,6 +225,22 @@ def test_prepare_stays_local_on_large_lattices():
 def test_bad_input(build, message):
     with pytest.raises(ValueError, match=message):
         build(cg.GaugeCode(cg.group("Z3"), cg.Lattice.hypercubic((8, 8))))
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda: cg.wilson_loop(SQUARE, SQUARE.plaquettes[0]),
+        lambda: cg.mean_plaquette(SQUARE),
+        lambda: cg.electric_energy(S3),
+        lambda: cg.gauss_projector(SQUARE, 0),
+        lambda: cg.gauss_violation(SQUARE),
+        lambda: cg.gauss_violation(CODES[0]).expectation(CODES[0]),
+    ],
+)
+def test_an_argument_of_the_wrong_kind_is_named(build):
+    with pytest.raises(TypeError, match="Expected a"):
+        build()
 
 
 def test_observables_refuse_a_state_of_another_space():
