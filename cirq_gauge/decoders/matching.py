@@ -24,6 +24,9 @@ class MatchingDecoder(BatchDecoder):
         entries = np.ones(starts[-1], np.uint8), lattice.links.flatten(), starts
         self._matching = pymatching.Matching.from_check_matrix(scipy.sparse.csc_matrix(entries))
 
+    def __reduce__(self) -> tuple[type, tuple[FiniteGroup, Lattice]]:
+        return type(self), (self.group, self.lattice)  # PyMatching's graph cannot be pickled.
+
     def _forests(self, syndromes: Syndromes) -> Forests:
         # An odd number of charges, as a wrong readout gives, has no matching and gets no forest.
         even = syndromes.sum(axis=1, keepdims=True) % 2 == 0

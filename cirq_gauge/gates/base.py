@@ -5,7 +5,7 @@ from __future__ import annotations
 import abc
 from collections.abc import Hashable
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import cirq
 import numpy as np
@@ -17,6 +17,21 @@ from cirq_gauge.lattice import Lattice
 FORMAT_VERSION = 1
 _CLASSES: dict[str, type] = {}
 cirq.DEFAULT_RESOLVERS.append(_CLASSES.get)  # type: ignore[arg-type]
+_Class = TypeVar("_Class", bound=type)
+
+
+def register(cls: _Class) -> _Class:
+    """Lets `cirq.read_json` find a class."""
+    _CLASSES.setdefault(f"cirq_gauge.{cls.__name__}", cls)
+    return cls
+
+
+def check_version(cirq_type: str, version: int) -> None:
+    if version != FORMAT_VERSION:
+        raise ValueError(
+            f"This {cirq_type} has format version {version}, and this cirq_gauge reads "
+            f"version {FORMAT_VERSION}. Upgrade cirq_gauge."
+        )
 
 
 @cirq.SerializableByKey.register  # Equal values are written once in a file.
@@ -25,7 +40,7 @@ class Value(abc.ABC):
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
-        _CLASSES.setdefault(f"cirq_gauge.{cls.__name__}", cls)
+        register(cls)
 
     @abc.abstractmethod
     def _arguments(self) -> dict[str, Any]:
@@ -59,6 +74,14 @@ class Value(abc.ABC):
     def __hash__(self) -> int:
         return hash(self._key)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy or a pickle leaves the caches behind."""
+        return {
+            name: item
+            for name, item in vars(self).items()
+            if not isinstance(getattr(type(self), name, None), cached_property)
+        }
+
     def __repr__(self) -> str:
         arguments = (f"{name}={_source(item)}" for name, item in self._arguments().items())
         return f"cirq_gauge.{type(self).__name__}({', '.join(arguments)})"
@@ -75,11 +98,7 @@ class Value(abc.ABC):
 
     @classmethod
     def _from_json_dict_(cls, *, cirq_type: str, version: int, **arguments: Any) -> Any:
-        if version != FORMAT_VERSION:
-            raise ValueError(
-                f"This {cirq_type} has format version {version}, and this cirq_gauge reads "
-                f"version {FORMAT_VERSION}. Upgrade cirq_gauge."
-            )
+        check_version(cirq_type, version)
         return cls._load(**arguments)
 
     @classmethod

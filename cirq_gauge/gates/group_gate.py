@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import reprlib
 from collections.abc import Sequence
 from typing import Any, Literal
 
 import cirq
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from cirq_gauge.gates.base import Value
+from cirq_gauge.gates.protocols import applied_matrix
 from cirq_gauge.groups import FiniteGroup
 
 Side = Literal["left", "right"]
@@ -18,9 +21,7 @@ class GroupGate(Value, cirq.Gate):
     """A unitary gate on qudits whose basis states are a group's elements or electric states."""
 
     def __init__(self, group: FiniteGroup) -> None:
-        if not isinstance(group, FiniteGroup):
-            raise TypeError(f"Expected a group such as cirq_gauge.group('S3'), got {group!r}.")
-        self.group = group
+        self.group = check_group(group)
 
     def _arguments(self) -> dict[str, Any]:
         return {"group": self.group}
@@ -30,6 +31,30 @@ class GroupGate(Value, cirq.Gate):
 
     def _has_unitary_(self) -> bool:
         return not cirq.is_parameterized(self)
+
+    def _unitary_(self) -> Any:
+        return NotImplemented if cirq.is_parameterized(self) else applied_matrix(self)
+
+    def _apply_unitary_(self, args: cirq.ApplyUnitaryArgs) -> Any:
+        """By the decomposition, for a gate with no kernel of its own."""
+        qudits = cirq.LineQid.for_gate(self)
+        return cirq.apply_unitaries(cirq.decompose_once_with_qubits(self, qudits), qudits, args)
+
+    def _for_z2(self) -> cirq.Gate | None:
+        """The Clifford gate of Cirq that this is if the group is Z2."""
+        return None
+
+    def _has_stabilizer_effect_(self) -> Any:
+        return True if self.group.order == 2 and self._for_z2() else NotImplemented
+
+    def _act_on_(self, sim_state: cirq.SimulationStateBase, qubits: Sequence[cirq.Qid]) -> Any:
+        """Cirq's Clifford simulators know gates on two qubits by their class alone."""
+        if self.group.order != 2 or not isinstance(sim_state, cirq.StabilizerSimulationState):
+            return NotImplemented
+        if (gate := self._for_z2()) is None:
+            return NotImplemented
+        cirq.act_on(gate, sim_state, qubits)
+        return True
 
     def _inverse(self) -> GroupGate:
         return self._replace(inverse=not self._arguments()["inverse"])
@@ -41,15 +66,15 @@ class GroupGate(Value, cirq.Gate):
 
     def validate_args(self, qubits: Sequence[cirq.Qid]) -> None:
         shape = self._qid_shape_()
-        if all(isinstance(q, cirq.Qid) for q in qubits):
-            if (given := tuple(q.dimension for q in qubits)) != shape:
-                raise ValueError(
-                    f"{self} acts on qudits of dimensions {shape}, got {given}. Use code.qudits, "
-                    f"or cirq.LineQid.for_qid_shape({shape})."
-                )
-            if len(set(qubits)) == len(qubits):
-                return
-        super().validate_args(qubits)
+        if not all(isinstance(q, cirq.Qid) for q in qubits):
+            raise ValueError(f"{self} acts on qudits, each an argument of its own; got {qubits!r}.")
+        if (given := tuple(q.dimension for q in qubits)) != shape:
+            raise ValueError(
+                f"{self} acts on qudits of dimensions {shape}, got {given}. Use code.qudits, "
+                f"or cirq.LineQid.for_qid_shape({shape})."
+            )
+        if len(set(qubits)) != len(qubits):
+            super().validate_args(qubits)
 
     def __str__(self) -> str:
         shown = [
@@ -80,6 +105,21 @@ def symbols(*wires: str, inverse: bool = False) -> cirq.CircuitDiagramInfo:
     return cirq.CircuitDiagramInfo(
         wires, exponent=-1 if inverse else 1, exponent_qubit_index=len(wires) - 1
     )
+
+
+def check_group(group: FiniteGroup) -> FiniteGroup:
+    if not isinstance(group, FiniteGroup):
+        raise TypeError(f"Expected a group such as cirq_gauge.group('S3'), got {group!r}.")
+    return group
+
+
+def check_numbers(name: str, values: ArrayLike) -> NDArray[np.complex128]:
+    """Returns `values` as a new complex array, or raises if they are none."""
+    try:
+        return np.array(values, complex)
+    except (TypeError, ValueError) as error:
+        kind = TypeError if isinstance(error, TypeError) else ValueError
+        raise kind(f"{name} must be an array of numbers, got {reprlib.repr(values)}.") from error
 
 
 def check_side(side: Side) -> Side:

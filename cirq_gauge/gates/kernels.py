@@ -1,4 +1,8 @@
-"""Gates applied to a state tensor in the order in which it lies in memory."""
+"""Gates applied to a state tensor in the order in which it lies in memory.
+
+Each kernel reshapes the tensor, with no copy, to a few named axes. `before` stands for all axes
+ahead of the gate's, `between` for those among them, and `after` for the rest.
+"""
 
 from __future__ import annotations
 
@@ -23,41 +27,52 @@ def _contiguous(args: cirq.ApplyUnitaryArgs) -> Iterator[tuple[np.ndarray, np.nd
 
 
 def apply_permutation(args: cirq.ApplyUnitaryArgs, sources: np.ndarray) -> np.ndarray:
-    """Gives the state `j` of the last qudit the amplitude of `sources[..., j]`.
+    """Permutes the states of the last qudit, under the control c of the first if there are two.
 
-    With a control qudit, `sources` has a row for each of its values.
+    ::
+
+        out[before, j, after]             = in[before, sources[j], after]
+        out[before, c, between, j, after] = in[before, c, between, sources[c, j], after]
+
+    The middle axes count as one, so that either is a single `np.take`.
     """
     with _contiguous(args) as (source, out, axes):
         first, last = min(axes), max(axes)
         index = sources
-        if len(axes) == 2:  # One index over the two qudits and whatever lies between them.
+        if len(axes) == 2:
             between = math.prod(source.shape[first + 1 : last])
-            outer, inner = between * source.shape[last], source.shape[last]
-            controls = np.arange(len(sources))[:, None]
+            # How far one step along each middle axis moves in memory.
+            last_stride, between_stride = 1, source.shape[last]
+            first_stride = between * between_stride
+            controls, targets = np.arange(len(sources))[:, None], sources.astype(np.intp)
             if axes[0] == first:
-                ends = controls * outer + sources
+                ends = controls * first_stride + targets * last_stride
             else:
-                ends = (sources.astype(np.intp) * outer + controls).T
-            index = ends[:, None, :] + inner * np.arange(between)[:, None]
+                ends = (targets * first_stride + controls * last_stride).T
+            index = ends[:, None, :] + np.arange(between)[:, None] * between_stride
         shape = math.prod(source.shape[:first]), index.size, -1
         np.take(source.reshape(shape), index.ravel(), 1, out.reshape(shape), mode="clip")
     return args.available_buffer
 
 
 def apply_matrix(args: cirq.ApplyUnitaryArgs, matrix: np.ndarray) -> np.ndarray:
-    """Applies a one-qudit matrix through BLAS. Cirq's default is `einsum`, which does without."""
+    """out[before, i, after] = sum_j matrix[i, j] in[before, j, after].
+
+    It goes through BLAS. Cirq's default is `einsum`, which does without.
+    """
     with _contiguous(args) as (source, out, (axis,)):
-        shape = math.prod(source.shape[:axis]), len(matrix), math.prod(source.shape[axis + 1 :])
+        before, after = math.prod(source.shape[:axis]), math.prod(source.shape[axis + 1 :])
         matrix = matrix.astype(source.dtype)
-        if shape[2] == 1:
-            np.matmul(source.reshape(shape[:2]), matrix.T, out=out.reshape(shape[:2]))
+        if after == 1:
+            np.matmul(source.reshape(before, -1), matrix.T, out=out.reshape(before, -1))
         else:
+            shape = before, len(matrix), after
             np.matmul(matrix, source.reshape(shape), out=out.reshape(shape))
     return args.available_buffer
 
 
 def apply_diagonal(args: cirq.ApplyUnitaryArgs, diagonal: np.ndarray) -> np.ndarray:
-    """Multiplies each state of one qudit by its entry of `diagonal`, in place."""
+    """out[before, j, after] = diagonal[j] in[before, j, after], in place."""
     view = np.moveaxis(args.target_tensor, args.axes[0], -1)
     view *= diagonal.astype(view.dtype)
     return args.target_tensor

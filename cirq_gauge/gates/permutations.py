@@ -13,6 +13,8 @@ from cirq_gauge.gates.group_gate import GroupGate, Side, SidedGate, check_side, 
 from cirq_gauge.gates.kernels import apply_permutation
 from cirq_gauge.groups import FiniteGroup
 
+_MULTIPLY = {"left": "Lmul", "right": "Rmul"}  # A plain R is Cirq's reset.
+
 
 class PermutationGate(GroupGate):
     """Permutes the states of its last qudit, under the control of the first if it has two."""
@@ -31,6 +33,9 @@ class InverseGate(PermutationGate):
     def _sources(self) -> np.ndarray:
         return self.group.inverse
 
+    def _for_z2(self) -> cirq.Gate:
+        return cirq.I
+
     def _inverse(self) -> InverseGate:
         return self
 
@@ -48,8 +53,11 @@ class MultiplyGate(SidedGate, PermutationGate):
         products = self.group.table if self.side == "left" else self.group.table.T
         return products if self.inverse else products[self.group.inverse]
 
+    def _for_z2(self) -> cirq.Gate:
+        return cirq.CNOT
+
     def _circuit_diagram_info_(self, args: cirq.CircuitDiagramInfoArgs) -> cirq.CircuitDiagramInfo:
-        return symbols("@", self.side[0].upper(), inverse=self.inverse)
+        return symbols("g", _MULTIPLY[self.side], inverse=self.inverse)
 
 
 class ShiftGate(PermutationGate):
@@ -67,6 +75,9 @@ class ShiftGate(PermutationGate):
         products = self.group.table if self.side == "left" else self.group.table.T
         return products[self.group.inverse[self.element]]
 
+    def _for_z2(self) -> cirq.Gate:
+        return cirq.X**self.element
+
     def __pow__(self, exponent: Any) -> Any:
         if not isinstance(exponent, int | float | np.integer) or exponent % 1:
             return NotImplemented
@@ -76,7 +87,7 @@ class ShiftGate(PermutationGate):
         return self._replace(element=power)
 
     def _circuit_diagram_info_(self, args: cirq.CircuitDiagramInfoArgs) -> str:
-        return f"{self.side[0].upper()}[{self.group.labels[self.element]}]"
+        return f"{_MULTIPLY[self.side]}({self.group.labels[self.element]})"
 
 
 class IrrepLabelGate(PermutationGate):
@@ -96,8 +107,11 @@ class IrrepLabelGate(PermutationGate):
         count, labels = len(self.group.classes), self.group.electric_labels[:, :1]
         return (np.arange(count) + (labels if self.inverse else -labels)) % count
 
+    def _for_z2(self) -> cirq.Gate:
+        return cirq.CNOT
+
     def _circuit_diagram_info_(self, args: cirq.CircuitDiagramInfoArgs) -> cirq.CircuitDiagramInfo:
-        return symbols("@", "-irrep" if self.inverse else "+irrep")
+        return symbols("irrep", "-irrep" if self.inverse else "+irrep")
 
 
 def measure_irrep(
@@ -111,6 +125,8 @@ def measure_irrep(
         pointer: A qudit in |0> with one state for each irrep. It ends in |0>.
         key: The measurement key.
     """
+    if not isinstance(key, str | cirq.MeasurementKey | None):
+        raise TypeError(f"key must be text, got {key!r}.")
     copy = IrrepLabelGate(group).on(register, pointer)
     return [copy, cirq.measure(pointer, key=key), cirq.reset(pointer)]
 
@@ -127,9 +143,9 @@ class GaugeTransformationGate(GroupGate):
     def __init__(self, group: FiniteGroup, element: int, signs: Iterable[int]) -> None:
         super().__init__(group)
         self.element = _check_element(group, element)
-        given = tuple(signs)
-        if not given or not set(given) <= {1, -1}:
-            raise ValueError(f"signs must be +1 or -1 for each of the site's links, got {given}.")
+        given = tuple(signs) if isinstance(signs, Iterable) else ()
+        if not given or not all(sign in (1, -1) for sign in given):
+            raise ValueError(f"signs must be +1 or -1 for each of the site's links, got {signs!r}.")
         self.signs = tuple(map(int, given))
 
     def _arguments(self) -> dict[str, Any]:
@@ -149,7 +165,7 @@ class GaugeTransformationGate(GroupGate):
 
     def _circuit_diagram_info_(self, args: cirq.CircuitDiagramInfoArgs) -> tuple[str, ...]:
         label = self.group.labels[self.element]
-        return tuple(f"T[{label}]({'out' if sign > 0 else 'in'})" for sign in self.signs)
+        return tuple(f"Gauge({label},{'out' if sign > 0 else 'in'})" for sign in self.signs)
 
 
 def _check_element(group: FiniteGroup, element: int) -> int:

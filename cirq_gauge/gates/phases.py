@@ -13,7 +13,7 @@ import numpy as np
 import sympy
 from numpy.typing import ArrayLike, NDArray
 
-from cirq_gauge.gates.group_gate import GroupGate
+from cirq_gauge.gates.group_gate import GroupGate, check_numbers
 from cirq_gauge.gates.kernels import apply_diagonal, apply_matrix
 from cirq_gauge.gates.representations import electric_operator
 from cirq_gauge.groups import FiniteGroup
@@ -77,7 +77,7 @@ class MagneticPhaseGate(PhaseGate):
     _symbol = "B"
 
     def _check(self, energies: ArrayLike) -> NDArray[np.float64]:
-        values = self.group.check_class_function(energies, "energies")
+        values = self.group.check_class_function(check_numbers("energies", energies), "energies")
         if abs(values.imag).max() > 1e-12 * max(1, abs(values).max()):
             raise ValueError("energies must be real. Take the real part of a character.")
         return values.real.copy()

@@ -8,7 +8,7 @@ import cirq
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cirq_gauge.gates.group_gate import GroupGate, symbols
+from cirq_gauge.gates.group_gate import GroupGate, check_numbers, symbols
 from cirq_gauge.groups import FiniteGroup
 
 
@@ -23,7 +23,7 @@ class PrepareGate(GroupGate):
 
     def __init__(self, group: FiniteGroup, amplitudes: ArrayLike, *, inverse: bool = False) -> None:
         super().__init__(group)
-        self.amplitudes = np.array(amplitudes, complex)
+        self.amplitudes = check_numbers("amplitudes", amplitudes)
         self.amplitudes.flags.writeable = False
         self.inverse = bool(inverse)
         norm = np.linalg.norm(self.amplitudes)
@@ -38,6 +38,10 @@ class PrepareGate(GroupGate):
 
     def _qid_shape_(self) -> tuple[int, ...]:
         return self.amplitudes.shape
+
+    def _has_stabilizer_effect_(self) -> Any:
+        # Even where it is a Clifford gate, Cirq's Clifford simulators can run it on one qubit only.
+        return False if self.amplitudes.ndim > 1 else NotImplemented
 
     def _apply_unitary_(self, args: cirq.ApplyUnitaryArgs) -> np.ndarray:
         phase = np.exp(1j * np.angle(self.amplitudes.flat[0]))

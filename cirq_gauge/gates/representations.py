@@ -9,7 +9,7 @@ from typing import Any
 import cirq
 import numpy as np
 
-from cirq_gauge.gates.group_gate import GroupGate, SidedGate, symbols
+from cirq_gauge.gates.group_gate import GroupGate, SidedGate, check_group, symbols
 from cirq_gauge.gates.kernels import apply_diagonal, apply_matrix
 from cirq_gauge.gates.permutations import MultiplyGate
 from cirq_gauge.groups import FiniteGroup
@@ -35,6 +35,9 @@ class FourierGate(GroupGate):
 
     def _apply_unitary_(self, args: cirq.ApplyUnitaryArgs) -> np.ndarray:
         return apply_matrix(args, self._unitary_())
+
+    def _for_z2(self) -> cirq.Gate:
+        return cirq.H
 
     def _circuit_diagram_info_(self, args: cirq.CircuitDiagramInfoArgs) -> cirq.CircuitDiagramInfo:
         return symbols("F", inverse=self.inverse)
@@ -82,8 +85,11 @@ class IrrepRotationGate(GroupGate):
         view[...] = (rows @ matrices.astype(view.dtype)).reshape(view.shape)
         return args.target_tensor
 
+    def _for_z2(self) -> cirq.Gate:
+        return (cirq.CZ if self.electric else cirq.Z) ** self.irrep
+
     def _circuit_diagram_info_(self, args: cirq.CircuitDiagramInfoArgs) -> cirq.CircuitDiagramInfo:
-        wires = ("@", f"U[{self.irrep}]")[-self.num_qubits() :]
+        wires = ("g", f"U[{self.group.irrep_names[self.irrep]}]")[-self.num_qubits() :]
         return symbols(*wires, inverse=self.inverse)
 
 
@@ -109,11 +115,11 @@ def gamma_operator(group: FiniteGroup, irrep: int, m: int = 0, n: int = 0) -> Co
 
     The indices count from 0. It is unitary only if the irrep has dimension 1.
     """
-    matrices = group.irreps[group.check_irrep(irrep)].matrices
+    matrices = check_group(group).irreps[group.check_irrep(irrep)].matrices
     dim = matrices.shape[1]
     if m not in range(dim) or n not in range(dim):
         raise ValueError(f"Irrep {irrep} of {group} has indices below {dim}, got {m!r} and {n!r}.")
-    return np.diag(math.sqrt(dim) * matrices[:, m, n].conj())
+    return np.diag(math.sqrt(dim) * matrices[:, int(m), int(n)].conj())
 
 
 def electric_operator(group: FiniteGroup, values: np.ndarray) -> Complex:

@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from cirq_gauge._common.limits import require_memory
 from cirq_gauge.gates.base import Value
+from cirq_gauge.gates.group_gate import check_group, check_numbers
+from cirq_gauge.gates.protocols import kraus_of
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.groups.irreps import Complex
 
@@ -74,7 +76,7 @@ class DiagonalChannel(LinkChannel):
 
     def __init__(self, group: FiniteGroup, weights: ArrayLike) -> None:
         array = np.asarray(weights)
-        if array.shape != (group.order,) * 2 or array.dtype.kind not in "iuf":
+        if array.shape != (check_group(group).order,) * 2 or array.dtype.kind not in "iuf":
             raise ValueError(
                 f"weights for {group} must be a real array of shape {(group.order,) * 2}, "
                 f"got {array.dtype} of shape {array.shape}."
@@ -120,6 +122,9 @@ class DiagonalChannel(LinkChannel):
         dims = self.group.dims[self.group.electric_labels[:, 0]]
         return not self.weights[:, dims > 1].any()
 
+    def _has_stabilizer_effect_(self) -> bool:
+        return self.group.order == 2  # It is then a mixture of Pauli gates.
+
     def _mixture_(self) -> Any:
         if not self._has_mixture_():
             return NotImplemented
@@ -135,7 +140,7 @@ class KrausChannel(LinkChannel):
     """
 
     def __init__(self, group: FiniteGroup, operators: ArrayLike) -> None:
-        order, array = group.order, np.array(operators, complex)
+        order, array = check_group(group).order, check_numbers("operators", operators)
         if array.shape[1:] != (order, order):
             raise ValueError(
                 f"Kraus operators for {group} must have the shape (count, {order}, {order}), "
@@ -183,6 +188,8 @@ def link_channel(noise: cirq.Gate, group: FiniteGroup | None = None) -> LinkChan
 
 
 def _checked(noise: cirq.Gate, group: FiniteGroup | None) -> LinkChannel:
+    if group is not None:
+        check_group(group)
     if isinstance(noise, LinkChannel):
         if group is not None and noise.group != group:
             raise ValueError(
@@ -199,4 +206,6 @@ def _checked(noise: cirq.Gate, group: FiniteGroup | None) -> LinkChannel:
             f"This noise acts on the shape {cirq.qid_shape(noise)}, but a link of {group} has "
             f"dimension {group.order}. Build the noise from the same group."
         )
-    return KrausChannel(group, cirq.kraus(noise))
+    if (operators := kraus_of(noise)) is None:
+        raise TypeError(f"noise must have Kraus operators of its own, and {noise!r} has none.")
+    return KrausChannel(group, operators)

@@ -10,6 +10,7 @@ import numpy as np
 
 from cirq_gauge._common.limits import check_probability
 from cirq_gauge.gates.base import Value
+from cirq_gauge.gates.protocols import is_unitary
 
 
 class GaugeNoiseModel(Value, cirq.NoiseModel):
@@ -59,6 +60,10 @@ class GaugeNoiseModel(Value, cirq.NoiseModel):
     def _arguments(self) -> dict[str, Any]:
         channels = {"idle": self.idle, "gate": self.gate, "ancilla": self.ancilla}
         return {"links": self.links} | channels | {"readout": self.readout}
+
+    def _has_stabilizer_effect_(self) -> bool:
+        channels = self.idle, self.gate, self.ancilla
+        return all(channel is None or cirq.has_stabilizer_effect(channel) for channel in channels)
 
     def _control_keys_(self) -> frozenset[cirq.MeasurementKey]:
         # DensityMatrixSimulator cuts a circuit in two, which adds moments and so idle noise,
@@ -129,7 +134,15 @@ def is_noise(op: cirq.Operation) -> bool:
     gate = op.without_classical_controls().gate
     if gate is None or isinstance(gate, cirq.ResetChannel) or cirq.is_measurement(gate):
         return False
-    return not cirq.has_unitary(gate) and cirq.has_kraus(gate)
+    return not is_unitary(op.without_classical_controls()) and _is_channel(gate)
+
+
+def _is_channel(gate: cirq.Gate) -> bool:
+    """`cirq.has_kraus`, which builds the operators of a gate that does not say if it has any."""
+    silent = not hasattr(gate, "_has_kraus_") and not hasattr(gate, "_has_mixture_")
+    if silent and (hasattr(gate, "_kraus_") or hasattr(gate, "_mixture_")):
+        return not cirq.is_parameterized(gate)
+    return cirq.has_kraus(gate)
 
 
 def _holds_gates(op: cirq.Operation) -> bool:

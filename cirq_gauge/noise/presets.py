@@ -10,6 +10,7 @@ import numpy as np
 
 from cirq_gauge import groups
 from cirq_gauge._common.limits import check_probability, check_rates
+from cirq_gauge.gates.group_gate import check_group
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.noise.channels import DiagonalChannel, KrausChannel
 
@@ -45,7 +46,7 @@ def clock_phase_noise(
             correctable in the group basis, and clock shifts in the electric one. The channel
             returned always acts on group elements, as every circuit here does.
     """
-    if group != groups.group(f"Z{group.order}"):
+    if check_group(group) != groups.group(f"Z{group.order}"):
         raise ValueError(f"Clock and phase noise is for Z_N, got {group}. Try biased_noise.")
     if encoding not in ("group", "electric"):
         raise ValueError(f"encoding must be 'group' or 'electric', got {encoding!r}.")
@@ -74,8 +75,6 @@ def q8_pauli_noise(p_x: float, p_y: float, p_z: float) -> KrausChannel:
 
 
 def _other_states(group: FiniteGroup) -> int:
-    if not isinstance(group, FiniteGroup):
-        raise TypeError(f"Expected a group such as cirq_gauge.group('S3'), got {group!r}.")
-    if group.order == 1:
+    if check_group(group).order == 1:
         raise ValueError("A link of the trivial group has one state and no errors.")
     return group.order - 1

@@ -8,6 +8,8 @@ from typing import Literal, NamedTuple
 import cirq
 import numpy as np
 
+from cirq_gauge._common.limits import require_memory
+from cirq_gauge._common.progress import track
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.noise.channels import KrausChannel, link_channel
 
@@ -35,9 +37,17 @@ def error_rates(noise: cirq.Gate, group: FiniteGroup | None = None) -> ErrorRate
     return ErrorRates(channel.eps, channel.eps_c)
 
 
+@track("Changing the basis of a channel")
 def electric_encoding(noise: cirq.Gate, group: FiniteGroup | None = None) -> KrausChannel:
     """What hardware `noise` does to a link whose electric basis is the computational one."""
     channel = link_channel(noise, group)
+    listed = isinstance(channel, KrausChannel)
+    count = len(cirq.kraus(channel)) if listed else int(np.count_nonzero(channel.weights))
+    require_memory(
+        6 * 16 * count * channel.group.order**2,
+        f"The Kraus form of {channel} in the electric basis",
+        "For Z_N, clock_phase_noise takes encoding='electric' and does without it.",
+    )
     fourier = channel.group.fourier_matrix
     return KrausChannel(channel.group, fourier.conj().T @ np.array(cirq.kraus(channel)) @ fourier)
 

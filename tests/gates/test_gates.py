@@ -1,5 +1,6 @@
 import itertools
 import pickle
+import re
 import tracemalloc
 
 import cirq
@@ -10,7 +11,7 @@ import sympy
 
 import cirq_gauge as cg
 
-S3, F21 = cg.group("S3"), dense.frobenius21()
+Z2, S3, F21 = cg.group("Z2"), cg.group("S3"), dense.frobenius21()
 T = sympy.Symbol("t")
 
 
@@ -21,8 +22,8 @@ def every_gate(group):
         cg.InverseGate(group),
         cg.MultiplyGate(group, "left"),
         cg.MultiplyGate(group, "right", inverse=True),
-        cg.ShiftGate(group, 2),
-        cg.ShiftGate(group, 2, "right"),
+        cg.ShiftGate(group, min(2, top)),
+        cg.ShiftGate(group, min(2, top), "right"),
         cg.FourierGate(group),
         cg.IrrepRotationGate(group, 1),
         cg.IrrepRotationGate(group, top),
@@ -179,13 +180,57 @@ def test_diagram():
     cirq.testing.assert_has_diagram(
         circuit,
         """
-0 (d=6): ───F^-1───@──────Inv─────────────
+0 (d=6): ───F^-1───g─────────Inv─────────────
                    │
-1 (d=6): ──────────R^-1───@────────E(t)───
-                          │
-2 (d=3): ─────────────────+irrep──────────
+1 (d=6): ──────────Rmul^-1───irrep────E(t)───
+                             │
+2 (d=3): ────────────────────+irrep──────────
 """,
     )
+
+
+def test_diagrams_name_irreps_by_dimension_and_borrow_no_symbol_of_cirq():
+    def stems(gates):
+        infos = filter(None, (cirq.circuit_diagram_info(gate, default=None) for gate in gates))
+        wires = (wire for info in infos for wire in info.wire_symbols)
+        return {re.split(r"[\[(]", wire)[0] for wire in wires}
+
+    theirs = [gate for gate in vars(cirq).values() if isinstance(gate, cirq.Gate)]
+    theirs += [cirq.ResetChannel(), cirq.MeasurementGate(1, "m"), cirq.depolarize(0.1)]
+    assert {"R", "T", "@"} <= stems(theirs)
+    assert not stems([*every_gate(S3), cg.biased_noise(S3, 0.1, 0.1)]) & stems(theirs)
+    rotation = cg.IrrepRotationGate(cg.group("BT"), 6)
+    assert cirq.circuit_diagram_info(rotation).wire_symbols == ("g", "U[3]")
+
+
+@pytest.mark.parametrize("form", [cirq.unitary, cirq.kraus, cirq.mixture])
+def test_a_huge_matrix_is_refused(form, monkeypatch):
+    monkeypatch.setenv("CIRQ_GAUGE_MEMORY_GB", "1")
+    group = cg.group("Z200")
+    for gate in (
+        cg.MultiplyGate(group),
+        cg.MultiplyGate(group).controlled(),
+        cg.ClebschGordanGate(group),
+        cg.IrrepRotationGate(group, 1, electric=True),
+        cg.GaugeTransformationGate(S3, 1, [1] * 70),
+        cg.PrepareGate(S3, cirq.one_hot(shape=(6,) * 6, dtype=complex)),
+    ):
+        for action in (gate, gate.on(*cirq.LineQid.for_gate(gate))):
+            with pytest.raises(cg.TooLargeError, match="TensorNetworkSimulator"):
+                form(action)
+
+
+@pytest.mark.parametrize("gate", every_gate(Z2), ids=str)
+def test_what_claims_to_be_clifford_runs_in_the_clifford_simulator(gate):
+    qubits = cirq.LineQubit.range(gate.num_qubits())
+    circuit = cirq.Circuit(cirq.H.on_each(qubits), cirq.S(qubits[-1]), cirq.H(qubits[-1]))
+    circuit += gate.on(*qubits)
+    if isinstance(gate, cg.MagneticPhaseGate | cg.ElectricPhaseGate | cg.PrepareGate):
+        assert not cirq.has_stabilizer_effect(gate)
+    else:
+        assert cirq.has_stabilizer_effect(gate)
+        state = cirq.CliffordSimulator().simulate(circuit).final_state.state_vector()
+        assert np.allclose(state, circuit.final_state_vector())
 
 
 @pytest.mark.parametrize(

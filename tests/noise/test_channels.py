@@ -97,3 +97,19 @@ S3 = cg.group("S3")
 def test_bad_noise_is_refused(build, message):
     with pytest.raises(ValueError, match=message):
         build()
+
+
+def test_a_change_of_basis_that_would_not_fit_is_refused(monkeypatch):
+    monkeypatch.setenv("CIRQ_GAUGE_MEMORY_GB", "0.01")
+    with pytest.raises(cg.TooLargeError, match="electric basis"):
+        cg.electric_encoding(cg.biased_noise(cg.group("Z20"), 0.1, 0.05))
+
+
+def test_boolean_controls_in_a_channel_on_three_qubits():
+    def rates(*values):
+        gate = cirq.ControlledGate(cirq.X, control_values=values).with_probability(0.2)
+        return cg.error_rates(gate, cg.group("Q8"))
+
+    # It flips the last qubit of two of the eight states, so its trace is 6.
+    assert rates(False, True) == rates(0, 1)
+    assert rates(False, True).eps == pytest.approx(0.2 * (1 - (6 / 8) ** 2))

@@ -1,0 +1,162 @@
+"""Cirq's protocols on anyone's operations, without their wrong answers and their huge arrays."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import cirq
+import numpy as np
+
+from cirq_gauge._common.limits import require_memory
+
+_BYTES_PER_OPERATION = 1000
+
+
+def as_operation(action: Any) -> Any:
+    """A gate or an operation as an operation, with no tags and with integer control values.
+
+    Cirq 1.7 uses control values as indices, where NumPy takes True and False for masks. Every
+    matrix that it builds from them is wrong.
+    """
+    if isinstance(action, cirq.Gate):
+        action = cirq.GateOperation(action, cirq.LineQid.for_gate(action))
+    op = getattr(action, "untagged", action)
+    if isinstance(op, cirq.ControlledOperation):
+        return _controlled(op.controls, op.sub_operation, op.control_values)
+    gate = getattr(op, "gate", None)
+    if isinstance(gate, cirq.ControlledGate):
+        count = gate.num_controls()
+        inner = cirq.GateOperation(gate.sub_gate, op.qubits[count:])
+        return _controlled(op.qubits[:count], inner, gate.control_values)
+    if isinstance(gate, cirq.RandomGateChannel):
+        mended = as_operation(gate.sub_gate).gate
+        return cirq.RandomGateChannel(sub_gate=mended, probability=gate.probability).on(*op.qubits)
+    if isinstance(gate, cirq.ParallelGate):
+        return gate.with_gate(as_operation(gate.sub_gate).gate).on(*op.qubits)
+    return op
+
+
+def _controlled(
+    controls: Sequence[cirq.Qid], inner: cirq.Operation, values: cirq.ops.AbstractControlValues
+) -> cirq.Operation:
+    kind = cirq.ProductOfSums if isinstance(values, cirq.ProductOfSums) else cirq.SumOfProducts
+    rows = values if kind is cirq.ProductOfSums else values.expand()
+    integers = kind([[int(value) for value in row] for row in rows])
+    return cirq.ControlledOperation(controls, as_operation(inner), integers)
+
+
+def decomposition(op: cirq.Operation) -> list[cirq.Operation] | None:
+    """`cirq.decompose_once`, or None if there is no decomposition or it fails."""
+    try:
+        return cirq.decompose_once(op, None)
+    except Exception as error:
+        warnings.warn(
+            f"The decomposition of {type(op.gate or op).__name__} raised {error!r}, so the "
+            "operation is taken whole.",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+        return None
+
+
+def is_unitary(action: Any) -> bool:
+    """`cirq.has_unitary`, which looks at an array only as a last resort, and if that fits."""
+    op = getattr(action, "untagged", action)
+    if isinstance(op, cirq.ControlledOperation):
+        return is_unitary(op.sub_operation)
+    if isinstance(op, cirq.CircuitOperation):
+        if op.repeat_until or cirq.is_parameterized(op):
+            return False
+        once = op.replace(repetitions=1, repetition_ids=None)
+        return all(map(is_unitary, once.mapped_circuit().all_operations()))
+    if getattr(op, "classical_controls", None):
+        return False
+    if (stated := getattr(op, "_has_unitary_", lambda: NotImplemented)()) is not NotImplemented:
+        return bool(stated)
+    gate = getattr(op, "gate", None) or op
+    small_matrix = hasattr(gate, "_unitary_") and len(cirq.qid_shape(op, ())) <= 2
+    if not small_matrix and (parts := decomposition(op)) is not None:
+        return all(map(is_unitary, parts))
+    if hasattr(gate, "_apply_unitary_"):
+        require_dense(op, axes=1)
+    elif hasattr(gate, "_unitary_"):
+        require_dense(op)
+    else:
+        return False
+    return cirq.has_unitary(op, allow_decompose=False)
+
+
+def unitary_of(action: Any) -> np.ndarray | None:
+    """The matrix by which `cirq.Simulator` would act, or None if there is none."""
+    op = as_operation(action)
+    if not is_unitary(op):
+        return None
+    gate = getattr(op, "gate", None) or op
+    # The matrix of anyone else's gate may come from Boolean controls that cannot be seen here.
+    known = type(gate).__module__.startswith("cirq") and not isinstance(gate, cirq.ControlledGate)
+    if not known and hasattr(gate, "_apply_unitary_"):
+        return applied_matrix(op)
+    require_dense(op)
+    return np.asarray(cirq.unitary(op), complex)
+
+
+def applied_matrix(action: Any) -> np.ndarray:
+    """The matrix of a unitary, by applying it to every basis state."""
+    require_dense(action)
+    shape = cirq.qid_shape(action)
+    columns = cirq.apply_unitary(action, cirq.ApplyUnitaryArgs.for_unitary(qid_shape=shape))
+    return columns.reshape(math.prod(shape), -1)
+
+
+def kraus_of(action: Any) -> tuple[np.ndarray, ...] | None:
+    """The Kraus operators of a gate or an operation, or None if it has none."""
+    op = as_operation(action)
+    if (unitary := unitary_of(op)) is not None:
+        return (unitary,)
+    gate = getattr(op, "gate", None) or op
+    if not (hasattr(gate, "_kraus_") or hasattr(gate, "_mixture_")):
+        return None
+    require_dense(op)
+    return cirq.kraus(op, None)
+
+
+def require_dense(action: Any, axes: int = 2) -> None:
+    """Refuses a matrix on an operation's qudits, or with `axes=1` a vector, that would not fit."""
+    shape, name = cirq.qid_shape(action, ()), type(getattr(action, "gate", None) or action).__name__
+    require_memory(
+        48 * math.prod(shape) ** axes,
+        f"A dense form of this {name} on {len(shape)} qudits",
+        "Simulate it with cirq_gauge.TensorNetworkSimulator, which needs a decomposition of a gate "
+        "on many qudits and no matrix of cirq_gauge's gates.",
+    )
+
+
+def require_operations(count: int, what: str, way_out: str) -> None:
+    """Refuses more operations than can be held one by one."""
+    require_memory(_BYTES_PER_OPERATION * count, what, way_out)
+
+
+def require_unrolled(ops: Iterable[cirq.Operation]) -> None:
+    """Refuses operations whose loops are too long to write out."""
+    require_operations(
+        _unrolled_count(ops),
+        "This circuit, with its loops written out,",
+        "Lower the repetitions of its subcircuits, or take it in parts.",
+    )
+
+
+def _unrolled_count(ops: Iterable[cirq.Operation]) -> int:
+    count = 0
+    for op in ops:
+        bare = op.without_classical_controls().untagged
+        if isinstance(bare, cirq.ControlledOperation):
+            count += _unrolled_count([bare.sub_operation])
+        elif isinstance(bare, cirq.CircuitOperation):
+            loops = 1 if cirq.is_parameterized(bare.repetitions) else abs(int(bare.repetitions))
+            count += loops * max(1, _unrolled_count(bare.circuit.all_operations()))
+        else:
+            count += 1
+    return count
