@@ -1,7 +1,18 @@
-"""The encoder, and the transport of charge that is built from its steps."""
+"""The encoder, and the transport of charge that is built from its steps.
+
+Both make one site x neutral at a time, through one of its links, the pivot. With the pivot in |e>
+and the other links of the star in |U>, an inverse Fourier gate and then `spread` give
+
+    |e>|U>  ->  sum_g |g>|U> / sqrt|G|  ->  sum_g T_g(x) |e>|U> / sqrt|G|.
+
+The encoder does this at every site but the root, with the link towards the root as the pivot.
+Transport first has to empty the pivot: `gather` brings the site's charge there, and a reset
+discards it.
+"""
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable, Iterator
 
 import cirq
@@ -26,9 +37,10 @@ def encoding_permutation(code: Links) -> Iterator[cirq.Operation]:
     depth, colour = {lattice.root: 0}, colour_sites(lattice)
     for site, parent, _, _ in steps:
         depth[site] = depth[parent] + 1
-    for site, _, link, sign in sorted(steps, key=lambda step: (-depth[step[0]], colour[step[0]])):
-        star = legs_of(code, lattice.stars[site])
-        yield from spread(code.group, (code.qudits[link], -sign), star)
+    # A step's sign is that of its link at the parent, and so the opposite of that at the site.
+    pivots = {site: (code.qudits[link], -sign) for site, _, link, sign in steps}
+    for site in sorted(pivots, key=lambda site: (-depth[site], colour[site])):
+        yield from spread(code.group, pivots[site], legs_of(code, lattice.stars[site]))
 
 
 def transport(code: Links, forest: Iterable[int]) -> Iterator[cirq.Operation]:
@@ -46,9 +58,9 @@ def transport_steps(lattice: Lattice, forest: Iterable[int]) -> list[tuple[int, 
 
     The lattice's root is never one of them, since a state may hold a charge there.
     """
-    links = list(forest)
-    if not all(link in range(lattice.num_links) for link in links):
-        raise ValueError(f"A forest is link numbers below {lattice.num_links}, got {links}.")
+    links = list(forest) if isinstance(forest, Iterable) else None
+    if links is None or not all(link in range(lattice.num_links) for link in links):
+        raise ValueError(f"A forest is link numbers below {lattice.num_links}, got {forest!r}.")
     allowed = set(map(int, links))
     sites = {site for link in allowed for site in lattice.ends[link]}
     steps, reached = [], set()
@@ -66,6 +78,6 @@ def colour_sites(lattice: Lattice) -> dict[int, int]:
     """A small number for each site that differs from those of its neighbours."""
     colour = {lattice.root: 0}
     for site, *_ in lattice.walk(lattice.tree, [lattice.root]):
-        taken = {colour.get(lattice.ends[link][sign > 0]) for link, sign in lattice.stars[site]}
-        colour[site] = min(set(range(len(taken) + 1)) - taken)
+        taken = {colour.get(end) for link, _ in lattice.stars[site] for end in lattice.ends[link]}
+        colour[site] = next(number for number in itertools.count() if number not in taken)
     return colour

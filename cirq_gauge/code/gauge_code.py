@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import cirq
 
-from cirq_gauge._common.limits import check_count, check_type
+from cirq_gauge._common.limits import check_count, check_type, require_memory
+from cirq_gauge._common.progress import track
 from cirq_gauge.code import encoding, syndromes
 from cirq_gauge.code.links import Links
 from cirq_gauge.code.recovery import Method, RecoveryOperation, recovery_qudits
 from cirq_gauge.decoders import Decoder
 from cirq_gauge.decoders.builtin import DEFAULT
+from cirq_gauge.gates.protocols import require_operations
+from cirq_gauge.noise.links import Noise
 
 
 def check_code(code: object) -> GaugeCode:
@@ -42,11 +45,12 @@ class GaugeCode(Links):
 
         Every site ends neutral, but the root only if global conjugation keeps that state.
         """
-        return cirq.Circuit(encoding.encoder(self))
+        return self._circuit(encoding.encoder(self))
 
     def unencode(self) -> cirq.Circuit:
         """The inverse of `encode`. A tree link ends in |0> if the site beyond it is neutral."""
-        return self.encode() ** -1
+        with track("Building the circuit"):
+            return self.encode() ** -1
 
     def measure(self, *, per_site: bool = False, key: str = "charge") -> cirq.Circuit:
         """Measures the irrep of every site x under the key `{key}_{x}`; see `read_syndromes`.
@@ -58,17 +62,18 @@ class GaugeCode(Links):
                 the lattice. By default, one ancilla visits every site.
             key: The stem of the measurement keys.
         """
-        return cirq.Circuit(syndromes.measure_charges(self, key, per_site=per_site))
+        return self._circuit(syndromes.measure_charges(self, key, per_site=per_site))
 
     def transport(self, forest: Iterable[int]) -> cirq.Circuit:
         """Carries charge along these links, which undoes any Gamma errors that lie on them."""
-        return cirq.Circuit(encoding.transport(self, forest))
+        with track("Building the circuit"):
+            return cirq.Circuit(encoding.transport(self, forest))
 
     def correct(
         self,
         decoder: str | Decoder = DEFAULT,
         *,
-        noise: cirq.Gate | None = None,
+        noise: Noise | None = None,
         rounds: int = 1,
         method: Method = "transport",
         per_site: bool = False,
@@ -78,7 +83,7 @@ class GaugeCode(Links):
 
         Args:
             decoder: `bp`, `matching`, `med`, `tree`, or your own `Decoder`.
-            noise: The channel that `bp` expects on each link. No noise is added.
+            noise: What `bp` expects, as in `cirq_gauge.decoder`. No noise is added.
             rounds: How often to repeat all three steps.
             method: `transport` along the decoder's forest, or the paper's `rotation` by U_sigma,
                 which needs `med` and keeps an ancilla at each site for a non-Abelian group.
@@ -92,14 +97,39 @@ class GaugeCode(Links):
         >>> cg.read_syndromes(code, cirq.Simulator().run(circuit))[0].tolist()
         [[1, 2, 0, 0], [0, 0, 0, 0]]
         """
-        qudits, keys = recovery_qudits(self, method), syndromes.charge_keys(self, key)
-        recovery = Recovery(
-            self.group, self.lattice, qudits, keys, decoder=decoder, noise=noise, method=method
+        rounds = check_count("rounds", rounds)
+
+        def operations() -> Iterator[cirq.OP_TREE]:
+            qudits, keys = recovery_qudits(self, method), syndromes.charge_keys(self, key)
+            recovery = Recovery(
+                self.group, self.lattice, qudits, keys, decoder=decoder, noise=noise, method=method
+            )
+            kept = qudits[self.lattice.num_links :]
+            yield syndromes.measure_charges(self, key, per_site=per_site, keep=bool(kept))
+            yield recovery, cirq.reset_each(*kept)
+
+        one_round = self._circuit(operations())
+        require_memory(
+            32 * len(one_round) * rounds,  # The rounds share their moments.
+            "A circuit with this many rounds",
+            "Lower rounds, and continue each simulate from the last result as initial_state.",
         )
-        kept = qudits[self.lattice.num_links :]
-        checks = syndromes.measure_charges(self, key, per_site=per_site, keep=bool(kept))
-        one_round = cirq.Circuit(checks, recovery, cirq.reset_each(*kept))
-        return one_round * check_count("rounds", rounds)
+        with track("Building the circuit"):
+            return one_round * rounds
+
+    def _circuit(self, operations: cirq.OP_TREE) -> cirq.Circuit:
+        """The circuit of a few operations for each link and site, which are made as it reads."""
+        require_operations(
+            2 * self.lattice.num_links + 2 * self.lattice.num_sites,
+            f"A circuit on {self}",
+            "Use a smaller lattice, or guaranteed_fidelity, which builds no circuit.",
+        )
+        with track("Building the circuit", unit="operations") as progress:
+            made = []
+            for op in cirq.flatten_to_ops(operations):
+                made.append(op)
+                progress.update()
+            return cirq.Circuit(made)
 
     def __repr__(self) -> str:
         return f"cirq_gauge.GaugeCode({self.group!r}, {self.lattice!r})"
@@ -117,7 +147,7 @@ class Recovery(RecoveryOperation):
         qudits: The links. To rotate in a non-Abelian group, the ancilla of each site follows.
         keys: The measurement key of each site.
         decoder: A decoder's name, or your own `Decoder`, which JSON cannot hold.
-        noise: The channel that the decoder expects on each link.
+        noise: The channel that the decoder expects on all links, or one for each.
         method: `transport` along the decoder's forest, or the paper's `rotation` by U_sigma.
         noise_model: The noise on the gates that are applied.
     """

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from cirq_gauge import decoders
 from cirq_gauge.code import encoding, syndromes
+from cirq_gauge.code.deferral import AnySyndrome, DeferredRecovery, deferred_key
 from cirq_gauge.code.links import Links
 from cirq_gauge.decoders import Decoder
 from cirq_gauge.gates import IrrepRotationGate
@@ -19,6 +20,7 @@ from cirq_gauge.gates.base import Value
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.lattice import Lattice
 from cirq_gauge.noise import GaugeNoiseModel
+from cirq_gauge.noise.links import LinkChannels, Noise, link_channels
 
 Method = Literal["transport", "rotation"]
 
@@ -42,14 +44,24 @@ class RecoveryOperation(Value, cirq.Operation):
         keys: Iterable[str | cirq.MeasurementKey],
         *,
         decoder: str | Decoder,
-        noise: cirq.Gate | None = None,
+        noise: Noise | None = None,
         method: Method = "transport",
         noise_model: GaugeNoiseModel | None = None,
     ) -> None:
         self._links = Links(group, lattice)
+        if not isinstance(qudits, Iterable) or not isinstance(keys, Iterable):
+            raise TypeError(f"qudits and keys must be sequences, got {qudits!r} and {keys!r}.")
+        if not isinstance(noise_model, GaugeNoiseModel | None):
+            raise TypeError(f"noise_model must be a GaugeNoiseModel, got {noise_model!r}.")
         self.keys = tuple(cirq.MeasurementKey.parse_serialized(str(key)) for key in keys)
+        if isinstance(noise, Iterable | LinkChannels) and not isinstance(noise, cirq.Gate):
+            # One form, with a hash and with JSON, for noise that differs from link to link.
+            found = link_channels(noise, group, lattice)
+            noise = tuple(found.channels[kind] for kind in found.kind)
         self.noise, self.method, self.noise_model = noise, method, noise_model
         self._qudits = tuple(qudits)
+        if not all(isinstance(qudit, cirq.Qid) for qudit in self._qudits):
+            raise TypeError(f"qudits must be Cirq's qudits, such as code.qudits; got {qudits!r}.")
         named = isinstance(decoder, str)
         build = _named_decoder if named and isinstance(noise, Hashable) else decoders.decoder
         self._decoder = build(decoder, group, lattice, noise)  # type: ignore[arg-type]
@@ -106,7 +118,8 @@ class RecoveryOperation(Value, cirq.Operation):
         if missing := [str(key) for key in self.keys if key not in data.records]:
             raise ValueError(
                 f"The recovery needs the charge {missing[0]}, which has not been measured. "
-                "code.correct() measures and recovers."
+                "code.correct() measures and recovers. To dephase or drop its measurements, "
+                "apply cirq.defer_measurements first."
             )
         return [data.get_int(key) for key in self.keys]
 
@@ -117,6 +130,27 @@ class RecoveryOperation(Value, cirq.Operation):
 
     def _has_unitary_(self) -> bool:
         return False
+
+    def _has_stabilizer_effect_(self) -> bool:
+        noise = self.noise_model
+        return self._links.group.order == 2 and (noise is None or cirq.has_stabilizer_effect(noise))
+
+    @property
+    def classical_controls(self) -> frozenset[cirq.Condition]:
+        """One condition that always holds. It tells `cirq.defer_measurements` of the charges."""
+        return frozenset([AnySyndrome(self.keys, len(self._links.group.classes))])
+
+    def with_classical_controls(self, *conditions: Any) -> Any:
+        others = (condition for condition in conditions if not isinstance(condition, AnySyndrome))
+        return super().with_classical_controls(*others)
+
+    def controlled_by(self, *control_qubits: cirq.Qid, control_values: Any = None) -> Any:
+        """Only `cirq.defer_measurements` can control it, by the qudits that hold the charges."""
+        held = {deferred_key(qudit): at for at, qudit in enumerate(control_qubits)}
+        if not held.keys() >= set(self.keys):
+            return super().controlled_by(*control_qubits, control_values=control_values)
+        sites = tuple(held[key] for key in self.keys)
+        return DeferredRecovery(control_qubits, sites, frozenset(control_values.expand()), self)
 
     def _control_keys_(self) -> frozenset[cirq.MeasurementKey]:
         return frozenset(self.keys)
@@ -150,7 +184,7 @@ class RecoveryOperation(Value, cirq.Operation):
 
     @functools.cached_property
     def _key(self) -> Hashable:
-        decoder = self.decoder if isinstance(self.decoder, str) else id(self.decoder)
+        decoder = self.decoder if isinstance(self.decoder, str) else _Compared(self.decoder)
         return tuple((self._arguments() | {"decoder": decoder}).values())
 
     def _json_dict_(self) -> dict[str, Any]:
@@ -168,6 +202,24 @@ class RecoveryOperation(Value, cirq.Operation):
 
     def __str__(self) -> str:
         return f"Recovery({self._links}, {self._decoder.name}, {self.method})"
+
+
+class _Compared:
+    """A user's decoder as part of a key. It need not have a hash."""
+
+    def __init__(self, decoder: Decoder) -> None:
+        self.decoder = decoder
+
+    def __eq__(self, other: Any) -> bool:
+        if not isinstance(other, _Compared):
+            return NotImplemented
+        try:
+            return self.decoder is other.decoder or bool(self.decoder == other.decoder)
+        except ValueError:  # A dataclass that holds arrays cannot say.
+            return False
+
+    def __hash__(self) -> int:
+        return hash(type(self.decoder))
 
 
 def recovery_qudits(code: Links, method: Method) -> tuple[cirq.Qid, ...]:

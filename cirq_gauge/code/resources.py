@@ -9,8 +9,11 @@ from collections.abc import Iterator
 import cirq
 from numpy.typing import ArrayLike
 
+from cirq_gauge._common.limits import check_type
+from cirq_gauge._common.progress import track
 from cirq_gauge.code.gauge_code import Recovery
 from cirq_gauge.gates.group_gate import GroupGate
+from cirq_gauge.gates.protocols import require_unrolled
 from cirq_gauge.noise.model import is_noise
 
 
@@ -37,6 +40,7 @@ class Resources:
         return "\n".join(f"{name:{width}}  {count:6}" for name, count in rows.items())
 
 
+@track("Counting gates")
 def count_resources(circuit: cirq.AbstractCircuit, syndrome: ArrayLike | None = None) -> Resources:
     """Counts a circuit's primitive gates, with subcircuits unrolled and noise left out.
 
@@ -45,6 +49,8 @@ def count_resources(circuit: cirq.AbstractCircuit, syndrome: ArrayLike | None = 
         syndrome: The irrep of each site, to count the gates of each `Recovery` for. Without it, a
             `Recovery` counts as one operation that entangles nothing.
     """
+    check_type(circuit, cirq.AbstractCircuit, "code.correct()")  # type: ignore[type-abstract]
+    require_unrolled(circuit.all_operations())
     flat = cirq.Circuit(_primitives(circuit, syndrome))
     ops = list(flat.all_operations())
     gates = [op.without_classical_controls().untagged for op in ops]

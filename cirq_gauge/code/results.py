@@ -1,7 +1,8 @@
-"""Syndromes from a `cirq.Result`, whose `histogram` and `data` would read qudits as bits."""
+"""Syndromes from the `cirq.Result` of any simulator, and post-selection on them."""
 
 from __future__ import annotations
 
+import re
 from typing import NamedTuple
 
 import cirq
@@ -10,7 +11,8 @@ from numpy.typing import NDArray
 
 from cirq_gauge._common.estimate import Estimate
 from cirq_gauge._common.sampling import ALL_SAMPLED, Tally
-from cirq_gauge.code.gauge_code import GaugeCode
+from cirq_gauge.code.gauge_code import GaugeCode, check_code
+from cirq_gauge.code.records import result_of
 from cirq_gauge.code.syndromes import charge_keys
 
 
@@ -34,7 +36,7 @@ def read_syndromes(code: GaugeCode, result: cirq.Result, key: str = "charge") ->
     """
     if not isinstance(result, cirq.Result):
         raise TypeError(f"Expected the cirq.Result of run(), got {type(result).__name__}.")
-    names, count = charge_keys(code, key), len(code.group.classes)
+    names, count = charge_keys(check_code(code), key), len(code.group.classes)
     found: dict[str, list[np.ndarray]] = {}
     for full, record in result.records.items():
         found.setdefault(full.rpartition(":")[2], []).append(record)
@@ -55,11 +57,31 @@ def read_syndromes(code: GaugeCode, result: cirq.Result, key: str = "charge") ->
 def postselect(code: GaugeCode, result: cirq.Result, key: str = "charge") -> PostSelection:
     """Keeps the repetitions in which every site was neutral in every round."""
     accepted = ~read_syndromes(code, result, key).any(axis=(1, 2))
-    records = {name: record[accepted] for name, record in result.records.items()}
-    kept = cirq.ResultDict(params=result.params, records=records)
+    records = {
+        name: record[accepted].astype(np.uint8) if record.dtype == np.int8 else record[accepted]
+        for name, record in result.records.items()
+    }
+    kept = result_of(result.params, records, _dimensions(code, result, key))
     if not accepted.size:
         raise ValueError("This result has no repetitions to select from.")
     return PostSelection(kept, Tally.of(accepted.astype(float)).estimate(ALL_SAMPLED, "sampled"))
+
+
+def _dimensions(code: GaugeCode, result: cirq.Result, key: str) -> dict[str, tuple[int, ...]]:
+    """The dimensions under each key that the result or the code can tell."""
+    charges, order = set(charge_keys(code, key)), code.group.order
+    dimensions = dict(getattr(result, "dimensions", {}))
+    for name in result.records.keys() - dimensions.keys():
+        record = result.records[name]
+        width, top = record.shape[2], _digits(record, 0).max(initial=0)
+        named = re.findall(r" \(d=(\d+)\)(?:,|$)", name)  # Cirq's default key lists the qudits.
+        if name.rpartition(":")[2] in charges:
+            dimensions[name] = (len(code.group.classes),)
+        elif len(named) == width:
+            dimensions[name] = tuple(map(int, named))
+        elif top < order and (top > 1 or order == 2 or width == code.lattice.num_links):
+            dimensions[name] = (order,) * width
+    return dimensions
 
 
 def _digits(record: np.ndarray, count: int) -> NDArray[np.int64]:

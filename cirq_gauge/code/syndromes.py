@@ -1,4 +1,16 @@
-"""The measurement of Gauss's law."""
+"""The measurement of Gauss's law.
+
+At a site x, with T_g the gauge transformation there::
+
+    ancilla |0> --F^-1--g------Inv--g------F--irrep---------reset
+    links out ----------Lmul--------|---------|------------------
+    links in  ----------------------Rmul------|------------------
+    pointer |0> ------------------------------+irrep--M-----reset
+
+Before the last Fourier gate the state is sum_g |g^-1> T_g |psi> / sqrt|G|. After it, the ancilla is
+in the irrep tau for the part P_tau |psi>, where P_tau = d_tau / |G| sum_g chi_tau(g)* T_g. For an
+Abelian group the ancilla holds tau alone, and is measured with no pointer.
+"""
 
 from __future__ import annotations
 
@@ -25,7 +37,7 @@ def ancilla_at(code: Links, site: int | None) -> cirq.Qid:
 
 
 def controlled_transformation(code: Links, site: int, ancilla: cirq.Qid) -> list[cirq.Operation]:
-    """The paper's gates that take |g> of the ancilla to |g^-1>, and apply T_g at the site."""
+    """The paper's gates for |g>|psi> -> |g^-1> T_g |psi>: U -> g U going out, U g^-1 coming in."""
     group, star = code.group, legs_of(code, code.lattice.stars[site])
     return [
         *(MultiplyGate(group, "left").on(ancilla, qudit) for qudit, sign in star if sign > 0),

@@ -24,11 +24,17 @@ def legs_of(code: Links, steps: Iterable[Sequence[int]], *, fixed: bool = False)
 def spread(group: FiniteGroup, pivot: Leg, star: Iterable[Leg]) -> list[cirq.Operation]:
     """Gates after which T_g on a whole star does what it did before on the `pivot` leg alone.
 
-    They apply to the other legs the transformation that takes the identity to the pivot's value.
+    They apply to the other legs the transformation that takes the identity to the pivot's value P::
+
+                         pivot leaves    pivot enters
+        a leg leaves     U -> P U        U -> P^-1 U
+        a leg enters     U -> U P^-1     U -> U P
     """
-    control, own = pivot
+    control, pivot_sign = pivot
+    leaving = MultiplyGate(group, "left", inverse=pivot_sign < 0)
+    entering = MultiplyGate(group, "right", inverse=pivot_sign > 0)
     return [
-        MultiplyGate(group, "left" if sign > 0 else "right", inverse=sign != own).on(control, qudit)
+        (leaving if sign > 0 else entering).on(control, qudit)
         for qudit, sign in star
         if qudit != control
     ]
@@ -40,7 +46,10 @@ def gather(group: FiniteGroup, pivot: Leg, star: Iterable[Leg]) -> list[cirq.Ope
 
 
 def holonomy(group: FiniteGroup, path: Sequence[Leg]) -> list[cirq.Operation]:
-    """Gates that put the product along a path of distinct qudits into the last of them."""
+    """Gates that put U_1^s_1 U_2^s_2 ... U_n^s_n into the last qudit of a path of legs (U, s).
+
+    The qudits must be distinct. Each of the others is left with the product up to itself.
+    """
     turns = [InverseGate(group).on(qudit) for qudit, sign in path if sign < 0]
     pairs = itertools.pairwise(qudit for qudit, _ in path)
     return turns + [MultiplyGate(group).on(*pair) for pair in pairs]

@@ -154,6 +154,17 @@ def test_recovery_is_a_value():
         recovery.with_qubits(*cirq.LineQubit.range(3))
 
 
+def test_a_recovery_takes_noise_that_differs_from_link_to_link():
+    code = cg.GaugeCode(cg.group("Z3"), dense.two_links())
+    noise = cg.biased_noise(code.group, 0.1, 0.1)
+    for link in (0, 1):  # Both links give the same syndrome, so only the noise can decide.
+        listed = [noise if k == link else None for k in (0, 1)]
+        recovery = recovery_of(code.correct(noise={link: noise}))
+        assert {recovery} == {recovery_of(code.correct(noise=listed))}
+        cirq.testing.assert_json_roundtrip_works(recovery)
+        assert recovery.circuit_for([1, 2]) == code.transport([link])
+
+
 def test_postselection_gives_the_acceptance():
     code = cg.GaugeCode(cg.group("Z3"), TRIANGLE)
     state, noise = cg.wilson_state(code), cg.biased_noise(code.group, 0.3, 0.2)

@@ -1,0 +1,159 @@
+"""Measurement records that know the dimensions of their qudits."""
+
+from __future__ import annotations
+
+import collections
+import functools
+import math
+import numbers
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import cirq
+import numpy as np
+import pandas as pd
+
+from cirq_gauge.gates.base import FORMAT_VERSION, check_version, register
+
+Dimensions = Mapping[str, Sequence[int]]
+
+
+@register
+class QuditResult(cirq.ResultDict):
+    """A `cirq.Result` whose `data` and histograms read each digit in its own base, not as a bit.
+
+    The digits x_1 ... x_n of qudits of dimensions d_1 ... d_n are the big-endian number
+    (... (x_1 d_2 + x_2) d_3 + ...) d_n + x_n, as in Cirq's classical controls.
+
+    Attributes:
+        dimensions: The dimensions of the qudits under each key, where they are known.
+    """
+
+    def __init__(
+        self,
+        *,
+        params: cirq.ParamResolver | None = None,
+        records: Mapping[str, np.ndarray],
+        dimensions: Dimensions,
+    ) -> None:
+        super().__init__(params=params, records=records)
+        self.dimensions = {key: tuple(map(int, shape)) for key, shape in dimensions.items()}
+
+    @functools.cached_property
+    def data(self) -> pd.DataFrame:
+        """A column of numbers for each key. Those too large for int64 are Python's integers."""
+        columns = {key: self._numbers(key) for key in self.records}
+        return pd.DataFrame({key: pd.Series(c, dtype=c.dtype) for key, c in columns.items()})
+
+    def histogram(
+        self,
+        *,
+        key: Any,
+        fold_func: Callable[[Any], Any] | None = None,
+        fold_base: int | Iterable[int] | None = None,
+    ) -> collections.Counter:
+        if fold_func is not None:
+            return super().histogram(key=key, fold_func=fold_func, fold_base=fold_base)
+        return collections.Counter(self._numbers(_name(key), fold_base).tolist())
+
+    def multi_measurement_histogram(
+        self, *, keys: Iterable[Any], fold_func: Callable[[tuple], Any] | None = None
+    ) -> collections.Counter:
+        if fold_func is not None:
+            return super().multi_measurement_histogram(keys=keys, fold_func=fold_func)
+        columns = [self._numbers(_name(key)).tolist() for key in keys]
+        return collections.Counter(
+            zip(*columns, strict=True) if columns else [()] * self.repetitions
+        )
+
+    def _numbers(self, key: str, base: Any = None) -> np.ndarray:
+        _, instances, width = self.records[key].shape
+        if instances != 1:
+            raise ValueError(f"The key {key} is repeated. Read its instances from records.")
+        digits = self.records[key][:, 0]
+        if base is None and width == 1:
+            return digits[:, 0].astype(np.int64)
+        if base is None:
+            base = self.dimensions.get(key) or _unknown_dimensions(key, digits)
+        bases = [int(base)] * width if isinstance(base, numbers.Integral) else [*map(int, base)]
+        if len(bases) != width or (digits >= bases).any():
+            raise ValueError(f"The {width} digits of the key {key} do not fit the bases {bases}.")
+        kind = np.int64 if math.prod(bases) <= 2**63 else object
+        total = np.zeros(len(digits), kind)
+        for column, size in zip(digits.T, bases, strict=True):
+            total = total * size + column.astype(kind)
+        return total
+
+    def __add__(self, other: cirq.Result) -> cirq.Result:
+        if not isinstance(other, cirq.Result):
+            return NotImplemented
+        return _joined(self, other)
+
+    def __radd__(self, other: cirq.Result) -> cirq.Result:
+        if not isinstance(other, cirq.Result):
+            return NotImplemented
+        return _joined(other, self)
+
+    def __repr__(self) -> str:
+        arguments = super().__repr__().removeprefix("cirq.ResultDict(").removesuffix(")")
+        return f"cirq_gauge.code.QuditResult({arguments}, dimensions={self.dimensions!r})"
+
+    @classmethod
+    def _json_namespace_(cls) -> str:
+        return "cirq_gauge"
+
+    def _json_dict_(self) -> dict[str, Any]:
+        # Pairs, since a key named cirq_type would make a mapping look like an object.
+        own = {"version": FORMAT_VERSION, "dimensions": list(self.dimensions.items())}
+        return own | super()._json_dict_()
+
+    @classmethod
+    def _from_json_dict_(cls, params: cirq.ParamResolver, **fields: Any) -> QuditResult:
+        check_version(fields["cirq_type"], fields["version"])
+        records = cirq.ResultDict._from_json_dict_(params, **fields).records
+        return cls(params=params, records=records, dimensions=dict(fields["dimensions"]))
+
+
+def result_of(
+    params: cirq.ParamResolver, records: Mapping[str, np.ndarray], dimensions: Dimensions
+) -> cirq.Result:
+    """A `QuditResult`, or Cirq's own result if that reads everything rightly."""
+    if all(
+        set(dimensions[key]) <= {2} if key in dimensions else _is_one_bit(record)
+        for key, record in records.items()
+    ):
+        return cirq.ResultDict(params=params, records=records)
+    return QuditResult(params=params, records=records, dimensions=dimensions)
+
+
+def _is_one_bit(record: np.ndarray) -> bool:
+    return record.shape[2] == 1 and record.max(initial=0) < 2
+
+
+def _name(key: Any) -> str:
+    """A key, which may be given as the qudits that were measured without one."""
+    if isinstance(key, str | cirq.Qid | cirq.MeasurementKey):
+        return str(key)
+    return ",".join(map(str, key))
+
+
+def _unknown_dimensions(key: str, digits: np.ndarray) -> int:
+    unknown = f"The dimensions of the qudits under the key {key} are not known"
+    way_out = "Use histogram with fold_base, or run in cirq_gauge.TensorNetworkSimulator."
+    if digits.max(initial=0) > 1:
+        raise ValueError(f"{unknown}, and its digits are not bits. {way_out}")
+    warnings.warn(f"{unknown}, so they are read as qubits. {way_out}", stacklevel=4)
+    return 2
+
+
+def _joined(first: cirq.Result, second: cirq.Result) -> QuditResult:
+    total, dimensions = cirq.Result.__add__(first, second), dict[str, Sequence[int]]()
+    for part in (first, second):
+        for key, shape in getattr(part, "dimensions", {}).items():
+            if dimensions.setdefault(key, shape) != shape:
+                raise ValueError(
+                    f"Cannot add results whose key {key} measures the dimensions "
+                    f"{dimensions[key]} in one and {shape} in the other."
+                )
+    return QuditResult(params=total.params, records=total.records, dimensions=dimensions)
