@@ -1,9 +1,14 @@
-"""A matrix product state whose sites move, join and leave."""
+"""A matrix product state whose sites move, join and leave.
+
+quimb's `MatrixProductState` is slower on circuits (examples/benchmarks/circuit_chain.py), cannot
+put a site in or take one out and keep the others' numbers, and does not report what a gate drops.
+"""
 
 from __future__ import annotations
 
 import copy
 import math
+import operator
 from collections.abc import Callable, Mapping, Sequence
 
 import cirq
@@ -20,8 +25,23 @@ _CHUNK = 2**21
 class Chain(cirq.QuantumStateRepresentation):
     """A normalised pure state of numbered qudits.
 
-    Tensors left of the centre are left isometries, and those right of it right isometries. No
-    array is ever changed in place, so copies share them.
+    ::
+
+                      centre
+        phase  A---A---C---B---B    v   v
+               |   |   |   |   |    |   |
+               sites, in order      loose
+
+    Each A is a left isometry, sum_x A[x]^dagger A[x] = 1, and each B a right one,
+    sum_x B[x] B[x]^dagger = 1. So the chance of x at the centre is |C[x]|^2, and the singular
+    values of a block that holds the centre are those of the whole state. A gate G is applied as::
+
+        --A--C--      --[block]--      --[block]--      --A--C--
+          |  |    ->     |   |     ->     [ G ]     ->    |  |
+                       _merge             |   |         _store, by SVD
+
+    after `_gather` has swapped its qudits together. No array is ever changed in place, so copies
+    share them.
 
     Attributes:
         loose: The vector of each qudit that is known to be in a product with the rest.
@@ -78,7 +98,8 @@ class Chain(cirq.QuantumStateRepresentation):
             return
         start = self._gather(qudits)
         stop = start + len(qudits)
-        axes = [0, *(self.sites.index(q, start) - start + 1 for q in qudits), len(qudits) + 1]
+        left_bond, right_bond = 0, len(qudits) + 1
+        axes = [left_bond, *self._block_axes(qudits, start), right_bond]
         block = action(self._merge(start, stop).transpose(axes))
         self._store(start, stop, block.transpose(np.argsort(axes)))
         if not unitary:
@@ -89,8 +110,9 @@ class Chain(cirq.QuantumStateRepresentation):
         if len(qudits) == 1 and qudits[0] in self.loose:
             return np.outer(self.loose[qudits[0]], self.loose[qudits[0]].conj())
         start = self._gather(qudits)
-        axes = [self.sites.index(q, start) - start + 1 for q in qudits]
-        block = self._merge(start, start + len(qudits)).transpose(*axes, 0, -1)
+        block = self._merge(start, start + len(qudits))
+        left_bond, right_bond = 0, len(qudits) + 1
+        block = block.transpose(*self._block_axes(qudits, start), left_bond, right_bond)
         rows = block.reshape(math.prod(block.shape[:-2]), -1)
         return rows @ rows.conj().T
 
@@ -107,7 +129,11 @@ class Chain(cirq.QuantumStateRepresentation):
     def sample(
         self, axes: Sequence[int], repetitions: int = 1, seed: cirq.RANDOM_STATE_OR_SEED_LIKE = None
     ) -> np.ndarray:
-        """Samples of these qudits, all drawn in one pass along the chain, with no collapse."""
+        """Samples of these qudits, all drawn in one pass along the chain, with no collapse.
+
+        With the centre at the left end and l = C[x_1] B[x_2] ... B[x_k] normalised, the next
+        digit is x with the chance |l B[x]|^2.
+        """
         prng, column = cirq.value.parse_random_state(seed), {q: i for i, q in enumerate(axes)}
         samples = np.empty((repetitions, len(axes)), np.int64)
         for qudit in axes:
@@ -141,7 +167,8 @@ class Chain(cirq.QuantumStateRepresentation):
         """Puts a loose qudit into the chain, with the bond there passing through it."""
         bond = self.tensors[at - 1].shape[2] if at else 1
         require_room(bond * len(self.loose[qudit]), bond)
-        self.centre += bool(self.sites) and at <= self.centre
+        if self.sites and at <= self.centre:
+            self.centre += 1
         self.sites.insert(at, qudit)
         self.tensors.insert(at, np.eye(bond)[:, None, :] * self.loose.pop(qudit)[:, None])
 
@@ -193,10 +220,11 @@ class Chain(cirq.QuantumStateRepresentation):
     def _home(self, qudit: int, at: int) -> int:
         """The position nearest to `at` in which a qudit is in order with the settled ones."""
         rank, home = self.ranks.get(qudit, math.inf), at
-        for step, end in ((-1, -1), (1, len(self.sites))):
-            for place in range(at + step, end, step):
+        leftward, rightward = reversed(range(at)), range(at + 1, len(self.sites))
+        for places, in_order in ((leftward, operator.lt), (rightward, operator.gt)):
+            for place in places:
                 if self._is_settled(other := self.sites[place]):
-                    if step * (self.ranks[other] - rank) > 0:
+                    if in_order(self.ranks[other], rank):
                         break
                     home = place
         return home
@@ -232,6 +260,10 @@ class Chain(cirq.QuantumStateRepresentation):
                 self._away.remove(qudit)
         return start
 
+    def _block_axes(self, qudits: Sequence[int], start: int) -> list[int]:
+        """The axes of gathered qudits in their block, whose first axis is the left bond."""
+        return [1 + self.sites.index(qudit, start) - start for qudit in qudits]
+
     def _merge(self, start: int, stop: int) -> np.ndarray:
         """The product of a block of tensors, with the centre inside it."""
         self.move_centre(min(max(self.centre, start), stop - 1))
@@ -252,7 +284,7 @@ class Chain(cirq.QuantumStateRepresentation):
             tensors.append(left.reshape(*block.shape[:2], -1))
             block = right.reshape(-1, *block.shape[2:])
         self.tensors[start:stop] = [*tensors, block]
-        self.centre = start + len(tensors) * rightward
+        self.centre = start + len(tensors) if rightward else start
 
     def _apply_loose(self, qudits: Sequence[int], action: Action) -> bool:
         """Applies a map to one or two loose qudits, if it leaves them in a product state."""

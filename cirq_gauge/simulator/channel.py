@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cirq_gauge._common.limits import require_memory
 from cirq_gauge.simulator.chain import draw
 
 
@@ -32,6 +33,11 @@ class Channel:
     """The branches of a channel, or the one branch of a unitary."""
 
     def __init__(self, kraus: Sequence[np.ndarray]) -> None:
+        require_memory(
+            4 * 16 * len(kraus) * np.size(kraus[0]),
+            f"A channel of {len(kraus)} Kraus operators of dimension {len(kraus[0])}",
+            "Use a channel with fewer of them, or cirq_gauge.compare, which runs no circuit.",
+        )
         operators = np.array(kraus, complex)
         eye = np.eye(operators.shape[1])
         diagonal = [not operator[eye == 0].any() for operator in operators]

@@ -4,44 +4,38 @@ from __future__ import annotations
 
 import copy
 import dataclasses
-import math
 from collections.abc import Iterator
 from typing import Any
 
 import cirq
 
-from cirq_gauge.gates.group_gate import GroupGate
-from cirq_gauge.simulator.state import SMALL
+from cirq_gauge.gates.protocols import require_unrolled
+from cirq_gauge.simulator.parts import borrowed, parts_of
 
 
-def flatten(tree: cirq.OP_TREE) -> Iterator[cirq.Operation]:
-    """The operations, without tags, with subcircuits unrolled and wide gates decomposed."""
-    for tagged in cirq.flatten_to_ops(tree):
-        op = tagged.untagged
-        bare = op.without_classical_controls().untagged
-        if isinstance(bare, cirq.CircuitOperation):
-            bare = _protected(bare)
-            if bare.repeat_until is None:
-                yield from (_controlled_like(op, part) for part in flatten(bare.mapped_circuit()))
-            else:
-                yield _controlled_like(op, bare)
-        elif (parts := _parts(bare)) is not None:
-            yield from (_controlled_like(op, part) for part in flatten(parts))
-        else:
-            yield op
+def flatten(tree: cirq.OP_TREE) -> list[cirq.Operation]:
+    """The operations, without tags, with subcircuits unrolled and wide gates decomposed.
+
+    What depends on the run is left to `ChainState`: open loops, and parts that borrow qudits.
+    """
+    ops = list(cirq.flatten_to_ops(tree))
+    require_unrolled(ops)
+    return [part for op in ops for part in _flat(op.untagged)]
+
+
+def _flat(op: cirq.Operation) -> Iterator[cirq.Operation]:
+    bare = op.without_classical_controls().untagged
+    if isinstance(bare, cirq.CircuitOperation):
+        bare = _protected(bare)
+    parts = parts_of(bare)
+    if parts is None or borrowed(bare, parts):
+        yield op if bare is op else _controlled_like(op, bare)
+    else:
+        yield from (_controlled_like(op, flat) for part in parts for flat in _flat(part.untagged))
 
 
 def _controlled_like(model: cirq.Operation, op: cirq.Operation) -> cirq.Operation:
     return op.with_classical_controls(*model.classical_controls)
-
-
-def _parts(op: cirq.Operation) -> list[cirq.Operation] | None:
-    """A decomposition that is worth making, if there is one that needs no further qudits."""
-    wide = len(op.qubits) > 2 and math.prod(q.dimension for q in op.qubits) > SMALL
-    if not wide and not (isinstance(op.gate, GroupGate) and hasattr(op.gate, "_decompose_")):
-        return None
-    parts, own = cirq.decompose_once(op, None), set(op.qubits)
-    return parts if parts is not None and all(own.issuperset(p.qubits) for p in parts) else None
 
 
 @dataclasses.dataclass(frozen=True)

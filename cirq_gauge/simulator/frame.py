@@ -4,6 +4,14 @@ The encoder gives each link the value U = h_tail V h_head^-1. Here V is the gaug
 the identity on the tree, and h is a site's gauge parameter, the identity at the root. In the frame
 a free link's qudit holds V, and a tree link's qudit holds h of the site beyond it. A gauge
 transformation then acts on one qudit, and a neutral site is in a product with everything else.
+
+    on the links                  in the frame
+    T_g at a site x               h_x -> g h_x
+    T_g at the root               h -> h g^-1 at every other site, and V -> g V g^-1
+    reading a link                form h_tail V h_head^-1 in its qudit, read that, and undo it
+    changing a free link          the same
+    changing a tree link          the same, with the sites beyond it rebased onto the parent's h
+    transport of x along a link   form that link's value in h_x, discard it, and make h_x neutral
 """
 
 from __future__ import annotations
@@ -108,7 +116,11 @@ class Frame:
     def _rebase(
         self, state: ChainState, control: cirq.Qid, sites: Iterable[int]
     ) -> list[cirq.Operation]:
-        """Gates that, at these sites, divide h by the control's value and give it to the V."""
+        """Gates that, at these sites, divide h by the control's value c and give it to the V.
+
+        That is h -> h c^-1, with V -> c V on a link that leaves and V -> V c^-1 on one that enters,
+        which keeps h_tail V h_head^-1.
+        """
         gates = []
         for site in sites:
             if self._gauge.get(site, control) != control:

@@ -1,4 +1,15 @@
-"""The order of the qudits along the chain, from the circuit's connectivity."""
+"""The order of the qudits along the chain, from the circuit's connectivity.
+
+A control of dimension d and its targets form a group, which multiplies by at most d each bond
+that divides it::
+
+    q0   q1   q2   q3   q4
+    [-- d = 6 -]
+         [--- d = 3 ----]
+      6    18    3    3        the estimated bonds
+
+The order is chosen so that the sum of these estimates is small.
+"""
 
 from __future__ import annotations
 
@@ -15,6 +26,8 @@ Groups = dict[frozenset[int], float]
 """Sets of qudits, each with the log of the factor that it adds to a bond that divides it."""
 
 _HINT_WEIGHT = 0.1
+_MOST_PARTNERS = 0.75
+_TRIES = 3
 
 
 def rank_qudits(
@@ -37,7 +50,7 @@ def rank_qudits(
     groups = {group: weight for group, weight in groups.items() if 1 < len(group) < len(members)}
     if groups:
         least = _cost(best, groups) - 1e-9  # The qudits' own order wins a tie.
-        for _ in range(3):
+        for _ in range(_TRIES):
             order = _grow(order, groups)
             if (cost := _cost(order, groups)) < least:
                 best, least = order, cost
@@ -61,7 +74,8 @@ def _groups(ops: Iterable[cirq.Operation], axes: Mapping[cirq.Qid, int]) -> Grou
 
     # A qudit roams if no single use meets most of its partners, or if all of those roam.
     partners = {q: set().union(*visits.values()) - {q} for q, visits in met.items()}
-    roaming = {q for q in met if max(map(len, met[q].values())) - 1 < 0.75 * len(partners[q])}
+    in_one_use = {q: max(len(visit - {q}) for visit in met[q].values()) for q in met}
+    roaming = {q for q in met if in_one_use[q] < _MOST_PARTNERS * len(partners[q])}
     roaming |= {q for q in met if len(met[q]) > 1 and partners[q] <= roaming}
 
     owned: dict[tuple[int, Hashable], set[int]] = collections.defaultdict(set)
@@ -73,7 +87,7 @@ def _groups(ops: Iterable[cirq.Operation], axes: Mapping[cirq.Qid, int]) -> Grou
 
 
 def _cost(order: Sequence[int], groups: Groups) -> float:
-    """The log of the sum of the estimated bonds."""
+    """log sum_bond prod_(groups that it divides) d, the log of the sum of the estimated bonds."""
     place, changes = {qudit: at for at, qudit in enumerate(order)}, np.zeros(len(order))
     for group, weight in groups.items():
         places = [place[qudit] for qudit in group]
@@ -90,8 +104,12 @@ def _grow(starts: Sequence[int], groups: Groups) -> list[int]:
         for qudit in group:
             within[qudit].append(group)
 
+    def change(group: frozenset[int]) -> float:
+        opens, closes = left[group] == len(group), left[group] == 1
+        return groups[group] if opens else -groups[group] if closes else 0.0
+
     def growth(qudit: int) -> float:
-        return sum(groups[g] * ((left[g] == len(g)) - (left[g] == 1)) for g in within[qudit])
+        return sum(change(group) for group in within[qudit])
 
     order: dict[int, None] = {}
     for start in starts:

@@ -1,10 +1,11 @@
-"""The final state of a simulation."""
+"""The state of a simulation, at its end or after a moment."""
 
 from __future__ import annotations
 
+import collections
 import math
 import numbers
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import cirq
@@ -13,16 +14,23 @@ from numpy.typing import NDArray
 
 from cirq_gauge._common.estimate import Estimate
 from cirq_gauge._common.limits import check_count, require_memory
+from cirq_gauge._common.progress import track
+from cirq_gauge.gates.protocols import is_unitary
 from cirq_gauge.simulator import contraction
 from cirq_gauge.simulator.chain import Chain
+from cirq_gauge.simulator.flatten import flatten
+from cirq_gauge.simulator.records import inherited, records_of, sample_at_once, sample_digits
 from cirq_gauge.simulator.state import ChainState, basis_vector
 from cirq_gauge.theory import Observable
 
+# Unitary gates draw only to drop their ancillae, which must not move the simulator's own stream.
+_NO_CHANCE = np.random.RandomState(0)
 
-class TensorNetworkResult(cirq.SimulationTrialResult[ChainState]):
-    """One trajectory of `TensorNetworkSimulator.simulate`, with its final state.
 
-    Only `final_state_vector` forms the dense state.
+class Snapshot:
+    """A state that later steps leave alone. Only its vector and Dirac notation are dense.
+
+    Where Cirq's methods have an argument `qubits`, that name will do for `qudits`.
 
     Attributes:
         qudits: The qudits, in the order of `qubit_map`.
@@ -31,27 +39,41 @@ class TensorNetworkResult(cirq.SimulationTrialResult[ChainState]):
         largest_bond: The largest bond that the simulation held.
     """
 
-    def __init__(self, params: cirq.ParamResolver, state: ChainState) -> None:
+    def __init__(self, state: ChainState) -> None:
         self.qudits = state.qubits
         self.records = records_of(state)
         self.fidelity_estimate: Estimate = state.chain.truncation.fidelity()
         self.largest_bond = state.chain.truncation.largest_bond
-        self._state = state
-        super().__init__(params, {key: rows[-1] for key, rows in self.records.items()}, state)
+        self._state = _detached(state)
 
     @property
-    def final_state_vector(self) -> NDArray[np.complex128]:
-        """The dense state, in Cirq's big-endian order of `qudits`."""
-        require_memory(
-            48 * min(math.prod(cirq.qid_shape(self.qudits)), 10**100),
-            f"A state vector of these {len(self.qudits)} qudits",
-            "Use amplitude, expectation, overlap or sample, which do without it.",
-        )
+    def qubit_map(self) -> Mapping[cirq.Qid, int]:
+        return self._state.qubit_map
+
+    def _qid_shape_(self) -> tuple[int, ...]:
+        return cirq.qid_shape(self.qudits)
+
+    def state_vector(self, copy: bool = False) -> NDArray[np.complex128]:
+        """The dense state, in Cirq's big-endian order of `qudits`. It is always a new array."""
+        self._require_dense(48)
         indices = [f"k{axis}" for axis in range(len(self.qudits))]
         tensor = self.to_quimb().contract(
             output_inds=indices, optimize="greedy", preserve_tensor=True
         )
         return np.asarray(tensor.data).ravel()
+
+    def dirac_notation(self, decimals: int = 2) -> str:
+        """The state as a sum of kets, as in Cirq."""
+        self._require_dense(48 + 100)  # Cirq makes a label for every basis state.
+        with track("Writing the state"):
+            return cirq.dirac_notation(self.state_vector(), decimals, self._qid_shape_())
+
+    def _require_dense(self, bytes_per_amplitude: int) -> None:
+        require_memory(
+            bytes_per_amplitude * math.prod(self._qid_shape_()),
+            f"A state vector of these {len(self.qudits)} qudits",
+            "Use amplitude, expectation, overlap or sample, which do without it.",
+        )
 
     def to_quimb(self) -> Any:
         """The state as a `quimb.tensor.TensorNetwork`. `qudits[i]` has the index `k{i}`."""
@@ -63,19 +85,35 @@ class TensorNetworkResult(cirq.SimulationTrialResult[ChainState]):
 
     def sample(
         self,
-        qudits: Iterable[cirq.Qid],
+        qudits: Iterable[cirq.Qid] | None = None,
         repetitions: int = 1,
         seed: cirq.RANDOM_STATE_OR_SEED_LIKE = None,
+        *,
+        qubits: Iterable[cirq.Qid] | None = None,
     ) -> NDArray[np.int64]:
         """Samples in the shape `(repetitions, qudits)`. By default the simulator's seed is used."""
-        count, prng = check_count("repetitions", repetitions), self._state.prng
-        chain = self._state.chain.copy()
-        return chain.sample(self._axes(qudits), count, prng if seed is None else seed)
+        count = check_count("repetitions", repetitions, least=0)
+        chosen = [self.qudits[axis] for axis in self._chosen(qudits, qubits)]
+        with track("Sampling", count, "repetitions") as progress:
+            return sample_digits(self._state, chosen, count, self._prng(seed), progress)
 
-    def density_matrix_of(self, qudits: Iterable[cirq.Qid]) -> NDArray[np.complex128]:
-        """The reduced density matrix of a few qudits, which may lie anywhere."""
-        return contraction.density_matrix(self._state.chain, self._axes(qudits))
+    def density_matrix_of(
+        self, qudits: Iterable[cirq.Qid] | None = None, *, qubits: Iterable[cirq.Qid] | None = None
+    ) -> NDArray[np.complex128]:
+        """The reduced density matrix of a few qudits, which may lie anywhere; by default of all."""
+        if not self.qudits and qudits is None and qubits is None:
+            return np.ones((1, 1), complex)
+        return contraction.density_matrix(self._state.chain, self._chosen(qudits, qubits))
 
+    def bloch_vector_of(self, qubit: cirq.Qid) -> NDArray[np.float64]:
+        """The means of X, Y and Z."""
+        density = self.density_matrix_of([qubit])
+        if qubit.dimension != 2:
+            raise ValueError(f"Only a qubit has a Bloch vector, got {qubit}.")
+        paulis = map(cirq.unitary, (cirq.X, cirq.Y, cirq.Z))
+        return np.array([np.trace(pauli @ density).real for pauli in paulis])
+
+    @track("Taking an expectation value")
     def expectation(self, observable: Any, qudits: Iterable[cirq.Qid] | None = None) -> Any:
         """An expectation value: a float for an `Observable`, and otherwise a complex number.
 
@@ -108,31 +146,46 @@ class TensorNetworkResult(cirq.SimulationTrialResult[ChainState]):
                     for term in cirq.PauliSum.wrap(observable)
                 )
             )
-        if isinstance(observable, cirq.Operation) and cirq.has_unitary(observable):
-            return self._mean([observable])
+        if isinstance(observable, cirq.Operation) and is_unitary(observable):
+            return self._mean(flatten(observable))
         raise TypeError(
             "Expected an Observable, a Pauli string or sum, a unitary operation, or a matrix "
             f"together with its qudits; got {type(observable).__name__}."
         )
 
-    def overlap(self, other: TensorNetworkResult) -> complex:
+    @track("Taking an overlap")
+    def overlap(self, other: Snapshot) -> complex:
         """<self|other>. A qudit that only one of them has is in |0> in the other."""
-        if not isinstance(other, TensorNetworkResult):
+        if not isinstance(other, Snapshot):
             raise TypeError(f"Expected another TensorNetworkResult, got {type(other).__name__}.")
         qudits = list(dict.fromkeys((*self.qudits, *other.qudits)))
         return contraction.overlap(self._chain_on(qudits), other._chain_on(qudits))
 
     def __repr__(self) -> str:
         return (
-            f"<TensorNetworkResult of {len(self.qudits)} qudits, largest bond {self.largest_bond}, "
-            f"fidelity {self.fidelity_estimate}>"
+            f"<{type(self).__name__} of {len(self.qudits)} qudits, "
+            f"largest bond {self.largest_bond}, fidelity {self.fidelity_estimate}>"
         )
 
     def __str__(self) -> str:
+        last = cirq.SimulationTrialResult(cirq.ParamResolver(), self._last_records(), None)
         return (
-            f"measurements: {super().__str__()}\nlargest bond: {self.largest_bond}\n"
+            f"measurements: {last}\nlargest bond: {self.largest_bond}\n"
             f"fidelity: {self.fidelity_estimate}"
         )
+
+    def _last_records(self) -> dict[str, np.ndarray]:
+        return {key: instances[-1] for key, instances in self.records.items()}
+
+    def _prng(self, seed: cirq.RANDOM_STATE_OR_SEED_LIKE) -> np.random.RandomState:
+        return self._state.prng if seed is None else random_state(seed)
+
+    def _chosen(self, *names: Iterable[cirq.Qid] | None) -> list[int]:
+        """The axes of the qudits given under either name of that argument, or of all."""
+        first, *others = [qudits for qudits in names if qudits is not None] or [self.qudits]
+        if others:
+            raise TypeError("qudits and qubits are one argument. Give only one of them.")
+        return self._axes(first)
 
     def _chain_on(self, qudits: Sequence[cirq.Qid]) -> Chain:
         """A copy of the state, numbered as `qudits`, of which the new ones are in |0>."""
@@ -144,6 +197,8 @@ class TensorNetworkResult(cirq.SimulationTrialResult[ChainState]):
         return chain
 
     def _axes(self, qudits: Iterable[cirq.Qid]) -> list[int]:
+        if not isinstance(qudits, Iterable):
+            raise TypeError(f"Expected a list of qudits, got {qudits!r}.")
         given = list(qudits)
         if missing := [qudit for qudit in given if qudit not in self.qubit_map]:
             raise ValueError(
@@ -154,7 +209,7 @@ class TensorNetworkResult(cirq.SimulationTrialResult[ChainState]):
         return [self.qubit_map[qudit] for qudit in given]
 
     def _after(self, chain: Chain, gates: Sequence[cirq.Operation]) -> Chain:
-        state = ChainState(contraction.exact_copy(chain), self.qudits, self._state.prng)
+        state = ChainState(contraction.exact_copy(chain), self.qudits, _NO_CHANCE)
         for gate in gates:
             if gate.qubits:
                 self._axes(gate.qubits)
@@ -165,10 +220,86 @@ class TensorNetworkResult(cirq.SimulationTrialResult[ChainState]):
         return contraction.overlap(self._state.chain, self._after(self._state.chain, gates))
 
 
-def records_of(state: ChainState) -> dict[str, NDArray[np.int64]]:
-    data = state.classical_data
-    rows = {**data.records, **{k: [[n] for n in ns] for k, ns in data.channel_records.items()}}
-    return {str(key): np.array(values, np.int64) for key, values in rows.items()}
+class TensorNetworkResult(Snapshot, cirq.SimulationTrialResult[ChainState]):
+    """One trajectory of `TensorNetworkSimulator.simulate`, with its final state.
+
+    Two results are equal if their parameters, qudits and records are, and their overlap is 1.
+
+    Attributes:
+        qudits: The qudits, in the order of `qubit_map`.
+        records: For each key, every measurement, in the shape `(instances, qudits)`.
+        fidelity_estimate: The fidelity with the untruncated state. Its interval is a bound.
+        largest_bond: The largest bond that the simulation held.
+    """
+
+    def __init__(self, params: cirq.ParamResolver, state: ChainState) -> None:
+        Snapshot.__init__(self, state)
+        cirq.SimulationTrialResult.__init__(self, params, self._last_records(), self._state)
+
+    @property
+    def final_state_vector(self) -> NDArray[np.complex128]:
+        """The dense state, in Cirq's big-endian order of `qudits`."""
+        return self.state_vector()
+
+    def get_state_containing_qubit(self, qubit: cirq.Qid) -> ChainState:
+        """A copy of the whole `cirq.SimulationState`, which is never split into factors."""
+        self._axes([qubit])
+        return _detached(self._state)
+
+    def _value_equality_values_(self) -> Any:
+        return self.params, self.qudits, {key: rows.tolist() for key, rows in self.records.items()}
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, TensorNetworkResult):
+            return NotImplemented
+        alike = self._value_equality_values_() == other._value_equality_values_()
+        return alike and abs(self.overlap(other) - 1) < 1e-12
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+
+class TensorNetworkStep(Snapshot, cirq.StepResult[ChainState]):  # type: ignore[misc]
+    """The state after one moment of `TensorNetworkSimulator.simulate_moment_steps`."""
+
+    def __init__(self, state: ChainState) -> None:
+        Snapshot.__init__(self, state)
+        cirq.StepResult.__init__(self, self._state)
+
+    def sample_measurement_ops(
+        self,
+        measurement_ops: Sequence[cirq.GateOperation],
+        repetitions: int = 1,
+        seed: cirq.RANDOM_STATE_OR_SEED_LIKE = None,
+        *,
+        _allow_repeated: bool = False,
+    ) -> dict[str, np.ndarray]:
+        """As in Cirq, whose own version keeps one byte of each digit."""
+        for op in measurement_ops:
+            if not isinstance(op.gate, cirq.MeasurementGate):
+                raise ValueError(f"{op.gate} was not a MeasurementGate")
+            self._axes(op.qubits)
+        keys = collections.Counter(map(cirq.measurement_key_name, measurement_ops))
+        if not _allow_repeated and (repeated := [key for key in keys if keys[key] > 1]):
+            raise ValueError(f"Measurement key {','.join(repeated)} repeated")
+        count = check_count("repetitions", repetitions, least=0)
+        with track("Sampling", count, "repetitions") as bar:
+            records = sample_at_once(self._state, measurement_ops, count, self._prng(seed), bar)
+        return records if _allow_repeated else {key: rows[:, 0] for key, rows in records.items()}
+
+
+def _detached(state: ChainState) -> ChainState:
+    """A copy with no caches. Cirq's own `copy` shares the lists of records."""
+    return ChainState(state.chain.copy(), state.qubits, state.prng, inherited(state, {}))
+
+
+def random_state(seed: cirq.RANDOM_STATE_OR_SEED_LIKE) -> np.random.RandomState:
+    """A source of random numbers. For None it is a fresh one, where Cirq takes NumPy's global."""
+    if seed is None or isinstance(seed, int | np.integer):
+        return np.random.RandomState(seed)
+    if not hasattr(seed, "random"):
+        raise TypeError(f"seed must be a whole number or a NumPy random state, got {seed!r}.")
+    return seed
 
 
 def digits_of(basis_state: Any, qudits: Sequence[cirq.Qid]) -> list[int]:

@@ -1,4 +1,15 @@
-"""Finds the part of a circuit that can run in a code's `Frame`."""
+"""Finds the part of a circuit that can run in a code's `Frame`.
+
+With E the encoder's multiplications, an operation O after it is O E = E (E^-1 O E). So E can pass
+every operation whose form E^-1 O E in the frame is known::
+
+    circuit   ... E -- noise --- T_g(x) --- Recovery ------------- anything else ...
+    steps     ... turn - noise' - T_g(x)' - Recovery' - turn - E - anything else ...
+
+`turn` converts between the encoder's input and the frame's variables. If the next thing is E^-1,
+the two cancel. E, E^-1 and each controlled T_g are many gates, which may lie among others. They are
+found as subgraphs of the circuit's wires.
+"""
 
 from __future__ import annotations
 
@@ -17,10 +28,12 @@ from cirq_gauge.code.syndromes import ancilla_at, controlled_transformation
 from cirq_gauge.code.variables import undo
 from cirq_gauge.gates import MultiplyGate
 from cirq_gauge.gates.permutations import PermutationGate
+from cirq_gauge.gates.protocols import is_unitary
 from cirq_gauge.simulator.frame import Frame
 from cirq_gauge.simulator.schedule import Step, wires_of
 
 _FRAME = "frame"  # The wire that keeps the steps inside the frame in order.
+_BEFORE, _AFTER = "before", "after"
 
 
 class Program(NamedTuple):
@@ -31,11 +44,11 @@ class Program(NamedTuple):
 
 
 class _Graph:
-    """Operations, each with its neighbours before (-1) and after (+1) it on each wire."""
+    """Operations, each with its neighbours before and after it on each wire."""
 
     def __init__(self, ops: Sequence[cirq.Operation]) -> None:
         self.ops = ops
-        self.neighbour: dict[tuple[int, Hashable, int], int] = {}
+        self.neighbour: dict[tuple[int, Hashable, str], int] = {}
         self.taken: set[int] = set()
         self._places = collections.defaultdict(list)
         last: dict[Hashable, int] = {}
@@ -44,8 +57,8 @@ class _Graph:
                 self._places[op].append(index)
             for wire in wires_of(op):
                 if wire in last:
-                    self.neighbour[last[wire], wire, 1] = index
-                    self.neighbour[index, wire, -1] = last[wire]
+                    self.neighbour[last[wire], wire, _AFTER] = index
+                    self.neighbour[index, wire, _BEFORE] = last[wire]
                 last[wire] = index
 
     def copies(self, pattern: _Graph, start: int = 0) -> Iterator[dict[int, int]]:
@@ -70,7 +83,7 @@ class _Graph:
         for own in queue:
             if match[own] in self.taken or self.ops[match[own]] != pattern.ops[own]:
                 return None
-            for wire, side in itertools.product(pattern.ops[own].qubits, (-1, 1)):
+            for wire, side in itertools.product(pattern.ops[own].qubits, (_BEFORE, _AFTER)):
                 if (other := pattern.neighbour.get((own, wire, side))) is None:
                     continue
                 image = self.neighbour.get((match[own], wire, side))
@@ -90,7 +103,9 @@ class _Graph:
                 leader[index] = first
         graph = nx.DiGraph()
         graph.add_nodes_from(leader)
-        pairs = ((leader[a], leader[b]) for (a, _, side), b in self.neighbour.items() if side > 0)
+        pairs = (
+            (leader[a], leader[b]) for (a, _, side), b in self.neighbour.items() if side == _AFTER
+        )
         graph.add_edges_from((a, b) for a, b in pairs if a != b)
         try:
             return list(nx.lexicographical_topological_sort(graph))
@@ -142,7 +157,7 @@ def in_frame(
             steps.append(blocks[index][1])
         elif act := _translated(op, code, frame):
             others = [wire for wire in wires_of(op) if wire not in own]
-            steps.append(Step((_FRAME, *others), act, cirq.has_unitary(op)))
+            steps.append(Step((_FRAME, *others), act, is_unitary(op)))
         else:
             steps.append(turn)
             inside = False

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import cirq
 
 from cirq_gauge.gates.group_gate import GroupGate
+from cirq_gauge.gates.protocols import is_unitary
 from cirq_gauge.simulator.state import ChainState
 
 
@@ -32,7 +33,7 @@ class Step(NamedTuple):
     @classmethod
     def of(cls, op: cirq.Operation) -> Step:
         act = functools.partial(ChainState.run, ops=(op,))
-        return cls(wires_of(op), act, cirq.has_unitary(op), op)
+        return cls(wires_of(op), act, is_unitary(op), op)
 
 
 def wires_of(op: cirq.Operation) -> tuple[Hashable, ...]:

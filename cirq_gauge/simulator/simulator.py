@@ -3,26 +3,36 @@
 from __future__ import annotations
 
 import collections
-import math
+import contextlib
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
+from typing import Any, TypeVar
 
 import cirq
 import numpy as np
 
 from cirq_gauge._common.estimate import Estimate
-from cirq_gauge._common.limits import check_count, check_probability
+from cirq_gauge._common.limits import check_count, check_probability, require_memory
+from cirq_gauge._common.progress import Progress, track
 from cirq_gauge.code import GaugeCode
-from cirq_gauge.simulator.chain import Chain, draw
+from cirq_gauge.code.records import result_of
+from cirq_gauge.gates.protocols import is_unitary
+from cirq_gauge.simulator import records
 from cirq_gauge.simulator.factor import Truncation
 from cirq_gauge.simulator.flatten import flatten
+from cirq_gauge.simulator.initial import initial_chain
 from cirq_gauge.simulator.layout import rank_qudits
-from cirq_gauge.simulator.result import TensorNetworkResult, digits_of, records_of
+from cirq_gauge.simulator.result import (
+    Snapshot,
+    TensorNetworkResult,
+    TensorNetworkStep,
+    random_state,
+)
 from cirq_gauge.simulator.rewrite import Program, in_frame
 from cirq_gauge.simulator.schedule import Step, schedule, split_off_certain
-from cirq_gauge.simulator.state import ChainState, basis_vector
+from cirq_gauge.simulator.state import ChainState
 
+_T = TypeVar("_T")
 _WARN_BELOW = 1 - 1e-6
 
 
@@ -34,7 +44,7 @@ class TensorNetworkSimulator(
     cirq.SimulatesSamples,
     cirq.SimulatesAmplitudes,
     cirq.SimulatesExpectationValues,
-    cirq.SimulatesFinalState[TensorNetworkResult],
+    cirq.SimulatesIntermediateState[TensorNetworkStep, TensorNetworkResult, ChainState],
 ):
     """Simulates any circuit on qudits as a matrix product state, one trajectory at a time.
 
@@ -48,6 +58,8 @@ class TensorNetworkSimulator(
         gauge_frame: Whether rounds of `code.correct()` may run in the variables from before the
             encoder. That is exact, and needs far smaller bonds. Pass the code itself to get the
             frame in a circuit with `code.measure()` alone.
+        progress: Whether to show the progress of a call. By default a long one shows it on a
+            terminal or in a notebook.
 
     Attributes:
         fidelity_estimate: The lowest fidelity with the untruncated state among the trajectories
@@ -70,26 +82,63 @@ class TensorNetworkSimulator(
         noise: cirq.NOISE_MODEL_LIKE = None,
         seed: cirq.RANDOM_STATE_OR_SEED_LIKE = None,
         gauge_frame: bool | GaugeCode = True,
+        progress: bool | None = None,
     ) -> None:
+        if not isinstance(gauge_frame, GaugeCode | int | np.bool_ | None):
+            raise TypeError(
+                f"gauge_frame must be True, False or a GaugeCode, got {type(gauge_frame).__name__}."
+            )
         if check_probability("cutoff", cutoff) == 1:
             raise ValueError("cutoff must be below 1, or nothing of the state would be kept.")
         self.max_bond = None if max_bond is None else check_count("max_bond", max_bond)
         self.cutoff = float(cutoff)
         self.noise = cirq.NoiseModel.from_noise_model_like(noise)
         self.gauge_frame = gauge_frame
+        self.progress = progress
         self.fidelity_estimate = Estimate(1.0)
         self.largest_bond = 1
-        if seed is None or isinstance(seed, int | np.integer):
-            seed = np.random.RandomState(seed)
-        self._prng = cirq.value.parse_random_state(seed)
+        self._prng = random_state(seed)
+
+    def run_sweep(
+        self, program: cirq.AbstractCircuit, params: cirq.Sweepable, repetitions: int = 1
+    ) -> list[cirq.Result]:
+        return self._sweep(params, lambda sweeps: self.run_sweep_iter(program, sweeps, repetitions))
 
     def run_sweep_iter(
         self, program: cirq.AbstractCircuit, params: cirq.Sweepable, repetitions: int = 1
     ) -> Iterator[cirq.Result]:
+        """A result for each point of a sweep. Its histograms read each digit in its own base."""
+        repetitions = check_count("repetitions", repetitions, least=0)
+        if not _check_circuit(program).has_measurements():
+            raise ValueError("Circuit has no measurements to sample.")
         self._forget()
-        yield from super().run_sweep_iter(
-            program, params, check_count("repetitions", repetitions, least=0)
+        for resolver in cirq.to_resolvers(params):
+            yield self._sampled(program, resolver, repetitions)
+
+    def run_batch(
+        self,
+        programs: Sequence[cirq.AbstractCircuit],
+        params_list: Sequence[cirq.Sweepable] | None = None,
+        repetitions: int | Sequence[int] = 1,
+    ) -> list[list[cirq.Result]]:
+        if not isinstance(programs, Sized):
+            raise TypeError(f"programs must be a list of circuits, got {type(programs).__name__}.")
+        if not isinstance(repetitions, Sized):
+            repetitions = check_count("repetitions", repetitions, least=0)
+        sweeps, counts = self._normalize_batch_args(programs, params_list, repetitions)
+        return self._listed(
+            map(self.run_sweep, programs, sweeps, counts), len(programs), "circuits"
         )
+
+    def simulate_sweep(
+        self,
+        program: cirq.AbstractCircuit,
+        params: cirq.Sweepable,
+        qubit_order: cirq.QubitOrderOrList = cirq.QubitOrder.DEFAULT,
+        initial_state: Any = None,
+    ) -> list[TensorNetworkResult]:
+        options = qubit_order, initial_state
+        return self._sweep(params, lambda each: self.simulate_sweep_iter(program, each, *options))
 
     def simulate_sweep_iter(
         self,
@@ -101,17 +150,44 @@ class TensorNetworkSimulator(
         """One trajectory for each point of a sweep.
 
         `initial_state` is a basis state, as digits or a number; a dense vector; or an earlier
-        `TensorNetworkResult`, which is continued with any new qudits in |0>.
+        result or step, which is continued with its records, and with any new qudits in |0>.
         """
         self._forget()
-        qudits = set(program.all_qubits())
-        if isinstance(initial_state, TensorNetworkResult):
-            qudits.update(initial_state.qudits)
-        order = cirq.QubitOrder.as_qubit_order(qubit_order).order_for(qudits)
+        qudits = _ordered(program, qubit_order, initial_state)
         for resolver in cirq.to_resolvers(params):
-            state, steps = self._start(program, resolver, order, initial_state, need_state=True)
-            self._report([_advance(state, steps).chain.truncation])
-            yield TensorNetworkResult(resolver, state)
+            with self._track() as progress:
+                ops = flatten(self._noisy(program, resolver))
+                plan = self._plan(ops, need_state=True)
+                state = self._start(plan, ops, qudits, initial_state)
+                progress.total = len(plan.steps)
+                for steps in split_off_certain(plan.steps):
+                    _advance(state, schedule(steps), progress)
+            self._report([state.chain.truncation])
+            yield self._create_simulator_trial_result(resolver, {}, state)
+
+    def simulate_moment_steps(
+        self,
+        circuit: cirq.AbstractCircuit,
+        param_resolver: cirq.ParamResolverOrSimilarType = None,
+        qubit_order: cirq.QubitOrderOrList = cirq.QubitOrder.DEFAULT,
+        initial_state: Any = None,
+    ) -> Iterator[TensorNetworkStep]:
+        """One trajectory, with the state after each moment and its noise.
+
+        Each step keeps its own state. There is no gauge frame, which would put off the encoder.
+        """
+        qudits = _ordered(circuit, qubit_order, initial_state)
+        return self._base_iterator(_resolved(circuit, param_resolver), qudits, initial_state)
+
+    def compute_amplitudes_sweep(
+        self,
+        program: cirq.AbstractCircuit,
+        bitstrings: Sequence[int],
+        params: cirq.Sweepable,
+        qubit_order: cirq.QubitOrderOrList = cirq.QubitOrder.DEFAULT,
+    ) -> list[Sequence[complex]]:
+        results = self.compute_amplitudes_sweep_iter
+        return self._sweep(params, lambda each: results(program, bitstrings, each, qubit_order))
 
     def compute_amplitudes_sweep_iter(
         self,
@@ -120,8 +196,23 @@ class TensorNetworkSimulator(
         params: cirq.Sweepable,
         qubit_order: cirq.QubitOrderOrList = cirq.QubitOrder.DEFAULT,
     ) -> Iterator[Sequence[complex]]:
+        if not isinstance(bitstrings, Iterable):
+            raise TypeError(f"bitstrings must be a list of basis states, got {bitstrings!r}.")
         for result in self.simulate_sweep_iter(program, params, qubit_order):
             yield [result.amplitude(basis_state) for basis_state in bitstrings]
+
+    def simulate_expectation_values_sweep(
+        self,
+        program: cirq.AbstractCircuit,
+        observables: Any,
+        params: cirq.Sweepable,
+        qubit_order: cirq.QubitOrderOrList = cirq.QubitOrder.DEFAULT,
+        initial_state: Any = None,
+        permit_terminal_measurements: bool = False,
+    ) -> list[list[float]]:
+        results = self.simulate_expectation_values_sweep_iter
+        options = qubit_order, initial_state, permit_terminal_measurements
+        return self._sweep(params, lambda each: results(program, observables, each, *options))
 
     def simulate_expectation_values_sweep_iter(
         self,
@@ -133,6 +224,7 @@ class TensorNetworkSimulator(
         permit_terminal_measurements: bool = False,
     ) -> Iterator[list[float]]:
         """The values of what `TensorNetworkResult.expectation` takes, in one trajectory."""
+        _check_circuit(program)
         if not permit_terminal_measurements and program.are_any_measurements_terminal():
             raise ValueError(
                 "The circuit ends in measurements, which would skew the expectation values. "
@@ -151,8 +243,8 @@ class TensorNetworkSimulator(
         qubit_order: cirq.QubitOrderOrList = cirq.QubitOrder.DEFAULT,
     ) -> dict[int, int]:
         """Counts of the basis states after a unitary circuit. Cirq's own version assumes qubits."""
-        resolved = cirq.resolve_parameters(circuit, param_resolver)
-        if cirq.is_measurement(resolved) or not cirq.has_unitary(resolved):
+        resolved = _resolved(_check_circuit(circuit), param_resolver)
+        if not all(map(is_unitary, resolved.all_operations())):
             raise ValueError("sample_from_amplitudes takes a unitary circuit. Use run instead.")
         result = self.simulate(resolved, qubit_order=qubit_order)
         rows, shape = result.sample(result.qudits, repetitions, seed), cirq.qid_shape(result)
@@ -163,83 +255,115 @@ class TensorNetworkSimulator(
     def _run(
         self, circuit: cirq.AbstractCircuit, param_resolver: cirq.ParamResolver, repetitions: int
     ) -> dict[str, np.ndarray]:
-        qudits = sorted(circuit.all_qubits())
-        start, steps = self._start(circuit, param_resolver, qudits, None, need_state=False)
-        final = [s.op for s in steps if s.op and isinstance(s.op.gate, cirq.MeasurementGate)]
-        if len(final) == len(steps):
-            self._report([start.chain.truncation])
-            return _sample_at_once(start, final, repetitions)
-        shots, truncations = [], []
-        for _ in range(repetitions):
-            state = _advance(start.copy(), steps)
-            shots.append(records_of(state))
-            truncations.append(state.chain.truncation)
+        return dict(self._sampled(circuit, param_resolver, repetitions).records)
+
+    def _create_simulator_trial_result(
+        self, params: cirq.ParamResolver, measurements: Any, final_simulator_state: ChainState
+    ) -> TensorNetworkResult:
+        return TensorNetworkResult(params, final_simulator_state)  # It has all the records.
+
+    def _base_iterator(
+        self, circuit: cirq.AbstractCircuit, qubits: Sequence[cirq.Qid], initial_state: Any
+    ) -> Iterator[TensorNetworkStep]:
+        self._forget()
+        with self._track():
+            moments = [flatten(moment) for moment in self._noisy(circuit, None)] or [[]]
+            steps = [[Step.of(op) for op in moment] for moment in moments]
+            plan = Program([step for moment in steps for step in moment])
+            ops = [op for moment in moments for op in moment]
+            state = self._start(plan, ops, qubits, initial_state)
+        for moment in steps:
+            kept = state.chain.truncation.log_kept
+            with self._track() as progress:
+                progress.total = len(moment)
+                _advance(state, schedule(moment), progress)
+            self._report([state.chain.truncation], warn=state.chain.truncation.log_kept < kept)
+            yield TensorNetworkStep(state)
+
+    def _sampled(
+        self, circuit: cirq.AbstractCircuit, resolver: cirq.ParamResolver, repetitions: int
+    ) -> cirq.Result:
+        with self._track() as progress:
+            ops = flatten(self._noisy(circuit, resolver))
+            instances = list(records.measured(ops))
+            shapes = {key: shape for key, shape in instances if shape}
+            records.require_samples(repetitions, sum(len(shape) or 1 for _, shape in instances))
+            if not repetitions:
+                return result_of(resolver, records.no_records(instances), shapes)
+            plan = self._plan(ops, need_state=False)
+            start = self._start(plan, ops, sorted(circuit.all_qubits()), None)
+            shared, others = map(schedule, split_off_certain(plan.steps))
+            progress.total = len(shared)
+            _advance(start, shared, progress)
+
+            progress.total, progress.done, progress.unit = repetitions, 0, "repetitions"
+            final = [s.op for s in others if s.op and isinstance(s.op.gate, cirq.MeasurementGate)]
+            truncations = [start.chain.truncation]
+            if len(final) == len(others):
+                found = records.sample_at_once(start, final, repetitions, self._prng, progress)
+            else:
+                found = {}
+                for row in range(repetitions):
+                    state = _advance(start.copy(), others, progress, 1 / len(others))
+                    records.add_shot(found, records.records_of(state), row, repetitions)
+                    truncations = _extremes([*truncations, state.chain.truncation])
+                shapes |= records.shapes_of(state)  # A decomposition can hide a measurement.
         self._report(truncations)
-        return {key: _stack([shot[key] for shot in shots]) for key in shots[0]}
+        return result_of(resolver, found, shapes)
+
+    def _noisy(
+        self, circuit: cirq.AbstractCircuit, resolver: cirq.ParamResolver | None
+    ) -> Sequence[cirq.OP_TREE]:
+        resolved = _resolved(circuit, resolver)
+        return self.noise.noisy_moments(resolved, sorted(resolved.all_qubits()))
+
+    def _plan(self, ops: Sequence[cirq.Operation], *, need_state: bool) -> Program:
+        code = self.gauge_frame if isinstance(self.gauge_frame, GaugeCode) else None
+        plan = in_frame(ops, code, need_state=need_state) if self.gauge_frame else None
+        return plan or Program([Step.of(op) for op in ops])
 
     def _start(
-        self,
-        circuit: cirq.AbstractCircuit,
-        resolver: cirq.ParamResolver,
-        qudits: Sequence[cirq.Qid],
-        initial: Any,
-        *,
-        need_state: bool,
-    ) -> tuple[ChainState, list[Step]]:
-        """The state that all trajectories share, and the steps that are left for each."""
-        resolved = cirq.resolve_parameters(circuit, resolver)
-        if names := cirq.parameter_names(resolved):
-            raise ValueError(
-                f"The circuit has symbols that were not specified: {', '.join(sorted(names))}. "
-                "Give their values as param_resolver, or as a sweep."
-            )
-        ops = list(flatten(self.noise.noisy_moments(resolved, sorted(resolved.all_qubits()))))
-        code = self.gauge_frame if isinstance(self.gauge_frame, GaugeCode) else None
-        program = in_frame(ops, code, need_state=need_state) if self.gauge_frame else None
-        steps, hints = program or Program([Step.of(op) for op in ops])
+        self, plan: Program, ops: Sequence[cirq.Operation], qudits: Sequence[cirq.Qid], initial: Any
+    ) -> ChainState:
+        """The initial state, in the order of sites that suits the plan for these operations."""
         axes = {qudit: axis for axis, qudit in enumerate(qudits)}
-        ranks = rank_qudits((step.op for step in steps if step.op), axes, hints)
-        state = ChainState(self._initial_chain(initial, qudits, ranks), qudits, self._prng)
-        shared, others = split_off_certain(steps)
-        return _advance(state, schedule(shared)), schedule(others)
+        ranks = rank_qudits((step.op for step in plan.steps if step.op), axes, plan.hints)
+        chain = initial_chain(initial, qudits, ranks, Truncation(self.max_bond, self.cutoff))
+        earlier = None
+        if isinstance(initial, Snapshot):
+            earlier = records.inherited(initial._state, dict(records.measured(ops)))
+        return ChainState(chain, qudits, self._prng, earlier)
 
-    def _initial_chain(
-        self, initial: Any, qudits: Sequence[cirq.Qid], ranks: dict[int, int]
-    ) -> Chain:
-        if isinstance(initial, TensorNetworkResult):
-            chain = initial._chain_on(qudits)
-            chain.ranks = chain.ranks if chain.sites else ranks
-            chain.truncation.max_bond, chain.truncation.cutoff = self.max_bond, self.cutoff
-            return chain
-        truncation, shape = Truncation(self.max_bond, self.cutoff), cirq.qid_shape(qudits)
-        if isinstance(initial, cirq.QuantumState):
-            initial = initial.state_vector()
-            if initial is None:
-                raise ValueError("The initial state must be pure, not a density matrix.")
-        if isinstance(initial, cirq.ProductState):
-            vectors = [initial[qudit].state_vector().astype(complex) for qudit in qudits]
-        elif initial is None or np.size(initial) != math.prod(shape) or np.ndim(initial) == 0:
-            digits = digits_of(0 if initial is None else initial, qudits)
-            vectors = list(map(basis_vector, digits, shape))
-        else:
-            tensor = np.array(initial, complex).reshape(shape)
-            if not abs((norm := np.linalg.norm(tensor)) - 1) < 1e-5:
-                raise ValueError(f"The initial state must have norm 1, got {norm:.6g}.")
-            order = sorted(range(len(shape)), key=lambda axis: ranks.get(axis, math.inf))
-            chain = Chain({}, ranks, truncation)
-            chain.load(tensor / norm, order)
-            return chain
-        return Chain(dict(enumerate(vectors)), ranks, truncation)
+    def _track(self) -> contextlib.AbstractContextManager[Progress]:
+        return track("Simulating", show=self.progress)
+
+    def _sweep(self, params: cirq.Sweepable, results: Callable[[Any], Iterator[_T]]) -> list[_T]:
+        sweeps = cirq.to_sweeps(params)
+        count = sum(map(len, sweeps))
+        require_memory(1000 * count, "A list of this many results", "Use the method's _iter form.")
+        return self._listed(results(sweeps), count, "points")
+
+    def _listed(self, results: Iterator[_T], count: int, unit: str) -> list[_T]:
+        """All the results, under one bar. A single one shows a bar of its own."""
+        if count < 2:
+            return list(results)
+        listed = []
+        with track("Simulating", count, unit, show=self.progress) as progress:
+            for result in results:
+                listed.append(result)
+                progress.update()
+        return listed
 
     def _forget(self) -> None:
         self.fidelity_estimate, self.largest_bond = Estimate(1.0), 1
 
-    def _report(self, truncations: Sequence[Truncation]) -> None:
-        self.largest_bond = max(self.largest_bond, *(t.largest_bond for t in truncations))
-        worst = min(truncations, key=lambda truncation: truncation.log_kept).fidelity()
+    def _report(self, truncations: Sequence[Truncation], *, warn: bool = True) -> None:
+        lossiest, largest = _extremes(truncations)
+        self.largest_bond = max(self.largest_bond, largest.largest_bond)
+        worst = lossiest.fidelity()
         if worst.log_value < self.fidelity_estimate.log_value:
             self.fidelity_estimate = worst
-        if worst.value < _WARN_BELOW:
+        if warn and worst.value < _WARN_BELOW:
             warnings.warn(
                 f"Truncation cut the state's fidelity to about {worst.value:.6g} ({worst.note}). "
                 "Raise max_bond or lower cutoff.",
@@ -248,38 +372,53 @@ class TensorNetworkSimulator(
             )
 
 
-def _advance(state: ChainState, steps: Iterable[Step]) -> ChainState:
+def _advance(
+    state: ChainState, steps: Sequence[Step], progress: Progress, each: float = 1
+) -> ChainState:
     for step in steps:
         step.act(state)
+        progress.update(each)
     state.chain.settle()
     return state
 
 
-def _sample_at_once(
-    state: ChainState, measurements: Sequence[Any], repetitions: int
-) -> dict[str, np.ndarray]:
-    """The records of measurements that nothing follows."""
-    qudits = dict.fromkeys(qudit for op in measurements for qudit in op.qubits)
-    column = {qudit: i for i, qudit in enumerate(qudits)}
-    samples = state.sample(list(qudits), repetitions, state.prng)
-    records, shapes = collections.defaultdict(list), dict[str, tuple[int, ...]]()
-    for op in measurements:
-        key, shape = op.gate.key, cirq.qid_shape(op)
-        if shapes.setdefault(key, shape) != shape:
-            raise ValueError(f"The key {key} measures the dimensions {shapes[key]} and {shape}.")
-        digits = samples[:, [column[qudit] for qudit in op.qubits]]
-        for indices, matrix in op.gate.confusion_map.items():
-            part, sizes = list(indices), [shape[i] for i in indices]
-            rows = matrix[np.ravel_multi_index(tuple(digits[:, part].T), sizes)]
-            read = draw(rows, state.prng.random(repetitions))
-            digits[:, part] = np.transpose(np.unravel_index(read, sizes))
-        records[key].append(digits ^ ((digits < 2) & np.array(op.gate.full_invert_mask(), bool)))
-    return {key: np.stack(instances, axis=1) for key, instances in records.items()}
+def _extremes(truncations: Sequence[Truncation]) -> list[Truncation]:
+    """The one that lost the most, and the one with the largest bond."""
+    return [
+        min(
+            truncations, key=lambda truncation: (truncation.log_kept, not truncation.sampled_since)
+        ),
+        max(truncations, key=lambda truncation: truncation.largest_bond),
+    ]
 
 
-def _stack(shots: Sequence[np.ndarray]) -> np.ndarray:
-    """Records of one key. As in Cirq, those of loops that ended early are padded with zeros."""
-    stacked = np.zeros((len(shots), max(map(len, shots)), shots[0].shape[1]), np.int64)
-    for row, shot in zip(stacked, shots, strict=True):
-        row[: len(shot)] = shot
-    return stacked
+def _check_circuit(circuit: cirq.AbstractCircuit) -> cirq.AbstractCircuit:
+    if not isinstance(circuit, cirq.AbstractCircuit):
+        raise TypeError(f"Expected a cirq.Circuit, got {type(circuit).__name__}.")
+    return circuit
+
+
+def _resolved(
+    circuit: cirq.AbstractCircuit, resolver: cirq.ParamResolverOrSimilarType
+) -> cirq.AbstractCircuit:
+    resolved = cirq.resolve_parameters(circuit, resolver)
+    if names := cirq.parameter_names(resolved):
+        raise ValueError(
+            f"The circuit has symbols that were not specified: {', '.join(sorted(names))}. "
+            "Give their values as param_resolver, or as a sweep."
+        )
+    return resolved
+
+
+def _ordered(
+    circuit: cirq.AbstractCircuit, order: cirq.QubitOrderOrList, initial: Any
+) -> tuple[cirq.Qid, ...]:
+    """The qudits of a circuit, and of the result that it continues."""
+    earlier = initial.qudits if isinstance(initial, Snapshot) else ()
+    qudits = _check_circuit(circuit).all_qubits().union(earlier)
+    ordered = cirq.QubitOrder.as_qubit_order(order).order_for(qudits)
+    if not all(isinstance(qudit, cirq.Qid) for qudit in ordered):
+        raise TypeError(
+            f"qubit_order must be a list of qudits or a cirq.QubitOrder, got {order!r}."
+        )
+    return ordered

@@ -3,30 +3,36 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
-from typing import Any, Self
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, Self, TypeVar
 
 import cirq
 import numpy as np
-from cirq.sim.simulation_state import strat_act_on_from_apply_decompose
 
 from cirq_gauge.gates.group_gate import GroupGate
 from cirq_gauge.gates.permutations import PermutationGate
+from cirq_gauge.gates.protocols import as_operation, is_unitary, kraus_of, unitary_of
 from cirq_gauge.simulator.chain import Action, Chain, draw
 from cirq_gauge.simulator.channel import Branch, Channel
-
-SMALL = 64
-"""The largest dimension of a gate that is always applied as one matrix."""
+from cirq_gauge.simulator.flatten import flatten
+from cirq_gauge.simulator.parts import SMALL, borrowed, drawn, is_primitive, is_wide, parts_of
 
 _CACHE_SIZE = 20_000
+_T = TypeVar("_T")
 
 
 class ChainState(cirq.SimulationState[Chain]):
     """A `Chain` with Cirq's qudits, measurement records and random numbers."""
 
-    def __init__(self, chain: Chain, qudits: Sequence[cirq.Qid], prng: np.random.RandomState):
-        super().__init__(state=chain, qubits=qudits, prng=prng)
-        self._prepared: dict[int, tuple[Any, np.ndarray | Channel | None]] = {}
+    def __init__(
+        self,
+        chain: Chain,
+        qudits: Sequence[cirq.Qid],
+        prng: np.random.RandomState,
+        records: cirq.ClassicalDataStore | None = None,
+    ) -> None:
+        super().__init__(state=chain, qubits=qudits, prng=prng, classical_data=records)
+        self._cache: dict[tuple[Callable, int], tuple[Any, Any]] = {}
 
     @property
     def chain(self) -> Chain:
@@ -43,19 +49,20 @@ class ChainState(cirq.SimulationState[Chain]):
 
     def prepared(self, action: Any) -> np.ndarray | Channel | None:
         """The matrix of a unitary, the branches of a channel, or None for anything else."""
-        if isinstance(action, cirq.GateOperation):
-            action = action.gate
+        plain = isinstance(action, cirq.GateOperation)
+        return self._cached(_matrices, action, action.gate if plain else action)
+
+    def _cached(self, build: Callable[[Any], _T], action: Any, source: Any = None) -> _T:
+        """`build(action)`, once for each `source` that decides it; by default the action itself."""
+        source = action if source is None else source
         # The key is the identity, because Cirq's gates can be equal with different phases.
-        if id(action) not in self._prepared:
-            if len(self._prepared) > _CACHE_SIZE:
-                self._prepared.clear()
-            found: Any = cirq.unitary(action, None)
-            if found is not None:
-                found = np.asarray(found, complex)
-            elif (kraus := cirq.kraus(action, None)) is not None:
-                found = Channel(kraus)
-            self._prepared[id(action)] = action, found
-        return self._prepared[id(action)][1]
+        owner, built = self._cache.get((build, id(source)), (None, None))
+        if owner is not source:
+            if len(self._cache) > _CACHE_SIZE:
+                self._cache.clear()
+            built = build(action)
+            self._cache[build, id(source)] = source, built
+        return built
 
     def apply_branch(self, branch: Branch, action: Any, qudits: Sequence[cirq.Qid]) -> None:
         """Draws one operator of a channel's branch, and applies it."""
@@ -79,24 +86,39 @@ class ChainState(cirq.SimulationState[Chain]):
     def _act_on_fallback_(
         self, action: Any, qubits: Sequence[cirq.Qid], allow_decompose: bool = True
     ) -> bool:
-        gate, axes = getattr(action, "gate", None) or action, self.get_axes(qubits)
+        op = cirq.GateOperation(action, qubits) if isinstance(action, cirq.Gate) else action
+        op, axes = getattr(op, "untagged", op), self.get_axes(qubits)
+        gate = getattr(op, "gate", None) or op
         if isinstance(gate, PermutationGate):
             self._permute(gate._sources(), axes)
-        elif _applies_itself(gate, qubits):
-            self.chain.apply(axes, _by_protocol(gate))
-        elif isinstance(found := self.prepared(action), np.ndarray):
+        elif allow_decompose and (parts := self._parts(op)) is not None:
+            self._run_parts(op, parts)
+        elif _applies_itself(gate, qubits) and is_unitary(op):
+            self.chain.apply(axes, _by_protocol(op, gate, decompose=not is_wide(qubits)))
+        elif isinstance(found := self.prepared(op), np.ndarray):
             self._apply_matrix(found, axes)
         elif found is not None:
-            self.apply_branch(found.draw(self.prng), action, qubits)
-        elif (
-            not allow_decompose
-            or strat_act_on_from_apply_decompose(action, self, qubits) is not True
-        ):
+            self.apply_branch(found.draw(self.prng), op, qubits)
+        elif allow_decompose and (parts := cirq.decompose_once(op, None)) is not None:
+            self._run_parts(op, flatten(parts))
+        else:
             raise TypeError(
                 f"TensorNetworkSimulator cannot run {action!r}. It needs a unitary, Kraus "
                 "operators, a decomposition or an _act_on_ method."
             )
         return True
+
+    def _parts(self, op: Any) -> list[cirq.Operation] | None:
+        if not isinstance(op, cirq.Operation):
+            return None
+        if (outcome := drawn(op, self.prng)) is not None:
+            return flatten(outcome)
+        return None if is_primitive(op) else self._cached(_flat_parts, op)
+
+    def _run_parts(self, op: cirq.Operation, parts: Sequence[cirq.Operation]) -> None:
+        spare = [qudit for qudit in borrowed(op, parts) if qudit not in self.qubit_map]
+        self.add_qubits(spare).run(parts)
+        self.remove_qubits(spare)
 
     def _apply_matrix(self, unitary: np.ndarray, axes: list[int]) -> None:
         if not axes:
@@ -138,13 +160,23 @@ def basis_vector(value: int, dimension: int) -> np.ndarray:
     return cirq.one_hot(index=value, shape=dimension, dtype=complex)
 
 
+def _matrices(action: Any) -> np.ndarray | Channel | None:
+    if (unitary := unitary_of(action)) is not None:
+        return unitary
+    kraus = kraus_of(action)
+    return None if kraus is None else Channel(kraus)
+
+
+def _flat_parts(op: cirq.Operation) -> list[cirq.Operation] | None:
+    parts = parts_of(op)
+    return None if parts is None else flatten(parts)
+
+
 def _applies_itself(gate: Any, qudits: Sequence[cirq.Qid]) -> bool:
-    """Whether a gate is better applied through `cirq.apply_unitary` than as a matrix."""
+    """Whether a unitary is better applied through `cirq.apply_unitary` than as a matrix."""
     large = math.prod(qudit.dimension for qudit in qudits) > SMALL
-    return (
-        len(qudits) > 1
-        and (isinstance(gate, GroupGate) or (large and hasattr(gate, "_apply_unitary_")))
-        and cirq.has_unitary(gate)
+    return len(qudits) > 1 and (
+        isinstance(gate, GroupGate) or (large and hasattr(gate, "_apply_unitary_"))
     )
 
 
@@ -152,9 +184,11 @@ def _by_matrix(matrix: np.ndarray) -> Action:
     return lambda block: (matrix @ block.reshape(len(block), len(matrix), -1)).reshape(block.shape)
 
 
-def _by_protocol(gate: Any) -> Action:
+def _by_protocol(op: Any, gate: Any, *, decompose: bool) -> Action:
+    unitary = gate if isinstance(gate, GroupGate) else as_operation(op)
+
     def action(block: np.ndarray) -> np.ndarray:
-        axes = range(1, block.ndim - 1)
-        return cirq.apply_unitary(gate, cirq.ApplyUnitaryArgs(block.copy(), block.copy(), axes))
+        args = cirq.ApplyUnitaryArgs(block.copy(), block.copy(), range(1, block.ndim - 1))
+        return cirq.apply_unitary(unitary, args, allow_decompose=decompose)
 
     return action

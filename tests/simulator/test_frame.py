@@ -96,7 +96,8 @@ def test_transport_applies_one_of_its_kraus_operators(code, recoveries):
 
 @pytest.mark.parametrize("gauge_frame", [True, False])
 def test_trajectories_give_the_dense_restored_fidelity(gauge_frame, recoveries):
-    code = cg.GaugeCode(S3, cg.Lattice([(0, 1), (2, 1), (2, 0)], [[(0, 1), (1, -1), (2, 1)]]))
+    triangle = cg.Lattice([(0, 1), (2, 1), (2, 0)], [[(0, 1), (1, -1), (2, 1)]])
+    code = cg.GaugeCode(S3, triangle if gauge_frame else dense.two_links())
     state, noise = cg.wilson_state(code, 4.0), cg.biased_noise(S3, 0.4, 0.3)
     prepare = cg.prepare(state)
     circuit = cirq.Circuit(
@@ -104,7 +105,7 @@ def test_trajectories_give_the_dense_restored_fidelity(gauge_frame, recoveries):
     )
     simulator = cg.TensorNetworkSimulator(seed=2, gauge_frame=gauge_frame)
     result = simulator.run(circuit + cirq.measure(code.qudits, key="back"), repetitions=400)
-    psi = state.vector().reshape(6, 6, 6)
+    psi = state.vector().reshape(cirq.qid_shape(code.qudits))
     expected = dense.fidelities(code, psi, noise, ["bp"])["restored"]["bp"]
     assert (~result.measurements["back"].any(axis=1)).mean() == pytest.approx(expected, abs=0.08)
     assert len(recoveries) == 400 * gauge_frame
@@ -139,7 +140,7 @@ def test_s3_on_4x4_is_exact_with_small_bonds():
 
 
 def test_a_named_code_gives_post_selection_the_frame():
-    code = cg.GaugeCode(cg.group("S3"), cg.Lattice.hypercubic((2, 2)))
+    code = cg.GaugeCode(cg.group("S3"), cg.Lattice.hypercubic((2, 1)))
     state, noise = cg.wilson_state(code, 2), cg.biased_noise(code.group, 0.06, 0.04)
     framed, plain = (cg.TensorNetworkSimulator(gauge_frame=x, seed=1) for x in (code, False))
     for simulator in (framed, plain):

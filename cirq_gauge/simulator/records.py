@@ -1,0 +1,125 @@
+"""Measurement records: their shapes before a run, and their arrays during and after it."""
+
+from __future__ import annotations
+
+import collections
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import cirq
+import numpy as np
+from numpy.typing import NDArray
+
+from cirq_gauge._common.limits import require_memory
+from cirq_gauge._common.progress import Progress
+from cirq_gauge.gates.group_gate import GroupGate
+from cirq_gauge.simulator.chain import draw
+from cirq_gauge.simulator.flatten import flatten
+from cirq_gauge.simulator.state import ChainState
+
+Records = dict[str, NDArray[np.int64]]
+Shape = tuple[int, ...]
+"""The dimensions of the qudits under a key. It is empty for the key of a channel."""
+
+_BATCH = 10_000
+
+
+def measured(ops: Iterable[cirq.Operation]) -> Iterator[tuple[str, Shape]]:
+    """The key and shape of each record that flat operations make, with open loops run once."""
+    for op in ops:
+        if isinstance(op, cirq.CircuitOperation):
+            yield from measured(flatten(op.replace(repeat_until=None)))
+        elif isinstance(op.gate, cirq.MeasurementGate):
+            yield op.gate.key, cirq.qid_shape(op)
+        elif isinstance(op.gate, cirq.PauliMeasurementGate):
+            yield op.gate.key, (2,)
+        elif not isinstance(op.gate, GroupGate):
+            yield from ((key, ()) for key in cirq.measurement_key_names(op))
+
+
+def records_of(state: ChainState) -> Records:
+    data = state.classical_data
+    rows = {**data.records, **{k: [[n] for n in ns] for k, ns in data.channel_records.items()}}
+    return {str(key): np.array(values, np.int64) for key, values in rows.items()}
+
+
+def shapes_of(state: ChainState) -> dict[str, Shape]:
+    qudits = state.classical_data.measured_qubits  # type: ignore[attr-defined]
+    return {str(key): cirq.qid_shape(instances[0]) for key, instances in qudits.items()}
+
+
+def inherited(earlier: ChainState, shapes: Mapping[str, Shape]) -> cirq.ClassicalDataStore:
+    """A copy of an earlier state's records, but for keys that are about to get another shape."""
+    old: Any = earlier.classical_data
+    data = cirq.ClassicalDataDictionaryStore()
+    for key, instances in old.records.items():
+        shape = cirq.qid_shape(old.measured_qubits[key][0])
+        if shapes.get(str(key), shape) == shape:
+            for digits, qudits in zip(instances, old.measured_qubits[key], strict=True):
+                data.record_measurement(key, digits, qudits)
+    for key, numbers in old.channel_records.items():
+        for number in () if shapes.get(str(key)) else numbers:
+            data.record_channel_measurement(key, number)
+    return data
+
+
+def require_samples(repetitions: int, digits: int) -> None:
+    require_memory(
+        32 * repetitions * max(1, digits),
+        "A record of this many repetitions",
+        "Run fewer at a time, and keep only their histograms.",
+    )
+
+
+def no_records(instances: Sequence[tuple[str, Shape]]) -> Records:
+    """The arrays of no repetitions."""
+    counts = collections.Counter(key for key, _ in instances)
+    return {key: np.zeros((0, counts[key], len(shape) or 1), np.int64) for key, shape in instances}
+
+
+def add_shot(records: Records, shot: Records, row: int, repetitions: int) -> None:
+    """Writes one repetition. As in Cirq, loops that ended early are padded with zeros."""
+    for key, instances in shot.items():
+        if key not in records:
+            records[key] = np.zeros((repetitions, *instances.shape), np.int64)
+        if (missing := len(instances) - records[key].shape[1]) > 0:
+            require_samples(repetitions, instances.size)
+            records[key] = np.pad(records[key], [(0, 0), (0, missing), (0, 0)])
+        records[key][row, : len(instances)] = instances
+
+
+def sample_digits(
+    state: ChainState, qudits: Sequence[cirq.Qid], repetitions: int, prng: Any, progress: Progress
+) -> NDArray[np.int64]:
+    """Samples in the shape `(repetitions, qudits)`, which leave the state as it is."""
+    require_samples(repetitions, len(qudits))
+    chain, axes = state.chain.copy(), state.get_axes(qudits)
+    samples = np.empty((repetitions, len(qudits)), np.int64)
+    for rows in np.split(samples, range(_BATCH, repetitions, _BATCH)):
+        rows[...] = chain.sample(axes, len(rows), prng)
+        progress.update(len(rows))
+    return samples
+
+
+def sample_at_once(
+    state: ChainState, measurements: Sequence[Any], repetitions: int, prng: Any, progress: Progress
+) -> Records:
+    """The records of measurements that nothing follows."""
+    qudits = dict.fromkeys(qudit for op in measurements for qudit in op.qubits)
+    column = {qudit: i for i, qudit in enumerate(qudits)}
+    samples = sample_digits(state, list(qudits), repetitions, prng, progress)
+    records, shapes = collections.defaultdict(list), dict[str, Shape]()
+    for op in measurements:
+        key, shape = op.gate.key, cirq.qid_shape(op)
+        if shapes.setdefault(key, shape) != shape:
+            raise ValueError(f"The key {key} measures the dimensions {shapes[key]} and {shape}.")
+        digits = samples[:, [column[qudit] for qudit in op.qubits]]
+        for indices, matrix in op.gate.confusion_map.items():
+            part, sizes = list(indices), [shape[i] for i in indices]
+            for rows in np.split(digits, range(_BATCH, repetitions, _BATCH)):
+                odds = matrix[np.ravel_multi_index(tuple(rows[:, part].T), sizes)]
+                read = draw(odds, prng.random(len(rows)))
+                rows[:, part] = np.transpose(np.unravel_index(read, sizes))
+        inverted = (digits < 2) & np.array(op.gate.full_invert_mask(), bool)
+        records[key].append(np.where(inverted, 1 - digits, digits))
+    return {key: np.stack(instances, axis=1) for key, instances in records.items()}
