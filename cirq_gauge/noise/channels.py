@@ -206,6 +206,5 @@ def _checked(noise: cirq.Gate, group: FiniteGroup | None) -> LinkChannel:
             f"This noise acts on the shape {cirq.qid_shape(noise)}, but a link of {group} has "
             f"dimension {group.order}. Build the noise from the same group."
         )
-    if (operators := kraus_of(noise)) is None:
-        raise TypeError(f"noise must have Kraus operators of its own, and {noise!r} has none.")
-    return KrausChannel(group, operators)
+    operators = kraus_of(noise)
+    return KrausChannel(group, cirq.kraus(noise) if operators is None else operators)

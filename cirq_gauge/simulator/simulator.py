@@ -102,7 +102,8 @@ class TensorNetworkSimulator(
     def run_sweep(
         self, program: cirq.AbstractCircuit, params: cirq.Sweepable, repetitions: int = 1
     ) -> list[cirq.Result]:
-        return self._sweep(params, lambda sweeps: self.run_sweep_iter(program, sweeps, repetitions))
+        count = check_count("repetitions", repetitions, least=0)
+        return self._sweep(params, lambda each: self.run_sweep_iter(program, each, count), count)
 
     def run_sweep_iter(
         self, program: cirq.AbstractCircuit, params: cirq.Sweepable, repetitions: int = 1
@@ -337,10 +338,17 @@ class TensorNetworkSimulator(
     def _track(self) -> contextlib.AbstractContextManager[Progress]:
         return track("Simulating", show=self.progress)
 
-    def _sweep(self, params: cirq.Sweepable, results: Callable[[Any], Iterator[_T]]) -> list[_T]:
+    def _sweep(
+        self, params: cirq.Sweepable, results: Callable[[Any], Iterator[_T]], repetitions: int = 0
+    ) -> list[_T]:
         sweeps = cirq.to_sweeps(params)
         count = sum(map(len, sweeps))
-        require_memory(1000 * count, "A list of this many results", "Use the method's _iter form.")
+        if count > 1:
+            require_memory(
+                count * (1000 + 8 * repetitions),
+                "A list of this many results",
+                "Take them one at a time, from the method's _iter form.",
+            )
         return self._listed(results(sweeps), count, "points")
 
     def _listed(self, results: Iterator[_T], count: int, unit: str) -> list[_T]:

@@ -194,27 +194,18 @@ def assert_samples_follow(circuit, equivalent):
     assert scipy.stats.chi2.sf(statistic, max(1, possible.sum() - 1)) > 1e-4
 
 
-class Kraus(cirq.Gate):
-    def __init__(self, operators, shape):
-        self.operators, self.shape = operators, shape
-
-    def _qid_shape_(self):
-        return self.shape
-
-    def _kraus_(self):
-        return tuple(self.operators)
-
-
 def averaged(op):
     """The channel of an operation, with any record forgotten."""
     if op.classical_controls:
         return op.without_classical_controls().controlled_by(COIN)
+    if isinstance(op.gate, cirq.ResetChannel):
+        return op
     if isinstance(op.gate, cirq.PauliMeasurementGate):
         matrix = cirq.unitary(op.gate.observable())
         operators = [(np.eye(len(matrix)) + sign * matrix) / 2 for sign in (1, -1)]
     else:
         operators = cirq.kraus(op)
-    return Kraus(operators, cirq.qid_shape(op)).on(*op.qubits)
+    return cirq.KrausChannel(operators).on(*op.qubits)
 
 
 @pytest.mark.parametrize("op", RANDOM, ids=name)

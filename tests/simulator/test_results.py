@@ -198,6 +198,7 @@ def test_oversized_calls_are_refused_at_once():
         lambda: simulator.run(coin, repetitions=10**12),
         lambda: simulator.run(coin + coin, repetitions=10**400),
         lambda: simulator.run_sweep(coin, cirq.Linspace("t", 0, 1, 10**12)),
+        lambda: simulator.run_sweep(coin, cirq.Linspace("t", 0, 1, 10**5), 10**7),
         lambda: simulator.sample_from_amplitudes(coin[:1], None, 1, 10**12),
         lambda: simulator.run(coin + longer.with_classical_controls(str(A))),
         lambda: simulator.simulate(cirq.Circuit(longer.controlled_by(A))),
