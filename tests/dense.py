@@ -81,24 +81,33 @@ def transported(code, psi, phi, forest):
     return code.group.order ** len(forest) * (abs((bra * phi).sum(others)) ** 2).sum()
 
 
+def noisy(psi, noise):
+    """The density matrix after a channel, or a list with one for each axis."""
+    rho = np.multiply.outer(psi, psi.conj())
+    for link, gate in enumerate(noise if isinstance(noise, list) else [noise] * psi.ndim):
+        kraus, axes = np.array(cirq.kraus(gate)), (link, link + psi.ndim)
+        channel = np.tensordot(kraus, kraus.conj(), (0, 0))
+        rho = np.moveaxis(np.tensordot(channel, rho, ((1, 3), axes)), (0, 1), axes)
+    return rho.reshape(psi.size, psi.size)
+
+
+def survival(psi, noise):
+    """<psi| rho |psi> after noise on every axis."""
+    return np.vdot(psi, noisy(psi, noise) @ psi.ravel()).real
+
+
 def noisy_root(psi, noise):
     """A matrix R with R R^dagger = the state after noise on every axis, as extra last axis."""
-    kraus = np.array(cirq.kraus(noise))
-    channel = np.einsum("jab,jcd->acbd", kraus, kraus.conj())
-    rho = np.multiply.outer(psi, psi.conj())
-    for link in range(psi.ndim):
-        axes = link, link + psi.ndim
-        rho = np.moveaxis(np.tensordot(channel, rho, ((2, 3), axes)), (0, 1), axes)
-    values, vectors = np.linalg.eigh(rho.reshape(psi.size, psi.size))
+    values, vectors = np.linalg.eigh(noisy(psi, noise))
     return (vectors * np.sqrt(values.clip(0)))[:, values > 1e-15].reshape(*psi.shape, -1)
 
 
 def fidelities(code, psi, noise, decoders):
     """The four fidelities; `restored` for each decoder."""
-    fixed = gauge_fix(code, psi)
+    free = [noise[k] for k in code.lattice.free_links] if isinstance(noise, list) else noise
     root = noisy_root(psi, noise)
     result = {
-        "fixed": transported(code, fixed, noisy_root(fixed, noise), ()),
+        "fixed": survival(gauge_fix(code, psi), free),
         "unprotected": transported(code, psi, root, ()),
         "acceptance": 0.0,
         "restored": dict.fromkeys(decoders, 0.0),

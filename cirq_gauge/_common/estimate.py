@@ -23,8 +23,10 @@ class Estimate:
         interval: A 95% confidence interval. It includes whatever `skipped` leaves unknown.
         shots: The number of samples drawn; 0 where nothing was sampled.
         skipped: How many of those samples could only be bracketed.
-        log_value: The natural logarithm of `value`, which stays finite where `value` underflows.
+        log_value: The natural logarithm of `value`, which stays finite where `value` underflows
+            and keeps its digits where `value` is near 1.
         note: Anything else that a reader of the number must know.
+        log_interval: The logarithms of `interval`, where they hold more digits than it does.
     """
 
     value: float
@@ -35,6 +37,7 @@ class Estimate:
     skipped: int
     log_value: float
     note: str
+    log_interval: tuple[float, float] | None = dataclasses.field(compare=False, repr=False)
 
     def __init__(
         self,
@@ -47,6 +50,7 @@ class Estimate:
         skipped: int = 0,
         log_value: float | None = None,
         note: str = "",
+        log_interval: tuple[float, float] | None = None,
     ) -> None:
         low, high = interval or (value - Z95 * stderr, value + Z95 * stderr)
         if log_value is None:
@@ -60,6 +64,27 @@ class Estimate:
             skipped=int(skipped),
             log_value=float(log_value),
             note=note,
+            log_interval=log_interval,
+        )
+
+    @property
+    def infidelity(self) -> Estimate:
+        """1 - `value`, without the cancellation that the subtraction suffers near 1.
+
+        >>> Estimate(1.0, log_value=-1e-20).infidelity.value
+        1e-20
+        """
+        low, high = (1 - end for end in self.interval[::-1])
+        if self.log_interval or (self.value > 0 and not self.stderr):
+            high, low = (0 - math.expm1(end) for end in self.log_interval or [self.log_value] * 2)
+        return Estimate(
+            0 - math.expm1(self.log_value) if self.value > 0 else 1 - self.value,
+            self.stderr,
+            self.method,
+            interval=(low, high),
+            shots=self.shots,
+            skipped=self.skipped,
+            note=self.note,
         )
 
     def __float__(self) -> float:
@@ -80,7 +105,7 @@ class Estimate:
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as strict JSON data, with None for NaN and infinities."""
-        data = {key: _finite(item) for key, item in vars(self).items()}
+        data = {key: _finite(item) for key, item in vars(self).items() if key != "log_interval"}
         return data | {"interval": [_finite(end) for end in self.interval]}
 
 
@@ -95,6 +120,12 @@ def format_estimate(estimate: Estimate) -> str:
         return "none"
     if value == 0 and math.isfinite(estimate.log_value):
         return f"exp({estimate.log_value:.6g})" + (f" +/- {stderr:.2g}" if stderr > 1e-300 else "")
+    if 0 < (gap := -math.expm1(min(0.0, estimate.log_value))) < 1e-4 and stderr < 1e-7:
+        error = f" +/- {stderr:.2g}" if stderr else ""
+        if gap < 1e-11:
+            return f"1-{gap:.3g}{error}"
+        places = min(15, 1 - math.floor(math.log10(stderr or gap / 100)))
+        return f"{value:.{places}f}{error}"
     if not 0 < stderr < math.inf:
         return f"{value:.6g}" + (f" +/- {stderr}" if stderr else "")
     if stderr < 1e-7 or 0 < abs(value) < 1e-3:

@@ -12,26 +12,30 @@ from numpy.typing import NDArray
 from cirq_gauge._common.estimate import Z95, Estimate
 from cirq_gauge._common.limits import check_count
 
+Rates = float | NDArray[np.float64]
+
 
 def resolve_seed(seed: int | None) -> int:
     """`seed` itself, or a fresh one that is short enough to report."""
     return secrets.randbelow(10**9) if seed is None else check_count("seed", seed, least=0)
 
 
-def log_all(count: int, rate: float) -> float:
-    """The log of the chance that none of `count` events of this rate happens."""
+def log_all(count: int, rate: Rates) -> float:
+    """The log of the chance that none of `count` events happens, at one rate or one for each."""
+    if np.ndim(rate):
+        return float(np.log1p(-rate).sum()) if np.max(rate, initial=0) < 1 else -math.inf
     return count * math.log1p(-rate) if rate < 1 else -math.inf if count else 0.0
 
 
 def draw_faults(
-    rng: np.random.Generator, shots: int, links: int, rate: float, *, at_least_one: bool = True
+    rng: np.random.Generator, shots: int, links: int, rate: Rates, *, at_least_one: bool = True
 ) -> NDArray[np.bool_]:
-    """For each shot, a mask of links that fail independently at `rate`."""
+    """For each shot, a mask of links that fail independently, at one rate or one for each."""
     faults = rng.random((shots, links)) < rate
-    if at_least_one and 0 < rate < 1:
-        some = -math.expm1(log_all(links, rate))
-        first = np.log1p(-some * rng.random(shots)) / math.log1p(-rate)
-        first = np.minimum(first.astype(int), links - 1)
+    if at_least_one and 0 < np.max(rate, initial=0) < 1:
+        # The chance that the first fault is on this link or an earlier one.
+        cumulative = -np.expm1(np.log1p(-np.broadcast_to(rate, links)).cumsum())
+        first = draw(cumulative, rng.random(shots))
         faults &= np.arange(links) > first[:, None]
         faults[np.arange(shots), first] = True
     return faults
@@ -47,13 +51,15 @@ class Strata:
     """How a mean score becomes a fidelity: exp(log_sure) + exp(log_sampled) * mean.
 
     The first is the chance of the shots known to score 1, the second that of the shots sampled.
+    The mean can be below 0 only if some shots are `signed`, and count negatively.
     """
 
     log_sure: float
     log_sampled: float
+    signed: bool = False
 
     @classmethod
-    def of_faults(cls, links: int, rate: float, log_scale: float = 0.0) -> Strata:
+    def of_faults(cls, links: int, rate: Rates, log_scale: float = 0.0) -> Strata:
         """The shot without faults scores 1, and the others are sampled."""
         clean = log_all(links, rate)
         faulty = math.log(-math.expm1(clean)) if clean else -math.inf
@@ -65,6 +71,9 @@ class Strata:
         return cls(log_value, -math.inf)
 
     def log_fidelity(self, mean: float) -> float:
+        if mean < 0 and self.signed:
+            lost = -mean * math.exp(min(700.0, self.log_sampled - self.log_sure))
+            return self.log_sure + math.log1p(-lost) if lost < 1 else -math.inf
         log_part = self.log_sampled + math.log(mean) if mean > 0 else -math.inf
         return min(0.0, float(np.logaddexp(self.log_sure, log_part)))
 
@@ -74,7 +83,10 @@ ALL_SAMPLED = Strata(-math.inf, 0.0)
 
 @dataclasses.dataclass(frozen=True)
 class Tally:
-    """Sums over shots whose scores lie in [0, 1]. A skipped shot could have scored anything."""
+    """Sums over shots whose scores have a mean in [0, 1] and a size of at most 1.
+
+    A skipped shot could have scored anything.
+    """
 
     shots: int = 0
     total: float = 0.0
@@ -82,10 +94,19 @@ class Tally:
     skipped: int = 0
 
     @classmethod
-    def of(cls, scores: NDArray[np.float64]) -> Tally:
-        """The tally of these scores, in which NaN marks a skipped shot."""
+    def of(cls, scores: NDArray[np.float64], chains: int = 0) -> Tally:
+        """The tally of these scores, in which NaN marks a skipped shot.
+
+        If they come in turn from some independent `chains`, and these differ more than independent
+        shots would, `squares` is raised to give the chains' variance.
+        """
         known = scores[~np.isnan(scores)]
-        return cls(len(scores), math.fsum(known), math.fsum(known**2), len(scores) - len(known))
+        squares = math.fsum(known**2)
+        if 1 < chains < len(known):
+            centred = np.nan_to_num(scores - known.mean())
+            sums = np.bincount(np.arange(len(scores)) % chains, centred)
+            squares += max(0.0, sums @ sums * chains / (chains - 1) - centred @ centred)
+        return cls(len(scores), math.fsum(known), squares, len(scores) - len(known))
 
     def __add__(self, other: Tally) -> Tally:
         return Tally(
@@ -121,7 +142,7 @@ class Tally:
         unknown = self.skipped / self.shots / 2
         mean = self.total / self.shots + unknown
         (low, low_error), (high, high_error) = self._end(0), self._end(self.skipped)
-        low = min(low - Z95 * low_error, mean - unknown)
+        low = min(low - Z95 * low_error, mean - unknown) - 2 * unknown * strata.signed
         high = max(high + Z95 * high_error, mean + unknown)
         log_low, log_value, log_high = map(strata.log_fidelity, (low, mean, high))
         note = ""
@@ -145,6 +166,7 @@ class Tally:
             shots=self.shots,
             skipped=self.skipped,
             log_value=log_value,
+            log_interval=(log_low, log_high),
             note=note,
         )
 

@@ -8,7 +8,7 @@ from cirq_gauge._common.limits import check_probability
 from cirq_gauge.cli import options
 from cirq_gauge.code import GaugeCode
 from cirq_gauge.decoders import builtin
-from cirq_gauge.fidelity import compare, comparison
+from cirq_gauge.fidelity import compare, comparison, targets
 from cirq_gauge.noise import biased_noise
 from cirq_gauge.theory.states import named_state
 
@@ -30,8 +30,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=builtin.DEFAULT,
         help=f"{', '.join(builtin.NAMES)} (default: %(default)s)",
     )
-    add("--shots", type=options.count, help=f"(default: {comparison.DEFAULT_SHOTS})")
+    add("--shots", type=options.count, help=f"(default: {targets.DEFAULT_SHOTS})")
     add("--target-error", type=options.number, help="draw shots until the errors are this small")
+    add(
+        "--relative-error",
+        type=options.number,
+        help="draw shots until the errors are this share of F, or of 1 - F if that is smaller",
+    )
+    add("--method", help=f"{' or '.join(comparison.METHODS)} (default: the one that costs less)")
     add(
         "--max-size",
         type=options.count,
@@ -55,7 +61,8 @@ def run(args: argparse.Namespace) -> None:
         target_error=args.target_error,
         max_size=args.max_size,
         seed=args.seed,
-        progress=True,
+        method=args.method,
+        relative_error=args.relative_error,
     )
     if args.json:
         options.print_json(result.to_dict())

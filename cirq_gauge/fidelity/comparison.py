@@ -1,59 +1,57 @@
-"""`compare` and its result."""
+"""`compare`."""
 
 from __future__ import annotations
 
-import math
-from typing import TYPE_CHECKING
-
-import cirq
 import numpy as np
-from numpy.typing import NDArray
-from tqdm import tqdm
 
 from cirq_gauge import decoders
-from cirq_gauge._common.estimate import Z95, Estimate
 from cirq_gauge._common.limits import TooLargeError, check_count, require_memory
-from cirq_gauge._common.sampling import Strata, Tally, resolve_seed
+from cirq_gauge._common.progress import track
+from cirq_gauge._common.sampling import resolve_seed
 from cirq_gauge.decoders import Decoder
 from cirq_gauge.fidelity.result import Comparison
-from cirq_gauge.noise.channels import link_channel
-from cirq_gauge.theory.states import State
+from cirq_gauge.fidelity.targets import Target
+from cirq_gauge.noise.links import Noise, link_channels
+from cirq_gauge.theory.states import PlaquetteState, State
 
-if TYPE_CHECKING:
-    from cirq_gauge.fidelity.contraction.shots import ShotSampler
-
-DEFAULT_SHOTS = 4000
 DEFAULT_MAX_SIZE = 2**24
 MAX_LINKS = 10_000
-MAX_SHOTS = 10**7
-METHOD = "sampled errors, tensor networks"
+METHOD = "sampled errors, tensor networks or Monte Carlo replicas"
+METHODS = ("contraction", "montecarlo")
 
 
 def compare(
     state: State,
-    noise: cirq.Gate,
+    noise: Noise,
     decoder: str | Decoder = decoders.builtin.DEFAULT,
     *,
     shots: int | None = None,
     target_error: float | None = None,
+    relative_error: float | None = None,
+    method: str | None = None,
     seed: int | None = None,
     exact: bool = True,
     max_size: int = DEFAULT_MAX_SIZE,
-    progress: bool = False,
+    progress: bool | None = None,
 ) -> Comparison:
     """The fidelities of a state after `noise` acts once on every link.
 
     Args:
         state: The state, which carries its code.
-        noise: Any Cirq channel on one link, in the group-element basis.
+        noise: Any Cirq channel on one link, in the group-element basis. Or a list with a channel
+            for each link, or a mapping from link numbers or qudits to channels.
         decoder: `bp`, `matching`, `med`, `tree`, or your own `Decoder`.
-        shots: How many sets of errors to draw; 4000 by default. With `target_error`, the most.
+        shots: How many sets of errors to draw; 4000 by default. With a target, the most.
         target_error: Draw until the sampling error of every fidelity is this small.
+        relative_error: Draw until it is this small a share of the smaller of F and 1 - F.
+        method: `contraction` or `montecarlo`. By default, the one that is estimated to cost less.
         seed: The same seed gives the same result. The result reports the one used.
-        exact: Whether to compute a fidelity exactly where that takes about a second or less.
+        exact: Whether to contract a fidelity exactly where that takes about a second or less.
+            `method="montecarlo"` never does.
         max_size: The most entries in any tensor. A shot that needs more is counted in `skipped`,
             and widens the error by all that it could have scored.
-        progress: Whether to show a progress bar on stderr.
+        progress: Whether to show progress on stderr. By default a long job does, on a terminal or
+            in a notebook.
 
     >>> import cirq_gauge as cg
     >>> code = cg.GaugeCode(cg.group("Z2"), cg.Lattice.hypercubic((1, 1)))
@@ -62,81 +60,41 @@ def compare(
     >>> print(result.fixed, result.restored)
     0.9 (exact) 0.9477 (exact)
     """
-    check_job(state, max_size)
+    method = check_job(state, max_size, method)
     code = state.code
-    channel = link_channel(noise, code.group)
-    bound = decoders.decoder(decoder, code.group, code.lattice, channel)
-    limit = _shot_limit(shots, target_error)
-    seed = resolve_seed(seed)
+    channels = link_channels(noise, code.group, code.lattice)
+    bound = decoders.decoder(decoder, code.group, code.lattice, channels)
+    target = Target.of(shots, target_error, relative_error)
+    rng = np.random.default_rng(seed := resolve_seed(seed))
 
-    from cirq_gauge.fidelity.contraction.shots import NAMES, ShotSampler
+    from cirq_gauge.fidelity import baselines
+    from cirq_gauge.fidelity.estimation import estimate_all
+    from cirq_gauge.fidelity.methods import Job
 
-    sampler = ShotSampler(state, channel, bound, max_size)
-    strata, known = sampler.strata, sampler.exact(NAMES, try_networks=exact)
-    wanted = {name for name in NAMES if name not in known}
-    if wanted & (pair := {"unprotected", "acceptance"}):  # Their ratio needs both from one sample.
-        wanted |= pair
-
-    tallies, scores = _sample(sampler, wanted, limit, target_error, seed, progress)
-    found = {name: tally.estimate(strata[name], METHOD) for name, tally in tallies.items()}
-    found |= {name: Estimate(value) for name, value in known.items()}
-    if not state.is_neutral:
-        ratio = Estimate(math.nan, note="the root is charged, so selection would change the state")
-    elif "acceptance" in wanted:
-        ratio = _post_selected(scores["unprotected"], scores["acceptance"], strata["acceptance"])
-    elif known["acceptance"] > 1e-14:
-        ratio = Estimate(min(1.0, known["unprotected"] / known["acceptance"]))
-    else:
-        ratio = Estimate(math.nan, note="no run is accepted")
+    with track("compare", unit="shots", show=progress) as bar:
+        job = Job(state, channels, bound, method, max_size)
+        found, used = estimate_all(job, target, rng, bar, exact=exact, neutral=state.is_neutral)
+        guaranteed = baselines.guarantee(state, channels, bound, found["restored"].shots, rng)
+    each = tuple(channels.channels[kind] for kind in channels.kind)
     return Comparison(
         state=state,
-        noise=channel,
+        noise=each[0] if channels.is_uniform else each,
         decoder=bound.name,
         seed=seed,
-        post_selected=ratio,
         **found,
+        method=used or method or METHODS[0],
+        plaquette_fixed=baselines.plaquette_variables(state, channels),
+        guaranteed=guaranteed,
     )
 
 
-def _sample(
-    sampler: ShotSampler,
-    wanted: set[str],
-    limit: int,
-    target_error: float | None,
-    seed: int,
-    progress: bool,
-) -> tuple[dict[str, Tally], dict[str, NDArray[np.float64]]]:
-    """The tally and the scores of each wanted fidelity."""
-    rng, done = np.random.default_rng(seed), 0
-    tallies = dict.fromkeys(wanted, Tally())
-    batches: dict[str, list[NDArray[np.float64]]] = {name: [] for name in wanted}
-    goal = min(limit, 500) if target_error else limit
-    with tqdm(total=goal, unit="shot", disable=not (progress and wanted), leave=False) as bar:
-        while wanted and done < goal:
-            size = min(goal - done, sampler.batch_size)
-            for name, scores in sampler.run(rng, size, wanted).items():
-                batches[name].append(scores)
-                tallies[name] += Tally.of(scores)
-            done += size
-            bar.update(size)
-            # More shots would tell nothing about a fidelity for which every one was skipped.
-            wanted = {
-                n for n in wanted if tallies[n.replace("unprotected", "acceptance")].skipped < done
-            }
-            if target_error and wanted and done == goal:
-                error = max(tallies[n].sampling_error(sampler.strata[n]) for n in wanted)
-                if error > target_error:
-                    bar.total = goal = min(limit, int(done * (error / target_error) ** 2) + 100)
-    return tallies, {name: np.concatenate(parts) for name, parts in batches.items()}
-
-
-def check_job(state: State, max_size: int) -> None:
-    """Raises at once if this state cannot be compared."""
+def check_job(state: State, max_size: int, method: str | None = None) -> str | None:
+    """Raises at once if this state cannot be compared. Returns the method in its one spelling."""
     if not isinstance(state, State):
         raise TypeError(f"Expected a state such as wilson_state(code), got {type(state).__name__}.")
     if (links := state.code.lattice.num_links) > MAX_LINKS:
         raise TooLargeError(
-            f"Tensor-network fidelities are limited to {MAX_LINKS:,} links, and this lattice has "
+            f"A state's fidelities are limited to {MAX_LINKS:,} links, and this lattice has "
             f"{links:,}. Use guaranteed_fidelity, or `cirq-gauge sweep`, which need no contraction."
         )
     require_memory(
@@ -144,45 +102,13 @@ def check_job(state: State, max_size: int) -> None:
         f"Contracting tensors of up to {max_size:,} entries",
         "Lower max_size.",
     )
+    if (method := check_method(method)) == "montecarlo" and not isinstance(state, PlaquetteState):
+        raise ValueError(f"Monte Carlo needs a plaquette state, not a {state}. Use contraction.")
+    return method
 
 
-def _shot_limit(shots: int | None, target_error: float | None) -> int:
-    if target_error is not None and not 0 < target_error < 1:
-        raise ValueError(f"target_error must be between 0 and 1, got {target_error!r}.")
-    if shots is None:
-        shots = DEFAULT_SHOTS if target_error is None else math.ceil(0.5 / target_error**2) + 500
-    if check_count("shots", shots) > MAX_SHOTS:
-        raise TooLargeError(
-            f"This could take {shots:.3g} shots, over the limit of {MAX_SHOTS:,} for one call. "
-            "Ask for fewer, or use `sweep`, which adds shots batch by batch."
-        )
-    return int(shots)
-
-
-def _post_selected(
-    kept: NDArray[np.float64], accepted: NDArray[np.float64], strata: Strata
-) -> Estimate:
-    """Unprotected over acceptance, with the error of a ratio of two means from the same shots."""
-    shots, skipped = len(kept), np.isnan(kept)
-    sure = math.exp(strata.log_sure - max(strata.log_sure, strata.log_sampled))
-    sampled = math.exp(strata.log_sampled - max(strata.log_sure, strata.log_sampled))
-    accepted = np.where(np.isnan(accepted), 1, accepted)
-    acceptance = sure + sampled * accepted.mean()
-    if not acceptance:
-        return Estimate(math.nan, math.nan, METHOD, shots=shots, note="no shot was accepted")
-    ratios, errors = [], []
-    for guess in (0, accepted):  # The least and the most that skipped shots could give.
-        scores = np.where(skipped, guess, kept)
-        ratios.append(ratio := (sure + sampled * scores.mean()) / acceptance)
-        spread = shots * np.var(scores - ratio * accepted) + 2 * (ratio**2 + (1 - ratio) ** 2)
-        errors.append(sampled * math.sqrt(spread) / shots / acceptance)
-    low, high = ratios
-    return Estimate(
-        (low + high) / 2,
-        min(1.0, max(errors) + (high - low) / 2),
-        METHOD,
-        interval=(max(0.0, low - Z95 * errors[0]), min(1.0, high + Z95 * errors[1])),
-        shots=shots,
-        skipped=int(skipped.sum()),
-        note="too few shots were accepted to tell" if max(errors) > 0.25 else "",
-    )
+def check_method(method: str | None) -> str | None:
+    name = "auto" if method is None else "".join(filter(str.isalpha, str(method).lower()))
+    if name not in ("auto", *METHODS):
+        raise ValueError(f"Unknown method {method!r}. Use {' or '.join(METHODS)}, or leave it out.")
+    return None if name == "auto" else name

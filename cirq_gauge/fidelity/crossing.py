@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from cirq_gauge import decoders
 from cirq_gauge._common.estimate import Z95, Estimate
-from cirq_gauge._common.limits import check_count, check_probability
+from cirq_gauge._common.limits import check_probability
+from cirq_gauge._common.progress import track
 from cirq_gauge._common.sampling import Strata, Tally, log_all, resolve_seed
 from cirq_gauge.code import GaugeCode
 from cirq_gauge.decoders import Decoder
 from cirq_gauge.fidelity import comparison
-from cirq_gauge.fidelity.labels.shots import GuaranteeSampler
+from cirq_gauge.fidelity.labels.shots import GuaranteeSampler, check_shots
+from cirq_gauge.fidelity.targets import Target
 from cirq_gauge.noise import biased_noise
 from cirq_gauge.theory.states import State
 
@@ -30,12 +34,20 @@ class Gain(NamedTuple):
     stderr: float
     shots: int
     skipped: int
+    rounding: float = 1e-12
 
 
 def log_gain(fraction: float, restored: tuple[Tally, Strata], fixed: tuple[Tally, Strata]) -> Gain:
     (a, a_error), (b, b_error) = (tally.log_fidelity(strata) for tally, strata in (restored, fixed))
     both = restored[0] + fixed[0]
-    return Gain(fraction, a - b, math.hypot(a_error, b_error), both.shots, both.skipped)
+    return Gain(
+        fraction,
+        a - b,
+        math.hypot(a_error, b_error),
+        both.shots,
+        both.skipped,
+        1e-8 * min(1e-4, abs(b)),
+    )
 
 
 def crossover(
@@ -44,7 +56,9 @@ def crossover(
     decoder: str | Decoder = decoders.builtin.DEFAULT,
     *,
     shots: int = 10_000,
+    method: str | None = None,
     seed: int | None = None,
+    progress: bool | None = None,
 ) -> Estimate:
     """The eps_c / eps above which restoration beats gauge fixing, under `biased_noise`.
 
@@ -55,58 +69,53 @@ def crossover(
         decoder: `bp`, `matching`, `med`, `tree`, or your own `Decoder`.
         shots: Shots at each of the three fractions that give the result. A search with a fifth
             as many at five fractions comes first.
+        method: For a state, as in `compare`.
         seed: The same seed gives the same result.
+        progress: As in `compare`.
 
     Returns:
         The fraction, or NaN with the reason in `note` if one side wins at every fraction.
     """
-    eps, shots = check_probability("eps", eps), check_count("shots", shots)
-    if not isinstance(subject, GaugeCode):
-        comparison.check_job(subject, comparison.DEFAULT_MAX_SIZE)
-    rng = np.random.default_rng(resolve_seed(seed))
+    eps, used = check_probability("eps", eps), set[str]()
+    if isinstance(subject, GaugeCode):
+        shots = check_shots(shots, subject)
+        if comparison.check_method(method):
+            raise ValueError("method is for a state. A code's guarantee needs neither.")
+    else:
+        method = comparison.check_job(subject, comparison.DEFAULT_MAX_SIZE, method)
+        shots = Target.of(shots, None, None).shots
+    rng, few = np.random.default_rng(resolve_seed(seed)), max(100, shots // 5)
+    total = (5 * few + 3 * shots) * (1 if isinstance(subject, GaugeCode) else 2)
+    with track("crossover", total, "shots", show=progress) as bar:
 
-    def measure(fraction: float, count: int) -> Gain:
-        return log_gain(fraction, *_samples(subject, eps, fraction, decoder, rng, count))
+        def measure(fraction: float, count: int) -> Gain:
+            code = subject if isinstance(subject, GaugeCode) else subject.code
+            noise = biased_noise(code.group, eps, eps * fraction)
+            if isinstance(subject, GaugeCode):
+                labels = GuaranteeSampler(code, noise, decoder)
+                fixed = Tally(), Strata.exact(log_all(len(code.lattice.free_links), eps))
+                return log_gain(fraction, (labels.tally(rng, count, bar), labels.strata), fixed)
 
-    pilot = [measure(fraction, max(100, shots // 5)) for fraction in (0, 0.25, 0.5, 0.75, 1)]
-    guess = root(pilot)
+            from cirq_gauge.fidelity.methods import Job
+
+            job = Job(subject, noise, decoder, method, comparison.DEFAULT_MAX_SIZE)
+            samples = job.tallies(["restored", "fixed"], rng, count, bar)
+            used.update(job.used)
+            return log_gain(fraction, *samples)
+
+        found = _search(measure, few, shots)
+    return dataclasses.replace(found, method="; ".join([_METHOD, *sorted(used)]))
+
+
+def _search(measure: Callable[[float, int], Gain], few: int, shots: int) -> Estimate:
+    guess = root([measure(fraction, few) for fraction in (0, 0.25, 0.5, 0.75, 1)])
     if math.isnan(guess.value):
         return guess
     # Fresh shots, so that the search does not bias the result.
     step = min(0.25, max(0.01, 3 * guess.stderr))
     low = min(max(0.0, guess.value - step), 1 - 2 * step)
     far = 0.0 if low > 0.5 - step else 1.0
-    final = [measure(fraction, shots) for fraction in (low, min(1.0, low + 2 * step), far)]
-    return root(final)
-
-
-def _samples(
-    subject: GaugeCode | State,
-    eps: float,
-    fraction: float,
-    decoder: str | Decoder,
-    rng: np.random.Generator,
-    shots: int,
-) -> list[tuple[Tally, Strata]]:
-    """The restored and the gauge-fixed fidelity."""
-    code = subject if isinstance(subject, GaugeCode) else subject.code
-    noise = biased_noise(code.group, eps, eps * fraction)
-    if isinstance(subject, GaugeCode):
-        labels = GuaranteeSampler(code, noise, decoder)
-        fixed = Strata.exact(log_all(len(code.lattice.free_links), eps))
-        return [(labels.tally(rng, shots), labels.strata), (Tally(), fixed)]
-
-    from cirq_gauge.fidelity.contraction.shots import ShotSampler
-
-    bound = decoders.decoder(decoder, code.group, code.lattice, noise)
-    sampler = ShotSampler(subject, noise, bound, comparison.DEFAULT_MAX_SIZE)
-    exact = sampler.exact(names := ["restored", "fixed"])
-    return [
-        (Tally(), Strata.exact(math.log(exact[name]) if exact[name] else -math.inf))
-        if name in exact
-        else (sampler.tally(rng, shots, name), sampler.strata[name])
-        for name in names
-    ]
+    return root([measure(fraction, shots) for fraction in (low, min(1.0, low + 2 * step), far)])
 
 
 def root(gains: list[Gain]) -> Estimate:
@@ -122,10 +131,12 @@ def root(gains: list[Gain]) -> Estimate:
         return Estimate(math.nan, math.nan, _METHOD, shots=shots, skipped=skipped, note=why)
 
     dropped = len(gains) - len(points)
-    note = f"{dropped} fractions left out, where too few shots succeeded" if dropped else ""
+    note = (
+        f"{dropped} fractions left out, where too few shots succeeded or counted" if dropped else ""
+    )
     if len(points) < 2:
         return none(note or "a crossover needs fidelities at two fractions or more")
-    level = [abs(g.value) <= Z95 * g.stderr + 1e-12 for g in points]
+    level = [abs(g.value) <= Z95 * g.stderr + g.rounding for g in points]
     span = f"at every fraction from {points[0].fraction:g} to {points[-1].fraction:g}"
     if all(level):
         return none(f"the fidelities are too close to call {span}")

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import cirq
 import numpy as np
 
 from cirq_gauge import decoders
 from cirq_gauge._common.estimate import Estimate
-from cirq_gauge._common.limits import check_count
+from cirq_gauge._common.progress import track
 from cirq_gauge._common.sampling import resolve_seed
 from cirq_gauge.code.gauge_code import GaugeCode
 from cirq_gauge.decoders import Decoder
-from cirq_gauge.fidelity.labels.shots import GuaranteeSampler
+from cirq_gauge.fidelity.labels.shots import GuaranteeSampler, check_shots
+from cirq_gauge.noise.links import Noise
 
 __all__ = ["guaranteed_fidelity"]
 
@@ -20,11 +20,12 @@ METHOD = "sampled irrep labels"
 
 def guaranteed_fidelity(
     code: GaugeCode,
-    noise: cirq.Gate,
+    noise: Noise,
     decoder: str | Decoder = decoders.builtin.DEFAULT,
     *,
     shots: int = 10_000,
     seed: int | None = None,
+    progress: bool | None = None,
 ) -> Estimate:
     """The probability that no L_g error occurs and every Gamma error lies in the decoder's forest.
 
@@ -33,11 +34,14 @@ def guaranteed_fidelity(
 
     Args:
         code: The group and lattice.
-        noise: A channel on one link that is diagonal in the L_g Gamma basis.
+        noise: A channel on one link that is diagonal in the L_g Gamma basis, or a list or a
+            mapping of them, as in `compare`.
         decoder: `bp`, `matching`, `med`, `tree`, or your own `Decoder`.
         shots: How many sets of Gamma errors to draw and decode.
         seed: The same seed gives the same result.
+        progress: As in `compare`.
     """
-    shots, rng = check_count("shots", shots), np.random.default_rng(resolve_seed(seed))
-    sampler = GuaranteeSampler(code, noise, decoder)
-    return sampler.tally(rng, shots).estimate(sampler.strata, METHOD)
+    shots, rng = check_shots(shots, code), np.random.default_rng(resolve_seed(seed))
+    with track("guaranteed fidelity", shots, "shots", show=progress) as bar:
+        sampler = GuaranteeSampler(code, noise, decoder)
+        return sampler.tally(rng, shots, bar).estimate(sampler.strata, METHOD)

@@ -7,30 +7,43 @@ import math
 from functools import cached_property
 from typing import Any, Literal
 
+import numpy as np
+
 from cirq_gauge import bounds
 from cirq_gauge._common import display
 from cirq_gauge._common.estimate import Z95, Estimate, format_estimate
+from cirq_gauge._common.sampling import log_all
 from cirq_gauge.noise.channels import COHERENT, LinkChannel
 from cirq_gauge.theory.states import State
 
 _FIDELITIES = ("fixed", "unprotected", "acceptance", "post_selected", "restored")
+_BASELINES = ("plaquette_fixed", "guaranteed")
+_METHODS = {"contraction": "contraction", "montecarlo": "Monte Carlo"}
+_NEAR_ONE = 0.99  # Above this fidelity, the table has a column for 1 - F.
+_MISSING = Estimate(math.nan, note="not computed")
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class Comparison:
     """Fidelities after one round of noise on every link. Printing it gives a table.
 
+    Each is an `Estimate`, whose `infidelity` is 1 - F.
+
     Attributes:
-        noise: The channel on each link, with its `eps` and `eps_c`.
+        noise: The channel, with its `eps` and `eps_c`. If links differ, a tuple with one for each.
         fixed: With the gauge fixed, so that only the links outside the tree exist.
         unprotected: With every link kept and nothing done.
         acceptance: The probability that Gauss's law holds at every site.
         post_selected: With every link kept and only the accepted runs.
         restored: With every link kept, the syndrome measured and the decoder's recovery applied.
+        method: `contraction` or `montecarlo`, whichever scored the shots.
+        plaquette_fixed: Like `fixed`, with plaquette variables in those links. NaN except for a
+            plaquette state on an open 2D patch.
+        guaranteed: The lower bound on `restored` for every state. NaN unless the noise is diagonal.
     """
 
     state: State = dataclasses.field(compare=False)
-    noise: LinkChannel
+    noise: LinkChannel | tuple[LinkChannel, ...]
     decoder: str
     seed: int
     fixed: Estimate
@@ -38,100 +51,145 @@ class Comparison:
     acceptance: Estimate
     post_selected: Estimate
     restored: Estimate
+    method: str = "contraction"
+    plaquette_fixed: Estimate = dataclasses.field(default=_MISSING, compare=False)
+    guaranteed: Estimate = dataclasses.field(default=_MISSING, compare=False)
 
     @cached_property
     def bounds(self) -> bounds.FidelityBounds:
         """The paper's bounds for this lattice and these rates."""
-        limits = bounds.fidelity_bounds(self.state.code.lattice, self.noise.eps, self.noise.eps_c)
-        if not self.noise.is_coherent:
+        if isinstance(self.noise, tuple):
+            missing = Estimate(math.nan, note="MED and local KL need the same noise on every link")
+            clean = _from_log(log_all(len(self.noise), np.array([c.eps for c in self.noise])))
+            limits = bounds.FidelityBounds(self._fixed_bound, clean, missing, missing)
+        else:
+            lattice = self.state.code.lattice
+            limits = bounds.fidelity_bounds(lattice, self.noise.eps, self.noise.eps_c)
+        if not any(channel.is_coherent for channel in self._channels):
             return limits
         return bounds.FidelityBounds(*(limit.with_note(COHERENT) for limit in limits))
 
     @property
     def gain(self) -> Estimate:
         """Restored minus gauge-fixed fidelity. The two are sampled independently."""
-        a, b = self.restored, self.fixed
-        value, stderr = a.value - b.value, math.hypot(a.stderr, b.stderr)
-        span = a.interval[0] - b.interval[1], a.interval[1] - b.interval[0]
-        if a.shots and b.shots and not (a.skipped or b.skipped):
-            span = value - Z95 * stderr, value + Z95 * stderr
-        return Estimate(
-            value,
-            stderr,
-            a.method if a.shots else b.method,
-            interval=span,
-            shots=max(a.shots, b.shots),
-            skipped=max(a.skipped, b.skipped),
-        )
+        return _difference(self.restored, self.fixed)
 
     @property
     def winner(self) -> Literal["restored", "fixed"] | None:
-        """Which fidelity is higher at 95% confidence; None if it is too close to call."""
-        low, high = self.gain.interval
-        noise = 1e-11 * max(self.fixed.value, self.restored.value)
-        return "restored" if low > noise else "fixed" if high < -noise else None
+        """Which fidelity is higher, by the 95% interval of `gain`; None if it holds 0."""
+        return _winner(self.restored, self.fixed)
 
     @property
     def verdict(self) -> str:
-        """The answer in one line."""
-        gain = self.gain
+        """The answer in one line, with what it covers and whatever reverses it."""
+        gain, winner = self.gain, self.winner
         advice = {
             "restored": "keep the gauge redundancy and correct with Gauss's law",
             "fixed": "fix the gauge",
             None: "too close to call",
-        }[self.winner]
-        if self.winner is None and gain.skipped:
-            advice += ", with clusters too large to contract"
-        return f"{advice} (restored - fixed = {format_estimate(gain)})"
+        }[winner]
+        if winner is None and gain.skipped:
+            unmixed = "did not mix" in self.restored.note + self.fixed.note
+            advice += (
+                ", with chains that did not mix"
+                if unmixed
+                else ", with clusters too large to contract"
+            )
+        basis = f"restored - fixed = {format_estimate(gain)}"
+        if gain.stderr:
+            digits = 2 + max(0, math.ceil(math.log10(abs(gain.value) / gain.stderr or 1)))
+            basis += ", 95% interval {:.{n}g} to {:.{n}g}".format(*gain.interval, n=min(digits, 12))
+        lattice = self.state.code.lattice
+        tree = "this lattice's tree" if "tree" in lattice.to_dict() else "the comb tree"
+        scope = f"for this state, against gauge fixing on {tree}"
+        return ". ".join([f"{advice} ({basis}), {scope}", *self._reversals()]) + "."
+
+    def _reversals(self) -> list[str]:
+        found = []
+        if self.winner != "fixed" and not math.isnan(self.plaquette_fixed.value):
+            rival = _winner(self.restored, self.plaquette_fixed)
+            qudits = f"plaquette variables on the same {len(self.state.code.free_qudits)} qudits"
+            if rival == "fixed":
+                found.append(f"But {qudits} beat restoration, which reverses that")
+            elif rival is None and self.winner:
+                found.append(f"Against {qudits} it is too close to call")
+        if self.winner and _winner(self.guaranteed, self._fixed_bound) not in (None, self.winner):
+            side = "fixing" if self.winner == "restored" else "keeping"
+            found.append(f"The guarantee for any state reverses that, and favours {side} the gauge")
+        return found
+
+    @property
+    def _channels(self) -> tuple[LinkChannel, ...]:
+        return self.noise if isinstance(self.noise, tuple) else (self.noise,)
+
+    @cached_property
+    def _fixed_bound(self) -> Estimate:
+        free, noise = self.state.code.lattice.free_links, self.noise
+        rates = np.array([noise[k].eps for k in free]) if isinstance(noise, tuple) else noise.eps
+        return _from_log(log_all(len(free), rates))
+
+    def _rates(self) -> tuple[float, float]:
+        """eps and eps_c; their means if links differ."""
+        eps, eps_c = np.mean([(channel.eps, channel.eps_c) for channel in self._channels], axis=0)
+        return float(eps), float(eps_c)
 
     def to_dict(self) -> dict[str, Any]:
         """Everything in the table, as strict JSON data."""
+        estimates = {name: getattr(self, name) for name in (*_FIDELITIES, *_BASELINES)}
         return {
             "group": self.state.code.group.name,
             "lattice": str(self.state.code.lattice),
             "state": str(self.state),
-            "eps": self.noise.eps,
-            "eps_c": self.noise.eps_c,
+            **dict(zip(("eps", "eps_c"), self._rates(), strict=True)),
             "decoder": self.decoder,
             "seed": self.seed,
-            **{name: getattr(self, name).to_dict() for name in (*_FIDELITIES, "gain")},
-            "bounds": {
-                name: getattr(self.bounds, name).to_dict()
-                for name in ("fixed", "unprotected", "med", "kl")
-            },
+            "method": self.method,
+            **{name: estimate.to_dict() for name, estimate in estimates.items()},
+            "gain": self.gain.to_dict(),
+            "infidelity": {name: x.infidelity.to_dict() for name, x in estimates.items()},
+            "bounds": {name: bound.to_dict() for name, bound in self.bounds._asdict().items()},
             "winner": self.winner,
             "verdict": self.verdict,
         }
 
     def _table(self) -> display.Table:
         code, limits = self.state.code, self.bounds
-        beside = {
-            "fixed": format_estimate(limits.fixed),
-            "unprotected": format_estimate(limits.unprotected),
-            "restored": f"{format_estimate(limits.med)} (MED)",
-        }
-        rows, notes = [["", "fidelity", "method", "paper's bound"]], []
-        for name in _FIDELITIES:
-            estimate = getattr(self, name)
-            label = "gauge-fixed" if name == "fixed" else name.replace("_", "-")
+        near_one = max(self.fixed.value, self.restored.value) > _NEAR_ONE
+        rows = [["", "fidelity", *["infidelity"] * near_one, "method", "paper's bound"]]
+        notes: list[str] = []
+
+        def add(label: str, estimate: Estimate, bound: Estimate = _MISSING, kind: str = "") -> None:
+            values = map(format_estimate, [estimate, *[estimate.infidelity] * near_one])
             method = f"{estimate.shots} shots" if estimate.shots else estimate.method
-            rows.append([label, format_estimate(estimate), method, beside.get(name, "")])
-            notes += [f"{label}: {estimate.note}"] * bool(estimate.note)
-        rows.append(["", "", "", f"{format_estimate(limits.kl)} (local KL, an estimate)"])
-        if self.gain.skipped:
-            notes.append(
-                "To narrow the errors, raise max_size (--max-size). guaranteed_fidelity "
-                "(cirq-gauge sweep) needs no contraction."
-            )
+            beside = "" if math.isnan(bound.value) else format_estimate(bound) + kind
+            rows.append([label, *values, method, beside])
+            notes.extend([f"{label}: {estimate.note}"] * bool(estimate.note))
+
+        add("gauge-fixed", self.fixed, limits.fixed)
+        add("unprotected", self.unprotected, limits.unprotected)
+        add("acceptance", self.acceptance)
+        add("post-selected", self.post_selected)
+        add("restored", self.restored, limits.med, " (MED)")
+        if not math.isnan(limits.kl.value):
+            kl = f"{format_estimate(limits.kl)} (local KL, an estimate)"
+            rows.append([*[""] * (len(rows[0]) - 1), kl])
+        if not math.isnan(self.plaquette_fixed.value):
+            add("plaquette variables", self.plaquette_fixed)
+        if not math.isnan(self.guaranteed.value):
+            add("any state, restored", self.guaranteed)
+        if "too large" in self.restored.note + self.fixed.note:
+            other = " or try method='montecarlo'" * (self.method == "contraction")
+            notes.append(f"To narrow the errors, raise max_size (--max-size){other}.")
         notes += [f"Bounds: {limits.med.note}"] * bool(limits.med.note)
         if not self.state.is_neutral:
-            notes.append("The root is charged, so the bound on restored fidelity does not apply.")
+            notes.append("The root is charged, so the bounds on restored fidelity do not apply.")
         if methods := sorted({limits.med.method, limits.kl.method} - {"exact"}):
             notes.append(f"Method for the MED and local KL values: {'; '.join(methods)}")
+        rates = "eps = {:.6g}, eps_c = {:.6g}".format(*self._rates())
         title = [
             f"{code} ({code.lattice.num_links} links), {self.state}",
-            f"eps = {self.noise.eps:.6g}, eps_c = {self.noise.eps_c:.6g}, {self.decoder} decoder, "
-            f"seed {self.seed}",
+            f"{rates}{' on average' * isinstance(self.noise, tuple)}, {self.decoder} decoder, "
+            f"{_METHODS[self.method]}, seed {self.seed}",
         ]
         return display.Table(title, rows, [*notes, f"Verdict: {self.verdict}"])
 
@@ -140,3 +198,36 @@ class Comparison:
 
     def _repr_html_(self) -> str:
         return self._table().html()
+
+
+def _from_log(log_value: float) -> Estimate:
+    return Estimate(math.exp(log_value), log_value=log_value)
+
+
+def _difference(a: Estimate, b: Estimate) -> Estimate:
+    """a - b, with an interval that reaches at least 1.96 of its errors to either side."""
+    if min(a.value, b.value) > 0.5:  # The infidelities keep more digits.
+        a, b = b.infidelity, a.infidelity
+    value, stderr = a.value - b.value, math.hypot(a.stderr, b.stderr)
+    low, high = value - Z95 * stderr, value + Z95 * stderr
+    if not (a.shots and b.shots) or a.skipped or b.skipped:
+        low, high = (
+            min(low, a.interval[0] - b.interval[1]),
+            max(high, a.interval[1] - b.interval[0]),
+        )
+    return Estimate(
+        value,
+        stderr,
+        a.method if a.shots else b.method,
+        interval=(max(-1.0, low), min(1.0, high)),
+        shots=max(a.shots, b.shots),
+        skipped=max(a.skipped, b.skipped),
+    )
+
+
+def _winner(restored: Estimate, fixed: Estimate) -> Literal["restored", "fixed"] | None:
+    if math.isnan(restored.value + fixed.value):
+        return None
+    low, high = _difference(restored, fixed).interval
+    rounding = 1e-8 * max(min(x.value, x.infidelity.value) for x in (restored, fixed))
+    return "restored" if low > rounding else "fixed" if high < -rounding else None

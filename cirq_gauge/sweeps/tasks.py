@@ -8,7 +8,6 @@ import json
 
 import numpy as np
 
-from cirq_gauge import decoders
 from cirq_gauge._common.sampling import Tally
 from cirq_gauge.code import GaugeCode
 from cirq_gauge.decoders import Decoder
@@ -26,6 +25,7 @@ class Task:
     setting: Setting
     code: GaugeCode
     decoder: str | Decoder
+    method: str | None = None
 
     @property
     def batch_size(self) -> int:
@@ -46,11 +46,11 @@ class Task:
             tally = GuaranteeSampler(code, noise, self.decoder).tally(rng, shots)
             return Record(setting, seed, batch, tally)
 
-        from cirq_gauge.fidelity.contraction.shots import ShotSampler
+        from cirq_gauge.fidelity.methods import Job
 
-        decoder = decoders.decoder(self.decoder, code.group, code.lattice, noise)
         state = named_state(code, setting.state)
-        sampler = ShotSampler(state, noise, decoder, comparison.DEFAULT_MAX_SIZE)
-        if batch == 0 and (exact := sampler.exact([setting.fidelity])):
-            return Record(setting, seed, batch, Tally(), exact[setting.fidelity])
-        return Record(setting, seed, batch, sampler.tally(rng, shots, setting.fidelity))
+        job = Job(state, noise, self.decoder, self.method, comparison.DEFAULT_MAX_SIZE)
+        if batch == 0 and (exact := job.exact([setting.fidelity])):
+            return Record(setting, seed, batch, Tally(), exact[setting.fidelity].value)
+        tally = job.sampler([setting.fidelity], rng).tally(rng, shots, setting.fidelity)
+        return Record(setting, seed, batch, tally)

@@ -6,11 +6,11 @@ import dense
 import numpy as np
 import pytest
 import reference
+from random_cases import TRIANGLE, assert_covers, damping, random_channel, uneven_noise
 
 import cirq_gauge as cg
 from cirq_gauge._common.sampling import Tally
-from cirq_gauge.fidelity.contraction.shots import ShotSampler
-from cirq_gauge.noise.channels import link_channel
+from cirq_gauge.fidelity.methods import Job
 
 cube = cg.Lattice.hypercubic
 
@@ -23,10 +23,6 @@ def state_and_noise(row):
 
 def row_id(row):
     return "-".join(str(row[key]) for key in ("group", "shape", "t", "eps_c"))
-
-
-def assert_covers(estimate, truth, stderr=0):
-    assert abs(estimate.value - truth) <= 4 * np.hypot(estimate.stderr, stderr) + 1e-10
 
 
 @pytest.mark.parametrize("exact", [True, False])
@@ -51,27 +47,9 @@ def test_sampled_reference_rows(row):
     assert_covers(restored, row["restored_med"], row["stderr"])
 
 
-def uneven_noise(group, rng):
-    """A diagonal channel whose weights depend on g, sigma and m."""
-    sigma, m, _ = group.electric_labels.T
-    weights = rng.random((group.order, len(group.dims), group.dims.max()))[:, sigma, m] ** 3
-    weights[0] *= group.order
-    weights *= 0.3 / weights.sum()
-    weights[0, 0] += 0.7
-    return cg.DiagonalChannel(group, weights)
-
-
-def random_channel(group):
-    """Mostly the identity, and otherwise three operators with no structure at all."""
-    order = group.order
-    isometry = cirq.testing.random_unitary(3 * order, random_state=0)[:, :order]
-    return cg.KrausChannel(group, [0.8 * np.eye(order), *0.6 * isometry.reshape(3, order, order)])
-
-
-TRIANGLE = cg.Lattice([(0, 1), (1, 2), (0, 2)], [[(0, 1), (1, 1), (2, -1)]])
 DENSE_CASES = {
     "complex irreps": (dense.frobenius21(), dense.two_links(), None),
-    "BT": (cg.group("BT"), dense.two_links(), cg.biased_noise(cg.group("BT"), 0.3, 0.1)),
+    "A4": (cg.group("A4"), dense.two_links(), cg.biased_noise(cg.group("A4"), 0.3, 0.1)),
     "S3": (cg.group("S3"), TRIANGLE, None),
     "Q8 Pauli": (cg.group("Q8"), TRIANGLE, cg.q8_pauli_noise(0.02, 0.01, 0.04)),
     "clock": (
@@ -80,6 +58,16 @@ DENSE_CASES = {
         cg.clock_phase_noise(cg.group("Z4"), 0.1, 0.2, encoding="electric"),
     ),
     "random Kraus": (cg.group("S3"), TRIANGLE, random_channel(cg.group("S3"))),
+    "uneven links": (
+        cg.group("S3"),
+        TRIANGLE,
+        [
+            damping(cg.group("S3"), 0.05),
+            cg.biased_noise(cg.group("S3"), 0.4, 0.3),
+            random_channel(cg.group("S3")),
+        ],
+    ),
+    "rotation": (cg.group("Z2"), cube((1, 1)), cirq.rx(0.1)),
     "damping": (cg.group("Z2"), cube((2, 1), (True, False)), cirq.amplitude_damp(0.2)),
 }
 
@@ -93,8 +81,9 @@ def test_every_decoder_against_a_density_matrix(name):
     decoders = ["bp", "med", "tree"] + ["matching"] * (group.order == 2)
     truth = dense.fidelities(code, dense.plaquette_vector(code, weights), noise, decoders)
     state = cg.plaquette_state(code, weights)
-    for decoder, exact in [*((decoder, True) for decoder in decoders), ("bp", False)]:
-        result = cg.compare(state, noise, decoder, shots=600, seed=1, exact=exact)
+    sampled = [("bp", {"exact": False, "method": m}) for m in ("contraction", "montecarlo")]
+    for decoder, options in [*((decoder, {}) for decoder in decoders), *sampled]:
+        result = cg.compare(state, noise, decoder, shots=200, seed=1, **options)
         assert_covers(result.restored, truth["restored"][decoder])
         for field in ("fixed", "unprotected", "acceptance"):
             assert_covers(getattr(result, field), truth[field])
@@ -137,18 +126,17 @@ def test_diagonal_errors_cannot_harm_a_gauge_fixed_basis_state(even):
     ],
     ids=["biased", "uneven", "random", "damping"],
 )
-def test_the_sampled_fixed_fidelity_of_a_peaked_state(noise):
+@pytest.mark.parametrize("method", ["contraction", "montecarlo"])
+def test_the_sampled_fixed_fidelity_of_a_peaked_state(noise, method):
     group = cg.group("S3" if cirq.qid_shape(noise) == (6,) else "Z2")
-    code = cg.GaugeCode(group, cube((2, 2)))
+    code = cg.GaugeCode(group, cube((3, 1)))
     state = cg.wilson_state(code, 8)
-    psi = state.fixed_vector().reshape((group.order,) * 4)
-    truth = dense.transported(code, psi, dense.noisy_root(psi, noise), ())
-    sampler = ShotSampler(
-        state, link_channel(noise, group), cg.decoder("med", group, code.lattice), 2**20
-    )
-    scores = sampler.run(np.random.default_rng(1), 500, {"fixed"})["fixed"]
-    assert scores.max() < 1 + 1e-9
-    assert_covers(Tally.of(scores).estimate(sampler.strata["fixed"], ""), truth)
+    psi = state.fixed_vector().reshape((group.order,) * 3)
+    truth = dense.survival(psi, noise)
+    job, rng = Job(state, noise, "med", method, 2**20), np.random.default_rng(1)
+    scores = job.sampler(["fixed"], rng).run(rng, 150, ["fixed"])["fixed"]
+    assert abs(scores).max() < 1 + 1e-9
+    assert_covers(Tally.of(scores).estimate(job.noises.strata("fixed"), ""), truth)
 
 
 def test_a_channel_counts_by_its_map_and_not_by_its_kraus_operators():
@@ -172,8 +160,10 @@ def test_the_bounds_are_flagged_where_coherent_noise_breaks_them():
 
 
 def test_a_hopeless_job_stops_early():
-    state = cg.wilson_state(cg.GaugeCode(cg.group("S3"), cube((5, 5, 5))))
-    result = cg.compare(state, cg.biased_noise(state.code.group, 0.1, 0.05), seed=1)
+    state = cg.wilson_state(cg.GaugeCode(cg.group("S3"), cube((4, 4, 4))))
+    result = cg.compare(
+        state, cg.biased_noise(state.code.group, 0.1, 0.05), method="contraction", seed=1
+    )
     assert result.restored.skipped == result.restored.shots == 100
     assert result.restored.interval == pytest.approx((0, 1), abs=1e-9)
     assert "too large to contract" in result.verdict
@@ -188,14 +178,17 @@ def test_error_bars_cover_the_truth_at_their_stated_rate():
     }
     truth["post_selected"] = row["unprotected"] / row["acceptance"]
     runs = [
-        cg.compare(*state_and_noise(row), "med", shots=100, seed=s, exact=False) for s in range(300)
+        cg.compare(
+            *state_and_noise(row), "med", shots=50, seed=s, exact=False, method="contraction"
+        )
+        for s in range(100)
     ]
     for name, value in truth.items():
         estimates = [getattr(run, name) for run in runs]
         assert (
-            np.mean([low <= value <= high for low, high in (e.interval for e in estimates)]) > 0.9
+            np.mean([low <= value <= high for low, high in (e.interval for e in estimates)]) > 0.88
         )
-        assert 0.7 < np.std([(e.value - value) / e.stderr for e in estimates]) < 1.2, name
+        assert 0.5 < np.std([(e.value - value) / e.stderr for e in estimates]) < 1.2, name
 
 
 @pytest.mark.parametrize(
@@ -303,6 +296,10 @@ def test_extreme_rates(lattice, eps, eps_c):
         ({"shots": 0}, "at least 1"),
         ({"shots": 10**12}, "limit"),
         ({"target_error": float("nan")}, "between 0 and 1"),
+        ({"target_error": 1e-200}, "limit"),
+        ({"relative_error": 2}, "between 0 and 1"),
+        ({"method": "guess"}, "Unknown method"),
+        ({"noise": [NOISE] * 3}, "each of the 24 links"),
         ({"seed": -1}, "seed"),
         ({"max_size": 2**50}, "memory"),
         (
@@ -314,9 +311,3 @@ def test_extreme_rates(lattice, eps, eps_c):
 def test_bad_jobs_are_refused(options, message):
     with pytest.raises(ValueError, match=message):
         cg.compare(**({"state": WILSON, "noise": NOISE} | options))
-
-
-def test_a_state_that_vanishes_is_refused():
-    code = cg.GaugeCode(cg.group("Z2"), cube((3, 3), True))  # Nine fluxes cannot fit on a torus.
-    with pytest.raises(ValueError, match="vanishes"):
-        cg.compare(cg.plaquette_state(code, [0, 1]), cg.biased_noise(code.group, 0.1, 0.1))

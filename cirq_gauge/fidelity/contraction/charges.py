@@ -1,4 +1,16 @@
-"""The syndrome that a set of errors gives: drawn from its exact distribution."""
+r"""The syndrome that a set of errors gives, drawn from its exact distribution.
+
+The weight of the charges tau_x is, with the projector Pi_tau = d mean_h chi_tau(h)* T_h,
+
+    <psi| E^dagger Pi_tau E |psi>
+        = mean_h  prod_x d chi_tau_x(h_x)*  <psi| E^dagger T E T^dagger |psi>
+
+    psi* ---- E^dagger ---- E ---- psi
+                           / \
+                     chi(h_x) chi(h_y)
+
+Only a site that an error touches can be charged, so only those have a variable h.
+"""
 
 from __future__ import annotations
 
@@ -9,15 +21,18 @@ from collections.abc import Mapping
 import numpy as np
 
 from cirq_gauge._common.sampling import draw
-from cirq_gauge.fidelity.contraction.errors import LinkError
-from cirq_gauge.fidelity.contraction.network import Network
-from cirq_gauge.fidelity.contraction.partition import Partition
-from cirq_gauge.fidelity.contraction.wavefunction import Wavefunction
-from cirq_gauge.fidelity.contraction.words import CONSTANT, Array, Word
+from cirq_gauge.fidelity.contraction.wave import Sandwich, Wave
+from cirq_gauge.fidelity.errors.operators import HEAD, TAIL, Errors, LinkError
 from cirq_gauge.fidelity.labels.syndromes import end_functions
+from cirq_gauge.fidelity.networks.contractor import Contractor
+from cirq_gauge.fidelity.networks.functions import Array, Function
+from cirq_gauge.fidelity.networks.network import Network
+from cirq_gauge.fidelity.networks.partition import Partition
+from cirq_gauge.fidelity.networks.words import Role, Word, element
 
-Errors = dict[int, LinkError]
 _Ends = tuple[tuple[LinkError, int], ...]
+_NOISE = 1e-13  # A probability below this is rounding error.
+_MOST_OUTCOMES = 4096  # Of the charges that one contraction leaves open.
 
 
 @dataclasses.dataclass
@@ -26,181 +41,203 @@ class Patch:
 
     Attributes:
         errors: The error on each link.
-        sites: For each site that they can charge, the errors there, with +1 at a tail.
+        sites: For each site that they can charge, the errors there, each with `TAIL` or `HEAD`.
         needs_state: Whether the distribution of the charges depends on the state.
         chance: The probability of the charges that were drawn.
+        norm: The squared norm that the errors leave, as the draw found it.
     """
 
     errors: Errors = dataclasses.field(default_factory=dict)
     sites: dict[int, _Ends] = dataclasses.field(default_factory=dict)
     needs_state: bool = False
     chance: float = 1.0
+    norm: float = 1.0
+
+    def absorb(self, other: Patch) -> None:
+        self.errors |= other.errors
+        self.sites |= other.sites
 
 
 class Charges:
-    """Evaluates <psi| E^dagger Pi_tau E |psi>, the weight of the syndrome tau."""
+    """Weighs and draws syndromes. `contractor` serves the patches that need no state."""
 
-    def __init__(self, wave: Wavefunction) -> None:
-        self.wave = wave
-        self._dims = wave.group.dims[wave.group.electric_labels[:, 0]].tolist()
-        self._ends = end_functions(wave.group)
-        self._block = max(1, int(math.log(4096, max(2, len(wave.group.dims)))))
+    def __init__(self, contractor: Contractor) -> None:
+        self._contractor = contractor
+        self._group = group = contractor.algebra.group
+        self._dims = group.dims[group.electric_labels[:, 0]].tolist()
+        self._ends = dict(zip((TAIL, HEAD), end_functions(group), strict=True))
+        self._block = max(1, int(math.log(_MOST_OUTCOMES, max(2, len(group.dims)))))
         self._local: dict[tuple[tuple[int | None, int], ...], tuple[Array, int | None]] = {}
+        self._halves: dict[tuple[int | None, int], Function] = {}
+        self.projectors = list(map(contractor.algebra.class_function, group.projector_weights))
+        self.any_projector = Function(group.projector_weights)
 
-    def patches(self, errors: Errors) -> list[Patch]:
-        """Splits errors into patches. All that depend on the state come as one, the last."""
-        ends, root, partition = self.wave.lattice.ends, self.wave.charged_root, Partition()
-        closers = [
-            link
-            for link, error in errors.items()
-            if error.moves(-1) and not partition.join(*ends[link])
-        ]
+    def patches(self, wave: Wave, errors: Errors) -> list[Patch]:
+        """Splits errors into patches, by the sites that they share and by `wave.region`."""
+        ends, root, touching = wave.lattice.ends, wave.charged_root, Partition()
+        closers = [k for k, e in errors.items() if e.moves(HEAD) and not touching.join(*ends[k])]
         pieces: dict[int, Patch] = {}
         if root is not None:
-            pieces[partition.find(root)] = Patch({}, {root: ()}, True)
+            pieces[touching.find(root)] = Patch({}, {root: ()}, True)
+        invariant = []
         for link, error in errors.items():
-            name = partition.find(ends[link][0]) if error.moves(1) else -1 - link
+            if not error.moves(TAIL):
+                invariant.append(Patch({link: error}))
+                continue
+            name = touching.find(ends[link][0])
             patch = pieces.get(name) or pieces.setdefault(name, Patch())
             patch.errors[link] = error
             patch.needs_state |= not error.central
-            for site, sign in zip(ends[link], (1, -1), strict=True):
-                if error.moves(sign):
-                    patch.sites[site] = (*patch.sites.get(site, ()), (error, sign))
+            for site, end in zip(ends[link], (TAIL, HEAD), strict=True):
+                if error.moves(end):
+                    patch.sites[site] = (*patch.sites.get(site, ()), (error, end))
         for link in closers:  # Around a loop, only phases leave the norm alone.
-            patch = pieces[partition.find(ends[link][0])]
+            patch = pieces[touching.find(ends[link][0])]
             patch.needs_state |= not all(map(self.only_phase, patch.sites.values()))
-        free, coupled = [], Patch(needs_state=True)
-        for patch in pieces.values():
-            if patch.needs_state:
-                coupled.errors |= patch.errors
-                coupled.sites |= patch.sites
-            else:
-                free.append(patch)
-        return [*free, coupled] if coupled.sites else free
+        free = [patch for patch in pieces.values() if not patch.needs_state]
+        return invariant + free + _coupled(wave, [p for p in pieces.values() if p.needs_state])
 
     def only_phase(self, ends: _Ends) -> bool:
         """Whether a gauge transformation at a site multiplies its errors by a phase."""
-        return all(e.charges_plainly(sign) and self._dims[e.label or 0] == 1 for e, sign in ends)
+        return all(e.charges_plainly(end) and self._dims[e.label or 0] == 1 for e, end in ends)
 
-    def certain(self, site: int, ends: _Ends) -> int | None:
+    def certain(self, wave: Wave, site: int, ends: _Ends) -> int | None:
         """The charge at a site, if the errors there allow only one."""
-        if site == self.wave.charged_root or not all(e.charges_plainly(s) for e, s in ends):
+        if site == wave.charged_root or not all(e.charges_plainly(end) for e, end in ends):
             return None
         return self._distribution(ends)[1]
 
     def _distribution(self, ends: _Ends) -> tuple[Array, int | None]:
-        """The odds of each charge where Gamma errors of a forest meet, and the certain one."""
-        if (key := tuple([(error.label, sign) for error, sign in ends])) not in self._local:
-            product = np.prod([self._ends[int(sign < 0), label] for label, sign in key], axis=0)
-            odds = _cleaned(self.wave.group.projector_weights @ product / len(product))
+        """The odds of each charge where Gamma errors of a forest meet, and the certain one.
+
+        P(tau) = d mean_h chi_tau(h)* prod_tails D(h)_mm prod_heads D(h)_nn*
+        """
+        if (key := tuple([(error.label, end) for error, end in ends])) not in self._local:
+            product = np.prod([self._ends[end][label] for label, end in key], axis=0)
+            odds = _cleaned(self._group.projector_weights @ product / len(product))
             self._local[key] = odds, int(odds.argmax()) if np.count_nonzero(odds) == 1 else None
         return self._local[key]
 
-    def draw(self, patches: list[Patch], rng: np.random.Generator) -> dict[int, int] | None:
-        """Draws the charge of every site of the patches, and sets their `chance`.
+    def draw(
+        self, wave: Wave, patches: list[Patch], rng: np.random.Generator
+    ) -> dict[int, int] | None:
+        """Draws the charge of every site of the patches, and sets their `chance` and `norm`.
 
         Returns None if the errors annihilate the state.
         """
         syndrome: dict[int, int] = {}
         for patch in patches:
             unknown = []
-            alone = self._sites_independent(patch)
+            alone = _sites_independent(patch)
             for site, ends in patch.sites.items():
-                if (tau := self.certain(site, ends)) is not None:
+                if (tau := self.certain(wave, site, ends)) is not None:
                     syndrome[site] = tau
                 elif alone:
-                    syndrome[site] = self._pick(patch, self._distribution(ends)[0], rng)[0]
+                    syndrome[site] = _pick(patch, self._distribution(ends)[0], rng)[0]
                 else:
                     unknown.append(site)
             for start in range(0, len(unknown), self._block):
                 drawn = {site: syndrome[site] for site in unknown[:start]}
-                network = self._network(patch, drawn, unknown[start : start + self._block])
-                scalar, tensors = self.wave.contractor.tensors(network)
-                if not start and abs(scalar * math.prod(t.sum() for _, t in tensors)) < 1e-13:
-                    return None
+                scalar, tensors = self._weights(wave, patch, drawn, unknown[start:][: self._block])
+                if not start:
+                    patch.norm = abs(scalar * math.prod(odds.sum() for _, odds in tensors))
+                    if patch.norm < _NOISE**2:
+                        return None
                 for sites, odds in tensors:
-                    picks = self._pick(patch, _cleaned(odds / odds.sum()), rng)
+                    picks = _pick(patch, _cleaned(odds / odds.sum()), rng)
                     syndrome.update(zip(sites, picks, strict=True))
+            if patch.needs_state and not unknown:
+                patch.norm = self.weight(wave, patch, syndrome)
         return syndrome
 
-    def neutral_weight(self, patches: list[Patch]) -> float:
-        """The weight of the syndrome without charges."""
-        weight, unknown = 1.0, []
-        for patch in patches:
-            charges = {site: self.certain(site, ends) for site, ends in patch.sites.items()}
-            if any(charges.values()):
+    def weight(self, wave: Wave, patch: Patch, syndrome: Mapping[int, int]) -> float:
+        """<psi| E^dagger Pi_tau E |psi> for one patch. Sites that are left out are neutral."""
+        unknown = {}
+        for site, ends in patch.sites.items():
+            if (tau := self.certain(wave, site, ends)) is None:
+                unknown[site] = syndrome.get(site, 0)
+            elif tau != syndrome.get(site, 0):
                 return 0.0
-            unknown.append({site: 0 for site, tau in charges.items() if tau is None})
-        for patch, sites in zip(patches, unknown, strict=True):
-            if self._sites_independent(patch):
-                weight *= math.prod(self._distribution(patch.sites[site])[0][0] for site in sites)
-            elif weight > 1e-14:
-                weight *= self.wave.contractor.scalar(self._network(patch, sites, [])).real
-        return weight if weight > 1e-14 else 0.0
+        if _sites_independent(patch):
+            return math.prod(self._distribution(patch.sites[x])[0][t] for x, t in unknown.items())
+        return max(0.0, self._weights(wave, patch, unknown, [])[0].real)
 
-    @staticmethod
-    def _sites_independent(patch: Patch) -> bool:
-        return not patch.needs_state and all(e.label is not None for e in patch.errors.values())
+    def neutral_weight(self, wave: Wave, patches: list[Patch]) -> float:
+        """The weight of the syndrome without charges."""
+        if any(self.certain(wave, *site) for patch in patches for site in patch.sites.items()):
+            return 0.0
+        total = 1.0
+        for patch in patches:
+            if (weight := self.weight(wave, patch, {})) < _NOISE and len(patch.errors) < 16:
+                return 0.0  # Many errors can have a weight this small, but a few cannot.
+            total *= weight
+        return total
 
-    @staticmethod
-    def _pick(patch: Patch, odds: Array, rng: np.random.Generator) -> list[int]:
-        index = int(draw(odds.cumsum(), rng.random()))
-        patch.chance *= odds.flat[index]
-        return [int(i) for i in np.unravel_index(index, odds.shape)]
-
-    def _network(self, patch: Patch, charges: Mapping[int, int], open_sites: list[int]) -> Network:
+    def _weights(
+        self, wave: Wave, patch: Patch, charges: Mapping[int, int], open_sites: list[int]
+    ) -> tuple[complex, list[tuple[list[int], Array]]]:
         """The weight of these charges, with an open index for the charge of each open site."""
-        wave, count = self.wave, self.wave.lattice.num_links
-        algebra, network = wave.algebra, Network(wave.algebra)
-        frames = {site: (3 * count + 1 + site,) for site in (*charges, *open_sites)}
-        ket = {}
-        for link, error in patch.errors.items():
-            bra = (link + 1,)
-            if error.shift is None:
-                between: Word = (2 * count + 1 + link,)
-                arguments = [between, bra]
-            else:
-                between, arguments = (CONSTANT + error.shift, *bra), [bra]
-            if error.function:
-                network.add(algebra.conjugate(error.function), *arguments)
-            ket[link] = add_error(wave, network, link, error, between, frames)
-        for site, tau in charges.items():
-            network.add(wave.charge(tau), frames[site])
-        for site in open_sites:
-            network.add(wave.any_charge, frames[site], output=site)
         if patch.needs_state:
-            root = wave.charged_root
-            wave.add_overlap(network, ket, ket, ((), () if root is None else frames.get(root, ())))
-        wave.shrink(network, patch.sites)
-        return network
+            contractor, sandwich = wave.contractor, wave.sandwich(patch.errors)
+        else:
+            contractor = self._contractor
+            sandwich = Sandwich(wave, Network(contractor.algebra))
+        frames = {site: Role.FRAME(site) for site in (*charges, *open_sites)}
+
+        def h(site: int) -> Word:
+            return sandwich.invert(sandwich.gauge(site)) + frames[site] if site in frames else ()
+
+        for link, error in patch.errors.items():
+            tail, head = wave.lattice.ends[link]
+            # At an end that no other error shares, Schur's lemma sums the two Gammas:
+            # mean_k d D(a k)_mn D(b k)_mn* = D(a / b)_mm, and likewise at the tail.
+            for lone, other, end in ((head, tail, TAIL), (tail, head, HEAD)):
+                if error.label and self._is_lone(wave, patch, lone):
+                    shift = element(error.shift or 0)
+                    word = sandwich.invert(shift) + h(other) + shift
+                    sandwich.network.add(self._half(error.label, end), word)
+                    error = LinkError(error.shift, None, 0, error.central)
+            sandwich.add_square(link, error, frames)
+        for site, tau in charges.items():
+            sandwich.network.add(self.projectors[tau], h(site))
+        for site in open_sites:
+            sandwich.network.add(self.any_projector, h(site), output=site)
+        root = () if wave.charged_root is None else frames.get(wave.charged_root, ())
+        return contractor.tensors(sandwich.close(patch.sites, roots=((), root)))
+
+    def _is_lone(self, wave: Wave, patch: Patch, site: int) -> bool:
+        ends = patch.sites[site]
+        return len(ends) == 1 and self.certain(wave, site, ends) is not None
+
+    def _half(self, label: int, end: int) -> Function:
+        if (label, end) not in self._halves:
+            self._halves[label, end] = Function(self._ends[end][label])
+        return self._halves[label, end]
 
 
-def add_error(
-    wave: Wavefunction,
-    network: Network,
-    link: int,
-    error: LinkError,
-    after: Word,
-    frames: Mapping[int, Word],
-) -> Word:
-    """Adds T E T^dagger, with T the gauge transformation `frames`, leaving the link at `after`.
+def _coupled(wave: Wave, patches: list[Patch]) -> list[Patch]:
+    """The patches, with those merged that have a region in common."""
+    regions = Partition()
+    names = [[wave.region(link) for link in patch.errors] or [0] for patch in patches]
+    for first, *others in names:
+        for other in others:
+            regions.join(first, other)
+    merged: dict[int, Patch] = {}
+    for patch, (first, *_) in zip(patches, names, strict=True):
+        merged.setdefault(regions.find(first), Patch(needs_state=True)).absorb(patch)
+    return list(merged.values())
 
-    Returns:
-        The word of the link before the error.
-    """
-    tail, head = (frames.get(site, ()) for site in wave.lattice.ends[link])
-    back = wave.algebra.invert(tail)
-    if error.shift is None:
-        before = (wave.lattice.num_links + 1 + link,)
-        assert error.function
-        network.add(error.function, back + after + head, back + before + head)
-        return before
-    undo = wave.algebra.invert((CONSTANT + error.shift,))
-    if error.function:
-        network.add(error.function, undo + back + after + head)
-    return tail + undo + back + after
+
+def _sites_independent(patch: Patch) -> bool:
+    return not patch.needs_state and all(e.label is not None for e in patch.errors.values())
+
+
+def _pick(patch: Patch, odds: Array, rng: np.random.Generator) -> list[int]:
+    index = int(draw(odds.cumsum(), rng.random()))
+    patch.chance *= odds.flat[index]
+    return [int(i) for i in np.unravel_index(index, odds.shape)]
 
 
 def _cleaned(odds: Array) -> Array:
     """Probabilities without their rounding noise."""
-    return np.where(odds.real > 1e-13, odds.real, 0.0)
+    return np.where(odds.real > _NOISE, odds.real, 0.0)

@@ -2,145 +2,218 @@
 
 from __future__ import annotations
 
+import abc
 import contextlib
+import math
 from collections.abc import Collection, Sequence
+from functools import cached_property
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from cirq_gauge._common.sampling import ALL_SAMPLED, Strata, Tally, draw, draw_faults
+from cirq_gauge._common.progress import Progress
+from cirq_gauge._common.sampling import Strata, Tally
 from cirq_gauge.decoders.base import BatchDecoder
 from cirq_gauge.decoders.simple import TreeDecoder
-from cirq_gauge.fidelity.contraction.charges import Errors, Patch
-from cirq_gauge.fidelity.contraction.contractor import ClusterTooLargeError
-from cirq_gauge.fidelity.contraction.errors import ClockMixture, ErrorMixture
-from cirq_gauge.fidelity.contraction.exact import exact_fidelities
-from cirq_gauge.fidelity.contraction.jumps import draw_jumps
-from cirq_gauge.fidelity.contraction.scores import Scores
+from cirq_gauge.fidelity.contraction import scores
+from cirq_gauge.fidelity.contraction.charges import Charges, Patch
+from cirq_gauge.fidelity.contraction.jumps import Jumps
+from cirq_gauge.fidelity.contraction.wave import Wave
 from cirq_gauge.fidelity.contraction.wavefunction import Wavefunction
-from cirq_gauge.fidelity.contraction.words import Array
-from cirq_gauge.noise.channels import LinkChannel
+from cirq_gauge.fidelity.errors.faults import Faults, Shot
+from cirq_gauge.fidelity.errors.operators import Basis
+from cirq_gauge.fidelity.errors.passing import PassingFaults
+from cirq_gauge.fidelity.networks.contractor import ClusterTooLargeError, Contractor
+from cirq_gauge.fidelity.networks.functions import Array
+from cirq_gauge.noise.links import LinkChannels
 from cirq_gauge.theory.states import State
 
 NAMES = ("fixed", "unprotected", "acceptance", "restored")
+CHECKED = ("unprotected", "acceptance")
+"""These come from the same shots, since their ratio is the post-selected fidelity."""
+
+Purpose = Literal["fixed", "checked", "restored"]
 
 
-class ShotSampler:
-    """Draws batches of shots and scores them.
+class Noises:
+    """The faults to draw for each fidelity."""
+
+    def __init__(self, state: State, noise: LinkChannels) -> None:
+        self._state, self._noise = state, noise
+        self._lattice, self._basis = state.code.lattice, Basis(state.code.group)
+
+    @cached_property
+    def fixed(self) -> Faults:
+        return Faults(self._noise, self._basis, self._lattice.free_links, fixed=True)
+
+    @cached_property
+    def restored(self) -> Faults:
+        # With a charged root, even the shot without errors has a syndrome to draw.
+        links = range(self._lattice.num_links)
+        return Faults(self._noise, self._basis, links, clean_too=not self._state.is_neutral)
+
+    @cached_property
+    def checked(self) -> Faults | PassingFaults:
+        if not self._state.is_neutral:
+            return self.restored
+        return PassingFaults.or_plain(self.restored, self._lattice)
+
+    def strata(self, name: str) -> Strata:
+        """How a fidelity's mean score becomes its value."""
+        return (self.checked if name in CHECKED else getattr(self, name)).strata
+
+
+class _Prepared(NamedTuple):
+    """The waves of a shot, and <E^dagger E> in the first, whose odds the errors were drawn with."""
+
+    waves: Sequence[Wave]
+    jumps: Jumps
+    norm: float
+
+    def mean_norm(self) -> float:
+        return (self.norm + sum(map(self.jumps.norm, self.waves[1:]))) / len(self.waves)
+
+
+class ShotSampler(abc.ABC):
+    """Draws batches of shots and scores them. A subclass supplies the state.
 
     Attributes:
-        strata: For each fidelity, how its mean score becomes its value.
+        method: The method's name, as `compare` takes it.
+        description: The same in a few words.
+        chains: Shot i depends on shot j only if i - j is a multiple of this; 0 if never.
+        doubt: Why the scores cannot be trusted, if they cannot.
     """
 
+    method: str
+    description: str
+    chains = 0
+    doubt = ""
     batch_size = 100
 
-    def __init__(
-        self, state: State, channel: LinkChannel, decoder: BatchDecoder, max_size: int
-    ) -> None:
-        self.lattice = lattice = state.code.lattice
-        self.channel = channel
+    def __init__(self, noises: Noises, decoder: BatchDecoder, contractor: Contractor) -> None:
+        self.noises = noises
         self.decoder = decoder
-        self.mixture = ErrorMixture(channel)
-        self._fixed_mixture = ClockMixture(channel) if ClockMixture.suits(channel) else self.mixture
-        self.scores = Scores(Wavefunction(state, max_size))
-        # With a charged root, even the shot without errors has a syndrome to draw.
-        self._neutral = state.is_neutral
-        redundant = Strata.of_faults(lattice.num_links, self.mixture.rate)
-        self.strata = {
-            "fixed": Strata.of_faults(len(lattice.free_links), self.mixture.rate),
-            **dict.fromkeys(NAMES[1:], redundant if self._neutral else ALL_SAMPLED),
-        }
+        self.charges = Charges(contractor)
 
-    def exact(self, wanted: Collection[str], *, try_networks: bool = True) -> dict[str, float]:
-        """Those of the wanted fidelities that are cheap to get without sampling."""
-        found = {name: 1.0 for name in wanted if self.strata[name].log_sampled == -np.inf}
-        rest = [name for name in wanted if name not in found and try_networks]
-        return found | exact_fidelities(self.scores.wave, self.channel, self.decoder, rest)
+    @abc.abstractmethod
+    def waves(
+        self, rng: np.random.Generator, number: int, shot: Shot, jumps: Jumps, purpose: Purpose
+    ) -> Sequence[Wave]:
+        """The state, or two replicas of it, for the shot with this number in its batch."""
 
-    def tally(self, rng: np.random.Generator, shots: int, name: str) -> Tally:
+    def tally(
+        self, rng: np.random.Generator, shots: int, name: str, bar: Progress | None = None
+    ) -> Tally:
         """The tally of `fixed` or `restored` over this many shots."""
-        sizes = [min(self.batch_size, left) for left in range(shots, 0, -self.batch_size)]
-        return sum((Tally.of(self.run(rng, size, {name})[name]) for size in sizes), Tally())
+        if self.doubt:
+            return Tally(shots, skipped=shots)
+        batches = []
+        for left in range(shots, 0, -self.batch_size):
+            batches.append(self.run(rng, min(self.batch_size, left), [name])[name])
+            if bar:
+                bar.update(len(batches[-1]))
+        return Tally.of(np.concatenate(batches), self.chains)
 
-    def run(self, rng: np.random.Generator, shots: int, wanted: set[str]) -> dict[str, Array]:
-        """The score of each shot for each wanted fidelity, with NaN where it was too large.
-
-        `acceptance` and `unprotected` come together or not at all.
-        """
-        result = {name: np.full(shots, np.nan) for name in wanted}
+    def run(
+        self, rng: np.random.Generator, count: int, wanted: Collection[str]
+    ) -> dict[str, Array]:
+        """The score of each shot for each wanted fidelity, with NaN where it was too large."""
+        result = {}
         if "fixed" in wanted:
-            self._fix(rng, result["fixed"])
-        if wanted == {"fixed"}:
-            return result
-
-        # An encoded state's links are uniform, so monomial errors off a loop keep its norm.
-        links, norms = range(self.lattice.num_links), np.ones(shots)
-        batch = self._errors(rng, shots, self.mixture, links, self._neutral)
-        for shot in () if self.mixture.is_monomial else range(shots):
-            errors, batch[shot], norms[shot] = batch[shot], {}, np.nan
-            with contextlib.suppress(ClusterTooLargeError):
-                batch[shot], norms[shot] = draw_jumps(
-                    self.scores.wave, self.mixture, errors, (), rng
-                )
-
-        patches = [self.scores.charges.patches(errors) for errors in batch]
-        for shot in range(shots) if "acceptance" in wanted else ():
-            with contextlib.suppress(ClusterTooLargeError):
-                weight = self.scores.charges.neutral_weight(patches[shot])
-                result["acceptance"][shot] = weight
-                result["unprotected"][shot] = (
-                    self.scores.unprotected(batch[shot], patches[shot])
-                    if weight or not self._neutral
-                    else 0
-                )
+            result["fixed"] = self._fixed(rng, count)
+        if any(name in wanted for name in CHECKED):
+            result.update(zip(CHECKED, self._checked(rng, count), strict=True))
         if "restored" in wanted:
-            self._restore(rng, patches, result["restored"])
-        return {name: x if name == "fixed" else x / norms for name, x in result.items()}
+            result["restored"] = self._restored(rng, count)
+        return result
 
-    @staticmethod
-    def _errors(
-        rng: np.random.Generator,
-        shots: int,
-        mixture: ErrorMixture,
-        links: Sequence[int],
-        at_least_one: bool,
-    ) -> list[Errors]:
-        faults = np.argwhere(
-            draw_faults(rng, shots, len(links), mixture.rate, at_least_one=at_least_one)
-        )
-        kinds = draw(mixture.cumulative, rng.random(len(faults)))
-        batch: list[Errors] = [{} for _ in range(shots)]
-        for (shot, place), kind in zip(faults.tolist(), kinds.tolist(), strict=True):
-            batch[shot][links[place]] = mixture[kind]
-        return batch
+    def _prepare(
+        self, rng: np.random.Generator, number: int, shot: Shot, purpose: Purpose
+    ) -> _Prepared:
+        jumps = Jumps(shot, self.decoder.lattice, fixed=purpose == "fixed")
+        waves = self.waves(rng, number, shot, jumps, purpose)
+        return _Prepared(waves, jumps, jumps.redraw(waves[0], rng))
 
-    def _fix(self, rng: np.random.Generator, out: Array) -> None:
-        mixture, lattice = self._fixed_mixture, self.lattice
-        for shot, errors in enumerate(
-            self._errors(rng, len(out), mixture, lattice.free_links, True)
-        ):
+    def _fixed(self, rng: np.random.Generator, count: int) -> Array:
+        out = np.full(count, np.nan)
+        for number, shot in enumerate(self.noises.fixed.draw(rng, count)):
             with contextlib.suppress(ClusterTooLargeError):
-                norm = 1.0
-                if not mixture.is_unitary:
-                    errors, norm = draw_jumps(self.scores.wave, mixture, errors, lattice.tree, rng)
-                out[shot] = self.scores.fixed(errors) / norm
+                ready = self._prepare(rng, number, shot, "fixed")
+                overlap = scores.overlap(ready.waves, shot.errors)
+                out[number] = shot.weight * overlap / ready.mean_norm()
+        return out
 
-    def _restore(self, rng: np.random.Generator, batch: list[list[Patch]], out: Array) -> None:
-        if isinstance(self.decoder, TreeDecoder) and self._neutral:
-            tree = frozenset(self.lattice.tree)
-            for shot, patches in enumerate(batch):
-                with contextlib.suppress(ClusterTooLargeError):
-                    out[shot] = self.scores.restored(patches, tree, None)
-            return
-        drawn, rows = {}, np.zeros((len(batch), self.lattice.num_sites), np.int64)
-        for shot, patches in enumerate(batch):
+    def _checked(self, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
+        kept, accepted = np.full((2, count), np.nan)
+        for number, shot in enumerate(self.noises.checked.draw(rng, count)):
+            if not shot.weight:
+                kept[number] = accepted[number] = 0
+                continue
             with contextlib.suppress(ClusterTooLargeError):
-                if (syndrome := self.scores.charges.draw(patches, rng)) is None:
-                    out[shot] = 0
+                ready = self._prepare(rng, number, shot, "checked")
+                waves, scale = ready.waves, shot.weight / ready.mean_norm()
+                patches = self.charges.patches(waves[0], shot.errors)
+                weight = sum(self.charges.neutral_weight(wave, patches) for wave in waves)
+                accepted[number] = scale * weight / len(waves)
+                possible = weight or waves[0].charged_root is not None
+                kept[number] = scale * scores.overlap(waves, shot.errors) if possible else 0
+        return kept, accepted
+
+    def _restored(self, rng: np.random.Generator, count: int) -> Array:
+        faults, lattice = self.noises.restored, self.decoder.lattice
+        shots, out = faults.draw(rng, count), np.full(count, np.nan)
+        drawn: list[tuple[int, _Prepared, list[Patch], dict[int, int] | None]] = []
+        rows = np.zeros((count, lattice.num_sites), np.int64)
+        for number, shot in enumerate(shots):
+            with contextlib.suppress(ClusterTooLargeError):
+                ready = self._prepare(rng, number, shot, "restored")
+                patches = self.charges.patches(wave := ready.waves[0], shot.errors)
+                if isinstance(self.decoder, TreeDecoder) and wave.charged_root is None:
+                    drawn.append((number, ready, patches, None))  # It ignores the syndrome.
+                elif (syndrome := self.charges.draw(wave, patches, rng)) is None:
+                    out[number] = 0
                 else:
-                    drawn[shot] = syndrome
-                    rows[shot, list(syndrome)] = list(syndrome.values())
+                    drawn.append((number, ready, patches, syndrome))
+                    rows[number, list(syndrome)] = list(syndrome.values())
         forests = self.decoder.decode_batch(rows)
-        for shot, syndrome in drawn.items():
+        for number, ready, patches, syndrome in drawn:
             with contextlib.suppress(ClusterTooLargeError):
-                forest = set(forests[shot].nonzero()[0].tolist())
-                out[shot] = self.scores.restored(batch[shot], forest, syndrome)
+                forest = set(forests[number].nonzero()[0].tolist())
+                score = scores.restored(ready.waves, self.charges, patches, forest, syndrome)
+                out[number] = score and score / self._odds(ready, patches, syndrome)
+        # The signs have a known mean. Only the loss 1 - score need carry their noise.
+        signs = np.array([shot.weight for shot in shots])
+        return faults.mean_weight - signs * (1 - out) if faults.strata.signed else out
+
+    def _odds(
+        self, ready: _Prepared, patches: list[Patch], syndrome: dict[int, int] | None
+    ) -> float:
+        """What turns `scores.restored` into a score of at most 1.
+
+        Errors and charges were drawn with the weight q of the first wave. Either wave could have
+        been the first, so the score may be divided by the mean of both weights instead.
+        """
+        if syndrome is None or len(ready.waves) == 1:
+            return ready.mean_norm()
+        ratio = math.prod(
+            self.charges.weight(ready.waves[1], patch, syndrome) / (patch.chance * patch.norm)
+            for patch in patches
+            if patch.needs_state
+        )
+        return ready.norm * (1 + ratio) / 2
+
+
+class ContractionSampler(ShotSampler):
+    """Scores each shot exactly, on the whole state."""
+
+    method = "contraction"
+    description = "sampled errors, tensor networks"
+
+    def __init__(self, noises: Noises, decoder: BatchDecoder, wave: Wavefunction) -> None:
+        super().__init__(noises, decoder, wave.contractor)
+        self._encoded, self._gauge_fixed = wave, wave.gauge_fixed()
+
+    def waves(
+        self, rng: np.random.Generator, number: int, shot: Shot, jumps: Jumps, purpose: Purpose
+    ) -> Sequence[Wave]:
+        return [self._gauge_fixed if purpose == "fixed" else self._encoded]

@@ -1,158 +1,179 @@
-"""A state as factors of a network. Link l is the variable l + 1."""
+"""A whole state as factors of a network."""
 
 from __future__ import annotations
 
+import copy
 import math
-from collections.abc import Callable, Collection, Iterable, Mapping
-from functools import cached_property
+from collections.abc import Callable, Collection, Iterable
 
-from cirq_gauge.fidelity.contraction.contractor import ClusterTooLargeError, Contractor
-from cirq_gauge.fidelity.contraction.network import Network
-from cirq_gauge.fidelity.contraction.partition import Partition
+import numpy as np
+
 from cirq_gauge.fidelity.contraction.peeling import Peeler
-from cirq_gauge.fidelity.contraction.words import Algebra, Function, Word
+from cirq_gauge.fidelity.contraction.wave import Frames, Sandwich, Wave
+from cirq_gauge.fidelity.errors.operators import Errors
+from cirq_gauge.fidelity.networks.contractor import ClusterTooLargeError, Contractor
+from cirq_gauge.fidelity.networks.functions import Algebra, Function
+from cirq_gauge.fidelity.networks.network import Network
+from cirq_gauge.fidelity.networks.partition import Partition
+from cirq_gauge.fidelity.networks.words import Role, Word
 from cirq_gauge.lattice.lattice import Path
 from cirq_gauge.theory.states import DenseState, PlaquetteState, State
 
-Words = Callable[[int], Word]
+_LEAST_NORM = 1e-250
+_PLAQUETTE_COST = 5e4  # Nanoseconds to add one to a network and to simplify it.
+_ANCHOR = -1  # Stands for all the sites at which the gauge cannot be fixed.
 
 
-def own_word(link: int) -> Word:
-    return (link + 1,)
+class NormUnderflowError(ValueError):
+    """A state is so frustrated that its norm is below the range of a float."""
 
 
-class Wavefunction:
-    """Adds a state's bra and ket to networks, and contracts them."""
+class Wavefunction(Wave):
+    """A state whose every link is summed over.
 
-    def __init__(self, state: State, max_size: int) -> None:
-        self.group, self.lattice = state.code.group, state.code.lattice
-        self.algebra = Algebra(self.group)
-        self.contractor = Contractor(self.algebra, max_size)
+    A plaquette state is a factor w(U_p) for each plaquette. A dense state is one factor, whose
+    arguments are the loops that the links outside the tree close.
+
+    Attributes:
+        norm: The mean of |psi|^2 over all configurations; None if that is too large to contract.
+        fixed_links: The links at the identity: the tree in `gauge_fixed()`, and otherwise none.
+    """
+
+    def __init__(self, state: State, max_size: int, budget: float = math.inf) -> None:
+        self.algebra = algebra = Algebra(state.code.group)
+        super().__init__(state.code.lattice, Contractor(algebra, max_size, budget))
         self.charged_root = None if state.is_neutral else self.lattice.root
-        self._tree = frozenset(self.lattice.tree)
-        self._peeler = None
+        self.tree = frozenset(self.lattice.tree)
+        self.fixed_links: frozenset[int] = frozenset()
+        self.peeler = None
+        self.norm: float | None = 1.0
         if isinstance(state, PlaquetteState):
-            self._amplitude = self.algebra.class_function(state.weights)
-            self._density = self.algebra.class_function(abs(state.weights) ** 2)
-            self._peeler = Peeler(self.lattice)
+            self.amplitude = algebra.class_function(state.weights)
+            self.density = algebra.class_function(abs(state.weights) ** 2)
+            self.peeler = Peeler(self.lattice)
+            self.norm = self._checked_norm()
         elif isinstance(state, DenseState):
-            self._amplitude = Function(state.amplitudes * math.sqrt(state.amplitudes.size))
+            self.amplitude = Function(state.amplitudes * math.sqrt(state.amplitudes.size))
         else:
             raise TypeError(f"Cannot contract a {type(state).__name__}.")
-        self.any_charge = Function(self.group.projector_weights)
-        self._charges: dict[int, Function] = {}
 
-    def charge(self, tau: int) -> Function:
-        """The weight of T_h in the projector onto charge `tau`; `any_charge` stacks them all."""
-        if tau not in self._charges:
-            self._charges[tau] = self.algebra.class_function(self.any_charge.values[tau])
-        return self._charges[tau]
+    def gauge_fixed(self) -> Wavefunction:
+        """The same state with the tree's links at the identity."""
+        fixed = copy.copy(self)
+        fixed.fixed_links = self.tree
+        return fixed
 
-    @cached_property
-    def _norm(self) -> float | None:
-        network = Network(self.algebra)
-        self._add_both(network, {}, (), ((), ()))
-        self.shrink(network, ())
-        try:
-            norm = self.contractor.scalar(network).real
-        except ClusterTooLargeError:
-            return None
-        if norm < 1e-250:
-            raise ValueError("This state vanishes on every configuration of the lattice.")
-        return norm
+    def sandwich(
+        self, errors: Errors, held: Collection[int] = (), frames: Frames | None = None
+    ) -> Sandwich:
+        return _WholeSandwich(self, self.fixed_links or held)
 
     def normalise(self, network: Network) -> None:
         """Divides a network that will hold one bra and one ket by the state's squared norm."""
-        if self._norm is None:
+        if self.norm is None:
             raise ClusterTooLargeError
-        network.scalar /= self._norm
+        network.scalar /= self.norm
 
     def add_layer(
         self,
         network: Network,
-        words: Words,
+        words: Callable[[int], Word],
         *,
         bra: bool,
-        frame: Word = (),
+        root: Word = (),
         paths: Iterable[Path] | None = None,
     ) -> None:
         """Adds psi, or its conjugate for a `bra`, with each link at its word.
 
-        A state with a charged root is first transformed there by `frame`.
+        A state with a charged root is first transformed there by `root`.
         """
-        function = self.algebra.conjugate(self._amplitude) if bra else self._amplitude
-        if self._peeler is None:
-            back = self.algebra.invert(frame)
-            network.add(
-                function, *(back + self._along(p, words) + frame for p in self.lattice.loops)
-            )
+        function, invert = self.amplitude.conjugate if bra else self.amplitude, self.algebra.invert
+        if self.peeler is None:
+            loops = (self.algebra.along(loop, words) for loop in self.lattice.loops)
+            network.add(function, *(invert(root) + loop + root for loop in loops))
             return
         for path in self.lattice.plaquettes if paths is None else paths:
-            network.add(function, self._along(path, words))
+            network.add(function, self.algebra.along(path, words))
 
-    def add_overlap(
-        self,
-        network: Network,
-        ket: Mapping[int, Word],
-        busy: Iterable[int],
-        frames: tuple[Word, Word] = ((), ()),
-    ) -> None:
-        """Adds the normalised bra and ket, less the plaquettes that sum to 1.
-
-        Args:
-            network: The network to add to.
-            ket: The ket's word for each link on which it may differ from the bra.
-            busy: Every link that is held, or that another factor uses.
-            frames: The `frame` of the bra and of the ket.
-        """
-        self.normalise(network)
-        self._add_both(network, ket, busy, frames)
-
-    def _add_both(
-        self,
-        network: Network,
-        ket: Mapping[int, Word],
-        busy: Iterable[int],
-        frames: tuple[Word, Word],
-    ) -> None:
-        if self._amplitude.is_constant:
-            return
-        shifted = {
-            link: word
-            for link, word in ket.items()
-            if self.algebra.reduce(word, False) != own_word(link)
-        }
-        paths = []
-        for face in self._peeler.remaining(busy, shifted) if self._peeler else ():
-            path = self.lattice.plaquettes[face]
-            if any(link in shifted for link, _ in path):
-                paths.append(path)
-            else:
-                network.add(self._density, [sign * (link + 1) for link, sign in path])
-        self.add_layer(network, own_word, bra=True, frame=frames[0], paths=paths)
-        self.add_layer(
-            network,
-            lambda link: shifted.get(link, (link + 1,)),
-            bra=False,
-            frame=frames[1],
-            paths=paths,
+    def _checked_norm(self) -> float | None:
+        norm = self._mean(self.density)
+        if norm is None or norm > _LEAST_NORM:
+            return norm
+        support = self.algebra.class_function((self.amplitude.values != 0).astype(float))
+        if self._mean(self.algebra.class_function(support.values / support.mean.real)) == 0:
+            raise ValueError(
+                "This state vanishes on every configuration of the lattice: no set of holonomies "
+                "avoids the weights that are zero, or too small for a float."
+            )
+        raise NormUnderflowError(
+            "This state is so frustrated that its norm underflows, which contraction cannot "
+            "survive. Use method='montecarlo', or weights that differ less."
         )
 
-    def shrink(self, network: Network, anchors: Iterable[int], keep: Collection[int] = ()) -> None:
+    def _mean(self, density: Function) -> float | None:
+        """The mean over all configurations of the product of `density` over the plaquettes."""
+        assert self.peeler
+        network = Network(self.algebra)
+        try:
+            self.contractor.spend(_PLAQUETTE_COST * len(faces := self.peeler.remaining((), ())))
+            for face in faces:
+                network.add(density, self.algebra.along(self.lattice.plaquettes[face], Role.LINK))
+            with np.errstate(over="ignore", invalid="ignore"):
+                return self.contractor.scalar(self.shrink(network, ())).real
+        except ClusterTooLargeError:
+            return None
+
+    def shrink(
+        self, network: Network, anchors: Iterable[int], keep: Collection[int] = ()
+    ) -> Network:
         """Simplifies a network, and fixes its gauge at every site outside `anchors`."""
         network.simplify(keep)
-        links = [v - 1 for v in network.uses if v <= self.lattice.num_links]
-        if not links or not network.scalar:
-            return
+        links = Role.LINK.indices(network.uses)
+        if self.fixed_links or not links or not network.scalar:
+            return network
         forest = Partition()
         for site in anchors:
-            forest.join(site, -1)
-        links.sort(key=lambda link: (link not in self._tree, link))
-        network.hold([link + 1 for link in links if forest.join(*self.lattice.ends[link])])
+            forest.join(site, _ANCHOR)
+        links.sort(key=lambda link: (link not in self.tree, link))
+        network.hold([Role.LINK.variable(k) for k in links if forest.join(*self.lattice.ends[k])])
         network.simplify(keep)
+        return network
 
-    def _along(self, path: Path, words: Words) -> Word:
-        word: Word = ()
-        for link, sign in path:
-            word += words(link) if sign > 0 else self.algebra.invert(words(link))
-        return word
+
+class _WholeSandwich(Sandwich):
+    """Closes with every plaquette, less those that sum to 1."""
+
+    wave: Wavefunction
+
+    def __init__(self, wave: Wavefunction, held: Collection[int]) -> None:
+        super().__init__(wave, Network(wave.algebra, map(Role.LINK.variable, held)))
+        self._held = held
+
+    def close(
+        self,
+        anchors: Iterable[int],
+        keep: Collection[int] = (),
+        roots: tuple[Word, Word] = ((), ()),
+    ) -> Network:
+        wave, network, algebra = self.wave, self.network, self.wave.algebra
+        wave.normalise(network)
+        if not wave.amplitude.is_constant:
+            shifted = {k: u for k, u in self.ket.items() if algebra.reduce(u) != Role.LINK(k)}
+            paths = []
+            busy = [*self.ket, *self._held]
+            faces = wave.peeler.remaining(busy, shifted) if wave.peeler else []
+            wave.contractor.spend(_PLAQUETTE_COST * len(faces))
+            for face in faces:
+                path = wave.lattice.plaquettes[face]
+                if any(link in shifted for link, _ in path):
+                    paths.append(path)
+                else:
+                    network.add(wave.density, algebra.along(path, Role.LINK))
+
+            def ket(link: int) -> Word:
+                return shifted[link] if link in shifted else Role.LINK(link)
+
+            wave.add_layer(network, Role.LINK, bra=True, root=roots[0], paths=paths)
+            wave.add_layer(network, ket, bra=False, root=roots[1], paths=paths)
+        root = [] if wave.charged_root is None else [wave.charged_root]
+        return wave.shrink(network, [*root, *anchors], keep)

@@ -2,21 +2,18 @@
 
 import warnings
 
-import cirq
 import dense
 import networkx as nx
 import numpy as np
 import pytest
+from random_cases import THETA, random_errors, random_forest
 
 import cirq_gauge as cg
-from cirq_gauge.fidelity.contraction.errors import ErrorMixture
-from cirq_gauge.fidelity.contraction.scores import Scores
+from cirq_gauge.fidelity.contraction import scores
+from cirq_gauge.fidelity.contraction.charges import Charges
 from cirq_gauge.fidelity.contraction.wavefunction import Wavefunction
 
 cube = cg.Lattice.hypercubic
-THETA = cg.Lattice(
-    [(0, 1), (1, 0), (0, 1)], [[(0, 1), (1, 1)], [(2, 1), (1, 1)], [(0, 1), (2, -1)]]
-)
 CODES = {
     "S3 2x1": (cg.group("S3"), cube((2, 1))),
     "S3 tube": (cg.group("S3"), cube((2, 1), (True, False))),
@@ -43,32 +40,6 @@ def make_state(code, kind, rng):
     return state, psi
 
 
-def random_errors(group, kind, rng):
-    """A pool of errors, as the package sees them and as matrices."""
-    order = group.order
-    if kind == "kraus":
-        phases = np.diag(np.exp(6j * rng.random(order)))
-        operators = [cirq.testing.random_unitary(order, random_state=1), phases]
-        operators += [dense.basis_error(group, g, 0) @ phases for g in (1, group.centre[-1])]
-        mixture = ErrorMixture(cg.KrausChannel(group, np.array(operators) / 2))
-        return [(mixture[i + 1], operator) for i, operator in enumerate(operators)]
-    mixture = ErrorMixture(cg.biased_noise(group, 0.1, 0.05))
-    pairs = rng.integers(order, size=(40, 2)) * (rng.random((40, 2)) < [0.5, 0.75])
-    return [
-        (mixture[g * order + k], dense.basis_error(group, g, k))
-        for g, k in pairs.tolist()
-        if g or k
-    ]
-
-
-def random_forest(lattice, likely, rng):
-    graph = nx.MultiGraph()
-    for link, (tail, head) in enumerate(lattice.links):
-        if rng.random() < (0.9 if link in likely else 0.5):
-            graph.add_edge(tail, head, link, weight=rng.random() - 0.5 * (link in likely))
-    return {link for _, _, link in nx.minimum_spanning_edges(graph, data=False)}
-
-
 @pytest.mark.parametrize("kind", ["plaquette", "kraus", "dense", "charged"])
 @pytest.mark.parametrize("name", CODES)
 def test_every_score_of_random_shots(name, kind, trials=3):
@@ -76,7 +47,8 @@ def test_every_score_of_random_shots(name, kind, trials=3):
     code = cg.GaugeCode(*CODES[name])
     lattice = code.lattice
     state, psi = make_state(code, kind, rng)
-    scores = Scores(Wavefunction(state, 2**24))
+    wave = Wavefunction(state, 2**24)
+    charges = Charges(wave.contractor)
     pool = random_errors(code.group, kind, rng)
 
     for _ in range(trials):
@@ -89,10 +61,12 @@ def test_every_score_of_random_shots(name, kind, trials=3):
             if link in lattice.free_links:
                 hit_fixed = dense.apply(matrix, hit_fixed, lattice.free_links.index(link))
 
-        patches = scores.charges.patches(errors)
-        syndrome = scores.charges.draw(patches, rng)
-        if syndrome is None:
-            assert np.linalg.norm(hit) < 1e-9
+        patches = charges.patches(wave, errors)
+        syndrome = charges.draw(wave, patches, rng)
+        if np.linalg.norm(hit) < 1e-9:
+            assert (
+                syndrome is None or scores.restored([wave], charges, patches, (), syndrome) < 1e-12
+            )
             continue
         neutral = seen = hit
         for site in range(lattice.num_sites):
@@ -106,11 +80,13 @@ def test_every_score_of_random_shots(name, kind, trials=3):
 
         assert np.prod([patch.chance for patch in patches]) == close(chance)
         outside = {link: errors[link] for link in links if link in lattice.free_links}
-        assert scores.fixed(outside) == close(abs(np.vdot(fixed, hit_fixed)) ** 2)
-        assert scores.unprotected(errors, patches) == close(abs(np.vdot(psi, hit)) ** 2)
-        assert scores.charges.neutral_weight(patches) == close(np.vdot(neutral, neutral).real)
+        assert scores.overlap([wave.gauge_fixed()], outside) == close(
+            abs(np.vdot(fixed, hit_fixed)) ** 2
+        )
+        assert scores.overlap([wave], errors) == close(abs(np.vdot(psi, hit)) ** 2)
+        assert charges.neutral_weight(wave, patches) == close(np.vdot(neutral, neutral).real)
         restored = dense.transported(code, psi, seen, forest) / chance
-        assert scores.restored(patches, forest, syndrome) == close(restored)
+        assert scores.restored([wave], charges, patches, forest, syndrome) == close(restored)
         if state.is_neutral:
             summed = dense.transported(code, psi, hit, forest)
-            assert scores.restored(patches, forest, None) == close(summed)
+            assert scores.restored([wave], charges, patches, forest, None) == close(summed)

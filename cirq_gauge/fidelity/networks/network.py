@@ -6,7 +6,8 @@ import itertools
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
-from cirq_gauge.fidelity.contraction.words import CONSTANT, Algebra, Function, Word
+from cirq_gauge.fidelity.networks.functions import Algebra, Function
+from cirq_gauge.fidelity.networks.words import Word, occurrences, without
 
 
 class Factor(NamedTuple):
@@ -18,7 +19,7 @@ class Factor(NamedTuple):
 
     def variables(self) -> list[int]:
         """Every occurrence of a variable."""
-        return [abs(x) for word in self.words for x in word if x < CONSTANT]
+        return occurrences(*self.words)
 
 
 class Network:
@@ -36,10 +37,8 @@ class Network:
         if function.is_constant:
             self.scalar *= function.mean
             return
-        held, cyclic = self._held, function.spectrum is not None
-        reduced = tuple(
-            [self.algebra.reduce([x for x in w if abs(x) not in held], cyclic) for w in words]
-        )
+        held, reduce = self._held, self.algebra.reduce
+        reduced = tuple([reduce(without(w, held) if held else w, function.is_class) for w in words])
         factor = Factor(function, reduced, output)
         if not (variables := factor.variables()) and output is None:
             self.scalar *= function.values[tuple(self.algebra.evaluate(w, {}) for w in reduced)]
@@ -66,8 +65,11 @@ class Network:
     def simplify(self, keep: Collection[int] = ()) -> None:
         """Averages out, in closed form, every variable outside `keep` that allows it.
 
-        A variable used once makes its word uniform, which leaves the function's mean. One used
-        once in each of two class functions merges them into their convolution.
+        A variable x that is used once makes its word uniform. One that is used once in each of two
+        class functions merges them into their convolution:
+
+            mean_x f(a x b) = mean f
+            mean_x f(a x b) g(c x^-1 d) = (f * g)(a d c b)
         """
         before = -1
         while self.scalar and before != (before := len(self._factors)):
@@ -78,7 +80,7 @@ class Network:
                 factors = [self._factors[index] for index in uses]
                 if len(uses) == 1 and factors[0].function.values.ndim == 1:
                     self.scalar *= self._remove(uses[0]).function.mean
-                elif len(set(uses)) == 2 and all(f.function.spectrum is not None for f in factors):
+                elif len(set(uses)) == 2 and all(f.function.is_class for f in factors):
                     self._merge(variable, *map(self._remove, list(uses)))
 
     def _merge(self, variable: int, first: Factor, second: Factor) -> None:

@@ -1,0 +1,62 @@
+"""What a verdict is checked against: another way to fix the gauge, and every other state."""
+
+from __future__ import annotations
+
+import math
+
+import cirq
+import numpy as np
+
+from cirq_gauge._common.estimate import Estimate
+from cirq_gauge.decoders.base import BatchDecoder
+from cirq_gauge.fidelity import guarantee as guarantees
+from cirq_gauge.fidelity.contraction.peeling import Peeler
+from cirq_gauge.fidelity.labels.shots import GuaranteeSampler
+from cirq_gauge.noise.channels import DiagonalChannel, LinkChannel
+from cirq_gauge.noise.links import LinkChannels
+from cirq_gauge.theory.states import PlaquetteState, State
+
+_GUARANTEE_SHOTS = 1000, 20_000
+
+
+def plaquette_variables(state: State, noise: LinkChannels) -> Estimate:
+    """The fidelity with each plaquette's holonomy in the register of a link outside the tree.
+
+    On an open 2D patch a plaquette state is then a product of the states |w>, so
+
+        F = prod_registers sum_K |<w|K|w>|^2
+    """
+    lattice = state.code.lattice
+    if not isinstance(state, PlaquetteState):
+        return Estimate(math.nan, note="needs a plaquette state")
+    if lattice.num_plaquettes != len(lattice.free_links) or Peeler(lattice).remaining((), ()):
+        return Estimate(math.nan, note="needs an open 2D patch")
+    counts = np.bincount(noise.kind[list(lattice.free_links)], minlength=len(noise.channels))
+    w, log_value = state.weights / np.linalg.norm(state.weights), 0.0
+    for count, channel in zip(counts, noise.channels, strict=True):
+        if count:
+            loss = _loss(w, channel)
+            log_value += count * math.log1p(-loss) if loss < 1 else -math.inf
+    return Estimate(math.exp(log_value), log_value=log_value)
+
+
+def _loss(w: np.ndarray, channel: LinkChannel) -> float:
+    """1 - sum_K |<w|K|w>|^2, as the weight that each K takes out of w."""
+    group = channel.group
+    if not isinstance(channel, DiagonalChannel):
+        images = np.array(cirq.kraus(channel)) @ w
+        return float((abs(images - np.outer(images @ w.conj(), w)) ** 2).sum())
+    images = math.sqrt(group.order) * group.fourier_matrix.conj() * w  # Gamma_k w, in row k.
+    losses = (abs(images) ** 2).sum(axis=1) - abs(w.conj()[group.table] @ images.T) ** 2
+    return float((channel.weights * np.where(losses > 1e-14, losses, 0)).sum())
+
+
+def guarantee(
+    state: State, noise: LinkChannels, decoder: BatchDecoder, shots: int, rng: np.random.Generator
+) -> Estimate:
+    """`guaranteed_fidelity`, from about this many shots, where the channels allow it."""
+    if not all(isinstance(channel, DiagonalChannel) for channel in noise.channels):
+        return Estimate(math.nan, note="needs a diagonal channel")
+    sampler = GuaranteeSampler(state.code, noise, decoder)
+    tally = sampler.tally(rng, int(np.clip(shots, *_GUARANTEE_SHOTS)))
+    return tally.estimate(sampler.strata, guarantees.METHOD)

@@ -1,0 +1,1 @@
+"""Channels as errors to draw, one link at a time."""

@@ -1,0 +1,138 @@
+"""Contracts clusters of factors with quimb, and remembers their values and orders."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import cotengra
+import numpy as np
+
+from cirq_gauge._common.backend import quimb
+from cirq_gauge.fidelity.networks.functions import Algebra, Array
+from cirq_gauge.fidelity.networks.layout import Layout, axes
+from cirq_gauge.fidelity.networks.network import Factor, Network
+from cirq_gauge.fidelity.networks.ordering import Indices, find_order
+from cirq_gauge.fidelity.networks.words import Renumbering, distinct
+
+_CACHED_CLUSTERS = 100_000
+_SMALL_TABLE = 8192
+
+
+class ClusterTooLargeError(Exception):
+    """No order of contraction was found within the limit on size or on cost."""
+
+
+class Contractor:
+    """Contracts networks one cluster at a time, and remembers each cluster's value.
+
+    Args:
+        algebra: The group's algebra.
+        max_size: The most entries that any tensor may have.
+        budget: The total cost, roughly in nanoseconds, after which every new cluster is refused.
+        remember: Whether to keep values, which is of no use if no cluster comes twice.
+    """
+
+    def __init__(
+        self, algebra: Algebra, max_size: int, budget: float = math.inf, *, remember: bool = True
+    ) -> None:
+        self.algebra = algebra
+        self.max_size = max_size
+        self.budget = budget
+        self._remember = remember
+        self._values: dict[tuple[Factor, ...], Array | None] = {}
+
+    def spend(self, cost: float) -> None:
+        """Takes the cost of some work out of the budget, or refuses that work."""
+        if cost > self.budget:
+            raise ClusterTooLargeError
+        self.budget -= cost
+
+    def scalar(self, network: Network) -> complex:
+        """The value of a network without open indices."""
+        if not network.scalar:
+            return 0
+        return network.scalar * math.prod(complex(self.cluster(c)) for c in network.clusters())
+
+    def tensors(self, network: Network) -> tuple[complex, list[tuple[list[int], Array]]]:
+        """The value of a network, as a scalar and tensors with the names of their open indices."""
+        scalar, tensors = network.scalar, []
+        for cluster in network.clusters():
+            value = self.cluster(cluster)
+            if value.ndim:
+                tensors.append(([f.output for f in cluster if f.output is not None], value))
+            else:
+                scalar *= complex(value)
+        return scalar, tensors
+
+    def cluster(self, factors: Sequence[Factor]) -> Array:
+        """The mean of a product of factors, with their open indices in order."""
+        if not self._remember and (value := self._by_table(factors)) is not None:
+            return value
+        key = _renumbered(factors)
+        if key not in self._values:
+            if len(self._values) >= _CACHED_CLUSTERS * self._remember:
+                self._values.clear()
+            self._values[key] = self._contract(key)
+        if (value := self._values[key]) is None:
+            raise ClusterTooLargeError
+        return value
+
+    def _by_table(self, factors: Sequence[Factor]) -> Array | None:
+        """The mean over a table of all values, if that is too small to be worth planning."""
+        variables = distinct(*(word for factor in factors for word in factor.words))
+        opened = [factor for factor in factors if factor.output is not None]
+        order, evaluate = self.algebra.group.order, self.algebra.evaluate
+        size = order ** len(variables) * math.prod(len(f.function.values) for f in opened)
+        if len(opened) > 1 or len(variables) > 12 or size > min(_SMALL_TABLE, self.max_size):
+            return None
+        self.spend(2e4 * len(factors))
+        grid = dict(zip(variables, axes(order, len(variables)), strict=True))
+        product: Any = 1
+        for function, words, output in factors:
+            entries = tuple([evaluate(word, grid) for word in words])
+            product = product * function.values[entries if output is None else (..., *entries)]
+        return product.reshape(*product.shape[: len(opened)], -1).sum(-1) / order ** len(variables)
+
+    def _contract(self, factors: tuple[Factor, ...]) -> Array | None:
+        if (value := self._by_table(factors)) is not None:
+            return value
+        layout = Layout(self.algebra, factors)
+        sizes = [math.prod([layout.sizes[i] for i in indices]) for indices in layout.inputs]
+        if max(sizes) > self.max_size or sum(sizes) > 4 * self.max_size:
+            return None
+        plan = _plan(tuple(layout.inputs), tuple(layout.output), tuple(layout.sizes), self.max_size)
+        if plan is None:
+            return None
+        self.spend(plan[0])
+        # Each tensor takes a share of the normalisation, so that long sums cannot overflow.
+        share = self.algebra.group.order ** (-layout.averaged / len(sizes))
+        value = np.asarray(plan[1](*(share * build() for build in layout.builders)))
+        return value if np.isfinite(value).all() else None
+
+
+def _renumbered(factors: Iterable[Factor]) -> tuple[Factor, ...]:
+    """The factors with variables 1, 2, ... in order of first use, wherever they came from."""
+    rename = Renumbering().__getitem__
+    return tuple(
+        [
+            Factor(f, tuple([tuple(map(rename, w)) for w in words]), None if out is None else 0)
+            for f, words, out in factors
+        ]
+    )
+
+
+@functools.lru_cache(maxsize=4096)
+def _plan(
+    inputs: tuple[Indices, ...], output: Indices, sizes: Indices, max_size: int
+) -> tuple[float, Callable[..., Array]] | None:
+    if (order := find_order(inputs, output, sizes, max_size)) is None:
+        return None
+    terms = [tuple(map(cotengra.get_symbol, indices)) for indices in (*inputs, output)]
+    size_of = {cotengra.get_symbol(i): size for i, size in enumerate(sizes)}
+    tree = cotengra.ContractionTree.from_path(terms[:-1], terms[-1], size_of, ssa_path=order.pairs)
+    return order.cost, quimb().contraction.array_contract_expression(
+        terms[:-1], terms[-1], size_of, optimize=tree, canonicalize=False, cache=False
+    )

@@ -1,0 +1,1 @@
+"""Fidelities from two Monte Carlo replicas. docs/replicas.md gives the method."""
