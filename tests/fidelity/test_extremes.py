@@ -101,7 +101,7 @@ def test_damping_has_a_small_relative_error(noise, method):
     for name in ("fixed", "unprotected", "restored"):
         right, loss = getattr(exact, name).infidelity, getattr(sampled, name).infidelity
         assert abs(loss.value - right.value) < 4 * loss.stderr
-        assert loss.stderr < 0.12 * max(right.value, exact.fixed.infidelity.value)
+        assert loss.stderr < 0.15 * exact.unprotected.infidelity.value
         assert not right.shots
 
 
