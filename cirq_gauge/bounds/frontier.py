@@ -8,9 +8,9 @@ blocked set B. Then Xi = P(0, {}), P = 1 past the last vertex, and for a free ve
 
 A blocked vertex is passed over. A node is one such (v, B), and equal ones merge. On a path 0-1-2:
 
-    (0, {}) --skip--> (1, {}) --skip--> (2, {}) --skip, take--> end      Xi = 1 + 3z + z^2
-       |                 +-----take--------|--------------------^
-       +--------------take-----------------+
+    P(2, {}) = 1        + z 1         = 1 + z
+    P(1, {}) = P(2, {}) + z 1         = 1 + 2z           taking 1 blocks 2
+    P(0, {}) = P(1, {}) + z P(2, {})  = 1 + 3z + z^2     taking 0 blocks 1
 
 The nodes are built once, forward, and then added up backward modulo as many coprime numbers as the
 largest count needs.

@@ -2,8 +2,8 @@
 
 Cut the order before a vertex. Only the edges that cross the cut matter to the sweep:
 
-    done   o   o   B   B | A   A   A   o      B: behind, with a neighbour past the cut
-                    +---+-|-+---+---+           A: ahead, with a neighbour before it
+    o   o   B   B | A   A   A   o      B: behind the cut, with a neighbour past it
+            +---+-|-+---+---+          A: ahead of the cut, with a neighbour before it
 
 Its states there are the subsets of A that the B can block, about exp(growth * width) of them with
 width = min(|A|, |B|). The growth is sampled at a few cuts. Then

@@ -74,12 +74,9 @@ class Faces:
             if not waiting[rank]:
                 rank += 1
             elif self._holders[link := waiting[rank].pop()] and (freed := rules[rank](link, keep)):
-                rank, freed = (
-                    0,
-                    [link for link in freed if self._holders[link] and link not in keep],
-                )
                 for links in waiting:
-                    links += freed
+                    links += [link for link in freed if self._holders[link] and link not in keep]
+                rank = 0
         return self
 
     def log_mean(self, what: str, way_out: str) -> complex:
