@@ -16,7 +16,8 @@ import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csgraph
 
-from cirq_gauge._common.limits import check_count
+from cirq_gauge._common.limits import check_count, check_type, require_memory
+from cirq_gauge._common.progress import track
 from cirq_gauge.lattice import shapes
 
 Path = tuple[tuple[int, int], ...]
@@ -65,7 +66,7 @@ class Lattice:
         self.plaquette_steps.flags.writeable = False
         self.num_plaquettes = len(self.plaquette_steps)
         self._set_tree(tree, root)
-        self.positions = None if positions is None else np.array(positions)
+        self.positions = None if positions is None else shapes.as_array(positions)
         if self.positions is not None and self.positions.shape[:-1] != (self.num_sites,):
             raise ValueError(f"positions needs a row for each of the {self.num_sites} sites.")
         self.shape: tuple[int, ...] | None = None
@@ -89,12 +90,14 @@ class Lattice:
         return lattice
 
     @classmethod
+    @track("Building the lattice")
     def triangular(cls, columns: int, rows: int) -> Lattice:
         """An open patch of `2 * columns * rows` triangles."""
         size = check_count("columns", columns), check_count("rows", rows)
         return cls.from_graph(*shapes.triangular(*size))
 
     @classmethod
+    @track("Building the lattice")
     def honeycomb(cls, columns: int, rows: int) -> Lattice:
         """An open patch of `columns * rows` hexagons."""
         size = check_count("columns", columns), check_count("rows", rows)
@@ -119,6 +122,8 @@ class Lattice:
             plaquettes: Each plaquette's nodes, in order around it. A graph with loops draws a
                 warning if they are not given; pass `[]` if it has none.
         """
+        check_type(graph, nx.Graph, "networkx.cycle_graph(4)")
+        shapes.check_size(graph.number_of_edges())
         site = {node: index for index, node in enumerate(graph)}
         links = [(site[tail], site[head]) for tail, head, *_ in graph.edges]
         if links and nx.number_of_isolates(graph):
@@ -131,8 +136,11 @@ class Lattice:
             steps.setdefault((tail, head), []).append((link, 1))
             steps.setdefault((head, tail), []).append((link, -1))
         paths = []
-        for face in () if plaquettes is None else plaquettes:
-            nodes = list(face)
+        wanted = "plaquettes must be a list with a list of nodes for each"
+        for face in () if plaquettes is None else shapes.as_list(plaquettes, wanted):
+            nodes = shapes.as_list(face, wanted)
+            if not nodes or not all(node in graph for node in nodes):
+                raise ValueError(f"The plaquette {nodes} must be a list of the graph's nodes.")
             pairs = list(
                 itertools.pairwise(nodes if nodes[:1] == nodes[-1:] else nodes + nodes[:1])
             )
@@ -191,8 +199,16 @@ class Lattice:
     @cached_property
     def loops(self) -> tuple[Path, ...]:
         """For each of `free_links`, the path from the root along the tree, over it, and back."""
+        steps, depth = self.walk(self.tree, [self.root]), np.zeros(self.num_sites)
+        for site, parent, _, _ in steps:
+            depth[site] = depth[parent] + 1
+        require_memory(
+            8 * depth.sum() + 40 * depth[self.links[list(self.free_links)]].sum(),
+            f"The loops of {self}",
+            "Use a smaller lattice, or a shallower tree.",
+        )
         paths: dict[int, Path] = {self.root: ()}
-        for site, parent, link, sign in self.walk(self.tree, [self.root]):
+        for site, parent, link, sign in steps:
             paths[site] = (*paths[parent], (link, sign))
         ends = self.links[list(self.free_links)].tolist()
         return tuple(
@@ -220,7 +236,11 @@ class Lattice:
         Returns:
             `(site, parent, link, sign)` for each site reached, with the step from its parent.
         """
+        if not (np.iterable(links) and np.iterable(roots)):
+            raise TypeError("walk takes a list of links and a list of sites to start from.")
         allowed, queue, steps = set(links), list(roots), []
+        if queue and not 0 <= min(queue) <= max(queue) < self.num_sites:
+            raise ValueError(f"roots must be sites below {self.num_sites}, got {queue}.")
         seen = set(queue)
         for parent in queue:
             for link, sign in self.stars[parent]:
@@ -247,10 +267,15 @@ class Lattice:
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> Lattice:
         """The inverse of `to_dict`."""
+        keys = check_type(data, dict, "lattice.to_dict()").keys()
+        if not ("links" in keys or keys >= {"shape", "periodic"}):
+            raise ValueError("A lattice's data needs links, or shape and periodic. See to_dict.")
         if "shape" not in data:
             return cls(**data)
         lattice = cls.hypercubic(data["shape"], data["periodic"])
-        return lattice.with_tree(data["tree"], root=data["root"]) if "tree" in data else lattice
+        return (
+            lattice.with_tree(data["tree"], root=data.get("root", 0)) if "tree" in data else lattice
+        )
 
     def _adjacency(self, links: NDArray[np.int64]) -> scipy.sparse.csr_array:
         entries = np.ones(len(links)), tuple(links.T.astype(np.int32))
@@ -272,27 +297,34 @@ class Lattice:
             )
             children, first = np.unique(child, return_index=True)
             tree = first[children >= 0]
-        links = np.sort(list(tree))
+        given = shapes.as_list(tree, "tree must be a list of link numbers")
+        links = shapes.as_array(given)
         if (
             links.shape != (self.num_tree_links,)
             or links.dtype.kind not in "iu"
-            or not 0 <= links[0] <= links[-1] < self.num_links
+            or not 0 <= links.min() <= links.max() < self.num_links
             or not self._connects(self.links[links])
         ):
             raise ValueError(
                 f"A maximal tree is {self.num_tree_links} link numbers, below {self.num_links}, "
-                f"that reach every site without a loop. The {len(links)} given are not."
+                f"that reach every site without a loop. The {len(given)} given are not."
             )
-        self.tree: tuple[int, ...] = tuple(links.tolist())
+        self.tree: tuple[int, ...] = tuple(np.sort(links).tolist())
 
     def _check_paths(self, paths: Iterable[Iterable[Sequence[int]]]) -> NDArray[np.int64]:
         """The paths as one array of steps, padded with sign 0."""
         if isinstance(paths, np.ndarray) and paths.ndim == 3 and paths.shape[2] == 2:
             steps, lengths = paths.astype(np.int64), np.full(len(paths), paths.shape[1])
         else:
-            rows = [np.array(list(path)) for path in paths]
-            lengths = np.array([len(row) for row in rows], int)
-            steps = np.zeros((len(rows), lengths.max(initial=0), 2), np.int64)
+            wanted = "plaquettes must be a list with a list of (link, sign) steps for each"
+            listed = [shapes.as_list(path, wanted) for path in shapes.as_list(paths, wanted)]
+            rows, lengths = map(shapes.as_array, listed), np.array([*map(len, listed)], int)
+            require_memory(
+                128 * len(listed) * int(lengths.max(initial=0)),
+                "Padding every plaquette to the longest",
+                "Leave out the longest.",
+            )
+            steps = np.zeros((len(listed), lengths.max(initial=0), 2), np.int64)
             for index, row in enumerate(rows):
                 if row.shape[1:] != (2,) or row.dtype.kind not in "iu":
                     raise ValueError(
@@ -344,6 +376,7 @@ class Lattice:
     @classmethod
     def from_text(cls, text: str) -> Lattice:
         """The hypercubic lattice that prints as `text`, such as `8x8` or `periodic/open 8x4`."""
+        check_type(text, str, "'periodic 8x8'")
         words = re.fullmatch(
             r"\s*((?:open|periodic)(?:/(?:open|periodic))*)?(.*)", text.lower(), re.S
         )
@@ -367,7 +400,7 @@ class Lattice:
 
 
 def _check_links(links: ArrayLike) -> NDArray[np.int64]:
-    array = np.array(links)
+    array = shapes.as_array(links)
     if array.shape[1:] != (2,) or array.dtype.kind not in "iu" or not array.size or array.min() < 0:
         raise ValueError("links must be one or more (tail, head) pairs of site numbers from 0.")
     shapes.check_size(len(array))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import re
+import reprlib
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,6 +14,8 @@ import numpy as np
 
 from cirq_gauge._common.limits import MAX_LINKS, TooLargeError, check_count
 
+_MAX_ITEMS = 10 * MAX_LINKS
+
 
 def parse_shape(text: str) -> tuple[int, ...]:
     """Reads links per side from text such as `4x4`, `4X4`, `4,4` or `(4, 4)`."""
@@ -20,6 +23,24 @@ def parse_shape(text: str) -> tuple[int, ...]:
     if not all(re.fullmatch(r"[0-9]{1,18}", part) for part in parts):
         raise ValueError(f"Cannot read the lattice {text!r}. Give links per side, such as 4x4.")
     return tuple(map(int, parts))
+
+
+def as_array(value: Any) -> np.ndarray:
+    """A new array. Ragged input gives one of no shape, which the caller's own check refuses."""
+    try:
+        return np.array(value)
+    except ValueError:
+        return np.array(None)
+
+
+def as_list(value: Any, wanted: str) -> list[Any]:
+    """The items of an argument, or an error that says what is `wanted`."""
+    if not np.iterable(value):
+        raise TypeError(f"{wanted}, got {reprlib.repr(value)}.")
+    items = list(itertools.islice(value, _MAX_ITEMS + 1))
+    if len(items) > _MAX_ITEMS:
+        raise TooLargeError(f"{wanted}, got over {_MAX_ITEMS:,} items. Use a smaller lattice.")
+    return items
 
 
 def check_size(num_links: int) -> None:
@@ -34,11 +55,13 @@ def check_shape(
     shape: Sequence[int] | int | str, periodic: Sequence[bool] | bool
 ) -> tuple[tuple[int, ...], tuple[bool, ...]]:
     """The sides and the boundary of each axis, as tuples of equal length."""
-    given = parse_shape(shape) if isinstance(shape, str) else np.atleast_1d(shape).tolist()
+    given = (
+        parse_shape(shape) if isinstance(shape, str) else np.atleast_1d(as_array(shape)).tolist()
+    )
     sides = tuple(check_count("A lattice side", side) for side in given)
     if not 1 <= len(sides) <= 4:
         raise ValueError(f"A hypercubic lattice has 1 to 4 dimensions, got the shape {sides}.")
-    flags = np.asarray(periodic)
+    flags = as_array(periodic)
     if flags.dtype.kind not in "bi" or flags.shape not in ((), (len(sides),)):
         raise ValueError(f"periodic must be one bool or {len(sides)}, got {periodic!r}.")
     wraps = tuple(bool(flag) for flag in np.broadcast_to(flags, len(sides)))
@@ -53,26 +76,41 @@ def check_shape(
 
 
 def hypercubic(shape: tuple[int, ...], periodic: tuple[bool, ...]) -> dict[str, Any]:
-    """Sites in row-major order, links by site and then axis, and the comb tree."""
-    extent = np.array(shape) + ~np.array(periodic)
-    coords = np.indices(tuple(extent)).reshape(len(shape), -1).T
+    """Sites in row-major order, links by site and then axis, and the comb tree.
+
+    A link runs from its site x to x + a, one step along an axis. Each pair of axes a < b gives a
+    plaquette at x, with its steps in the order shown. The comb holds a link along a if all later
+    coordinates are 0, unless the link wraps round.
+
+         x+b <---3--- x+a+b          o     o     o
+          |             ^            ^     ^     ^
+          4             2            o     o     o      axis 1
+          v             |            ^     ^     ^        ^
+          x ----1----> x+a          root > o --> o        +--> axis 0
+    """
+    dim = len(shape)
+    extent = np.where(periodic, shape, np.add(shape, 1))  # Sites per side.
+    coords = np.indices(tuple(extent)).reshape(dim, -1).T
     grid = np.arange(len(coords)).reshape(extent)
-    ahead = np.stack([np.roll(grid, -1, axis).ravel() for axis in range(len(shape))], axis=1)
-    exists = coords < shape
-    link_at = exists.cumsum().reshape(exists.shape) - 1
-    tails, axes = np.nonzero(exists)
+    # These have a row for each site and a column for each axis.
+    ahead = np.stack([np.roll(grid, -1, axis).ravel() for axis in range(dim)], axis=1)
+    has_link = coords < shape
+    link_at = np.full(has_link.shape, -1)
+    link_at[has_link] = np.arange(has_link.sum())
+    on_spine = np.stack([~coords[:, axis + 1 :].any(axis=1) for axis in range(dim)], axis=1)
+    is_last = coords == extent - 1
 
-    planes = np.array(list(itertools.combinations(range(len(shape)), 2)), int).reshape(-1, 2)
-    corner, plane = np.nonzero(exists[:, planes[:, 0]] & exists[:, planes[:, 1]])
+    planes = np.array(list(itertools.combinations(range(dim), 2)), int).reshape(-1, 2)
+    x, plane = np.nonzero(has_link[:, planes[:, 0]] & has_link[:, planes[:, 1]])
     a, b = planes[plane].T
-    sides = [(corner, a), (ahead[corner, a], b), (ahead[corner, b], a), (corner, b)]
-    squares = np.stack([link_at[side] for side in sides], axis=1)
+    steps = [link_at[x, a], link_at[ahead[x, a], b], link_at[ahead[x, b], a], link_at[x, b]]
+    signs = [1, 1, -1, -1]
 
-    later = coords[:, ::-1].cumsum(axis=1)[:, ::-1] - coords
+    tails, axes = np.nonzero(has_link)
     return {
         "links": np.stack([tails, ahead[tails, axes]], axis=1),
-        "plaquettes": np.stack(np.broadcast_arrays(squares, [1, 1, -1, -1]), axis=2),
-        "tree": link_at[(coords < extent - 1) & (later == 0)],
+        "plaquettes": np.stack(np.broadcast_arrays(np.stack(steps, axis=1), signs), axis=2),
+        "tree": link_at[on_spine & ~is_last],
         "positions": coords,
     }
 

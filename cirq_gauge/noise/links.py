@@ -79,7 +79,7 @@ def link_channels(noise: Noise, group: FiniteGroup, lattice: Lattice) -> LinkCha
         return noise
     if isinstance(noise, Mapping):
         entries = _by_link(noise, group, count)
-    elif isinstance(noise, Iterable) and not isinstance(noise, cirq.Gate | str | bytes | Set):
+    elif np.iterable(noise) and not isinstance(noise, cirq.Gate | str | bytes | Set):
         entries = list(itertools.islice(noise, count + 1))
         _check_length(len(entries), count)
     else:

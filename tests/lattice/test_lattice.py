@@ -102,11 +102,36 @@ def test_shapes_are_forgiving(text):
         (lambda: Lattice([(0, 1), (0, 1)], [[(0, 1), (1, 1)]]), "not a closed path"),
         (lambda: Lattice.from_graph(nx.path_graph(3), [[0, 1, 2]]), "between 2 and 0"),
         (lambda: Lattice.hypercubic((2, 1)).with_tree([0, 1, 2, 4, 3]), "without a loop"),
+        (lambda: Lattice([(0, 1), (1,)]), "pairs of site numbers"),
+        (lambda: Lattice.hypercubic(2).with_tree([0, None]), "2 link numbers"),
+        (lambda: Lattice.hypercubic(2).walk([0], [9]), "sites below 3"),
+        (lambda: Lattice.from_graph(nx.cycle_graph(3), [[]]), "the graph's nodes"),
+        (lambda: Lattice.from_dict({"shape": [2]}), "shape and periodic"),
     ],
 )
 def test_bad_lattices_are_refused(build, message):
     with pytest.raises(ValueError, match=message):
         build()
+
+
+@pytest.mark.parametrize(
+    ("build", "message"),
+    [
+        (lambda: Lattice.from_graph([(0, 1)]), "Expected a Graph"),
+        (lambda: Lattice.from_graph(nx.cycle_graph(3), [0, 1, 2]), "list of nodes for each"),
+        (lambda: Lattice.from_text((2, 2)), "periodic 8x8"),
+        (lambda: Lattice.hypercubic(2).with_tree(1), "list of link numbers"),
+    ],
+)
+def test_arguments_of_the_wrong_type_are_named(build, message):
+    with pytest.raises(TypeError, match=message):
+        build()
+
+
+def test_loops_that_would_not_fit_are_refused(monkeypatch):
+    monkeypatch.setenv("CIRQ_GAUGE_MEMORY_GB", "0.01")
+    with pytest.raises(cg.TooLargeError, match="shallower tree"):
+        _ = Lattice.hypercubic((1, 2000)).loops
 
 
 def test_a_graph_without_its_plaquettes_draws_a_warning():
