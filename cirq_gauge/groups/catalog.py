@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cirq_gauge.groups import irreps, tables
+from cirq_gauge.groups import irreps, matrices, permutations, tables
 
 KNOWN = (
     "Z_N, D_N (order 2N), Q8, S_n, A_n, BT, BO, BI (also 2T, 2O, 2I), Sigma(36x3), Sigma(72x3), "
@@ -74,13 +74,13 @@ def define(factors: tuple[str, ...]) -> Definition:
 
 def _factor(name: str) -> Definition:
     if name == "Q8":
-        table, matrices = irreps.quaternion_group()
+        table, elements = irreps.quaternion_group()
         labels = ["1", "j", "i", "k", "-1", "-j", "-i", "-k"]
-        return Definition(table, name, labels, np.einsum("gii->g", matrices))
+        return Definition(table, name, labels, np.einsum("gii->g", elements))
     if name in _FIXED_ORDERS:
-        table, matrices = tables.close_matrices(_generators()[name])
+        table, elements, _ = matrices.close([np.array(m, complex) for m in _generators()[name]])
         labels = [str(g) for g in range(len(table))]
-        return Definition(table, name, labels, np.einsum("gii->g", matrices))
+        return Definition(table, name, labels, np.einsum("gii->g", elements))
     families: dict[str, Callable[[str, int], Definition]] = {"Z": _cyclic, "D": _dihedral}
     return families.get(name[0], _permutations)(name, int(name[1:]))
 
@@ -109,7 +109,7 @@ def _permutations(name: str, n: int) -> Definition:
     index[perms @ digits] = np.arange(len(perms))
     table = np.array([index[perm[perms] @ digits] for perm in perms])
     standard = (perms == np.arange(n)).sum(axis=1) - (n > 1)
-    return Definition(table, name, list(map(tables.cycle_label, perms.tolist())), standard)
+    return Definition(table, name, list(map(permutations.cycle_label, perms.tolist())), standard)
 
 
 def _product(a: Definition, b: Definition) -> Definition:

@@ -5,16 +5,18 @@ from __future__ import annotations
 import collections
 import hashlib
 import itertools
+import reprlib
 import string
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from functools import cached_property, lru_cache
 from typing import Any, SupportsIndex, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from cirq_gauge._common.limits import require_memory
-from cirq_gauge.groups import catalog, irreps, tables
+from cirq_gauge._common.limits import check_type, require_memory
+from cirq_gauge._common.progress import track
+from cirq_gauge.groups import catalog, entries, irreps, matrices, permutations, tables
 from cirq_gauge.groups.irreps import Complex, Irrep
 from cirq_gauge.groups.tables import Table
 
@@ -43,69 +45,68 @@ class FiniteGroup:
         self, table: Table, name: str, labels: Iterable[str], defining: ArrayLike | None = None
     ) -> None:
         """Wraps a table that is already known to be a group's, with the identity first."""
+        if not np.iterable(table) or any(np.shape(row) != (len(table),) for row in table):
+            raise ValueError("A table is square. FiniteGroup.from_table reads and checks one.")
+        if not np.iterable(labels):
+            raise TypeError(f"labels must be a list, got {reprlib.repr(labels)}.")
         self.table = _frozen(np.ascontiguousarray(table, np.int32))
         self.order = len(table)
-        self.name = name
+        self.name = str(name)
         self.labels = tuple(labels)
         self._defining = None if defining is None else np.array(defining, complex)
         self._in_catalog = False
 
     @classmethod
     def from_table(
-        cls,
-        rows: Sequence[Sequence[int]] | NDArray[np.integer],
-        *,
-        name: str | None = None,
-        labels: Iterable[str] | None = None,
+        cls, rows: Any, *, name: str | None = None, labels: Iterable[Any] | None = None
     ) -> FiniteGroup:
-        """The group in which `rows[g][h]` is the product g h, counted from 0 or from 1.
+        """The group in which `rows[g][h]` is the product g h.
 
         The identity moves to the front; the other elements keep their order and their labels.
+
+        Args:
+            rows: Lists, an array, a SymPy matrix, a dict of dicts, or a DataFrame with its labels.
+                Entries are numbers counted from 0 or from 1, or labels.
+            name: A name for display.
+            labels: The element of each row, and of each column. Without them, a bare table of
+                labels must start with the identity's row.
         """
-        order = len(rows)
-        tables.check_order(order)
-        for index, row in enumerate(rows):
-            if np.ndim(row) != 1 or len(row) != order:
-                raise ValueError(
-                    f"A table of {order} rows needs {order} entries in each, but row {index} "
-                    f"has {np.size(row)}."
-                )
-        table = np.asarray(rows)
-        if not order or table.dtype.kind not in "iuf" or (table != table.round()).any():
-            raise ValueError("A table's entries must be whole numbers. read_group takes labels.")
-        base = int(table.min() >= 1)
-        if (outside := (table < base) | (table >= order + base)).any():
-            row, column = np.argwhere(outside)[0]
-            raise ValueError(
-                f"The entry {table[row, column]} in row {row}, column {column} is outside "
-                f"{base} to {order - 1 + base}."
-            )
-        names = [str(label) for label in (range(base, order + base) if labels is None else labels)]
-        if not len(names) == len(set(names)) == order:
-            raise ValueError(f"A table of {order} rows needs {order} different labels.")
-        table = (table - base).astype(np.int32)
+        table, names = entries.numbered(rows, labels)
         if identity := tables.check_table(table, names):
-            old = np.r_[identity, :identity, identity + 1 : order]
+            old = np.r_[identity, :identity, identity + 1 : len(table)]
             table, names = np.argsort(old)[table[np.ix_(old, old)]], [names[g] for g in old]
-        return cls(table, name or f"G{order}", names)
+        return cls(table, name or f"G{len(table)}", names)
 
     @classmethod
     def from_matrices(
         cls, generators: Iterable[ArrayLike], *, name: str | None = None
     ) -> FiniteGroup:
-        """The group that these matrices generate. They become its defining representation."""
-        table, matrices = tables.close_matrices(generators)
-        labels = [str(g) for g in range(len(table))]
-        tables.check_table(table, labels)  # Rounded entries could have merged two elements.
-        return cls(table, name or f"G{len(table)}", labels, np.einsum("gii->g", matrices))
+        """The group that these matrices generate. They become its defining representation.
+
+        They may be lists, arrays or SymPy matrices. Entries rounded to four digits or more give
+        the exact group and an exact `defining_character`, if those digits are enough to tell.
+        """
+        table, traces, is_exact = matrices.generate(generators)
+        built = cls(table, name or f"G{len(table)}", map(str, range(len(table))), traces)
+        if not is_exact:
+            built._defining = matrices.nearest_character(traces, built.characters)
+        return built
 
     @classmethod
     def from_permutations(
-        cls, generators: Iterable[Sequence[int]], *, name: str | None = None
+        cls, generators: Iterable[Any], *, name: str | None = None
     ) -> FiniteGroup:
-        """The group that these permutations generate, each given as the images of 0, 1, ..."""
-        table, perms = tables.close_permutations(generators)
-        return cls(table, name or f"G{len(table)}", map(tables.cycle_label, perms))
+        """The group that these permutations generate, with (p q)(i) = p(q(i)).
+
+        Each is a list of the images of 0, 1, ... or of 1, 2, ..., a dict of images, a list of
+        cycles, text such as `(1,2,3)(4,5)`, or SymPy's `Permutation`. A SymPy `PermutationGroup`
+        stands for its generators.
+
+        >>> FiniteGroup.from_permutations(["(1,2)", "(1,2,3)"]).labels
+        ('e', '(1 2)', '(1 2 3)', '(2 3)', '(1 3)', '(1 3 2)')
+        """
+        table, labels = permutations.generate(generators)
+        return cls(table, name or f"G{len(table)}", labels)
 
     @cached_property
     def inverse(self) -> Table:
@@ -137,7 +138,8 @@ class FiniteGroup:
     def characters(self) -> Complex:
         """`characters[sigma, g]`, for each irrep and element."""
         require_memory(64 * self.order**2, f"The irreps of {self}", "Use a smaller group.")
-        return _frozen(irreps.find_characters(self.table, self.inverse, self.class_of))
+        with track(f"Characters of {self}"):
+            return _frozen(irreps.find_characters(self.table, self.inverse, self.class_of))
 
     @cached_property
     def dims(self) -> Table:
@@ -172,7 +174,9 @@ class FiniteGroup:
     @cached_property
     def irreps(self) -> tuple[Irrep, ...]:
         """The unitary irreps, by rising dimension, in a basis that the table fixes."""
-        return irreps.find_irreps(self.table, self.inverse, self.characters, self.duals)
+        with track(f"Irreps of {self}", len(self.classes), "irreps") as progress:
+            chars, duals = self.characters, self.duals
+            return irreps.find_irreps(self.table, self.inverse, chars, duals, progress)
 
     @cached_property
     def fusion(self) -> Table:
@@ -183,8 +187,12 @@ class FiniteGroup:
         )
         chars = self.characters[:, [members[0] for members in self.classes]]
         dual = (chars * np.bincount(self.class_of)).conj().T / self.order
-        rows = [((row * chars) @ dual).real.round().astype(np.int32) for row in chars]
-        return _frozen(np.array(rows))
+        fusion = np.empty((count,) * 3, np.int32)
+        with track(f"Fusion table of {self}", count) as progress:
+            for a, row in enumerate(chars):
+                fusion[a] = ((row * chars) @ dual).real.round()
+                progress.update()
+        return _frozen(fusion)
 
     def clebsch_gordan(self, a: int, b: int, c: int) -> Complex:
         """The coefficients `[alpha, i, j, k]` = <a_i, b_j | c_k, alpha>, alpha counting copies."""
@@ -229,13 +237,19 @@ class FiniteGroup:
 
     def check_irrep(self, sigma: int) -> int:
         """Returns `sigma` as an int, or raises if it numbers no irrep."""
-        if sigma not in range(len(self.classes)):
+        if np.iterable(sigma) or sigma not in range(len(self.classes)):
             raise ValueError(f"{self} has irreps 0 to {len(self.classes) - 1}, got {sigma!r}.")
         return int(sigma)
 
     def check_class_function(self, values: ArrayLike, what: str = "weights") -> Complex:
         """Returns `values`, one for each element, or raises if they vary within a class."""
-        array = np.array(values, complex)
+        try:
+            array = np.array(values, complex)
+        except (TypeError, ValueError):
+            raise TypeError(
+                f"{what} must be {self.order} numbers, one for each element of {self}; got "
+                f"{reprlib.repr(values)}."
+            ) from None
         if array.shape != (self.order,) or not np.isfinite(array).all():
             raise ValueError(
                 f"{what} must be {self.order} finite numbers, one for each element of {self}; "
@@ -262,6 +276,9 @@ class FiniteGroup:
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> FiniteGroup:
         """The inverse of `to_dict`."""
+        check_type(data, dict, "group.to_dict()")
+        if missing := ({"name", "labels"} if "table" in data else {"name"}) - data.keys():
+            raise ValueError(f"A group's data lacks {sorted(missing)}. Use what to_dict gives.")
         if "table" not in data:
             return group(data["name"])
         built = cls.from_table(data["table"], name=data["name"], labels=data["labels"])

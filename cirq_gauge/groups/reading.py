@@ -1,152 +1,184 @@
-"""`read_group`: finds the rows of a multiplication table in a file."""
+"""`read_group`: picks the multiplication table out of a file.
+
+`layouts` finds every grid in the text, and `grids` turns one into numbers. The group axioms then
+tell a table from other grids, and whatever stays ambiguous is refused.
+"""
 
 from __future__ import annotations
 
-import collections
-import csv
-import itertools
-import json
+import contextlib
+import os
 import pathlib
 import re
-
-import numpy as np
+from collections.abc import Iterator
 
 from cirq_gauge._common import textfiles
-from cirq_gauge._common.limits import MAX_GROUP_ORDER, MAX_NESTING, MAX_TABLE_BYTES, TooLargeError
-from cirq_gauge.groups import tables
+from cirq_gauge._common.limits import MAX_TABLE_BYTES, TooLargeError
+from cirq_gauge._common.progress import track
+from cirq_gauge.groups import grids, tokens
 from cirq_gauge.groups.finite_group import FiniteGroup
-from cirq_gauge.groups.grids import Row, group_from_rows
+from cirq_gauge.groups.grids import Grid, Row
+from cirq_gauge.groups.layouts import arrays, latex, lines, objects
 
-_TABLE_KEYS = ("table", "cayley_table", "multiplication_table")
-_LABEL_KEYS = ("labels", "elements")
-_LIST_START = re.compile(r"(?:^|[=>]|return|array\()[ \t]*(\[)\s*\[", re.MULTILINE)
-_LIST_ITEM = re.compile(r""""[^"]*"|'[^']*'|(?:\([^()]*\)|[^,])+""")
+_MOST_GRIDS = 50  # Only the largest in a file are tried.
+_GENERATORS = re.compile(r"(?i:\b(?:gens?|generators?)\W*|PermutationGroup\W+)(?:[\w.]+\(\W*)?$")
+_MAYBE_GENERATORS = re.compile(r"(?i)\bgen(?:s?\b|erat)|group(?!\w*table)\w* ?[(<\[]|\\langle")
+_PROMPT = re.compile(r"\s*(?:In ?\[\d+\]:|[\w:]*>+ |sage:)")
+_ELEMENT_LIST = re.compile(r"\s*(?:[#%!]+|//|[^=]*=\s*[\[({])(.*)")
 
 
 def read_group(path: textfiles.FilePath, *, name: str | None = None) -> FiniteGroup:
     """The group whose multiplication table is in this file.
 
-    The file may hold GAP's printed or displayed output, JSON, CSV or columns of text. Entries are
-    numbers counted from 0 or 1, or labels. The identity may be anywhere: it becomes element 0,
-    and `group.labels` keeps what the file called each element.
+    The file may hold CSV, JSON, Markdown, LaTeX, an array in source code, or what a tool such as
+    GAP, Mathematica, MATLAB, R or NumPy prints. Entries are numbers counted from 0 or 1, or
+    labels. The identity may be anywhere: it becomes element 0, and `group.labels` keeps what the
+    file called each element.
 
     Args:
         path: The file.
         name: The group's name; by default the file's.
     """
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(
+            f"read_group takes a file's path, got {type(path).__name__}. "
+            "FiniteGroup.from_table takes a table itself."
+        )
     text = textfiles.read_text(path, MAX_TABLE_BYTES, "Use FiniteGroup.from_permutations.")
     try:
         if not text.strip():
             raise ValueError("The file is empty.")
-        if start := re.search(r'^[ \t]*\{\s*["}]', text, re.MULTILINE):
-            rows, labels, title = _json_rows(text, start.end(0) - len(start[0].lstrip()))
-            return group_from_rows(rows, name or title or pathlib.Path(path).stem, labels)
-        if re.match(r"\s*\{\s*\{", text):  # Mathematica's lists.
-            text = text.replace("{", "[").replace("}", "]")
-        start = _LIST_START.search(text)
-        rows = _list_rows(text, start.start(1)) if start else _delimited_rows(text)
-        return group_from_rows(rows, name or pathlib.Path(path).stem, exact=bool(start))
-    except (ValueError, csv.Error) as error:
+        with track("Reading the table"):
+            grid, group = _choose(text)
+    except ValueError as error:
         kind = TooLargeError if isinstance(error, TooLargeError) else ValueError
         raise kind(f"{path}: {error}") from None
+    return FiniteGroup(group.table, name or grid.name or pathlib.Path(path).stem, group.labels)
 
 
-def _check_nesting(text: str) -> None:
-    codes = np.frombuffer(text.encode(), np.uint8) | 0x20  # Folds [ and ] onto { and }.
-    steps = (codes == ord("{")).astype(np.int8) - (codes == ord("}"))
-    if steps.cumsum(dtype=np.int32).max() > MAX_NESTING:
-        raise TooLargeError(
-            f"Brackets are nested more than {MAX_NESTING} deep. A table is a list of rows."
-        )
-
-
-def _json_rows(text: str, start: int) -> tuple[list[Row], list[str] | None, str]:
-    _check_nesting(text)
-    tables.check_order(text.count("[") // 100)  # Too many lists, even with other data beside.
-    try:
-        found = json.JSONDecoder().raw_decode(text, start)[0]
-    except json.JSONDecodeError as error:
-        raise ValueError(
-            f"Invalid JSON at line {error.lineno}, column {error.colno}: {error.msg}."
-        ) from None
-    data = {key.strip().lower(): value for key, value in found.items()}
-    table = next((data[key] for key in _TABLE_KEYS if key in data), None)
-    if not isinstance(table, list) or not all(isinstance(row, list) for row in table):
-        raise ValueError(f"The JSON object needs a list of rows under one of {_TABLE_KEYS}.")
-    tables.check_order(len(table))
-    labels = next((data[key] for key in _LABEL_KEYS if data.get(key) is not None), None)
-    if labels is not None and (not isinstance(labels, list) or len(labels) != len(table)):
-        raise ValueError(f"The labels must be a list of {len(table)}, one for each row.")
-    rows = [Row(f"row {i}", [str(cell).strip() for cell in row]) for i, row in enumerate(table, 1)]
-    return rows, labels and [str(label).strip() for label in labels], str(data.get("name") or "")
-
-
-def _list_rows(text: str, start: int) -> list[Row]:
-    """The rows of a list of lists, as GAP, JSON, Python and NumPy print it."""
-    _check_nesting(text)
-    rows: list[Row] = []
-    line, position = text.count("\n", 0, start) + 1, start + 1
-    for match in re.compile(r"\[([^\[\]]*)\]|[\[\]]").finditer(text, position):
-        line += text.count("\n", position, match.start())
-        position = match.start()
-        if match[0] == "]":
-            if _LIST_START.search(text, position):
-                raise ValueError(f"A second table follows line {line}. Keep one in a file.")
-            return rows
-        if match[0] == "[":
-            raise ValueError(f"The row at line {line} is not closed, or holds a list.")
-        body = re.sub(r"\\[ \t]*\n", "", match[1]).strip()  # GAP wraps even inside a number.
-        tables.check_order(body.count(",") // 20)  # A label may hold commas too.
-        if re.search(r"""["'(]""", body):
-            cells = [item.strip() for item in _LIST_ITEM.findall(re.sub(r",\s+", ",", body))]
-            cells = [_unescaped(cell) for cell in cells if cell]
+def _choose(text: str) -> tuple[Grid, FiniteGroup]:
+    """The one grid that is a group's table."""
+    found: list[tuple[Grid, FiniteGroup]] = []
+    failed: list[tuple[Grid, ValueError]] = []
+    generators = []
+    for grid, outcome in _outcomes(text):
+        is_group = isinstance(outcome, FiniteGroup)
+        # Past 2 by 2, no matrix of finite order is also a table.
+        is_suspect = grid.in_list or _MAYBE_GENERATORS.search(grid.lead)
+        if _GENERATORS.search(grid.lead) or (is_suspect and not (is_group and len(grid.rows) > 2)):
+            generators.append(grid)
+        elif isinstance(outcome, FiniteGroup):
+            found.append((grid, outcome))
         else:
-            cells = list(map(str.strip, body.rstrip(",").split("," if "," in body else None)))
-        rows.append(Row(f"line {line}", cells))
-        tables.check_order(len(rows))
-    raise ValueError(f"The list is cut off after {len(rows)} rows, near line {line}.")
+            failed.append((grid, outcome))
+    if not found:
+        raise _failure(text, failed, generators)
+
+    best, group = max(found, key=lambda pair: (pair[1].order, pair[0].line))
+    for grid, other in found:
+        is_echo = _PROMPT.match(grid.lead) and (other, other.labels) == (group, group.labels)
+        if grid is not best and not is_echo and (other.order > 1 or group.order == 1):
+            first, second = sorted([grid.line, best.line])
+            raise ValueError(
+                f"A second table is at line {second}, after that at line {first}. Keep one, or "
+                "make the other a comment."
+            )
+    rivals = [(grid, error) for grid, error in failed if _is_rival(grid, best)]
+    if rivals:
+        error = _failure(text, rivals, [])
+        raise type(error)(f"{error} If the table is the one at line {best.line}, keep it alone.")
+    return best, group
 
 
-def _unescaped(cell: str) -> str:
-    if cell[0] == '"':
-        return str(json.loads(cell, strict=False)).strip()
-    return cell.strip("'") if cell[0] == "'" else "".join(map(str.strip, cell.split("\n")))
+def _is_rival(grid: Grid, best: Grid) -> bool:
+    """Whether this grid, which could not be read, may be the table that was meant."""
+    if grid.size < best.size:
+        return False
+    if grid.is_square:
+        return len({cell for row in grid.rows for cell in row.cells}) < grid.size  # Not just prose.
+    is_wider = grid.size > len(grid.rows) * len(best.rows)
+    return is_wider and (grid.resembles_a_table or bool(_elided(grid)))
 
 
-def _delimited_rows(text: str) -> list[Row]:
-    """The rows of a table with one row a line, split by the delimiter that suits them best."""
-    found = itertools.islice(
-        re.finditer(r"^.*[^\s,;\"].*", text, re.MULTILINE), 3 * MAX_GROUP_ORDER
+def _outcomes(text: str) -> Iterator[tuple[Grid, FiniteGroup | ValueError]]:
+    """Each grid in the text, with its group or the reason that it has none."""
+    source = text.split("\n")
+    text = arrays.rewritten(tokens.without(text, tokens.comments(text, blocks_only=True)))
+    # Plain lines come first and as they are, since their labels may be any marks at all.
+    with contextlib.suppress(ValueError):
+        if plain := lines.find(text, literal=True):
+            kept = text.split("\n")
+            above = _code("\n".join(kept[: plain.line - 1])).rstrip()
+            if not (tokens.depth(above) > 0 and above.endswith((*"([{,;&/", "..."))):
+                yield plain, _group(plain, source)
+                for row in plain.rows:
+                    kept[row.number - 1] = ""
+                text = "\n".join(kept)
+
+    found: list[Grid] = []
+    text = _code(text)
+    for layout in (objects, latex, arrays):
+        more, text = layout.find(text)
+        found += more
+    try:
+        found += filter(None, [lines.find(text, literal=False)])
+    except TooLargeError as error:
+        yield Grid([]), error
+    for grid in sorted(found, key=lambda grid: -grid.size)[:_MOST_GRIDS]:
+        try:
+            yield grid, _group(grid, source)
+        except ValueError as error:
+            yield grid, error
+
+
+def _code(text: str) -> str:
+    return tokens.without(text, tokens.comments(text))
+
+
+def _group(grid: Grid, source: list[str]) -> FiniteGroup:
+    grid.nearby = [
+        Row(number, tokens.items(match[1].rstrip(" ;])}")))
+        for number in range(max(1, grid.line - 4), grid.line)
+        if (match := _ELEMENT_LIST.match(source[number - 1][:100_000]))
+    ]
+    table, labels = grids.solve(grid)
+    group = FiniteGroup.from_table(table, labels=labels)
+    if grid.transposed is None and (table != table.T).any():
+        raise ValueError(
+            f"Nothing tells whether the table at line {grid.line} is written by rows or by "
+            "columns, and its group is not Abelian. Write a list of rows; from pandas, use "
+            "to_csv or to_json(orient='split')."
+        )
+    return group
+
+
+def _elided(grid: Grid) -> Row | None:
+    return next((row for row in grid.rows if any(map(tokens.ELISION.match, {*row.cells}))), None)
+
+
+def _failure(
+    text: str, failed: list[tuple[Grid, ValueError]], generators: list[Grid]
+) -> ValueError:
+    """The likeliest reason that no table could be read."""
+    failed = sorted(
+        failed, key=lambda f: (not f[0].resembles_a_table, not f[0].is_square, -f[0].size)
     )
-    lines, number, position = {}, 1, 0
-    for match in found:
-        number += text.count("\n", position, position := match.start())
-        if match[0].strip("-=+|: \t") or not re.search("[-=]{3}", match[0]):  # Not a rule.
-            lines[number] = match[0]
-    tables.check_order(len(lines) - 100)
-
-    def fitness(delimiter: str) -> tuple[int, int]:
-        """Every row of a group's table holds the same symbols, and as many."""
-        sample = list(lines.values())[:: len(lines) // 30 + 1]
-        rows = [cells for line in sample if len(cells := _split(line[:100_000], delimiter)) > 1]
-        symbols, widths = (collections.Counter(map(key, rows)) for key in (frozenset, len))
-        return max(symbols.values(), default=0), max(widths.values(), default=0)
-
-    delimiter = max("\t;,| ", key=fitness)
-    if any(line.count(delimiter) > 20 * MAX_GROUP_ORDER for line in lines.values()):
-        tables.check_order(20 * MAX_GROUP_ORDER)
-    return [Row(f"line {number}", _split(line, delimiter)) for number, line in lines.items()]
-
-
-def _split(line: str, delimiter: str) -> list[str]:
-    if delimiter == " ":
-        line = re.sub(r"^(\s*[^\s|]+)\| ", r"\1 ", line)  # Sage ends a row's label with a bar.
-        marked = re.search(r'["(]', line)
-        words = re.findall(r'"[^"]*"|(?:\([^()]*\)|\S)+', line) if marked else line.split()
-        cells = [word.strip('"') for word in words if word != "|"]
-    else:
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    cells = list(map(textfiles.unquote if re.search("['=]", line) else str.strip, cells))
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
+    if failed and (row := _elided(failed[0][0])):
+        return ValueError(
+            f"Entries were left out at {row.place}, where '...' stands for them. Print the whole "
+            "table, or save it with numpy.savetxt or to_csv."
+        )
+    if failed and failed[0][0].resembles_a_table:
+        return failed[0][1]
+    if tokens.depth(code := _code(text)) > 0:
+        last = code.rstrip().count("\n") + 1
+        return ValueError(f"The file is cut off at line {last}, with a bracket still open.")
+    if failed and not generators:
+        return failed[0][1]
+    if generators:
+        return ValueError(
+            f"No table was found: line {min(grid.line for grid in generators)} starts a list of "
+            "generators, or a matrix that is no group's table. FiniteGroup.from_matrices and "
+            "from_permutations take generators."
+        )
+    return ValueError(f"No table was found{' outside comments' * (code != text)}.")

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+import itertools
+import reprlib
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from cirq_gauge._common.limits import MAX_GROUP_ORDER, TooLargeError, require_memory
+from cirq_gauge._common.limits import MAX_GROUP_ORDER, TooLargeError
+from cirq_gauge._common.progress import track
 
 Table = NDArray[np.int32]
 
@@ -56,7 +59,7 @@ def check_table(table: Table, labels: Sequence[str]) -> int:
     return identity
 
 
-def _close(
+def close(
     identity: Any,
     generators: Sequence[Any],
     multiply: Callable[[Any, Any], Any],
@@ -69,14 +72,16 @@ def _close(
     number(identity)
     elements, origins = [identity], []
     right: list[list[int]] = [[] for _ in generators]
-    for index, element in enumerate(elements):
-        for step, generator in enumerate(generators):
-            product = multiply(element, generator)
-            right[step].append(number(product))
-            if right[step][-1] == len(elements):
-                elements.append(product)
-                origins.append((index, step))
-                check_order(len(elements), "The group that these generate")
+    with track("Generating the group", unit="elements") as progress:
+        for index, element in enumerate(elements):
+            for step, generator in enumerate(generators):
+                product = multiply(element, generator)
+                right[step].append(number(product))
+                if right[step][-1] == len(elements):
+                    elements.append(product)
+                    origins.append((index, step))
+                    check_order(len(elements), "The group that these generate")
+            progress.update()
     moves = np.array(right, np.int32)
     columns = np.empty((len(elements),) * 2, np.int32)
     columns[0] = np.arange(len(elements))
@@ -85,66 +90,8 @@ def _close(
     return np.ascontiguousarray(columns.T), elements
 
 
-def close_permutations(generators: Iterable[Sequence[int]]) -> tuple[Table, list[tuple[int, ...]]]:
-    """The group of these permutations, with the product (p * q)[i] = p[q[i]]."""
-    perms = [tuple(np.asarray(perm).tolist()) for perm in generators]
-    if not perms:
-        raise ValueError("Give at least one generating permutation.")
-    points = list(range(len(perms[0])))
-    for perm in perms:
-        if sorted(perm) != points:
-            raise ValueError(f"{perm} is not a permutation of 0 to {len(points) - 1}.")
-    seen: dict[tuple[int, ...], int] = {}
-    return _close(
-        tuple(points),
-        perms,
-        lambda p, q: tuple(p[i] for i in q),
-        lambda p: seen.setdefault(p, len(seen)),
-    )
-
-
-def close_matrices(generators: Iterable[ArrayLike]) -> tuple[Table, NDArray[np.complex128]]:
-    """The group of these matrices. Entries within 1e-6 of each other count as equal."""
-    matrices = [np.asarray(matrix, complex) for matrix in generators]
-    sizes = {matrix.shape for matrix in matrices}
-    if len(sizes) != 1 or matrices[0].ndim != 2 or len(set(matrices[0].shape)) != 1:
-        raise ValueError(f"Generators must be square matrices of one size, got {sorted(sizes)}.")
-    for index, matrix in enumerate(matrices):
-        if not np.isfinite(matrix).all() or abs(abs(np.linalg.eigvals(matrix)) - 1).max() > 1e-6:
-            raise ValueError(
-                f"Generator {index} has no finite order: its eigenvalues must have modulus 1. "
-                "Give its entries to full precision."
-            )
-    size = matrices[0].size
-    require_memory(
-        32 * size * MAX_GROUP_ORDER, "Closing these matrices", "Give permutations or a table."
-    )
-    probe = np.exp(1j * np.arange(1, size + 1) ** 1.5) / size
-    marks = np.empty(MAX_GROUP_ORDER + 1)
-    seen: list[NDArray[np.complex128]] = []
-
-    def number(matrix: NDArray[np.complex128]) -> int:
-        mark = (matrix.ravel() @ probe).real
-        for index in np.flatnonzero(abs(marks[: len(seen)] - mark) < 1e-6):
-            if abs(seen[index] - matrix).max() < 1e-6:
-                return int(index)
-        marks[len(seen)] = mark
-        seen.append(matrix)
-        return len(seen) - 1
-
-    table, elements = _close(np.eye(len(matrices[0]), dtype=complex), matrices, np.matmul, number)
-    return table, np.array(elements)
-
-
-def cycle_label(perm: Sequence[int]) -> str:
-    """A permutation in cycle notation, with `e` for the identity."""
-    cycles, done = [], set()
-    for start in range(len(perm)):
-        cycle = []
-        while start not in done:
-            done.add(start)
-            cycle.append(str(start))
-            start = perm[start]
-        if len(cycle) > 1:
-            cycles.append(f"({' '.join(cycle)})")
-    return "".join(cycles) or "e"
+def listed(values: Any, what: str, most: int = 10**6) -> list[Any]:
+    """The items of an argument that should be a list. It stops past `most`, should it never end."""
+    if isinstance(values, str | bytes) or not np.iterable(values):
+        raise TypeError(f"{what}, got {reprlib.repr(values)}.")
+    return list(itertools.islice(values, most + 1))

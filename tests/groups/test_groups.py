@@ -1,12 +1,17 @@
+import functools
 import itertools
 import pickle
 
 import dense
 import numpy as np
+import pandas as pd
 import pytest
 import reference
+import sympy
+from sympy.combinatorics import Cycle, Permutation, SymmetricGroup
 
 import cirq_gauge as cg
+from cirq_gauge.groups import catalog, finite_group
 
 ORDERS = {
     **{"Z1": 1, "Z2": 2, "Z7": 7, "D1": 2, "D2": 4, "D5": 10, "D6": 12, "Q8": 8, "S1": 1, "S3": 6},
@@ -158,6 +163,83 @@ def test_groups_from_matrices_keep_them_as_the_defining_representation():
         np.testing.assert_array_equal(copy.defining_character, group.defining_character)
 
 
+def turn(angle):
+    return np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+
+
+@pytest.mark.parametrize(
+    ("name", "digits"), [("BO", 4), ("BI", 4), ("BI", 5), ("Sigma(72x3)", 6), ("Sigma(360x3)", 4)]
+)
+def test_rounded_matrices_give_the_exact_group_and_character(name, digits):
+    exact = np.array(catalog._generators()[name])
+    basis = np.linalg.qr(np.random.default_rng(0).normal(size=(*exact.shape[1:], 2)) @ [1, 1j])[0]
+    group = cg.FiniteGroup.from_matrices((basis @ exact @ basis.conj().T).round(digits))
+    assert group == cg.group(name)
+    np.testing.assert_allclose(
+        group.defining_character, cg.group(name).defining_character, rtol=0, atol=1e-11
+    )
+
+
+def test_sympy_matrices_and_single_precision():
+    third = sympy.rot_axis3(2 * sympy.pi / 3)[:2, :2]
+    for rotation in (third, third.tolist(), np.array(third, np.float32)):
+        group = cg.FiniteGroup.from_matrices([rotation, sympy.diag(1, -1)])
+        traces = np.sort(group.defining_character)
+        np.testing.assert_allclose(traces, [-1, -1, 0, 0, 0, 2], rtol=0, atol=1e-14)
+
+
+def test_tables_in_other_containers():
+    s3 = cg.group("S3")
+    names, table = np.array(s3.labels), s3.table
+    matrix = sympy.Matrix(table)
+    for rows in (matrix, matrix.tolist(), table.astype(object), pd.DataFrame(table), table * 1.0):
+        group = cg.FiniteGroup.from_table(rows)
+        assert (group, group.labels) == (s3, tuple("012345"))
+    frame = pd.DataFrame(names[table], names, names)
+    for rows in (
+        names[table],
+        frame.iloc[::-1],
+        frame.reset_index(),
+        frame.to_dict("index"),
+        pd.DataFrame(table, names, names),
+        frame.iloc[[1, 0, 2, 3, 4, 5], [1, 0, 2, 3, 4, 5]],
+    ):
+        group = cg.FiniteGroup.from_table(rows)
+        assert (group, group.labels) == (s3, s3.labels)
+    assert cg.FiniteGroup.from_table([[1, -1], [-1, 1]]).labels == ("1", "-1")
+    assert cg.FiniteGroup.from_table([*map(list, ["bea", "eab", "abe"])], labels="abe").labels == (
+        *"eab",
+    )
+
+
+@pytest.mark.parametrize(
+    "generators",
+    [
+        [Permutation(0, 1), Permutation(0, 1, 2)],
+        [Cycle(0, 1), Cycle(0, 1, 2)],
+        [[1, 0], [1, 2, 0]],
+        [[2, 1, 3], [2, 3, 1]],
+        ["(1,2)", "(1 2 3)"],
+        [[(5, 10**12)], [(5, 10**12, 10**13)]],
+        [{"a": "b", "b": "a"}, {"a": "b", "b": "c", "c": "a"}],
+    ],
+)
+def test_permutations_in_other_spellings(generators):
+    plain = cg.FiniteGroup.from_permutations([[1, 0, 2], [1, 2, 0]])
+    assert cg.FiniteGroup.from_permutations(generators) == plain
+    assert plain.labels[plain.table[1, 2]] == "(1 2)"  # (0 1) after (0 1 2).
+
+
+def test_a_sympy_group():
+    assert cg.FiniteGroup.from_permutations(SymmetricGroup(4)).dims.tolist() == [1, 1, 2, 3, 3]
+
+
+def test_irreps_show_progress(monkeypatch, capsys):
+    monkeypatch.setattr(finite_group, "track", functools.partial(finite_group.track, show=True))
+    assert len(cg.FiniteGroup.from_table(cg.group("D5").table).irreps) == 4
+    assert "/4 irreps" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize(
     ("typed", "name"),
     [
@@ -192,6 +274,18 @@ def test_names_are_forgiving(typed, name):
         ),
         (lambda: cg.FiniteGroup.from_matrices([[[2]]]), "no finite order"),
         (lambda: cg.FiniteGroup.from_matrices([[[1, 1], [0, 1]]]), "limit"),
+        (lambda: cg.FiniteGroup.from_matrices([turn(1)]), "limit"),
+        (lambda: cg.FiniteGroup.from_matrices([turn(1).round(6)]), "no finite order"),
+        (lambda: cg.FiniteGroup.from_matrices([turn(np.pi / 500).round(4)]), "so few digits"),
+        (lambda: cg.FiniteGroup.from_matrices([[[sympy.Symbol("x")]]]), "matrix of numbers"),
+        (lambda: cg.FiniteGroup.from_matrices(np.eye(2)), "list of square matrices"),
+        (lambda: cg.FiniteGroup.from_permutations([(1, 2), (1, 2, 3)]), "cycle or the identity"),
+        (lambda: cg.FiniteGroup.from_permutations([[1, 0], [2, 3, 1]]), "from 0 and some from 1"),
+        (lambda: cg.FiniteGroup.from_permutations(["(12)(34)"]), "spaces or commas"),
+        (lambda: cg.FiniteGroup.from_permutations(["(1,2)(2,3)"]), "repeat a point"),
+        (lambda: cg.FiniteGroup.from_table([[0, 1], [1, np.nan]]), "column 1 holds nan"),
+        (lambda: cg.FiniteGroup.from_table(itertools.repeat([0])), "limit"),
+        (lambda: cg.FiniteGroup.from_dict({}), "lacks"),
     ],
 )
 def test_bad_groups_are_refused(build, message):

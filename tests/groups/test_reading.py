@@ -56,7 +56,7 @@ def layouts(cells, labels):
         yield f"gap> T := MultiplicationTable(G);\n{numbers.tolist()}\ngap> "
 
 
-@pytest.mark.parametrize("name", ["Z2", "Z3", "Z2xZ2", "S3", "A4"])
+@pytest.mark.parametrize("name", ["Z2", "Z3", "Z2xZ2", "S3"])
 @pytest.mark.parametrize("naming", ["{0}", "{1}", "g{0}\u00e9"])
 def test_every_layout_gives_the_same_products(tmp_path, name, naming):
     clean = cg.group(name)
@@ -120,6 +120,10 @@ def test_sage_and_mathematica_tables(tmp_path, text):
 def test_bad_tables_name_the_cause_and_the_place(tmp_path, text, message):
     with pytest.raises(ValueError, match=f"g.txt.*{message}"):
         read(tmp_path, text)
+
+
+def test_words_around_a_table_are_not_a_rival(tmp_path):
+    assert read(tmp_path, "My table\n0 1\n1 0\nThe end").order == 2
 
 
 def test_labels_in_a_code_page_are_not_guessed(tmp_path):

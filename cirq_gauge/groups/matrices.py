@@ -1,0 +1,162 @@
+"""Groups from generating matrices, whose entries may have been rounded."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import math
+import reprlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cirq_gauge._common.limits import MAX_GROUP_ORDER, TooLargeError, require_memory
+from cirq_gauge.groups import tables
+
+_Complex = NDArray[np.complex128]
+
+_TOLERANCE = 1e-6  # Entries this close count as equal, unless they are known to be rounded.
+_EXACT = 1e-11
+
+
+def generate(generators: Any) -> tuple[tables.Table, _Complex, bool]:
+    """The group's table, the trace of each element, and whether those are exact."""
+    given = _arrays(generators)
+    rounding = _rounding(given)
+    try:
+        for index, matrix in enumerate(given):
+            _eigensystem(matrix, f"Generator {index}", _TOLERANCE)
+        table, elements, drift = close(given)
+        tables.check_table(table, list(map(str, range(len(table)))))
+    except ValueError:
+        if not rounding:
+            with contextlib.suppress(ValueError):  # They may be computed from rounded numbers.
+                return _from_rounded(given, _TOLERANCE, simplicity=200)
+            raise
+        return _from_rounded(given, rounding, simplicity=min(MAX_GROUP_ORDER, 0.02 / rounding))
+    return table, np.einsum("gii->g", elements), drift < _EXACT
+
+
+def close(
+    generators: list[_Complex], tolerance: float = _TOLERANCE
+) -> tuple[tables.Table, _Complex, float]:
+    """The table, the elements, and the largest gap between matrices that counted as equal."""
+    size = generators[0].size
+    require_memory(
+        32 * size * MAX_GROUP_ORDER, "Closing these matrices", "Give permutations or a table."
+    )
+    probe = np.exp(1j * np.arange(1, size + 1) ** 1.5) / size
+    marks = np.empty(MAX_GROUP_ORDER + 1)
+    seen: list[_Complex] = []
+    drift = 0.0
+
+    def number(matrix: _Complex) -> int:
+        nonlocal drift
+        mark = (matrix.ravel() @ probe).real
+        for index in np.flatnonzero(abs(marks[: len(seen)] - mark) < tolerance):
+            if (gap := abs(seen[index] - matrix).max()) < tolerance:
+                drift = max(drift, gap)
+                return int(index)
+        marks[len(seen)] = mark
+        seen.append(matrix)
+        return len(seen) - 1
+
+    identity = np.eye(len(generators[0]), dtype=complex)
+    table, elements = tables.close(identity, generators, np.matmul, number)
+    return table, np.array(elements), drift
+
+
+def nearest_character(traces: _Complex, characters: _Complex) -> _Complex:
+    """sum_sigma n_sigma chi_sigma, where n_sigma is <chi_sigma, traces> to the nearest integer."""
+    return (characters @ traces.conj() / len(traces)).real.round() @ characters
+
+
+def _arrays(generators: Any) -> list[_Complex]:
+    generators = generators.values() if isinstance(generators, Mapping) else generators
+    found = []
+    for index, matrix in enumerate(tables.listed(generators, "generators must be a list")):
+        try:
+            dense = matrix.toarray() if hasattr(matrix, "toarray") else matrix
+            found.append(np.array(dense.tolist() if hasattr(dense, "tolist") else dense, complex))
+        except (TypeError, ValueError):
+            raise ValueError(
+                f"Generator {index} must be a square matrix of numbers, got {reprlib.repr(matrix)}."
+            ) from None
+        if not np.isfinite(found[-1]).all():
+            raise ValueError(f"Generator {index} has an entry that is not a finite number.")
+    shapes = {matrix.shape for matrix in found}
+    if len(shapes) != 1 or found[0].ndim != 2 or len({*found[0].shape}) != 1 or not found[0].size:
+        raise ValueError(
+            f"generators must be a list of square matrices of one size, got {sorted(shapes)}."
+        )
+    return found
+
+
+def _rounding(matrices: list[_Complex]) -> float:
+    """Half a unit in the last digit, if the entries look rounded to 3 to 8 digits. Otherwise 0."""
+    parts = np.unique(abs(np.array(matrices).view(float)))
+    parts = parts[parts > 1e-12]
+    for digits in range(1, 9):
+        units = 10.0 ** (np.floor(np.log10(parts)) + 1 - digits)
+        if (abs(parts / units - (parts / units).round()) < 1e-6).all():
+            longest = abs(parts / units / 10 - (parts / units / 10).round()) > 1e-6
+            rounding = float(units[longest].max(initial=0)) / 2
+            return rounding if rounding < 1e-3 else 0.0
+    return 0.0
+
+
+def _from_rounded(
+    given: list[_Complex], rounding: float, simplicity: float
+) -> tuple[tables.Table, _Complex, bool]:
+    """Closes under a loose tolerance, and checks that exact generators lie within the rounding.
+
+    Any angle is close to some fraction k / m of a turn, so an eigenvalue counts as a root of unity
+    only if k m is at most `simplicity`.
+    """
+    slack = 1.5 * rounding * len(given[0]) * max(np.linalg.norm(m, 2) for m in given) ** 2
+    polished = [_finite_order(m, f"Generator {i}", slack, simplicity) for i, m in enumerate(given)]
+    for (i, a), (j, b) in itertools.combinations(enumerate(polished[:8]), 2):
+        _finite_order(a @ b, f"The product of generators {i} and {j}", 2 * slack, simplicity)
+    for tolerance in sorted({min(0.1, factor * slack) for factor in (10, 100, 1000)}):
+        with contextlib.suppress(ValueError):
+            table, elements, drift = close(polished, tolerance)
+            tables.check_table(table, list(map(str, range(len(table)))))
+            inverses = np.linalg.inv(elements)
+            for matrix in given:
+                # The mean over h of D(g h) D(h)^-1 is exact to second order in the drift.
+                g = abs(elements - matrix).max(axis=(1, 2)).argmin()
+                exact = (elements[table[g]] @ inverses).mean(axis=0)
+                if abs(exact - matrix).max() > slack + drift**2:
+                    break
+            else:
+                return table, np.einsum("gii->g", elements), False
+    raise TooLargeError(
+        f"Within their rounding of {rounding:.0e}, these matrices generate no group of up to "
+        f"{MAX_GROUP_ORDER} elements, the limit on a group's order. Check them, or add digits."
+    )
+
+
+def _eigensystem(matrix: _Complex, what: str, slack: float) -> tuple[_Complex, _Complex]:
+    values, vectors = np.linalg.eig(matrix)
+    if (gap := abs(abs(values) - 1).max()) > slack:
+        raise ValueError(
+            f"{what} has no finite order: its eigenvalues must have modulus 1, and one is off by "
+            f"{gap:.2g}. Check its entries, and give at least four digits."
+        )
+    return values, vectors
+
+
+def _finite_order(matrix: _Complex, what: str, slack: float, simplicity: float) -> _Complex:
+    """The matrix with each eigenvalue moved to the simplest root of unity within `slack`."""
+    values, vectors = _eigensystem(matrix, what, slack)
+    # Past this order, the neighbours 1 / m and 1 / (m + 1) of a turn could not be told apart.
+    orders = np.arange(1, min(MAX_GROUP_ORDER, math.sqrt(math.pi / slack)) + 1)
+    steps = np.outer(np.angle(values) / (2 * np.pi), orders).round()
+    roots = np.exp(2j * np.pi * steps / orders)
+    fits = (abs(roots - values[:, None]) < slack) & (abs(steps) * orders <= simplicity)
+    if not fits.any(axis=1).all():
+        raise ValueError(f"{what} has no finite order that so few digits could show. Give more.")
+    nearest = roots[np.arange(len(values)), fits.argmax(axis=1)]
+    return (vectors * nearest) @ np.linalg.pinv(vectors)

@@ -1,0 +1,157 @@
+"""The tokeniser for tables: comments, bracketed lists, and the cells of a row.
+
+Every pattern takes linear time. Whatever is cut from a text leaves its line ends, so that errors
+can name the file's own lines.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import re
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from cirq_gauge._common import textfiles
+from cirq_gauge._common.limits import MAX_NESTING, TooLargeError
+
+Span = tuple[int, int]
+
+# A quote after a word or a bracket is a prime or a transpose.
+_STRING = r"""(?<![\w\\])"(?:[^"\\\n]|\\.)*+"|(?<![\w\\.\])}'])'[^'\n]*+'"""
+_BLOCK_COMMENTS = {
+    "/*": "*/",
+    "(*": "*)",
+    "#=": "=#",
+    "%{": "%}",
+    "{-": "-}",
+    "--[[": "]]",
+    "<!--": "-->",
+    '"""': '"""',
+    "'''": "'''",
+}
+_NOT_A_COMMENT = "|".join(
+    [
+        r"(?<=[^\n])(?:[#%!]|//)\d*+ ?[,\]}]",  # A label in a list.
+        r"(?<=[a-z] )#\d",  # As in "group #5".
+        r"%\d++ = ",  # A result in PARI.
+        r"#[A-Z/0]++[?!]|#N/A",  # A spreadsheet's error, such as #NAME?
+        r"//\s*+(?:Transpose|\w+Form)\b",  # Mathematica's postfix functions.
+    ]
+)
+_OPENS_BLOCK = r"/\*|(?<!\w)\(\*(?!\))|#=(?![=>])|%\{|\{-\s|--\[\[|<!--"
+_OPENS_DOCSTRING = r"""["]{3}(?=[\w\s])|(?<![\w'])'{3}"""
+_OPENS_LINE = r"#|//|(?<!\\)%|(?<!\w)!|(?<![\w-])--(?=\s)"
+_COMMENT = f"(?!{_NOT_A_COMMENT})(?:{_OPENS_BLOCK}|{_OPENS_DOCSTRING}|{_OPENS_LINE})"
+_NEXT_COMMENT = re.compile(
+    rf"""(?:[^"'#%!/(<{{-]++|(?!{_COMMENT})(?:{_STRING}|//|(?s:.)))*+({_COMMENT})"""
+)
+_LIST = re.compile(
+    rf"""{_STRING}
+    | (?P<list> \[ (?:[^\[\]"']++|{_STRING}|["'])*+ \]
+              | \{{ (?:[^{{}}"']++|{_STRING}|["'])*+ \}}
+              | \( (?:[^()\[\]{{}}"']++|{_STRING}|["'])*+ \) )""",
+    re.VERBOSE,
+)
+_CYCLE = r"\([^()]*+\)"  # A label such as (1,2,3) holds its commas and spaces.
+ELISION = re.compile(r"(?<![\w.])\.\.\.?(?![\w.:>])|[\u2026\u22ee-\u22f1]|<<\d+>>|\\[cdlv]?dots")
+
+
+def without(text: str, spans: Iterable[Span]) -> str:
+    """The text with these spans, which come in order, cut out."""
+    parts: list[str] = []
+    done = 0
+    for start, end in spans:
+        parts += text[done:start], "\n" * text.count("\n", start, end) or " "
+        done = end
+    return "".join([*parts, text[done:]])
+
+
+def comments(text: str, *, blocks_only: bool = False) -> Iterator[Span]:
+    """The comments of any common language, and Python's docstrings."""
+    if not any(mark in text for mark in (*_BLOCK_COMMENTS, "#", "%", "!", "//", "--")):
+        return
+    last = {closer: text.rfind(closer) for closer in _BLOCK_COMMENTS.values()}
+    end = 0
+    while match := _NEXT_COMMENT.match(text, end):
+        start, end = match.span(1)
+        closer = _BLOCK_COMMENTS.get(match[1].rstrip())
+        if closer and end <= last[closer]:
+            end = text.index(closer, end) + len(closer)
+            is_data = closer[0] in "\"'" and re.search(
+                r"[=(,] ?\w?\Z", text[max(0, start - 3) : start]
+            )
+            if not is_data:
+                yield start, end
+        elif not closer or match[1][0] in "#%":
+            end = found if (found := text.find("\n", end)) >= 0 else len(text)
+            if not blocks_only:
+                yield start, end
+
+
+def lists(text: str, start: int, end: int) -> Iterator[Span]:
+    """Each pair of brackets that holds no pair of its own kind."""
+    return (match.span() for match in _LIST.finditer(text, start, end) if match["list"])
+
+
+def depth(text: str) -> int:
+    """How many brackets are open at the end of the text."""
+    return sum(map(text.count, "([{")) - sum(map(text.count, ")]}"))
+
+
+def check_nesting(text: str) -> None:
+    codes = np.frombuffer(text.encode(), np.uint8)
+    steps = np.zeros(256, np.int8)
+    steps[list(b"[{")], steps[list(b"]}")] = 1, -1
+    if steps[codes].cumsum(dtype=np.int32).max(initial=0) > MAX_NESTING:
+        raise TooLargeError(
+            f"Brackets are nested more than {MAX_NESTING} deep. A table is a list of rows."
+        )
+
+
+def cells(row: str, delimiter: str, *, source: bool = False) -> list[str]:
+    """The cells of a row, without their quotes or the empty ones at its end.
+
+    Args:
+        row: The text of the row.
+        delimiter: One character. A space stands for any run of white space.
+        source: Whether strings escape with a backslash, as in source code, and not as in CSV.
+    """
+    if not any(mark in row for mark in "\"'("):
+        found = row.split() if delimiter == " " else list(map(str.strip, row.split(delimiter)))
+    else:
+        double = r'"(?:[^"\\]|\\.)*+"' if source else r'"(?:[^"]|"")*+"'
+        if delimiter == " ":
+            cell = rf"(?:{double}|'[^']*+')(?!\S)|(?:{_CYCLE}|\S)++"
+        else:
+            end, row = re.escape(delimiter), row + delimiter
+            cell = rf"[ \n]*+('[^']*+'[ \n]*+|(?:{double})?+(?:{_CYCLE}|[^{end}])*+){end}"
+        words = re.findall(cell, row)
+        plain = {word: _unquoted(word.strip(), source) for word in set(words)}
+        found = list(map(plain.__getitem__, words))
+    while found and not found[-1]:
+        found.pop()
+    return found
+
+
+def items(body: str) -> list[str]:
+    """The items of a list without its brackets, which commas or else spaces separate."""
+    body = re.sub(r"\\[ \t]*+\n", "", body)  # GAP wraps even inside a number.
+    if "," not in body or not re.match(rf"(?:{_STRING}|{_CYCLE}|[^,])*+,", body):
+        return cells(body, " ", source=True)
+    found = cells(re.sub(r",\s+", ",", body), ",", source=True)
+    if "\n" in body:
+        return [
+            "".join(map(str.strip, item.split("\n"))) if "\n" in item else item for item in found
+        ]
+    return found
+
+
+def _unquoted(cell: str, source: bool) -> str:
+    if len(cell) < 2 or cell[0] != cell[-1] or cell[0] not in "\"'":
+        return textfiles.unquote(cell)
+    if source and cell[0] == '"' and "\\" in cell:
+        with contextlib.suppress(ValueError):
+            return str(json.loads(cell, strict=False)).strip()
+    return cell[1:-1].strip() if source else textfiles.unquote(cell[1:-1].replace('""', '"'))
