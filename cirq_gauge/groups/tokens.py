@@ -92,7 +92,8 @@ def comments(text: str, *, blocks_only: bool = False) -> Iterator[Span]:
 
 def lists(text: str, start: int, end: int) -> Iterator[Span]:
     """Each pair of brackets that holds no pair of its own kind."""
-    return (match.span() for match in _LIST.finditer(text, start, end) if match["list"])
+    if any(text.find(closer, start, end) >= 0 for closer in ")]}"):
+        yield from (match.span() for match in _LIST.finditer(text, start, end) if match["list"])
 
 
 def depth(text: str) -> int:

@@ -13,8 +13,8 @@ _BODY = re.compile(
     rf"\\begin\{{(?:(?:array|tabular|longtable)\}}(?:\[\w\])?\s*+{_ARGUMENT}"
     r"|\w*matrix\*?\}(?:\[\w\])?)"
     r"(?P<body>(?:(?!\\begin|\\end).)*+)"
-    r"|(?P<bare>(?:^(?=[^\n&]*+&)[^\n]*\\\\[^\n&]*+\n(?:\s*+\\hline *+\n)?)++"  # Rows alone.
-    r"(?:[^\n&]*+&[^\n]*+)?)",
+    r"|(?P<bare>(?:^(?:[^\n&]*+&)++(?=[^\n]*?\\\\)[^\n]*+\n"  # Rows with no environment.
+    r"(?:\s*+\\hline *+\n)?)++(?:[^\n&]*+&[^\n]*+)?)",
     re.DOTALL | re.MULTILINE,
 )
 _DECORATION = re.compile(

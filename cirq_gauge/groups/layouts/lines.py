@@ -46,6 +46,7 @@ def find(text: str, *, literal: bool) -> Grid | None:
         return max(symbols.values(), default=0), max(widths.values(), default=0)
 
     delimiter = max("\t;,| ", key=fitness)
+    tables.check_order(max((line.count(delimiter) for _, line in lines), default=0) // 20)
     rows = without_emphasis([Row(number, _split(line, delimiter)) for number, line in lines])
     rows = _without_titles(rows) or rows
     if not any(len(row.cells) > 1 or row.cells in (["0"], ["1"]) for row in rows):
