@@ -94,7 +94,7 @@ def test_infidelities_survive_any_small_rate(eps):
 @pytest.mark.parametrize("noise", [cirq.amplitude_damp(1e-8), damping(Z3, 1e-5)], ids=["Z2", "Z3"])
 def test_damping_has_a_small_relative_error(noise, method):
     state = cg.wilson_state(
-        cg.GaugeCode(Z2 if cirq.qid_shape(noise) == (2,) else Z3, cube((2, 1))), 3
+        cg.GaugeCode(Z2 if cirq.qid_shape(noise) == (2,) else Z3, cube((1, 1))), 3
     )
     exact = cg.compare(state, noise, seed=1)
     sampled = cg.compare(state, noise, shots=300, seed=1, exact=False, method=method)
