@@ -11,15 +11,20 @@ from __future__ import annotations
 
 import cmath
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cirq_gauge._common.jit import jit
+from cirq_gauge.groups import FiniteGroup
+from cirq_gauge.lattice import Lattice
+from cirq_gauge.lattice.lattice import Path
 
 Ints = NDArray[np.int64]
 Reals = NDArray[np.float64]
+Table = NDArray[np.int32]
 Complex = NDArray[np.complex128]
 
 
@@ -28,17 +33,18 @@ class Geometry(NamedTuple):
 
     Attributes:
         table, inverse: The group.
-        steps: The `(link, sign)` steps of every plaquette and then of some further loops.
-        firsts: Path p has the steps from `firsts[p]` to before `firsts[p + 1]`.
-        uses: The `(plaquette, step)` of each time that a link occurs, in order of links.
-        starts: Link l has the uses from `starts[l]` to before `starts[l + 1]`.
+        steps: The `(link, sign)` steps of every staple, plaquette and further loop.
+        paths: The `(start, stop)` in `steps` of each plaquette, and then of each loop.
+        staples: For each link in turn, the `(start, stop, against, plaquette)` of its staples.
+            Where a plaquette runs against the link, the staple is reversed and `against` is 1.
+        starts: Link l has the staples from `starts[l]` to before `starts[l + 1]`.
     """
 
-    table: NDArray[np.int32]
-    inverse: NDArray[np.int32]
+    table: Table
+    inverse: Table
     steps: Ints
-    firsts: Ints
-    uses: Ints
+    paths: Ints
+    staples: Ints
     starts: Ints
 
 
@@ -58,28 +64,17 @@ class Cut(NamedTuple):
     faces: Ints
 
 
+# The helpers take the arrays one by one: a tuple in the inner loop costs reference counts.
+
+
 @jit(inline="always")
-def _times(geometry: Geometry, config: Ints, product: int, start: int, stop: int) -> int:
+def _product(table: Table, inverse: Table, steps: Ints, config: Ints, start: int, stop: int) -> int:
+    """The product along the steps from `start` to before `stop`."""
+    product = 0
     for step in range(start, stop):
-        value = config[geometry.steps[step, 0]]
-        if geometry.steps[step, 1] < 0:
-            value = geometry.inverse[value]
-        product = geometry.table[product, value]
+        value = config[steps[step, 0]]
+        product = table[product, value if steps[step, 1] > 0 else inverse[value]]
     return product
-
-
-@jit(inline="always")
-def _holonomy(geometry: Geometry, config: Ints, path: int) -> int:
-    return _times(geometry, config, 0, geometry.firsts[path], geometry.firsts[path + 1])
-
-
-@jit(inline="always")
-def _staple(geometry: Geometry, config: Ints, use: int) -> tuple[int, int]:
-    """1 if the plaquette runs against the link, and what then multiplies x."""
-    face, step = geometry.uses[use, 0], geometry.uses[use, 1]
-    staple = _times(geometry, config, 0, step + 1, geometry.firsts[face + 1])
-    staple = _times(geometry, config, staple, geometry.firsts[face], step)
-    return (0, staple) if geometry.steps[step, 1] > 0 else (1, geometry.inverse[staple])
 
 
 @jit(inline="always")
@@ -100,13 +95,15 @@ def _choose(logs: Reals, uniform: float) -> int:
 @jit()
 def sweep(geometry: Geometry, log_density: Reals, config: Ints, uniform: Reals) -> None:
     """Redraws each link. `log_density` has a row for log |w|^2, and one for it reversed."""
-    logs = np.empty(len(geometry.table))
+    table, inverse, steps, _, staples, starts = geometry
+    logs = np.empty(len(table))
     for link in range(len(config)):
-        logs[:] = 0
-        for use in range(geometry.starts[link], geometry.starts[link + 1]):
-            against, staple = _staple(geometry, config, use)
+        for x in range(len(logs)):
+            logs[x] = 0
+        for i in range(starts[link], starts[link + 1]):
+            staple = _product(table, inverse, steps, config, staples[i, 0], staples[i, 1])
             for x in range(len(logs)):
-                logs[x] += log_density[against, geometry.table[staple, x]]
+                logs[x] += log_density[staples[i, 2], table[staple, x]]
         config[link] = _choose(logs, uniform[link])
 
 
@@ -127,7 +124,7 @@ def twist(
     geometry: Geometry, log_density: Reals, config: Ints, cut: Cut, sites: int, uniform: float
 ) -> None:
     """Multiplies every link of a cut by one g, carried to it along the walk. Draws g exactly."""
-    table, inverse = geometry.table, geometry.inverse
+    table, inverse, steps, paths, _, _ = geometry
     carried = frames(geometry, config, cut.walk, sites, 0)
     before, logs = config.copy(), np.zeros(len(table))
     for trial in range(len(table) + 1):
@@ -141,15 +138,17 @@ def twist(
                 config[link] = table[before[link], inverse[local]]
         if trial < len(table):
             for face in cut.faces:
-                logs[g] += log_density[0, _holonomy(geometry, config, face)]
+                found = _product(table, inverse, steps, config, paths[face, 0], paths[face, 1])
+                logs[g] += log_density[0, found]
 
 
 @jit()
 def holonomies(geometry: Geometry, config: Ints) -> Ints:
     """The product along each path."""
-    found = np.empty(len(geometry.firsts) - 1, np.int64)
+    table, inverse, steps, paths, _, _ = geometry
+    found = np.empty(len(paths), np.int64)
     for path in range(len(found)):
-        found[path] = _holonomy(geometry, config, path)
+        found[path] = _product(table, inverse, steps, config, paths[path, 0], paths[path, 1])
     return found
 
 
@@ -158,15 +157,16 @@ def local_state(
     geometry: Geometry, log_weights: Complex, config: Ints, link: int, skip: Ints
 ) -> Complex:
     """W(x) = prod_S w(x S) over a link's plaquettes, less those in `skip`. Its mean square is 1."""
-    values = np.zeros(len(geometry.table), np.complex128)
-    for use in range(geometry.starts[link], geometry.starts[link + 1]):
+    table, inverse, steps, _, staples, starts = geometry
+    values = np.zeros(len(table), np.complex128)
+    for i in range(starts[link], starts[link + 1]):
         wanted = True
         for face in skip:
-            wanted &= face != geometry.uses[use, 0]
+            wanted &= face != staples[i, 3]
         if wanted:
-            against, staple = _staple(geometry, config, use)
+            staple = _product(table, inverse, steps, config, staples[i, 0], staples[i, 1])
             for x in range(len(values)):
-                values[x] += log_weights[against, geometry.table[staple, x]]
+                values[x] += log_weights[staples[i, 2], table[staple, x]]
     top, total = -math.inf, 0.0
     for x in range(len(values)):
         top = max(top, values[x].real)
@@ -176,3 +176,29 @@ def local_state(
     for x in range(len(values)):
         values[x] *= math.sqrt(len(values) / total)
     return values
+
+
+def geometry_of(group: FiniteGroup, lattice: Lattice, loops: Iterable[Path]) -> Geometry:
+    steps: list[tuple[int, int]] = []
+    paths = []
+    staples: list[list[tuple[int, int, int, int]]] = [[] for _ in range(lattice.num_links)]
+    for face, path in enumerate(lattice.plaquettes):
+        # Twice forward and twice back, so that every staple is one stretch of steps.
+        back = [(link, -sign) for link, sign in reversed(path)]
+        first, size = len(steps), len(path)
+        steps += [*path, *path, *back, *back]
+        paths.append((first, first + size))
+        for place, (link, sign) in enumerate(path):
+            start = first + (place + 1 if sign > 0 else 3 * size - place)
+            staples[link].append((start, start + size - 1, int(sign < 0), face))
+    for loop in loops:
+        paths.append((len(steps), len(steps) + len(loop)))
+        steps += loop
+    return Geometry(
+        group.table,
+        group.inverse,
+        np.array(steps, np.int64).reshape(-1, 2),
+        np.array(paths, np.int64).reshape(-1, 2),
+        np.array([staple for found in staples for staple in found], np.int64).reshape(-1, 4),
+        np.cumsum([0, *map(len, staples)]),
+    )
