@@ -6,6 +6,7 @@ import argparse
 
 from cirq_gauge.cli import options
 from cirq_gauge.decoders import builtin
+from cirq_gauge.fidelity import comparison
 from cirq_gauge.sweeps import sweep
 
 
@@ -28,6 +29,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="wilson, wilson:BETA, plaquette:T or vacuum, for its restored fidelity "
         "(default: the fidelity guaranteed for every state)",
     )
+    add(
+        "--method",
+        help=f"for --state: {' or '.join(comparison.METHODS)} (default: the one that costs less)",
+    )
     add("--shots", type=options.count, default=10_000, help="in all, a point (default: 10000)")
     add("--seed", type=options.count, default=0, help="(default: 0)")
     add("--workers", type=options.count, help="the most processes (default: one for each core)")
@@ -43,6 +48,7 @@ def run(args: argparse.Namespace) -> None:
         fractions=args.fraction,
         decoders=args.decoder,
         state=args.state,
+        method=args.method,
         shots=args.shots,
         seed=args.seed,
         workers=args.workers,

@@ -31,6 +31,7 @@ def grid_tasks(
     fractions: Iterable[float],
     decoders: Iterable[str | Decoder],
     state: str | None,
+    method: str | None = None,
 ) -> dict[Setting, Task]:
     """Every task of the grid. Whatever would make one fail is raised here."""
     groups, lattices = _listed("groups", groups), _listed("lattices", lattices)
@@ -38,6 +39,8 @@ def grid_tasks(
     decoders = _listed("decoders", decoders)
     if len(groups) * len(lattices) * len(eps) * len(fractions) * len(decoders) > _MAX_POINTS:
         raise TooLargeError(f"A sweep has at most {_MAX_POINTS:,} points. Split the grid.")
+    if (method := comparison.check_method(method)) and state is None:
+        raise ValueError("method is for a state. Give one too, or leave the method out.")
     state_name = ""
     if state is not None:
         kind, value = parse_state(state)
@@ -48,12 +51,12 @@ def grid_tasks(
         fidelity = "restored" if state_name else "guaranteed"
         runs = [(fidelity, name, decoder) for name, decoder in _named(decoders, code).items()]
         if state_name:
-            comparison.check_job(named_state(code, state_name), comparison.DEFAULT_MAX_SIZE)
+            comparison.check_job(named_state(code, state_name), comparison.DEFAULT_MAX_SIZE, method)
             runs.append(("fixed", "", "tree"))
         where = *_names(code), code.lattice.num_links, code.lattice.num_tree_links, state_name
         for (fidelity, name, decoder), rate, fraction in itertools.product(runs, eps, fractions):
             setting = Setting(fidelity, *where, name, rate, fraction)
-            tasks[setting] = Task(setting, code, decoder)
+            tasks[setting] = Task(setting, code, decoder, method)
     return tasks
 
 

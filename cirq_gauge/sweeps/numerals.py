@@ -30,18 +30,21 @@ class Numeral(NamedTuple):
         return self.decimals.endswith("0") and self.decimals != "0"
 
     @property
-    def may_be_rounded(self) -> bool:
-        """Whether a display format that gave this spelling is likely to have hidden digits."""
-        if not self.value:
-            return len(self.decimals) < 6
+    def looks_rounded(self) -> bool:
+        """Whether it has few digits and no zero to spare, or is 0 or 1, which much rounds to."""
         digits = (self.integer + self.decimals).lstrip("0")
-        return len(digits) < 9 and not self.decimals.endswith("00")
+        return len(digits) < 9 and (self.value in (0, 1) or not self.decimals.endswith("0"))
+
+    @property
+    def last_place(self) -> float:
+        """What a 1 in its last digit is worth."""
+        return float(f"1e{self.power - len(self.decimals)}")
 
 
 def _pattern(mark: str, other: str) -> re.Pattern[str]:
     gap = f"[{other} '_\u2019\u02bc\u2009\u066c]"
     return re.compile(
-        rf"(?:\+|-(?=[0.,]*$))?(?=[{mark}]?\d)"
+        rf"(?:\+|(?P<minus>[-\u2212]))?(?=[{mark}]?\d)"
         rf"(?P<integer>\d*|(?!0)\d{{1,3}}(?P<gap>{gap})(?:\d{{2,3}}(?P=gap))*\d{{3}})"
         rf"(?:[{mark}\u066b](?P<decimals>\d*))?(?:(?P<e>[eE])(?P<power>[+-]?\d{{1,3}}))?"
         r"(?P<percent> ?%)?"
@@ -53,7 +56,7 @@ _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 @functools.lru_cache(maxsize=4096)
 def readings(text: str, mark: str) -> tuple[Numeral, ...]:
-    """What `text` can mean: first with this decimal mark, then with the other. None is negative.
+    """What `text` can mean: first with this decimal mark, then with the other.
 
     >>> [number.value for number in readings("1,998", ".")]
     [1998.0, 1.998]
@@ -69,5 +72,6 @@ def readings(text: str, mark: str) -> tuple[Numeral, ...]:
             # Python writes 1.25e-05 too, and the General format of a spreadsheet 2.5E-05.
             exponent = parts["e"] and (value >= 1e-4 or (parts["e"] == "E" and decimals[1:]))
             styled = bool(parts["gap"] or parts["percent"] or exponent)
+            value = 0 - value if parts["minus"] else value
             found.append(Numeral(value, integer, decimals, power, styled))
     return tuple(dict.fromkeys(found))

@@ -7,6 +7,9 @@ from typing import NamedTuple
 from cirq_gauge._common.sampling import Strata, Tally
 from cirq_gauge.fidelity.labels.shots import guarantee_strata
 
+NEAR_ONE = 0.99
+"""Above this fidelity, files and tables take care of 1 - F."""
+
 
 class Setting(NamedTuple):
     """The parameters of one fidelity, as they stand in the file.
@@ -34,10 +37,14 @@ class Setting(NamedTuple):
 
 
 class Record(NamedTuple):
-    """One batch of shots, or one `exact` value that makes shots needless."""
+    """One batch of shots, or one `exact` value that makes shots needless.
+
+    `method` is `labels`, `contraction`, `montecarlo` or `exact`, or empty if the file does not say.
+    """
 
     setting: Setting
     seed: int
     batch: int
     tally: Tally
     exact: float | None = None
+    method: str = ""

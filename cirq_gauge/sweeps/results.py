@@ -15,9 +15,11 @@ from cirq_gauge._common.textfiles import FilePath
 from cirq_gauge.fidelity import comparison, guarantee
 from cirq_gauge.fidelity.crossing import Gain, log_gain, root
 from cirq_gauge.sweeps import storage
-from cirq_gauge.sweeps.records import Record, Setting
+from cirq_gauge.sweeps.records import NEAR_ONE, Record, Setting
 
 _Sample = tuple[Tally, Strata]
+_NOT_RUN = Estimate(math.nan, note="not yet run")
+_SCORED_BY = {"contraction": "tensor networks", "montecarlo": "Monte Carlo replicas"}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -52,20 +54,18 @@ class SweepResults(Sequence[SweepPoint]):
         for record in sorted(records, key=lambda record: record[:3]):
             batches[record.setting].append(record)
         samples = {setting: _added(setting, found) for setting, found in batches.items()}
+        estimates = {setting: _estimate(samples[setting], batches[setting]) for setting in samples}
         self._points: list[SweepPoint] = []
         self._gains: list[Gain | None] = []
         for setting, sample in samples.items():
             if setting.fidelity == "fixed":
                 continue
-            if setting.state:
-                method = comparison.METHOD
-                fixed = samples.get(setting._replace(fidelity="fixed", decoder=""))
-            else:
-                method = guarantee.METHOD
-                fixed = (
-                    Tally(),
-                    Strata.exact(log_all(setting.links - setting.tree_links, setting.eps)),
-                )
+            partner = setting._replace(fidelity="fixed", decoder="")
+            fixed, estimate = samples.get(partner), estimates.get(partner, _NOT_RUN)
+            if not setting.state:
+                clean = log_all(setting.links - setting.tree_links, setting.eps)
+                fixed = Tally(), Strata.exact(clean)
+                estimate = Estimate(math.exp(clean), log_value=clean)
             point = SweepPoint(
                 setting.group,
                 setting.lattice,
@@ -73,10 +73,8 @@ class SweepResults(Sequence[SweepPoint]):
                 setting.decoder,
                 setting.eps,
                 setting.fraction,
-                sample[0].estimate(sample[1], method),
-                fixed[0].estimate(fixed[1], method)
-                if fixed
-                else Estimate(math.nan, note="not yet run"),
+                estimates[setting],
+                estimate,
             )
             self._points.append(point)
             self._gains.append(fixed and log_gain(setting.fraction, sample, fixed))
@@ -116,19 +114,9 @@ class SweepResults(Sequence[SweepPoint]):
         def cell(estimate: Estimate) -> str:
             return notes.marked(format_estimate(estimate), estimate.note)
 
-        rows = [
-            [
-                "group",
-                "lattice",
-                "state",
-                "decoder",
-                "eps",
-                "eps_c/eps",
-                "shots",
-                "restored",
-                "fixed",
-            ]
-        ]
+        near_one = any(p.restored.value > NEAR_ONE or p.fixed.value > NEAR_ONE for p in self)
+        names = ["group", "lattice", "state", "decoder", "eps", "eps_c/eps", "shots"]
+        rows = [[*names, "restored", "fixed", *["1 - restored", "1 - fixed"] * near_one]]
         for p in self:
             where = [
                 p.group,
@@ -139,6 +127,8 @@ class SweepResults(Sequence[SweepPoint]):
                 f"{p.fraction:g}",
             ]
             rows.append([*where, str(p.restored.shots or "exact"), cell(p.restored), cell(p.fixed)])
+            if near_one:
+                rows[-1] += [format_estimate(x.infidelity) for x in (p.restored, p.fixed)]
         below = notes.lines()
         if any(point.state is None for point in self):
             below.append("Rows for any state give guaranteed fidelities, which are lower bounds.")
@@ -156,6 +146,27 @@ def _added(setting: Setting, records: list[Record]) -> _Sample:
         if record.exact is not None:
             return Tally(), Strata.exact(math.log(record.exact) if record.exact else -math.inf)
     return sum((record.tally for record in records), Tally()), setting.strata
+
+
+def _estimate(sample: _Sample, records: list[Record]) -> Estimate:
+    """The estimate, with the methods that these batches ran and why they skipped shots."""
+    tally, strata = sample
+    methods = sorted({record.method for record in records})
+    if records[0].setting.fidelity == "guaranteed":
+        return tally.estimate(strata, guarantee.METHOD)
+    method = comparison.METHOD
+    if all(name in _SCORED_BY for name in methods):
+        method = "sampled errors, " + " and ".join(_SCORED_BY[name] for name in methods)
+    estimate = tally.estimate(strata, method)
+    # Chains that did not mix leave a whole batch skipped.
+    if estimate.skipped and any(
+        r.tally.skipped == r.tally.shots and r.method != "contraction" for r in records
+    ):
+        causes = "their Markov chains did not mix, or they held a cluster too large to contract"
+        return dataclasses.replace(
+            estimate, note=f"{tally.skipped} shots count as 0 to 1: {causes}"
+        )
+    return estimate
 
 
 def read_sweep(path: FilePath) -> SweepResults:

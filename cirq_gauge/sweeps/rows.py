@@ -1,45 +1,44 @@
-"""A record as the cells of a row, and the checks that nothing has changed them.
+"""A record as the cells of a row, and the tests that nothing has changed them.
 
-Rounding can turn one valid row into another: eps, fraction and eps_c of 0.055, 1 and 0.055 become
-0.06, 1 and 0.06. Only whole numbers outlast it, so the batch number carries a check of the rest:
-
-    batch cell = check * 10^7 + batch,    1000 <= check <= 9999
-
-That makes 11 digits, the most that a spreadsheet shows in full. Older rows have no check. They are
-judged by what their cells say about each other, and by their spelling.
+A row's `check` vouches for it. One that has none is judged by what its cells say about each other,
+and by their spelling.
 """
 
 from __future__ import annotations
 
-import hashlib
-import itertools
 import math
 import re
 
 from cirq_gauge._common import textfiles
 from cirq_gauge._common.sampling import Tally
+from cirq_gauge.sweeps import checks
 from cirq_gauge.sweeps.numerals import Numeral, readings
-from cirq_gauge.sweeps.records import Record, Setting
+from cirq_gauge.sweeps.records import NEAR_ONE, Record, Setting
 
 # The version comes last, so a row that ends in it is whole.
 FORMAT = "v1"
 COLUMNS = (
     *Setting._fields,
-    *("eps_c", "seed", "batch", "shots", "total", "squares", "skipped", "exact", "format"),
+    *("eps_c", "seed", "batch", "method", "check"),
+    *("shots", "total", "squares", "skipped", "exact", "format"),
 )
+REQUIRED = tuple(name for name in COLUMNS if name not in ("method", "check"))
 FIDELITIES = ("guaranteed", "restored", "fixed")
+METHODS = ("labels", "contraction", "montecarlo", "exact")
 Row = dict[str, str]
 
 _RATES = ("eps", "fraction", "eps_c")
 _SUMS = ("total", "squares")
 _COUNTS = ("links", "tree_links", "seed", "batch", "shots", "skipped")
-_BATCHES = 10**7  # More than a file has room for.
 _EVERY_DIGIT = "Go back to a copy with every digit, or delete the row."
+_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
 _NOT_KEPT_AS_TEXT = re.compile(
-    r"(?i)[\W\d_].*|n/?a|nan|none|null|inf(inity)?|true|false"
-    r"|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W*\d.*"
+    rf"(?i)[\W\d_].*|n/?a|nan|none|null|inf(inity)?|true|false|{_MONTH}[a-z]*\W*\d.*"
 )
-_CONVERTED = re.compile(r"(?i)[-+\d][-+\d.,:/ e%]*|\d+[-. ]+[a-z]{3}[-\d ]*|#[a-z/0]+[!?]?|err:\d+")
+_CONVERTED = re.compile(  # A date, a number with an exponent, or an error.
+    rf"(?i)\d+([-/:]\d+){{2}}[\d :]*|\d\d\.\d\d\.\d+|\d+[-. ]+{_MONTH}[-\d ]*|[\d.,]+e[-+]\d\d"
+    r"|#[a-z/0]+[!?]|#n/a|err:\d+"
+)
 
 
 def to_row(record: Record, mark: str = ".") -> Row:
@@ -52,12 +51,13 @@ def to_row(record: Record, mark: str = ".") -> Row:
             return f"{value:.15g}".replace(".", mark)
         return "" if value is None else str(value)
 
-    setting, seed, batch, tally, exact = record
-    if batch < _BATCHES:
-        batch += _BATCHES * _check(record, *(f"{x:.9g}" for x in _reals(record)))
-    values = [*setting, setting.eps * setting.fraction, seed, batch]
-    values += [tally.shots, tally.total, tally.squares, tally.skipped, exact, FORMAT]
-    return dict(zip(COLUMNS, map(cell, values), strict=True))
+    setting, seed, batch, tally, exact, method = record
+    values = [*setting, setting.eps * setting.fraction, seed, batch, method]
+    values += [checks.check_of(record), *vars(tally).values(), exact, FORMAT]
+    row = dict(zip(COLUMNS, map(cell, values), strict=True))
+    if exact and exact > NEAR_ONE:
+        row["exact"] = f"{exact:.17g}".replace(".", mark)
+    return row
 
 
 def from_row(raw: Row) -> tuple[Record, bool]:
@@ -67,26 +67,29 @@ def from_row(raw: Row) -> tuple[Record, bool]:
     counts = _COUNTS + _SUMS * (row["fidelity"].lower() == "guaranteed")
     mark = decimal_mark(row)
     numerals = _numerals(row, counts, mark, mark)
+    _check_length(row, numerals, _COUNTS)
     record = _record(row, numerals)
-    check, batch = divmod(record.batch, _BATCHES)
-    if checked := 1000 <= check <= 9999:
-        if _matches(found := record._replace(batch=batch), check):
-            return found, True
+    # Anything else in a column of that name is the user's own.
+    if checked := (check := row.get("check", "").lower()).startswith(checks.PREFIX):
+        if checks.matches(record, check):
+            return record, True
         # Only the check can tell that 2.000 shots stand beside a rate of 0.055.
         other = _record(row, _numerals(row, counts, mark, "," if mark == "." else "."))
-        if _matches(found := other._replace(batch=batch), check):
-            return found, True
-    _check_counts(row, {name: numerals[name] for name in counts}, checked)
-    _check_agreement(row, record, numerals["eps_c"].value)
+        if checks.matches(other, check):
+            return other, True
+    _check_length(row, numerals, counts)
+    if not checked:
+        _check_ambiguity(row, numerals, counts)
+    _check_agreement(row, record, numerals["eps_c"])
     if checked:
         suspects = ["eps", "fraction", *(["exact"] if row["exact"] else _SUMS), "seed", "decoder"]
         raise ValueError(
-            f"the row no longer matches the check digits in its batch, {row['batch']}. A "
-            "spreadsheet may have rounded or changed one of "
+            "the row no longer matches its check. A spreadsheet may have rounded or changed one of "
             f"{', '.join(f'{name} {row[name]!r}' for name in suspects)}. {_EVERY_DIGIT} "
-            f"To keep an edit of your own, set batch to {batch}."
+            "To keep an edit of your own, empty the row's check."
         )
-    _check_spelling(raw, numerals, counts)
+    _check_results(row, record, numerals)
+    _check_names(raw)
     return record, False
 
 
@@ -109,36 +112,18 @@ def _record(row: Row, numerals: dict[str, Numeral]) -> Record:
     where = row["group"], row["lattice"], links, tree_links, row["state"], row["decoder"]
     setting = Setting(row["fidelity"].lower(), *where, eps, fraction)
     tally = Tally(shots, x["total"], x["squares"], skipped)
-    return Record(setting, seed, batch, tally, x.get("exact"))
-
-
-def _reals(record: Record) -> tuple[float, float, float]:
-    exact = -1 if record.exact is None else record.exact
-    return record.tally.total, record.tally.squares, exact
-
-
-def _check(record: Record, *reals: str) -> int:
-    """Four digits that depend on every number of a record, and on the decoder's name."""
-    setting, seed, batch, tally, _ = record
-    counts = setting.links, setting.tree_links, seed, batch, tally.shots, tally.skipped
-    rates = f"{setting.eps:.12g}", f"{setting.fraction:.12g}"
-    text = ",".join([setting.decoder, *rates, *map(str, counts), *reals])
-    return 1000 + int.from_bytes(hashlib.sha256(text.encode()).digest()) % 9000
-
-
-def _matches(record: Record, check: int) -> bool:
-    """Reals count to 9 digits. One that lies half way could have been rounded up or down."""
-    spellings = ({f"{x * (1 + slip):.9g}" for slip in (-1e-11, 1e-11)} for x in _reals(record))
-    return any(_check(record, *reals) == check for reals in itertools.product(*spellings))
+    method = row.get("method", "").lower()
+    return Record(setting, seed, batch, tally, x.get("exact"), method * (method in METHODS))
 
 
 def _numeral(name: str, text: str, mark: str, whole: bool) -> Numeral:
     most = 1 if name in (*_RATES, "exact") else 1e15 if whole else 1e300
+    least = -most if name == "total" and not whole else 0  # A Monte Carlo score can be negative.
     for numeral in readings(text, mark):
-        if numeral.value <= most and (numeral.value.is_integer() or not whole):
+        if least <= numeral.value <= most and (numeral.value.is_integer() or not whole):
             return numeral
     kind = "whole number" if whole else "number"
-    raise ValueError(f"{name} is {text!r}, not a {kind} from 0 to {most:g}. {_EVERY_DIGIT}")
+    raise ValueError(f"{name} is {text!r}, not a {kind} from {least:g} to {most:g}. {_EVERY_DIGIT}")
 
 
 def _check_text(row: Row) -> None:
@@ -146,7 +131,7 @@ def _check_text(row: Row) -> None:
         if re.fullmatch(r"v[0-9]+", version):
             raise ValueError(f"the format {version} is newer than {FORMAT}. Upgrade cirq_gauge.")
         raise ValueError("the row is incomplete, or its columns are shifted. Mend or delete it.")
-    if missing := [name for name in COLUMNS if name not in row]:
+    if missing := [name for name in REQUIRED if name not in row]:
         raise ValueError(f"the row has no {missing[0]}. Mend or delete it.")
     if blank := [name for name in ("group", "lattice") if not row[name]]:
         raise ValueError(f"the {blank[0]} is empty. Mend or delete the row.")
@@ -158,20 +143,28 @@ def _check_text(row: Row) -> None:
         raise ValueError(f"the state {row['state']!r} does not go with a {fidelity} fidelity.")
 
 
-def _check_counts(row: Row, counts: dict[str, Numeral], checked: bool) -> None:
-    """Refuses 1.2E+04, which lacks digits, and 2.000, which could be two or two thousand."""
-    for name, numeral in counts.items():
-        ambiguous = len({x.value for x in readings(row[name], ".") if x.value.is_integer()}) > 1
-        if numeral.power > len(numeral.decimals) or (
-            ambiguous and numeral.decimals and not checked
-        ):
+def _check_length(row: Row, numerals: dict[str, Numeral], counts: tuple[str, ...]) -> None:
+    """Refuses a count such as 1.2E+04, which lacks digits."""
+    for name in counts:
+        if numerals[name].power > len(numerals[name].decimals):
             raise ValueError(f"{name} is {row[name]!r}, not a plain whole number. {_EVERY_DIGIT}")
 
 
-def _check_agreement(row: Row, record: Record, eps_c: float) -> None:
+def _check_ambiguity(row: Row, numerals: dict[str, Numeral], counts: tuple[str, ...]) -> None:
+    """Refuses a count such as 2.000, if it could be two or two thousand."""
+    for name in counts:
+        most = numerals["shots"].value if name in _SUMS else math.inf
+        values = {x.value for x in readings(row[name], ".") if x.value.is_integer()}
+        if numerals[name].decimals and sum(value <= most for value in values) > 1:
+            raise ValueError(f"{name} is {row[name]!r}, not a plain whole number. {_EVERY_DIGIT}")
+
+
+def _check_agreement(row: Row, record: Record, eps_c: Numeral) -> None:
     """Refuses cells that cannot all be true."""
     setting, tally = record.setting, record.tally
-    if not math.isclose(product := setting.eps * setting.fraction, eps_c, rel_tol=1e-11):
+    product = setting.eps * setting.fraction
+    rounding = min(eps_c.last_place / 2, 1e-5 * product)  # eps_c itself may be cut short.
+    if abs(product - eps_c.value) > rounding + 1e-11 * product:
         raise ValueError(
             f"eps_c is {row['eps_c']}, but eps times fraction is {product:.12g}. A spreadsheet "
             f"may have rounded them. {_EVERY_DIGIT}"
@@ -199,17 +192,30 @@ def _check_agreement(row: Row, record: Record, eps_c: float) -> None:
         )
 
 
-def _check_spelling(raw: Row, numerals: dict[str, Numeral], counts: tuple[str, ...]) -> None:
-    """Refuses the traces of a display format, in a row that has no check to clear it."""
+def _check_results(row: Row, record: Record, numerals: dict[str, Numeral]) -> None:
+    """Refuses sums or an exact value that a display format has cut short.
+
+    Only the vacuum, scores of 0 or 1, and errors that all score 0 give so few digits of their own.
+    """
+    setting, tally = record.setting, record.tally
+    names = _SUMS if record.exact is None else ("exact",)
     places = {len(numeral.decimals) for numeral in numerals.values() if numeral.padded}
-    for name in "eps", "fraction", *(["exact"] if "exact" in numerals else _SUMS):
-        numeral = numerals[name]
-        formatted = numeral.styled or len(numeral.decimals) in places
-        if formatted and numeral.may_be_rounded and name not in counts:
-            raise ValueError(
-                f"{name} is {raw[name]!r}, in a display format that may have rounded it. Save the "
-                "file with the General number format."
-            )
+    results = [numerals[name] for name in names]
+    formatted = all(x.styled or len(x.decimals) in places for x in results)
+    if not formatted or not any(x.looks_rounded for x in results):
+        return
+    if record.exact is None:
+        short = tally.total == tally.squares
+    else:
+        short = math.isclose(record.exact, math.exp(setting.strata.log_sure), rel_tol=1e-12)
+    if not short and setting.state != "vacuum":
+        raise ValueError(
+            f"{' and '.join(f'{name} is {row[name]!r}' for name in names)}, in a display format "
+            "that hides digits. Save the file with the General number format."
+        )
+
+
+def _check_names(raw: Row) -> None:
     for name in "group", "decoder":
         if _CONVERTED.fullmatch(raw[name]):
             raise ValueError(

@@ -37,6 +37,7 @@ def sweep(
     fractions: Iterable[float],
     decoders: Iterable[str | Decoder] = (builtin.DEFAULT,),
     state: str | None = None,
+    method: str | None = None,
     shots: int = 10_000,
     seed: int = 0,
     workers: int | None = None,
@@ -58,6 +59,8 @@ def sweep(
             class, identifies them in the file.
         state: `wilson`, `wilson:BETA`, `plaquette:T` or `vacuum`, for that state's restored and
             gauge-fixed fidelities. By default, the fidelity guaranteed for every state.
+        method: For a state, `contraction` or `montecarlo`, as in `compare`. Shots that the file
+            already holds count, whichever method drew them.
         shots: How many shots each point should have with this seed, counting those in the file.
         seed: The seed. Rows with other seeds add to the results but not to that count.
         workers: The most processes to start; by default one for each core. A short sweep of
@@ -72,7 +75,7 @@ def sweep(
     if seed >= _MAX_SEED:
         raise ValueError(f"A sweep's seed must be below {_MAX_SEED:.0e}, got {seed}.")
     with track("Sweep", unit="shots", show=progress) as bar:
-        tasks = grid_tasks(groups, lattices, eps, fractions, decoders, state)
+        tasks = grid_tasks(groups, lattices, eps, fractions, decoders, state, method)
         own = {id(t.decoder): t.decoder for t in tasks.values() if not isinstance(t.decoder, str)}
         with Dispatcher(workers, executor, list(own.values())) as dispatcher:
             if state is None:  # No point will turn out exact, so this needs no file.

@@ -14,9 +14,9 @@ from cirq_gauge._common import textfiles
 from cirq_gauge._common.limits import MAX_SWEEP_BYTES
 from cirq_gauge._common.progress import track
 from cirq_gauge._common.textfiles import FilePath
-from cirq_gauge.sweeps import rows
+from cirq_gauge.sweeps import checks, rows
 from cirq_gauge.sweeps.records import Record, Setting
-from cirq_gauge.sweeps.rows import COLUMNS, Row
+from cirq_gauge.sweeps.rows import COLUMNS, REQUIRED, Row
 
 HEADER = ",".join(COLUMNS)
 Key = tuple[Setting, int, int]
@@ -74,7 +74,7 @@ class Contents:
             layout.encoding = textfiles.encoding_of(data)
         data = data[: _end(data, layout.encoding, whole_lines=False)]
         text = data.decode(layout.encoding, "replace")
-        if not self.size and HEADER.startswith(text.lstrip("\ufeff")):
+        if not self.size and _is_torn_header(text.lstrip("\ufeff")):
             self.layout = Layout()
             return
         if ending := re.search(r"\r{0,2}\n|\r", text):
@@ -120,9 +120,9 @@ class Contents:
         delimiter = found[1] or found[2]
         cells = _split(line, delimiter)
         names = tuple(re.sub("[ -]", "_", textfiles.unquote(cell).lower()) for cell in cells)
-        if len(set(names) & set(COLUMNS)) <= 3:
+        if len(set(names) & set(REQUIRED)) <= 3:
             return False
-        if missing := [name for name in COLUMNS if name not in names]:
+        if missing := [name for name in REQUIRED if name not in names]:
             raise self._error(number, f"no column {', '.join(missing)}.")
         self.layout.columns, self.layout.delimiter, self.started = names, delimiter, True
         return True
@@ -159,8 +159,8 @@ def read_contents(path: FilePath) -> tuple[Contents, bytes]:
 
 def read_records(path: FilePath) -> list[Record]:
     """The records of a sweep file, less a torn end and any repeats of a batch."""
-    contents, data = read_contents(path)
-    if not contents.started and HEADER.encode() not in data:
+    contents, _ = read_contents(path)
+    if not contents.started:
         raise ValueError(f"{path} is not a sweep file: it is empty, or ends inside its header.")
     return list(contents.records.values())
 
@@ -181,11 +181,19 @@ def _is_remark(row: Row, cells: list[str]) -> bool:
     return not numbered and not _VERSION.search(" ".join(cells))
 
 
+def _is_torn_header(text: str) -> bool:
+    return any(
+        header != text and header.startswith(text) for header in (HEADER, ",".join(REQUIRED))
+    )
+
+
 def _is_torn(row: Row) -> bool:
     """Whether a last line that lacks its line end also lacks some of its text."""
-    if not row.keys() >= set(COLUMNS):
+    if not row.keys() >= set(REQUIRED):
         return True
     last = next(iter(row))
+    if last == "check" and row[last].startswith(checks.PREFIX):
+        return len(row[last]) < checks.LENGTH
     words = {"format": [rows.FORMAT], "fidelity": rows.FIDELITIES}.get(last, ())
     return any(word != row[last] and word.startswith(row[last]) for word in words)
 

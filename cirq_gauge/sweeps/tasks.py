@@ -17,6 +17,8 @@ from cirq_gauge.noise import biased_noise
 from cirq_gauge.sweeps.records import Record, Setting
 from cirq_gauge.theory.states import named_state
 
+_LEAST_LOSS = 1e-12  # A cell that holds F would keep too few digits of a smaller 1 - F.
+
 
 @dataclasses.dataclass(frozen=True)
 class Task:
@@ -29,11 +31,16 @@ class Task:
 
     @property
     def batch_size(self) -> int:
-        """Shots that take some tenths of a second on an open 2D patch."""
-        links = self.setting.links
+        """Shots that take some tenths of a second in 2D, and outweigh a burn-in in 3D."""
+        links, loops = self.setting.links, self.setting.links - self.setting.tree_links
         if self.setting.fidelity == "guaranteed":
             return max(10, min(10_000, 4_000_000 // links))
-        return max(50, min(1000, 150_000 // links))
+        size = max(50, min(1000, 150_000 // links))
+        is_surface = self.code.lattice.num_plaquettes <= loops + 1
+        if is_surface or self.method == "contraction":
+            return size
+        # Each batch mixes its own chains, at the cost of about links / (1 + faults / 2) shots.
+        return max(size, min(10_000, round(10 * links / (1 + links * self.setting.eps / 2))))
 
     def run(self, seed: int, batch: int, shots: int) -> Record:
         """Runs a batch on its own random stream, which nothing but these arguments decides."""
@@ -44,13 +51,15 @@ class Task:
         noise = biased_noise(code.group, setting.eps, setting.eps * setting.fraction)
         if setting.fidelity == "guaranteed":
             tally = GuaranteeSampler(code, noise, self.decoder).tally(rng, shots)
-            return Record(setting, seed, batch, tally)
+            return Record(setting, seed, batch, tally, method="labels")
 
         from cirq_gauge.fidelity.methods import Job
 
         state = named_state(code, setting.state)
         job = Job(state, noise, self.decoder, self.method, comparison.DEFAULT_MAX_SIZE)
-        if batch == 0 and (exact := job.exact([setting.fidelity])):
-            return Record(setting, seed, batch, Tally(), exact[setting.fidelity].value)
-        tally = job.sampler([setting.fidelity], rng).tally(rng, shots, setting.fidelity)
-        return Record(setting, seed, batch, tally)
+        exact = job.exact([setting.fidelity]).get(setting.fidelity) if batch == 0 else None
+        if exact is not None and not 0 < exact.infidelity.value < _LEAST_LOSS:
+            return Record(setting, seed, batch, Tally(), exact.value, "exact")
+        sampler = job.sampler([setting.fidelity], rng)
+        tally = sampler.tally(rng, shots, setting.fidelity)
+        return Record(setting, seed, batch, tally, method=sampler.method)

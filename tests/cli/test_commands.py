@@ -97,6 +97,8 @@ def test_sweep_then_plot(capsys, tmp_path, monkeypatch):
         ("--shots 2.5", "whole number"),
         (JOB + " --eps 0.03", "--eps: takes one value, but got 0.02 and then 0.03"),
         (JOB + " --periodic x --periodic y", "--periodic: takes one value"),
+        (SWEEP + " --method montecarlo", "method is for a state"),
+        (SWEEP + " --state wilson --method guess", "Unknown method"),
         (SWEEP + " --out b.csv", "--out/-o: takes one value"),
         ("threshold --seed 0 --seed=1", "--seed: takes one value"),
         ("plot -o a.png --lattice 2x2 --lat 3x3", "--lattice: takes one value"),

@@ -186,7 +186,7 @@ def test_a_lock_is_waited_for_but_not_for_ever(path, right, monkeypatch):
 
 
 def test_a_file_never_grows_past_what_can_be_read(path, monkeypatch):
-    monkeypatch.setattr(journal, "MAX_SWEEP_BYTES", 300)
+    monkeypatch.setattr(journal, "MAX_SWEEP_BYTES", 350)
     with pytest.raises(cg.TooLargeError, match="a new file"):
         run(path)
-    assert 200 < path.stat().st_size <= 300
+    assert 250 < path.stat().st_size <= 350

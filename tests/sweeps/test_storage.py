@@ -1,6 +1,7 @@
 """What a spreadsheet changes is recovered or refused, and never read as something else."""
 
 import csv
+import hashlib
 import io
 import re
 
@@ -27,8 +28,9 @@ COUNTS = "links tree_links seed batch shots skipped"
 
 
 def table(records, checked=True):
-    """Rows as this version writes them, or as the first release did."""
-    return [rows.to_row(r) | ({} if checked else {"batch": str(r.batch)}) for r in records]
+    """Rows with every column, or with only those that are required."""
+    names = rows.COLUMNS if checked else rows.REQUIRED
+    return [{name: row[name] for name in names} for row in map(rows.to_row, records)]
 
 
 def text(table):
@@ -77,7 +79,6 @@ def test_thousands_in_a_count_of_successes_alone(gap, checked):
 
 def test_the_check_clears_a_format_that_dropped_nothing():
     changed = respelled(table(RECORDS), "eps fraction", "{:.2%}".format)
-    changed = respelled(changed, "shots", "{:.0E}".format)
     assert read(text(respelled(changed, "eps_c", "{:.1f}".format))) == RECORDS
 
 
@@ -88,7 +89,7 @@ def test_the_check_tells_thousands_from_decimals():
 def test_remarks_are_passed_over_but_no_row_is():
     written = text(table(RECORDS))
     header, first, *_ = written.splitlines()
-    sums = "Total,,,120,72,,,0.08,2.6,0.075,5,5,4000,3232,3098,2,0.8,"
+    sums = "Total,,,120,72,,,0.08,2.6,0.075,5,5,,,4000,3232,3098,2,0.8,"
     assert read(f"{written}{sums}\nrun on Monday\n#{first}\n") == RECORDS
     for line in first.replace(",", ";"), first.replace("guaranteed", "").replace("v1", ""):
         with pytest.raises(ValueError, match="line 2: the row is incomplete"):
@@ -106,7 +107,9 @@ ROUNDINGS = [lambda x, n=n: f"{round(x, n):.15g}" for n in (-3, 0, 1, 2, 4)]
             (True, names, FORMATS + ROUNDINGS)
             for names in (REALS, "eps fraction eps_c", "total squares", "exact", "seed")
         ),
-        (False, REALS, FORMATS[2:]),
+        (False, "eps", FORMATS + ROUNDINGS),
+        (False, "total squares", FORMATS[-1:]),
+        (False, "exact", FORMATS[4:]),
         (False, "seed", FORMATS[-1:]),
     ],
 )
@@ -149,7 +152,11 @@ def test_a_plain_save_keeps_awkward_numbers(checked, digits):
         (0, {"seed": "1.23457E+10"}, "seed is '1.23457E.10'"),
         (0, {"total": "1999"}, "one count"),
         (0, {"total": "nan"}, "total is 'nan'"),
-        (1, {"total": "-3"}, "total is '-3'"),
+        (0, {"total": "-3"}, "total is '-3'"),
+        (1, {"squares": "-3"}, "squares is '-3'"),
+        (1, {"total": "1,235", "squares": "1,101"}, "total is '1,235' and squares"),
+        (1, {"eps_c": "0.01000001"}, "eps_c is 0.01000001"),
+        (0, {"total": "1.000", "squares": "1.000"}, "total is '1.000'"),
         (1, {"total": "12. Mrz"}, "total is '12. Mrz'"),
         (1, {"total": "12.03.2024"}, "total is '12.03.2024'"),
         (1, {"total": "45363"}, "the total 45363"),
@@ -158,6 +165,7 @@ def test_a_plain_save_keeps_awkward_numbers(checked, digits):
         (1, {"decoder": "4-Mar"}, "the decoder is '4-Mar'"),
         (1, {"group": "#NAME?"}, "the group is '#NAME"),
         (1, {"fidelity": "#REF!"}, "the fidelity '#ref!'"),
+        (2, {"exact": "1.00"}, "exact is '1.00'"),
         (2, {"exact": "81%"}, "exact is '81%'"),
         (0, {"format": "v2"}, "the format v2 is newer"),
         (0, {"format": ""}, "the row is incomplete"),
@@ -170,6 +178,27 @@ def test_a_row_without_a_check_is_judged_by_its_cells(index, change, message):
         read(text([row | change]))
 
 
+@pytest.mark.parametrize(
+    ("setting", "tally", "exact", "change"),
+    [
+        (RESTORED._replace(eps=0.05), Tally(9, 2, 1), None, {"eps": "5%", "fraction": "8E-01"}),
+        (GUARANTEED, Tally(100, 91, 91), None, {"eps": "5.5%", "fraction": "1.000"}),
+        (GUARANTEED, Tally(100, 91, 91), None, {"total": "91.000", "squares": "9.1E+01"}),
+        (RESTORED, Tally(100, 60, 55.5), None, {"total": "60.00", "squares": "55.50"}),
+        (RESTORED, Tally(100, 91, 91), None, {"total": "9.1E+01", "squares": "9.1E+01"}),
+        (RESTORED._replace(eps=0.01234, fraction=0.6789), Tally(1), None, {"eps_c": "0.00837763"}),
+        (RESTORED._replace(decoder="2-opt"), Tally(1), None, {"decoder": "2-opt"}),
+        (RESTORED._replace(decoder="12"), Tally(1), None, {"decoder": "12"}),
+        (RESTORED, Tally(1), None, {"check": "ok", "method": "Monday's"}),
+        (FIXED._replace(state="vacuum"), Tally(), 0.9477, {"exact": "94.77%"}),
+        (FIXED._replace(eps=0.0), Tally(), 1.0, {"exact": "100%"}),
+    ],
+)
+def test_a_row_without_a_check_is_read_if_its_cells_agree(setting, tally, exact, change):
+    records = [Record(setting, 0, 0, tally, exact)]
+    assert read(text([table(records, checked=False)[0] | change])) == records
+
+
 def test_two_points_rounded_into_one_are_refused_but_a_repeat_counts_once():
     first = RECORDS[0]
     assert read(text(table([first, first, first._replace(tally=Tally(5))], False))) == [first]
@@ -179,21 +208,30 @@ def test_two_points_rounded_into_one_are_refused_but_a_repeat_counts_once():
 
 def test_the_way_out_of_a_failed_check_works():
     (row,) = table(RECORDS[1:2])
-    with pytest.raises(ValueError, match=r"decoder 'mine'.*set batch to 1\."):
+    with pytest.raises(ValueError, match=r"decoder 'mine'.*empty the row's check"):
         read(text([row | {"decoder": "mine"}]))
-    assert read(text([row | {"decoder": "mine", "batch": "1"}]))[0].setting.decoder == "mine"
+    assert read(text([row | {"decoder": "mine", "check": ""}]))[0].setting.decoder == "mine"
 
 
-def test_checks_that_were_written_keep_matching():
-    lines = [
-        "guaranteed,S3,open 4x4,40,24,,bp,0.055,1,0.055,12345678901,"
-        "78430000000,2000,1998,1998,0,,v1",
-        "restored,S3,open 4x4,40,24,wilson:1,bp,0.0125,0.8,0.01,7,"
-        "47650000001,2000,1234.56789012345,1100.98765432101,2,,v1",
-        "fixed,S3,open 4x4,40,24,wilson:1,,0.0125,0.8,0.01,7,14610000000,"
-        "0,0,0,0,0.812345678901234,v1",
-    ]
-    assert read("\n".join([storage.HEADER, *lines])) == RECORDS
+def test_the_check_is_the_documented_digest():
+    cells = "bp,0.0125,0.8,40,24,7,1,2000,2,1234.56789,1100.98765,-1,2"
+    check = "sha_" + hashlib.sha256(cells.encode()).hexdigest()[:8]
+    assert text(table([RECORDS[1]._replace(method="montecarlo")])).splitlines()[1] == (
+        f"restored,S3,open 4x4,40,24,wilson:1,bp,0.0125,0.8,0.01,7,1,montecarlo,{check},"
+        "2000,1234.56789012345,1100.98765432101,2,,v1"
+    )
+
+
+def test_an_infidelity_outlasts_15_digits_and_its_loss_is_seen():
+    losses = 10 ** np.random.default_rng(0).uniform(-12, -9.5, 100)
+    records = [Record(FIXED, 0, n, Tally(), 1 - float(x)) for n, x in enumerate(losses)]
+    written = table(records)
+    assert read(text(written)) == records
+    for spell in "{:.15g}".format, lambda x: f"{x:.17f}"[:17]:
+        found = read(text(respelled(written, "exact", spell)))
+        assert [1 - r.exact for r in found] == pytest.approx(losses, rel=2e-3, abs=0)
+    with pytest.raises(ValueError, match="exact '1'"):
+        read(text(respelled(written, "exact", "{:.9g}".format)))
 
 
 @pytest.mark.parametrize("name", ["007", "1e5", "NA", "None", "true", "Mar-4", "=1+1", "'x"])
@@ -207,9 +245,13 @@ def test_a_name_stays_text_or_its_change_is_seen(name):
         read(text([row | {"decoder": "7"}]))
 
 
-def test_scores_above_one_and_a_wide_variance_are_kept():
-    records = [Record(RESTORED, 0, 0, Tally(10, 12.5, 9000.25))]
-    assert read(text(table(records, checked=False))) == records
+@pytest.mark.parametrize("checked", [True, False])
+@pytest.mark.parametrize("total", [12.5, -0.0375, -2.5e-7])
+def test_any_total_and_a_wide_variance_are_kept(total, checked):
+    records = [Record(RESTORED, 0, 0, Tally(10, total, 9000.25))]
+    frame = pd.read_csv(io.StringIO(text(table(records, checked))))
+    assert frame.total[0] == total
+    assert read(frame.to_csv()) == read(frame.to_csv(sep=";", decimal=",")) == records
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,8 @@ from reference import DATA
 
 import cirq_gauge as cg
 from cirq_gauge._common import progress
+from cirq_gauge.fidelity.replicas import chains
+from cirq_gauge.sweeps.grid import grid_tasks
 
 GRID = {"groups": ["S3", "z2"], "lattices": ["3x3"], "eps": [0.05], "fractions": [0.6, 1]}
 
@@ -60,8 +62,9 @@ def test_a_rerun_adds_only_what_is_missing_on_fresh_streams(tmp_path, whole):
     assert path.read_bytes().startswith(whole[1])
     totals = {}
     for row in rows(path):
-        totals.setdefault((row["seed"], row["batch"][-7:]), []).append(row["total"])
+        totals.setdefault((row["seed"], row["batch"]), []).append(row["total"])
     # One total can repeat by chance, but those of all four points only on a reused stream.
+    assert sorted(totals) == [*(("0", n) for n in "0123"), ("1", "0")]
     assert [len(found) for found in totals.values()] == [4] * 5
     assert len(set(map(tuple, totals.values()))) == 5
 
@@ -75,6 +78,68 @@ def test_version_one_files_keep_opening():
     )
     assert found["wilson:1", "open 2x2"] == pytest.approx((0.9**12 + (1 - 0.9**12) * 0.61, 0.75))
     assert results[-1].restored.skipped == 2
+
+
+def test_a_file_without_the_optional_columns_is_resumed_without_them(tmp_path):
+    path, old = tmp_path / "a.csv", (DATA / "sweep_v1.csv").read_bytes()
+    grid = {"groups": "S3", "lattices": "1x1", "eps": 0.1, "fractions": 0.5, "shots": 400}
+    path.write_bytes(old)
+    assert run(path, **grid)[0].restored.shots == 400
+    assert path.read_bytes().startswith(old)
+    last = rows(path)[-1]
+    assert (len(last), last["batch"], last["shots"], last["format"]) == (18, "2", "100", "v1")
+    assert "networks or Monte Carlo" in cg.read_sweep(path)[-1].restored.method
+    path.write_bytes(old[: old.index(b"squares")])
+    assert run(path, **grid)[0].restored.shots == 400
+
+
+STATE = {"groups": "Z2", "fractions": 0.6, "state": "wilson:0.5", "decoders": "med"}
+
+
+def test_each_row_and_each_point_names_its_method(tmp_path):
+    path, options = tmp_path / "a.csv", STATE | {"lattices": "periodic 6x6", "eps": 0.01}
+    code = cg.GaugeCode(cg.group("Z2"), cg.Lattice.from_text("periodic 6x6"))
+    job = cg.wilson_state(code, 0.5), cg.biased_noise(code.group, 0.01, 0.006), "med"
+    for method in "contraction", "montecarlo":
+        (point,) = run(tmp_path / f"{method}.csv", **options, method=method, shots=40)
+        direct = cg.compare(*job, method=method, shots=40, seed=1).restored
+        assert point.restored.method == direct.method
+        assert abs(point.restored.value - direct.value) < 5 * direct.stderr
+    (tmp_path / "contraction.csv").rename(path)
+    (point,) = run(path, **options, method="Monte Carlo", shots=60)
+    found = [row["method"] for row in rows(path) if row["fidelity"] == "restored"]
+    assert found == ["contraction", "montecarlo"]
+    assert point.restored.method == "sampled errors, tensor networks and Monte Carlo replicas"
+
+
+def test_chains_that_did_not_mix_are_named(tmp_path, monkeypatch):
+    monkeypatch.setattr(chains, "_MIXED", 0)
+    monkeypatch.setattr(chains, "_LAST_WINDOW", 1)
+    (point,) = run(tmp_path / "a.csv", **STATE, method="montecarlo", shots=30)
+    assert (point.restored.skipped, point.fixed.skipped) == (30, 30)
+    assert "did not mix" in point.restored.note
+
+
+@pytest.mark.parametrize(("eps", "method"), [(3e-12, "exact"), (3e-15, "contraction")])
+def test_a_tiny_infidelity_survives_the_file(tmp_path, eps, method):
+    # On one plaquette of the vacuum, gauge fixing leaves one link, and any Gamma error is fatal.
+    options = STATE | {"lattices": "1x1", "state": "vacuum", "eps": eps, "fractions": 1}
+    results = run(tmp_path / "a.csv", **options, shots=50)
+    assert results[0].fixed.infidelity.value == pytest.approx(eps, rel=5e-5, abs=0)
+    assert rows(tmp_path / "a.csv")[1]["method"] == method
+    header, row = str(results).splitlines()[:2]
+    printed = row[header.index("1 - fixed") :].split()[0]
+    assert float(printed) == pytest.approx(eps, rel=0.02, abs=0)
+
+
+def test_only_batches_that_may_pay_for_a_burn_in_grow():
+    def size(lattice, state="wilson", method=None):
+        tasks = grid_tasks("S3", lattice, 0.002, 0.8, "med", state, method)
+        return next(iter(tasks.values())).batch_size
+
+    assert size("periodic 12x12") == size("periodic 12x12", method="montecarlo") == 520
+    assert (size("4x4x4", method="contraction"), size("4x4x4", None)) == (500, 10_000)
+    assert size("4x4x4") > 2000
 
 
 class Idle:
@@ -115,6 +180,8 @@ def test_users_names_stay_text_and_their_objects_stay_apart(tmp_path):
         ({"decoders": ["matching"]}, "Z2 only"),
         ({"decoders": [Idle(), Idle()]}, "Two decoders"),
         ({"state": "hot"}, "Unknown state"),
+        ({"method": "montecarlo"}, "method is for a state"),
+        ({"state": "wilson", "method": "guess"}, "Unknown method"),
         ({"seed": 10**15}, "seed"),
         ({"groups": [3]}, "groups is a list"),
         ({"groups": None}, "groups is a list"),
