@@ -39,7 +39,7 @@ def test_json_holds_what_compare_returns(capsys):
         assert (data[key]["value"], data[key]["stderr"]) == pytest.approx(
             (estimate.value, estimate.stderr)
         )
-    assert "0/100" in printed.err
+    assert printed.err == ""
     assert output(capsys, JOB).out == f"{result}\n"
 
 
