@@ -10,8 +10,9 @@ import numpy as np
 
 from cirq_gauge._common.estimate import Z95, Estimate, format_estimate
 from cirq_gauge._common.progress import Progress
-from cirq_gauge._common.sampling import Strata, Tally
-from cirq_gauge.fidelity.contraction.shots import CHECKED, NAMES, ShotSampler
+from cirq_gauge._common.sampling import Tally
+from cirq_gauge.fidelity.contraction.noises import CHECKED, NAMES
+from cirq_gauge.fidelity.contraction.shots import ShotSampler
 from cirq_gauge.fidelity.methods import Job
 from cirq_gauge.fidelity.networks.functions import Array
 from cirq_gauge.fidelity.targets import Target
@@ -93,9 +94,7 @@ def _estimates(sampler: ShotSampler, scores: dict[str, Array], neutral: bool) ->
         tally, strata = Tally.of(values, sampler.chains), sampler.noises.strata(name)
         found[name] = tally.estimate(strata, sampler.description), tally.sampling_error(strata)
     if "acceptance" in scores and neutral:
-        found["post_selected"] = _ratio(
-            sampler, scores["unprotected"], scores["acceptance"], strata
-        )
+        found["post_selected"] = _ratio(sampler, scores["unprotected"], scores["acceptance"])
     return found
 
 
@@ -118,20 +117,21 @@ def _doubted(sampler: ShotSampler, scores: dict[str, Array], neutral: bool) -> d
 def _exact_ratio(kept: Estimate, accepted: Estimate) -> Estimate:
     if not accepted.value > 1e-14:
         return Estimate(math.nan, note="no run is accepted")
-    log_value = min(0.0, kept.log_value - accepted.log_value)
+    log_value = kept.log_value - accepted.log_value
+    log_value = log_value if log_value < 1e-8 * max(-1, kept.log_value) else 0.0  # Or rounding.
     return Estimate(math.exp(log_value), log_value=log_value)
 
 
-def _ratio(
-    sampler: ShotSampler, kept: Array, accepted: Array, strata: Strata
-) -> tuple[Estimate, float]:
+def _ratio(sampler: ShotSampler, kept: Array, accepted: Array) -> tuple[Estimate, float]:
     """Unprotected over acceptance, with the error of a ratio of two means from the same shots.
 
-    1 - ratio = sampled * mean(accepted - kept) / (sure + sampled * mean(accepted))
+    1 - ratio = (sure loss + sampled * mean(accepted - kept)) / (sure + sampled * mean(accepted))
     """
     shots, skipped, method = len(kept), np.isnan(kept), sampler.description
+    kept_strata, strata = map(sampler.noises.strata, CHECKED)
     top = max(strata.log_sure, strata.log_sampled)
     sure, sampled = math.exp(strata.log_sure - top), math.exp(strata.log_sampled - top)
+    sure_loss = sure and -sure * math.expm1(kept_strata.log_sure - strata.log_sure)
     accepted = np.where(np.isnan(accepted), 1, accepted)
     acceptance = sure + sampled * accepted.mean()
     if not acceptance > 0:
@@ -140,7 +140,9 @@ def _ratio(
     losses, errors = [], []
     for guess in (accepted, 0):  # The most and the least that skipped shots could keep.
         lost = accepted - np.where(skipped, guess, kept)
-        losses.append(loss := float(np.clip(sampled * lost.mean() / acceptance, 0, 1)))
+        losses.append(
+            loss := float(np.clip((sure_loss + sampled * lost.mean()) / acceptance, 0, 1))
+        )
         residues = Tally.of(lost - loss * accepted, sampler.chains)
         spread = residues.squares - residues.total**2 / shots + 2 * (loss**2 + (1 - loss) ** 2)
         errors.append(sampled * math.sqrt(spread) / shots / acceptance)

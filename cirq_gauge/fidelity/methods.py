@@ -13,16 +13,20 @@ from cirq_gauge._common.estimate import Estimate
 from cirq_gauge._common.progress import Progress
 from cirq_gauge._common.sampling import Strata, Tally
 from cirq_gauge.decoders import Decoder
+from cirq_gauge.fidelity.contraction.background import RotatedNoises
 from cirq_gauge.fidelity.contraction.exact import exact_fidelities
-from cirq_gauge.fidelity.contraction.shots import ContractionSampler, Noises, ShotSampler
+from cirq_gauge.fidelity.contraction.noises import NAMES, Noises
+from cirq_gauge.fidelity.contraction.shots import ContractionSampler, ShotSampler
 from cirq_gauge.fidelity.contraction.wavefunction import NormUnderflowError, Wavefunction
 from cirq_gauge.fidelity.errors.unravelling import DENSE_RATE
+from cirq_gauge.fidelity.networks.contractor import ClusterTooLargeError
 from cirq_gauge.fidelity.replicas.chains import Chains
 from cirq_gauge.fidelity.replicas.shots import ReplicaSampler
 from cirq_gauge.noise.links import Noise, link_channels
 from cirq_gauge.theory.states import PlaquetteState, State
 
 _TRIAL_SHOTS = 16
+_ROTATION_BUDGET = 5e9
 _NORM_BUDGET = 1e8  # In nanoseconds, like every cost here. No shot costs less than the norm.
 
 
@@ -55,10 +59,32 @@ class Job:
         unchecked = self._wave is None or self._wave.norm is None
         if unchecked and isinstance(state, PlaquetteState) and not state.weights[0]:
             Chains(state, np.random.default_rng(0))  # Raises if the state is zero everywhere.
+        if self._wave and not unchecked and self._is_weakly_coherent():
+            self._try_rotations(self._wave)
+
+    def _is_weakly_coherent(self) -> bool:
+        """Whether rare errors would have to be far more frequent than the channel's own."""
+        if not self._state.is_neutral or not any(c.is_coherent for c in self.noise.channels):
+            return False
+        eps = self.noise.eps
+        return eps.mean() > 1e-11 and 5 * eps.sum() < min(2.5, self.noises.restored.rates.sum())
+
+    def _try_rotations(self, wave: Wavefunction) -> None:
+        """Keeps each link's rotation in every shot, if the whole lattice can be contracted so."""
+        wave.contractor.budget = _ROTATION_BUDGET
+        with contextlib.suppress(ClusterTooLargeError):
+            noises = RotatedNoises(self._state, self.noise, wave, self.decoder)
+            wanted = [name for name in NAMES if noises.strata(name).log_sampled > -math.inf]
+            if self._all_contract(noises, wave, wanted):
+                self.noises, self._method = noises, "contraction"
 
     def exact(self, wanted: Collection[str], *, try_networks: bool = True) -> dict[str, Estimate]:
         """Those of the wanted fidelities that are cheap to get without sampling."""
-        found = {n: Estimate(1.0) for n in wanted if self.noises.strata(n).log_sampled == -math.inf}
+        found = {
+            name: Estimate(math.exp(strata.log_sure), log_value=strata.log_sure)
+            for name in wanted
+            if (strata := self.noises.strata(name)).log_sampled == -math.inf
+        }
         if self._wave is None or not try_networks:
             return found
         rest = [name for name in wanted if name not in found]
@@ -105,15 +131,19 @@ class Job:
         if wave.amplitude.is_constant or self.noises.restored.rates.mean() > DENSE_RATE:
             return True  # Replicas would have the same networks to contract, or larger ones.
         wave.contractor.budget = _TRIAL_SHOTS * self._replica_cost(wanted)
-        trial = ContractionSampler(self.noises, self.decoder, wave)
+        return self._all_contract(self.noises, wave, wanted)
+
+    def _all_contract(self, noises: Noises, wave: Wavefunction, wanted: Collection[str]) -> bool:
+        trial = ContractionSampler(noises, self.decoder, wave)
         scores = trial.run(np.random.default_rng(0), _TRIAL_SHOTS, wanted)
         return not any(np.isnan(found).any() for found in scores.values())
 
     def _replica_cost(self, wanted: Collection[str]) -> float:
-        """A shot's sweeps and clusters, in the units of `Contractor.budget`."""
+        """The cost of the sweeps and clusters that are worth one contracted shot."""
         order, links = self._state.code.group.order, self._state.code.lattice.num_links
         faults = max(1.0, self.noises.restored.rates.sum())
         shifts = faults * (1 - self.noise.eps_c.sum() / (self.noise.eps.sum() or 1))
         cost = 1e6 + 100 * links * order
         cost += ("fixed" in wanted) * faults * 3e5
-        return cost + ("restored" in wanted) * shifts * (3e6 + 10 * order**3)
+        cost += ("restored" in wanted) * shifts * (3e6 + 10 * order**2)
+        return cost * (1 + 12 / order**2)  # The replicas of a small group differ more.

@@ -4,6 +4,7 @@ import cirq
 import dense
 import numpy as np
 import pytest
+import scipy.linalg
 from random_cases import TRIANGLE, assert_covers, damping
 
 import cirq_gauge as cg
@@ -113,3 +114,36 @@ def test_a_relative_target_is_met_or_reported():
         assert 0 < getattr(result, name).stderr <= 0.1 * getattr(result, name).infidelity.value
     perfect = cg.compare(state, cg.biased_noise(Z2, 1e-9, 1e-9), shots=600, **options)
     assert "target error was not reached in 600 shots" in perfect.restored.note
+
+
+def rotation(group, angle, then=None):
+    """A small turn about a generic axis, after another channel if one is given."""
+    axis = cirq.testing.random_density_matrix(group.order, random_state=1)
+    turn = scipy.linalg.expm(1j * angle * group.order * axis)
+    return cg.KrausChannel(group, [turn @ k for k in cirq.kraus(then)] if then else [turn])
+
+
+@pytest.mark.parametrize("decoder", ["bp", "tree"])
+@pytest.mark.parametrize(
+    "noise",
+    [
+        rotation(S3, 1e-4),
+        rotation(Z3, 1e-3, damping(Z3, 1e-6)),
+        rotation(Z2, 0.02, cirq.depolarize(1e-4)),
+    ],
+    ids=["S3", "Z3 damped", "Z2 depolarised"],
+)
+def test_weak_rotations_have_a_small_relative_error(noise, decoder):
+    code = cg.GaugeCode(noise.group, TRIANGLE)
+    weights = dense.random_class_function(code.group, np.random.default_rng(1))
+    truth = dense.fidelities(code, dense.plaquette_vector(code, weights), noise, [decoder])
+    truth |= {
+        "restored": truth["restored"][decoder],
+        "post_selected": truth["unprotected"] / truth["acceptance"],
+    }
+    state = cg.plaquette_state(code, weights)
+    result = cg.compare(state, noise, decoder, shots=300, seed=1, exact=False)
+    for name, right in truth.items():
+        loss = getattr(result, name).infidelity
+        assert abs(loss.value - (1 - right)) < 4 * loss.stderr + 1e-12, name
+        assert loss.stderr < 0.1 * (1 - truth["unprotected"]), name

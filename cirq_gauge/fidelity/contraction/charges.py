@@ -119,13 +119,24 @@ class Charges:
         return self._local[key]
 
     def draw(
-        self, wave: Wave, patches: list[Patch], rng: np.random.Generator
+        self, wave: Wave, patches: list[Patch], rng: np.random.Generator, excluded: float = 0.0
     ) -> dict[int, int] | None:
         """Draws the charge of every site of the patches, and sets their `chance` and `norm`.
 
-        Returns None if the errors annihilate the state.
+        Given the chance of no charge as `excluded`, it draws from the other syndromes. Returns
+        None if the errors annihilate the state.
         """
         syndrome: dict[int, int] = {}
+
+        def pick(patch: Patch, odds: Array) -> list[int]:
+            nonlocal excluded
+            allowed = odds.copy()
+            allowed.flat[0] -= min(excluded, odds.flat[0])
+            index = int(draw(_cleaned(allowed).cumsum(), rng.random()))
+            patch.chance *= odds.flat[index]
+            excluded = 0.0 if index else excluded / odds.flat[0]
+            return [int(i) for i in np.unravel_index(index, odds.shape)]
+
         for patch in patches:
             unknown = []
             alone = _sites_independent(patch)
@@ -133,7 +144,7 @@ class Charges:
                 if (tau := self.certain(wave, site, ends)) is not None:
                     syndrome[site] = tau
                 elif alone:
-                    syndrome[site] = _pick(patch, self._distribution(ends)[0], rng)[0]
+                    syndrome[site] = pick(patch, self._distribution(ends)[0])[0]
                 else:
                     unknown.append(site)
             for start in range(0, len(unknown), self._block):
@@ -144,7 +155,7 @@ class Charges:
                     if patch.norm < _NOISE**2:
                         return None
                 for sites, odds in tensors:
-                    picks = _pick(patch, _cleaned(odds / odds.sum()), rng)
+                    picks = pick(patch, _cleaned(odds / odds.sum()))
                     syndrome.update(zip(sites, picks, strict=True))
             if patch.needs_state and not unknown:
                 patch.norm = self.weight(wave, patch, syndrome)
@@ -230,12 +241,6 @@ def _coupled(wave: Wave, patches: list[Patch]) -> list[Patch]:
 
 def _sites_independent(patch: Patch) -> bool:
     return not patch.needs_state and all(e.label is not None for e in patch.errors.values())
-
-
-def _pick(patch: Patch, odds: Array, rng: np.random.Generator) -> list[int]:
-    index = int(draw(odds.cumsum(), rng.random()))
-    patch.chance *= odds.flat[index]
-    return [int(i) for i in np.unravel_index(index, odds.shape)]
 
 
 def _cleaned(odds: Array) -> Array:

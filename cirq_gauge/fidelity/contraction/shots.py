@@ -6,61 +6,23 @@ import abc
 import contextlib
 import math
 from collections.abc import Collection, Sequence
-from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from cirq_gauge._common.progress import Progress
-from cirq_gauge._common.sampling import Strata, Tally
+from cirq_gauge._common.sampling import Tally
 from cirq_gauge.decoders.base import BatchDecoder
 from cirq_gauge.decoders.simple import TreeDecoder
 from cirq_gauge.fidelity.contraction import scores
 from cirq_gauge.fidelity.contraction.charges import Charges, Patch
 from cirq_gauge.fidelity.contraction.jumps import Jumps
+from cirq_gauge.fidelity.contraction.noises import CHECKED, Noises, Purpose
 from cirq_gauge.fidelity.contraction.wave import Wave
 from cirq_gauge.fidelity.contraction.wavefunction import Wavefunction
-from cirq_gauge.fidelity.errors.faults import Faults, Shot
-from cirq_gauge.fidelity.errors.operators import Basis
-from cirq_gauge.fidelity.errors.passing import PassingFaults
+from cirq_gauge.fidelity.errors.faults import Shot
 from cirq_gauge.fidelity.networks.contractor import ClusterTooLargeError, Contractor
 from cirq_gauge.fidelity.networks.functions import Array
-from cirq_gauge.noise.links import LinkChannels
-from cirq_gauge.theory.states import State
-
-NAMES = ("fixed", "unprotected", "acceptance", "restored")
-CHECKED = ("unprotected", "acceptance")
-"""These come from the same shots, since their ratio is the post-selected fidelity."""
-
-Purpose = Literal["fixed", "checked", "restored"]
-
-
-class Noises:
-    """The faults to draw for each fidelity."""
-
-    def __init__(self, state: State, noise: LinkChannels) -> None:
-        self._state, self._noise = state, noise
-        self._lattice, self._basis = state.code.lattice, Basis(state.code.group)
-
-    @cached_property
-    def fixed(self) -> Faults:
-        return Faults(self._noise, self._basis, self._lattice.free_links, fixed=True)
-
-    @cached_property
-    def restored(self) -> Faults:
-        # With a charged root, even the shot without errors has a syndrome to draw.
-        links = range(self._lattice.num_links)
-        return Faults(self._noise, self._basis, links, clean_too=not self._state.is_neutral)
-
-    @cached_property
-    def checked(self) -> Faults | PassingFaults:
-        if not self._state.is_neutral:
-            return self.restored
-        return PassingFaults.or_plain(self.restored, self._lattice)
-
-    def strata(self, name: str) -> Strata:
-        """How a fidelity's mean score becomes its value."""
-        return (self.checked if name in CHECKED else getattr(self, name)).strata
 
 
 class _Prepared(NamedTuple):
@@ -132,11 +94,13 @@ class ShotSampler(abc.ABC):
     ) -> _Prepared:
         jumps = Jumps(shot, self.decoder.lattice, fixed=purpose == "fixed")
         waves = self.waves(rng, number, shot, jumps, purpose)
-        return _Prepared(waves, jumps, jumps.redraw(waves[0], rng))
+        norm = jumps.redraw(waves[0], rng)
+        shot.errors = self.noises.completed(shot.errors, purpose)
+        return _Prepared(waves, jumps, norm)
 
     def _fixed(self, rng: np.random.Generator, count: int) -> Array:
         out = np.full(count, np.nan)
-        for number, shot in enumerate(self.noises.fixed.draw(rng, count)):
+        for number, shot in enumerate(self.noises.draw(rng, count, "fixed")):
             with contextlib.suppress(ClusterTooLargeError):
                 ready = self._prepare(rng, number, shot, "fixed")
                 overlap = scores.overlap(ready.waves, shot.errors)
@@ -145,7 +109,7 @@ class ShotSampler(abc.ABC):
 
     def _checked(self, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
         kept, accepted = np.full((2, count), np.nan)
-        for number, shot in enumerate(self.noises.checked.draw(rng, count)):
+        for number, shot in enumerate(self.noises.draw(rng, count, "checked")):
             if not shot.weight:
                 kept[number] = accepted[number] = 0
                 continue
@@ -160,17 +124,16 @@ class ShotSampler(abc.ABC):
         return kept, accepted
 
     def _restored(self, rng: np.random.Generator, count: int) -> Array:
-        faults, lattice = self.noises.restored, self.decoder.lattice
-        shots, out = faults.draw(rng, count), np.full(count, np.nan)
+        shots, out = self.noises.draw(rng, count, "restored"), np.full(count, np.nan)
         drawn: list[tuple[int, _Prepared, list[Patch], dict[int, int] | None]] = []
-        rows = np.zeros((count, lattice.num_sites), np.int64)
+        rows = np.zeros((count, self.decoder.lattice.num_sites), np.int64)
         for number, shot in enumerate(shots):
             with contextlib.suppress(ClusterTooLargeError):
                 ready = self._prepare(rng, number, shot, "restored")
                 patches = self.charges.patches(wave := ready.waves[0], shot.errors)
                 if isinstance(self.decoder, TreeDecoder) and wave.charged_root is None:
                     drawn.append((number, ready, patches, None))  # It ignores the syndrome.
-                elif (syndrome := self.charges.draw(wave, patches, rng)) is None:
+                elif (syndrome := self.charges.draw(wave, patches, rng, shot.excluded)) is None:
                     out[number] = 0
                 else:
                     drawn.append((number, ready, patches, syndrome))
@@ -181,9 +144,11 @@ class ShotSampler(abc.ABC):
                 forest = set(forests[number].nonzero()[0].tolist())
                 score = scores.restored(ready.waves, self.charges, patches, forest, syndrome)
                 out[number] = score and score / self._odds(ready, patches, syndrome)
+        if not self.noises.strata("restored").signed:
+            return out
         # The signs have a known mean. Only the loss 1 - score need carry their noise.
         signs = np.array([shot.weight for shot in shots])
-        return faults.mean_weight - signs * (1 - out) if faults.strata.signed else out
+        return self.noises.mean_sign - signs * (1 - out)
 
     def _odds(
         self, ready: _Prepared, patches: list[Patch], syndrome: dict[int, int] | None

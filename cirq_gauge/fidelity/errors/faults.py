@@ -23,11 +23,13 @@ class Shot:
         errors: The error on each faulty link.
         jumps: The mixture and the index of those whose true odds may depend on the state.
         weight: What the shot's score is to be multiplied by.
+        excluded: If not 0, the chance of no charge. The syndrome is then drawn from the others.
     """
 
     errors: Errors = dataclasses.field(default_factory=dict)
     jumps: dict[int, tuple[ErrorMixture, int]] = dataclasses.field(default_factory=dict)
     weight: float = 1.0
+    excluded: float = 0.0
 
 
 class Faults:
@@ -42,7 +44,6 @@ class Faults:
 
     Attributes:
         strata: How the mean of the weighted scores becomes a fidelity.
-        mean_weight: The mean of `Shot.weight`, which is -1 for a shot that counts negatively.
         rates: Each link's chance of a fault.
     """
 
@@ -68,9 +69,6 @@ class Faults:
         if clean_too:
             strata = Strata(-math.inf, log_total)
         self.strata = dataclasses.replace(strata, signed=bool(b.any()))
-        self.mean_weight = (
-            -math.expm1(strata.log_sure) / math.exp(strata.log_sampled) if b.any() else 1
-        )
 
     def draw(self, rng: np.random.Generator, count: int) -> list[Shot]:
         mask = draw_faults(

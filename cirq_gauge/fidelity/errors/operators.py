@@ -88,3 +88,11 @@ class Basis:
         if len(labels) > 1:
             return LinkError(shift, Function(diagonal), None, shift in self._centre)
         return self.gamma(shift, labels[0])
+
+    def matrix(self, error: LinkError) -> Array:
+        """The inverse of `of_matrix`."""
+        order = self.group.order
+        values = error.function.values if error.function else np.ones(order)
+        if error.shift is None:
+            return values / order
+        return np.eye(order)[:, self.group.table[error.shift]] * values

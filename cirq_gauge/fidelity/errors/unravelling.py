@@ -54,7 +54,7 @@ def unravel(channel: LinkChannel, basis: Basis, links: int, *, fixed: bool) -> U
         return Unravelling(kind(basis, weights))
     operators = np.array(cirq.kraus(channel))
     plain = KrausMixture(basis, _without_identity(operators))
-    scale, delta, _ = _split(operators)
+    scale, delta, _ = split(operators)
     unitaries, shares = _spanning_unitaries(delta / (scale or 1))
     if not scale or not (size := shares.sum()):
         return Unravelling(plain)
@@ -69,7 +69,7 @@ def unravel(channel: LinkChannel, basis: Basis, links: int, *, fixed: bool) -> U
     return Unravelling(plain)
 
 
-def _split(operators: Array) -> tuple[float, Array, Array]:
+def split(operators: Array) -> tuple[float, Array, Array]:
     """c, delta and J such that c + delta and the J, all but c traceless, are the same channel."""
     identity = np.eye(operators.shape[1])
     traces = operators.trace(axis1=1, axis2=2) / len(identity)
@@ -83,7 +83,7 @@ def _split(operators: Array) -> tuple[float, Array, Array]:
 
 def _without_identity(operators: Array) -> Array:
     """Kraus operators for what is left once as much of the identity as possible is taken out."""
-    scale, delta, others = _split(operators)
+    scale, delta, others = split(operators)
     others = _nonzero(others)
     if scale and abs(delta).max() > _ROUNDING:
         first = scale * np.eye(len(delta)) + delta

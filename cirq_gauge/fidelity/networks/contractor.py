@@ -11,7 +11,7 @@ import cotengra
 import numpy as np
 
 from cirq_gauge._common.backend import quimb
-from cirq_gauge.fidelity.networks.functions import Algebra, Array
+from cirq_gauge.fidelity.networks.functions import Algebra, Array, Function
 from cirq_gauge.fidelity.networks.layout import Layout, axes
 from cirq_gauge.fidelity.networks.network import Factor, Network
 from cirq_gauge.fidelity.networks.ordering import Indices, find_order
@@ -99,6 +99,19 @@ class Contractor:
     def _contract(self, factors: tuple[Factor, ...]) -> Array | None:
         if (value := self._by_table(factors)) is not None:
             return value
+        opened = [place for place, factor in enumerate(factors) if factor.output is not None]
+        for axis, place in enumerate(opened):  # An open index too long for one tensor is sliced.
+            function, words, output = factors[place]
+            rows = self.max_size // self.algebra.group.order ** len(distinct(*words))
+            if len(words) == 1 and 0 < rows < len(function.values):
+                slices = np.split(function.values, range(rows, len(function.values), rows))
+                before, after = factors[:place], factors[place + 1 :]
+                parts = [
+                    self._contract((*before, Factor(Function(s), words, output), *after))
+                    for s in slices
+                ]
+                found = [part for part in parts if part is not None]
+                return np.concatenate(found, axis) if len(found) == len(parts) else None
         layout = Layout(self.algebra, factors)
         sizes = [math.prod([layout.sizes[i] for i in indices]) for indices in layout.inputs]
         if max(sizes) > self.max_size or sum(sizes) > 4 * self.max_size:

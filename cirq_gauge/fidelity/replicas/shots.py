@@ -10,7 +10,8 @@ import numpy as np
 
 from cirq_gauge.decoders.base import BatchDecoder
 from cirq_gauge.fidelity.contraction.jumps import Jumps
-from cirq_gauge.fidelity.contraction.shots import Noises, Purpose, ShotSampler
+from cirq_gauge.fidelity.contraction.noises import Noises, Purpose
+from cirq_gauge.fidelity.contraction.shots import ShotSampler
 from cirq_gauge.fidelity.contraction.wave import Wave
 from cirq_gauge.fidelity.errors.faults import Shot
 from cirq_gauge.fidelity.networks.contractor import Contractor
