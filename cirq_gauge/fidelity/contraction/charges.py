@@ -19,6 +19,7 @@ import math
 from collections.abc import Mapping
 
 import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
 
 from cirq_gauge._common.sampling import draw
 from cirq_gauge.fidelity.contraction.wave import Sandwich, Wave
@@ -26,8 +27,8 @@ from cirq_gauge.fidelity.errors.operators import HEAD, TAIL, Errors, LinkError
 from cirq_gauge.fidelity.labels.syndromes import end_functions
 from cirq_gauge.fidelity.networks.contractor import Contractor
 from cirq_gauge.fidelity.networks.functions import Array, Function
+from cirq_gauge.fidelity.networks.graphs import find, join
 from cirq_gauge.fidelity.networks.network import Network
-from cirq_gauge.fidelity.networks.partition import Partition
 from cirq_gauge.fidelity.networks.words import Role, Word, element
 
 _Ends = tuple[tuple[LinkError, int], ...]
@@ -74,17 +75,17 @@ class Charges:
 
     def patches(self, wave: Wave, errors: Errors) -> list[Patch]:
         """Splits errors into patches, by the sites that they share and by `wave.region`."""
-        ends, root, touching = wave.lattice.ends, wave.charged_root, Partition()
-        closers = [k for k, e in errors.items() if e.moves(HEAD) and not touching.join(*ends[k])]
+        ends, root, touching = wave.lattice.ends, wave.charged_root, DisjointSet()
+        closers = [k for k, e in errors.items() if e.moves(HEAD) and not join(touching, *ends[k])]
         pieces: dict[int, Patch] = {}
         if root is not None:
-            pieces[touching.find(root)] = Patch({}, {root: ()}, True)
+            pieces[find(touching, root)] = Patch({}, {root: ()}, True)
         invariant = []
         for link, error in errors.items():
             if not error.moves(TAIL):
                 invariant.append(Patch({link: error}))
                 continue
-            name = touching.find(ends[link][0])
+            name = find(touching, ends[link][0])
             patch = pieces.get(name) or pieces.setdefault(name, Patch())
             patch.errors[link] = error
             patch.needs_state |= not error.central
@@ -92,7 +93,7 @@ class Charges:
                 if error.moves(end):
                     patch.sites[site] = (*patch.sites.get(site, ()), (error, end))
         for link in closers:  # Around a loop, only phases leave the norm alone.
-            patch = pieces[touching.find(ends[link][0])]
+            patch = pieces[find(touching, ends[link][0])]
             patch.needs_state |= not all(map(self.only_phase, patch.sites.values()))
         free = [patch for patch in pieces.values() if not patch.needs_state]
         return invariant + free + _coupled(wave, [p for p in pieces.values() if p.needs_state])
@@ -228,14 +229,14 @@ class Charges:
 
 def _coupled(wave: Wave, patches: list[Patch]) -> list[Patch]:
     """The patches, with those merged that have a region in common."""
-    regions = Partition()
+    regions = DisjointSet()
     names = [[wave.region(link) for link in patch.errors] or [0] for patch in patches]
     for first, *others in names:
         for other in others:
-            regions.join(first, other)
+            join(regions, first, other)
     merged: dict[int, Patch] = {}
     for patch, (first, *_) in zip(patches, names, strict=True):
-        merged.setdefault(regions.find(first), Patch(needs_state=True)).absorb(patch)
+        merged.setdefault(find(regions, first), Patch(needs_state=True)).absorb(patch)
     return list(merged.values())
 
 

@@ -26,11 +26,13 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
+from scipy.cluster.hierarchy import DisjointSet
+
 from cirq_gauge.fidelity.contraction.charges import Charges, Patch
 from cirq_gauge.fidelity.contraction.wave import Wave
 from cirq_gauge.fidelity.errors.operators import Errors
+from cirq_gauge.fidelity.networks.graphs import find, join, pruned
 from cirq_gauge.fidelity.networks.network import Network
-from cirq_gauge.fidelity.networks.partition import Partition, pruned
 from cirq_gauge.fidelity.networks.words import Role, Word, occurrences, twin
 
 
@@ -117,20 +119,20 @@ def _frame_sites(
     A site needs no h where that gives only a phase. Nor does one site of each tree, since
     transforming a whole tree changes nothing.
     """
-    trees, root = Partition(), wave.charged_root
+    trees, root = DisjointSet(), wave.charged_root
     for link in forest:
-        trees.join(*wave.lattice.ends[link])
-    pinned = set() if root is None else {trees.find(root)}
+        join(trees, *wave.lattice.ends[link])
+    pinned = set() if root is None else {find(trees, root)}
     shared, joined = [], {}
     for site, ends in patch.sites.items():
         if site == root or site not in covered or charges.only_phase(ends):
             continue
         if syndrome is not None and charges.certain(wave, site, ends) is None:
             joined[site] = syndrome[site]
-        elif trees.find(site) in pinned:
+        elif find(trees, site) in pinned:
             shared.append(site)
         else:
-            pinned.add(trees.find(site))
+            pinned.add(find(trees, site))
     return shared, joined
 
 

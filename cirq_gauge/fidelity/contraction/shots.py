@@ -5,8 +5,9 @@ from __future__ import annotations
 import abc
 import contextlib
 import math
-from collections.abc import Collection, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Collection, Sequence
+from functools import partial
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -23,6 +24,16 @@ from cirq_gauge.fidelity.contraction.wavefunction import Wavefunction
 from cirq_gauge.fidelity.errors.faults import Shot
 from cirq_gauge.fidelity.networks.contractor import ClusterTooLargeError, Contractor
 from cirq_gauge.fidelity.networks.functions import Array
+
+_In = TypeVar("_In")
+_Out = TypeVar("_Out")
+
+
+class Measured(NamedTuple):
+    """The charged sites of a shot, and its score given a forest."""
+
+    syndrome: dict[int, int]
+    score: Callable[[set[int]], float]
 
 
 class _Prepared(NamedTuple):
@@ -82,11 +93,14 @@ class ShotSampler(abc.ABC):
         """The score of each shot for each wanted fidelity, with NaN where it was too large."""
         result = {}
         if "fixed" in wanted:
-            result["fixed"] = self._fixed(rng, count)
+            shots = self.noises.draw(rng, count, "fixed")
+            result["fixed"] = np.array(_each(partial(self.fixed_score, rng), shots, math.nan))
         if any(name in wanted for name in CHECKED):
-            result.update(zip(CHECKED, self._checked(rng, count), strict=True))
+            shots = self.noises.draw(rng, count, "checked")
+            pairs = _each(partial(self.checked_scores, rng), shots, (math.nan, math.nan))
+            result.update(zip(CHECKED, np.transpose(pairs), strict=True))
         if "restored" in wanted:
-            result["restored"] = self._restored(rng, count)
+            result["restored"] = self._restored(rng, self.noises.draw(rng, count, "restored"))
         return result
 
     def _prepare(
@@ -98,57 +112,50 @@ class ShotSampler(abc.ABC):
         shot.errors = self.noises.completed(shot.errors, purpose)
         return _Prepared(waves, jumps, norm)
 
-    def _fixed(self, rng: np.random.Generator, count: int) -> Array:
-        out = np.full(count, np.nan)
-        for number, shot in enumerate(self.noises.draw(rng, count, "fixed")):
-            with contextlib.suppress(ClusterTooLargeError):
-                ready = self._prepare(rng, number, shot, "fixed")
-                overlap = scores.overlap(ready.waves, shot.errors)
-                out[number] = shot.weight * overlap / ready.mean_norm()
-        return out
+    def fixed_score(self, rng: np.random.Generator, number: int, shot: Shot) -> float:
+        ready = self._prepare(rng, number, shot, "fixed")
+        return shot.weight * scores.overlap(ready.waves, shot.errors) / ready.mean_norm()
 
-    def _checked(self, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
-        kept, accepted = np.full((2, count), np.nan)
-        for number, shot in enumerate(self.noises.draw(rng, count, "checked")):
-            if not shot.weight:
-                kept[number] = accepted[number] = 0
-                continue
-            with contextlib.suppress(ClusterTooLargeError):
-                ready = self._prepare(rng, number, shot, "checked")
-                waves, scale = ready.waves, shot.weight / ready.mean_norm()
-                patches = self.charges.patches(waves[0], shot.errors)
-                weight = sum(self.charges.neutral_weight(wave, patches) for wave in waves)
-                accepted[number] = scale * weight / len(waves)
-                possible = weight or waves[0].charged_root is not None
-                kept[number] = scale * scores.overlap(waves, shot.errors) if possible else 0
-        return kept, accepted
+    def checked_scores(
+        self, rng: np.random.Generator, number: int, shot: Shot
+    ) -> tuple[float, float]:
+        """The unprotected fidelity and the acceptance."""
+        if not shot.weight:
+            return 0.0, 0.0
+        ready = self._prepare(rng, number, shot, "checked")
+        waves, scale = ready.waves, shot.weight / ready.mean_norm()
+        patches = self.charges.patches(waves[0], shot.errors)
+        accepted = sum(self.charges.neutral_weight(wave, patches) for wave in waves) / len(waves)
+        possible = accepted or waves[0].charged_root is not None
+        return scale * scores.overlap(waves, shot.errors) if possible else 0.0, scale * accepted
 
-    def _restored(self, rng: np.random.Generator, count: int) -> Array:
-        shots, out = self.noises.draw(rng, count, "restored"), np.full(count, np.nan)
-        drawn: list[tuple[int, _Prepared, list[Patch], dict[int, int] | None]] = []
-        rows = np.zeros((count, self.decoder.lattice.num_sites), np.int64)
-        for number, shot in enumerate(shots):
-            with contextlib.suppress(ClusterTooLargeError):
-                ready = self._prepare(rng, number, shot, "restored")
-                patches = self.charges.patches(wave := ready.waves[0], shot.errors)
-                if isinstance(self.decoder, TreeDecoder) and wave.charged_root is None:
-                    drawn.append((number, ready, patches, None))  # It ignores the syndrome.
-                elif (syndrome := self.charges.draw(wave, patches, rng, shot.excluded)) is None:
-                    out[number] = 0
-                else:
-                    drawn.append((number, ready, patches, syndrome))
-                    rows[number, list(syndrome)] = list(syndrome.values())
-        forests = self.decoder.decode_batch(rows)
-        for number, ready, patches, syndrome in drawn:
-            with contextlib.suppress(ClusterTooLargeError):
-                forest = set(forests[number].nonzero()[0].tolist())
-                score = scores.restored(ready.waves, self.charges, patches, forest, syndrome)
-                out[number] = score and score / self._odds(ready, patches, syndrome)
+    def measure(self, rng: np.random.Generator, number: int, shot: Shot) -> Measured:
+        """Draws a shot's syndrome. What it then scores depends on the decoder's forest."""
+        ready = self._prepare(rng, number, shot, "restored")
+        patches = self.charges.patches(wave := ready.waves[0], shot.errors)
+        syndrome = None  # The tree decoder ignores it, so it is summed over.
+        if not isinstance(self.decoder, TreeDecoder) or wave.charged_root is not None:
+            syndrome = self.charges.draw(wave, patches, rng, shot.excluded)
+            if syndrome is None:
+                return Measured({}, lambda forest: 0.0)
+
+        def score(forest: set[int]) -> float:
+            found = scores.restored(ready.waves, self.charges, patches, forest, syndrome)
+            return found and found / self._odds(ready, patches, syndrome)
+
+        return Measured(syndrome or {}, score)
+
+    def _restored(self, rng: np.random.Generator, shots: list[Shot]) -> Array:
+        measured = _each(partial(self.measure, rng), shots, Measured({}, lambda forest: math.nan))
+        rows = np.zeros((len(shots), self.decoder.lattice.num_sites), np.int64)
+        for row, (syndrome, _) in zip(rows, measured, strict=True):
+            row[list(syndrome)] = list(syndrome.values())
+        forests = [set(row.nonzero()[0].tolist()) for row in self.decoder.decode_batch(rows)]
+        out = np.array(_each(lambda n, shot: shot.score(forests[n]), measured, math.nan))
         if not self.noises.strata("restored").signed:
             return out
         # The signs have a known mean. Only the loss 1 - score need carry their noise.
-        signs = np.array([shot.weight for shot in shots])
-        return self.noises.mean_sign - signs * (1 - out)
+        return self.noises.mean_sign - np.array([shot.weight for shot in shots]) * (1 - out)
 
     def _odds(
         self, ready: _Prepared, patches: list[Patch], syndrome: dict[int, int] | None
@@ -182,3 +189,12 @@ class ContractionSampler(ShotSampler):
         self, rng: np.random.Generator, number: int, shot: Shot, jumps: Jumps, purpose: Purpose
     ) -> Sequence[Wave]:
         return [self._gauge_fixed if purpose == "fixed" else self._encoded]
+
+
+def _each(score: Callable[[int, _In], _Out], shots: Sequence[_In], skipped: _Out) -> list[_Out]:
+    """The result for each shot and its number, or `skipped` where a cluster is too large."""
+    found = [skipped] * len(shots)
+    for number, shot in enumerate(shots):
+        with contextlib.suppress(ClusterTooLargeError):
+            found[number] = score(number, shot)
+    return found

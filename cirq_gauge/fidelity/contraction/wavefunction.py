@@ -7,14 +7,15 @@ import math
 from collections.abc import Callable, Collection, Iterable
 
 import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
 
 from cirq_gauge.fidelity.contraction.peeling import Peeler
 from cirq_gauge.fidelity.contraction.wave import Frames, Sandwich, Wave
 from cirq_gauge.fidelity.errors.operators import Errors
 from cirq_gauge.fidelity.networks.contractor import ClusterTooLargeError, Contractor
 from cirq_gauge.fidelity.networks.functions import Algebra, Function
+from cirq_gauge.fidelity.networks.graphs import join
 from cirq_gauge.fidelity.networks.network import Network
-from cirq_gauge.fidelity.networks.partition import Partition
 from cirq_gauge.fidelity.networks.words import Role, Word
 from cirq_gauge.lattice.lattice import Path
 from cirq_gauge.theory.states import DenseState, PlaquetteState, State
@@ -131,11 +132,11 @@ class Wavefunction(Wave):
         links = Role.LINK.indices(network.uses)
         if self.fixed_links or not links or not network.scalar:
             return network
-        forest = Partition()
+        forest = DisjointSet()
         for site in anchors:
-            forest.join(site, _ANCHOR)
+            join(forest, site, _ANCHOR)
         links.sort(key=lambda link: (link not in self.tree, link))
-        network.hold([Role.LINK.variable(k) for k in links if forest.join(*self.lattice.ends[k])])
+        network.hold([Role.LINK.variable(k) for k in links if join(forest, *self.lattice.ends[k])])
         network.simplify(keep)
         return network
 

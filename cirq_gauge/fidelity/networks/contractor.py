@@ -12,13 +12,14 @@ import numpy as np
 
 from cirq_gauge._common.backend import quimb
 from cirq_gauge.fidelity.networks.functions import Algebra, Array, Function
-from cirq_gauge.fidelity.networks.layout import Layout, axes
+from cirq_gauge.fidelity.networks.layout import Indices, Layout, axes
 from cirq_gauge.fidelity.networks.network import Factor, Network
-from cirq_gauge.fidelity.networks.ordering import Indices, find_order
 from cirq_gauge.fidelity.networks.words import Renumbering, distinct
 
 _CACHED_CLUSTERS = 100_000
 _SMALL_TABLE = 8192
+_SEARCH_COST = 5e6  # Nanoseconds for each tensor, above which a better order is worth a search.
+_NEAR_MISS = 1000  # A search does not shrink the largest tensor by more than this.
 
 
 class ClusterTooLargeError(Exception):
@@ -141,11 +142,21 @@ def _renumbered(factors: Iterable[Factor]) -> tuple[Factor, ...]:
 def _plan(
     inputs: tuple[Indices, ...], output: Indices, sizes: Indices, max_size: int
 ) -> tuple[float, Callable[..., Array]] | None:
-    if (order := find_order(inputs, output, sizes, max_size)) is None:
-        return None
+    """The cost and the function that contract these tensors, if none need exceed `max_size`."""
     terms = [tuple(map(cotengra.get_symbol, indices)) for indices in (*inputs, output)]
-    size_of = {cotengra.get_symbol(i): size for i, size in enumerate(sizes)}
-    tree = cotengra.ContractionTree.from_path(terms[:-1], terms[-1], size_of, ssa_path=order.pairs)
-    return order.cost, quimb().contraction.array_contract_expression(
-        terms[:-1], terms[-1], size_of, optimize=tree, canonicalize=False, cache=False
+    problem = terms[:-1], terms[-1], {cotengra.get_symbol(i): size for i, size in enumerate(sizes)}
+    tree = cotengra.array_contract_tree(*problem, optimize="greedy", canonicalize=False)
+    slow = tree.max_size() > max_size or _cost(tree) > _SEARCH_COST * len(inputs)
+    if slow and tree.max_size() <= max_size * _NEAR_MISS:
+        search = cotengra.RandomGreedyOptimizer(max_repeats=8, seed=0, parallel=False)
+        tree = min(tree, search.search(*problem), key=lambda t: (t.max_size() > max_size, _cost(t)))
+    if tree.max_size() > max_size:
+        return None
+    return _cost(tree), quimb().contraction.array_contract_expression(
+        *problem, optimize=tree, canonicalize=False, cache=False
     )
+
+
+def _cost(tree: cotengra.ContractionTree) -> float:
+    """Roughly in nanoseconds: for arithmetic, for memory, and for each call."""
+    return tree.total_flops() / 2 + 9 * tree.total_write() + 2e4 * tree.N

@@ -21,8 +21,9 @@ import numpy as np
 
 from cirq_gauge.fidelity.networks.functions import Algebra, Array
 from cirq_gauge.fidelity.networks.network import Factor
-from cirq_gauge.fidelity.networks.ordering import Indices
 from cirq_gauge.fidelity.networks.words import Word, distinct, split
+
+Indices = tuple[int, ...]
 
 _LARGEST_ENTRY_TABLE = 4096
 

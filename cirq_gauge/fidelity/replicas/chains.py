@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from cirq_gauge._common.progress import track
@@ -28,7 +30,6 @@ class Chains:
 
     Attributes:
         faces_of: The plaquettes of each link.
-        log_weights: A row for log w, and one for it at the inverse elements.
         stride: The sweeps between two uses of a chain: about its time of correlation.
         doubt: Why the chains cannot be trusted, if they cannot.
     """
@@ -46,8 +47,8 @@ class Chains:
 
         weights = state.weights / abs(state.weights).max()
         logs = np.log(weights, out=np.full(group.order, _FORBIDDEN + 0j), where=weights != 0)
-        self.log_weights = np.array([logs, logs[group.inverse]])
-        self._log_density = 2 * self.log_weights.real
+        self._log_weights = np.array([logs, logs[group.inverse]])
+        self._log_density = 2 * self._log_weights.real
 
         self._configs = np.zeros((2 * PAIRS, lattice.num_links), np.int64)
         self.stride, self.doubt = 1, ""
@@ -61,14 +62,13 @@ class Chains:
             self._sweep(rng, config, self._log_density)
         if not fixed:
             return config.copy()
-        table, sites, root = (
-            self.group.table,
-            self.lattice.num_sites,
-            rng.integers(self.group.order),
-        )
-        frames = kernel.frames(self.geometry, config, self._tree, sites, int(root))
-        tails, heads = frames[self.lattice.links.T]
-        return table[table[self.group.inverse[tails], config], heads].astype(np.int64)
+        root = int(rng.random() * self.group.order)
+        return kernel.gauge_fixed(self.geometry, config, self._tree, self.lattice.links, root)
+
+    def local_state(self, config: Ints, link: int, skip: Sequence[int] = ()) -> kernel.Complex:
+        """The state W of one link, given the others, less the plaquettes in `skip`."""
+        faces = np.array(skip, np.int64)
+        return kernel.local_state(self.geometry, self._log_weights, config, link, faces)
 
     def _sweep(self, rng: np.random.Generator, config: Ints, log_density: Reals) -> None:
         kernel.sweep(self.geometry, log_density, config, rng.random(len(config)))
@@ -133,18 +133,23 @@ class Chains:
         self._configs[chains] = rng.integers(self.group.order, size=self._configs[chains].shape)
         coldest = np.clip(-self._log_density.min(), _WARMEST, _COLDEST)
         for limit in np.geomspace(_WARMEST, coldest, sweeps):
+            softened = np.maximum(self._log_density, -limit)
             for chain in chains:
-                self._sweep(rng, self._configs[chain], np.maximum(self._log_density, -limit))
+                self._sweep(rng, self._configs[chain], softened)
         for config in self._configs:
             for _ in range(sweeps // 2):
                 self._sweep(rng, config, self._log_density)
 
-    def _trace(self, rng: np.random.Generator, config: Ints, sweeps: int) -> list[list[float]]:
-        rows, faces = [], self.lattice.num_plaquettes
-        watched = [*{0, faces // 2} & {*range(faces)}, *range(faces, faces + len(self._cuts))]
-        for _ in range(sweeps):
+    def _trace(self, rng: np.random.Generator, config: Ints, sweeps: int) -> Reals:
+        """What is compared, after each of some sweeps."""
+        found, faces = (
+            np.empty((sweeps, len(self.geometry.paths)), np.int32),
+            self.lattice.num_plaquettes,
+        )
+        for row in found:
             self._sweep(rng, config, self._log_density)
-            found = kernel.holonomies(self.geometry, config)
-            action = self._log_density[0, found[:faces]].sum()
-            rows.append([action, *self.group.class_of[found[watched]]])
-        return rows
+            row[:] = kernel.holonomies(self.geometry, config)
+        watched = np.c_[found[:, : faces : faces // 2 + 1], found[:, faces:]]
+        return np.c_[
+            self._log_density[0, found[:, :faces]].sum(axis=1), self.group.class_of[watched]
+        ]

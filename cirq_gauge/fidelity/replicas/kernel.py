@@ -27,6 +27,8 @@ Reals = NDArray[np.float64]
 Table = NDArray[np.int32]
 Complex = NDArray[np.complex128]
 
+_index = np.uint64  # Spares the test for a negative index.
+
 
 class Geometry(NamedTuple):
     """A group on a lattice, as arrays.
@@ -72,8 +74,9 @@ def _product(table: Table, inverse: Table, steps: Ints, config: Ints, start: int
     """The product along the steps from `start` to before `stop`."""
     product = 0
     for step in range(start, stop):
-        value = config[steps[step, 0]]
-        product = table[product, value if steps[step, 1] > 0 else inverse[value]]
+        value = _index(config[_index(steps[_index(step), 0])])
+        factor = value if steps[_index(step), 1] > 0 else _index(inverse[value])
+        product = table[_index(product), factor]
     return product
 
 
@@ -86,13 +89,13 @@ def _choose(logs: Reals, uniform: float) -> int:
     for x in range(len(logs)):
         total += math.exp(logs[x] - top)
         logs[x] = total
-    x = 0
-    while logs[x] <= uniform * total:
-        x += 1
-    return x
+    chosen = 0
+    for x in range(len(logs) - 1):  # Counting needs no branch, which could not be predicted.
+        chosen += logs[x] <= uniform * total
+    return chosen
 
 
-@jit()
+@jit(fastmath=True)
 def sweep(geometry: Geometry, log_density: Reals, config: Ints, uniform: Reals) -> None:
     """Redraws each link. `log_density` has a row for log |w|^2, and one for it reversed."""
     table, inverse, steps, _, staples, starts = geometry
@@ -103,12 +106,12 @@ def sweep(geometry: Geometry, log_density: Reals, config: Ints, uniform: Reals) 
         for i in range(starts[link], starts[link + 1]):
             staple = _product(table, inverse, steps, config, staples[i, 0], staples[i, 1])
             for x in range(len(logs)):
-                logs[x] += log_density[staples[i, 2], table[staple, x]]
+                logs[x] += log_density[_index(staples[i, 2]), _index(table[_index(staple), x])]
         config[link] = _choose(logs, uniform[link])
 
 
 @jit()
-def frames(geometry: Geometry, config: Ints, walk: Ints, sites: int, first: int) -> Ints:
+def _frames(geometry: Geometry, config: Ints, walk: Ints, sites: int, first: int) -> Ints:
     """The k that make k_tail^-1 U k_head the identity along a walk. It starts at `first`."""
     found = np.full(sites, first)
     for step in range(len(walk)):
@@ -120,12 +123,23 @@ def frames(geometry: Geometry, config: Ints, walk: Ints, sites: int, first: int)
 
 
 @jit()
+def gauge_fixed(geometry: Geometry, config: Ints, tree: Ints, ends: Ints, root: int) -> Ints:
+    """The configuration with a walk through all the sites at the identity."""
+    table, frames = geometry.table, _frames(geometry, config, tree, len(tree) + 1, root)
+    found = np.empty_like(config)
+    for link in range(len(config)):
+        left = geometry.inverse[frames[ends[link, 0]]]
+        found[link] = table[table[left, config[link]], frames[ends[link, 1]]]
+    return found
+
+
+@jit()
 def twist(
     geometry: Geometry, log_density: Reals, config: Ints, cut: Cut, sites: int, uniform: float
 ) -> None:
     """Multiplies every link of a cut by one g, carried to it along the walk. Draws g exactly."""
     table, inverse, steps, paths, _, _ = geometry
-    carried = frames(geometry, config, cut.walk, sites, 0)
+    carried = _frames(geometry, config, cut.walk, sites, 0)
     before, logs = config.copy(), np.zeros(len(table))
     for trial in range(len(table) + 1):
         g = trial if trial < len(table) else _choose(logs, uniform)

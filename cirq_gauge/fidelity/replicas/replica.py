@@ -17,14 +17,14 @@ import collections
 from collections.abc import Callable, Collection, Iterable
 from functools import cached_property
 
-import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
 
 from cirq_gauge.fidelity.contraction.wave import Frames, Sandwich, Wave
 from cirq_gauge.fidelity.errors.operators import Errors, LinkError
 from cirq_gauge.fidelity.networks.contractor import ClusterTooLargeError, Contractor
 from cirq_gauge.fidelity.networks.functions import Function
+from cirq_gauge.fidelity.networks.graphs import find, join
 from cirq_gauge.fidelity.networks.network import Network
-from cirq_gauge.fidelity.networks.partition import Partition
 from cirq_gauge.fidelity.networks.words import Role, Word, element
 from cirq_gauge.fidelity.replicas import kernel
 from cirq_gauge.fidelity.replicas.chains import Chains
@@ -52,15 +52,15 @@ class Regions:
     def __init__(
         self, faces_of: list[list[int]], links: Iterable[int], needed: Collection[int], most: int
     ) -> None:
-        links, groups = list(links), Partition()
+        links, groups = list(links), DisjointSet()
         owners: dict[int, int] = {}
         shared = set()
         for link in links:
             for face in faces_of[link]:
                 if owners.setdefault(face, link) != link:
-                    groups.join(owners[face], link)
+                    join(groups, owners[face], link)
                     shared.add(face)
-        self.name = {link: groups.find(link) for link in links}
+        self.name = {link: find(groups, link) for link in links}
         self.members: dict[int, list[int]] = collections.defaultdict(list)
         self.shared: dict[int, list[int]] = collections.defaultdict(list)
         for link, name in self.name.items():
@@ -148,11 +148,8 @@ class Replica(Wave):
     def _local_state(self, link: int) -> Function:
         """W, of mean square 1, from the plaquettes that hold no other link of the region."""
         if link not in self._local:
-            shared = np.array(self.regions.shared[self.region(link)], np.int64)
-            chains = self._chains
-            found = kernel.local_state(
-                chains.geometry, chains.log_weights, self.config, link, shared
-            )
+            shared = self.regions.shared[self.region(link)]
+            found = self._chains.local_state(self.config, link, shared)
             self._local[link] = Function(found if self._weights.is_complex else found.real)
         return self._local[link]
 

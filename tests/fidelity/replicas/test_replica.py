@@ -11,6 +11,10 @@ from random_cases import THETA, TRIANGLE, random_errors, random_forest
 import cirq_gauge as cg
 from cirq_gauge.fidelity.contraction import scores
 from cirq_gauge.fidelity.contraction.charges import Charges
+from cirq_gauge.fidelity.contraction.shots import ShotSampler
+from cirq_gauge.fidelity.errors.faults import Shot
+from cirq_gauge.fidelity.errors.operators import Basis
+from cirq_gauge.fidelity.methods import Job
 from cirq_gauge.fidelity.networks.contractor import Contractor
 from cirq_gauge.fidelity.networks.functions import Algebra
 from cirq_gauge.fidelity.replicas.chains import Chains
@@ -98,3 +102,28 @@ def test_the_mean_over_replicas_is_the_dense_score(name, kind, trials=2):
         outside = {link: errors[link] for link in links if link in lattice.free_links}
         fixed = abs(np.vdot(dense.gauge_fix(code, psi), hit_fixed)) ** 2
         assert fixed == mean(partial(scores.overlap, errors=outside), replicas(outside, True))
+
+
+def test_closed_forms_give_what_the_networks_give(monkeypatch):
+    group = dense.frobenius21()
+    code, rng = cg.GaugeCode(group, cg.Lattice.hypercubic((2, 2, 1))), np.random.default_rng(1)
+    state = cg.plaquette_state(code, dense.random_class_function(group, rng))
+    sampler = Job(state, cg.biased_noise(group, 0.1, 0), "bp", "montecarlo", 2**24).sampler([], rng)
+    configs, basis = rng.integers(21, size=(2, code.lattice.num_links)), Basis(group)
+    monkeypatch.setattr(Chains, "draw", lambda self, rng, pair, replica, fixed: configs[replica])
+    compared = 0
+    for _ in range(25):
+        pairs = rng.integers(21, size=(2, 2)) * (rng.random((2, 2)) < [0.8, 0.5])
+        links = rng.permutation(code.lattice.free_links).tolist()
+        shot = Shot(
+            {k: basis.gamma(*p) for k, p in zip(links, pairs.tolist(), strict=False) if any(p)}
+        )
+        for name in ("fixed_score", "checked_scores"):
+            right = getattr(ShotSampler, name)(sampler, rng, 0, shot)
+            assert getattr(sampler, name)(rng, 0, shot) == pytest.approx(right, abs=1e-12)
+        quick, slow = sampler.measure(rng, 0, shot), ShotSampler.measure(sampler, rng, 0, shot)
+        if all(quick.syndrome.get(x, 0) == slow.syndrome.get(x, 0) for x in range(18)):
+            for forest in (set(shot.errors), set(), random_forest(code.lattice, shot.errors, rng)):
+                assert quick.score(forest) == pytest.approx(slow.score(forest), abs=1e-12)
+                compared += 1
+    assert compared > 20

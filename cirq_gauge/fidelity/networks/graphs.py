@@ -1,32 +1,25 @@
-"""Union-find for a handful of sites. networkx's takes longer than the rest of a shot."""
+"""Sets of links as graphs: which sites they join, and what is left without their leaves."""
 
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable
 
+from scipy.cluster.hierarchy import DisjointSet
+
 from cirq_gauge.lattice import Lattice
 
 
-class Partition:
-    """Sets of sites, each alone until it is joined to another."""
+def join(sets: DisjointSet, a: int, b: int) -> bool:
+    """Merges the sets of two sites, which may be new. False if they were one set already."""
+    sets.add(a)
+    sets.add(b)
+    return sets.merge(a, b)
 
-    def __init__(self) -> None:
-        self._leader: dict[int, int] = {}
 
-    def find(self, site: int) -> int:
-        """The site that stands for this one's set."""
-        leader = self._leader
-        while site in leader:
-            parent = leader[site]
-            leader[site] = site = leader.get(parent, parent)
-        return site
-
-    def join(self, a: int, b: int) -> bool:
-        """Merges two sites' sets. False if they were one set already."""
-        a, b = self.find(a), self.find(b)
-        if a != b:
-            self._leader[a] = b
-        return a != b
+def find(sets: DisjointSet, site: int) -> int:
+    """The site that stands for this one's set."""
+    sets.add(site)
+    return sets[site]
 
 
 def pruned(
