@@ -24,14 +24,12 @@ at the identity, h moves onto the errors, and the sum is a mean over h of two am
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
-
-from scipy.cluster.hierarchy import DisjointSet
+from collections.abc import Collection, Mapping, Sequence
 
 from cirq_gauge.fidelity.contraction.charges import Charges, Patch
 from cirq_gauge.fidelity.contraction.wave import Wave
 from cirq_gauge.fidelity.errors.operators import Errors
-from cirq_gauge.fidelity.networks.graphs import find, join, pruned
+from cirq_gauge.fidelity.networks.graphs import pruned
 from cirq_gauge.fidelity.networks.network import Network
 from cirq_gauge.fidelity.networks.words import Role, Word, occurrences, twin
 
@@ -78,7 +76,7 @@ def restored(
     if syndrome and any(syndrome[x] for x in rest.sites if x not in covered and x != root):
         return 0.0  # A charge is left behind.
 
-    shared, joined = _frame_sites(waves[0], charges, rest, links, covered, syndrome)
+    shared, joined = _frame_sites(waves[0], charges, rest, covered, syndrome)
     frames = {site: Role.FRAME(site) for site in (*shared, *joined)}
     bridges = [Role.FRAME(site) for site in shared]
     roots: tuple[Word, Word] = ((), ())
@@ -110,8 +108,7 @@ def _frame_sites(
     wave: Wave,
     charges: Charges,
     patch: Patch,
-    forest: Iterable[int],
-    covered: Collection[int],
+    tree_of: Mapping[int, int],
     syndrome: Mapping[int, int] | None,
 ) -> tuple[list[int], dict[int, int]]:
     """The sites whose h the two amplitudes share, and those joined by a projector, with its irrep.
@@ -119,20 +116,18 @@ def _frame_sites(
     A site needs no h where that gives only a phase. Nor does one site of each tree, since
     transforming a whole tree changes nothing.
     """
-    trees, root = DisjointSet(), wave.charged_root
-    for link in forest:
-        join(trees, *wave.lattice.ends[link])
-    pinned = set() if root is None else {find(trees, root)}
+    root = wave.charged_root
+    pinned = set() if root is None else {tree_of.get(root)}
     shared, joined = [], {}
     for site, ends in patch.sites.items():
-        if site == root or site not in covered or charges.only_phase(ends):
+        if site == root or site not in tree_of or charges.only_phase(ends):
             continue
         if syndrome is not None and charges.certain(wave, site, ends) is None:
             joined[site] = syndrome[site]
-        elif find(trees, site) in pinned:
+        elif tree_of[site] in pinned:
             shared.append(site)
         else:
-            pinned.add(find(trees, site))
+            pinned.add(tree_of[site])
     return shared, joined
 
 
@@ -145,7 +140,7 @@ def _product(wave: Wave, amplitudes: list[Network], keep: set[int], shared: set[
     for amplitude in amplitudes:
         scalar, factors = amplitude.scalar, []
         for cluster in amplitude.clusters() if scalar else ():
-            if all(keep.isdisjoint(factor.variables()) for factor in cluster):
+            if all(keep.isdisjoint(factor.variables) for factor in cluster):
                 scalar *= complex(wave.contractor.cluster(cluster))
             else:
                 factors += cluster
@@ -153,8 +148,8 @@ def _product(wave: Wave, amplitudes: list[Network], keep: set[int], shared: set[
     (first_scalar, first), (last_scalar, last) = parts[0], parts[-1]
     product = Network(amplitudes[0].algebra)
     product.scalar = first_scalar * last_scalar.conjugate()
-    for function, words, _ in first:
+    for function, words, *_ in first:
         product.add(function, *words)
-    for function, words, _ in last:
+    for function, words, *_ in last:
         product.add(function.conjugate, *(twin(word, shared) for word in words))
     return product

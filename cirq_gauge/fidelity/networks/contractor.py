@@ -92,7 +92,7 @@ class Contractor:
         self.spend(2e4 * len(factors))
         grid = dict(zip(variables, axes(order, len(variables)), strict=True))
         product: Any = 1
-        for function, words, output in factors:
+        for function, words, output, _ in factors:
             entries = tuple([evaluate(word, grid) for word in words])
             product = product * function.values[entries if output is None else (..., *entries)]
         return product.reshape(*product.shape[: len(opened)], -1).sum(-1) / order ** len(variables)
@@ -102,7 +102,7 @@ class Contractor:
             return value
         opened = [place for place, factor in enumerate(factors) if factor.output is not None]
         for axis, place in enumerate(opened):  # An open index too long for one tensor is sliced.
-            function, words, output = factors[place]
+            function, words, output, _ = factors[place]
             rows = self.max_size // self.algebra.group.order ** len(distinct(*words))
             if len(words) == 1 and 0 < rows < len(function.values):
                 slices = np.split(function.values, range(rows, len(function.values), rows))
@@ -133,7 +133,7 @@ def _renumbered(factors: Iterable[Factor]) -> tuple[Factor, ...]:
     return tuple(
         [
             Factor(f, tuple([tuple(map(rename, w)) for w in words]), None if out is None else 0)
-            for f, words, out in factors
+            for f, words, out, _ in factors
         ]
     )
 

@@ -2,11 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 
+import numpy as np
+from numpy.typing import NDArray
 from scipy.cluster.hierarchy import DisjointSet
 
+from cirq_gauge._common.jit import jit
+from cirq_gauge.decoders import forests
 from cirq_gauge.lattice import Lattice
+
+_Ints = NDArray[np.int64]
 
 
 def join(sets: DisjointSet, a: int, b: int) -> bool:
@@ -23,20 +29,41 @@ def find(sets: DisjointSet, site: int) -> int:
 
 
 def pruned(
-    lattice: Lattice, given: Iterable[int], sites: Collection[int]
-) -> tuple[set[int], set[int]]:
-    """The links and sites of what is left once every leaf outside `sites` is cut off, in turn."""
-    links = set(given)
-    stars: dict[int, list[int]] = {}
+    lattice: Lattice, given: Iterable[int], sites: Iterable[int]
+) -> tuple[set[int], dict[int, int]]:
+    """What is left of some links once every leaf outside `sites` is cut off, in turn.
+
+    Returns:
+        Those links, and for each of their sites one site of its connected piece.
+    """
+    marked = np.fromiter(given, np.int64), np.fromiter(sites, np.int64)
+    links, pieces = _prune(lattice.links, lattice.num_sites, *marked)
+    return set(links), dict(pieces)
+
+
+@jit()
+def _prune(
+    ends: _Ints, count: int, links: _Ints, kept: _Ints
+) -> tuple[list[int], list[tuple[int, int]]]:
+    degree, total = np.zeros((2, count), np.int64)  # The total of a leaf's links is its only one.
     for link in links:
-        for site in lattice.ends[link]:
-            stars.setdefault(site, []).append(link)
-    leaves = [site for site, star in stars.items() if len(star) == 1 and site not in sites]
-    for leaf in leaves:
-        if stars[leaf]:
-            links.remove(link := stars[leaf].pop())
-            (other,) = set(lattice.ends[link]) - {leaf}
-            stars[other].remove(link)
-            if len(stars[other]) == 1 and other not in sites:
-                leaves.append(other)
-    return links, {site for site, star in stars.items() if star}
+        for site in ends[link]:
+            degree[site] += 1
+            total[site] += link
+    for site in kept:
+        degree[site] += 2
+    cut = np.zeros(len(ends), np.bool_)
+    for link in links:
+        for site in ends[link]:
+            while degree[site] == 1:
+                last = total[site]
+                cut[last], degree[site] = True, 0
+                site = ends[last, 1] if ends[last, 0] == site else ends[last, 0]
+                degree[site] -= 1
+                total[site] -= last
+    left, leader = [link for link in links if not cut[link]], np.arange(count)
+    for link in left:
+        forests.join(leader, ends[link, 0], ends[link, 1])
+    for site in range(count):  # A site's leader is never after it.
+        leader[site] = leader[leader[site]]
+    return left, [(site, leader[site]) for link in left for site in ends[link]]

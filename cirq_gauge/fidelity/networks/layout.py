@@ -44,7 +44,7 @@ class Layout:
         self.builders: list[Callable[[], Array]] = []
         self.output: list[int] = []
         self._products: dict[Word, int] = {}
-        for function, words, output in factors:
+        for function, words, output, _ in factors:
             if function.entry and self.order ** len(distinct(*words)) > _LARGEST_ENTRY_TABLE:
                 self._add_matrix_chain(words[0], *function.entry)
                 continue

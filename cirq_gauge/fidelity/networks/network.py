@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 from cirq_gauge.fidelity.networks.functions import Algebra, Function
@@ -11,15 +11,17 @@ from cirq_gauge.fidelity.networks.words import Word, occurrences, without
 
 
 class Factor(NamedTuple):
-    """A function of some words. If `output` is set, it names the first axis, which stays open."""
+    """A function of some words.
+
+    Attributes:
+        output: If set, the name of the function's first axis, which stays open.
+        variables: Every occurrence of a variable, for a factor in a network.
+    """
 
     function: Function
     words: tuple[Word, ...]
     output: int | None = None
-
-    def variables(self) -> list[int]:
-        """Every occurrence of a variable."""
-        return occurrences(*self.words)
+    variables: Sequence[int] = ()
 
 
 class Network:
@@ -39,17 +41,16 @@ class Network:
             return
         held, reduce = self._held, self.algebra.reduce
         reduced = tuple([reduce(without(w, held) if held else w, function.is_class) for w in words])
-        factor = Factor(function, reduced, output)
-        if not (variables := factor.variables()) and output is None:
+        if not (variables := occurrences(*reduced)) and output is None:
             self.scalar *= function.values[tuple(self.algebra.evaluate(w, {}) for w in reduced)]
             return
-        self._factors[index := next(self._count)] = factor
+        self._factors[index := next(self._count)] = Factor(function, reduced, output, variables)
         for variable in variables:
             self.uses.setdefault(variable, []).append(index)
 
     def _remove(self, index: int) -> Factor:
         factor = self._factors.pop(index)
-        for variable in factor.variables():
+        for variable in factor.variables:
             self.uses[variable].remove(index)
             if not self.uses[variable]:
                 del self.uses[variable]
@@ -59,7 +60,7 @@ class Network:
         """Sets these variables to the identity."""
         self._held.update(variables)
         for index in sorted({i for variable in variables for i in self.uses.get(variable, ())}):
-            function, words, output = self._remove(index)
+            function, words, output, _ = self._remove(index)
             self.add(function, *words, output=output)
 
     def simplify(self, keep: Collection[int] = ()) -> None:
@@ -84,7 +85,7 @@ class Network:
                     self._merge(variable, *map(self._remove, list(uses)))
 
     def _merge(self, variable: int, first: Factor, second: Factor) -> None:
-        (f, (a,), _), (g, (b,), _) = first, second
+        f, (a,), g, (b,) = first.function, first.words, second.function, second.words
         letter = variable if variable in a else -variable
         if letter in b:
             g, b = self.algebra.flip(g), self.algebra.invert(b)
@@ -100,7 +101,7 @@ class Network:
             seen.add(start)
             members = [start]
             for index in members:
-                for variable in self._factors[index].variables():
+                for variable in self._factors[index].variables:
                     if variable not in visited:
                         visited.add(variable)
                         fresh = set(self.uses[variable]) - seen
