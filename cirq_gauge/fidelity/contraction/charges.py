@@ -27,7 +27,7 @@ from cirq_gauge.fidelity.errors.operators import HEAD, TAIL, Errors, LinkError
 from cirq_gauge.fidelity.labels.syndromes import end_functions
 from cirq_gauge.fidelity.networks.contractor import Contractor
 from cirq_gauge.fidelity.networks.functions import Array, Function
-from cirq_gauge.fidelity.networks.graphs import find, join
+from cirq_gauge.fidelity.networks.graphs import disjoint, find, join
 from cirq_gauge.fidelity.networks.network import Network
 from cirq_gauge.fidelity.networks.words import Role, Word, element
 
@@ -75,7 +75,10 @@ class Charges:
 
     def patches(self, wave: Wave, errors: Errors) -> list[Patch]:
         """Splits errors into patches, by the sites that they share and by `wave.region`."""
-        ends, root, touching = wave.lattice.ends, wave.charged_root, DisjointSet()
+        ends, root = wave.lattice.ends, wave.charged_root
+        if root is None and disjoint(ends[link] for link in errors):
+            return _coupled(wave, [_lone_patch(link, e, ends[link]) for link, e in errors.items()])
+        touching = DisjointSet()
         closers = [k for k, e in errors.items() if e.moves(HEAD) and not join(touching, *ends[k])]
         pieces: dict[int, Patch] = {}
         if root is not None:
@@ -95,8 +98,7 @@ class Charges:
         for link in closers:  # Around a loop, only phases leave the norm alone.
             patch = pieces[find(touching, ends[link][0])]
             patch.needs_state |= not all(map(self.only_phase, patch.sites.values()))
-        free = [patch for patch in pieces.values() if not patch.needs_state]
-        return invariant + free + _coupled(wave, [p for p in pieces.values() if p.needs_state])
+        return _coupled(wave, [*invariant, *pieces.values()])
 
     def only_phase(self, ends: _Ends) -> bool:
         """Whether a gauge transformation at a site multiplies its errors by a phase."""
@@ -118,6 +120,16 @@ class Charges:
             odds = _cleaned(self._group.projector_weights @ product / len(product))
             self._local[key] = odds, int(odds.argmax()) if np.count_nonzero(odds) == 1 else None
         return self._local[key]
+
+    def lone_odds(self, means: Array, error: LinkError) -> Array:
+        """The odds of each charge at the tail of a lone L_g Gamma, given `Wave.shift_means`.
+
+        P(tau) = d mean_h chi_tau(h)* D(g^-1 h g)_mm <L_z>,  with z = g^-1 h g h^-1
+        """
+        table, inverse, g = self._group.table, self._group.inverse, error.shift
+        moved = table[table[inverse[g]], g]
+        terms = self._ends[TAIL][error.label, moved] * means[table[moved, inverse]]
+        return _cleaned(self._group.projector_weights @ terms / len(table))
 
     def draw(
         self, wave: Wave, patches: list[Patch], rng: np.random.Generator, excluded: float = 0.0
@@ -189,6 +201,11 @@ class Charges:
         self, wave: Wave, patch: Patch, charges: Mapping[int, int], open_sites: list[int]
     ) -> tuple[complex, list[tuple[list[int], Array]]]:
         """The weight of these charges, with an open index for the charge of each open site."""
+        if patch.needs_state and len(patch.errors) == 1 and wave.charged_root is None:
+            ((link, error),) = patch.errors.items()
+            if error.label is not None and (means := wave.shift_means(link)) is not None:
+                odds, tail = self.lone_odds(means, error), wave.lattice.ends[link][0]
+                return (1, [([tail], odds)]) if open_sites else (odds[charges[tail]], [])
         if patch.needs_state:
             contractor, sandwich = wave.contractor, wave.sandwich(patch.errors)
         else:
@@ -227,8 +244,17 @@ class Charges:
         return self._halves[label, end]
 
 
-def _coupled(wave: Wave, patches: list[Patch]) -> list[Patch]:
-    """The patches, with those merged that have a region in common."""
+def _lone_patch(link: int, error: LinkError, ends: tuple[int, int]) -> Patch:
+    sites = {
+        x: ((error, end),) for x, end in zip(ends, (TAIL, HEAD), strict=True) if error.moves(end)
+    }
+    return Patch({link: error}, dict(sites), not error.central)
+
+
+def _coupled(wave: Wave, given: list[Patch]) -> list[Patch]:
+    """The patches, with those that need the state merged if they have a region in common."""
+    if len(patches := [patch for patch in given if patch.needs_state]) < 2:
+        return given
     regions = DisjointSet()
     names = [[wave.region(link) for link in patch.errors] or [0] for patch in patches]
     for first, *others in names:
@@ -237,7 +263,7 @@ def _coupled(wave: Wave, patches: list[Patch]) -> list[Patch]:
     merged: dict[int, Patch] = {}
     for patch, (first, *_) in zip(patches, names, strict=True):
         merged.setdefault(find(regions, first), Patch(needs_state=True)).absorb(patch)
-    return list(merged.values())
+    return [*(patch for patch in given if not patch.needs_state), *merged.values()]
 
 
 def _sites_independent(patch: Patch) -> bool:

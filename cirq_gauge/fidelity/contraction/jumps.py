@@ -14,13 +14,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.cluster.hierarchy import DisjointSet
 
 from cirq_gauge._common.sampling import draw
 from cirq_gauge.fidelity.contraction.wave import Wave
 from cirq_gauge.fidelity.errors.faults import Shot
 from cirq_gauge.fidelity.networks.functions import Function
-from cirq_gauge.fidelity.networks.graphs import join, pruned
+from cirq_gauge.fidelity.networks.graphs import closers, pruned
 from cirq_gauge.fidelity.networks.network import Network
 from cirq_gauge.lattice import Lattice
 
@@ -36,8 +35,7 @@ class Jumps:
         self._shot = shot
         self.links = self._redrawn = list(shot.jumps)
         if not fixed and all(mixture.has_diagonal_effects for mixture, _ in shot.jumps.values()):
-            forest = DisjointSet()
-            self._redrawn = [link for link in shot.jumps if not join(forest, *lattice.ends[link])]
+            self._redrawn = closers(lattice, shot.jumps)
             self.links = sorted(pruned(lattice, shot.jumps, ())[0]) if self._redrawn else []
 
     def redraw(self, wave: Wave, rng: np.random.Generator) -> float:

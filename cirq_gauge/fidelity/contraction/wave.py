@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Mapping
 
 from cirq_gauge.fidelity.errors.operators import Errors, LinkError
 from cirq_gauge.fidelity.networks.contractor import Contractor
-from cirq_gauge.fidelity.networks.functions import Function
+from cirq_gauge.fidelity.networks.functions import Array, Function
 from cirq_gauge.fidelity.networks.network import Network
 from cirq_gauge.fidelity.networks.words import Role, Word, element
 from cirq_gauge.lattice import Lattice
@@ -37,6 +37,10 @@ class Wave(abc.ABC):
 
         Pi holds the forest `held` at the identity. The errors will be seen through `frames`.
         """
+
+    @abc.abstractmethod
+    def shift_means(self, link: int) -> Array | None:
+        """<L_z> on a link for each z, which is a class function; None if it is not at hand."""
 
     def region(self, link: int) -> int:
         """A number that two links share if the state may correlate their errors."""

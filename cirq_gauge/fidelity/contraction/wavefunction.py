@@ -13,7 +13,7 @@ from cirq_gauge.fidelity.contraction.peeling import Peeler
 from cirq_gauge.fidelity.contraction.wave import Frames, Sandwich, Wave
 from cirq_gauge.fidelity.errors.operators import Errors
 from cirq_gauge.fidelity.networks.contractor import ClusterTooLargeError, Contractor
-from cirq_gauge.fidelity.networks.functions import Algebra, Function
+from cirq_gauge.fidelity.networks.functions import Algebra, Array, Function
 from cirq_gauge.fidelity.networks.graphs import join
 from cirq_gauge.fidelity.networks.network import Network
 from cirq_gauge.fidelity.networks.words import Role, Word
@@ -46,6 +46,7 @@ class Wavefunction(Wave):
         self.charged_root = None if state.is_neutral else self.lattice.root
         self.tree = frozenset(self.lattice.tree)
         self.fixed_links: frozenset[int] = frozenset()
+        self._shift_means: dict[int, Array] = {}
         self.peeler = None
         self.norm: float | None = 1.0
         if isinstance(state, PlaquetteState):
@@ -68,6 +69,15 @@ class Wavefunction(Wave):
         self, errors: Errors, held: Collection[int] = (), frames: Frames | None = None
     ) -> Sandwich:
         return _WholeSandwich(self, self.fixed_links or held)
+
+    def shift_means(self, link: int) -> Array:
+        if link not in self._shift_means:
+            sandwich, tail = self.sandwich({}), self.lattice.ends[link][0]
+            sandwich.ket[link] = sandwich.invert(z := Role.FRAME(tail)) + Role.LINK(link)
+            sandwich.network.add(self.algebra.class_means, z, output=tail)
+            scalar, ((_, means),) = self.contractor.tensors(sandwich.close([tail]))
+            self._shift_means[link] = scalar * means[self.algebra.group.class_of]
+        return self._shift_means[link]
 
     def normalise(self, network: Network) -> None:
         """Divides a network that will hold one bra and one ket by the state's squared norm."""

@@ -71,6 +71,21 @@ class Algebra(Words):
         self._convolutions: dict[tuple[Function, Function], Function] = {}
         self._flips: dict[Function, Function] = {}
 
+    @cached_property
+    def class_means(self) -> Function:
+        """Row c weighs the elements so that a mean over them all is one over the class c."""
+        members = self.group.class_of == np.arange(len(self._firsts))[:, None]
+        return Function(members / members.mean(axis=1, keepdims=True))
+
+    @cached_property
+    def _quotients(self) -> Array:
+        return self.group.table[self.group.inverse]
+
+    def shift_means(self, local: Array) -> Array:
+        """For each z, the mean of <W| L_k |W> over its class, in a state W of mean square 1."""
+        overlaps = local[self._quotients] @ local.conj() / len(local)
+        return (self.class_means.values @ overlaps / len(local))[self.group.class_of]
+
     def class_function(self, values: Array) -> Function:
         mantissas, exponents = np.frexp(values[self._firsts].astype(complex).view(float))
         key = (mantissas.round(13) + 0).tobytes() + exponents.tobytes()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +26,19 @@ def find(sets: DisjointSet, site: int) -> int:
     """The site that stands for this one's set."""
     sets.add(site)
     return sets[site]
+
+
+def disjoint(sets: Iterable[Iterable[int]]) -> bool:
+    members = [member for found in sets for member in found]
+    return len(members) == len(set(members))
+
+
+def closers(lattice: Lattice, links: Collection[int]) -> list[int]:
+    """The links that close a loop with those before them."""
+    if 2 * len(links) - len({site for link in links for site in lattice.ends[link]}) < 2:
+        return []  # A loop meets at least two sites twice.
+    forest = DisjointSet()
+    return [link for link in links if not join(forest, *lattice.ends[link])]
 
 
 def pruned(

@@ -22,7 +22,7 @@ from scipy.cluster.hierarchy import DisjointSet
 from cirq_gauge.fidelity.contraction.wave import Frames, Sandwich, Wave
 from cirq_gauge.fidelity.errors.operators import Errors, LinkError
 from cirq_gauge.fidelity.networks.contractor import ClusterTooLargeError, Contractor
-from cirq_gauge.fidelity.networks.functions import Function
+from cirq_gauge.fidelity.networks.functions import Array, Function
 from cirq_gauge.fidelity.networks.graphs import find, join
 from cirq_gauge.fidelity.networks.network import Network
 from cirq_gauge.fidelity.networks.words import Role, Word, element
@@ -114,6 +114,11 @@ class Replica(Wave):
         self, errors: Errors, held: Collection[int] = (), frames: Frames | None = None
     ) -> Sandwich:
         return _LocalSandwich(self, errors, held, frames or {})
+
+    def shift_means(self, link: int) -> Array | None:
+        if len(self.regions.members[self.region(link)]) != 1:
+            return None
+        return self.contractor.algebra.shift_means(self._local_state(link).values)
 
     def value(self, link: int) -> Word:
         return element(self.config.item(link))

@@ -1,4 +1,9 @@
-"""Scores each shot on two replicas: in closed form if its errors are lone, else by networks."""
+"""Scores each shot on two replicas: in closed form if its errors are lone, else by networks.
+
+Most errors L_g Gamma_sigma touch no other. The head of such a link has the dual of sigma, and the
+tail has `Charges.lone_odds`. Transport along the link restores the amplitude <L_g> if the tail has
+sigma, and nothing otherwise.
+"""
 
 from __future__ import annotations
 
@@ -17,11 +22,12 @@ from cirq_gauge.fidelity.contraction.noises import Noises, Purpose
 from cirq_gauge.fidelity.contraction.shots import Measured, ShotSampler
 from cirq_gauge.fidelity.contraction.wave import Wave
 from cirq_gauge.fidelity.errors.faults import Shot
+from cirq_gauge.fidelity.errors.operators import LinkError
 from cirq_gauge.fidelity.networks.contractor import Contractor
 from cirq_gauge.fidelity.networks.functions import Algebra, Array
+from cirq_gauge.fidelity.networks.graphs import disjoint
 from cirq_gauge.fidelity.replicas.chains import PAIRS, Chains
 from cirq_gauge.fidelity.replicas.kernel import Ints
-from cirq_gauge.fidelity.replicas.lone import LoneErrors, disjoint
 from cirq_gauge.fidelity.replicas.replica import Regions, Replica
 from cirq_gauge.theory.states import PlaquetteState
 
@@ -50,7 +56,6 @@ class ReplicaSampler(ShotSampler):
         self._contractor = Contractor(algebra, max_size, remember=False)
         self._weights = algebra.class_function(state.weights)
         self._chains = Chains(state, rng)
-        self._lone = LoneErrors(group)
         self.doubt = self._chains.doubt
         # A shift outside the centre brings a second variable, the transformation at its tail.
         self._most = int(math.log(_SUMMED_ENTRIES, max(2, group.order)))
@@ -78,7 +83,7 @@ class ReplicaSampler(ShotSampler):
             return super().fixed_score(rng, number, shot)
         first, second = (
             math.prod(
-                self._lone.fixed_amplitude(self._chains.local_state(sample(), link), error)
+                self._fixed_amplitude(self._chains.local_state(sample(), link), error)
                 for link, error in errors.items()
             )
             for sample in self._samples(rng, number, True)
@@ -118,6 +123,11 @@ class ReplicaSampler(ShotSampler):
 
         return Measured(syndrome, score)
 
+    def _fixed_amplitude(self, local: Array, error: LinkError) -> complex:
+        """<W| L_g f |W> = mean_x W(g x)* f(x) W(x)."""
+        image = local * error.function.values if error.function else local
+        return np.vdot(local[self.decoder.group.table[error.shift]], image).item() / len(local)
+
     def _is_lone(self, shot: Shot) -> bool:
         """Whether each error is an L_g Gamma, with its own sites and, if it shifts, plaquettes."""
         errors, ends, faces = shot.errors, self.decoder.lattice.ends, self._chains.faces_of
@@ -135,8 +145,9 @@ class ReplicaSampler(ShotSampler):
         for link, error in shot.errors.items():
             for replica, sample in enumerate(samples) if error.shift else ():
                 local = self._chains.local_state(sample(), link)
-                amplitude, odds[replica][link] = self._lone.amplitude_and_odds(local, error)
-                amplitudes[replica] *= amplitude
+                means = self._contractor.algebra.shift_means(local)
+                amplitudes[replica] *= complex(means[error.shift])
+                odds[replica][link] = self.charges.lone_odds(means, error)
         return (amplitudes[0] * amplitudes[1].conjugate()).real, odds
 
     def _samples(self, rng: np.random.Generator, number: int, fixed: bool) -> list[_Sample]:
