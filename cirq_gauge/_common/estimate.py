@@ -10,6 +10,8 @@ from typing import Any
 __all__ = ["Estimate"]
 
 Z95 = 1.959963984540054
+NEAR_ONE = 0.99
+"""Above this fidelity, a table also shows 1 - F."""
 
 
 @dataclasses.dataclass(frozen=True, init=False)

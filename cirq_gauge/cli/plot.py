@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--kind",
         type=str.lower,
-        choices=("fidelity", "crossover", "lattice"),
+        choices=("fidelity", "infidelity", "crossover", "lattice"),
         help="(default: fidelity for a file, otherwise lattice)",
     )
     add("--log", action="store_true", help="put fidelities on a logarithmic scale")
@@ -46,7 +46,8 @@ def run(args: argparse.Namespace) -> None:
     kind = args.kind or ("fidelity" if args.file else "lattice")
     if bool(args.file) == bool(args.lattice) or (kind == "lattice") != bool(args.lattice):
         raise ValueError(
-            "Give a sweep file for --kind fidelity or crossover, or --lattice for --kind lattice."
+            "Give a sweep file for --kind fidelity, infidelity or crossover, or --lattice for "
+            "--kind lattice."
         )
     figure = Figure(figsize=(6.4, 4.8))
     ax = figure.add_subplot()
@@ -55,8 +56,9 @@ def run(args: argparse.Namespace) -> None:
     elif kind == "crossover":
         plots.plot_crossover(ax, read_sweep(args.file))
     else:
-        plots.plot_fidelities(ax, read_sweep(args.file))
-        ax.set_yscale("log" if args.log else "linear")
+        plots.plot_fidelities(ax, read_sweep(args.file), infidelity=kind == "infidelity")
+        if args.log:
+            ax.set_yscale("log")
     ax.legend(loc="upper left", bbox_to_anchor=(1.02, 1), fontsize="small", frameon=False)
     figure.savefig(args.out, dpi=150, bbox_inches="tight")
 

@@ -23,9 +23,9 @@ def decoder(
             so that its answers are checked.
         group: The gauge group.
         lattice: The lattice.
-        noise: What `bp` expects: one channel for all links, a sequence with one for each, or a
-            mapping from a link's number or qudit to its channel, with no noise on the other links.
-            By default, biased noise with eps = 0.02 and eps_c = 0.016.
+        noise: What `bp` and `matching` expect: one channel for all links, a sequence with one for
+            each, or a mapping from a link's number or qudit to its channel, with no noise on the
+            other links. By default, biased noise with eps = 0.02 and eps_c = 0.016.
 
     >>> import cirq_gauge as cg
     >>> square = cg.Lattice.hypercubic((1, 1))
@@ -52,7 +52,7 @@ def decoder(
         case "matching":
             from cirq_gauge.decoders.matching import MatchingDecoder
 
-            return MatchingDecoder(group, lattice)
+            return MatchingDecoder(group, lattice, noise)
     raise ValueError(
         f"Unknown decoder {name!r}. Use {', '.join(NAMES)}, or an object with a decode method."
     )

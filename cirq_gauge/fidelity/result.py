@@ -11,7 +11,7 @@ import numpy as np
 
 from cirq_gauge import bounds
 from cirq_gauge._common import display
-from cirq_gauge._common.estimate import Z95, Estimate, format_estimate
+from cirq_gauge._common.estimate import NEAR_ONE, Z95, Estimate, format_estimate
 from cirq_gauge._common.sampling import log_all
 from cirq_gauge.noise.channels import COHERENT, LinkChannel
 from cirq_gauge.theory.states import State
@@ -19,7 +19,6 @@ from cirq_gauge.theory.states import State
 _FIDELITIES = ("fixed", "unprotected", "acceptance", "post_selected", "restored")
 _BASELINES = ("plaquette_fixed", "guaranteed")
 _METHODS = {"contraction": "contraction", "montecarlo": "Monte Carlo"}
-_NEAR_ONE = 0.99  # Above this fidelity, the table has a column for 1 - F.
 _MISSING = Estimate(math.nan, note="not computed")
 
 
@@ -154,7 +153,7 @@ class Comparison:
 
     def _table(self) -> display.Table:
         code, limits = self.state.code, self.bounds
-        near_one = max(self.fixed.value, self.restored.value) > _NEAR_ONE
+        near_one = max(self.fixed.value, self.restored.value) > NEAR_ONE
         rows = [["", "fidelity", *["infidelity"] * near_one, "method", "paper's bound"]]
         notes: list[str] = []
 

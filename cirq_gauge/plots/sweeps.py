@@ -25,7 +25,11 @@ _STYLES = {"med": ("MED bound", "--"), "kl": ("local KL estimate", ":")}
 
 
 def plot_fidelities(
-    ax: Axes, points: Iterable[SweepPoint] | str | os.PathLike[str], *, with_bounds: bool = True
+    ax: Axes,
+    points: Iterable[SweepPoint] | str | os.PathLike[str],
+    *,
+    with_bounds: bool = True,
+    infidelity: bool = False,
 ) -> None:
     """Draws restored and gauge-fixed fidelity against eps, with standard errors.
 
@@ -33,13 +37,17 @@ def plot_fidelities(
         ax: The axes to draw on. Call `ax.legend()` afterwards.
         points: A sweep's results, some of their points, or its file.
         with_bounds: Whether to add the paper's bounds for each hypercubic lattice and fraction.
+        infidelity: Whether to draw 1 - F instead, on logarithmic axes.
     """
     check_axes(ax)
-    points = sorted(_points(points), key=lambda point: point.eps)
+    points = sorted((p for p in _points(points) if p.eps or not infidelity), key=lambda p: p.eps)
     if not points:
         raise ValueError("There is nothing to plot: the sweep holds no finished point.")
     fields = ["group", "lattice", "state", "decoder", "fraction"]
     varying = [name for name in fields if len({getattr(point, name) for point in points}) > 1]
+
+    def drawn(estimate: Estimate) -> Estimate:
+        return estimate.infidelity if infidelity else estimate
 
     def lines(*names: str) -> dict[str, list[SweepPoint]]:
         found: dict[str, list[SweepPoint]] = {}
@@ -53,26 +61,29 @@ def plot_fidelities(
 
     for name, line in lines(*fields).items():
         kind = "restored" if line[0].state else "guaranteed"
-        _errorbar(ax, line, "restored", _join(kind, name), fmt="o-")
+        _errorbar(ax, {p.eps: drawn(p.restored) for p in line}, _join(kind, name), fmt="o-")
     for index, (name, line) in enumerate(lines("group", "lattice", "state", "fraction").items()):
         style = {"color": "black", "fmt": "sD^v<>"[index % 6] + "-", "fillstyle": "none"}
-        _errorbar(ax, line, "fixed", _join("gauge-fixed", name), **style)
+        _errorbar(ax, {p.eps: drawn(p.fixed) for p in line}, _join("gauge-fixed", name), **style)
     for index, (name, line) in enumerate(
         lines("lattice", "fraction").items() if with_bounds else ()
     ):
         if lattice := _hypercubic(line[0].lattice):
-            rates = np.linspace(line[0].eps, line[-1].eps, 25 if lattice.num_links < 300 else 6)
+            spaced = np.geomspace if infidelity else np.linspace
+            rates = spaced(line[0].eps, line[-1].eps, 25 if lattice.num_links < 300 else 6)
             limits = []
             with track(f"Bounds on {lattice}", len(rates), "rates") as progress:
                 for eps in rates:
                     limits.append(bounds.fidelity_bounds(lattice, eps, eps * line[0].fraction))
                     progress.update()
             for condition, (title, dashes) in _STYLES.items():
-                values = [getattr(limit, condition).value for limit in limits]
+                values = [drawn(getattr(limit, condition)).value for limit in limits]
                 grey = str(0.3 + 0.15 * (index % 4))
                 ax.plot(rates, values, dashes, color=grey, label=_join(title, name))
     shared = _describe(points[0], [name for name in fields if name not in varying])
-    ax.set(xlabel=r"$\epsilon$", ylabel="fidelity", title=shared)
+    ax.set(xlabel=r"$\epsilon$", ylabel="1 - fidelity" if infidelity else "fidelity", title=shared)
+    if infidelity:
+        ax.set(xscale="log", yscale="log")
 
 
 def plot_crossover(
@@ -127,8 +138,7 @@ def _points(given: object) -> list[SweepPoint]:
     return points
 
 
-def _errorbar(ax: Axes, line: list[SweepPoint], field: str, label: str, **style: Any) -> None:
-    by_rate = {point.eps: getattr(point, field) for point in line}
+def _errorbar(ax: Axes, by_rate: dict[float, Estimate], label: str, **style: Any) -> None:
     values, errors = _columns(list(by_rate.values()))
     ax.errorbar(list(by_rate), values, errors, markersize=4, capsize=2, label=label, **style)
 

@@ -1,4 +1,5 @@
 import functools
+import pickle
 
 import dense
 import networkx as nx
@@ -210,3 +211,11 @@ def test_bp_refuses_messages_that_would_not_fit(monkeypatch):
     monkeypatch.setenv("CIRQ_GAUGE_MEMORY_GB", "0.01")
     with pytest.raises(cg.TooLargeError, match="med decoder"):
         cg.decoder("bp", cg.group("Z100"), cube((100, 100)))
+
+
+@pytest.mark.parametrize("path", [[0, 3], [1, 2]])
+def test_matching_prefers_noisy_links_also_after_pickling(path):
+    group = cg.group("Z2")
+    noise = dict.fromkeys(path, cg.biased_noise(group, 1e-4, 1e-4))
+    decoder = pickle.loads(pickle.dumps(cg.decoder("matching", group, cube((1, 1)), noise)))
+    assert decoder.decode([1, 0, 0, 1]).tolist() == path

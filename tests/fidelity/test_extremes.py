@@ -147,3 +147,10 @@ def test_weak_rotations_have_a_small_relative_error(noise, decoder):
         loss = getattr(result, name).infidelity
         assert abs(loss.value - (1 - right)) < 4 * loss.stderr + 1e-12, name
         assert loss.stderr < 0.1 * (1 - truth["unprotected"]), name
+
+
+def test_an_exact_network_that_is_hopeless_gives_way_to_shots():
+    """Phases leave the norm trivial, so nothing but the search for an order can tell."""
+    state = cg.plaquette_state(cg.GaugeCode(S3, cube((3, 3, 3))), [1, 1j, 1j, -1, -1, 1j])
+    result = cg.compare(state, cg.biased_noise(S3, 1e-3, 0), shots=10, seed=1)
+    assert (result.method, result.fixed.shots, result.fixed.skipped) == ("montecarlo", 10, 0)

@@ -144,3 +144,16 @@ def test_slips_are_explained_before_anything_is_drawn(ax, draw, message):
     with pytest.raises((ValueError, TypeError), match=message):
         draw(ax)
     assert not ax.has_data()
+
+
+def test_infidelities_are_drawn_on_logarithmic_axes(tmp_path):
+    grid = {"groups": "Z2", "lattices": "2x2", "eps": [0, 1e-18, 1e-9], "fractions": 0.5}
+    ax = Figure().add_subplot()
+    cg.plot_fidelities(
+        ax, cg.sweep(tmp_path / "a.csv", **grid, shots=50, workers=1), infidelity=True
+    )
+    assert (ax.get_xscale(), ax.get_yscale()) == ("log", "log")
+    restored, fixed = (bars.lines[0].get_xydata() for bars in ax.containers)
+    assert restored.ravel() == pytest.approx([1e-18, 6e-18, 1e-9, 6e-9], rel=1e-6, abs=0)
+    assert fixed[:, 1] == pytest.approx([4e-18, 4e-9], rel=1e-6, abs=0)
+    assert ax.lines[-1].get_ydata()[0] == pytest.approx(6e-18, rel=1e-6, abs=0)

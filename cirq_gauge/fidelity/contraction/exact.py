@@ -33,6 +33,7 @@ _BUDGET = 1e9  # About a second for each fidelity.
 _MAX_ORDER = 32
 _MAX_ENTRIES = 2**23  # Of all the different channels together.
 _MAX_LINKS = {"fixed": math.inf, "unprotected": 64, "acceptance": 64, "restored": 32}
+_MAX_CELLS = 50  # Closed surfaces. With more, even the search for an order takes seconds.
 _MAX_SYNDROMES = 4096
 _MAX_FORESTS = 64
 _WEAK = 1e-4  # Below this much noise in all, rounding would spoil 1 - F.
@@ -53,7 +54,8 @@ def exact_fidelities(
     wanted = [name for name in wanted if lattice.num_links <= _MAX_LINKS[name]]
     if order > _MAX_ORDER or len(noise.channels) * order**4 > _MAX_ENTRIES:
         return found
-    if not wanted or wave.norm is None:
+    cells = 0 if wave.amplitude.is_constant else lattice.num_plaquettes - len(lattice.free_links)
+    if not wanted or wave.norm is None or cells > _MAX_CELLS:
         return found
     deltas = list(map(_deviation, noise.channels))
     strength = np.array([abs(delta).max() for delta in deltas])[noise.kind].sum()

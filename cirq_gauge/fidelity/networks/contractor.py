@@ -9,6 +9,7 @@ from typing import Any
 
 import cotengra
 import numpy as np
+from cotengra.pathfinders.path_basic import ContractionProcessor
 
 from cirq_gauge._common.backend import quimb
 from cirq_gauge.fidelity.networks.functions import Algebra, Array, Function
@@ -19,6 +20,7 @@ from cirq_gauge.fidelity.networks.words import Renumbering, distinct
 _CACHED_CLUSTERS = 100_000
 _SMALL_TABLE = 8192
 _SEARCH_COST = 5e6  # Nanoseconds for each tensor, above which a better order is worth a search.
+_HOPELESS = 10**6  # Operations for each entry that a tensor may have.
 _NEAR_MISS = 1000  # A search does not shrink the largest tensor by more than this.
 
 
@@ -145,7 +147,13 @@ def _plan(
     """The cost and the function that contract these tensors, if none need exceed `max_size`."""
     terms = [tuple(map(cotengra.get_symbol, indices)) for indices in (*inputs, output)]
     problem = terms[:-1], terms[-1], {cotengra.get_symbol(i): size for i, size in enumerate(sizes)}
-    tree = cotengra.array_contract_tree(*problem, optimize="greedy", canonicalize=False)
+    # cotengra's greedy search, which with a limit gives up early on a hopeless network.
+    greedy = ContractionProcessor(*problem, track_flops=True, flops_limit=max_size * _HOPELESS)
+    greedy.simplify()
+    if not greedy.optimize_greedy():
+        return None
+    greedy.optimize_remaining_by_size()
+    tree = cotengra.ContractionTree.from_path(*problem, ssa_path=greedy.ssa_path)
     slow = tree.max_size() > max_size or _cost(tree) > _SEARCH_COST * len(inputs)
     if slow and tree.max_size() <= max_size * _NEAR_MISS:
         search = cotengra.RandomGreedyOptimizer(max_repeats=8, seed=0, parallel=False)
