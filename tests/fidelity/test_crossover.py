@@ -61,3 +61,12 @@ def test_a_states_crossover_is_where_compare_draws():
 def test_the_tree_decoder_draws_level_only_without_shifts():
     found = cg.crossover(cg.wilson_state(CODE, 4), 0.05, "tree", shots=800, seed=1)
     assert 0 <= 1 - found.value < 4 * found.stderr < 0.3
+
+
+def test_the_crossover_of_a_state_is_near_one_over_d():
+    """Phases on the plaquettes let every error do harm. N_T / N_L is 26 / 81 here."""
+    code = cg.GaugeCode(cg.group("S3"), cg.Lattice.hypercubic((3, 3, 3), True))
+    state = cg.plaquette_state(code, [1, 1j, 1j, -1, -1, 1j])
+    found = cg.crossover(state, 1e-4, shots=300, seed=1)
+    assert abs(found.value - 26 / 81) < 4 * found.stderr < 0.15
+    assert "Monte Carlo" in found.method
