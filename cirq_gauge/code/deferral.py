@@ -7,6 +7,7 @@ operation `controlled_by` the qudits that hold the records, at the values that p
 from __future__ import annotations
 
 import dataclasses
+import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -14,6 +15,7 @@ import cirq
 import numpy as np
 
 from cirq_gauge._common.limits import TooLargeError
+from cirq_gauge.gates.base import Value
 
 MAX_SYNDROMES = 2**16
 
@@ -24,12 +26,23 @@ def deferred_key(qudit: cirq.Qid) -> cirq.MeasurementKey | None:
     return key if isinstance(key, cirq.MeasurementKey) else None
 
 
-@dataclasses.dataclass(frozen=True)
-class AnySyndrome(cirq.Condition):
-    """The condition of a recovery: it reads these charges, and runs whatever they are."""
+class AnySyndrome(Value, cirq.Condition):
+    """The condition of a recovery: it reads these charges, and runs whatever they are.
 
-    charges: tuple[cirq.MeasurementKey, ...]
-    irreps: int
+    It has JSON, because noise models copy an operation's conditions onto its noise.
+    """
+
+    def __init__(self, charges: Iterable[cirq.MeasurementKey], irreps: int) -> None:
+        self.charges, self.irreps = tuple(charges), irreps
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"charges": self.charges, "irreps": self.irreps}
+
+    def __repr__(self) -> str:
+        return super().__repr__().replace("cirq_gauge", __name__, 1)
+
+    def __str__(self) -> str:
+        return "any syndrome"
 
     @property
     def keys(self) -> tuple[cirq.MeasurementKey, ...]:
@@ -79,6 +92,12 @@ class DeferredRecovery(cirq.Operation):
     def qubits(self) -> tuple[cirq.Qid, ...]:
         return self.controls + self.recovery.qubits
 
+    @property
+    def gate(self) -> None:
+        # Reading this is all that cirq.dephase_measurements does before it fails on the controls.
+        if sys._getframe(1).f_code.co_qualname.startswith("dephase_measurements."):
+            _require_dephasing(self.controls)
+
     def with_qubits(self, *new_qubits: cirq.Qid) -> DeferredRecovery:
         count = len(self.controls)
         moved = self.recovery.with_qubits(*new_qubits[count:])
@@ -119,3 +138,15 @@ class DeferredRecovery(cirq.Operation):
     def _circuit_diagram_info_(self, args: cirq.CircuitDiagramInfoArgs) -> tuple[str, ...]:
         symbols = cirq.circuit_diagram_info(self.recovery).wire_symbols
         return ("charge",) * len(self.controls) + symbols[: len(self.recovery.qubits)]
+
+
+def _require_dephasing(controls: Sequence[cirq.Qid]) -> None:
+    try:
+        cirq.dephase_measurements(cirq.Circuit(cirq.measure(*controls, key="charges")))
+    except ValueError:
+        raise ValueError(
+            "cirq.final_density_matrix defers measurements and then dephases them, which Cirq does "
+            f"for qubits only. These charges have {controls[0].dimension} values. Pass "
+            "ignore_measurement_results=False for one syndrome, or leave the measurements out of "
+            "cirq.defer_measurements(circuit) and run the rest in cirq.DensityMatrixSimulator."
+        ) from None

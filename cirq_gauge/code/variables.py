@@ -15,10 +15,9 @@ Leg = tuple[cirq.Qid, int]
 """A link's qudit and a sign: +1 if it leaves a site or runs along a path, else -1."""
 
 
-def legs_of(code: Links, steps: Iterable[Sequence[int]], *, fixed: bool = False) -> list[Leg]:
-    """The legs of a star or a path. With `fixed`, the tree's links are left out."""
-    tree = set(code.lattice.tree) if fixed else ()
-    return [(code.qudits[link], sign) for link, sign in steps if link not in tree]
+def legs_of(code: Links, steps: Iterable[Sequence[int]]) -> list[Leg]:
+    """The legs of a star or a path."""
+    return [(code.qudits[link], sign) for link, sign in steps]
 
 
 def spread(group: FiniteGroup, pivot: Leg, star: Iterable[Leg]) -> list[cirq.Operation]:

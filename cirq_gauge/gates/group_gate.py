@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cirq_gauge.gates.base import Value
-from cirq_gauge.gates.protocols import applied_matrix
+from cirq_gauge.gates.protocols import applied_matrix, as_integers
 from cirq_gauge.groups import FiniteGroup
 
 Side = Literal["left", "right"]
@@ -55,6 +55,13 @@ class GroupGate(Value, cirq.Gate):
             return NotImplemented
         cirq.act_on(gate, sim_state, qubits)
         return True
+
+    def controlled(self, *args: Any, **options: Any) -> cirq.Gate:
+        """As in Cirq, which has no right matrix if a control value is True or False."""
+        gate = super().controlled(*args, **options)
+        if not isinstance(gate, cirq.ControlledGate):
+            return gate
+        return super().controlled(None, as_integers(gate.control_values), gate.control_qid_shape)
 
     def _inverse(self) -> GroupGate:
         return self._replace(inverse=not self._arguments()["inverse"])

@@ -42,10 +42,16 @@ def as_operation(action: Any) -> Any:
 def _controlled(
     controls: Sequence[cirq.Qid], inner: cirq.Operation, values: cirq.ops.AbstractControlValues
 ) -> cirq.Operation:
+    return cirq.ControlledOperation(controls, as_operation(inner), as_integers(values))
+
+
+def as_integers(values: cirq.ops.AbstractControlValues) -> cirq.ops.AbstractControlValues:
+    """Control values with 1 and 0 in place of True and False."""
+    if not any(isinstance(value, bool | np.bool_) for row in values for value in row):
+        return values
     kind = cirq.ProductOfSums if isinstance(values, cirq.ProductOfSums) else cirq.SumOfProducts
     rows = values if kind is cirq.ProductOfSums else values.expand()
-    integers = kind([[int(value) for value in row] for row in rows])
-    return cirq.ControlledOperation(controls, as_operation(inner), integers)
+    return kind([[int(value) for value in row] for row in rows])
 
 
 def decomposition(op: cirq.Operation) -> list[cirq.Operation] | None:

@@ -96,6 +96,32 @@ def test_what_cannot_be_deferred_says_so():
     dephased = cirq.dephase_measurements(cg.GaugeCode(Z2, TRIANGLE).correct("med"))
     with pytest.raises(ValueError, match="defer_measurements first"):
         cirq.DensityMatrixSimulator().simulate(dephased)
+    for group in (Z3, S3):
+        with pytest.raises(ValueError, match="These charges have 3 values"):
+            cirq.final_density_matrix(cg.GaugeCode(group, dense.two_links()).correct("tree"))
+
+
+def test_noise_that_copies_a_recoverys_conditions_runs_and_is_stored():
+    code, flag = cg.GaugeCode(Z3, dense.two_links()), cirq.q("flag")
+    circuit = code.encode() + code.correct("tree")
+    copied = cirq.X(flag).with_classical_controls(*recovery_of(circuit).classical_controls)
+    circuit += [copied, cirq.measure(flag, key="flag")]
+    loaded = cirq.read_json(json_text=cirq.to_json(circuit))
+    assert loaded == circuit
+    cirq.testing.assert_equivalent_repr(copied, setup_code="import cirq, cirq_gauge")
+    assert cirq.Simulator().run(loaded).histogram(key="flag") == {1: 1}
+
+
+@pytest.mark.parametrize("value", [False, True])
+def test_a_gate_under_a_boolean_control_has_its_matrix(value):
+    gate, (control, link) = cg.ShiftGate(S3, 3), cirq.LineQid.for_qid_shape((2, 6))
+    chosen = np.diag([not value, value])
+    expected = np.kron(chosen, cirq.unitary(gate)) + np.kron(np.eye(2) - chosen, np.eye(6))
+    for controlled in (
+        gate.controlled(control_values=cirq.SumOfProducts([[value]])),
+        gate(link).controlled_by(control, control_values=[value]),
+    ):
+        assert np.array_equal(cirq.unitary(controlled), expected)
 
 
 @pytest.mark.parametrize("simulator", [cirq.Simulator, cg.TensorNetworkSimulator])
