@@ -133,7 +133,7 @@ class Faces:
 
     def _add(self, values: np.ndarray, path: Path) -> list[int]:
         """Adds a face, less its steps there and back. Returns the links that drop out."""
-        short = _shortened(path)
+        short = shortened(path)
         if not short or (values == values[0]).all():
             self._multiply(values[0])
             return [link for link, _ in path]
@@ -182,7 +182,7 @@ class Faces:
         return np.bincount(commutators.ravel(), minlength=len(table)) / len(table)
 
 
-def _shortened(path: Path) -> Path:
+def shortened(path: Path) -> Path:
     """A closed path without the steps that it takes straight back."""
     steps: collections.deque[tuple[int, int]] = collections.deque()
     for link, sign in path:

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import functools
+import itertools
 import math
 import numbers
 from collections.abc import Iterable, Sequence
-from functools import cached_property
 from typing import Any
 
 import cirq
@@ -20,6 +21,7 @@ from cirq_gauge.code.gauge_code import check_code
 from cirq_gauge.lattice import Lattice
 from cirq_gauge.theory.electric import electric_spectrum
 from cirq_gauge.theory.expectation import expectation
+from cirq_gauge.theory.faces import shortened
 from cirq_gauge.theory.states import DenseState, PlaquetteState, State
 from cirq_gauge.theory.terms import Charges, Fluxes, Loops, Sum, Term
 
@@ -39,7 +41,7 @@ class Observable:
         self.qudits = code.free_qudits if fixed else code.qudits
         self._parts = tuple(part if isinstance(part, Sum) else Term(*part) for part in terms)
 
-    @cached_property
+    @functools.cached_property
     def terms(self) -> tuple[Term, ...]:
         """Its parts, each V^dagger M V for `gates` V and a `matrix` M on one `qudit`."""
         terms: list[Term] = []
@@ -88,8 +90,8 @@ class Observable:
         """The expectation value in a state.
 
         Args:
-            state: What `simulate` returned, in Cirq's simulators or ours; a `State`; or a
-                normalised vector or a density matrix on `qudits`.
+            state: What `simulate` returned or a step, in Cirq's simulators or ours; a `State`; or
+                a normalised vector or a density matrix on `qudits`.
 
         Raises:
             TooLargeError: If a plaquette state is too large to contract, as in most of 3D.
@@ -99,7 +101,7 @@ class Observable:
         sums = [part for part in self._parts if not isinstance(part, Term)]
         if isinstance(state, PlaquetteState | DenseState) and len(sums) == len(self._parts):
             return expectation(state, sums)
-        if hasattr(state, "expectation"):
+        if hasattr(state, "expectation") and not isinstance(state, Observable):
             return state.expectation(self)
         array, qudits = self._array(state)
         self.check_space(qudits)
@@ -155,14 +157,7 @@ class Observable:
                     others.append((index, np.real_if_close(term.matrix)))
                 progress.update()
         dtype = np.result_type(float, *{matrix.dtype for _, matrix in others})
-
-        def apply(vector: np.ndarray) -> np.ndarray:
-            vector = np.asarray(vector).ravel()
-            result = (diagonal * vector).astype(np.result_type(dtype, vector), copy=False)
-            for index, matrix in others:
-                result[index] += matrix @ vector[index]
-            return result
-
+        apply = functools.partial(_apply, diagonal, others, dtype)
         return LinearOperator((size, size), apply, rmatvec=apply, dtype=dtype)
 
     @property
@@ -172,10 +167,20 @@ class Observable:
     def _array(self, state: Any) -> tuple[np.ndarray, Sequence[cirq.Qid]]:
         if isinstance(state, State):
             return state.fixed_vector() if self.fixed else state.vector(), self.qudits
-        if isinstance(state, cirq.StateVectorTrialResult):
-            return state.final_state_vector, list(state.qubit_map)
         if isinstance(state, cirq.DensityMatrixTrialResult):
             return state.final_density_matrix, list(state.qubit_map)
+        if isinstance(state, cirq.StateVectorMixin):
+            return state.state_vector(), list(state.qubit_map)
+        if isinstance(state, cirq.DensityMatrixStepResult):
+            return state.density_matrix(), state._qubits
+        if isinstance(state, cirq.CliffordTrialResult | cirq.CliffordSimulatorStepResult):
+            last = state.final_state if isinstance(state, cirq.CliffordTrialResult) else state.state
+            require_memory(
+                64 * 2 ** len(last.qubit_map),
+                f"The vector of a Clifford state of {len(last.qubit_map)} qubits",
+                "Simulate it with cirq_gauge.TensorNetworkSimulator.",
+            )
+            return last.state_vector(), list(last.qubit_map)
         if (array := np.asarray(state)).dtype.kind not in "biufc":
             raise TypeError(
                 "Expected a State, what simulate returned, a vector or a density matrix; got "
@@ -191,14 +196,15 @@ def wilson_loop(
 
     Args:
         code: The group and lattice.
-        path: `(link, sign)` steps over distinct links, as in `lattice.plaquettes`.
+        path: `(link, sign)` steps over distinct links, as in `lattice.plaquettes`. Steps that it
+            takes straight back, as `lattice.loops` do on the way to the root, cancel.
         irrep: The irrep of the character chi. By default, the defining representation.
         fixed: Whether it acts on the gauge-fixed space, `code.free_qudits`.
     """
-    links, steps = check_code(code).lattice.links, path
+    lattice, steps = check_code(code).lattice, path
     try:
         steps = [tuple(step) for step in path]
-        (loop,) = Lattice(links, [steps]).plaquettes
+        (loop,) = Lattice(lattice.links, [_without_tails(lattice, steps)]).plaquettes
     except (TypeError, ValueError):
         raise ValueError(
             f"A loop is a closed path of (link, sign) steps over distinct links, got {steps}."
@@ -241,10 +247,30 @@ def gauss_violation(code: GaugeCode) -> Observable:
     return Observable(code, [Charges(range(code.lattice.num_sites), charged.astype(float))])
 
 
+def _without_tails(lattice: Lattice, steps: Sequence[Any]) -> Sequence[Any]:
+    """A closed path without the steps that it takes straight back. Anything else stays as it is."""
+    if not all(link in range(lattice.num_links) and sign in (1, -1) for link, sign in steps):
+        return steps
+    ends = [lattice.ends[int(link)][:: int(sign)] for link, sign in steps]
+    closed = all(a[1] == b[0] for a, b in itertools.pairwise(ends + ends[:1]))
+    return shortened(tuple(steps)) if closed else steps
+
+
 def _mean_loop(code: GaugeCode, paths: Sequence[Any], irrep: int | None, fixed: bool) -> Observable:
     group = code.group
     chi = group.defining_character if irrep is None else group.characters[group.check_irrep(irrep)]
     return Observable(code, [Loops(paths, chi.real / chi[0].real / len(paths))], fixed=fixed)
+
+
+def _apply(
+    diagonal: np.ndarray, others: Sequence[Any], dtype: np.dtype, vector: np.ndarray
+) -> np.ndarray:
+    """A diagonal on a vector, plus each other term's matrix on its `_positions`."""
+    vector = np.asarray(vector).ravel()
+    result = (diagonal * vector).astype(np.result_type(dtype, vector), copy=False)
+    for index, matrix in others:
+        result[index] += matrix @ vector[index]
+    return result
 
 
 def _positions(term: Term, qudits: Sequence[cirq.Qid]) -> NDArray[np.intp]:

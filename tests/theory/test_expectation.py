@@ -1,7 +1,9 @@
 """Observables in a `State`, which never build its full vector."""
 
+import pickle
 import warnings
 
+import cirq
 import dense
 import numpy as np
 import pytest
@@ -161,3 +163,35 @@ def test_an_observable_rebuilt_from_its_terms_is_the_same():
     energy, state = cg.KogutSusskind(code).energy, random_plaquette_state(code)
     doubled = 3 * cg.Observable(code, energy.terms) - energy
     assert doubled.expectation(state) == pytest.approx(2 * energy.expectation(state))
+
+
+def test_a_loop_may_walk_to_the_root_and_back():
+    code = cg.GaugeCode(F21, LOLLIPOP)
+    state, (loop,) = random_dense_state(code, project=True), LOLLIPOP.loops
+    assert len(loop) == 4
+    # In the fixed gauge, the loop is its free link.
+    expected = abs(state.fixed_vector()) ** 2 @ F21.characters[-1].real / 3
+    assert cg.wilson_loop(code, loop, irrep=4).expectation(state) == pytest.approx(expected)
+    for link, sign in [(0, 1), (9, 1), (1, 2)]:  # Away from the loop, or no step at all.
+        with pytest.raises(ValueError, match="closed path"):
+            cg.wilson_loop(code, [(link, sign), (link, -sign), (2, -1), (1, 1)])
+
+
+@pytest.mark.parametrize(
+    "simulator", [cirq.Simulator, cirq.DensityMatrixSimulator, cirq.CliffordSimulator]
+)
+def test_steps_and_results_of_cirqs_simulators_have_expectation_values(simulator):
+    code = cg.GaugeCode(Z2, LOLLIPOP)
+    circuit, order = code.encode() + cirq.Z(code.qudits[0]), code.qudits[::-1]
+    *_, step = simulator().simulate_moment_steps(circuit, qubit_order=order)
+    for state in (step, simulator().simulate(circuit, qubit_order=order)):
+        charges = [cg.gauss_projector(code, site, 1).expectation(state) for site in range(3)]
+        assert charges == pytest.approx([1, 1, 0], abs=1e-6)
+
+
+def test_an_operator_pickles_and_an_observable_is_no_state():
+    energy, vector = cg.KogutSusskind(cg.GaugeCode(Z2, THETA)).energy, np.arange(8.0)
+    operator = energy.operator()
+    assert np.array_equal(pickle.loads(pickle.dumps(operator)) @ vector, operator @ vector)
+    with pytest.raises(TypeError, match="got Observable"):
+        energy.expectation(energy)
