@@ -13,6 +13,7 @@ from cirq_gauge.simulator.chain import Chain
 from cirq_gauge.simulator.factor import Truncation
 from cirq_gauge.simulator.result import Snapshot, digits_of
 from cirq_gauge.simulator.state import basis_vector
+from cirq_gauge.theory import State
 
 
 def initial_chain(
@@ -24,6 +25,8 @@ def initial_chain(
         chain.ranks = chain.ranks if chain.sites else ranks
         chain.truncation.max_bond, chain.truncation.cutoff = truncation.max_bond, truncation.cutoff
         return chain
+    if isinstance(initial, State):
+        raise ValueError("To start from a State, put cirq_gauge.prepare(state) before the circuit.")
     shape = cirq.qid_shape(qudits)
     if isinstance(initial, cirq.QuantumState):
         initial = initial.state_vector()

@@ -121,7 +121,7 @@ class Snapshot:
             observable: An `Observable`, a Pauli string or sum, a unitary operation, or a matrix.
             qudits: The qudits of a matrix. The pair `(matrix, qudits)` will do as well.
         """
-        if qudits is None and isinstance(observable, tuple) and len(observable) == 2:
+        if qudits is None and is_matrix_pair(observable):
             observable, qudits = observable
         if qudits is not None:
             density, matrix = self.density_matrix_of(qudits), np.asarray(observable)
@@ -291,6 +291,15 @@ class TensorNetworkStep(Snapshot, cirq.StepResult[ChainState]):  # type: ignore[
 def _detached(state: ChainState) -> ChainState:
     """A copy with no caches. Cirq's own `copy` shares the lists of records."""
     return ChainState(state.chain.copy(), state.qubits, state.prng, inherited(state, {}))
+
+
+def is_matrix_pair(given: Any) -> bool:
+    """Whether this is `(matrix, qudits)`, and not two observables."""
+    observables = Observable, cirq.PauliSum, cirq.Operation, tuple
+    if not isinstance(given, tuple) or len(given) != 2:
+        return False
+    is_qudits = isinstance(given[1], tuple) and all(isinstance(q, cirq.Qid) for q in given[1])
+    return is_qudits or not isinstance(given[1], observables)
 
 
 def random_state(seed: cirq.RANDOM_STATE_OR_SEED_LIKE) -> np.random.RandomState:

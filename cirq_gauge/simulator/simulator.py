@@ -5,7 +5,7 @@ from __future__ import annotations
 import collections
 import contextlib
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Sized
 from typing import Any, TypeVar
 
 import cirq
@@ -26,6 +26,7 @@ from cirq_gauge.simulator.result import (
     Snapshot,
     TensorNetworkResult,
     TensorNetworkStep,
+    is_matrix_pair,
     random_state,
 )
 from cirq_gauge.simulator.rewrite import Program, in_frame
@@ -199,8 +200,9 @@ class TensorNetworkSimulator(
     ) -> Iterator[Sequence[complex]]:
         if not isinstance(bitstrings, Iterable):
             raise TypeError(f"bitstrings must be a list of basis states, got {bitstrings!r}.")
+        basis_states = list(bitstrings)
         for result in self.simulate_sweep_iter(program, params, qubit_order):
-            yield [result.amplitude(basis_state) for basis_state in bitstrings]
+            yield [result.amplitude(basis_state) for basis_state in basis_states]
 
     def simulate_expectation_values_sweep(
         self,
@@ -231,7 +233,8 @@ class TensorNetworkSimulator(
                 "The circuit ends in measurements, which would skew the expectation values. "
                 "Remove them, or pass permit_terminal_measurements=True."
             )
-        listed = observables if isinstance(observables, list) else [observables]
+        several = isinstance(observables, list | tuple) and not is_matrix_pair(observables)
+        listed = observables if several else [observables]
         for result in self.simulate_sweep_iter(program, params, qubit_order, initial_state):
             yield [result.expectation(observable) for observable in listed]
 
@@ -341,7 +344,7 @@ class TensorNetworkSimulator(
     def _sweep(
         self, params: cirq.Sweepable, results: Callable[[Any], Iterator[_T]], repetitions: int = 0
     ) -> list[_T]:
-        sweeps = cirq.to_sweeps(params)
+        sweeps = cirq.to_sweeps(_check_resolver(params))
         count = sum(map(len, sweeps))
         if count > 1:
             require_memory(
@@ -406,10 +409,20 @@ def _check_circuit(circuit: cirq.AbstractCircuit) -> cirq.AbstractCircuit:
     return circuit
 
 
+def _check_resolver(params: _T) -> _T:
+    """Cirq makes a resolver of anything, such as a list of qudits in the second place."""
+    if isinstance(params, cirq.ParamResolver) and not isinstance(params.param_dict, Mapping):
+        raise TypeError(
+            f"param_resolver must map symbols to values, got {type(params.param_dict).__name__}. "
+            "Give qubit_order and initial_state by name."
+        )
+    return params
+
+
 def _resolved(
     circuit: cirq.AbstractCircuit, resolver: cirq.ParamResolverOrSimilarType
 ) -> cirq.AbstractCircuit:
-    resolved = cirq.resolve_parameters(circuit, resolver)
+    resolved = cirq.resolve_parameters(circuit, _check_resolver(cirq.ParamResolver(resolver)))
     if names := cirq.parameter_names(resolved):
         raise ValueError(
             f"The circuit has symbols that were not specified: {', '.join(sorted(names))}. "

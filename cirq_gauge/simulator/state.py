@@ -161,10 +161,13 @@ def basis_vector(value: int, dimension: int) -> np.ndarray:
 
 
 def _matrices(action: Any) -> np.ndarray | Channel | None:
-    if (unitary := unitary_of(action)) is not None:
-        return unitary
-    kraus = kraus_of(action)
-    return None if kraus is None else Channel(kraus)
+    unitary = unitary_of(action)
+    operators = kraus_of(action) if unitary is None else (unitary,)
+    if operators is None:
+        return None
+    if not all(np.isfinite(operator).all() for operator in operators):
+        raise ValueError(f"The matrix of {action} is not finite. Check its parameters for NaN.")
+    return Channel(operators) if unitary is None else unitary
 
 
 def _flat_parts(op: cirq.Operation) -> list[cirq.Operation] | None:

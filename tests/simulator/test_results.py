@@ -212,3 +212,32 @@ def test_oversized_calls_are_refused_at_once():
     ):
         with pytest.raises(cg.TooLargeError):
             call()
+
+
+def test_basis_states_and_observables_come_in_any_sequence():
+    qubit, simulator = cirq.q(0), cg.TensorNetworkSimulator()
+    flip, sweep = cirq.Circuit(cirq.X(qubit) ** sympy.Symbol("t")), cirq.Points("t", [0, 1])
+    assert np.allclose(simulator.compute_amplitudes_sweep(flip, iter([0, 1]), sweep), np.eye(2))
+    x, z, pair = cirq.X(qubit), cirq.Z(qubit), (np.diag([2, 5]), (qubit,))
+    for given, values in [((x, z), [0, -1]), ((z, pair), [-1, 5]), (pair, [5]), ((z,), [-1])]:
+        assert simulator.simulate_expectation_values(flip, given, {"t": 1}) == pytest.approx(values)
+
+
+@pytest.mark.parametrize("gate", [cirq.rx(np.nan), cirq.CZ**np.nan])
+def test_a_gate_of_nan_gives_no_samples(gate):
+    qubits = cirq.LineQubit.range(cirq.num_qubits(gate))
+    with pytest.raises(ValueError, match="not finite"):
+        cg.TensorNetworkSimulator().run(cirq.Circuit(gate(*qubits), cirq.measure(qubits)))
+
+
+def test_a_state_as_the_initial_state_points_to_prepare():
+    code = cg.GaugeCode(cg.group("Z2"), cg.Lattice.hypercubic((1, 1)))
+    with pytest.raises(ValueError, match="prepare"):
+        cg.TensorNetworkSimulator().simulate(code.measure(), initial_state=cg.wilson_state(code))
+
+
+@pytest.mark.parametrize("method", ["simulate", "simulate_moment_steps"])
+def test_qudits_in_the_place_of_the_resolver_are_named(method):
+    qubits = cirq.LineQubit.range(2)
+    with pytest.raises(TypeError, match="qubit_order and initial_state by name"):
+        getattr(cg.TensorNetworkSimulator(), method)(cirq.Circuit(cirq.CZ(*qubits)), qubits)
