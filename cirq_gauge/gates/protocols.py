@@ -104,9 +104,38 @@ def unitary_of(action: Any) -> np.ndarray | None:
     # The matrix of anyone else's gate may come from Boolean controls that cannot be seen here.
     known = type(gate).__module__.startswith("cirq") and not isinstance(gate, cirq.ControlledGate)
     if not known and hasattr(gate, "_apply_unitary_"):
-        return applied_matrix(op)
+        return applied_matrix(undecomposed(op))
     require_dense(op)
     return np.asarray(cirq.unitary(op), complex)
+
+
+def undecomposed(op: Any) -> Any:
+    """A unitary operation for `cirq.apply_unitary`, with its matrix under any controls.
+
+    Cirq prefers a decomposition to a matrix on over four qudits, and does not survive its failure.
+    """
+    if not isinstance(op, cirq.ControlledOperation) or len(op.sub_operation.qubits) <= 4:
+        return op
+    inner = op.sub_operation
+    gate = inner.gate or inner
+    if hasattr(gate, "_apply_unitary_") or not hasattr(gate, "_unitary_"):
+        return op
+    return cirq.ControlledOperation(
+        op.controls, _Matrix(inner).on(*inner.qubits), op.control_values
+    )
+
+
+class _Matrix(cirq.Gate):
+    """The matrix of an operation, and nothing else of it. `cirq.MatrixGate` would decompose."""
+
+    def __init__(self, op: cirq.Operation) -> None:
+        self._shape, self._matrix = cirq.qid_shape(op), unitary_of(op)
+
+    def _qid_shape_(self) -> tuple[int, ...]:
+        return self._shape
+
+    def _unitary_(self) -> np.ndarray | None:
+        return self._matrix
 
 
 def applied_matrix(action: Any) -> np.ndarray:

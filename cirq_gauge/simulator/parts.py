@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import cirq
 import numpy as np
@@ -101,10 +101,10 @@ def _controlled_parts(op: cirq.ControlledOperation) -> list[cirq.Operation] | No
     """
     inner = op.sub_operation
     if len(op.controls) == 1 or not is_wide(op.qubits):
-        parts = parts_of(inner)
-        if parts is None or not all(map(_can_be_controlled, parts)):
+        if (parts := parts_of(inner)) is None:
             return None
-        return [_under(op, part) for part in parts]
+        parts = list(_opened(parts))
+        return [_under(op, p) for p in parts] if all(map(_can_be_controlled, parts)) else None
     flags = [cirq.NamedQubit(f"_flag_{next(_FLAG_NUMBERS)}") for _ in op.controls]
     values = op.control_values
     match: list[cirq.Operation] = []
@@ -115,6 +115,14 @@ def _controlled_parts(op: cirq.ControlledOperation) -> list[cirq.Operation] | No
             ladder.append(cirq.ControlledOperation(pair, cirq.X(flags[k]), [1, term[k]]))
         match += [*ladder, *reversed(ladder[:-1])]
     return [*match, cirq.ControlledOperation(flags[-1:], inner), *match]
+
+
+def _opened(ops: Sequence[cirq.Operation]) -> Iterator[cirq.Operation]:
+    """The operations, with wide ones in parts. To control a gate, Cirq may try it on a vector."""
+    for op in ops:
+        wide = is_wide(op.qubits) and not isinstance(op.untagged, cirq.ControlledOperation)
+        parts = parts_of(op.untagged) if wide else None
+        yield from [op] if parts is None else _opened(parts)
 
 
 def _can_be_controlled(op: cirq.Operation) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 
 from cirq_gauge.gates.group_gate import GroupGate
 from cirq_gauge.gates.permutations import PermutationGate
-from cirq_gauge.gates.protocols import as_operation, is_unitary, kraus_of, unitary_of
+from cirq_gauge.gates.protocols import as_operation, is_unitary, kraus_of, undecomposed, unitary_of
 from cirq_gauge.simulator.chain import Action, Chain, draw
 from cirq_gauge.simulator.channel import Branch, Channel
 from cirq_gauge.simulator.flatten import flatten
@@ -188,7 +188,7 @@ def _by_matrix(matrix: np.ndarray) -> Action:
 
 
 def _by_protocol(op: Any, gate: Any, *, decompose: bool) -> Action:
-    unitary = gate if isinstance(gate, GroupGate) else as_operation(op)
+    unitary = gate if isinstance(gate, GroupGate) else undecomposed(as_operation(op))
 
     def action(block: np.ndarray) -> np.ndarray:
         args = cirq.ApplyUnitaryArgs(block.copy(), block.copy(), range(1, block.ndim - 1))

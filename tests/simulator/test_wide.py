@@ -144,3 +144,34 @@ def test_a_wide_gate_with_no_parts_is_refused():
         circuit = cirq.Circuit(kind(24, lambda qubits: None).on(*Q))
         with pytest.raises(cg.TooLargeError, match="decomposition"):
             cg.TensorNetworkSimulator().simulate(circuit)
+
+
+@pytest.mark.parametrize("value", [0, 1])
+def test_a_wide_part_of_a_controlled_subcircuit_is_not_made_dense(value):
+    control, *qubits = cirq.LineQubit.range(41)
+    flips = cirq.CircuitOperation(cirq.FrozenCircuit(Parts(40, cirq.X.on_each).on(*qubits)))
+    circuit = cirq.Circuit(flips.controlled_by(control, control_values=[value]))
+    result = cg.TensorNetworkSimulator().simulate(circuit)
+    assert result.amplitude([0] + [1 - value] * 40) == pytest.approx(1)
+
+
+class Increment(cirq.Gate):
+    def _num_qubits_(self):
+        return 5
+
+    def _unitary_(self):
+        return np.roll(np.eye(32), 1, axis=0)
+
+    def _decompose_(self, qubits):
+        raise NotImplementedError
+
+
+@pytest.mark.filterwarnings("ignore:The decomposition of")
+@pytest.mark.parametrize("shape", [(2,), (3,), (2,) * 20])
+def test_a_controlled_gate_whose_decomposition_raises_runs_by_its_matrix(shape):
+    controls, qubits = cirq.LineQid.for_qid_shape(shape), cirq.LineQubit.range(30, 35)
+    circuit = cirq.Circuit(Increment().on(*qubits).controlled_by(*controls))
+    for value in (0, 1):
+        start = [value] * len(shape) + [0, 0, 0, 1, 0]
+        result = cg.TensorNetworkSimulator().simulate(circuit, initial_state=start)
+        assert result.amplitude([*start[:-1], value]) == pytest.approx(1)
