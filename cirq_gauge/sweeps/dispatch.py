@@ -46,6 +46,17 @@ class Batch(NamedTuple):
         with track("", show=False):  # Only the sweep draws a bar.
             return self.task.run(self.seed, self.number, self.shots)
 
+    def run_elsewhere(self) -> Record:
+        """Runs in a worker. An error that could not travel back would pass for a crash."""
+        try:
+            return self.run()
+        except Exception as error:
+            try:
+                pickle.loads(cloudpickle.dumps(error))
+            except Exception:
+                raise RuntimeError(f"A batch raised {error!r}.") from error
+            raise
+
 
 class Dispatcher(contextlib.ExitStack):
     """Decides where batches run. Leaving it ends the processes that it started.
@@ -145,7 +156,7 @@ def _unpack_and_run(decoder: str, packed: bytes, size: int) -> Record:
     except Exception as error:
         raise _unsent(decoder, error) from None
     try:
-        return batch.run()
+        return batch.run_elsewhere()
     except TooLargeError:
         if size == 1:
             raise
@@ -176,7 +187,8 @@ def _submit(executor: Executor, batches: Iterator[Batch], keep: Keep) -> None:
     """Runs batches on a user's executor, and leaves none of them waiting in it."""
     running: set[Future[Record]] = set()
     try:
-        _collect((executor.submit(Batch.run, b) for b in batches), _MAX_SUBMITTED, keep, running)
+        futures = (executor.submit(Batch.run_elsewhere, batch) for batch in batches)
+        _collect(futures, _MAX_SUBMITTED, keep, running)
     finally:
         for future in running:
             future.cancel()

@@ -35,6 +35,7 @@ _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
 _NOT_KEPT_AS_TEXT = re.compile(
     rf"(?i)[\W\d_].*|n/?a|nan|none|null|inf(inity)?|true|false|{_MONTH}[a-z]*\W*\d.*"
 )
+_MISSING = re.compile(r"(?i)<?na>?|#?n/a|nan|none|null|missing")
 _CONVERTED = re.compile(  # A date, a number with an exponent, or an error.
     rf"(?i)\d+([-/:]\d+){{2}}[\d :]*|\d\d\.\d\d\.\d+|\d+[-. ]+{_MONTH}[-\d ]*|[\d.,]+e[-+]\d\d"
     r"|#[a-z/0]+[!?]|#n/a|err:\d+"
@@ -63,6 +64,10 @@ def to_row(record: Record, mark: str = ".") -> Row:
 def from_row(raw: Row) -> tuple[Record, bool]:
     """The record in these cells, and whether a check vouches for it. Raises if it was changed."""
     row = {name: textfiles.unquote(raw[name]) for name in COLUMNS if name in raw}
+    # R and pandas can write a word such as NA in the cells that were empty.
+    for name in ("state", "exact", *["decoder"] * (row.get("fidelity", "").lower() == "fixed")):
+        if _MISSING.fullmatch(row.get(name, "")):
+            row[name] = ""
     _check_text(row)
     counts = _COUNTS + _SUMS * (row["fidelity"].lower() == "guaranteed")
     mark = decimal_mark(row)

@@ -38,6 +38,17 @@ class Layout:
     mark: str = "."
     columns: tuple[str, ...] = COLUMNS
 
+    def row(self, cells: list[str]) -> Row:
+        """A line's cells by column, last first. Of two columns of one name, the first counts.
+
+        Cells beyond the header are a user's notes, unless the format shows that they lead the row,
+        as the row names of R's `write.table` do.
+        """
+        extra = max(0, len(cells) - len(self.columns))
+        if extra and cells[self.columns.index("format") + extra] == rows.FORMAT:
+            cells = cells[extra:]
+        return dict(reversed(list(zip(self.columns, cells, strict=False))))
+
     def encode(self, records: Iterable[Record]) -> bytes:
         """The lines of these records, with nothing in a user's own columns."""
         text = io.StringIO()
@@ -84,7 +95,7 @@ class Contents:
         with track("Reading the sweep", len(lines), "lines") as progress:
             for index, cells in self._rows(lines):
                 progress.done = index
-                row = dict(zip(reversed(layout.columns[: len(cells)]), cells[::-1], strict=False))
+                row = layout.row(cells)
                 if _is_remark(row, cells):
                     continue
                 if not (torn := index == len(lines) - 1 and _is_torn(row)):

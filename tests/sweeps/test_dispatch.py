@@ -61,6 +61,16 @@ class OneWay(Idle):
         return int, ("not a number",)
 
 
+class Stranded(Idle):
+    def decode(self, syndrome):
+        raise LookupError("no such syndrome", threading.Lock())
+
+
+def test_an_error_that_does_not_pickle_is_still_named(run, pools):
+    with pytest.raises(RuntimeError, match=r"LookupError.*no such syndrome"):
+        run("a.csv", decoders=[Stranded()], workers=2)
+
+
 def test_only_a_long_sweep_starts_workers(run, pools, monkeypatch):
     alone = run("a.csv", workers=1)
     monkeypatch.setattr(pool, "start_seconds", lambda: 1e9)

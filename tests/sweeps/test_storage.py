@@ -86,6 +86,19 @@ def test_the_check_tells_thousands_from_decimals():
     assert read(text(respelled(table(RECORDS), COUNTS, locale(".", "")))) == RECORDS
 
 
+@pytest.mark.parametrize("around", ["{},looks odd", "{},,", "7,{}"])
+def test_cells_that_have_no_header(around):
+    header, *lines = text(table(RECORDS)).splitlines()
+    assert read("\n".join([header, *map(around.format, lines)])) == RECORDS
+
+
+@pytest.mark.parametrize("word", ["NA", "NaN", "<NA>", "NULL", "#N/A"])
+def test_a_word_for_an_empty_cell(word):
+    records = [*RECORDS, RECORDS[0]._replace(setting=GUARANTEED._replace(decoder=word))]
+    filled = [{name: cell or word for name, cell in row.items()} for row in table(records)]
+    assert read(text(filled)) == records
+
+
 def test_remarks_are_passed_over_but_no_row_is():
     written = text(table(RECORDS))
     header, first, *_ = written.splitlines()
