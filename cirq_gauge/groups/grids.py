@@ -15,8 +15,10 @@ from cirq_gauge.groups import tables
 
 _FLOAT = re.compile(r"[-+]?\d{1,9}(?:\.\d{0,30}(?:[eEdD][-+]?\d\d?)?|[eEdD][-+]\d\d?)")
 _INTEGER = re.compile(
-    r"\+?(\d{1,9})(?:,0+|_?[iu](?:\d\d?|size)|[uU]?[lL]{0,2})|0x([\da-fA-F]{1,8})"
+    r"\+?(\d{1,9})(?:,0+|_?[iu](?:\d\d?|size)|[uU]?[lL]{0,2})"  # Also 1,0 and 1_u8 and 1UL.
+    r"|0x([\da-fA-F]{1,8})"
 )
+_PROSE_OR_CODE = re.compile(r"[#%!/=:\[\]{}]|[a-z]{3}")
 
 
 class Row(NamedTuple):
@@ -146,6 +148,8 @@ def _headers(rows: list[Row]) -> tuple[list[Row], list[str] | None, list[str] | 
     widths = collections.Counter(len(row.cells) for row in rows)
     width = max(widths, key=lambda w: (widths[w], w))
     tables.check_order(max(len(rows), width) - 1)
+    if is_trivial(rows):
+        return [rows[-1]._replace(cells=rows[-1].cells[-1:])], rows[-1].cells[-1:], None
     top, *rest = rows
     side = [row.cells[0] if row.cells else "" for row in rows]
     if all(label.endswith(":") for label in side[1:]) and ":" not in "".join(top.cells[1:]):
@@ -159,7 +163,7 @@ def _headers(rows: list[Row]) -> tuple[list[Row], list[str] | None, list[str] | 
         return inner[1:], top.cells[1 - width :], side[1:]
     if len(rows) - 1 == width == len(top.cells) == len(set(side[1:])) > 1:
         strangers = " ".join(set(top.cells) - set(side[1:]))
-        is_title = {*top.cells} & {*side[1:]} and re.search(r"[#%!/=:\[\]{}]|[a-z]{3}", strangers)
+        is_title = {*top.cells} & {*side[1:]} and _PROSE_OR_CODE.search(strangers)
         return rest, None if is_title else top.cells, None
     repeats = sum(label in row.cells for label, row in zip(side, inner, strict=True))
     is_closed = len({*inside, *inner[0].cells}) == len(rows) > 1
@@ -174,6 +178,15 @@ def _headers(rows: list[Row]) -> tuple[list[Row], list[str] | None, list[str] | 
             f"{len(rows)} rows of {width} entries."
         )
     return rows, None, None
+
+
+def is_trivial(rows: list[Row]) -> bool:
+    """Whether this is a header and one row, with one label throughout but for the corner."""
+    filled = [[cell for cell in row.cells if cell] for row in rows[:3]]
+    if len(rows) != 2 or not all(0 < len(cells) <= 2 for cells in filled):
+        return False
+    *corner, label = filled[0]
+    return {*filled[1]} == {label} and not any(mark.isdigit() and mark != label for mark in corner)
 
 
 def _row_elements(rows: list[Row], labels: list[str] | None, side: list[str] | None) -> list[int]:

@@ -16,11 +16,18 @@ from cirq_gauge.groups import tables
 
 _Images = dict[Any, Any]
 _FORMS = "Give the image of each point, as in [1, 2, 0], or cycles, as in '(0 1 2)(3 4)'"
+_CYCLES = r"(?:\([\d\s,]*+\)\s*+)++"
+_PERMUTATION = re.compile(rf"\s*+(?:e|{_CYCLES})")
+_LIST = re.compile(  # As GAP and Sage print generators, perhaps in a call such as Group(...).
+    rf"\s*+(?:\w++\()?[\[<]?\s*+(?P<items>{_CYCLES}(?:,\s*+{_CYCLES})*+)[\]>]?[\s);]*+"
+)
 
 
 def generate(generators: Any) -> tuple[tables.Table, list[str]]:
     """The group's table, with (p q)(i) = p(q(i)), and each element in cycle notation."""
-    if hasattr(generators, "array_form"):
+    if isinstance(generators, str) and (listing := _LIST.fullmatch(generators)):
+        generators = re.findall(_CYCLES, listing["items"])
+    elif hasattr(generators, "array_form"):
         generators = [generators]
     generators = getattr(generators, "generators", generators)
     given = tables.listed(generators, "generators must be a list of permutations")
@@ -59,7 +66,7 @@ def cycle_label(perm: Sequence[int], points: Sequence[Any] | None = None) -> str
 
 def _images(perm: Any) -> _Images:
     if isinstance(perm, str):
-        if not re.fullmatch(r"\s*+(?:e|(?:\([\d\s,]*+\)\s*+)++)", perm):
+        if not _PERMUTATION.fullmatch(perm):
             raise ValueError(f"Cannot read the permutation {perm[:40]!r}. {_FORMS}.")
         cycles = [re.findall(r"\d+", cycle) for cycle in perm.split(")")]
         if any(len(cycle) == 1 and len(cycle[0]) > 1 for cycle in cycles[:-1]):

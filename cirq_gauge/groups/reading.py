@@ -21,10 +21,14 @@ from cirq_gauge.groups.grids import Grid, Row
 from cirq_gauge.groups.layouts import arrays, latex, lines, objects
 
 _MOST_GRIDS = 50  # Only the largest in a file are tried.
-_GENERATORS = re.compile(r"(?i:\b(?:gens?|generators?)\W*|PermutationGroup\W+)(?:[\w.]+\(\W*)?$")
-_MAYBE_GENERATORS = re.compile(r"(?i)\bgen(?:s?\b|erat)|group(?!\w*table)\w* ?[(<\[]|\\langle")
+# What may stand before a list: a name for generators, or any mention of them or of their group.
+_NAMES_GENERATORS = re.compile(
+    r"(?i:\b(?:gens?|generators?)\W*|PermutationGroup\W+)(?:[\w.]+\(\W*)?$"
+)
+_MENTIONS_GENERATORS = re.compile(r"(?i)\bgen(?:s?\b|erat)|group(?!\w*table)\w* ?[(<\[]|\\langle")
 _PROMPT = re.compile(r"\s*(?:In ?\[\d+\]:|[\w:]*>+ |sage:)")
-_ELEMENT_LIST = re.compile(r"\s*(?:[#%!]+|//|[^=]*=\s*[\[({])(.*)")
+_ENDS_IN_A_WORD = re.compile(r"[\w',]\s[\s\[({]*$")
+_ELEMENT_LIST = re.compile(r"\s*(?:[#%!]+|//|[^=]*=\s*[\[({])(.*)")  # A comment, or a named list.
 
 
 def read_group(path: textfiles.FilePath, *, name: str | None = None) -> FiniteGroup:
@@ -60,24 +64,29 @@ def _choose(text: str) -> tuple[Grid, FiniteGroup]:
     """The one grid that is a group's table."""
     found: list[tuple[Grid, FiniteGroup]] = []
     failed: list[tuple[Grid, ValueError]] = []
+    named: list[tuple[Grid, FiniteGroup]] = []
     generators = []
     for grid, outcome in _outcomes(text):
-        is_group = isinstance(outcome, FiniteGroup)
+        is_named = _NAMES_GENERATORS.search(grid.lead)
         # Past 2 by 2, no matrix of finite order is also a table.
-        is_suspect = grid.in_list or _MAYBE_GENERATORS.search(grid.lead)
-        if _GENERATORS.search(grid.lead) or (is_suspect and not (is_group and len(grid.rows) > 2)):
+        if isinstance(outcome, FiniteGroup) and len(grid.rows) > 2:
+            (named if is_named else found).append((grid, outcome))
+        elif is_named or grid.in_list or _MENTIONS_GENERATORS.search(grid.lead):
             generators.append(grid)
         elif isinstance(outcome, FiniteGroup):
             found.append((grid, outcome))
         else:
             failed.append((grid, outcome))
+    found = found or named  # As permutations, a table's rows generate its own group.
     if not found:
         raise _failure(text, failed, generators)
 
     best, group = max(found, key=lambda pair: (pair[1].order, pair[0].line))
     for grid, other in found:
         is_echo = _PROMPT.match(grid.lead) and (other, other.labels) == (group, group.labels)
-        if grid is not best and not is_echo and (other.order > 1 or group.order == 1):
+        # The Pauli X matrix is also Z2's table, so a note that mentions it holds no second one.
+        is_aside = other.order == 1 or (other.order == 2 and _standing(grid) < _standing(best))
+        if grid is not best and not is_echo and not (is_aside and other.order < group.order):
             first, second = sorted([grid.line, best.line])
             raise ValueError(
                 f"A second table is at line {second}, after that at line {first}. Keep one, or "
@@ -88,6 +97,14 @@ def _choose(text: str) -> tuple[Grid, FiniteGroup]:
         error = _failure(text, rivals, [])
         raise type(error)(f"{error} If the table is the one at line {best.line}, keep it alone.")
     return best, group
+
+
+def _standing(grid: Grid) -> int:
+    """2 for a grid that stands alone or is called a table, 1 in other code, and 0 in a sentence."""
+    lead = grid.lead.rstrip("[({")
+    if not lead.strip("[({ \t\n") or "table" in lead.lower():
+        return 2
+    return 0 if _ENDS_IN_A_WORD.search(lead) else 1
 
 
 def _is_rival(grid: Grid, best: Grid) -> bool:

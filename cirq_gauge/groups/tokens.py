@@ -31,22 +31,26 @@ _BLOCK_COMMENTS = {
     '"""': '"""',
     "'''": "'''",
 }
-_NOT_A_COMMENT = "|".join(
-    [
-        r"(?<=[^\n])(?:[#%!]|//)\d*+ ?[,\]}]",  # A label in a list.
-        r"(?<=[a-z] )#\d",  # As in "group #5".
-        r"%\d++ = ",  # A result in PARI.
-        r"#[A-Z/0]++[?!]|#N/A",  # A spreadsheet's error, such as #NAME?
-        r"//\s*+(?:Transpose|\w+Form)\b",  # Mathematica's postfix functions.
-    ]
+_NESTING_COMMENTS = ("(*", "{-", "#=")
+_NOT_A_COMMENT = (
+    r"(?<=[^\n])(?:[#%!]|//)\d*+ ?[,\]}]"  # A label in a list.
+    r"|(?<=[a-z] )#\d"  # As in "group #5".
+    r"|%\d++ = "  # A result in PARI.
+    r"|#[A-Z/0]++[?!]|#N/A"  # A spreadsheet's error, such as #NAME?
+    r"|//\s*+(?:Transpose|\w+Form)\b"  # Mathematica's postfix functions.
 )
 _OPENS_BLOCK = r"/\*|(?<!\w)\(\*(?!\))|#=(?![=>])|%\{|\{-\s|--\[\[|<!--"
 _OPENS_DOCSTRING = r"""["]{3}(?=[\w\s])|(?<![\w'])'{3}"""
-_OPENS_LINE = r"#|//|(?<!\\)%|(?<!\w)!|(?<![\w-])--(?=\s)"
-_COMMENT = f"(?!{_NOT_A_COMMENT})(?:{_OPENS_BLOCK}|{_OPENS_DOCSTRING}|{_OPENS_LINE})"
-_NEXT_COMMENT = re.compile(
-    rf"""(?:[^"'#%!/(<{{-]++|(?!{_COMMENT})(?:{_STRING}|//|(?s:.)))*+({_COMMENT})"""
+_OPENS_LINE = (
+    r"#|//|(?<!\\)%|(?<!\w)!|(?<![\w-])--(?=\s)"
+    r"|(?<![^\n]);++ (?=[^;\n]*+$)(?=[^\n]*?(?:\[\[|\(\(|[A-Za-z]{3}))"  # Lisp's, and no row.
 )
+_COMMENT = f"(?!{_NOT_A_COMMENT})(?:{_OPENS_BLOCK}|{_OPENS_DOCSTRING}|{_OPENS_LINE})"
+# Passes over plain characters and whole strings, and captures the mark that opens a comment.
+_NEXT_COMMENT = re.compile(
+    rf"""(?:[^"'#%!/(<{{;-]++|(?!{_COMMENT})(?:{_STRING}|//|(?s:.)))*+({_COMMENT})""", re.MULTILINE
+)
+_TAKES_A_VALUE = re.compile(r"[=(,] ?\w?\Z")  # A string after this is data, and no docstring.
 _LIST = re.compile(
     rf"""{_STRING}
     | (?P<list> \[ (?:[^\[\]"']++|{_STRING}|["'])*+ \]
@@ -55,7 +59,12 @@ _LIST = re.compile(
     re.VERBOSE,
 )
 _CYCLE = r"\([^()]*+\)"  # A label such as (1,2,3) holds its commas and spaces.
-ELISION = re.compile(r"(?<![\w.])\.\.\.?(?![\w.:>])|[\u2026\u22ee-\u22f1]|<<\d+>>|\\[cdlv]?dots")
+_SEPARATING_COMMA = re.compile(rf"(?:{_STRING}|{_CYCLE}|[^,])*+,")
+_WRAP = re.compile(r"\\[ \t]*+\n")  # GAP wraps even inside a number.
+ELISION = re.compile(
+    r"(?<![\w.])\.\.\.?(?![\w.:>])|[\u2026\u22ee-\u22f1]"  # Dots, typed or as one character.
+    r"|<<\d+>>|\\[cdlv]?dots"  # Mathematica and LaTeX.
+)
 
 
 def without(text: str, spans: Iterable[Span]) -> str:
@@ -70,21 +79,23 @@ def without(text: str, spans: Iterable[Span]) -> str:
 
 def comments(text: str, *, blocks_only: bool = False) -> Iterator[Span]:
     """The comments of any common language, and Python's docstrings."""
-    if not any(mark in text for mark in (*_BLOCK_COMMENTS, "#", "%", "!", "//", "--")):
+    if not any(mark in text for mark in (*_BLOCK_COMMENTS, "#", "%", "!", "//", "--", "; ")):
         return
     last = {closer: text.rfind(closer) for closer in _BLOCK_COMMENTS.values()}
     end = 0
     while match := _NEXT_COMMENT.match(text, end):
         start, end = match.span(1)
-        closer = _BLOCK_COMMENTS.get(match[1].rstrip())
+        closer = _BLOCK_COMMENTS.get(opener := match[1].rstrip())
         if closer and end <= last[closer]:
-            end = text.index(closer, end) + len(closer)
-            is_data = closer[0] in "\"'" and re.search(
-                r"[=(,] ?\w?\Z", text[max(0, start - 3) : start]
-            )
-            if not is_data:
+            still_open = 1
+            while still_open and end <= last[closer]:
+                inside, end = end, text.index(closer, end) + len(closer)
+                still_open -= 1
+                if opener in _NESTING_COMMENTS:
+                    still_open += text.count(opener, inside, end - len(closer))
+            if not (closer[0] in "\"'" and _TAKES_A_VALUE.search(text, max(0, start - 3), start)):
                 yield start, end
-        elif not closer or match[1][0] in "#%":
+        elif not closer or opener[0] in "#%":
             end = found if (found := text.find("\n", end)) >= 0 else len(text)
             if not blocks_only:
                 yield start, end
@@ -138,8 +149,8 @@ def cells(row: str, delimiter: str, *, source: bool = False) -> list[str]:
 
 def items(body: str) -> list[str]:
     """The items of a list without its brackets, which commas or else spaces separate."""
-    body = re.sub(r"\\[ \t]*+\n", "", body)  # GAP wraps even inside a number.
-    if "," not in body or not re.match(rf"(?:{_STRING}|{_CYCLE}|[^,])*+,", body):
+    body = _WRAP.sub("", body)
+    if "," not in body or not _SEPARATING_COMMA.match(body):
         return cells(body, " ", source=True)
     found = cells(re.sub(r",\s+", ",", body), ",", source=True)
     if "\n" in body:

@@ -108,6 +108,8 @@ def test_sage_and_mathematica_tables(tmp_path, text):
         (",e,a,b\ne,e,a,b\nc,a,b,e\nb,b,e,a", "row label 'c' at line 3"),
         ("a,b,e\ne,a,b\nb,e,a", "Put the labels in a first row"),
         ("[ [ 1, 2 ],\n [ 2, 1", "line 2"),
+        ("[[0, 1], [1, 1]]", "holds 1 more than once"),
+        ("0 1\n1 1", "holds 1 more than once"),
         ("[[0]]\n[[0]]", "second table"),
         ('{"table": [[0, 1], [1, 0]],}', "line 1, column"),
         ('{"rows": 3}', "list of rows"),
@@ -120,6 +122,22 @@ def test_sage_and_mathematica_tables(tmp_path, text):
 def test_bad_tables_name_the_cause_and_the_place(tmp_path, text, message):
     with pytest.raises(ValueError, match=f"g.txt.*{message}"):
         read(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",0\n0,0",
+        "   0\n0  0",
+        "0\n0",
+        "*  e\n +--\ne| e",
+        "Z1\n\n*;e\ne;e",
+        "The group of order one\n| * | e |\n|---|---|\n| e | e |",
+        "[[0]]",
+    ],
+)
+def test_the_trivial_group(tmp_path, text):
+    assert read(tmp_path, text).labels == ("e" if "e" in text else "0",)
 
 
 def test_words_around_a_table_are_not_a_rival(tmp_path):

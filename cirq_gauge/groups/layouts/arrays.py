@@ -16,32 +16,32 @@ from typing import NamedTuple
 from cirq_gauge._common.limits import MAX_GROUP_ORDER
 from cirq_gauge.groups import tables, tokens
 from cirq_gauge.groups.grids import Grid, Row
+from cirq_gauge.groups.layouts import orientation
 
-_REWRITES = [  # np.int64(1), Fortran's DATA, and Octave's saved integers.
+_REWRITES = [  # Each has a mark that the text must hold, a pattern and its replacement.
+    # np.int64(1) and SymPy's Integer(1).
     ("(", r"\b(?:(?:np|numpy)\.\w++|Integer)\(([-\d.e+]++|'[^';\n]*+')\)", r"\1"),
+    # Fortran's DATA T /1, 2, 2, 1/.
     ("/", r"(?i)\bdata \w++ *+/([^/]*+)/", r"reshape([\1])"),
+    # Octave saves integers one on each line, column by column.
     ("#", r"# ndims: 2\n *+\d++ \d++\n((?: *+\d++\n)++)", r"\n\nreshape([\1])"),
 ]
+# A line that goes on: MATLAB's `...`, and Fortran's `&` at its end or at the next one's start.
 _CONTINUATION = re.compile(r"(?:(?:\A|(?<=[\w,;]))[ \t]*+\.\.\.|&)[ \t]*+\n(?: *+&)?|\n *+&")
-# What may stand between two rows: commas, a console's prompts, and a call such as `vec!` or `c`.
 _BETWEEN_ROWS = re.compile(
-    r"\)?(?:[-\s,;>+&\\]|\.{3,4}:?|\[\s*+\])*+(?:new \w++\[\] ?|[A-Za-z][\w.]*+[!(]?)?"
+    r"(?:(?:,\s*+dtype=[\w.'<]++)?\))?"  # The end of the call around a row.
+    r"(?:[-\s,;>+&\\]|\.{3,4}:?|\[\s*+\])*+"  # Commas, a console's prompts and empty lists.
+    r"(?:new \w++\[\] ?|[A-Za-z][\w.]*+[!(]?)?"  # The next call, such as `vec!` or `c`.
 )
 _BETWEEN_MATRICES = re.compile(r"[\s\])}]*+,[\w\s.,(\[{!]*+")
-_TRANSPOSE_BEFORE = re.compile(
-    r"(?i:transpose\w*|permutedims|column_stack)\s*[(\[@]|\b(?:t|cbind|hcat)\(|zip\(\*"
-)
-_TRANSPOSE_AFTER = re.compile(r"[\])}]\.?'|\.T\b|[./]\s*[tT]ranspose\b")
-_BY_COLUMNS = re.compile(
-    r"(?<!\.)\b(?i:reshape)\b"  # Fortran, MATLAB and Julia.
-    r"|\b(?:matrix|array|structure)\((?:\s*data ?= ?)?\s*c\b|\bdata ?= ?c$"  # R.
-)
-_BY_ROWS = re.compile(r"\]\s*\[\w*\]\s*=|[rR]eshape\b|[mM]atrix\b|Partition")
-_OTHER_ORDER = re.compile(
-    r"byrow\s*=\s*T|, *T(?:RUE)?\)|(?i:order)\s*=\s*(?:[\[(/ ]+2\s*,\s*1|['\"]F)"
-)
-_ASSIGNMENT = re.compile(r"\b(\w++) *+(?::?=|<-)([^;\n]*+)")
-_CONTEXT = 2000  # The characters searched for an import, or for a later transpose.
+_HOLDS_A_LIST = re.compile(r"[\[{]|\([^()]*,")
+_OPENS_A_LIST = re.compile(r"(?<![\w\]])[\[{]\s*$")  # Unlike the bracket of an index.
+_OPENS_TWO_LISTS = re.compile(r"\[\s*\[\s*$")
+_CLOSES_A_LIST = re.compile(r"[\s,;]*[\])}]")
+# Line ends that do not end a statement, and the marks that do.
+_BREAK_BEFORE = re.compile(r"(?<=[(\[{=&,])\s*\n")
+_BREAK_AFTER = re.compile(r"(?<=[(,&])\s*\n|\n\s*(?=[\])},.])")
+_STATEMENT_END = re.compile(r";(?!\s*\])|\n")
 
 
 class _List(NamedTuple):
@@ -70,13 +70,13 @@ def find(text: str) -> tuple[list[Grid], str]:
         is_nested = len(run) > 1 and grid.lead.rstrip().endswith(text[start])
         if not (is_nested or grid.is_square or grid.resembles_a_table):
             continue
-        if is_nested and not re.match(r"[\s,;]*[\])}]", trail[1:]):
+        if is_nested and not _CLOSES_A_LIST.match(trail, 1):
             grid.fault = (
                 f"The list is cut off after {len(rows)} rows, near {rows[-1].place}, or the next "
                 "row holds a list."
             )
         grid.transposed = _is_transposed(text, run, grid, trail, is_flat)
-        grid.in_list = bool(re.search(r"\[\s*\[\s*$", grid.lead))
+        grid.in_list = bool(_OPENS_TWO_LISTS.search(grid.lead))
         if spans and _BETWEEN_MATRICES.fullmatch(text, spans[-1][1], start):
             grid.in_list = grids[-1].in_list = True
         grids.append(grid)
@@ -95,12 +95,12 @@ def _matrices(
         if len(run) > 1:
             if max(len(each.row.cells) for each in run) > 1:
                 yield run, [each.row for each in run], False
-        elif re.search(r"[\[{]|\([^()]*,", body) and (
+        elif _HOLDS_A_LIST.search(body) and (
             inner := list(_matrices(text, first.start + 1, first.end - 1, first.row.number, count))
         ):
             yield from inner
         elif first.row.cells in (["0"], ["1"]):
-            if re.search(r"(?<![\w\]])[\[{]\s*$", text[max(0, first.start - 9) : first.start]):
+            if _OPENS_A_LIST.search(text[max(0, first.start - 9) : first.start]):
                 yield run, [first.row], False
         elif "=" not in body and len(first.row.cells) > 1:
             yield from _folded(run, body)
@@ -164,35 +164,23 @@ def _folded(run: list[_List], body: str) -> Iterator[tuple[list[_List], list[Row
 
 def _statement(text: str, start: int, end: int) -> tuple[str, str]:
     """The code before a matrix and after it, with its last bracket, to the statement's ends."""
-    before, after = text[max(0, start - 200) : start], text[end - 1 : end + 200]
-    before = re.sub(r"(?<=[(\[{=&,])\s*\n", " ", before)
-    after = re.sub(r"(?<=[(,&])\s*\n|\n\s*(?=[\])},.])", " ", after)
-    return re.split(r"[;\n]", before)[-1], re.split(r";(?!\s*\])|\n", after)[0]
+    before = _BREAK_BEFORE.sub(" ", text[max(0, start - 200) : start])
+    after = _BREAK_AFTER.sub(" ", text[end - 1 : end + 200])
+    return _STATEMENT_END.split(before)[-1], _STATEMENT_END.split(after)[0]
 
 
 def _is_transposed(
     text: str, run: list[_List], grid: Grid, trail: str, is_flat: bool
 ) -> bool | None:
     """Whether the code makes columns of the rows as written. None if it does not say."""
-    first, statement = run[0], grid.lead + trail
-    call = re.split(r"(?<!data)(?<!data )=|<-", grid.lead)[-1].rstrip()
-    flips = len(_TRANSPOSE_BEFORE.findall(call + text[first.start]))
-    flips += len(_TRANSPOSE_AFTER.findall(trail))
-    by_columns = _BY_COLUMNS.search(call) and "from numpy" not in text[:_CONTEXT]
-    if by_columns and (is_flat or len(run) > 1):
-        flips += not _OTHER_ORDER.search(statement)
-    elif is_flat:
-        is_drawn = grid.rows[0].number != grid.rows[1].number and not call.endswith("c")
-        if not (is_drawn or _BY_ROWS.search(statement)):
-            return None
-        flips += bool(_OTHER_ORDER.search(statement))
-    elif len(run) > 1 and text[first.end : run[1].start] == " " and grid.lead.endswith("["):
-        has_commas = "," in text[first.start : first.end]  # Julia makes columns of such lists.
-        return None if has_commas else bool(flips % 2)
-    name = re.match(r"\s*(\w+) *(?::?=|<-)", grid.lead)
-    for later in _ASSIGNMENT.finditer(text, run[-1].end, run[-1].end + _CONTEXT) if name else ():
-        value = re.sub(r"(\w)'$", r"\1.T", later[2].strip())
-        is_flipped = _TRANSPOSE_BEFORE.search(value) or _TRANSPOSE_AFTER.search(value)
-        if name and later[1] == name[1] and is_flipped:
-            return None
-    return bool(flips % 2)
+    first = run[0]
+    lead = grid.lead + text[first.start]
+    if orientation.is_turned_later(text, lead, run[-1].end):
+        return None
+    if is_flat:
+        is_drawn = grid.rows[0].number != grid.rows[1].number
+        return orientation.of_flat_list(text, lead, trail, is_drawn=is_drawn)
+    is_adjacent = len(run) > 1 and text[first.end : run[1].start] == " " and grid.lead.endswith("[")
+    if is_adjacent and "," in text[first.start : first.end]:
+        return None  # Julia makes columns of such lists.
+    return orientation.of_rows(text, lead, trail, as_lists=len(run) > 1)

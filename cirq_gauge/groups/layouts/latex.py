@@ -9,18 +9,22 @@ from cirq_gauge.groups.grids import Grid, Row
 from cirq_gauge.groups.layouts.lines import without_emphasis
 
 _ARGUMENT = r"\{(?:[^{}]|\{[^{}]*+\})*+\}"
+_BEGIN = (
+    rf"\\begin\{{(?:array|tabular|longtable)\}}(?:\[\w\])?\s*+{_ARGUMENT}"
+    r"|\\begin\{\w*matrix\*?\}(?:\[\w\])?"
+)
+_ENDED_ROW = r"^(?:[^\n&]*+&)++(?=[^\n]*?\\\\)[^\n]*+\n(?:\s*+\\hline *+\n)?"
 _BODY = re.compile(
-    rf"\\begin\{{(?:(?:array|tabular|longtable)\}}(?:\[\w\])?\s*+{_ARGUMENT}"
-    r"|\w*matrix\*?\}(?:\[\w\])?)"
-    r"(?P<body>(?:(?!\\begin|\\end).)*+)"
-    r"|(?P<bare>(?:^(?:[^\n&]*+&)++(?=[^\n]*?\\\\)[^\n]*+\n"  # Rows with no environment.
-    r"(?:\s*+\\hline *+\n)?)++(?:[^\n&]*+&[^\n]*+)?)",
+    rf"(?:{_BEGIN})(?P<body>(?:(?!\\begin|\\end).)*+)"
+    rf"|(?P<bare>(?:{_ENDED_ROW})++(?:[^\n&]*+&[^\n]*+)?)",  # Rows with no environment.
     re.DOTALL | re.MULTILINE,
 )
+_ROW_END = re.compile(r"\\\\(?:\[[\w.]*+\])?|\\tabularnewline")
 _DECORATION = re.compile(
     r"\\(?:hline|\w{3,6}rule)\b|\\(?:cline|rowcolor|cellcolor)\{[^{}]*+\}|\{\}|\$"
 )
 _SPANNING = re.compile(rf"\\multicolumn\{{1\}}{_ARGUMENT}\{{(.*)\}}")
+_TRANSPOSED = re.compile(r"\\end\{\w++\}[^^&\n]{0,12}\^\{?(?:T|\\top|\\intercal|\\math\w\w\{T)")
 
 
 def find(text: str) -> tuple[list[Grid], str]:
@@ -28,24 +32,25 @@ def find(text: str) -> tuple[list[Grid], str]:
     grids, spans, line, done = [], [], 1, 0
     for match in _BODY.finditer(text) if "&" in text and "\\\\" in text else ():
         part = "bare" if match["bare"] else "body"
-        number = line = line + text.count("\n", done, done := match.start(part))
-        rows = []
-        for row in re.split(r"\\\\(?:\[[\w.]*+\])?|\\tabularnewline", match[part]):
-            bare = _DECORATION.sub("", row)
-            if "&" in bare:
-                start = number + bare.count("\n", 0, len(bare) - len(bare.lstrip()))
-                cells = [" ".join(cell.split()) for cell in bare.split("&")]
-                rows.append(
-                    Row(start, [_SPANNING.sub(r"\1", c) if len(c) < 80 else c for c in cells])
-                )
-                tables.check_order(len(rows) - 1)
-            number += row.count("\n")
-        if len(rows) > 1:
+        line += text.count("\n", done, done := match.start(part))
+        if len(rows := _rows(match[part], line)) > 1:
             lead = text[max(0, match.start() - 200) : match.start()].rpartition("\n\n")[2]
-            flip = re.match(
-                r"\\end\{\w+\}[^^&\n]{0,12}\^\{?(?:T|\\top)", text[match.end() : match.end() + 50]
-            )
-            grids.append(Grid(without_emphasis(rows), line, transposed=bool(flip), lead=lead))
+            is_transposed = bool(_TRANSPOSED.match(text, match.end()))
+            grids.append(Grid(rows, line, transposed=is_transposed, lead=lead))
             spans.append(match.span())
             tables.check_order(len(grids))
     return grids, tokens.without(text, spans)
+
+
+def _rows(body: str, line: int) -> list[Row]:
+    """The rows of an environment whose body starts on this line."""
+    rows = []
+    for row in _ROW_END.split(body):
+        bare = _DECORATION.sub("", row)
+        if "&" in bare:
+            start = line + bare.count("\n", 0, len(bare) - len(bare.lstrip()))
+            cells = [" ".join(cell.split()) for cell in bare.split("&")]
+            rows.append(Row(start, [_SPANNING.sub(r"\1", c) if len(c) < 80 else c for c in cells]))
+            tables.check_order(len(rows) - 1)
+        line += row.count("\n")
+    return without_emphasis(rows)

@@ -7,15 +7,23 @@ import itertools
 import re
 
 from cirq_gauge._common.limits import MAX_GROUP_ORDER
-from cirq_gauge.groups import tables, tokens
+from cirq_gauge.groups import grids, tables, tokens
 from cirq_gauge.groups.grids import Grid, Row
 
 Lines = list[tuple[int, str]]
 
 _EMPHASIS = re.compile(
-    r"[*_`]+\$?([^*`$]+?)\$?[*_`]+|\$?\\(?:text|math|bold|bm)\w*\{\$?(.*?)\$?\}\$?"
+    r"[*_`]+\$?([^*`$]+?)\$?[*_`]+"  # Markdown.
+    r"|\$?\\(?:text|math|bold|bm)\w*\{\$?(.*?)\$?\}\$?"  # LaTeX.
 )
-_PANEL = re.compile(r"\s*+(?:Columns? \d+(?: (?:through|and) \d+)?:?\s*+|\[,\d+\].*)")
+_PANEL = re.compile(
+    r"\s*+Columns? \d+(?: (?:through|and) \d+)?:?\s*+"  # MATLAB and Octave.
+    r"|\s*+\[,\d+\].*"  # R.
+)
+_FILLED_LINE = re.compile(r"^[^\S\n]*+[,;\"\t ]*+[^\n].*+", re.MULTILINE)  # Not just empty cells.
+_RULE = re.compile(r"[-=]{3}|^ *+\+--$")  # The second is Sage's shortest.
+_BOX_BAR = re.compile("[\u2502\u2503\u2551]")
+_LABEL_AND_BAR = re.compile(r"^(\s*+[^\s|]++)\| ")  # Sage ends a row's label with a bar.
 _FRAME = re.compile(
     r"[\u239b-\u23ad]"  # Tall brackets.
     r"|^ *+\[\d+,\]"  # R's row numbers.
@@ -32,7 +40,7 @@ def find(text: str, *, literal: bool) -> Grid | None:
     Unless `literal`, frames are removed and a table that was wrapped into panels is joined.
     """
     if not literal:
-        text = re.sub("[\u2502\u2503\u2551]", "|", _FRAME.sub(" ", text))
+        text = _BOX_BAR.sub("|", _FRAME.sub(" ", text))
     lines = _lines(text) if literal else _joined(_lines(text))
     tables.check_order(len(lines) - 100)
     if literal and len(lines) < 2:
@@ -48,7 +56,7 @@ def find(text: str, *, literal: bool) -> Grid | None:
     delimiter = max("\t;,| ", key=fitness)
     tables.check_order(max((line.count(delimiter) for _, line in lines), default=0) // 20)
     rows = without_emphasis([Row(number, _split(line, delimiter)) for number, line in lines])
-    rows = _without_titles(rows) or rows
+    rows = _without_titles(rows)
     if not any(len(row.cells) > 1 or row.cells in (["0"], ["1"]) for row in rows):
         return None
     return Grid(rows, rows[0].number)
@@ -70,11 +78,10 @@ def without_emphasis(rows: list[Row]) -> list[Row]:
 
 def _lines(text: str) -> Lines:
     """The numbered lines that are neither blank nor rules."""
-    found = re.finditer(r"^[^\S\n]*+[,;\"\t ]*+[^\n].*+", text, re.MULTILINE)
     lines, number, position = [], 1, 0
-    for match in itertools.islice(found, 100 * MAX_GROUP_ORDER):
+    for match in itertools.islice(_FILLED_LINE.finditer(text), 100 * MAX_GROUP_ORDER):
         number += text.count("\n", position, position := match.start())
-        if match[0].strip("-=+|: \t") or not re.search("[-=]{3}", match[0]):
+        if match[0].strip("-=+|: \t") or not _RULE.search(match[0]):
             lines.append((number, match[0]))
     return lines
 
@@ -103,11 +110,11 @@ def _joined(lines: Lines) -> Lines:
 def _split(line: str, delimiter: str) -> list[str]:
     if delimiter != " " or "|" not in line:
         return tokens.cells(line, delimiter)
-    line = re.sub(r"^(\s*+[^\s|]++)\| ", r"\1 ", line)  # Sage ends a row's label with a bar.
-    return [cell for cell in tokens.cells(line, " ") if cell != "|"]
+    return [cell for cell in tokens.cells(_LABEL_AND_BAR.sub(r"\1 ", line), " ") if cell != "|"]
 
 
 def _without_titles(rows: list[Row]) -> list[Row]:
+    """The rows that share most of their cells with others, or all of them if none does."""
     uses = collections.Counter(itertools.chain.from_iterable({*row.cells} for row in rows))
     kept, is_narrow = [], all(len(row.cells) < 3 for row in rows)
     for row in rows:
@@ -117,4 +124,8 @@ def _without_titles(rows: list[Row]) -> list[Row]:
         is_varied = len(shared if is_narrow else set(shared)) > 1  # Unlike a size, `6 6`.
         if is_varied and 2 * len(shared) > len(cells) and not is_comment:
             kept.append(row)
-    return kept
+    if len(kept) > 1:
+        return kept
+    # One such row is the trivial group's if it has a header. Otherwise it may be a size.
+    pairs = ([top, row] for top, row in itertools.pairwise(rows) if len(row.cells) > 1)
+    return next(filter(grids.is_trivial, pairs), rows)
