@@ -16,7 +16,7 @@ from cirq_gauge.noise.channels import DiagonalChannel, LinkChannel
 from cirq_gauge.noise.links import LinkChannels
 from cirq_gauge.theory.states import PlaquetteState, State
 
-_GUARANTEE_SHOTS = 1000, 20_000
+_GUARANTEE_SHOTS, _MOST_GUARANTEE_SHOTS = 1000, 20_000
 
 
 def plaquette_variables(state: State, noise: LinkChannels) -> Estimate:
@@ -54,9 +54,9 @@ def _loss(w: np.ndarray, channel: LinkChannel) -> float:
 def guarantee(
     state: State, noise: LinkChannels, decoder: BatchDecoder, shots: int, rng: np.random.Generator
 ) -> Estimate:
-    """`guaranteed_fidelity`, from about this many shots, where the channels allow it."""
+    """`guaranteed_fidelity`, from as many shots as `restored` had, where the channels allow it."""
     if not all(isinstance(channel, DiagonalChannel) for channel in noise.channels):
         return Estimate(math.nan, note="needs a diagonal channel")
     sampler = GuaranteeSampler(state.code, noise, decoder)
-    tally = sampler.tally(rng, int(np.clip(shots, *_GUARANTEE_SHOTS)))
+    tally = sampler.tally(rng, min(shots or _GUARANTEE_SHOTS, _MOST_GUARANTEE_SHOTS))
     return tally.estimate(sampler.strata, guarantees.METHOD)

@@ -26,8 +26,8 @@ from cirq_gauge.noise.links import Noise, link_channels
 from cirq_gauge.theory.states import PlaquetteState, State
 
 _TRIAL_SHOTS = 16
-_ROTATION_BUDGET = 5e9
 _NORM_BUDGET = 1e8  # In nanoseconds, like every cost here. No shot costs less than the norm.
+_ROTATION_BUDGET = 5e9
 
 
 class Job:
@@ -96,11 +96,9 @@ class Job:
         rng: np.random.Generator,
         shots: int,
         bar: Progress | None = None,
-        *,
-        exact: bool = True,
     ) -> list[tuple[Tally, Strata]]:
         """The tally and the strata of `restored` or `fixed`. An exact one has no shots."""
-        known = self.exact(names, try_networks=exact)
+        known = self.exact(names)
         found = {name: (Tally(), Strata.exact(x.log_value)) for name, x in known.items()}
         if rest := [name for name in names if name not in known]:
             sampler = self.sampler(rest, rng)

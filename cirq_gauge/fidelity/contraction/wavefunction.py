@@ -20,7 +20,7 @@ from cirq_gauge.fidelity.networks.words import Role, Word
 from cirq_gauge.lattice.lattice import Path
 from cirq_gauge.theory.states import DenseState, PlaquetteState, State
 
-_LEAST_NORM = 1e-250
+_LEAST_NORM = 1e-140  # A score divides by its square.
 _PLAQUETTE_COST = 5e4  # Nanoseconds to add one to a network and to simplify it.
 _ANCHOR = -1  # Stands for all the sites at which the gauge cannot be fixed.
 

@@ -103,18 +103,11 @@ class Contractor:
         if (value := self._by_table(factors)) is not None:
             return value
         opened = [place for place, factor in enumerate(factors) if factor.output is not None]
-        for axis, place in enumerate(opened):  # An open index too long for one tensor is sliced.
-            function, words, output, _ = factors[place]
+        for axis, place in enumerate(opened):
+            function, words, *_ = factors[place]
             rows = self.max_size // self.algebra.group.order ** len(distinct(*words))
             if len(words) == 1 and 0 < rows < len(function.values):
-                slices = np.split(function.values, range(rows, len(function.values), rows))
-                before, after = factors[:place], factors[place + 1 :]
-                parts = [
-                    self._contract((*before, Factor(Function(s), words, output), *after))
-                    for s in slices
-                ]
-                found = [part for part in parts if part is not None]
-                return np.concatenate(found, axis) if len(found) == len(parts) else None
+                return self._sliced(factors, place, axis, rows)
         layout = Layout(self.algebra, factors)
         sizes = [math.prod([layout.sizes[i] for i in indices]) for indices in layout.inputs]
         if max(sizes) > self.max_size or sum(sizes) > 4 * self.max_size:
@@ -127,6 +120,18 @@ class Contractor:
         share = self.algebra.group.order ** (-layout.averaged / len(sizes))
         value = np.asarray(plan[1](*(share * build() for build in layout.builders)))
         return value if np.isfinite(value).all() else None
+
+    def _sliced(
+        self, factors: tuple[Factor, ...], place: int, axis: int, rows: int
+    ) -> Array | None:
+        """Contracts an open index that is too long for one tensor, `rows` values at a time."""
+        parts, values = [], factors[place].function.values
+        for start in range(0, len(values), rows):
+            sliced = factors[place]._replace(function=Function(values[start : start + rows]))
+            if (part := self._contract((*factors[:place], sliced, *factors[place + 1 :]))) is None:
+                return None
+            parts.append(part)
+        return np.concatenate(parts, axis)
 
 
 def _renumbered(factors: Iterable[Factor]) -> tuple[Factor, ...]:

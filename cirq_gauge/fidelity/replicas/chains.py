@@ -118,6 +118,7 @@ class Chains:
         if rescue and len(escaped):
             costs, lattice = -self._log_density[0], self.lattice
             length = max(map(len, lattice.with_tree().loops), default=0)
+            # A few lines as long as a loop, on a small share of the plaquettes.
             lines = min(2 * length * costs.max(), 0.15 * lattice.num_plaquettes * costs.mean())
             trapped = np.flatnonzero(behind & (gaps < lines))
             self._configs[trapped] = self._configs[rng.choice(escaped, len(trapped))]
@@ -142,14 +143,11 @@ class Chains:
 
     def _trace(self, rng: np.random.Generator, config: Ints, sweeps: int) -> Reals:
         """What is compared, after each of some sweeps."""
-        found, faces = (
-            np.empty((sweeps, len(self.geometry.paths)), np.int32),
-            self.lattice.num_plaquettes,
-        )
+        faces = self.lattice.num_plaquettes
+        found = np.empty((sweeps, len(self.geometry.paths)), np.int32)
         for row in found:
             self._sweep(rng, config, self._log_density)
             row[:] = kernel.holonomies(self.geometry, config)
+        action = self._log_density[0, found[:, :faces]].sum(axis=1)
         watched = np.c_[found[:, : faces : faces // 2 + 1], found[:, faces:]]
-        return np.c_[
-            self._log_density[0, found[:, :faces]].sum(axis=1), self.group.class_of[watched]
-        ]
+        return np.c_[action, self.group.class_of[watched]]

@@ -146,7 +146,7 @@ class Replica(Wave):
                     network, name, lambda k: Role.LINK(k) if k in free else self.value(k), bra=bra
                 )
             self._norms[name] = self.contractor.scalar(network).real
-        if not self._norms[name] > 1e-250:
+        if not self._norms[name] > 1e-140:
             raise ClusterTooLargeError
         return self._norms[name]
 

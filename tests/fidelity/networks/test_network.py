@@ -5,7 +5,7 @@ import pytest
 import cirq_gauge as cg
 from cirq_gauge.fidelity.errors.operators import Basis
 from cirq_gauge.fidelity.networks.contractor import Contractor
-from cirq_gauge.fidelity.networks.functions import Algebra
+from cirq_gauge.fidelity.networks.functions import Algebra, Function
 from cirq_gauge.fidelity.networks.network import Network
 from cirq_gauge.fidelity.networks.words import Role, element
 
@@ -39,3 +39,13 @@ def test_a_convolution_keeps_the_digits_of_its_smallest_values():
     algebra = Algebra(cg.group("Z2"))
     odd = algebra.class_function(np.array([1e-40, 2]))
     assert algebra.convolve(odd, odd).values == pytest.approx([2, 2e-40], rel=1e-12, abs=0)
+
+
+def test_an_open_index_too_long_for_a_tensor_is_sliced():
+    group, word = cg.group("S3"), Role.LINK(0) + Role.LINK(1)
+    algebra = Algebra(group)
+    network = Network(algebra)
+    network.add(Function(group.projector_weights), word, output=7)
+    network.add(Function(group.characters[2] + 3 * group.characters[1]), word)
+    scalar, ((outputs, weights),) = Contractor(algebra, 80).tensors(network)
+    assert (outputs, scalar * weights) == ([7], pytest.approx([0, 3, 2]))
