@@ -47,8 +47,9 @@ def require_memory(nbytes: float, what: str, way_out: str) -> None:
 def check_type(value: object, kind: type[_T], example: str) -> _T:
     """Returns `value`, or raises if it is not a `kind`, of which `example` shows one."""
     if not isinstance(value, kind):
+        article = "an" if kind.__name__[0] in "AEIOU" else "a"
         raise TypeError(
-            f"Expected a {kind.__name__} such as {example}, got {type(value).__name__}."
+            f"Expected {article} {kind.__name__} such as {example}, got {type(value).__name__}."
         )
     return value
 
