@@ -16,7 +16,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="small tori and few shots")
     quick = parser.parse_args().quick
-    group, shots = cg.group("S3"), 20 if quick else 3000
+    group, shots = cg.group("S3"), 10 if quick else 3000
     fractions = np.linspace(0, 1, 2 if quick else 6)
     figure = Figure(figsize=(8.5, 4.4), layout="constrained")
     ax = figure.add_subplot()
@@ -41,7 +41,8 @@ def main() -> None:
         guaranteed = [run.guaranteed.value - (1 - eps) ** len(code.free_qudits) for run in runs]
         ax.plot(fractions, guaranteed, color=colour, label=f"{d}D, guaranteed for any state")
         ax.axvline(1 / d, color=colour, linestyle=":", label=f"1/{d}")
-        for name, subject in [("any state", code), ("phases", states["plaquette phases"])]:
+        subjects = {"any state": code, "phases": states["plaquette phases"]}
+        for name, subject in list(subjects.items())[: 1 if quick else 2]:
             print(f"{code}, {name}: {cg.crossover(subject, eps, shots=shots, seed=1)}")
 
     ax.axhline(0, color="black", linewidth=0.8)

@@ -49,7 +49,7 @@ def main() -> None:
         print(f"{side}x{side}x{side}: {1e3 * seconds / shots:.1f} ms, {rate / first:.2f}")
 
     print("\nS3 at eps 0.005, every fidelity to the same error")
-    lattice, error, times = *(("1x1x1", 0.02) if quick else ("2x2x2", 0.001)), []
+    lattice, error, times = *(("1x1", 0.02) if quick else ("2x2x2", 0.001)), []
     for method in ("montecarlo", "contraction"):
         result, seconds = timed(
             "S3", lattice, 0.005, target_error=error, method=method, exact=False

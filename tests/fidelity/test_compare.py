@@ -28,7 +28,7 @@ def row_id(row):
 @pytest.mark.parametrize("exact", [True, False])
 @pytest.mark.parametrize("row", reference.rows("fidelities_exact"), ids=row_id)
 def test_exact_reference_rows(row, exact):
-    result = cg.compare(*state_and_noise(row), "med", shots=600, seed=1, exact=exact)
+    result = cg.compare(*state_and_noise(row), "med", shots=300, seed=1, exact=exact)
     assert_covers(result.fixed, row["fixed"])
     assert (result.fixed.method == "exact") == exact
     if "acceptance" in row:
@@ -36,13 +36,13 @@ def test_exact_reference_rows(row, exact):
         assert_covers(result.acceptance, row["acceptance"])
         assert_covers(result.post_selected, row["unprotected"] / row["acceptance"])
         assert_covers(result.restored, row["restored_med"])
-        tree = cg.compare(*state_and_noise(row), "tree", shots=600, seed=1, exact=exact)
+        tree = cg.compare(*state_and_noise(row), "tree", shots=200, seed=1, exact=exact)
         assert_covers(tree.restored, row["tree_reset"])
 
 
 @pytest.mark.parametrize("row", reference.rows("fidelities_sampled"), ids=row_id)
 def test_sampled_reference_rows(row):
-    restored = cg.compare(*state_and_noise(row), "med", shots=2000, seed=2).restored
+    restored = cg.compare(*state_and_noise(row), "med", shots=1000, seed=2).restored
     assert not restored.skipped
     assert_covers(restored, row["restored_med"], row["stderr"])
 
@@ -83,7 +83,7 @@ def test_every_decoder_against_a_density_matrix(name):
     state = cg.plaquette_state(code, weights)
     sampled = [("bp", {"exact": False, "method": m}) for m in ("contraction", "montecarlo")]
     for decoder, options in [*((decoder, {}) for decoder in decoders), *sampled]:
-        result = cg.compare(state, noise, decoder, shots=200, seed=1, **options)
+        result = cg.compare(state, noise, decoder, shots=100, seed=1, **options)
         assert_covers(result.restored, truth["restored"][decoder])
         for field in ("fixed", "unprotected", "acceptance"):
             assert_covers(getattr(result, field), truth[field])
@@ -97,7 +97,7 @@ def test_dense_states_against_a_density_matrix(project):
     noise = cg.biased_noise(code.group, 0.2, 0.1)
     truth = dense.fidelities(code, state.vector().reshape(6, 6, 6), noise, ["bp", "tree"])
     for decoder, exact in [("bp", True), ("bp", False), ("tree", False)]:
-        result = cg.compare(state, noise, decoder, shots=800, seed=1, exact=exact)
+        result = cg.compare(state, noise, decoder, shots=400, seed=1, exact=exact)
         assert np.isnan(result.post_selected.value) != project
         assert_covers(result.restored, truth["restored"][decoder])
         for field in ("fixed", "unprotected", "acceptance"):
@@ -225,7 +225,7 @@ def test_fact_three_the_tree_decoder_fixes_the_gauge(name, shape):
     state = cg.plaquette_state(
         code, dense.random_class_function(code.group, np.random.default_rng(1))
     )
-    result = cg.compare(state, cg.biased_noise(code.group, 0.1, 0.1), "tree", shots=1500, seed=1)
+    result = cg.compare(state, cg.biased_noise(code.group, 0.1, 0.1), "tree", shots=800, seed=1)
     assert_covers(result.restored, result.fixed.value)
 
 

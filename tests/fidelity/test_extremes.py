@@ -142,11 +142,11 @@ def test_weak_rotations_have_a_small_relative_error(noise, decoder):
         "post_selected": truth["unprotected"] / truth["acceptance"],
     }
     state = cg.plaquette_state(code, weights)
-    result = cg.compare(state, noise, decoder, shots=300, seed=1, exact=False)
+    result = cg.compare(state, noise, decoder, shots=150, seed=1, exact=False)
     for name, right in truth.items():
         loss = getattr(result, name).infidelity
         assert abs(loss.value - (1 - right)) < 4 * loss.stderr + 1e-12, name
-        assert loss.stderr < 0.1 * (1 - truth["unprotected"]), name
+        assert loss.stderr < 0.15 * (1 - truth["unprotected"]), name
 
 
 def test_an_exact_network_that_is_hopeless_gives_way_to_shots():

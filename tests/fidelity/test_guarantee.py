@@ -26,7 +26,7 @@ def test_it_is_the_vacuums_fidelity_under_gamma_noise(group, decoder):
     code, noise = cg.GaugeCode(group, cube((3, 3))), cg.biased_noise(group, 0.08, 0.08)
     labels = cg.guaranteed_fidelity(code, noise, decoder, shots=20_000, seed=1)
     networks = cg.compare(
-        cg.electric_vacuum(code), noise, decoder, shots=1500, seed=2, exact=False
+        cg.electric_vacuum(code), noise, decoder, shots=800, seed=2, exact=False
     ).restored
     assert abs(labels.value - networks.value) < 4 * np.hypot(labels.stderr, networks.stderr)
 

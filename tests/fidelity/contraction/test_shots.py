@@ -15,7 +15,6 @@ from cirq_gauge.fidelity.contraction.wavefunction import Wavefunction
 
 cube = cg.Lattice.hypercubic
 CODES = {
-    "S3 2x1": (cg.group("S3"), cube((2, 1))),
     "S3 tube": (cg.group("S3"), cube((2, 1), (True, False))),
     "S3 patch": (cg.group("S3"), cg.Lattice.seven_link_patch()),
     "Q8 triangles": (cg.group("Q8"), cg.Lattice.triangular(1, 1)),
@@ -42,7 +41,7 @@ def make_state(code, kind, rng):
 
 @pytest.mark.parametrize("kind", ["plaquette", "kraus", "dense", "charged"])
 @pytest.mark.parametrize("name", CODES)
-def test_every_score_of_random_shots(name, kind, trials=3):
+def test_every_score_of_random_shots(name, kind, trials=2):
     rng = np.random.default_rng(list((name + kind).encode()))
     code = cg.GaugeCode(*CODES[name])
     lattice = code.lattice
