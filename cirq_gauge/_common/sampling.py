@@ -9,7 +9,7 @@ import secrets
 import numpy as np
 from numpy.typing import NDArray
 
-from cirq_gauge._common.estimate import Z95, Estimate
+from cirq_gauge._common.estimate import NEAR_ONE, Z95, Estimate
 from cirq_gauge._common.limits import check_count
 
 Rates = float | NDArray[np.float64]
@@ -75,7 +75,8 @@ class Strata:
             lost = -mean * math.exp(min(700.0, self.log_sampled - self.log_sure))
             return self.log_sure + math.log1p(-lost) if lost < 1 else -math.inf
         log_part = self.log_sampled + math.log(mean) if mean > 0 else -math.inf
-        return min(0.0, float(np.logaddexp(self.log_sure, log_part)))
+        total = float(np.logaddexp(self.log_sure, log_part))
+        return total if total < 1e-14 * max(-1, self.log_sure) else 0.0  # Or rounding error.
 
 
 ALL_SAMPLED = Strata(-math.inf, 0.0)
@@ -148,7 +149,7 @@ class Tally:
         note = ""
         if self.skipped:
             note = f"{self.skipped} shots held a cluster too large to contract and count as 0 to 1"
-        elif not self.total:
+        elif not self.total and log_high < math.log(NEAR_ONE):
             note = f"no shot succeeded; the 95% upper limit is {_power(log_high)}"
         elif self.total == self.shots:
             gap = math.exp(strata.log_sampled) * (1 - low)

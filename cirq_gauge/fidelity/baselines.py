@@ -55,6 +55,8 @@ def guarantee(
     state: State, noise: LinkChannels, decoder: BatchDecoder, shots: int, rng: np.random.Generator
 ) -> Estimate:
     """`guaranteed_fidelity`, from as many shots as `restored` had, where the channels allow it."""
+    if not state.is_neutral:
+        return Estimate(math.nan, note="holds only for neutral states")
     if not all(isinstance(channel, DiagonalChannel) for channel in noise.channels):
         return Estimate(math.nan, note="needs a diagonal channel")
     sampler = GuaranteeSampler(state.code, noise, decoder)

@@ -134,12 +134,15 @@ def root(gains: list[Gain]) -> Estimate:
     note = (
         f"{dropped} fractions left out, where too few shots succeeded or counted" if dropped else ""
     )
+    if skipped:
+        lost = f"{skipped} shots were skipped, for clusters too large or chains that did not mix"
+        note = "; ".join(filter(None, [note, lost]))
     if len(points) < 2:
         return none(note or "a crossover needs fidelities at two fractions or more")
     level = [abs(g.value) <= Z95 * g.stderr + g.rounding for g in points]
     span = f"at every fraction from {points[0].fraction:g} to {points[-1].fraction:g}"
     if all(level):
-        return none(f"the fidelities are too close to call {span}")
+        return none("; ".join(filter(None, [f"the fidelities are too close to call {span}", note])))
     pairs = list(itertools.pairwise(points))
     crossings = [(a, b) for a, b in pairs if (a.value > 0) != (b.value > 0)]
     if not crossings and not (level[0] or level[-1]):

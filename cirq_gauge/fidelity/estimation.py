@@ -46,7 +46,9 @@ def estimate_all(
     if not neutral:
         found["post_selected"] = Estimate(math.nan, note=_CHARGED)
     elif "post_selected" not in found:
-        found["post_selected"] = _exact_ratio(known["unprotected"], known["acceptance"])
+        found["post_selected"] = _exact_ratio(
+            known["unprotected"], known["acceptance"], job.noise.eps.max() > 1 - 1e-12
+        )
     return found, method
 
 
@@ -114,8 +116,8 @@ def _doubted(sampler: ShotSampler, scores: dict[str, Array], neutral: bool) -> d
     return found
 
 
-def _exact_ratio(kept: Estimate, accepted: Estimate) -> Estimate:
-    if not accepted.value > 1e-14:
+def _exact_ratio(kept: Estimate, accepted: Estimate, never_clean: bool) -> Estimate:
+    if not accepted.value > 1e-14 * never_clean:  # Without a clean run, that is rounding error.
         return Estimate(math.nan, note="no run is accepted")
     log_value = kept.log_value - accepted.log_value
     log_value = log_value if log_value < 1e-8 * max(-1, kept.log_value) else 0.0  # Or rounding.

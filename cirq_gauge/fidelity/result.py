@@ -38,7 +38,8 @@ class Comparison:
         method: `contraction` or `montecarlo`, whichever scored the shots.
         plaquette_fixed: Like `fixed`, with plaquette variables in those links. NaN except for a
             plaquette state on an open 2D patch.
-        guaranteed: The lower bound on `restored` for every state. NaN unless the noise is diagonal.
+        guaranteed: The lower bound on `restored` for every neutral state. NaN unless the noise is
+            diagonal and the state neutral.
     """
 
     state: State = dataclasses.field(compare=False)
@@ -228,5 +229,6 @@ def _winner(restored: Estimate, fixed: Estimate) -> Literal["restored", "fixed"]
     if math.isnan(restored.value + fixed.value):
         return None
     low, high = _difference(restored, fixed).interval
-    rounding = 1e-8 * max(min(x.value, x.infidelity.value) for x in (restored, fixed))
+    size = max(min(x.value, x.infidelity.value) for x in (restored, fixed))
+    rounding = 1e-8 * size + min(1e-13, 1e-3 * size)  # What an exact value can be off by.
     return "restored" if low > rounding else "fixed" if high < -rounding else None

@@ -81,3 +81,26 @@ def test_endless_jobs_are_refused(call):
     code = cg.GaugeCode(Z2, cube((2, 2)))
     with pytest.raises(cg.TooLargeError, match="sweep"):
         call(code, 0.1 if call is cg.crossover else cirq.phase_flip(0.1), shots=10**13)
+
+
+@pytest.mark.parametrize("angle", [1e-4, 1e-5, 1e-6])
+def test_rounding_does_not_break_a_tie(angle):
+    """A turn about X leaves no syndrome, so both fidelities are those of that one link."""
+    code = cg.GaugeCode(Z2, cube((1, 1)))
+    assert (
+        cg.compare(cg.wilson_state(code, 0.5), {code.free_qudits[0]: cirq.rx(angle)}).winner is None
+    )
+
+
+def test_a_charged_root_gets_no_guarantee():
+    code = cg.GaugeCode(cg.group("S3"), cube((1, 1)))
+    with pytest.warns(UserWarning, match="outside the neutral sector"):
+        state = cg.dense_state(code, np.eye(6)[1])
+    result = cg.compare(state, cg.biased_noise(code.group, 1e-3, 1e-3), shots=20, seed=1)
+    assert "any state" not in str(result)
+
+
+def test_a_tiny_exact_acceptance_still_has_its_ratio():
+    state = cg.wilson_state(cg.GaugeCode(Z2, cube(60)))
+    result = cg.compare(state, cg.biased_noise(Z2, 0.5, 0.5), shots=1, seed=1)
+    assert (result.acceptance.value / 0.5**60, result.post_selected.value) == pytest.approx((1, 1))

@@ -36,7 +36,10 @@ _IS_NEEDY = (_TYPES == End.CHARGED).any(axis=1)
 _NEUTRAL, _CHARGED = int(End.NEUTRAL), int(End.CHARGED)
 _CLEAN, _UNDECIDED = -1, -2
 _WORTHWHILE = 0.5  # Needy errors in a shot. With fewer, plain shots pass often enough.
-_MOST_NEEDY = 0.25  # On a link. With more, the weights spread too far.
+# A cluster of n needy errors is about b^n times as likely as one, if b more are expected at a site.
+# Its weight is up to exp(b n) times as large, so the variance is finite only for b exp(b) < 1.
+_MOST_BRANCHING = 0.35
+_MOST_SPREAD = 1.0  # Of the log of the weights.
 
 
 class PassingFaults:
@@ -61,7 +64,7 @@ class PassingFaults:
 
     @classmethod
     def or_plain(cls, faults: Faults, lattice: Lattice) -> PassingFaults | Faults:
-        """These faults, drawn so that they can pass if that is worth it."""
+        """These faults, drawn so that they can pass if that pays and the weights are tame."""
         steady = all(  # Other errors must be drawn with the odds that the state gives them.
             (part.errors.is_unitary or isinstance(part.errors, DiagonalMixture))
             and not part.corrections
@@ -71,12 +74,20 @@ class PassingFaults:
             return faults
         passing = cls(faults, lattice)
         rates = passing.needy_rates
-        return passing if rates.sum() >= _WORTHWHILE and rates.max() <= _MOST_NEEDY else faults
+        at_sites = np.bincount(lattice.links.ravel(), rates.repeat(2))
+        branching = (at_sites[lattice.links] - rates[:, None]).max()
+        if rates.sum() < _WORTHWHILE or max(branching, rates.max()) > _MOST_BRANCHING:
+            return faults
+        return passing if passing._trial.std() <= _MOST_SPREAD else faults
 
     @functools.cached_property
     def strata(self) -> Strata:
         """The unit of weight is the largest in a trial run, so that scores stay near [0, 1]."""
-        return Strata(self._log_clean, _draw(np.random.default_rng(0), 100, *self._tables)[1].max())
+        return Strata(self._log_clean, self._trial.max())
+
+    @functools.cached_property
+    def _trial(self) -> _Reals:
+        return _draw(np.random.default_rng(0), 100, *self._tables)[1]
 
     def draw(self, rng: np.random.Generator, count: int) -> list[Shot]:
         types, log_weights = _draw(rng, count, *self._tables)

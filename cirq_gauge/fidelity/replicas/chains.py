@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cirq_gauge._common.progress import track
 from cirq_gauge.fidelity.replicas import kernel
@@ -20,7 +23,7 @@ _FIRST_WINDOW, _RESCUE_WINDOW, _LAST_WINDOW = 32, 64, 4096  # Sweeps.
 _NEGLIGIBLE = 12.0  # The log of a ratio of weights.
 _MOST_WORK = 1e8  # Links times |G| times sweeps times chains in one window, some seconds' worth.
 _MIXED = 0.1  # The variance between the chains' means, as a share of that within a chain.
-_MOST_STRIDE = 16
+_MOST_STRIDE, _LONG_DETOUR = 16, 50  # Sweeps.
 _FORBIDDEN = -1e5  # Stands for log 0, below any sum of other logs.
 _WARMEST, _COLDEST = 0.7, 8.0  # The limits on the cost of a plaquette during annealing.
 
@@ -50,6 +53,11 @@ class Chains:
         self._log_weights = np.array([logs, logs[group.inverse]])
         self._log_density = 2 * self._log_weights.real
 
+        # Raised to this floor, the small weights would occur on about one plaquette in all.
+        floor = math.log(np.exp(self._log_density[0]).mean() / max(3, lattice.num_plaquettes))
+        self._is_small = self._log_density[0] < floor
+        self._floor = floor if self._is_small.any() and (~self._is_small).sum() > 1 else None
+
         self._configs = np.zeros((2 * PAIRS, lattice.num_links), np.int64)
         self.stride, self.doubt = 1, ""
         with track("Mixing Markov chains"):
@@ -59,7 +67,7 @@ class Chains:
         """A fresh configuration from one chain; with the tree at the identity if `fixed`."""
         config = self._configs[replica * PAIRS + pair % PAIRS]
         for _ in range(self.stride):
-            self._sweep(rng, config, self._log_density)
+            self._step(rng, config)
         if not fixed:
             return config.copy()
         root = int(rng.random() * self.group.order)
@@ -69,6 +77,22 @@ class Chains:
         """The state W of one link, given the others, less the plaquettes in `skip`."""
         faces = np.array(skip, np.int64)
         return kernel.local_state(self.geometry, self._log_weights, config, link, faces)
+
+    def _step(self, rng: np.random.Generator, config: Ints, *, adapt: bool = False) -> None:
+        """A sweep, and a detour if zeros of w could cut the configurations into islands.
+
+        The detour sweeps with the small weights raised, until none of them occurs. Seen only at
+        such moments, that chain has the true distribution.
+        """
+        self._sweep(rng, config, self._log_density)
+        if self._floor is None or self._holds(config, self._is_small):
+            return
+        for count in itertools.count(1):
+            self._sweep(rng, config, np.maximum(self._log_density, self._floor))
+            if not self._holds(config, self._is_small):
+                return
+            if adapt and count % _LONG_DETOUR == 0:
+                self._floor -= 0.5
 
     def _sweep(self, rng: np.random.Generator, config: Ints, log_density: Reals) -> None:
         kernel.sweep(self.geometry, log_density, config, rng.random(len(config)))
@@ -89,7 +113,7 @@ class Chains:
             means, within = traces.mean(axis=1), traces.var(axis=1, ddof=1).mean(axis=0)
             rounding = 1e-18 * (1 + means.mean(axis=0) ** 2)
             ratio = (means.var(axis=0, ddof=1) / (within + rounding)).max()
-            allowed = list(map(self._is_allowed, configs))
+            allowed = [not self._holds(c, self._log_density[0] <= _FORBIDDEN) for c in configs]
             if ratio < _MIXED and all(allowed):
                 self.stride = int(np.clip(round(window * ratio / 1.5), 1, _MOST_STRIDE))
                 return
@@ -125,9 +149,10 @@ class Chains:
             behind[trapped] = False
         return np.flatnonzero(behind)
 
-    def _is_allowed(self, config: Ints) -> bool:
+    def _holds(self, config: Ints, marked: NDArray[np.bool_]) -> bool:
+        """Whether any plaquette is at one of the marked elements."""
         found = kernel.holonomies(self.geometry, config)[: self.lattice.num_plaquettes]
-        return bool((self._log_density[0, found] > _FORBIDDEN).all())
+        return bool(marked[found].any())
 
     def _anneal(self, rng: np.random.Generator, chains: Ints, sweeps: int) -> None:
         """Cools some chains from random, by a rising limit on a plaquette's cost. Then runs all."""
@@ -146,7 +171,7 @@ class Chains:
         faces = self.lattice.num_plaquettes
         found = np.empty((sweeps, len(self.geometry.paths)), np.int32)
         for row in found:
-            self._sweep(rng, config, self._log_density)
+            self._step(rng, config, adapt=True)
             row[:] = kernel.holonomies(self.geometry, config)
         action = self._log_density[0, found[:, :faces]].sum(axis=1)
         watched = np.c_[found[:, : faces : faces // 2 + 1], found[:, faces:]]

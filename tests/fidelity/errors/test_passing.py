@@ -69,3 +69,14 @@ def test_tiny_fidelities_have_a_small_relative_error():
     right = (1 - phase) ** 840 * (1 + 400 * (phase / (1 - phase)) ** 4)
     assert abs(result.acceptance.value - right) < 4 * result.acceptance.stderr < 0.2 * right
     assert result.post_selected.stderr < 0.02
+
+
+@pytest.mark.parametrize("eps", [0.069, 0.24])
+def test_intervals_hold_on_both_sides_of_percolation(eps):
+    """In the vacuum, acceptance is an Ising sum over the sites."""
+    code = cg.GaugeCode(cg.group("Z2"), cube((2, 2, 3), True))
+    spins = np.indices((2,) * 12).reshape(12, -1)[code.lattice.links]
+    right = ((1 - 2 * eps) ** (spins[:, 0] != spins[:, 1]).sum(axis=0)).mean()
+    job = cg.electric_vacuum(code), cg.biased_noise(code.group, eps, eps), "med"
+    for seed in range(4):
+        assert_covers(cg.compare(*job, shots=150, seed=seed, exact=False).acceptance, right)

@@ -82,3 +82,13 @@ def test_a_dense_state_has_no_chain():
         cg.compare(
             cg.dense_state(code, [1, 2]), cg.biased_noise(code.group, 0.1, 0), method="montecarlo"
         )
+
+
+def test_chains_reach_the_islands_that_zeros_leave():
+    """Of the 22 patterns of flux through a cube, the two that are even all round are cut off."""
+    code, rng = cg.GaugeCode(cg.group("Z3"), cube((1, 1, 1))), np.random.default_rng(0)
+    found = Chains(cg.plaquette_state(code, [0, 1, 1]), rng)
+    draws = [found.draw(rng, 0, 0, fixed=True) for _ in range(4400)]
+    counts = np.unique(draws, axis=0, return_counts=True)[1]
+    assert (found.doubt, len(counts)) == ("", 22)
+    assert 100 < counts.min() <= counts.max() < 330
