@@ -1,6 +1,7 @@
 """Times `compare` in 3D: to a set error, against the lattice's size, and beside contraction."""
 
 import argparse
+import gc
 import resource
 import time
 
@@ -18,6 +19,7 @@ JOBS = [  # With the seconds that each should stay within.
 def timed(name: str, lattice: str, eps: float, **options) -> tuple[cg.Comparison, float]:
     code = cg.GaugeCode(cg.group(name), cg.Lattice.from_text(lattice))
     state, noise = cg.wilson_state(code, beta=1), cg.biased_noise(code.group, eps, 0.8 * eps)
+    gc.collect()  # A full collection takes as long as the shortest job.
     start = time.perf_counter()
     return cg.compare(state, noise, seed=1, **options), time.perf_counter() - start
 
@@ -49,14 +51,13 @@ def main() -> None:
         print(f"{side}x{side}x{side}: {1e3 * seconds / shots:.1f} ms, {rate / first:.2f}")
 
     print("\nS3 at eps 0.005, every fidelity to the same error")
-    lattice, error, times = *(("1x1", 0.02) if quick else ("2x2x2", 0.001)), []
-    for method in ("montecarlo", "contraction"):
-        result, seconds = timed(
-            "S3", lattice, 0.005, target_error=error, method=method, exact=False
+    lattice, errors = ("1x1", [0.02]) if quick else ("2x2x2", [0.005, 0.001])
+    for error in errors:
+        ours, theirs = (
+            timed("S3", lattice, 0.005, target_error=error, method=method, exact=False)[1]
+            for method in ("montecarlo", "contraction")
         )
-        times.append(seconds)
-        print(f"{lattice}, {method}: restored {result.restored}, {seconds:.2f} s")
-    print(f"Contraction takes {times[1] / times[0]:.0f} times as long")
+        print(f"{lattice} to {error}: {ours:.2f} s, contraction {theirs / ours:.0f} times that")
     print(f"\nPeak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20:.2f} GB")
 
 
