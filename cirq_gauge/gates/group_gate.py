@@ -56,9 +56,14 @@ class GroupGate(Value, cirq.Gate):
         cirq.act_on(gate, sim_state, qubits)
         return True
 
-    def controlled(self, *args: Any, **options: Any) -> cirq.Gate:
+    def controlled(
+        self,
+        num_controls: int | None = None,
+        control_values: Any = None,
+        control_qid_shape: tuple[int, ...] | None = None,
+    ) -> cirq.Gate:
         """As in Cirq, which has no right matrix if a control value is True or False."""
-        gate = super().controlled(*args, **options)
+        gate = super().controlled(num_controls, control_values, control_qid_shape)
         if not isinstance(gate, cirq.ControlledGate):
             return gate
         return super().controlled(None, as_integers(gate.control_values), gate.control_qid_shape)
