@@ -97,10 +97,10 @@ class Estimate:
 
     def with_note(self, note: str) -> Estimate:
         """The same estimate with a further note."""
-        return dataclasses.replace(self, note="; ".join(filter(None, [self.note, note])))
+        return dataclasses.replace(self, note=join_notes(self.note, note))
 
     def __str__(self) -> str:
-        return f"{format_estimate(self)} ({'; '.join(filter(None, [self.method, self.note]))})"
+        return f"{format_estimate(self)} ({join_notes(self.method, self.note)})"
 
     def _repr_html_(self) -> str:
         return html.escape(str(self))
@@ -109,6 +109,11 @@ class Estimate:
         """The fields as strict JSON data, with None for NaN and infinities."""
         data = {key: _finite(item) for key, item in vars(self).items() if key != "log_interval"}
         return data | {"interval": [_finite(end) for end in self.interval]}
+
+
+def join_notes(*notes: str) -> str:
+    """The notes that are not empty, as one."""
+    return "; ".join(filter(None, notes))
 
 
 def _finite(item: Any) -> Any:

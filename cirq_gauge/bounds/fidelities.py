@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 from cirq_gauge._common import display
-from cirq_gauge._common.estimate import Z95, Estimate, format_estimate
+from cirq_gauge._common.estimate import Z95, Estimate, format_estimate, join_notes
 from cirq_gauge._common.limits import check_rates
 from cirq_gauge._common.progress import track
 from cirq_gauge._common.sampling import log_all
@@ -95,5 +95,5 @@ def _from_log(log: Estimate, offset: float = 0.0, note: str = "") -> Estimate:
         interval=(low, high),
         shots=log.shots,
         log_value=centre,
-        note="; ".join(filter(None, notes)),
+        note=join_notes(*notes),
     )

@@ -17,7 +17,7 @@ import cirq
 import numpy as np
 import scipy.optimize
 
-from cirq_gauge._common.estimate import Z95, Estimate, format_estimate
+from cirq_gauge._common.estimate import Z95, Estimate, format_estimate, join_notes
 from cirq_gauge._common.limits import check_probability, check_rates
 from cirq_gauge._common.progress import track
 from cirq_gauge.bounds.conflicts import caveat, check_condition, check_lattice
@@ -229,5 +229,5 @@ def _solve(curve: Curve, tree_links: int, fraction: float, note: str) -> Estimat
         curve.method,
         interval=(max(eps - Z95 * stderr, 0), min(eps + Z95 * stderr, 1)),
         shots=curve.shots,
-        note="; ".join(filter(None, notes)),
+        note=join_notes(*notes),
     )

@@ -75,10 +75,10 @@ def compare(
         job = Job(state, channels, bound, method, max_size)
         found, used = estimate_all(job, target, rng, bar, exact=exact, neutral=state.is_neutral)
         guaranteed = baselines.guarantee(state, channels, bound, found["restored"].shots, rng)
-    each = tuple(channels.channels[kind] for kind in channels.kind)
+    kinds = channels.channels
     return Comparison(
         state=state,
-        noise=each[0] if channels.is_uniform else each,
+        noise=kinds[0] if channels.is_uniform else tuple(kinds[kind] for kind in channels.kind),
         decoder=bound.name,
         seed=seed,
         **found,

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cirq_gauge import decoders
-from cirq_gauge._common.estimate import Z95, Estimate
+from cirq_gauge._common.estimate import Z95, Estimate, join_notes
 from cirq_gauge._common.limits import check_probability
 from cirq_gauge._common.progress import track
 from cirq_gauge._common.sampling import Strata, Tally, log_all, resolve_seed
@@ -136,18 +136,18 @@ def root(gains: list[Gain]) -> Estimate:
     )
     if skipped:
         lost = f"{skipped} shots were skipped, for clusters too large or chains that did not mix"
-        note = "; ".join(filter(None, [note, lost]))
+        note = join_notes(note, lost)
     if len(points) < 2:
         return none(note or "a crossover needs fidelities at two fractions or more")
     level = [abs(g.value) <= Z95 * g.stderr + g.rounding for g in points]
     span = f"at every fraction from {points[0].fraction:g} to {points[-1].fraction:g}"
     if all(level):
-        return none("; ".join(filter(None, [f"the fidelities are too close to call {span}", note])))
+        return none(join_notes(f"the fidelities are too close to call {span}", note))
     pairs = list(itertools.pairwise(points))
     crossings = [(a, b) for a, b in pairs if (a.value > 0) != (b.value > 0)]
     if not crossings and not (level[0] or level[-1]):
         winner = "restoration" if points[0].value > 0 else "gauge fixing"
-        return none("; ".join(filter(None, [f"{winner} wins {span}", note])))
+        return none(join_notes(f"{winner} wins {span}", note))
     a, b = (crossings or [pairs[-1] if level[-1] else pairs[0]])[0]
     slope = (b.value - a.value) / (b.fraction - a.fraction)
     value = a.fraction - a.value / slope
@@ -167,7 +167,7 @@ def root(gains: list[Gain]) -> Estimate:
         notes.append("restoration wins below this fraction, not above")
     stderr, value = math.hypot(*errors), min(1.0, max(0.0, value))
     interval = max(0.0, value - Z95 * stderr), min(1.0, value + Z95 * stderr)
-    note = "; ".join(filter(None, notes))
+    note = join_notes(*notes)
     return Estimate(
         value, stderr, _METHOD, interval=interval, shots=shots, skipped=skipped, note=note
     )

@@ -61,10 +61,8 @@ def _sample(
     neutral: bool,
 ) -> dict[str, Estimate]:
     """The fidelities that come from one kind of shot."""
-    size, limit = (
-        sampler.batch_size,
-        min(target.shots, _DOUBTFUL_SHOTS if sampler.doubt else 10**18),
-    )
+    size = sampler.batch_size
+    limit = min(target.shots, _DOUBTFUL_SHOTS) if sampler.doubt else target.shots
     goal, done = min(limit, _FIRST_SHOTS) if target.is_set else limit, 0
     batches = []
     while True:

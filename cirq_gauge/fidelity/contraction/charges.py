@@ -143,9 +143,12 @@ class Charges:
 
         def pick(patch: Patch, odds: Array) -> list[int]:
             nonlocal excluded
-            allowed = odds.copy()
-            allowed.flat[0] -= min(excluded, odds.flat[0])
-            index = int(draw(_cleaned(allowed).cumsum(), rng.random()))
+            allowed = odds
+            if excluded:
+                allowed = odds.copy()
+                allowed.flat[0] -= min(excluded, odds.flat[0])
+                allowed = _cleaned(allowed)
+            index = int(draw(allowed.cumsum(), rng.random()))
             patch.chance *= odds.flat[index]
             excluded = 0.0 if index else excluded / odds.flat[0]
             return [int(i) for i in np.unravel_index(index, odds.shape)]
@@ -245,10 +248,10 @@ class Charges:
 
 
 def _lone_patch(link: int, error: LinkError, ends: tuple[int, int]) -> Patch:
-    sites = {
+    sites: dict[int, _Ends] = {
         x: ((error, end),) for x, end in zip(ends, (TAIL, HEAD), strict=True) if error.moves(end)
     }
-    return Patch({link: error}, dict(sites), not error.central)
+    return Patch({link: error}, sites, not error.central)
 
 
 def _coupled(wave: Wave, given: list[Patch]) -> list[Patch]:
