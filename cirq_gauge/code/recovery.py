@@ -14,6 +14,7 @@ from cirq_gauge import decoders
 from cirq_gauge.code import encoding, syndromes
 from cirq_gauge.code.deferral import AnySyndrome, DeferredRecovery, deferred_key
 from cirq_gauge.code.links import Links
+from cirq_gauge.code.readings import irrep_of
 from cirq_gauge.decoders import Decoder
 from cirq_gauge.gates import IrrepRotationGate
 from cirq_gauge.gates.base import Value
@@ -101,6 +102,10 @@ class RecoveryOperation(Value, cirq.Operation):
         """The links along which charge is carried, given a simulation's measurements."""
         return self._decoder.decode(self._syndrome(data)).tolist()
 
+    def circuit_from(self, data: cirq.ClassicalDataStoreReader) -> cirq.Circuit:
+        """The gates applied, given a simulation's measurements."""
+        return self.circuit_for(self._syndrome(data))
+
     def circuit_for(self, syndrome: ArrayLike) -> cirq.Circuit:
         """The gates applied when the sites are found in these irreps."""
         forest = self._decoder.decode(syndrome).tolist()
@@ -121,10 +126,10 @@ class RecoveryOperation(Value, cirq.Operation):
                 "code.correct() measures and recovers. To dephase or drop its measurements, "
                 "apply cirq.defer_measurements first."
             )
-        return [data.get_int(key) for key in self.keys]
+        return [irrep_of(self._links.group, data.get_digits(key)) for key in self.keys]
 
     def _act_on_(self, sim_state: cirq.SimulationStateBase) -> bool:
-        for op in self.circuit_for(self._syndrome(sim_state.classical_data)).all_operations():
+        for op in self.circuit_from(sim_state.classical_data).all_operations():
             cirq.act_on(op, sim_state)
         return True
 
