@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Iterator
-from functools import cached_property
 
 import cirq
 import numpy as np
@@ -14,17 +12,15 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 from cirq_gauge._common.limits import check_count, require_memory
 from cirq_gauge._common.progress import track
 from cirq_gauge.code import GaugeCode
-from cirq_gauge.code.syndromes import ancilla_at
-from cirq_gauge.code.variables import Leg, gather, undo
-from cirq_gauge.gates import ElectricPhaseGate, FourierGate, MagneticPhaseGate
+from cirq_gauge.code.variables import undo
+from cirq_gauge.gates import ElectricPhaseGate, MagneticPhaseGate
 from cirq_gauge.gates.phases import check_time
 from cirq_gauge.theory import fixing
 from cirq_gauge.theory.electric import electric_spectrum, shift_weights
+from cirq_gauge.theory.evolution import FixedEvolution, Splitting, on_free_links, on_plaquettes
 from cirq_gauge.theory.observables import Observable, electric_energy
 from cirq_gauge.theory.states import State, dense_state
 from cirq_gauge.theory.terms import Loops
-
-_BYTES_A_GATE = 250  # In a circuit, with its share of a moment.
 
 
 class KogutSusskind:
@@ -126,27 +122,27 @@ class KogutSusskind:
                 layer between two electric halves.
             fixed: Whether to evolve the gauge-fixed state on `code.free_qudits`.
         """
+        splitting = self._splitting(time, steps, order)
+        if fixed:
+            return on_free_links(splitting).circuit()
+        group, lattice = self.code.group, self.code.lattice
+        with track("Building the Trotter circuit"):
+            # A step gathers each plaquette on one qudit, and undoes that.
+            sides = int(np.count_nonzero(lattice.plaquette_steps[..., 1]))
+            splitting.require_memory(3 * sides + 2 * lattice.num_links)
+            electric, half = (
+                ElectricPhaseGate(group, self._link_energies, dt).on_each(self.code.qudits)
+                for dt in (splitting.dt, splitting.dt / 2)
+            )
+            magnetic = self._magnetic_layer(splitting.dt)
+            return cirq.Circuit(splitting.sequence(electric, half, magnetic))
+
+    def _splitting(self, time: cirq.TParamVal, steps: int, order: int) -> Splitting:
         if np.ndim(order) or order not in (1, 2):
             raise ValueError(f"order must be 1 or 2, got {order!r}.")
         steps = check_count("steps", steps)
-        time, lattice = check_time(time), self.code.lattice
-        with track("Building the Trotter circuit"):
-            # A step gathers each plaquette and each star on one qudit, and undoes that.
-            ends = fixing.count_ends(lattice) if fixed else lattice.num_links
-            gates = 3 * int(np.count_nonzero(lattice.plaquette_steps[..., 1])) + 2 * ends
-            require_memory(
-                _BYTES_A_GATE * max(gates, 1) * min(steps + 3, 10**100),
-                f"A Trotter circuit of {self.code} with this many steps",
-                "Take fewer steps, or repeat one with cirq.CircuitOperation(step.freeze(), "
-                "repetitions=steps).",
-            )
-            dt = time / steps
-            electric = list(self._electric_layer(dt, fixed))
-            magnetic = self._magnetic_layer(dt, fixed)
-            if order == 1:
-                return cirq.Circuit([electric, magnetic] * steps)
-            half = list(self._electric_layer(dt / 2, fixed))
-            return cirq.Circuit(half, [magnetic, electric] * (steps - 1), magnetic, half)
+        energies = self._link_energies, self._plaquette_energies
+        return Splitting(self.code, *energies, check_time(time), steps, int(order))
 
     @property
     def _shifts(self) -> np.ndarray:
@@ -157,11 +153,11 @@ class KogutSusskind:
         loops = Loops(self.code.lattice.plaquettes, self._plaquette_energies)
         return Observable(self.code, [loops], fixed=fixed)
 
-    def _magnetic_layer(self, dt: cirq.TParamVal, fixed: bool) -> list[cirq.OP_TREE]:
+    def _magnetic_layer(self, dt: cirq.TParamVal) -> list[cirq.OP_TREE]:
         """The plaquettes, in rounds of those that share no link."""
         phase = MagneticPhaseGate(self.code.group, self._plaquette_energies, dt)
         rounds: list[tuple[set[cirq.Qid], list[cirq.OP_TREE]]] = []
-        for gates, qudit, _ in self._magnetic(fixed).terms:
+        for gates, qudit, _ in self._magnetic(fixed=False).terms:
             used = {qudit}.union(*(gate.qubits for gate in gates))
             if not any(used.isdisjoint(busy) for busy, _ in rounds):
                 rounds.append((set(), []))
@@ -170,33 +166,10 @@ class KogutSusskind:
             layer += [gates, phase.on(qudit), undo(gates)]
         return [layer for _, layer in rounds]
 
-    def _electric_layer(self, dt: cirq.TParamVal, fixed: bool) -> Iterator[cirq.OP_TREE]:
-        """The phase on each link. With the gauge fixed, a star's flux is gathered for it first."""
-        group = self.code.group
-        phase = ElectricPhaseGate(group, self._link_energies, dt)
-        if not fixed:
-            yield phase.on_each(self.code.qudits)
-            return
-        for star in self._fixed_stars:
-            ends = set(star)
-            pivots = [(qudit, sign) for qudit, sign in star if (qudit, -sign) not in ends]
-            if pivots:
-                qudit, gates = pivots[0][0], gather(group, pivots[0], star)
-            elif star and not group.is_abelian:  # A bridge: only an ancilla can hold its flux.
-                qudit = ancilla_at(self.code, None)
-                gates = [
-                    FourierGate(group, inverse=True).on(qudit),
-                    *gather(group, (qudit, 1), star),
-                ]
-            else:  # No flux passes, which leaves a global phase.
-                if self._link_energies[0]:
-                    constant = np.full(group.order, self._link_energies[0])
-                    yield MagneticPhaseGate(group, constant, dt).on_each(self.code.free_qudits[:1])
-                continue
-            yield gates, phase.on(qudit), undo(gates)
 
-    @cached_property
-    def _fixed_stars(self) -> list[list[Leg]]:
-        """`fixing.link_stars`, on qudits."""
-        qudits, stars = self.code.free_qudits, fixing.link_stars(self.code.lattice)
-        return [[(qudits[axis], sign) for axis, sign in star] for star in stars]
+def fixed_evolutions(
+    hamiltonian: KogutSusskind, time: cirq.TParamVal, steps: int = 1, order: int = 2
+) -> list[FixedEvolution]:
+    """The circuits that apply for the unitary of `trotter(fixed=True)`, starting with its own."""
+    splitting = hamiltonian._splitting(time, steps, order)
+    return [way for way in (on_free_links(splitting), on_plaquettes(splitting)) if way]

@@ -40,7 +40,7 @@ def _fixed_state(state: State) -> Iterator[cirq.OP_TREE]:
     code, group = state.code, state.code.group
     if isinstance(state, PlaquetteState):
         uniform = np.array_equal(state.weights, np.full(group.order, abs(state.weights[0])))
-        order = [] if uniform else _building_order(code.lattice)
+        order = [] if uniform else building_order(code.lattice)
         if order is not None:
             yield from _plaquette_gates(state, order)
             return
@@ -81,7 +81,7 @@ def _plaquette_gates(state: PlaquetteState, order: list[tuple[int, int]]) -> Ite
             yield InverseGate(group).on(own)
 
 
-def _building_order(lattice: Lattice) -> list[tuple[int, int]] | None:
+def building_order(lattice: Lattice) -> list[tuple[int, int]] | None:
     """The plaquettes, each with a free link that no earlier one has; None if that cannot be.
 
     It peels off plaquettes that have a link to themselves, and builds in the reverse order.

@@ -1,0 +1,158 @@
+"""A layer of a Trotter step on numbered registers, laid out in moments without building any."""
+
+from __future__ import annotations
+
+import collections
+from collections.abc import Iterable, Sequence
+from typing import Literal, NamedTuple
+
+from cirq_gauge.gates.group_gate import Side
+
+Leg = tuple[int, int]
+"""A register and a sign: +1 for a link's tail, or a step along it, and -1 for the opposite."""
+
+
+class Multiply(NamedTuple):
+    """A `MultiplyGate`."""
+
+    side: Side
+    inverse: bool
+
+
+class Phase(NamedTuple):
+    """The phase of `terms` equal terms of H, and of `vacua` links through which no flux passes."""
+
+    kind: Literal["electric", "magnetic"]
+    terms: int = 1
+    vacua: int = 0
+
+
+class Fourier(NamedTuple):
+    """A `FourierGate`."""
+
+    inverse: bool
+
+
+Action = Multiply | Phase | Fourier
+Product = tuple[Multiply, int, int]
+"""A multiplication, its control and its target."""
+
+
+class Layer:
+    """Gates, each in the earliest moment that it can reach by commuting with those before it.
+
+    A multiplication reads its control and writes its target. Reads commute, and magnetic phases
+    are reads. Writes commute unless they multiply on the same side in a non-Abelian group, and
+    electric phases are writes.
+
+    Attributes:
+        moments: The actions of each moment, with their registers.
+        size: The number of actions.
+    """
+
+    def __init__(self, is_abelian: bool) -> None:
+        self.moments: list[list[tuple[Action, tuple[int, ...]]]] = []
+        self.size = 0
+        self._is_abelian = is_abelian
+        # For each register, bit t is set if it is used in that way in moment t.
+        self._reads: dict[int, int] = collections.defaultdict(int)
+        self._writes: dict[int, int] = collections.defaultdict(int)
+        self._side_ends: dict[tuple[int, Side], int] = collections.defaultdict(int)
+        self._owed: collections.Counter[int] = collections.Counter()
+
+    def multiply(self, products: Iterable[Product]) -> None:
+        for action, control, target in products:
+            self._settle(control)
+            start = max(self._writes[control].bit_length(), self._reads[target].bit_length())
+            if not self._is_abelian:
+                start = max(start, self._side_ends[target, action.side])
+            at = self._place(action, (control, target), start)
+            self._reads[control] |= 1 << at
+            self._writes[target] |= 1 << at
+            self._side_ends[target, action.side] = at + 1
+
+    def undo(self, products: Sequence[Product]) -> None:
+        self.multiply(
+            (Multiply(side, not inverse), control, target)
+            for (side, inverse), control, target in reversed(products)
+        )
+
+    def magnetic(self, register: int) -> None:
+        at = self._place(Phase("magnetic"), (register,), self._writes[register].bit_length())
+        self._reads[register] |= 1 << at
+
+    def electric(self, register: int) -> None:
+        """Adds a term. It waits for the register's next read, so that equal terms share a gate."""
+        self._owed[register] += 1
+
+    def fourier(self, register: int, *, inverse: bool) -> None:
+        self._settle(register)
+        at = self._place(Fourier(inverse), (register,), self._busy(register).bit_length())
+        self._reads[register] |= 1 << at
+        self._writes[register] |= 1 << at
+
+    def settle(self) -> None:
+        """Places the terms that wait."""
+        for register in list(self._owed):
+            self._settle(register)
+
+    def finish(self, vacua: int = 0) -> Layer:
+        """Settles, and adds the constant energy of `vacua` links to the first phase."""
+        self.settle()
+        for moment in self.moments:
+            for index, (action, registers) in enumerate(moment):
+                if isinstance(action, Phase):
+                    moment[index] = action._replace(vacua=vacua), registers
+                    return self
+        return self
+
+    def _settle(self, register: int) -> None:
+        if terms := self._owed.pop(register, 0):
+            start = self._reads[register].bit_length()
+            self._writes[register] |= 1 << self._place(Phase("electric", terms), (register,), start)
+
+    def _busy(self, register: int) -> int:
+        return self._reads[register] | self._writes[register]
+
+    def _place(self, action: Action, registers: tuple[int, ...], start: int) -> int:
+        """Puts an action in the first moment from `start` on in which its registers are free."""
+        busy = (self._busy(registers[0]) | self._busy(registers[-1])) >> start
+        at = start + (~busy & (busy + 1)).bit_length() - 1
+        if at == len(self.moments):
+            self.moments.append([])
+        self.moments[at].append((action, registers))
+        self.size += 1
+        return at
+
+
+def slide(pivot: Leg, leg: Leg) -> Product:
+    """Moves one end of a link along the `pivot`, which starts at the same site, to its far end.
+
+    A gauge transformation at that site then no longer acts on it. With P the pivot's value::
+
+                     pivot's tail    pivot's head
+        a tail       U -> P^-1 U     U -> P U
+        a head       U -> U P        U -> U P^-1
+    """
+    (control, pivot_sign), (target, sign) = pivot, leg
+    return Multiply("left" if sign > 0 else "right", sign == pivot_sign), control, target
+
+
+def join(first: Leg, second: Leg) -> Product:
+    """Makes the second of two steps (A, a) and (B, b) stand for both: B^b -> A^a B^b."""
+    return slide((first[0], -first[1]), second)
+
+
+def in_rounds(terms: Iterable[list[Leg]]) -> list[list[Leg]]:
+    """The terms, sorted into rounds of those that share no register."""
+    taken: dict[int, int] = collections.defaultdict(int)
+    rounds = collections.defaultdict(list)
+    for legs in terms:
+        busy = 0
+        for register, _ in legs:
+            busy |= taken[register]
+        first_free = ~busy & (busy + 1)
+        for register, _ in legs:
+            taken[register] |= first_free
+        rounds[first_free].append(legs)
+    return [legs for _, members in sorted(rounds.items()) for legs in members]
