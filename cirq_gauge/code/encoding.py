@@ -20,13 +20,14 @@ import cirq
 from cirq_gauge.code.links import Links
 from cirq_gauge.code.variables import gather, legs_of, spread
 from cirq_gauge.gates import FourierGate
+from cirq_gauge.gates.group_gate import without_identities
 from cirq_gauge.lattice import Lattice
 
 
 def encoder(code: Links) -> Iterator[cirq.Operation]:
     """Makes each tree link neutral, and then encodes the sites from the leaves to the root."""
     neutral = FourierGate(code.group, inverse=True)
-    yield from neutral.on_each(code.qudits[link] for link in code.lattice.tree)
+    yield from without_identities(neutral.on(code.qudits[link]) for link in code.lattice.tree)
     yield from encoding_permutation(code)
 
 
@@ -49,7 +50,7 @@ def transport(code: Links, forest: Iterable[int]) -> Iterator[cirq.Operation]:
         pivot, star = (code.qudits[link], sign), legs_of(code, code.lattice.stars[site])
         yield from gather(code.group, pivot, star)
         yield cirq.reset(pivot[0])
-        yield FourierGate(code.group, inverse=True).on(pivot[0])
+        yield from without_identities([FourierGate(code.group, inverse=True).on(pivot[0])])
         yield from spread(code.group, pivot, star)
 
 

@@ -22,6 +22,7 @@ from cirq_gauge.code.encoding import colour_sites
 from cirq_gauge.code.links import Links
 from cirq_gauge.code.variables import legs_of, undo
 from cirq_gauge.gates import FourierGate, InverseGate, MultiplyGate, measure_irrep
+from cirq_gauge.gates.group_gate import without_identities
 
 
 def charge_keys(code: Links, key: str) -> list[str]:
@@ -39,11 +40,12 @@ def ancilla_at(code: Links, site: int | None) -> cirq.Qid:
 def controlled_transformation(code: Links, site: int, ancilla: cirq.Qid) -> list[cirq.Operation]:
     """The paper's gates for |g>|psi> -> |g^-1> T_g |psi>: U -> g U going out, U g^-1 coming in."""
     group, star = code.group, legs_of(code, code.lattice.stars[site])
-    return [
+    gates = [
         *(MultiplyGate(group, "left").on(ancilla, qudit) for qudit, sign in star if sign > 0),
         InverseGate(group).on(ancilla),
         *(MultiplyGate(group, "right").on(ancilla, qudit) for qudit, sign in star if sign < 0),
     ]
+    return without_identities(gates)
 
 
 def measure_charges(
@@ -70,7 +72,7 @@ def measure_charges(
             *controlled_transformation(code, site, ancilla),
             FourierGate(group).on(ancilla),
         ]
-        yield add_fluxes
+        yield without_identities(add_fluxes)
         if group.is_abelian:
             yield cirq.measure(ancilla, key=keys[site])
         else:

@@ -9,6 +9,7 @@ import cirq
 
 from cirq_gauge.code.links import Links
 from cirq_gauge.gates import InverseGate, MultiplyGate
+from cirq_gauge.gates.group_gate import without_identities
 from cirq_gauge.groups import FiniteGroup
 
 Leg = tuple[cirq.Qid, int]
@@ -32,11 +33,11 @@ def spread(group: FiniteGroup, pivot: Leg, star: Iterable[Leg]) -> list[cirq.Ope
     control, pivot_sign = pivot
     leaving = MultiplyGate(group, "left", inverse=pivot_sign < 0)
     entering = MultiplyGate(group, "right", inverse=pivot_sign > 0)
-    return [
+    return without_identities(
         (leaving if sign > 0 else entering).on(control, qudit)
         for qudit, sign in star
         if qudit != control
-    ]
+    )
 
 
 def gather(group: FiniteGroup, pivot: Leg, star: Iterable[Leg]) -> list[cirq.Operation]:
@@ -51,7 +52,7 @@ def holonomy(group: FiniteGroup, path: Sequence[Leg]) -> list[cirq.Operation]:
     """
     turns = [InverseGate(group).on(qudit) for qudit, sign in path if sign < 0]
     pairs = itertools.pairwise(qudit for qudit, _ in path)
-    return turns + [MultiplyGate(group).on(*pair) for pair in pairs]
+    return without_identities(turns + [MultiplyGate(group).on(*pair) for pair in pairs])
 
 
 def undo(gates: Sequence[cirq.Operation]) -> list[cirq.Operation]:

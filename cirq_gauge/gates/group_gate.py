@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import reprlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, Literal
 
 import cirq
@@ -40,6 +40,10 @@ class GroupGate(Value, cirq.Gate):
         qudits = cirq.LineQid.for_gate(self)
         return cirq.apply_unitaries(cirq.decompose_once_with_qubits(self, qudits), qudits, args)
 
+    def _is_identity(self) -> bool:
+        """Whether its arguments make it the identity, with no phase."""
+        return self.group.order == 1
+
     def _for_z2(self) -> cirq.Gate | None:
         """The Clifford gate of Cirq that this is if the group is Z2."""
         return None
@@ -55,6 +59,10 @@ class GroupGate(Value, cirq.Gate):
             return NotImplemented
         cirq.act_on(gate, sim_state, qubits)
         return True
+
+    def _qasm_(self, args: cirq.QasmArgs, qubits: Sequence[cirq.Qid]) -> str | None:
+        gate = self._for_z2() if self.group.order == 2 else None
+        return None if gate is None else cirq.qasm(gate.on(*qubits), args=args, default=None)
 
     def controlled(
         self,
@@ -110,6 +118,11 @@ class SidedGate(GroupGate):
 
     def _qid_shape_(self) -> tuple[int, ...]:
         return (self.group.order,) * 2
+
+
+def without_identities(ops: Iterable[cirq.Operation]) -> list[cirq.Operation]:
+    """The operations but for group gates that do nothing, which would cost time and draw noise."""
+    return [op for op in ops if not (isinstance(op.gate, GroupGate) and op.gate._is_identity())]
 
 
 def symbols(*wires: str, inverse: bool = False) -> cirq.CircuitDiagramInfo:

@@ -9,7 +9,14 @@ from typing import Any
 import cirq
 import numpy as np
 
-from cirq_gauge.gates.group_gate import GroupGate, Side, SidedGate, check_side, symbols
+from cirq_gauge.gates.group_gate import (
+    GroupGate,
+    Side,
+    SidedGate,
+    check_side,
+    symbols,
+    without_identities,
+)
 from cirq_gauge.gates.kernels import apply_permutation
 from cirq_gauge.groups import FiniteGroup
 
@@ -32,6 +39,9 @@ class InverseGate(PermutationGate):
 
     def _sources(self) -> np.ndarray:
         return self.group.inverse
+
+    def _is_identity(self) -> bool:
+        return not self.group.table.diagonal().any()  # Every element squares to 1.
 
     def _for_z2(self) -> cirq.Gate:
         return cirq.I
@@ -74,6 +84,9 @@ class ShiftGate(PermutationGate):
     def _sources(self) -> np.ndarray:
         products = self.group.table if self.side == "left" else self.group.table.T
         return products[self.group.inverse[self.element]]
+
+    def _is_identity(self) -> bool:
+        return self.element == 0
 
     def _for_z2(self) -> cirq.Gate:
         return cirq.X**self.element
@@ -128,7 +141,7 @@ def measure_irrep(
     if not isinstance(key, str | cirq.MeasurementKey | None):
         raise TypeError(f"key must be text, got {key!r}.")
     copy = IrrepLabelGate(group).on(register, pointer)
-    return [copy, cirq.measure(pointer, key=key), cirq.reset(pointer)]
+    return without_identities([copy, cirq.measure(pointer, key=key), cirq.reset(pointer)])
 
 
 class GaugeTransformationGate(GroupGate):
@@ -159,6 +172,9 @@ class GaugeTransformationGate(GroupGate):
         right = ShiftGate(self.group, self.element, "right") ** -1
         for qudit, sign in zip(qubits, self.signs, strict=True):
             yield (left if sign > 0 else right).on(qudit)
+
+    def _is_identity(self) -> bool:
+        return self.element == 0
 
     def _inverse(self) -> GaugeTransformationGate:
         return self._replace(element=self.group.inverse[self.element])

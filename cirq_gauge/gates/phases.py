@@ -46,6 +46,9 @@ class PhaseGate(GroupGate):
             return NotImplemented
         return self._apply(args, np.exp(-1j * self.time * self.energies))
 
+    def _is_identity(self) -> bool:
+        return self.time == 0 or not self.energies.any()
+
     def __pow__(self, exponent: Any) -> Any:
         if not isinstance(exponent, numbers.Real | sympy.Expr):
             return NotImplemented

@@ -39,6 +39,9 @@ class PrepareGate(GroupGate):
     def _qid_shape_(self) -> tuple[int, ...]:
         return self.amplitudes.shape
 
+    def _is_identity(self) -> bool:
+        return self.group.order == 1 and self.amplitudes.item() == 1
+
     def _has_stabilizer_effect_(self) -> Any:
         # Even where it is a Clifford gate, Cirq's Clifford simulators can run it on one qubit only.
         return False if self.amplitudes.ndim > 1 else NotImplemented

@@ -85,6 +85,9 @@ class IrrepRotationGate(GroupGate):
         view[...] = (rows @ matrices.astype(view.dtype)).reshape(view.shape)
         return args.target_tensor
 
+    def _is_identity(self) -> bool:
+        return self.irrep == 0
+
     def _for_z2(self) -> cirq.Gate:
         return (cirq.CZ if self.electric else cirq.Z) ** self.irrep
 

@@ -27,6 +27,7 @@ from cirq_gauge.code.encoding import encoding_permutation
 from cirq_gauge.code.syndromes import ancilla_at, controlled_transformation
 from cirq_gauge.code.variables import undo
 from cirq_gauge.gates import MultiplyGate
+from cirq_gauge.gates.group_gate import without_identities
 from cirq_gauge.gates.permutations import PermutationGate
 from cirq_gauge.gates.protocols import is_unitary
 from cirq_gauge.simulator.frame import Frame
@@ -130,6 +131,7 @@ def in_frame(
         code, links = recovery.code, recovery.qubits[: recovery.code.lattice.num_links]
     else:
         return None
+    ops = without_identities(ops)  # Stored circuits may hold them inside a check.
     graph = _Graph(ops)
     actual, frame = dict(zip(code.qudits, links, strict=True)), Frame(code, links)
     encoder = [op.transform_qubits(actual) for op in encoding_permutation(code)]
