@@ -49,6 +49,7 @@ from cirq_gauge.noise import (
     q8_pauli_noise,
 )
 from cirq_gauge.plots import plot_crossover, plot_fidelities, plot_lattice, plot_threshold
+from cirq_gauge.qubits import qubit_encoding
 from cirq_gauge.simulator import (
     TensorNetworkResult,
     TensorNetworkSimulator,
@@ -140,6 +141,7 @@ __all__ = [
     "postselect",
     "prepare",
     "q8_pauli_noise",
+    "qubit_encoding",
     "read_group",
     "read_sweep",
     "read_syndromes",

@@ -15,7 +15,7 @@ LAYERS = [
     "gates noise decoders bounds",
     "code",
     "theory",
-    "simulator",
+    "simulator qubits",
     "fidelity",
     "cli plots sweeps",
     "__init__ __main__",

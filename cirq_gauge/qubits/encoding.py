@@ -1,0 +1,123 @@
+"""The qubits that stand for a qudit, and the word that stands for each of its states."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+import cirq
+import numpy as np
+from numpy.typing import NDArray
+
+from cirq_gauge.gates.base import register
+from cirq_gauge.gates.group_gate import check_group
+from cirq_gauge.groups import FiniteGroup
+from cirq_gauge.groups.words import binary_words, word_length
+
+
+@register
+class QuditBit(cirq.Qid):
+    """One of the qubits of a qudit, counted from the most significant. It sorts where that does."""
+
+    def __init__(self, qudit: cirq.Qid, index: int) -> None:
+        self.qudit = qudit
+        self.index = index
+
+    @property
+    def dimension(self) -> int:
+        return 2
+
+    def _comparison_key(self) -> tuple[cirq.Qid, int]:
+        return self.qudit, self.index
+
+    def _cmp_tuple(self) -> Any:
+        """What a `Qid` of a class with no comparisons of its own compares with."""
+        return *self.qudit._cmp_tuple(), self.index
+
+    def __hash__(self) -> int:
+        return hash(self._comparison_key())
+
+    def __eq__(self, other: Any) -> bool:
+        return isinstance(other, QuditBit) and _place(self) == _place(other)
+
+    def __ne__(self, other: Any) -> bool:
+        return not self == other
+
+    def __lt__(self, other: Any) -> bool:
+        return _place(self) < _place(other)
+
+    def __gt__(self, other: Any) -> bool:
+        return _place(self) > _place(other)
+
+    def __le__(self, other: Any) -> bool:
+        return _place(self) <= _place(other)
+
+    def __ge__(self, other: Any) -> bool:
+        return _place(self) >= _place(other)
+
+    def __str__(self) -> str:
+        return f"{str(self.qudit).removesuffix(f' (d={self.qudit.dimension})')}[{self.index}]"
+
+    def __repr__(self) -> str:
+        return f"cirq_gauge.qubits.encoding.QuditBit({self.qudit!r}, {self.index})"
+
+    @classmethod
+    def _json_namespace_(cls) -> str:
+        return "cirq_gauge"
+
+    def _json_dict_(self) -> dict[str, Any]:
+        return {"qudit": self.qudit, "index": self.index}
+
+
+def _place(qid: cirq.Qid) -> tuple[cirq.Qid, int]:
+    return qid._comparison_key() if isinstance(qid, QuditBit) else (qid, -1)
+
+
+def binary_qubits(qudit: cirq.Qid) -> tuple[cirq.Qid, ...]:
+    """The qubits of a qudit in plain binary, most significant first. A qubit is its own."""
+    return _qubits(qudit, (qudit.dimension - 1).bit_length())
+
+
+def _qubits(qudit: cirq.Qid, count: int) -> tuple[cirq.Qid, ...]:
+    return (qudit,) if qudit.dimension == 2 else tuple(QuditBit(qudit, i) for i in range(count))
+
+
+@dataclasses.dataclass(frozen=True)
+class QubitEncoding:
+    """How a register of a group is held in qubits. Get one from `cirq_gauge.qubit_encoding`."""
+
+    group: FiniteGroup
+
+    @property
+    def num_qubits(self) -> int:
+        """The qubits in a register."""
+        return word_length(self.group)
+
+    @property
+    def words(self) -> NDArray[np.int64]:
+        """State k of a register is `words[k]`, in the group basis and in the electric one."""
+        return binary_words(self.group)
+
+    def qubits(self, qudit: cirq.Qid) -> tuple[cirq.Qid, ...]:
+        """The qubits of a register, most significant first. A qubit is its own."""
+        if not isinstance(qudit, cirq.Qid) or qudit.dimension != self.group.order:
+            raise ValueError(
+                f"A register of {self.group} has dimension {self.group.order}, got {qudit!r}."
+            )
+        return _qubits(qudit, self.num_qubits)
+
+    def __repr__(self) -> str:
+        return f"cirq_gauge.qubit_encoding({self.group!r})"
+
+
+def qubit_encoding(group: FiniteGroup) -> QubitEncoding:
+    """The words of bits that `to_qubits` gives the elements of a group.
+
+    They depend on the Cayley table alone. Z_N is plain binary, and the element (-1)^a i^b j^c of
+    Q8 is the word abc.
+
+    >>> import cirq_gauge as cg
+    >>> cg.qubit_encoding(cg.group("BT")).num_qubits
+    5
+    """
+    return QubitEncoding(check_group(group))

@@ -1,0 +1,146 @@
+"""The gates that synthesis works with, and what they cost."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Words = NDArray[np.int64]
+TOLERANCE = 1e-10
+HADAMARD = np.array([[1, 1], [1, -1]]) / math.sqrt(2)
+
+# In CX gates. A Toffoli is 6 of them and 7 T gates, and a rotation is tens of T gates.
+_TOFFOLI, _T, _ROTATION = 13, 1, 20
+
+
+class Op(NamedTuple):
+    """A gate, with its controls first among its wires.
+
+    "x" has up to two controls and "swap" up to one. "u" is the 2x2 matrix `value`. "phase" is
+    diag(1, exp(i value)), or a global phase if it has no wire. The last kind is "cz".
+    """
+
+    kind: str
+    wires: tuple[int, ...]
+    value: Any = None
+
+
+def x(*wires: int) -> Op:
+    return Op("x", wires)
+
+
+def swap(*wires: int) -> Op:
+    return Op("swap", wires)
+
+
+def cz(a: int, b: int) -> Op:
+    return Op("cz", (a, b))
+
+
+def phase(angle: Any, *wires: int) -> Op:
+    return Op("phase", wires, angle)
+
+
+def turn(matrix: np.ndarray, wire: int) -> Op:
+    return Op("u", (wire,), matrix)
+
+
+def inverse(ops: Sequence[Op]) -> list[Op]:
+    return [
+        op
+        if op.value is None
+        else Op(op.kind, op.wires, op.value.conj().T if op.kind == "u" else -op.value)
+        for op in reversed(ops)
+    ]
+
+
+def within(outer: Sequence[Op], inner: Sequence[Op]) -> list[Op]:
+    """`outer`, then `inner`, then `outer` undone."""
+    return [*outer, *inner, *inverse(outer)] if inner else []
+
+
+def place(ops: Iterable[Op], wires: Sequence[int], free: int) -> list[Op]:
+    """Moves wire i to `wires[i]`, and the ancillae beyond those to `free` and up."""
+    count = len(wires)
+    return [
+        Op(kind, tuple(wires[w] if w < count else free + w - count for w in old), value)
+        for kind, old, value in ops
+    ]
+
+
+def width(ops: Iterable[Op]) -> int:
+    return max((wire for op in ops for wire in op.wires), default=-1) + 1
+
+
+def bits(mask: int) -> list[int]:
+    """The wires in a mask, rising."""
+    return [wire for wire in range(int(mask).bit_length()) if mask >> wire & 1]
+
+
+def mask_of(wires: Iterable[int]) -> int:
+    return sum(1 << wire for wire in wires)
+
+
+def parity(words: Any) -> Words:
+    return (np.bitwise_count(words) & 1).astype(np.int64)
+
+
+def gather(words: Words, wires: Sequence[int]) -> Words:
+    """The number that these wires hold, the first being its lowest bit."""
+    return sum(((words >> wire & 1) << i for i, wire in enumerate(wires)), np.zeros_like(words))
+
+
+def scatter(values: Words, wires: Sequence[int]) -> Words:
+    """The inverse of `gather`."""
+    return sum(((values >> i & 1) << wire for i, wire in enumerate(wires)), np.zeros_like(values))
+
+
+def collect(mask: int, wire: int) -> list[Op]:
+    """Adds to `wire` the other wires of a mask."""
+    return [x(other, wire) for other in bits(mask) if other != wire]
+
+
+def spread(wire: int, mask: int) -> list[Op]:
+    """Adds `wire` to the other wires of a mask."""
+    return [x(wire, other) for other in bits(mask) if other != wire]
+
+
+def run(ops: Iterable[Op], words: Words) -> Words:
+    """The words that a circuit of "x" and "swap" gates makes of these."""
+    words = words.copy()
+    for kind, wires, _ in ops:
+        if kind == "x":
+            controls = mask_of(wires[:-1])
+            words ^= (words & controls == controls).astype(np.int64) << wires[-1]
+        else:
+            controls, (a, b) = mask_of(wires[:-2]), wires[-2:]
+            words ^= (
+                (words & controls == controls) * ((words >> a ^ words >> b) & 1) * mask_of((a, b))
+            )
+    return words
+
+
+def eighths(angle: Any) -> int | None:
+    """The angle in eighths of a turn, if that is a whole number."""
+    if not isinstance(angle, float | int):
+        return None
+    count = round(4 * angle / math.pi)
+    return count % 8 if abs(angle - count * math.pi / 4) < TOLERANCE else None
+
+
+def cost(ops: Iterable[Op]) -> float:
+    """What the searches minimise. Toffolis and rotations count most."""
+    total = 0
+    for kind, wires, value in ops:
+        if len(wires) == 3:
+            total += _TOFFOLI
+        elif len(wires) == 2:
+            total += 3 if kind == "swap" else 1
+        elif wires and kind == "phase":
+            count = eighths(value)
+            total += _ROTATION if count is None else _T * (count % 2)
+    return total
