@@ -43,10 +43,13 @@ from cirq_gauge.noise import (
     KrausChannel,
     biased_noise,
     clock_phase_noise,
+    correlated_noise,
     electric_encoding,
     error_rates,
     favoured_encoding,
     q8_pauli_noise,
+    qubit_noise,
+    relaxation_noise,
 )
 from cirq_gauge.plots import plot_crossover, plot_fidelities, plot_lattice, plot_threshold
 from cirq_gauge.qubits import qubit_encoding
@@ -111,6 +114,7 @@ __all__ = [
     "clock_phase_noise",
     "compare",
     "correctable_counts",
+    "correlated_noise",
     "count_resources",
     "crossover",
     "decoder",
@@ -142,9 +146,11 @@ __all__ = [
     "prepare",
     "q8_pauli_noise",
     "qubit_encoding",
+    "qubit_noise",
     "read_group",
     "read_sweep",
     "read_syndromes",
+    "relaxation_noise",
     "sweep",
     "threshold",
     "threshold_curve",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import abc
 import math
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
@@ -36,6 +37,7 @@ class LinkChannel(Value, cirq.Gate):
     group: FiniteGroup
     weights: NDArray[np.float64]
     is_coherent = False
+    _is_diagonal = True
 
     @property
     def eps(self) -> float:
@@ -109,9 +111,7 @@ class DiagonalChannel(LinkChannel):
             f"The Kraus form of {self}",
             "cirq_gauge.compare does without it.",
         )
-        operators = np.zeros((len(shifts), order, order), complex)
-        entries = np.arange(len(shifts))[:, None], self.group.table[shifts], np.arange(order)
-        operators[entries] = math.sqrt(order) * self.group.fourier_matrix[labels].conj()
+        operators = basis_errors(self.group, shifts, labels)
         operators.flags.writeable = False
         return operators
 
@@ -141,32 +141,15 @@ class KrausChannel(LinkChannel):
 
     def __init__(self, group: FiniteGroup, operators: ArrayLike) -> None:
         order, array = check_group(group).order, check_numbers("operators", operators)
-        if array.shape[1:] != (order, order):
-            raise ValueError(
-                f"Kraus operators for {group} must have the shape (count, {order}, {order}), "
-                f"got {array.shape}."
-            )
-        rows = array.reshape(-1, order)
-        if not (excess := abs(rows.conj().T @ rows - np.eye(order)).max()) < _TOLERANCE:
-            raise ValueError(
-                f"These Kraus operators do not preserve the trace: the sum of K^dagger K is off "
-                f"the identity by {excess:.3g}."
-            )
+        check_trace(array, order, str(group))
         self.group = group
         self.operators = array
-        parts = array[:, group.table, np.arange(order)] @ group.fourier_matrix.T
-        parts = parts.reshape(len(array), -1) / math.sqrt(order)
-        parts[abs(parts) < 1e-14 * abs(parts).max(axis=1, keepdims=True)] = 0
+        parts = amplitudes(group, array)
         self.weights = (abs(parts) ** 2).sum(axis=0).reshape(order, order)
-        # The process matrix is too large to form, so generic vectors probe it.
-        probe = np.exp(1j * np.arange(order**2) ** 1.5)
         kinds = np.digitize(np.arange(order**2), [1, order]) == np.arange(3)[:, None]
-        images = (kinds * probe) @ parts.T @ parts.conj()
-        tolerance = 1e-9 * self.eps + 1e-15
-        self.is_coherent = bool(abs(images * ~kinds).max() > tolerance)
-        self._is_diagonal = (
-            abs(images.sum(axis=0) - self.weights.ravel() * probe).max() <= tolerance
-        )
+        images = (kinds * _probe(order**2)) @ parts.T @ parts.conj()
+        self.is_coherent = bool(abs(images * ~kinds).max() > 1e-9 * self.eps + 1e-15)
+        self._is_diagonal = is_diagonal(parts)
         self.operators.flags.writeable = self.weights.flags.writeable = False
 
     def _arguments(self) -> dict[str, Any]:
@@ -176,26 +159,127 @@ class KrausChannel(LinkChannel):
         return tuple(self.operators)
 
 
+class Unlisted:
+    """A channel that the package's top level does not name, with a repr that says where it is."""
+
+    def __repr__(self) -> str:
+        return super().__repr__().replace("cirq_gauge", "cirq_gauge.noise", 1)
+
+
+class ReshapedChannel(Unlisted, Value, cirq.Gate):
+    """A channel on other qudits of the same total dimension, such as three qubits' on a Q8 link."""
+
+    def __init__(self, channel: cirq.Gate, shape: Iterable[int]) -> None:
+        self.channel, self.shape = channel, tuple(shape)
+        if math.prod(cirq.qid_shape(channel)) != math.prod(self.shape):
+            raise ValueError(f"{channel} does not fit qudits of the dimensions {self.shape}.")
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"channel": self.channel, "shape": self.shape}
+
+    def _qid_shape_(self) -> tuple[int, ...]:
+        return self.shape
+
+    @cached_property
+    def _operators(self) -> tuple[Complex, ...]:
+        return operators_of(self.channel)
+
+    def _has_kraus_(self) -> bool:
+        return True
+
+    def _kraus_(self) -> tuple[Complex, ...]:
+        return self._operators
+
+    def _circuit_diagram_info_(self, args: cirq.CircuitDiagramInfoArgs) -> tuple[str, ...]:
+        return str(self.channel), *(f"#{index + 1}" for index in range(1, len(self.shape)))
+
+    def __str__(self) -> str:
+        return str(self.channel)
+
+
+def basis_errors(group: FiniteGroup, shifts: np.ndarray, labels: np.ndarray) -> Complex:
+    """The matrix of L_g Gamma_k for each g of `shifts` and the k of `labels` beside it."""
+    order = group.order
+    operators = np.zeros((len(shifts), order, order), complex)
+    entries = np.arange(len(shifts))[:, None], group.table[shifts], np.arange(order)
+    operators[entries] = math.sqrt(order) * group.fourier_matrix[labels].conj()
+    return operators
+
+
+def amplitudes(group: FiniteGroup, operators: Complex, links: int = 1) -> Complex:
+    """Each operator's coefficients on the L_g Gamma_k, or on their products over the links."""
+    order = group.order
+    parts = operators.reshape(-1, *(order,) * (2 * links))
+    for remaining in range(links, 0, -1):  # The first link's row and column become g and k, last.
+        parts = np.moveaxis(parts, (1, 1 + remaining), (-2, -1))[..., group.table, np.arange(order)]
+        parts = parts @ group.fourier_matrix.T / math.sqrt(order)
+    return rounded(parts.reshape(len(operators), -1))
+
+
+def rounded(parts: Complex) -> Complex:
+    """Clears, in place, what is only rounding in each row."""
+    parts[abs(parts) < 1e-14 * abs(parts).max(axis=1, keepdims=True)] = 0
+    return parts
+
+
+def is_diagonal(parts: Complex) -> bool:
+    """Whether the process matrix of these `amplitudes` is diagonal."""
+    weights, probe = (abs(parts) ** 2).sum(axis=0), _probe(parts.shape[1])
+    excess = abs(probe @ parts.T @ parts.conj() - weights * probe).max()
+    return bool(excess <= 1e-9 * weights[1:].sum() + 1e-15)
+
+
+def _probe(size: int) -> Complex:
+    """A generic vector to try a process matrix on, since that is too large to form."""
+    return np.exp(1j * np.arange(size) ** 1.5)
+
+
+def check_trace(operators: Complex, size: int, owner: str) -> None:
+    if operators.shape[1:] != (size, size):
+        raise ValueError(
+            f"Kraus operators for {owner} must have the shape (count, {size}, {size}), "
+            f"got {operators.shape}."
+        )
+    rows = operators.reshape(-1, size)
+    if not (excess := abs(rows.conj().T @ rows - np.eye(size)).max()) < _TOLERANCE:
+        raise ValueError(
+            f"These Kraus operators do not preserve the trace: the sum of K^dagger K is off "
+            f"the identity by {excess:.3g}."
+        )
+
+
+def operators_of(channel: cirq.Gate) -> tuple[Complex, ...]:
+    """The Kraus operators of anyone's channel."""
+    operators = kraus_of(channel)
+    return cirq.kraus(channel) if operators is None else operators
+
+
+def check_same_group(given: FiniteGroup, group: FiniteGroup) -> None:
+    if given != group:
+        raise ValueError(
+            f"This noise is for the group {given}, but the links hold {group}, whose "
+            "table differs. Build the noise from the same group."
+        )
+
+
 def link_channel(noise: cirq.Gate, group: FiniteGroup | None = None) -> LinkChannel:
     """Any one-register channel as a `LinkChannel`, checked against `group`.
 
     It comes back as a `DiagonalChannel` if it equals one, whatever its Kraus operators are.
     """
-    channel = _checked(noise, group)
+    channel = checked_channel(noise, group)
     if isinstance(channel, KrausChannel) and channel._is_diagonal:
         return DiagonalChannel(channel.group, channel.weights)
     return channel
 
 
-def _checked(noise: cirq.Gate, group: FiniteGroup | None) -> LinkChannel:
+def checked_channel(noise: cirq.Gate, group: FiniteGroup | None) -> LinkChannel:
+    """`link_channel`, but never made diagonal."""
     if group is not None:
         check_group(group)
     if isinstance(noise, LinkChannel):
-        if group is not None and noise.group != group:
-            raise ValueError(
-                f"This noise is for the group {noise.group}, but the links hold {group}, whose "
-                "table differs. Build the noise from the same group."
-            )
+        if group is not None:
+            check_same_group(noise.group, group)
         return noise
     if not isinstance(noise, cirq.Gate) or not cirq.has_kraus(noise):
         raise TypeError(f"noise must be a Cirq channel, such as biased_noise(...); got {noise!r}.")
@@ -206,5 +290,4 @@ def _checked(noise: cirq.Gate, group: FiniteGroup | None) -> LinkChannel:
             f"This noise acts on the shape {cirq.qid_shape(noise)}, but a link of {group} has "
             f"dimension {group.order}. Build the noise from the same group."
         )
-    operators = kraus_of(noise)
-    return KrausChannel(group, cirq.kraus(noise) if operators is None else operators)
+    return KrausChannel(group, operators_of(noise))

@@ -79,9 +79,8 @@ def link_channels(noise: Noise, group: FiniteGroup, lattice: Lattice) -> LinkCha
         return noise
     if isinstance(noise, Mapping):
         entries = _by_link(noise, group, count)
-    elif np.iterable(noise) and not isinstance(noise, cirq.Gate | str | bytes | Set):
-        entries = list(itertools.islice(noise, count + 1))
-        _check_length(len(entries), count)
+    elif (listed := as_entries(noise, count)) is not None:
+        entries = listed
     else:
         channel = link_channel(cast(cirq.Gate, noise), group)
         return LinkChannels((channel,), np.zeros(count, np.int64))
@@ -94,6 +93,15 @@ def link_channels(noise: Noise, group: FiniteGroup, lattice: Lattice) -> LinkCha
             kind_of_entry[id(entry)] = kind_of_channel.setdefault(channel, len(kind_of_channel))
     kind = np.array([kind_of_entry[id(entry)] for entry in entries], np.int64)
     return LinkChannels(tuple(kind_of_channel), kind)
+
+
+def as_entries(noise: Any, count: int) -> list[cirq.Gate | None] | None:
+    """A sequence as a list with an entry for each of `count` links, or None if it is none."""
+    if not np.iterable(noise) or isinstance(noise, cirq.Gate | str | bytes | Set):
+        return None
+    entries = list(itertools.islice(noise, count + 1))
+    _check_length(len(entries), count)
+    return entries
 
 
 def _check_length(given: int, count: int) -> None:

@@ -22,7 +22,7 @@ def biased_noise(group: FiniteGroup, eps: float, eps_c: float) -> DiagonalChanne
     over the operators L_g Gamma with g not the identity.
     """
     eps, eps_c = check_rates(eps, eps_c)
-    others = _other_states(group)
+    others = other_states(group)
     weights = np.full((group.order,) * 2, (eps - eps_c) / (group.order * others))
     weights[0] = eps_c / others
     weights[0, 0] = 1 - eps
@@ -50,7 +50,7 @@ def clock_phase_noise(
         raise ValueError(f"Clock and phase noise is for Z_N, got {group}. Try biased_noise.")
     if encoding not in ("group", "electric"):
         raise ValueError(f"encoding must be 'group' or 'electric', got {encoding!r}.")
-    others = _other_states(group)
+    others = other_states(group)
     clock, phase = (
         np.r_[1 - rate, np.full(others, rate / others)]
         for rate in (check_probability("p_clock", p_clock), check_probability("p_phase", p_phase))
@@ -74,7 +74,7 @@ def q8_pauli_noise(p_x: float, p_y: float, p_z: float) -> KrausChannel:
     return KrausChannel(groups.group("Q8"), operators)
 
 
-def _other_states(group: FiniteGroup) -> int:
+def other_states(group: FiniteGroup) -> int:
     if check_group(group).order == 1:
         raise ValueError("A link of the trivial group has one state and no errors.")
     return group.order - 1

@@ -11,7 +11,7 @@ import numpy as np
 from cirq_gauge._common.limits import require_memory
 from cirq_gauge._common.progress import track
 from cirq_gauge.groups import FiniteGroup
-from cirq_gauge.noise.channels import KrausChannel, link_channel
+from cirq_gauge.noise.channels import KrausChannel, checked_channel, link_channel
 
 
 class ErrorRates(NamedTuple):
@@ -33,7 +33,7 @@ def error_rates(noise: cirq.Gate, group: FiniteGroup | None = None) -> ErrorRate
         noise: Any Cirq channel on one register of dimension |G|.
         group: The link's group. The channels of this package know their own.
     """
-    channel = link_channel(noise, group)
+    channel = checked_channel(noise, group)
     return ErrorRates(channel.eps, channel.eps_c)
 
 

@@ -1,0 +1,91 @@
+"""A channel on one or two links, reduced to what decides the fate of a fault."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import cirq
+import numpy as np
+from numpy.typing import NDArray
+
+from cirq_gauge._common.limits import require_memory
+from cirq_gauge._common.progress import track
+from cirq_gauge.groups import FiniteGroup
+from cirq_gauge.noise.channels import (
+    LinkChannel,
+    ReshapedChannel,
+    amplitudes,
+    check_same_group,
+    checked_channel,
+    is_diagonal,
+    operators_of,
+)
+from cirq_gauge.noise.pairs import CorrelatedChannel
+
+
+class FaultRates(NamedTuple):
+    """The chances of a channel's errors. Each array has an axis for each link, and 0 at index 0.
+
+    Attributes:
+        irreps: The chance of Gamma errors in these irreps, with no L_g on any link.
+        shifts: The chance of an L_g, with any Gamma, on just the links whose index is 1.
+        is_exact: Whether the channel is a mixture of products of L_g Gamma whose weights ignore
+            m and n. If not, these are the chances of its twirl.
+    """
+
+    irreps: np.ndarray
+    shifts: np.ndarray
+    is_exact: bool
+
+    @property
+    def eps(self) -> float:
+        """The chance of any error, without cancellation."""
+        return min(1.0, float(self.irreps.sum() + self.shifts.sum()))
+
+    @property
+    def no_error(self) -> float:
+        return 1 - self.eps
+
+
+def fault_rates(channel: cirq.Gate, group: FiniteGroup) -> FaultRates:
+    """The chances of the errors of any channel on one link of this group, or on two."""
+    if isinstance(channel, ReshapedChannel):
+        channel = channel.channel
+    if isinstance(channel, CorrelatedChannel):
+        check_same_group(channel.group, group)
+        others, order = group.order**2 - 1, group.order
+        irreps = np.outer(group.dims**2, group.dims**2) * (channel.eps_c / others)
+        shifts = np.outer([1, order - 1], [1, order - 1]) * ((channel.eps - channel.eps_c) / others)
+        irreps[0, 0] = shifts[0, 0] = 0
+        return FaultRates(irreps, shifts, True)
+    size = math.prod(cirq.qid_shape(channel)) if isinstance(channel, cirq.Gate) else 0
+    if size != group.order**2 or isinstance(channel, LinkChannel) or size == 1:
+        link = checked_channel(channel, group)
+        rates = _reduced(group, link.weights)
+        return rates._replace(is_exact=rates.is_exact and bool(link._is_diagonal))
+    with track("Weighing the errors"):
+        operators = operators_of(channel)
+        require_memory(
+            96 * len(operators) * size**2, f"Weighing {channel}", "Use correlated_noise."
+        )
+        parts = amplitudes(group, np.array(operators), links=2)
+        rates = _reduced(group, (abs(parts) ** 2).sum(axis=0).reshape((group.order,) * 4))
+        return rates._replace(is_exact=rates.is_exact and is_diagonal(parts))
+
+
+def _reduced(group: FiniteGroup, weights: NDArray[np.float64]) -> FaultRates:
+    """The rates of the diagonal channel with these weights, on the axes g and k of each link."""
+    links, errors = weights.ndim // 2, weights.copy()
+    errors.flat[0] = 0
+    member = np.eye(len(group.dims))[group.electric_labels[:, 0]]  # Of label k in each irrep.
+    shifted = np.eye(2)[np.minimum(np.arange(group.order), 1)]
+    irreps, shifts = errors[(0, slice(None)) * links], errors.sum(axis=(1, 3)[:links])
+    even = errors
+    for link in range(links):
+        irreps, shifts = np.tensordot(irreps, member, (0, 0)), np.tensordot(shifts, shifted, (0, 0))
+        mean = even.swapaxes(2 * link + 1, -1) @ (member / group.dims**2) @ member.T
+        even = mean.swapaxes(2 * link + 1, -1)
+    shifts.flat[0] = 0
+    is_even = abs(even - errors).sum() <= 1e-9 * errors.sum()
+    return FaultRates(irreps, shifts, bool(is_even))
