@@ -85,6 +85,7 @@ class FixedEvolution:
     Attributes:
         name: The variables, in a few words.
         qudits: The free links, and the ancilla if there is one. That starts and ends in |0>.
+        moments: The number of moments of `circuit()`.
     """
 
     def __init__(
@@ -95,6 +96,11 @@ class FixedEvolution:
         self._ancilla = ancilla_at(splitting.code, None)
         borrows = any(ANCILLA in at for moment in electric.moments for _, at in moment)
         self.qudits = splitting.code.free_qudits + (self._ancilla,) * borrows
+        self._layers = (
+            (electric, splitting.steps + splitting.order - 1),
+            (magnetic, splitting.steps),
+        )
+        self.moments = sum(len(layer.moments) * repeats for layer, repeats in self._layers)
         self._gates: dict[tuple[Action, cirq.TParamVal], cirq.Gate] = {}
 
     @functools.cached_property
@@ -119,17 +125,16 @@ class FixedEvolution:
     @track("Counting gates")
     def counts(self) -> Counts:
         """Exactly what `circuit()` holds, in a time that does not depend on the steps."""
-        steps, dt = self._splitting.steps, self._splitting.dt
-        layers = (self._electric, steps + self._splitting.order - 1), (self._magnetic, steps)
+        dt = self._splitting.dt
         examples: dict[tuple[type, tuple[int, ...]], Action] = {}
         numbers: collections.Counter[tuple[type, tuple[int, ...]]] = collections.Counter()
-        for layer, repeats in layers:
+        for layer, repeats in self._layers:
             for action, registers in itertools.chain(*layer.moments):
                 key = type(self._gate(action, dt)), registers
                 examples.setdefault(key, action)
                 numbers[key] += repeats
         return Counts(
-            sum(len(layer.moments) * repeats for layer, repeats in layers),
+            self.moments,
             [(self._operation(examples[key], key[1], dt), count) for key, count in numbers.items()],
         )
 
@@ -164,10 +169,10 @@ def _gate(splitting: Splitting, action: Action, dt: cirq.TParamVal) -> cirq.Gate
 
 
 @track("Laying out a Trotter step")
-def on_free_links(splitting: Splitting) -> FixedEvolution:
-    """The evolution with the value of each free link in its qudit."""
+def on_free_links(splitting: Splitting, *, shallow: bool = False) -> FixedEvolution:
+    """The evolution with each free link's value in its qudit. `shallow` trades gates for depth."""
     code, free = splitting.code, set(splitting.code.lattice.free_links)
-    electric, magnetic = electric_layer(code), Layer(code.group.is_abelian)
+    electric, magnetic = electric_layer(code, shallow=shallow), Layer(code.group.is_abelian)
     paths = ([step for step in path if step[0] in free] for path in code.lattice.plaquettes)
     for legs in in_rounds(paths):
         products: list[Product] = []
@@ -178,7 +183,8 @@ def on_free_links(splitting: Splitting) -> FixedEvolution:
         magnetic.magnetic(legs[0][0])
         magnetic.undo(products)
     change = Layer(code.group.is_abelian)
-    return FixedEvolution("shared gathers", splitting, electric, magnetic, change)
+    name = "shallow gathers" if shallow else "shared gathers"
+    return FixedEvolution(name, splitting, electric, magnetic, change)
 
 
 @track("Laying out a Trotter step")

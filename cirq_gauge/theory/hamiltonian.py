@@ -124,6 +124,7 @@ class KogutSusskind:
         """
         splitting = self._splitting(time, steps, order)
         if fixed:
+            splitting.require_memory(len(self.code.lattice.free_links))  # Before the long part.
             return on_free_links(splitting).circuit()
         group, lattice = self.code.group, self.code.lattice
         with track("Building the Trotter circuit"):
@@ -172,4 +173,8 @@ def fixed_evolutions(
 ) -> list[FixedEvolution]:
     """The circuits that apply for the unitary of `trotter(fixed=True)`, starting with its own."""
     splitting = hamiltonian._splitting(time, steps, order)
-    return [way for way in (on_free_links(splitting), on_plaquettes(splitting)) if way]
+    plain = on_free_links(splitting)
+    if local := on_plaquettes(splitting):
+        return [plain, local]
+    shallow = on_free_links(splitting, shallow=True)
+    return [plain, shallow] if shallow.moments < plain.moments else [plain]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import collections
+import dataclasses
 from collections.abc import Iterable, Sequence
 from typing import Literal, NamedTuple
 
@@ -38,6 +39,28 @@ Product = tuple[Multiply, int, int]
 """A multiplication, its control and its target."""
 
 
+@dataclasses.dataclass(slots=True)
+class _Use:
+    """The moments that follow a register's last read, and its last write on any or on each side."""
+
+    read: int = 0
+    written: int = 0
+    left: int = 0
+    right: int = 0
+    _base: int = 0  # No action can come before this moment any more.
+    _busy: int = 0  # A bit for each moment from then on.
+
+    def busy_from(self, start: int) -> int:
+        return self._busy >> (start - self._base)
+
+    def take(self, at: int, *, reads: bool, writes: bool) -> None:
+        self.read = max(self.read, (at + 1) * reads)
+        self.written = max(self.written, (at + 1) * writes)
+        base = min(self.read, self.written)
+        self._busy = self.busy_from(base) | (1 << (at - base) if at >= base else 0)
+        self._base = base
+
+
 class Layer:
     """Gates, each in the earliest moment that it can reach by commuting with those before it.
 
@@ -54,22 +77,18 @@ class Layer:
         self.moments: list[list[tuple[Action, tuple[int, ...]]]] = []
         self.size = 0
         self._is_abelian = is_abelian
-        # For each register, bit t is set if it is used in that way in moment t.
-        self._reads: dict[int, int] = collections.defaultdict(int)
-        self._writes: dict[int, int] = collections.defaultdict(int)
-        self._side_ends: dict[tuple[int, Side], int] = collections.defaultdict(int)
+        self._uses: dict[int, _Use] = collections.defaultdict(_Use)
         self._owed: collections.Counter[int] = collections.Counter()
 
     def multiply(self, products: Iterable[Product]) -> None:
         for action, control, target in products:
             self._settle(control)
-            start = max(self._writes[control].bit_length(), self._reads[target].bit_length())
-            if not self._is_abelian:
-                start = max(start, self._side_ends[target, action.side])
-            at = self._place(action, (control, target), start)
-            self._reads[control] |= 1 << at
-            self._writes[target] |= 1 << at
-            self._side_ends[target, action.side] = at + 1
+            source, sink = self._uses[control], self._uses[target]
+            same_side = 0 if self._is_abelian else getattr(sink, action.side)
+            at = self._place(action, (control, target), max(source.written, sink.read, same_side))
+            source.take(at, reads=True, writes=False)
+            sink.take(at, reads=False, writes=True)
+            setattr(sink, action.side, at + 1)
 
     def undo(self, products: Sequence[Product]) -> None:
         self.multiply(
@@ -78,8 +97,8 @@ class Layer:
         )
 
     def magnetic(self, register: int) -> None:
-        at = self._place(Phase("magnetic"), (register,), self._writes[register].bit_length())
-        self._reads[register] |= 1 << at
+        use = self._uses[register]
+        use.take(self._place(Phase("magnetic"), (register,), use.written), reads=True, writes=False)
 
     def electric(self, register: int) -> None:
         """Adds a term. It waits for the register's next read, so that equal terms share a gate."""
@@ -87,9 +106,9 @@ class Layer:
 
     def fourier(self, register: int, *, inverse: bool) -> None:
         self._settle(register)
-        at = self._place(Fourier(inverse), (register,), self._busy(register).bit_length())
-        self._reads[register] |= 1 << at
-        self._writes[register] |= 1 << at
+        use = self._uses[register]
+        at = self._place(Fourier(inverse), (register,), max(use.read, use.written))
+        use.take(at, reads=True, writes=True)
 
     def settle(self) -> None:
         """Places the terms that wait."""
@@ -108,15 +127,14 @@ class Layer:
 
     def _settle(self, register: int) -> None:
         if terms := self._owed.pop(register, 0):
-            start = self._reads[register].bit_length()
-            self._writes[register] |= 1 << self._place(Phase("electric", terms), (register,), start)
-
-    def _busy(self, register: int) -> int:
-        return self._reads[register] | self._writes[register]
+            use = self._uses[register]
+            at = self._place(Phase("electric", terms), (register,), use.read)
+            use.take(at, reads=False, writes=True)
 
     def _place(self, action: Action, registers: tuple[int, ...], start: int) -> int:
         """Puts an action in the first moment from `start` on in which its registers are free."""
-        busy = (self._busy(registers[0]) | self._busy(registers[-1])) >> start
+        first, last = self._uses[registers[0]], self._uses[registers[-1]]
+        busy = first.busy_from(start) | last.busy_from(start)
         at = start + (~busy & (busy + 1)).bit_length() - 1
         if at == len(self.moments):
             self.moments.append([])

@@ -9,6 +9,7 @@ import pytest
 import sympy
 
 import cirq_gauge as cg
+from cirq_gauge.theory.fixing import link_stars
 from cirq_gauge.theory.hamiltonian import fixed_evolutions
 
 H = cg.Lattice.hypercubic
@@ -116,6 +117,52 @@ def test_steps_and_orders(steps, order):
     assert_right(Z3, H((2, 2)), np.random.default_rng(3), steps, order)
 
 
+def assert_right_terms(group, lattice, rng):
+    """At any size: each electric phase shifts its register, and so a random configuration, as
+    the term of some link does. Returns the names of the circuits."""
+    code, table, inverse = cg.GaugeCode(group, lattice), group.table, group.inverse
+    hamiltonian = cg.KogutSusskind(code)
+    shifts = sorted({*group.classes[1], *inverse[list(group.classes[1])]})
+    start = rng.integers(group.order, size=len(code.free_qudits))
+    expected = collections.Counter()
+    for star in filter(None, link_stars(lattice)):
+        rows = np.tile(start, (len(shifts), 1))
+        for axis, sign in star:
+            column = rows[:, axis]
+            rows[:, axis] = table[shifts, column] if sign > 0 else table[column, inverse[shifts]]
+        expected[frozenset(map(bytes, rows))] += 1
+    ways = fixed_evolutions(hamiltonian, 1.0, order=1)
+    for way in ways:
+        place = {qudit: axis for axis, qudit in enumerate(way.qudits)}
+        rows = np.tile(np.r_[start, 0], (1 + lattice.num_links * len(shifts), 1))
+        blocks = iter(np.arange(1, len(rows)).reshape(-1, len(shifts)))
+        terms = []
+        for op in way.circuit().all_operations():
+            gate, (*control, target) = op.gate, map(place.get, op.qubits)
+            if isinstance(gate, cg.MultiplyGate):
+                factor = inverse[rows[:, control[0]]] if gate.inverse else rows[:, control[0]]
+                pair = factor, rows[:, target]
+                rows[:, target] = table[pair if gate.side == "left" else pair[::-1]]
+            elif isinstance(gate, cg.ElectricPhaseGate):
+                for _ in range(round(2 * gate.energies[1] / hamiltonian.electric[1])):
+                    terms.append(block := next(blocks))
+                    rows[block, target] = table[shifts, rows[block, target]]
+        found = collections.Counter(frozenset(map(bytes, rows[block, :-1])) for block in terms)
+        assert found == expected, (way.name, lattice)
+    return [way.name for way in ways]
+
+
+@pytest.mark.parametrize(
+    "lattice",
+    [H((9, 5)), H((3, 2, 4), periodic=True), H((2, 2, 5)), cg.Lattice.honeycomb(4, 4)],
+    ids=str,
+)
+def test_the_terms_on_lattices_too_large_to_simulate(lattice):
+    group, rng = dense.frobenius21(), np.random.default_rng(4)
+    assert_right_terms(group, random_tree(lattice, rng), rng)
+    assert "shallow gathers" in assert_right_terms(group, lattice, rng) or lattice.periodic[0]
+
+
 def costs(group, lattice, steps=1):
     found = {}
     for way in fixed_evolutions(cg.KogutSusskind(cg.GaugeCode(group, lattice)), 1.0, steps, 1):
@@ -131,7 +178,8 @@ def test_the_cost_is_linear_in_the_links():
         found = costs(S3, lattice)
         assert "plaquette variables" not in found
         assert found["shared gathers"][0] < 5 * lattice.num_links
-    assert costs(S3, H((8, 8)))["shared gathers"] <= (364, 72)
+    assert costs(S3, H((8, 8)))["shared gathers"] == (364, 66)
+    assert costs(S3, H((16, 16)))["shallow gathers"][1] < 70
 
 
 def test_a_huge_circuit_is_counted_but_not_built():
@@ -139,6 +187,14 @@ def test_a_huge_circuit_is_counted_but_not_built():
     assert costs(S3, lattice, 10**12)["shared gathers"] == (gates * 10**12, moments * 10**12)
     with pytest.raises(cg.TooLargeError, match="fewer steps"):
         cg.KogutSusskind(cg.GaugeCode(S3, lattice)).trotter(1.0, 10**12, fixed=True)
+
+
+def test_a_tree_of_quadratic_cost_is_refused_early(monkeypatch):
+    monkeypatch.setenv("CIRQ_GAUGE_MEMORY_GB", "0.05")
+    ladder = H((250, 1))
+    snake = [k for k, (a, b) in enumerate(ladder.ends) if b == a + 1 or (a // 2 + a) % 2]
+    with pytest.raises(cg.TooLargeError, match="shallower tree"):
+        costs(S3, ladder.with_tree(snake))
 
 
 def test_only_a_non_abelian_loop_beyond_a_bridge_takes_the_ancilla():
