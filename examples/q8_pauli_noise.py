@@ -18,7 +18,7 @@ EPS = 0.06
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="one plaquette and few shots")
-    shape, shots = ((1, 1), 20) if parser.parse_args().quick else ((3, 1), 600)
+    shape, shots = ((1, 1), 4) if parser.parse_args().quick else ((3, 1), 600)
     code = cg.GaugeCode(cg.group("Q8"), cg.Lattice.hypercubic(shape))
     state = cg.wilson_state(code)
     prepare, simulator = cg.prepare(state), cg.TensorNetworkSimulator(seed=1)

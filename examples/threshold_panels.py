@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 import cirq_gauge as cg
 
 SIDES = {2: [3, 4, 6, 11, 20], 3: [2, 3, 4, 8]}
-QUICK_SIDES = {2: [3, 4], 3: [2]}
+QUICK_SIDES = {2: [3], 3: [2]}
 TITLES = {"med": "MED", "kl": "local KL"}
 
 

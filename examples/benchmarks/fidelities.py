@@ -28,7 +28,7 @@ def main() -> None:
     print("\nWilson state at beta 1, eps 0.02, eps_c 0.016, every fidelity to the target error")
     for name, side in [("S3", 3)] if quick else [("S3", 8), ("Q8", 8), ("BT", 4)]:
         for decoder in ("bp", "med", "tree"):
-            result, seconds = timed(name, side, decoder, target_error=0.05 if quick else 0.005)
+            result, seconds = timed(name, side, decoder, target_error=0.1 if quick else 0.005)
             restored = result.restored
             print(
                 f"{result.state.code}, {decoder}: fixed {result.fixed.value:.4f}, restored "
@@ -37,7 +37,7 @@ def main() -> None:
             )
 
     print("\nS3, all four fidelities sampled: time a shot, and a link relative to the first row")
-    shots = 50 if quick else 4000
+    shots = 10 if quick else 4000
     for decoder in ("bp", "med"):
         first = None
         for side in (3, 4) if quick else (8, 16, 26):
