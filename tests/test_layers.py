@@ -1,4 +1,6 @@
 import ast
+import functools
+import os
 import pathlib
 import subprocess
 import sys
@@ -23,14 +25,17 @@ LAYERS = [
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
 
 
+@functools.cache
 def imports(path):
     """Every name that a file imports, also inside functions and for type checks."""
+    names = []
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import):
-            yield from (alias.name.split(".") for alias in node.names)
+            names += [alias.name.split(".") for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
             assert not node.level, f"{path} has a relative import"
-            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+            names += [[*node.module.split("."), alias.name] for alias in node.names]
+    return names
 
 
 def import_graph(package):
@@ -85,21 +90,32 @@ def test_tests_mirror_the_folders():
     assert folders == {path.parent.relative_to(PACKAGE) for path in PACKAGE.rglob("__init__.py")}
 
 
-def test_heavy_libraries_load_on_first_use():
-    script = "import sys, cirq_gauge.cli.compare; print(*sys.modules)"
-    loaded = subprocess.run(
-        [sys.executable, "-c", script], capture_output=True, text=True
-    ).stdout.split()
+FRESH = """
+import gc, sys
+gc.disable()
+import cirq_gauge.cli.compare
+print(*sys.modules)
+import cirq_gauge.decoders.forests, numba
+print(numba.config.CACHE_DIR)
+"""
+
+
+@pytest.fixture(scope="module")
+def printed():
+    """What a new interpreter prints, where numba can write to no folder unless it is named."""
+    env = os.environ | {"NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator"}
+    env.pop("NUMBA_CACHE_DIR", None)
+    process = subprocess.run([sys.executable, "-c", FRESH], capture_output=True, text=True, env=env)
+    return process.stdout.splitlines()
+
+
+def test_heavy_libraries_load_on_first_use(printed):
+    loaded = printed[0].split()
     assert "cirq_gauge.simulator" in loaded
     assert not {"quimb", "cotengra", "numba", "pymatching", "distributed"} & set(loaded)
 
 
-def test_kernels_load_where_numba_can_cache_nothing(monkeypatch):
-    """This locator takes only a folder that was named, as if no other could be written."""
+def test_kernels_load_where_numba_can_cache_nothing(printed):
     pytest.importorskip("numba", "0.62")
-    monkeypatch.setenv("NUMBA_CACHE_LOCATOR_CLASSES", "UserProvidedCacheLocator")
-    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
-    script = "import cirq_gauge.decoders.forests, numba; print(numba.config.CACHE_DIR)"
-    printed = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
-    assert "cirq_gauge-" in printed
-    assert not pathlib.Path(printed.strip()).exists()
+    assert "cirq_gauge-" in printed[1]
+    assert not pathlib.Path(printed[1]).exists()

@@ -7,9 +7,11 @@ import runpy
 import shlex
 import sys
 
+import numba.extending
 import pytest
 
 import cirq_gauge as cg
+from cirq_gauge._common.backend import quimb
 from cirq_gauge.cli import main
 
 ROOT = pathlib.Path(__file__).parent.parent
@@ -58,6 +60,10 @@ def test_the_readme_shows_what_its_job_prints(capsys):
 @pytest.mark.parametrize("script", sorted(ROOT.glob("examples/**/*.py")), ids=lambda p: p.name)
 def test_examples_and_benchmarks_run(script, monkeypatch, capsys, tmp_path):
     monkeypatch.setattr(sys, "argv", [str(script), "--quick"])
+    if "quimb" in read(script):  # A peer would compile quimb's kernels for types of its own.
+        for name, kernel in vars(quimb().decomp).items():
+            if numba.extending.is_jitted(kernel):
+                monkeypatch.setattr(quimb().decomp, name, kernel.py_func)
     runpy.run_path(str(script), run_name="__main__")
     assert capsys.readouterr().out or list(tmp_path.glob("*.png"))
 

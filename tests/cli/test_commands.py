@@ -1,10 +1,12 @@
+import contextlib
 import io
 import json
+import multiprocessing
 import os
-import subprocess
 import sys
 import warnings
 
+import psutil
 import pytest
 from reference import DATA
 
@@ -165,21 +167,20 @@ def test_running_out_of_memory_names_a_way_out(capsys, monkeypatch, text):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs RLIMIT_AS")
-def test_oversized_jobs_are_refused_under_a_memory_cap():
+def test_oversized_jobs_are_refused_under_a_memory_cap(capfd):
     changes = "--group S50", "--group Z1000000000", "--lattice 100000x100000", "--max-size 1e9"
-    commands = [job(*change.split()) for change in changes]
-    script = f"""
-import resource
-from cirq_gauge.cli import main, threshold
-used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
-resource.setrlimit(resource.RLIMIT_AS, (used + 2**27,) * 2)
-for command in {commands}:
-    try:
-        main(command)
-    except SystemExit:
-        pass
-"""
-    errors = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr
+
+    def capped():
+        import resource
+
+        resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + 2**27,) * 2)
+        for change in changes:
+            with contextlib.suppress(SystemExit):
+                main(job(*change.split()))
+
+    (child := multiprocessing.get_context("fork").Process(target=capped)).start()
+    child.join()
+    errors = capfd.readouterr().err
     assert [("limit" in line, "budget" in line) for line in errors.splitlines()] == [
         (True, False)
     ] * 3 + [(False, True)]

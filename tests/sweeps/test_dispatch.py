@@ -166,7 +166,7 @@ def test_a_thread_rules_out_a_fork():
 def test_workers_keep_to_their_shares_and_give_the_same_results(run, forks, monkeypatch):
     monkeypatch.setenv(MEMORY_VARIABLE, "3")
     monkeypatch.setattr(pool, "core_count", lambda: 2)
-    parent, alone = os.getpid(), run("a.csv", decoders=Idle(), workers=1)
+    parent, alone = os.getpid(), run("a.csv", decoders=Idle(), shots=40, workers=1)
 
     class Checks(Idle):
         def decode_batch(self, syndromes):
@@ -175,7 +175,7 @@ def test_workers_keep_to_their_shares_and_give_the_same_results(run, forks, monk
             return [[]] * len(syndromes)
 
     with threadpoolctl.threadpool_limits(2):
-        assert run("b.csv", decoders=Checks(), workers=2) == alone
+        assert run("b.csv", decoders=Checks(), shots=40, workers=2) == alone
     assert multiprocessing.active_children() == []
 
 
@@ -195,7 +195,8 @@ def test_a_decoder_that_kills_its_worker(run, forks):
 
 
 UNGUARDED = f"""
-import os, sys, threading
+import gc, os, sys, threading
+gc.disable()  # Which shortens the imports.
 import cirq_gauge as cg
 
 class Idle:
