@@ -1,5 +1,6 @@
 """The definitions, on dense vectors and matrices, sharing no code with the package's networks."""
 
+import functools
 import itertools
 
 import cirq
@@ -46,21 +47,30 @@ def apply(operator, psi, link):
 
 def transform(code, psi, site, h):
     """T_h at a site. Axes of `psi` past the links are left alone."""
+    sources = _sources(code, site, h)
+    return psi.reshape(len(sources), -1).take(sources, 0).reshape(psi.shape)
+
+
+@functools.lru_cache(128)
+def _sources(code, site, h):
+    """The configuration that T_h takes to each one."""
     table, back = code.group.table, code.group.inverse[h]
+    shape = (code.group.order,) * code.lattice.num_links
+    numbers = np.arange(np.prod(shape)).reshape(shape)
     for link, (tail, head) in enumerate(code.lattice.links):
         if tail == site:
-            psi = psi.take(table[back], link)
+            numbers = numbers.take(table[back], link)
         if head == site:
-            psi = psi.take(table[:, h], link)
-    return psi
+            numbers = numbers.take(table[:, h], link)
+    return numbers.ravel()
 
 
-def charge_parts(code, psi, site):
-    """Pi_tau psi for each irrep tau."""
+def charge_parts(code, psi, site, irreps=slice(None)):
+    """Pi_tau psi for each irrep tau, or for those that `irreps` indexes."""
     group = code.group
     moved = np.array([transform(code, psi, site, h) for h in range(group.order)])
     weights = group.characters[:, :1] * group.characters.conj() / group.order
-    return np.tensordot(weights, moved, 1)
+    return np.tensordot(weights[irreps], moved, 1)
 
 
 def sectors(code, psi, site=0):
@@ -116,8 +126,10 @@ def fidelities(code, psi, noise, decoders):
     for syndrome, part in sectors(code, root):
         if not any(syndrome):
             result["acceptance"] = np.vdot(part, part).real
-        for name, decoder in bound.items():
-            result["restored"][name] += transported(code, psi, part, list(decoder.decode(syndrome)))
+        forests = {name: frozenset(decoder.decode(syndrome)) for name, decoder in bound.items()}
+        scores = {forest: transported(code, psi, part, forest) for forest in set(forests.values())}
+        for name, forest in forests.items():
+            result["restored"][name] += scores[forest]
     return result
 
 

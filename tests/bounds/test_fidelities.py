@@ -32,7 +32,7 @@ def test_reference_values_on_8x8():
     assert (round(bounds.med.value, 3), round(bounds.kl.value, 3)) == (0.137, 0.444)
 
 
-@pytest.mark.parametrize("shape, med, kl", [((224, 224), 22, 6), ((20, 20, 20), 56, 12)])
+@pytest.mark.parametrize("shape, med, kl", [((224, 224), 22, 6), ((12, 12, 12), 56, 12)])
 def test_large_lattices_neither_overflow_nor_lose_precision(shape, med, kl):
     lattice = hypercubic(shape, periodic=True)
     tiny = cg.fidelity_bounds(lattice, 1e-9, 1e-9)

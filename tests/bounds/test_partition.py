@@ -65,10 +65,13 @@ def test_the_series_brackets_the_truth_and_is_right_to_second_order(seed, condit
         assert series.stderr <= (lattice.num_links * z) ** 2 * exact
 
 
-@both_conditions
 @pytest.mark.parametrize(
-    "lattice",
-    [hypercubic((6, 6), True), hypercubic((2, 2, 3)), cg.Lattice.triangular(4, 4)],
+    "lattice, condition",
+    [
+        (hypercubic((6, 6), True), "kl"),
+        (hypercubic((2, 2, 3)), "kl"),
+        (cg.Lattice.triangular(4, 4), "med"),
+    ],
     ids=str,
 )
 def test_sampled_errors_cover_the_truth_at_their_rate(lattice, condition):

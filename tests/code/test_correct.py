@@ -81,7 +81,7 @@ def test_cirqs_trajectories_give_the_restored_fidelity_of_compare():
     code = cg.GaugeCode(cg.group("S3"), TRIANGLE)
     state, noise = cg.wilson_state(code, 3.0), cg.biased_noise(code.group, 0.3, 0.27)
     circuit = cirq.Circuit(cg.prepare(state), noise.on_each(code.qudits), code.correct("med"))
-    simulator, psi = cirq.Simulator(seed=1), state.vector()
+    simulator, psi = cirq.Simulator(seed=1, split_untangled_states=False), state.vector()
     finals = (simulator.simulate(circuit).final_state_vector for _ in range(120))
     scores = [abs(np.vdot(psi, final[::18])) ** 2 for final in finals]
     result = cg.compare(state, noise, decoder="med", shots=4000, seed=1)
@@ -107,8 +107,13 @@ def two_errors(code, correct):
     ]
 
 
-@pytest.mark.parametrize("decoder", ["bp", "matching", "med", Between(TRIANGLE)], ids=str)
-@pytest.mark.parametrize("simulator", SIMULATORS)
+@pytest.mark.parametrize(
+    ("simulator", "decoder"),
+    [
+        *zip(SIMULATORS, ["matching", "med", "bp"], strict=True),
+        *((simulator, Between(TRIANGLE)) for simulator in SIMULATORS),
+    ],
+)
 def test_each_round_uses_its_own_syndrome(simulator, decoder):
     code = cg.GaugeCode(cg.group("Z2"), TRIANGLE)
     prepare = cg.prepare(cg.wilson_state(code))

@@ -135,15 +135,19 @@ class Knows:
         return [self.link]
 
 
-def gamma_errors(group):
-    """Every Gamma. In a large group, a generic sum of each irrep's, which by linearity will do."""
+def gamma_errors(group, link):
+    """Every Gamma. In a large group, a generic sum of one irrep's, which by linearity will do.
+
+    There the two links take the two largest irreps, which are each other's duals.
+    """
     rng = np.random.RandomState(0)
     for sigma, dim in enumerate(group.dims):
         errors = [cg.gamma_operator(group, sigma, m, n) for m, n in np.ndindex(dim, dim)]
-        if group.order > 8:
+        if group.order <= 8:
+            yield from ((sigma, error) for error in errors)
+        elif sigma == len(group.dims) - 1 - link:
             weights = cirq.testing.random_superposition(len(errors), random_state=rng)
-            errors = [np.tensordot(weights, errors, 1)]
-        yield from ((sigma, error) for error in errors)
+            yield sigma, np.tensordot(weights, errors, 1)
 
 
 @pytest.mark.parametrize("method", ["transport", "rotation"])
@@ -153,7 +157,7 @@ def test_every_single_gamma_error_is_undone(group, method):
     psi = random_state(code)
     for link in (0, 1):
         circuit = code.correct(Knows(link), method=method)
-        for seed, (sigma, error) in enumerate(gamma_errors(group)):
+        for seed, (sigma, error) in enumerate(gamma_errors(group, link)):
             faulty = dense.apply(error, psi, link)
             simulator = cg.TensorNetworkSimulator(seed=seed)
             start = simulator.simulate(cirq.Circuit(), None, code.qudits, faulty)

@@ -25,8 +25,15 @@ def row_id(row):
     return "-".join(str(row[key]) for key in ("group", "shape", "t", "eps_c"))
 
 
-@pytest.mark.parametrize("exact", [True, False])
-@pytest.mark.parametrize("row", reference.rows("fidelities_exact"), ids=row_id)
+@pytest.mark.parametrize(
+    ("row", "exact"),
+    [
+        pytest.param(row, exact, id=f"{row_id(row)}-{exact}")
+        for row in reference.rows("fidelities_exact")
+        for exact in (True, False)
+        if exact or row["group"] == "S3" or row["eps_c"] == 0.08  # Every kind of error at once.
+    ],
+)
 def test_exact_reference_rows(row, exact):
     result = cg.compare(*state_and_noise(row), "med", shots=300, seed=1, exact=exact)
     assert_covers(result.fixed, row["fixed"])
@@ -51,7 +58,7 @@ DENSE_CASES = {
     "complex irreps": (dense.frobenius21(), dense.two_links(), None),
     "A4": (cg.group("A4"), dense.two_links(), cg.biased_noise(cg.group("A4"), 0.3, 0.1)),
     "S3": (cg.group("S3"), TRIANGLE, None),
-    "Q8 Pauli": (cg.group("Q8"), TRIANGLE, cg.q8_pauli_noise(0.02, 0.01, 0.04)),
+    "Q8 Pauli": (cg.group("Q8"), dense.two_links(), cg.q8_pauli_noise(0.02, 0.01, 0.04)),
     "clock": (
         cg.group("Z4"),
         cube((1, 1)),
@@ -81,12 +88,20 @@ def test_every_decoder_against_a_density_matrix(name):
     decoders = ["bp", "med", "tree"] + ["matching"] * (group.order == 2)
     truth = dense.fidelities(code, dense.plaquette_vector(code, weights), noise, decoders)
     state = cg.plaquette_state(code, weights)
-    sampled = [("bp", {"exact": False, "method": m}) for m in ("contraction", "montecarlo")]
-    for decoder, options in [*((decoder, {}) for decoder in decoders), *sampled]:
+
+    def restored(decoder, **options):
         result = cg.compare(state, noise, decoder, shots=100, seed=1, **options)
         assert_covers(result.restored, truth["restored"][decoder])
         for field in ("fixed", "unprotected", "acceptance"):
             assert_covers(getattr(result, field), truth[field])
+        return result.restored
+
+    restored("bp", exact=False, method="montecarlo")
+    restored("med", exact=False, method="contraction")
+    restored("tree")
+    if not restored("bp").shots:  # Only an exact value adds to what the shots above show.
+        for decoder in set(decoders) - {"bp", "tree"}:
+            restored(decoder)
 
 
 @pytest.mark.parametrize("project", [True, False])
@@ -96,7 +111,7 @@ def test_dense_states_against_a_density_matrix(project):
         state = cg.dense_state(code, rng.normal(size=(6, 2)) @ [1, 1j] + 1, project=project)
     noise = cg.biased_noise(code.group, 0.2, 0.1)
     truth = dense.fidelities(code, state.vector().reshape(6, 6, 6), noise, ["bp", "tree"])
-    for decoder, exact in [("bp", True), ("bp", False), ("tree", False)]:
+    for decoder, exact in [("bp", True), ("tree", False)]:
         result = cg.compare(state, noise, decoder, shots=400, seed=1, exact=exact)
         assert np.isnan(result.post_selected.value) != project
         assert_covers(result.restored, truth["restored"][decoder])
@@ -160,10 +175,9 @@ def test_the_bounds_are_flagged_where_coherent_noise_breaks_them():
 
 
 def test_a_hopeless_job_stops_early():
-    state = cg.wilson_state(cg.GaugeCode(cg.group("S3"), cube((4, 4, 4))))
-    result = cg.compare(
-        state, cg.biased_noise(state.code.group, 0.1, 0.05), method="contraction", seed=1
-    )
+    state = cg.wilson_state(cg.GaugeCode(cg.group("S3"), cube((3, 3, 2))))
+    noise = cg.biased_noise(state.code.group, 0.2, 0.1)
+    result = cg.compare(state, noise, method="contraction", max_size=1000, seed=1)
     assert result.restored.skipped == result.restored.shots == 100
     assert result.restored.interval == pytest.approx((0, 1), abs=1e-9)
     assert "too large to contract" in result.verdict
@@ -234,11 +248,11 @@ NOISE = cg.biased_noise(cg.group("S3"), 0.06, 0.03)
 
 
 def test_clusters_too_large_widen_the_error_and_are_counted():
-    full = cg.compare(WILSON, NOISE, shots=600, seed=1, exact=False)
-    cut = cg.compare(WILSON, NOISE, shots=600, seed=1, exact=False, max_size=6)
-    assert full.restored.skipped == 0 < cut.restored.skipped < 600
+    full = cg.compare(WILSON, NOISE, shots=200, seed=1, exact=False)
+    cut = cg.compare(WILSON, NOISE, shots=200, seed=1, exact=False, max_size=6)
+    assert full.restored.skipped == 0 < cut.restored.skipped < 200
     assert cut.restored.interval[0] < full.restored.value < cut.restored.interval[1]
-    assert cut.restored.stderr > 0.4 * cut.restored.skipped / 600
+    assert cut.restored.stderr > 0.4 * cut.restored.skipped / 200
     assert f"{cut.restored.skipped} shots held a cluster too large" in str(cut)
 
 

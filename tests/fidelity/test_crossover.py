@@ -59,7 +59,8 @@ def test_a_states_crossover_is_where_compare_draws():
 
 
 def test_the_tree_decoder_draws_level_only_without_shifts():
-    found = cg.crossover(cg.wilson_state(CODE, 4), 0.05, "tree", shots=500, seed=1)
+    code = cg.GaugeCode(CODE.group, cg.Lattice.hypercubic((3, 3)))
+    found = cg.crossover(cg.wilson_state(code, 4), 0.05, "tree", shots=500, seed=1)
     assert 0 <= 1 - found.value < 4 * found.stderr < 0.3
 
 

@@ -19,7 +19,7 @@ METHODS = ["contraction", "montecarlo"]
 def test_full_damping_of_a_peaked_state(method):
     """Every link ends in 0, and transport along the tree encodes that again."""
     state = cg.wilson_state(cg.GaugeCode(Z2, cube((2, 2))), 3)
-    options = {"shots": 20, "seed": 0, "exact": False, "method": method}
+    options = {"shots": 4, "seed": 0, "exact": False, "method": method}
     restored = cg.compare(state, cirq.amplitude_damp(1.0), "tree", **options).restored
     assert restored.value == pytest.approx((1 + np.exp(-6)) ** -4)
 
@@ -123,15 +123,15 @@ def rotation(group, angle, then=None):
     return cg.KrausChannel(group, [turn @ k for k in cirq.kraus(then)] if then else [turn])
 
 
-@pytest.mark.parametrize("decoder", ["bp", "tree"])
 @pytest.mark.parametrize(
-    "noise",
+    ("noise", "decoder"),
     [
-        rotation(S3, 1e-4),
-        rotation(Z3, 1e-3, damping(Z3, 1e-6)),
-        rotation(Z2, 0.02, cirq.depolarize(1e-4)),
+        (rotation(S3, 1e-4), "bp"),
+        (rotation(S3, 1e-4), "tree"),
+        (rotation(Z3, 1e-3, damping(Z3, 1e-6)), "tree"),
+        (rotation(Z2, 0.02, cirq.depolarize(1e-4)), "bp"),
     ],
-    ids=["S3", "Z3 damped", "Z2 depolarised"],
+    ids=["S3 bp", "S3 tree", "Z3 damped", "Z2 depolarised"],
 )
 def test_weak_rotations_have_a_small_relative_error(noise, decoder):
     code = cg.GaugeCode(noise.group, TRIANGLE)

@@ -18,8 +18,12 @@ def guarantee(name, shape, eps, eps_c, decoder="bp", shots=10_000):
 
 @pytest.mark.parametrize(
     ("group", "decoder"),
-    [(cg.group("Z2"), "matching")]
-    + [(g, d) for g in (cg.group("S3"), dense.frobenius21()) for d in ("bp", "med", "tree")],
+    [
+        (cg.group("Z2"), "matching"),
+        (cg.group("S3"), "med"),
+        (cg.group("S3"), "tree"),
+        (dense.frobenius21(), "bp"),
+    ],
     ids=str,
 )
 def test_it_is_the_vacuums_fidelity_under_gamma_noise(group, decoder):

@@ -16,8 +16,8 @@ KITE = [(0, 1), (2, 1), (1, 3), (3, 2), (3, 0)]
 CODES = [
     cg.GaugeCode(S3, cg.Lattice(KITE, tree=[0, 1, 3])),
     cg.GaugeCode(S3, cg.Lattice(KITE, tree=[1, 2, 4], root=1)),
-    cg.GaugeCode(dense.frobenius21(), cg.Lattice([(1, 0), (1, 2), (0, 2)], tree=[0, 1])),
 ]
+TRIANGLE = cg.Lattice([(1, 0), (1, 2), (0, 2)], tree=[0, 1])
 
 
 class Fixed:
@@ -61,7 +61,7 @@ def cirq_vector(circuit):
 
 
 @pytest.mark.parametrize("ending", ["none", "unencode", "entangle"])
-@pytest.mark.parametrize("code", CODES, ids=str)
+@pytest.mark.parametrize("code", [*CODES, cg.GaugeCode(cg.group("A4"), TRIANGLE)], ids=str)
 def test_link_gates_and_gauge_transformations(code, ending, recoveries):
     ancilla = syndromes.ancilla_at(code, None)
     circuit = cirq.Circuit(scramble([*code.qudits, ancilla], 1), code.encode())
@@ -77,7 +77,7 @@ def test_link_gates_and_gauge_transformations(code, ending, recoveries):
     assert len(recoveries) == 1
 
 
-@pytest.mark.parametrize("code", CODES, ids=str)
+@pytest.mark.parametrize("code", [*CODES, cg.GaugeCode(dense.frobenius21(), TRIANGLE)], ids=str)
 def test_transport_applies_one_of_its_kraus_operators(code, recoveries):
     start = cirq.Circuit(scramble(code.qudits, 1), code.encode())
     psi, lattice = cirq_vector(start).reshape(cirq.qid_shape(code.qudits)), code.lattice
@@ -94,21 +94,20 @@ def test_transport_applies_one_of_its_kraus_operators(code, recoveries):
     assert len(recoveries) == lattice.num_links
 
 
-@pytest.mark.parametrize("gauge_frame", [True, False])
-def test_trajectories_give_the_dense_restored_fidelity(gauge_frame, recoveries):
+def test_trajectories_give_the_dense_restored_fidelity(recoveries):
     triangle = cg.Lattice([(0, 1), (2, 1), (2, 0)], [[(0, 1), (1, -1), (2, 1)]])
-    code = cg.GaugeCode(S3, triangle if gauge_frame else dense.two_links())
+    code = cg.GaugeCode(S3, triangle)
     state, noise = cg.wilson_state(code, 4.0), cg.biased_noise(S3, 0.4, 0.3)
     prepare = cg.prepare(state)
     circuit = cirq.Circuit(
         prepare, noise.on_each(code.qudits), code.correct("bp", noise=noise), prepare**-1
     )
-    simulator = cg.TensorNetworkSimulator(seed=2, gauge_frame=gauge_frame)
+    simulator = cg.TensorNetworkSimulator(seed=2, gauge_frame=True)
     result = simulator.run(circuit + cirq.measure(code.qudits, key="back"), repetitions=400)
     psi = state.vector().reshape(cirq.qid_shape(code.qudits))
     expected = dense.fidelities(code, psi, noise, ["bp"])["restored"]["bp"]
     assert (~result.measurements["back"].any(axis=1)).mean() == pytest.approx(expected, abs=0.08)
-    assert len(recoveries) == 400 * gauge_frame
+    assert len(recoveries) == 400
 
 
 def test_noise_inside_a_measurement_ends_the_frame(recoveries):

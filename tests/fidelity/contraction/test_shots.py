@@ -69,8 +69,8 @@ def test_every_score_of_random_shots(name, kind, trials=2):
             continue
         neutral = seen = hit
         for site in range(lattice.num_sites):
-            neutral = dense.charge_parts(code, neutral, site)[0]
-            seen = dense.charge_parts(code, seen, site)[syndrome.get(site, 0)]
+            neutral = dense.charge_parts(code, neutral, site, 0)
+            seen = dense.charge_parts(code, seen, site, syndrome.get(site, 0))
         chance = np.vdot(seen, seen).real / np.vdot(hit, hit).real
         forest = random_forest(lattice, links, rng)
 
