@@ -7,17 +7,22 @@ import functools
 import numpy as np
 from numpy.typing import NDArray
 
+from cirq_gauge.groups.chains import digits
 from cirq_gauge.groups.finite_group import FiniteGroup
 
 
 @functools.lru_cache(maxsize=64)
 def binary_words(group: FiniteGroup) -> NDArray[np.int64]:
-    """The word of each element, which is 0 for the identity."""
-    words = np.arange(group.order, dtype=np.int64)
+    """The word of each element: its `digits` in binary, with the coarsest in the lowest bits."""
+    elements, words = np.zeros(1, np.int32), np.zeros(1, np.int64)
+    for digit in reversed(digits(group)):
+        elements = group.table[elements[:, None], digit.elements].ravel()
+        words = (words[:, None] << digit.length | np.arange(digit.radix)).ravel()
+    words = words[np.argsort(elements)]
     words.flags.writeable = False
     return words
 
 
 def word_length(group: FiniteGroup) -> int:
     """The number of bits in a word."""
-    return int(binary_words(group).max()).bit_length()
+    return sum(digit.length for digit in digits(group))

@@ -7,7 +7,7 @@ import cirq_gauge as cg
 from cirq_gauge.qubits.primitives import compile_gate, extract_irrep, label_irrep, uniform
 
 SIDES = [(side, inverse) for side in ("left", "right") for inverse in (False, True)]
-GROUPS = [cg.group(name) for name in ("Z1", "Z2", "Z3", "Z4", "S3", "Q8")]
+GROUPS = [cg.group(name) for name in ("Z1", "Z2", "Z3", "Z4", "S3", "Q8", "Z2xZ4")]
 
 
 def permutation_gates(group):

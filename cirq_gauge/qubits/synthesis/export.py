@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import cmath
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import cirq
-import numpy as np
 import sympy
 
-from cirq_gauge.qubits.synthesis.ops import HADAMARD, TOLERANCE, Op, eighths, phase, turn, x
+from cirq_gauge.qubits.synthesis.ops import Op, eighths
 
 _PLAIN = {
     ("x", 1): cirq.X,
@@ -20,9 +19,8 @@ _PLAIN = {
     ("swap", 2): cirq.SWAP,
     ("swap", 3): cirq.FREDKIN,
     ("cz", 2): cirq.CZ,
-    ("u", 1): cirq.H,
+    ("h", 1): cirq.H,
 }
-_S_DAGGER, _T_DAGGER = cirq.S**-1, cirq.T**-1
 _EIGHTHS: list[list[cirq.Gate]] = [
     [],
     [cirq.T],
@@ -30,44 +28,23 @@ _EIGHTHS: list[list[cirq.Gate]] = [
     [cirq.S, cirq.T],
     [cirq.Z],
     [cirq.Z, cirq.T],
-    [_S_DAGGER],
-    [_T_DAGGER],
+    [cirq.S**-1],
+    [cirq.T**-1],
 ]
 
 
-def to_cirq(ops: Sequence[Op], qubits: Sequence[cirq.Qid]) -> Iterator[cirq.Operation]:
+def to_cirq(ops: Sequence[Op], qubits: Mapping[int, cirq.Qid]) -> Iterator[cirq.Operation]:
     """The operations, with wire i on `qubits[i]`."""
-    total: Any = 0.0
-    for op in ops:
-        for kind, wires, value in elementary(op.value, *op.wires) if op.kind == "u" else [op]:
-            if not wires:
-                total += value
-                continue
-            gates = _phase_gates(value) if kind == "phase" else [_PLAIN[kind, len(wires)]]
-            yield from (gate.on(*(qubits[wire] for wire in wires)) for gate in gates)
-    if cirq.is_parameterized(total) and total.free_symbols:
-        yield cirq.global_phase_operation(sympy.exp(sympy.I * total))
-    elif eighths(float(total)) != 0:
-        yield cirq.global_phase_operation(cmath.exp(1j * float(total)))
+    for kind, wires, angle in ops:
+        gates = _phase_gates(angle, len(wires)) if kind == "phase" else [_PLAIN[kind, len(wires)]]
+        yield from (gate.on(*(qubits[wire] for wire in wires)) for gate in gates)
 
 
-def _phase_gates(angle: Any) -> list[cirq.Gate]:
-    if (count := eighths(angle)) is not None:
-        return _EIGHTHS[count]
+def _phase_gates(angle: Any, count: int) -> list[cirq.Gate]:
+    is_symbolic = isinstance(angle, sympy.Expr)
+    if not count:
+        factor = sympy.exp(sympy.I * angle) if is_symbolic else cmath.exp(1j * angle)
+        return [cirq.GlobalPhaseGate(factor)]
+    if (turn := eighths(angle)) is not None:
+        return _EIGHTHS[turn]
     return [cirq.ZPowGate(exponent=angle / math.pi)]
-
-
-def elementary(matrix: np.ndarray, wire: int) -> list[Op]:
-    """A 2x2 unitary as phases, X and H, from its Euler angles."""
-    (a, b), (c, d) = matrix.astype(complex).tolist()
-    if abs(c) < TOLERANCE:
-        return [phase(cmath.phase(a)), phase(cmath.phase(d / a), wire)]
-    if abs(a) < TOLERANCE:
-        return [phase(cmath.phase(c)), phase(cmath.phase(b / c), wire), x(wire)]
-    angle, h = 2 * math.atan2(abs(c), abs(a)), turn(HADAMARD, wire)
-    if eighths(angle) == 2:
-        middle, corner, side = [h], 1 + 0j, 1 + 0j
-    else:
-        middle, corner, side = [h, phase(angle, wire), h], cmath.exp(0.5j * angle), -1j
-    first, last = cmath.phase(b / a / side), cmath.phase(c / a / side)
-    return [phase(cmath.phase(a / corner)), phase(first, wire), *middle, phase(last, wire)]

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import collections
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,22 +12,21 @@ from numpy.typing import NDArray
 
 Words = NDArray[np.int64]
 TOLERANCE = 1e-10
-HADAMARD = np.array([[1, 1], [1, -1]]) / math.sqrt(2)
 
 # In CX gates. A Toffoli is 6 of them and 7 T gates, and a rotation is tens of T gates.
-_TOFFOLI, _T, _ROTATION = 13, 1, 20
+_TOFFOLI, _T, _ROTATION, _WIRE = 13, 1, 20, 2
 
 
 class Op(NamedTuple):
     """A gate, with its controls first among its wires.
 
-    "x" has up to two controls and "swap" up to one. "u" is the 2x2 matrix `value`. "phase" is
-    diag(1, exp(i value)), or a global phase if it has no wire. The last kind is "cz".
+    "x" has up to two controls and "swap" up to one. "phase" is diag(1, exp(i angle)), or a global
+    phase if it has no wire. The other kinds are "h" and "cz".
     """
 
     kind: str
     wires: tuple[int, ...]
-    value: Any = None
+    angle: Any = None
 
 
 def x(*wires: int) -> Op:
@@ -45,17 +45,12 @@ def phase(angle: Any, *wires: int) -> Op:
     return Op("phase", wires, angle)
 
 
-def turn(matrix: np.ndarray, wire: int) -> Op:
-    return Op("u", (wire,), matrix)
+def h(wire: int) -> Op:
+    return Op("h", (wire,))
 
 
 def inverse(ops: Sequence[Op]) -> list[Op]:
-    return [
-        op
-        if op.value is None
-        else Op(op.kind, op.wires, op.value.conj().T if op.kind == "u" else -op.value)
-        for op in reversed(ops)
-    ]
+    return [op if op.angle is None else phase(-op.angle, *op.wires) for op in reversed(ops)]
 
 
 def within(outer: Sequence[Op], inner: Sequence[Op]) -> list[Op]:
@@ -67,8 +62,8 @@ def place(ops: Iterable[Op], wires: Sequence[int], free: int) -> list[Op]:
     """Moves wire i to `wires[i]`, and the ancillae beyond those to `free` and up."""
     count = len(wires)
     return [
-        Op(kind, tuple(wires[w] if w < count else free + w - count for w in old), value)
-        for kind, old, value in ops
+        Op(kind, tuple(wires[w] if w < count else free + w - count for w in old), angle)
+        for kind, old, angle in ops
     ]
 
 
@@ -132,15 +127,56 @@ def eighths(angle: Any) -> int | None:
     return count % 8 if abs(angle - count * math.pi / 4) < TOLERANCE else None
 
 
-def cost(ops: Iterable[Op]) -> float:
-    """What the searches minimise. Toffolis and rotations count most."""
-    total = 0
-    for kind, wires, value in ops:
+def cost(ops: Sequence[Op]) -> int:
+    """What the searches minimise. Toffolis and rotations count most, and ancillae a little."""
+    total = _WIRE * width(ops)
+    for kind, wires, angle in ops:
         if len(wires) == 3:
             total += _TOFFOLI
         elif len(wires) == 2:
             total += 3 if kind == "swap" else 1
         elif wires and kind == "phase":
-            count = eighths(value)
+            count = eighths(angle)
             total += _ROTATION if count is None else _T * (count % 2)
     return total
+
+
+def cheapest(circuits: Iterable[Sequence[Op]]) -> list[Op]:
+    """The first of least cost, once simplified."""
+    return min(map(simplified, circuits), key=cost)
+
+
+def pair_count(ops: Iterable[Op]) -> int:
+    """The gates on two wires, once a Toffoli is 6 CX and a swap 3."""
+    return sum((0, 0, 1, 6)[len(op.wires)] + 2 * (op.kind == "swap") for op in ops)
+
+
+def simplified(ops: Iterable[Op]) -> list[Op]:
+    """Cancels pairs of gates, and adds phases, across the gates that they commute with.
+
+    The gates on a wire fall into runs that commute there. Two meet if they share all their runs.
+    """
+    kept: dict[Hashable, Op] = {}
+    runs: dict[int, list[list[Any]]] = collections.defaultdict(list)  # The role and size of each.
+    for op in ops:
+        kind, wires, angle = op
+        targets = {"x": wires[-1:], "h": wires, "swap": wires[-2:]}.get(kind, ())
+        for wire in wires:
+            role = (kind, frozenset(targets)) if wire in targets else None
+            if not runs[wire] or runs[wire][-1][0] != role:
+                runs[wire].append([role, 0])
+        key = kind, frozenset(targets), frozenset((wire, len(runs[wire])) for wire in wires)
+        if (old := kept.get(key)) is None and eighths(angle) != 0:
+            kept[key], change = op, 1
+        elif old is None:
+            change = 0
+        elif angle is not None and eighths(angle + old.angle) != 0:
+            kept[key], change = phase(angle + old.angle, *wires), 0
+        else:
+            del kept[key]
+            change = -1
+        for wire in wires:
+            runs[wire][-1][1] += change
+            if not runs[wire][-1][1]:
+                runs[wire].pop()
+    return list(kept.values())

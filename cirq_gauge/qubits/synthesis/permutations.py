@@ -6,24 +6,56 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cirq_gauge.qubits.synthesis.boolean import lookup
-from cirq_gauge.qubits.synthesis.ops import Op, Words, bits, inverse
+from cirq_gauge.qubits.synthesis.boolean import lookup, needed_wires
+from cirq_gauge.qubits.synthesis.ops import (
+    Op,
+    Words,
+    bits,
+    cheapest,
+    gather,
+    mask_of,
+    scatter,
+    x,
+)
+
+_MOST_IN_PLACE = 256  # Points. Past these, two lookups beat one for each wire by far.
 
 
 def permute(points: Words, images: Words, free: int) -> list[Op]:
     """Takes each point to its image."""
-    return by_wires(points, images, bits(np.bitwise_or.reduce(points ^ images)), free)
+    if (points == images).all():
+        return []
+    changed = int(np.bitwise_or.reduce(points ^ images))
+    needed = changed | mask_of(needed_wires(points, points ^ images))
+    first = np.unique(points & needed, return_index=True)[1]
+    if len(np.unique(images[first] & needed)) == len(first):
+        points, images = points[first] & needed, images[first] & needed
+    wires = bits(changed)
+    circuits = [_through_ancillae(points, images, wires, free)]
+    if len(points) <= _MOST_IN_PLACE:
+        for order in (wires, wires[::-1]):
+            steps = flips(points, images, order)
+            circuits.append([op for a, b, _ in steps for op in lookup(a, a ^ b, free)])
+    return cheapest(circuits)
 
 
-def by_wires(points: Words, images: Words, wires: Sequence[int], free: int) -> list[Op]:
-    """Sets these wires one by one, as a Benes network does, in 2 n - 1 lookups."""
-    before, after = [], []
+def _through_ancillae(points: Words, images: Words, wires: Sequence[int], free: int) -> list[Op]:
+    """Looks up the change from the point, makes it, and then erases it from the image."""
+    spare = range(free, free + len(wires))
+    change = scatter(gather(points ^ images, wires), spare)
+    find, erase = (lookup(words, change, spare.stop) for words in (points, images))
+    return [*find, *map(x, spare, wires), *erase]
+
+
+def flips(points: Words, images: Words, wires: Sequence[int]) -> list[tuple[Words, Words, int]]:
+    """The words before and after each of 2 n - 1 steps on one wire, as in a Benes network."""
+    first, last = [], []
     for wire in wires:
         middle = _middle(points, images, wire) << wire
-        before += lookup(points, (points ^ middle) & 1 << wire, free)
-        after += lookup(images, (images ^ middle) & 1 << wire, free)
-        points, images = points & ~(1 << wire) | middle, images & ~(1 << wire) | middle
-    return before + inverse(after)
+        first.append((points, points := points & ~(1 << wire) | middle, wire))
+        last.append((images & ~(1 << wire) | middle, images, wire))
+        images = last[-1][0]
+    return first + last[::-1]
 
 
 def _middle(points: Words, images: Words, wire: int) -> Words:

@@ -1,59 +1,185 @@
-"""Unitaries on a few wires that depend on the word in the others."""
+"""Unitaries that mix words within small sets, as layers of rotations of pairs."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import collections
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
+import scipy.sparse.csgraph
 
-from cirq_gauge.qubits.synthesis.diagonals import diagonal
-from cirq_gauge.qubits.synthesis.ops import Op, cz, turn
+from cirq_gauge.qubits.synthesis.diagonals import Fit, diagonal, fits, lifts, relative, wrapped
+from cirq_gauge.qubits.synthesis.ops import TOLERANCE, Op, Words, bits, cost, parity, run, spread
+from cirq_gauge.qubits.synthesis.rotations import about_y, about_z
+from cirq_gauge.qubits.synthesis.walsh import evaluate
 
-
-def unitary(matrix: np.ndarray) -> list[Op]:
-    """Any unitary on the lowest wires."""
-    count = len(matrix).bit_length() - 1
-    ops, phases = _split(matrix[None].astype(complex), range(count), count)
-    return ops + diagonal(np.arange(len(matrix)), -np.angle(phases.ravel()))
+_MOST_COMPARED = 64  # Pairs. In a larger layer, only the plainest circuit is tried.
 
 
-def _split(matrices: np.ndarray, wires: Sequence[int], count: int) -> tuple[list[Op], np.ndarray]:
-    """Matrix k on the first `count` wires where the rest hold k, then the phases returned."""
-    if count == 0:
-        return [], matrices[:, 0].conj()
-    if count == 1:
-        return _one_target(matrices, wires[0], wires[1:])
-    half, top = 2 ** (count - 1), count - 1
-    parts = [scipy.linalg.cossin(m, half, half, separate=True) for m in matrices]
-    last, angles, first = (np.array(part) for part in zip(*parts, strict=True))
-    before, phases = _split(first.reshape(-1, half, half), wires, top)
-    cos, sin = np.cos(angles), np.sin(angles)
-    middle = np.array([[cos, -sin], [sin, cos]]).transpose(2, 3, 0, 1)
-    middle = middle / phases.reshape(-1, 2, half).transpose(0, 2, 1)[:, :, None]
-    between, phases = _one_target(
-        middle.reshape(-1, 2, 2), wires[top], [*wires[:top], *wires[count:]]
-    )
-    last = last / phases.reshape(-1, half, 2).transpose(0, 2, 1)[:, :, None]
-    after, phases = _split(last.reshape(-1, half, half), wires, top)
-    return before + between + after, phases.reshape(len(matrices), -1)
+class Block(NamedTuple):
+    """A matrix, which acts on the words in each row of `words`."""
+
+    words: Words
+    matrix: np.ndarray
 
 
-def _one_target(
-    matrices: np.ndarray, target: int, controls: Sequence[int]
-) -> tuple[list[Op], np.ndarray]:
-    """As `_split`, in 2^k - 1 CZ gates for k controls (Bergholm et al., quant-ph/0410066).
+class Builder:
+    """A circuit on some words that still owes each of them a phase.
 
-    For the matrices A and B that differ in the last control, a diagonal D gives D B A^dagger the
-    eigenvalues 1 and -1. With U its eigenvectors and V = U^dagger A, A = U V and D B = U Z V.
+    The phases that rotations leave are put off, since most are absorbed by later rotations.
+
+    Attributes:
+        points: The words that can occur, in rising order.
+        owed: The angle that each has yet to be given.
+        free: The first ancilla.
     """
-    if not controls:
-        return [turn(matrices[0], target)], np.ones((1, 2), complex)
-    a, b = matrices.reshape(2, -1, 2, 2)
-    ratio = b @ a.conj().mT
-    first = np.exp(-1j * np.angle(ratio[:, 0, 0]))
-    d = np.stack([first, -1 / (first * np.linalg.det(ratio))], axis=1)
-    u = np.linalg.eigh(-d[:, :, None] * ratio)[1]
-    before, phases = _one_target(u.conj().mT @ a, target, controls[:-1])
-    after, phases = _one_target(u / phases[:, None], target, controls[:-1])
-    return [*before, cz(controls[-1], target), *after], np.concatenate([phases, phases * d])
+
+    def __init__(self, points: Words, free: int) -> None:
+        self.ops: list[Op] = []
+        self.points = np.sort(points, axis=None)
+        self.owed = np.zeros(len(self.points))
+        self.free = free
+
+    def index(self, words: Words) -> Words:
+        return np.searchsorted(self.points, words)
+
+    def move(self, ops: Sequence[Op], points: Words, images: Words) -> None:
+        """Appends a circuit that takes all the points to these images."""
+        order = np.argsort(images)
+        self.points, self.owed = images[order], self.owed[self.index(points)][order]
+        self.ops += ops
+
+    def settle(self, mask: int) -> None:
+        """Gives enough phases that those still owed do not depend on these wires."""
+        ops, given = relative(self.points, self.owed, mask, self.free)
+        self.ops += ops
+        self.owed = self.owed - given
+
+    def finished(self) -> list[Op]:
+        return self.ops + diagonal(self.points, self.owed, self.free)
+
+    def apply(self, blocks: Iterable[Block]) -> None:
+        """Applies the blocks in turn. Their pairs that differ in the same wires share a layer."""
+        steps = [step for block in blocks for step in _in_pairs(block)]
+        waits, later = [0] * len(steps), collections.defaultdict(list)
+        latest: dict[int, int] = {}
+        for i, step in enumerate(steps):
+            words = step.words.ravel().tolist()
+            for j in {latest[word] for word in words if word in latest}:
+                waits[i] += 1
+                later[j].append(i)
+            latest.update(dict.fromkeys(words, i))
+        ready: dict[int, list[int]] = collections.defaultdict(list)
+        fresh = [i for i, count in enumerate(waits) if not count]
+        depths = [0] * len(steps)  # Of the layers that must follow. The longest wait goes first.
+        for i in reversed(range(len(steps))):
+            depths[i] = max((depths[j] + (len(steps[j].matrix) > 1) for j in later[i]), default=0)
+        while fresh or ready:
+            for i in fresh:
+                ready[int(steps[i].words[0, 0] ^ steps[i].words[0, -1])].append(i)
+            change = max(ready, key=lambda c: (not c, max(depths[i] for i in ready[c])))
+            now, fresh = ready.pop(change), []
+            words = np.concatenate([steps[i].words for i in now])
+            matrices = np.repeat(
+                [steps[i].matrix for i in now], [len(steps[i].words) for i in now], 0
+            )
+            if change:
+                self._layer(words, matrices, change)
+            else:
+                self.owed[self.index(words[:, 0])] += np.angle(matrices[:, 0, 0])
+            for j in (j for i in now for j in later[i]):
+                waits[j] -= 1
+                fresh += [j] * (not waits[j])
+
+    def _layer(self, pairs: Words, matrices: np.ndarray, change: int) -> None:
+        """Writes each 2x2 matrix as phases times Ry(theta) Rz(beta), and puts off the phases."""
+        wire = bits(change)[0]
+        frame, is_turned = spread(wire, change), pairs[:, 0] >> wire & 1 == 1
+        pairs = np.where(is_turned[:, None], pairs[:, ::-1], pairs)
+        matrices = np.where(is_turned[:, None, None], matrices[:, ::-1, ::-1], matrices)
+        index, sides = self.index(pairs), self.points >> wire & 1
+        matrices = matrices * np.exp(1j * self.owed[index])[:, None]
+        contexts, of_point = np.unique(self.points ^ sides * change, return_inverse=True)
+        own, (corner, side) = of_point[index[:, 0]], matrices[:, 0].T
+        is_mixed = abs(corner * side) > TOLERANCE
+
+        def circuits() -> Iterator[tuple[list[Op], np.ndarray, np.ndarray, int]]:
+            for z_fit in self._z_fits(
+                contexts[own[is_mixed]], np.angle(-side * corner.conj())[is_mixed]
+            ):
+                betas = evaluate(z_fit.terms, run(z_fit.find, contexts))
+                thetas = np.zeros(len(contexts))
+                is_negative = is_mixed & ((side * corner.conj() / np.exp(1j * betas[own])).real > 0)
+                thetas[own] = 2 * np.arctan2(abs(side), abs(corner)) * (1 - 2 * is_negative)
+                for y_fit in fits(contexts, thetas, self.free):
+                    turn, last = about_y(y_fit, wire)
+                    yield about_z(z_fit, wire)[0] + turn, betas, thetas, last
+
+        ops, betas, thetas, last = min(circuits(), key=lambda found: cost(found[0]))
+        cos, sin = np.cos(thetas[own] / 2), np.sin(thetas[own] / 2)
+        done = np.array([[cos, -sin], [sin, cos]]).transpose(2, 0, 1)
+        done = done * np.exp(0.5j * betas[own, None, None] * [-1, 1])
+        self.owed -= (sides - 0.5) * betas[of_point]
+        self.owed[index] = np.angle((matrices * done.conj()).sum(axis=2))
+        self.owed += math.pi * sides * parity(contexts[of_point] & last)
+        self.ops += [*frame, *ops, *frame]
+
+    def _z_fits(self, contexts: Words, betas: np.ndarray) -> Iterator[Fit]:
+        """Half a turn in beta can be traded for the sign of theta."""
+        if not len(betas):
+            yield Fit([], {})
+            return
+        options = [wrapped(betas, math.pi)]
+        if len(betas) <= _MOST_COMPARED:
+            options = [*lifts(contexts, betas, math.pi), *lifts(contexts, betas)]
+        for i, option in enumerate(options):
+            if not any(np.allclose(option, other) for other in options[:i]):
+                yield from fits(contexts, option, self.free)
+
+
+def _in_pairs(block: Block) -> Iterator[Block]:
+    """The block as blocks on one word or two, by the cosine-sine decomposition.
+
+    If a change of wires takes each of the words B to one of the others, A, the matrix is
+
+        (one on A, one on B) (a rotation of each such pair) (one on A, one on B)
+    """
+    words, matrix = block
+    offsets, index = np.unique(words ^ words[:, :1], axis=0, return_inverse=True)
+    if len(offsets) > 1:
+        for kind in range(len(offsets)):
+            yield from _in_pairs(Block(words[index.ravel() == kind], matrix))
+        return
+    count, parts = scipy.sparse.csgraph.connected_components(abs(matrix) > TOLERANCE, False)
+    if count > 1:
+        for part in range(count):
+            own = np.flatnonzero(parts == part)
+            yield from _in_pairs(Block(words[:, own], matrix[np.ix_(own, own)]))
+    elif len(matrix) <= 2:
+        yield block
+    else:
+        order, q = _halves(offsets[0])
+        words, p = words[:, order], len(order) - q
+        last, angles, first = scipy.linalg.cossin(matrix[np.ix_(order, order)], p, p, separate=True)
+        yield from _in_pairs(Block(words[:, :p], first[0]))
+        yield from _in_pairs(Block(words[:, p:], first[1]))
+        for i, (cos, sin) in enumerate(zip(np.cos(angles), np.sin(angles), strict=True)):
+            yield Block(words[:, [p - q + i, p + i]], np.array([[cos, -sin], [sin, cos]]))
+        yield from _in_pairs(Block(words[:, :p], last[0]))
+        yield from _in_pairs(Block(words[:, p:], last[1]))
+
+
+def _halves(words: Words) -> tuple[Words, int]:
+    """An order that ends in the words B after their partners in A, and the size of B."""
+    for wire in reversed(bits(np.bitwise_or.reduce(words))):
+        for side in (1, 0):
+            high = np.flatnonzero(words >> wire & 1 == side)
+            meets = words[high, None] ^ 1 << wire == words
+            if meets.any(axis=1).all():
+                ends = np.r_[meets.argmax(axis=1), high]
+                return np.r_[np.setdiff1d(np.arange(len(words)), ends), ends], len(high)
+    nearest = np.bitwise_count(words[:-1] ^ words[-1]).argmin()
+    return np.r_[np.delete(np.arange(len(words) - 1), nearest), nearest, len(words) - 1], 1

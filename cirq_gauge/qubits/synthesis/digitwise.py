@@ -1,0 +1,181 @@
+"""Maps of words that can change one digit at a time, as those of a solvable group can."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cirq_gauge.qubits.synthesis import arithmetic
+from cirq_gauge.qubits.synthesis.boolean import lookup, polynomial
+from cirq_gauge.qubits.synthesis.ops import (
+    Op,
+    Words,
+    bits,
+    cheapest,
+    collect,
+    gather,
+    mask_of,
+    run,
+    scatter,
+    swap,
+    within,
+    x,
+)
+from cirq_gauge.qubits.synthesis.permutations import permute
+from cirq_gauge.qubits.synthesis.walsh import signs, tour
+
+_MOST_FOR_ALL_ORDERS = 300  # Points.
+_SMALL_RADIX = 32
+
+
+class Field(NamedTuple):
+    """The wires of a digit, the number of its values, and its layer."""
+
+    wires: range
+    radix: int
+    layer: int | None
+
+    @property
+    def mask(self) -> int:
+        return mask_of(self.wires)
+
+
+def rewrite(points: Words, images: Words, fields: Sequence[Field], free: int) -> list[Op]:
+    """Takes each point to its image. The new value of a layer must not depend on finer ones.
+
+    The layers can then be set in any order, and some orders need simpler functions than others.
+    """
+    changed = np.bitwise_or.reduce(points ^ images)
+    fields = [field for field in fields if field.mask & changed]
+    layers = [list(same) for _, same in itertools.groupby(fields, lambda field: field.layer)]
+    orders = [layers, layers[::-1]][: max(1, len(layers))]
+    if len(points) <= _MOST_FOR_ALL_ORDERS and len(layers) <= 4:
+        orders = list(map(list, itertools.permutations(layers)))
+    steps: dict[tuple[int, int], list[Op]] = {}
+    circuits = []
+    for order in orders:
+        ops: list[Op] = []
+        done = 0
+        for layer in order:
+            mask = sum(field.mask for field in layer)
+            if (done, mask) not in steps:
+                now, goal = (points ^ (points ^ images) & m for m in (done, done | mask))
+                ways = [layer, layer[::-1]][: len(layer)]
+                steps[done, mask] = cheapest(_set_layer(now, goal, way, free) for way in ways)
+            ops, done = ops + steps[done, mask], done | mask
+        circuits.append(ops)
+    return cheapest(circuits)
+
+
+def _set_layer(points: Words, images: Words, layer: Sequence[Field], free: int) -> list[Op]:
+    """Gaussian elimination, for a matrix that depends on the other wires. Swaps are its pivots."""
+    ops: list[Op] = []
+    _, context = np.unique(points & ~sum(field.mask for field in layer), return_inverse=True)
+
+    def blocked(words: Words, field: Field) -> np.ndarray:
+        """Where the digit cannot take its last value yet, since two points would meet."""
+        words = words ^ (words ^ images) & field.mask
+        _, index, counts = np.unique(words, return_inverse=True, return_counts=True)
+        return np.bincount(context, counts[index] > 1)[context] > 0
+
+    for i, field in enumerate(layer):
+        for other in layer[i + 1 :]:
+            if (stuck := blocked(points, field)).any():
+                swapped = run(map(swap, field.wires, other.wires), points)
+                care = stuck != blocked(swapped, field)
+                if (care & stuck).any():
+                    outside = points[care] & ~(field.mask | other.mask)
+                    pivot = _swap_if(outside, stuck[care], field.wires, other.wires, free)
+                    ops, points = ops + pivot, run(pivot, points)
+        goal = points ^ (points ^ images) & field.mask
+        ops, points = ops + _set_digit(points, goal, field, free), goal
+    return ops
+
+
+def _swap_if(
+    points: Words, flags: np.ndarray, a: Sequence[int], b: Sequence[int], free: int
+) -> list[Op]:
+    if flags.all():
+        return list(map(swap, a, b))
+    return _if(
+        points, flags, lambda wire, _: [swap(wire, *p) for p in zip(a, b, strict=True)], free
+    )
+
+
+def _if(
+    points: Words, flags: np.ndarray, body: Callable[[int, int], list[Op]], free: int
+) -> list[Op]:
+    """`body(control, free)`, with the flag in the control. A parity needs no ancilla."""
+    terms = polynomial(points, flags.astype(np.int64))
+    if not terms:
+        return []
+    if all(m.bit_count() < 2 for m in terms) and (mask := sum(terms)):
+        wire = bits(mask)[0]
+        return within(collect(mask, wire) + [x(wire)] * (0 in terms), body(wire, free))
+    return within(lookup(points, flags.astype(np.int64) << free, free + 1), body(free, free + 1))
+
+
+def _set_digit(points: Words, images: Words, field: Field, free: int) -> list[Op]:
+    """Changes one digit z, to u z + f for functions u and f of the other wires."""
+    wires, radix, _ = field
+    if radix == 2 or (points == images).all():
+        return lookup(points, points ^ images, free)
+    order = np.lexsort([gather(points, wires), points & ~field.mask])
+    contexts, rows = points[order][::radix], gather(images[order], wires).reshape(-1, radix)
+    factors, shifts = (rows[:, 1] - rows[:, 0]) % radix, rows[:, 0]
+    if radix == 3:
+        return cheapest(_trit_circuits(contexts, factors == 2, shifts, wires, free))
+    circuits = []
+    if np.isin(factors, [1, radix - 1]).all():
+        flip = _if(contexts, factors > 1, lambda c, f: arithmetic.reflect(radix, wires, c, f), free)
+        shifts, spare = (shifts + (factors > 1)) % radix, range(free, free + len(wires))
+        add = arithmetic.add_modulo(radix, spare, wires, spare.stop) if shifts.any() else []
+        circuits.append(flip + within(lookup(contexts, scatter(shifts, spare), spare.stop), add))
+    if radix <= _SMALL_RADIX or not circuits:
+        circuits.append(permute(points, images, free))
+    return cheapest(circuits)
+
+
+def _trit_circuits(
+    contexts: Words, negated: np.ndarray, shifts: Words, wires: range, free: int
+) -> Iterator[list[Op]]:
+    """Ways to take a trit z to z + f, or where `negated` to -z + f."""
+    shifts = np.where(negated, -shifts, shifts) % 3
+    terms = polynomial(contexts, negated.astype(np.int64))
+    if all(m.bit_count() < 2 for m in terms):
+        last, negate = sum(terms), [swap(*wires)] * (0 in terms)
+    else:
+        last, negate = 0, _swap_if(contexts, negated, wires[:1], wires[1:], free)
+
+    def paid(masks: Words) -> np.ndarray:
+        return (masks != 0) & (masks != last)
+
+    yield _add_signs(signs(contexts, shifts, modulo_3=True, paid=paid), last, wires) + negate
+    # The shift in ancillae, or just a flag for where it is not 0.
+    for spare in (shifts, np.sign(shifts)):
+        if spare.any():
+            longer, spare = contexts | spare << free, spare << free
+            find = lookup(contexts, spare, free + 2)
+            add = signs(longer, shifts, modulo_3=True, paid=paid)
+            yield within(find, _add_signs(add, last, wires)) + negate
+
+
+def _add_signs(terms: dict[int, float], last: int, wires: range) -> list[Op]:
+    """z to (-1)^last (z + sum of c_m (-1)^m), in a Fredkin gate for each mask m and one more.
+
+    To negate a trit is to swap its wires, and to add 1 takes two CX. So c (-1)^m is added by
+    adding c between two swaps that the parity m controls, and neighbouring swaps join into one.
+    """
+    low, high = wires
+    plus = [x(high, low), x(low, high), x(low)]
+    ops, sign = [], 0
+    for mask in [0, *tour(terms.keys() - {0, last}), last]:
+        if change := mask ^ sign:
+            control = bits(change)[0]
+            ops += within(collect(change, control), [swap(control, low, high)])
+        ops += {0: [], 1: plus, 2: plus[::-1]}[round(terms.pop(mask, 0))]
+        sign = mask
+    return ops

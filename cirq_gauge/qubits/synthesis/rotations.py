@@ -1,0 +1,65 @@
+"""Rotations of one wire by an angle that depends on the others, and the states that they make."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from cirq_gauge.qubits.synthesis.boolean import add_polynomial
+from cirq_gauge.qubits.synthesis.diagonals import Fit, diagonal, fits, visit
+from cirq_gauge.qubits.synthesis.ops import (
+    TOLERANCE,
+    Op,
+    Words,
+    bits,
+    cheapest,
+    h,
+    inverse,
+    mask_of,
+    phase,
+    within,
+    x,
+)
+
+
+def about_z(fit: Fit, wire: int, *, close: bool = True) -> tuple[list[Op], int]:
+    """exp(-i angle Z / 2). Unless closed, the parity that it returns stays added to the wire."""
+    ops, last = visit(fit.terms, wire)
+    if close or fit.find:
+        ops, last = ops + [x(control, wire) for control in bits(last)], 0
+    return within(fit.find, [*ops, phase(-sum(fit.terms.values()) / 2)]), last
+
+
+def about_y(fit: Fit, wire: int) -> tuple[list[Op], int]:
+    """exp(-i angle Y / 2), and then Z on the wire if the parity that it returns is odd."""
+    if fit.terms.keys() == {0} and abs(fit.terms[0] - math.pi / 2) < TOLERANCE:
+        return [phase(math.pi, wire), h(wire)], 0
+    ops, last = about_z(fit, wire, close=False)
+    return within([phase(-math.pi / 2, wire), h(wire)] * bool(fit.terms), ops), last
+
+
+def prepare(points: Words, amplitudes: np.ndarray, free: int) -> list[Op]:
+    """Takes |0> to a state of norm 1, one wire at a time. It keeps its ancillae on any input."""
+    kept = abs(amplitudes) > TOLERANCE / 100
+    points, amplitudes, ops = points[kept], amplitudes[kept], []
+    for wire in reversed(bits(np.bitwise_or.reduce(points))):
+        prefixes, index = np.unique(points >> wire + 1 << wire + 1, return_inverse=True)
+        weights = np.bincount(
+            2 * index + (points >> wire & 1), abs(amplitudes) ** 2, 2 * len(prefixes)
+        )
+        angles = 2 * np.arctan2(np.sqrt(weights[1::2]), np.sqrt(weights[::2]))
+        if abs(angles - math.pi / 2).max() < TOLERANCE:
+            ops.append(h(wire))
+        else:  # Run backwards, the Z that is left over meets |0>.
+            ops += cheapest(inverse(about_y(f, wire)[0]) for f in fits(prefixes, -angles, free))
+    return ops + diagonal(points, np.angle(amplitudes), free)
+
+
+def reflection(points: Words, mirror: np.ndarray, wires: Sequence[int], free: int) -> list[Op]:
+    """1 - 2 |mirror><mirror|"""
+    last = wires[-1]
+    flip = add_polynomial({mask_of(wires[:-1]): 1 << last}, free)
+    sign = within([*map(x, wires), h(last)], flip)
+    return within(inverse(prepare(points, mirror, free)), sign)
