@@ -188,7 +188,7 @@ def _scores(
     spelling = np.zeros((group.order, count), np.intp)
     spelling[elements] = np.arange(len(elements))[:, None] // strides % radices
     pairs = [a + b for a, b in itertools.combinations_with_replacement(units, 2)]
-    probes = np.array([*units, *pairs]) % radices
+    probes: Elements = np.array([*units, *pairs]) % radices
     images = spelling[group.table[group.table[new, elements[probes @ strides]], group.inverse[new]]]
     matrices = images[:, :count]
     curved = (images != probes @ matrices % radices).sum(axis=(1, 2))

@@ -6,6 +6,7 @@ import dataclasses
 import functools
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import cirq
 import numpy as np
@@ -107,7 +108,7 @@ def _unknown(gate: cirq.Gate) -> TypeError:
     )
 
 
-def _ops(gate: GroupGate) -> list[Op]:
+def _ops(gate: Any) -> list[Op]:
     group = gate.group
     if getattr(gate, "inverse", False):
         return inverse(_ops(gate**-1))
@@ -142,7 +143,8 @@ def _ops(gate: GroupGate) -> list[Op]:
 @functools.lru_cache(maxsize=64)
 def _evolution(gate: PhaseGate) -> tuple[list[Op], list[Op]]:
     """The gates that expose the energy, and those between them, whose angles scale with time."""
-    sort, words, energies = [], binary_words(gate.group), gate.energies
+    sort: list[Op] = []
+    words, energies = binary_words(gate.group), gate.energies
     if isinstance(gate, gates.ElectricPhaseGate):
         sort, words, labels = fourier.sorting(gate.group)
         energies = energies[labels]

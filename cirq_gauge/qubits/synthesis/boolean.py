@@ -15,8 +15,13 @@ from cirq_gauge.qubits.synthesis.ops import (
     Words,
     bits,
     collect,
+    cost,
     gather,
     mask_of,
+    only_for,
+    run,
+    scatter,
+    simplified,
     spread,
     within,
     x,
@@ -24,12 +29,47 @@ from cirq_gauge.qubits.synthesis.ops import (
 
 Polynomial = dict[int, int]
 _MOST_ELIMINATED = 10  # Wires. Past these, the polynomial of least degree takes long to find.
+_MOST_STEPS, _MOST_WORK = 400, 20_000  # Of a walk, and those times the points.
+_UPHILL = 3
 
 
 def lookup(points: Words, values: Words, free: int) -> list[Op]:
     """Takes each point to `point ^ value`. The values must not depend on the wires they change."""
     targets = int(np.bitwise_or.reduce(values))
     return add_polynomial(polynomial(points & ~targets, values), free)
+
+
+def searched_lookup(points: Words, values: Words, free: int, *, label: bool = False) -> list[Op]:
+    """As `lookup`, for wires in |0>. A random walk looks for coordinates where it is simpler.
+
+    A `label` need only tell the values apart, and may leave the other wires in any state.
+    """
+    wires, targets = needed_wires(points, values), int(np.bitwise_or.reduce(values))
+    points, first = np.unique(points & mask_of(wires), return_index=True)
+    codes = scatter(np.arange(2 ** targets.bit_count() if label else 0), bits(targets))
+
+    def circuit(frame: list[Op], values: Words) -> list[Op]:
+        ops = lookup(run(frame, points), values, free)
+        return simplified(only_for(frame + ops, targets) if label else within(frame, ops))
+
+    state: tuple[list[Op], Words] = [], values[first]
+    best, random = circuit(*state), np.random.RandomState(0)
+    level = cost(best)
+    for _ in range(
+        min(_MOST_STEPS, _MOST_WORK // len(points), 30 * sum(len(op.wires) > 2 for op in best))
+    ):
+        frame, values = state
+        if (kind := random.randint(3 + label)) == 3:
+            a, b = random.permutation(codes)[:2]
+            values = values ^ np.isin(values, [a, b]) * (a ^ b)
+        elif kind == 2 and frame:
+            frame = frame.copy()
+            frame.pop(random.randint(len(frame)))
+        else:
+            frame = [*frame, x(*random.permutation(wires)[: 1 + kind % 2].tolist())]
+        if (price := cost(ops := circuit(frame, values))) <= level + _UPHILL:
+            state, level, best = (frame, values), price, min(best, ops, key=cost)
+    return best
 
 
 def needed_wires(points: Words, labels: np.ndarray) -> list[int]:

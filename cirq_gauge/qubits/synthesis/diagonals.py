@@ -9,16 +9,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cirq_gauge.qubits.synthesis.boolean import lookup
+from cirq_gauge.qubits.synthesis.boolean import lookup, searched_lookup
 from cirq_gauge.qubits.synthesis.ops import (
     TOLERANCE,
     Op,
+    Price,
     Words,
     bits,
     cheapest,
     cost,
     eighths,
+    only_for,
     phase,
+    run,
     within,
     x,
 )
@@ -26,7 +29,6 @@ from cirq_gauge.qubits.synthesis.walsh import Terms, evaluate, signs, tour
 
 TURN = 2 * math.pi
 _MOST_LIFTED = 4096  # Points.
-_MOST_FOR_ALL_LABELS = 4  # Values.
 
 
 class Fit(NamedTuple):
@@ -55,30 +57,39 @@ def lifts(points: Words, angles: np.ndarray, period: float = TURN) -> Iterator[n
 
 
 def fits(
-    points: Words, values: np.ndarray, free: int, paid: Callable[[Words], np.ndarray] = np.sign
+    points: Words,
+    values: np.ndarray,
+    free: int,
+    paid: Callable[[Words], np.ndarray] = np.sign,
+    *,
+    quick: bool = False,
+    search: bool = False,
 ) -> Iterator[Fit]:
     """The values from the wires themselves, and then from a label of the value in ancillae."""
-    terms = signs(points, values, lambda masks: paid(masks) != 0)
+    terms = signs(points, values, lambda masks: paid(masks) != 0, quick=quick)
     yield Fit([], terms)
     rounded = (values / (abs(values).max() or 1)).round(12)
     _, first, labels, counts = np.unique(rounded, True, True, True)
-    if sum(eighths(2 * c) is None for c in terms.values()) > len(first) + 1:
+    if sum(eighths(2 * c) is None for c in terms.values()) > len(first) * (1 if search else 2):
         labels = np.argsort(np.argsort(-counts, kind="stable"))[labels] << free
-        find = lookup(points, labels, int(labels.max()).bit_length())
-        yield Fit(find, signs(labels[first], values[first], lambda masks: masks != 0))
+        end = int(labels.max()).bit_length()
+        mask = 2**end - 2**free
+        if search:
+            find = searched_lookup(points, labels, end, label=True)
+        else:
+            find = only_for(lookup(points, labels, end), mask)
+        labels = run(find, points[first]) & mask
+        yield Fit(find, signs(labels, values[first], lambda masks: masks != 0, quick=quick))
 
 
-def diagonal(points: Words, angles: np.ndarray, free: int) -> list[Op]:
+def diagonal(points: Words, angles: np.ndarray, free: int, price: Price = cost) -> list[Op]:
     """Gives each point the phase exp(i angle)."""
-    return cheapest(
-        within(fit.find, network(fit.terms))
-        for lifted in lifts(points, angles)
-        for fit in fits(points, lifted, free)
-    )
+    options = (fit for lifted in lifts(points, angles) for fit in fits(points, lifted, free))
+    return cheapest((within(find, network(terms)) for find, terms in options), price)
 
 
 def relative(
-    points: Words, angles: np.ndarray, mask: int, free: int
+    points: Words, angles: np.ndarray, mask: int, free: int, price: Price
 ) -> tuple[list[Op], np.ndarray]:
     """As `diagonal`, but up to a phase that the wires in `mask` leave alone.
 
@@ -92,12 +103,12 @@ def relative(
             spared = {m: c for m, c in terms.items() if not (find or m & mask)}
             ops = within(find, network({m: c for m, c in terms.items() if m not in spared}))
             found.append((ops, lifted - evaluate(spared, points)))
-    return min(found, key=lambda pair: cost(pair[0]))
+    return min(found, key=lambda pair: price(pair[0]))
 
 
 def evolution(points: Words, energies: np.ndarray, free: int) -> Fit:
     """The cheapest form of exp(i t energy) for a t that is not known."""
-    options = fits(points, energies / (abs(energies).max() or 1) * math.e, free)
+    options = fits(points, energies / (abs(energies).max() or 1) * math.e, free, search=True)
     find, terms = min(options, key=lambda fit: cost(within(fit.find, network(fit.terms))))
     return Fit(find, {m: c * abs(energies).max() / math.e for m, c in terms.items()})
 

@@ -26,7 +26,7 @@ from cirq_gauge.groups.words import binary_words, word_length
 from cirq_gauge.qubits.synthesis import cyclic
 from cirq_gauge.qubits.synthesis.diagonals import TURN
 from cirq_gauge.qubits.synthesis.digitwise import Field
-from cirq_gauge.qubits.synthesis.ops import TOLERANCE, Op, Words, pair_count, place
+from cirq_gauge.qubits.synthesis.ops import TOLERANCE, Op, Price, Words, cost, pair_count, place
 from cirq_gauge.qubits.synthesis.products import fields
 from cirq_gauge.qubits.synthesis.relabelling import relabel
 from cirq_gauge.qubits.synthesis.unitaries import Block, Builder
@@ -75,7 +75,7 @@ class Sorting(NamedTuple):
 @functools.lru_cache(maxsize=16)
 def sorting(group: FiniteGroup) -> Sorting:
     """The Fourier transform, but for a unitary within the space of each irrep and a relabelling."""
-    done = _fast(group)
+    done = _fast(group, cost)
     sizes = [part.words.size for part in done.parts]
     return Sorting(done.builder.ops, _all_words(done.parts), np.repeat(_irreps(group, done), sizes))
 
@@ -89,7 +89,7 @@ def transform(group: FiniteGroup) -> list[Op]:
 
 def _to_standard(group: FiniteGroup, tidy: bool) -> list[Op]:
     """L D(g) = (L V) D_standard(g) V^dagger, so two unitaries on m and on n remain."""
-    done = _fast(group)
+    done = _fast(group, pair_count)
     done = _Transform(copy.deepcopy(done.builder), done.parts, done.elements)
     if tidy:
         _tidy(done, 0)
@@ -107,11 +107,11 @@ def _to_standard(group: FiniteGroup, tidy: bool) -> list[Op]:
 
 
 @functools.lru_cache(maxsize=4)
-def _fast(group: FiniteGroup) -> _Transform:
+def _fast(group: FiniteGroup, price: Price) -> _Transform:
     require_memory(80 * group.order**2, f"The Fourier transform of {group}", "Use a smaller group.")
     zero = np.zeros(1, np.int64)
     done = _Transform(
-        Builder(zero, word_length(group)), [Part(np.ones((1, 1, 1)), zero[None])], zero
+        Builder(zero, word_length(group), price), [Part(np.ones((1, 1, 1)), zero[None])], zero
     )
     for field, digit in reversed(list(zip(fields(group), digits(group), strict=True))):
         if field.layer is None and len(done.elements) < group.order and _is_scattered(done, group):
@@ -159,7 +159,8 @@ def _across_powers(
     def everywhere(words: Words) -> Words:
         return (words | values[:, None, None]).reshape(-1, len(words))
 
-    parts, turns, twiddles, after = [], [], [], []
+    parts: list[Part] = []
+    turns, twiddles, after = [], [], []
     for first, part in enumerate(done.parts):
         orbit = [first]
         while following[orbit[-1]] != first:
@@ -197,7 +198,9 @@ def _across_powers(
         if len(orbit) == 1:
             parts += map(Part, entries, words)
         else:
-            parts.append(Part(np.concatenate(entries, axis=2) / math.sqrt(radix), np.hstack(words)))
+            parts.append(
+                Part(np.concatenate(entries, axis=2) / math.sqrt(radix), np.hstack([*words]))
+            )
 
     builder.apply(turns)
     for words, angles in twiddles:
@@ -254,8 +257,10 @@ def _tidy(done: _Transform, start: int) -> None:
     length = (max(len(part.words) for part in done.parts) - 1).bit_length()
     parts = []
     for i, part in enumerate(sorted(done.parts, key=lambda part: -len(part.words))):
-        m, n = np.indices(part.words.shape)
-        parts.append((part, Part(part.entries, ((i << length | m) << length | n) << start)))
+        n = np.arange(len(part.words))
+        parts.append(
+            (part, Part(part.entries, ((i << length | n[:, None]) << length | n) << start))
+        )
     before, done.parts = map(list, zip(*parts, strict=True))
     relabel(done.builder, _all_words(before), _all_words(done.parts))
 
@@ -302,7 +307,8 @@ def _eigenbasis(unitary: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Eigenvectors that do not depend on the solver's choices, and the angle of each."""
     upper, vectors = scipy.linalg.schur(unitary, "complex")
     angles = np.array([_positive(value) for value in upper.diagonal()])
-    order, columns = np.argsort(angles), []
+    order = np.argsort(angles)
+    columns: list[np.ndarray] = []
     for same in np.split(order, np.flatnonzero(np.diff(angles[order]) > 1e-6) + 1):
         columns += _span(vectors[:, same] @ vectors[:, same].conj().T)
     basis = np.array(columns).T

@@ -8,7 +8,7 @@ from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.groups.chains import digits
 from cirq_gauge.groups.words import binary_words, word_length
 from cirq_gauge.qubits.synthesis.arithmetic import add_modulo
-from cirq_gauge.qubits.synthesis.boolean import lookup
+from cirq_gauge.qubits.synthesis.boolean import lookup, searched_lookup
 from cirq_gauge.qubits.synthesis.digitwise import Field, rewrite
 from cirq_gauge.qubits.synthesis.fourier import sorting
 from cirq_gauge.qubits.synthesis.ops import Op, Words, place, within
@@ -30,7 +30,7 @@ def label(group: FiniteGroup, restore: bool) -> list[Op]:
     n, length = word_length(group), int(pointer.max()).bit_length()
     free = max(n, sort.free)
     ops = place(sort.ops, range(length, length + free), length + free)
-    copy = lookup(sort.words << length, pointer[sort.irreps], length + free)
+    copy = searched_lookup(sort.words << length, pointer[sort.irreps], length + free)
     if restore:
         return within(ops, copy)
     if free > n:

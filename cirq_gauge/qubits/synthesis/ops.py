@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import collections
 import math
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,6 +47,9 @@ def phase(angle: Any, *wires: int) -> Op:
 
 def h(wire: int) -> Op:
     return Op("h", (wire,))
+
+
+Price = Callable[[Sequence[Op]], int]
 
 
 def inverse(ops: Sequence[Op]) -> list[Op]:
@@ -119,6 +122,16 @@ def run(ops: Iterable[Op], words: Words) -> Words:
     return words
 
 
+def only_for(ops: Sequence[Op], mask: int) -> list[Op]:
+    """The "x" gates that the last values of these wires need. Other wires are left in any state."""
+    kept = []
+    for op in reversed(ops):
+        if mask >> op.wires[-1] & 1:
+            kept.append(op)
+            mask |= mask_of(op.wires)
+    return kept[::-1]
+
+
 def eighths(angle: Any) -> int | None:
     """The angle in eighths of a turn, if that is a whole number."""
     if not isinstance(angle, float | int):
@@ -141,12 +154,12 @@ def cost(ops: Sequence[Op]) -> int:
     return total
 
 
-def cheapest(circuits: Iterable[Sequence[Op]]) -> list[Op]:
+def cheapest(circuits: Iterable[Sequence[Op]], price: Price = cost) -> list[Op]:
     """The first of least cost, once simplified."""
-    return min(map(simplified, circuits), key=cost)
+    return min(map(simplified, circuits), key=price)
 
 
-def pair_count(ops: Iterable[Op]) -> int:
+def pair_count(ops: Sequence[Op]) -> int:
     """The gates on two wires, once a Toffoli is 6 CX and a swap 3."""
     return sum((0, 0, 1, 6)[len(op.wires)] + 2 * (op.kind == "swap") for op in ops)
 

@@ -24,7 +24,8 @@ def relabel(builder: Builder, points: Words, images: Words) -> None:
     ops, angles = permute(points, images, builder.free), np.zeros(len(points))
     wires, random = bits(np.bitwise_or.reduce(points ^ images)), np.random.RandomState(0)
     for _ in range(_ORDERS * (int((points | images).max()) < 2**_MOST_WIRES)):
-        other, given = [], np.zeros(len(points))
+        other: list[Op] = []
+        given = np.zeros(len(points))
         for before, after, wire in flips(points, images, random.permutation(wires).tolist()):
             step, signs = _flip(before, (before ^ after) >> wire, wire, random)
             other, given = other + step, given + signs

@@ -12,11 +12,21 @@ import scipy.linalg
 import scipy.sparse.csgraph
 
 from cirq_gauge.qubits.synthesis.diagonals import Fit, diagonal, fits, lifts, relative, wrapped
-from cirq_gauge.qubits.synthesis.ops import TOLERANCE, Op, Words, bits, cost, parity, run, spread
+from cirq_gauge.qubits.synthesis.ops import (
+    TOLERANCE,
+    Op,
+    Price,
+    Words,
+    bits,
+    cost,
+    parity,
+    run,
+    spread,
+)
 from cirq_gauge.qubits.synthesis.rotations import about_y, about_z
 from cirq_gauge.qubits.synthesis.walsh import evaluate
 
-_MOST_COMPARED = 64  # Pairs. In a larger layer, only the plainest circuit is tried.
+_MOST_LAYERS, _MOST_PAIRS = 16, 128  # Past these, only the plainest circuits are tried.
 
 
 class Block(NamedTuple):
@@ -35,13 +45,15 @@ class Builder:
         points: The words that can occur, in rising order.
         owed: The angle that each has yet to be given.
         free: The first ancilla.
+        price: What its choices minimise.
     """
 
-    def __init__(self, points: Words, free: int) -> None:
+    def __init__(self, points: Words, free: int, price: Price = cost) -> None:
         self.ops: list[Op] = []
         self.points = np.sort(points, axis=None)
         self.owed = np.zeros(len(self.points))
         self.free = free
+        self.price = price
 
     def index(self, words: Words) -> Words:
         return np.searchsorted(self.points, words)
@@ -54,12 +66,12 @@ class Builder:
 
     def settle(self, mask: int) -> None:
         """Gives enough phases that those still owed do not depend on these wires."""
-        ops, given = relative(self.points, self.owed, mask, self.free)
+        ops, given = relative(self.points, self.owed, mask, self.free, self.price)
         self.ops += ops
         self.owed = self.owed - given
 
     def finished(self) -> list[Op]:
-        return self.ops + diagonal(self.points, self.owed, self.free)
+        return self.ops + diagonal(self.points, self.owed, self.free, self.price)
 
     def apply(self, blocks: Iterable[Block]) -> None:
         """Applies the blocks in turn. Their pairs that differ in the same wires share a layer."""
@@ -67,16 +79,17 @@ class Builder:
         waits, later = [0] * len(steps), collections.defaultdict(list)
         latest: dict[int, int] = {}
         for i, step in enumerate(steps):
-            words = step.words.ravel().tolist()
-            for j in {latest[word] for word in words if word in latest}:
+            own = step.words.ravel().tolist()
+            for j in {latest[word] for word in own if word in latest}:
                 waits[i] += 1
                 later[j].append(i)
-            latest.update(dict.fromkeys(words, i))
+            latest.update(dict.fromkeys(own, i))
         ready: dict[int, list[int]] = collections.defaultdict(list)
         fresh = [i for i, count in enumerate(waits) if not count]
         depths = [0] * len(steps)  # Of the layers that must follow. The longest wait goes first.
         for i in reversed(range(len(steps))):
             depths[i] = max((depths[j] + (len(steps[j].matrix) > 1) for j in later[i]), default=0)
+        quick = max(depths, default=0) > _MOST_LAYERS
         while fresh or ready:
             for i in fresh:
                 ready[int(steps[i].words[0, 0] ^ steps[i].words[0, -1])].append(i)
@@ -87,14 +100,14 @@ class Builder:
                 [steps[i].matrix for i in now], [len(steps[i].words) for i in now], 0
             )
             if change:
-                self._layer(words, matrices, change)
+                self._layer(words, matrices, change, quick)
             else:
                 self.owed[self.index(words[:, 0])] += np.angle(matrices[:, 0, 0])
             for j in (j for i in now for j in later[i]):
                 waits[j] -= 1
                 fresh += [j] * (not waits[j])
 
-    def _layer(self, pairs: Words, matrices: np.ndarray, change: int) -> None:
+    def _layer(self, pairs: Words, matrices: np.ndarray, change: int, quick: bool) -> None:
         """Writes each 2x2 matrix as phases times Ry(theta) Rz(beta), and puts off the phases."""
         wire = bits(change)[0]
         frame, is_turned = spread(wire, change), pairs[:, 0] >> wire & 1 == 1
@@ -104,21 +117,20 @@ class Builder:
         matrices = matrices * np.exp(1j * self.owed[index])[:, None]
         contexts, of_point = np.unique(self.points ^ sides * change, return_inverse=True)
         own, (corner, side) = of_point[index[:, 0]], matrices[:, 0].T
-        is_mixed = abs(corner * side) > TOLERANCE
+        is_mixed, quick = abs(corner * side) > TOLERANCE, quick or len(pairs) > _MOST_PAIRS
+        ratios = -side * corner.conj()
 
         def circuits() -> Iterator[tuple[list[Op], np.ndarray, np.ndarray, int]]:
-            for z_fit in self._z_fits(
-                contexts[own[is_mixed]], np.angle(-side * corner.conj())[is_mixed]
-            ):
+            for z_fit in self._z_fits(contexts[own[is_mixed]], np.angle(ratios[is_mixed]), quick):
                 betas = evaluate(z_fit.terms, run(z_fit.find, contexts))
                 thetas = np.zeros(len(contexts))
-                is_negative = is_mixed & ((side * corner.conj() / np.exp(1j * betas[own])).real > 0)
+                is_negative = is_mixed & ((ratios / np.exp(1j * betas[own])).real < 0)
                 thetas[own] = 2 * np.arctan2(abs(side), abs(corner)) * (1 - 2 * is_negative)
-                for y_fit in fits(contexts, thetas, self.free):
+                for y_fit in fits(contexts, thetas, self.free, quick=quick):
                     turn, last = about_y(y_fit, wire)
                     yield about_z(z_fit, wire)[0] + turn, betas, thetas, last
 
-        ops, betas, thetas, last = min(circuits(), key=lambda found: cost(found[0]))
+        ops, betas, thetas, last = min(circuits(), key=lambda found: self.price(found[0]))
         cos, sin = np.cos(thetas[own] / 2), np.sin(thetas[own] / 2)
         done = np.array([[cos, -sin], [sin, cos]]).transpose(2, 0, 1)
         done = done * np.exp(0.5j * betas[own, None, None] * [-1, 1])
@@ -127,17 +139,17 @@ class Builder:
         self.owed += math.pi * sides * parity(contexts[of_point] & last)
         self.ops += [*frame, *ops, *frame]
 
-    def _z_fits(self, contexts: Words, betas: np.ndarray) -> Iterator[Fit]:
+    def _z_fits(self, contexts: Words, betas: np.ndarray, quick: bool) -> Iterator[Fit]:
         """Half a turn in beta can be traded for the sign of theta."""
         if not len(betas):
             yield Fit([], {})
             return
         options = [wrapped(betas, math.pi)]
-        if len(betas) <= _MOST_COMPARED:
+        if not quick:
             options = [*lifts(contexts, betas, math.pi), *lifts(contexts, betas)]
         for i, option in enumerate(options):
             if not any(np.allclose(option, other) for other in options[:i]):
-                yield from fits(contexts, option, self.free)
+                yield from fits(contexts, option, self.free, quick=quick)
 
 
 def _in_pairs(block: Block) -> Iterator[Block]:

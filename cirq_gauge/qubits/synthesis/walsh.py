@@ -10,7 +10,7 @@ from cirq_gauge.qubits.synthesis.boolean import needed_wires
 from cirq_gauge.qubits.synthesis.ops import TOLERANCE, Words, gather, parity, scatter
 
 Terms = dict[int, float]
-_MOST_SEARCHED = 2**16  # Points times masks.
+_MOST_SEARCHED = {False: 2**14, True: 2**16}  # Points times masks, in the reals and modulo 3.
 _PATIENCE = 12  # Rounds of the search with no gain.
 
 
@@ -20,6 +20,7 @@ def signs(
     paid: Callable[[Words], np.ndarray],
     *,
     modulo_3: bool = False,
+    quick: bool = False,
 ) -> Terms:
     """The coefficients that are not 0, with few on the masks that are `paid` for."""
     scale = 1 if modulo_3 else abs(values).max()
@@ -28,7 +29,7 @@ def signs(
     wires = needed_wires(points, (values / scale).round(12))
     points, first = np.unique(gather(points, wires), return_index=True)
     values, masks = values[first] / scale, scatter(np.arange(2 ** len(wires)), wires)
-    if len(points) < len(masks) <= _MOST_SEARCHED // len(points):
+    if not quick and len(points) < len(masks) <= _MOST_SEARCHED[modulo_3] // len(points):
         terms = _searched(points, values, paid(masks), modulo_3)
     else:
         terms = _transformed(points, values, len(wires), modulo_3)
@@ -79,7 +80,8 @@ def _searched(points: Words, values: np.ndarray, paid: np.ndarray, modulo_3: boo
     while idle < _PATIENCE and len(live := np.flatnonzero((table[:, -1] != 0) & paid[basis])) > 1:
         dead = np.flatnonzero((table[:, -1] == 0) & paid[basis])
         ratios = (table[live, :-1] / table[live, -1:]).round(7)
-        twins = (ratios[:, None] == ratios).sum(axis=1) * (abs(table[live, :-1]) > 1e-6)
+        _, same, counts = np.unique(ratios + 1j * masks, return_inverse=True, return_counts=True)
+        twins = counts[same.reshape(ratios.shape)] * (abs(table[live, :-1]) > 1e-6)
         gains = np.where(twins, twins - paid - (table[dead, :-1] != 0).sum(axis=0), -1)
         gains[:, basis] = -1
         idle = 0 if gains.max() > 0 else idle + 1
