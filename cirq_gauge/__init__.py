@@ -18,7 +18,14 @@ from cirq_gauge.bounds import (
 )
 from cirq_gauge.code import GaugeCode, Recovery, count_resources, postselect, read_syndromes
 from cirq_gauge.decoders import Decoder, decoder
-from cirq_gauge.fidelity import Comparison, compare, crossover, guaranteed_fidelity
+from cirq_gauge.fidelity import (
+    Comparison,
+    RoundsComparison,
+    compare,
+    compare_rounds,
+    crossover,
+    guaranteed_fidelity,
+)
 from cirq_gauge.gates import (
     ClebschGordanGate,
     ElectricPhaseGate,
@@ -101,6 +108,7 @@ __all__ = [
     "Observable",
     "PrepareGate",
     "Recovery",
+    "RoundsComparison",
     "ShiftGate",
     "State",
     "SweepPoint",
@@ -113,6 +121,7 @@ __all__ = [
     "biased_noise",
     "clock_phase_noise",
     "compare",
+    "compare_rounds",
     "correctable_counts",
     "correlated_noise",
     "count_resources",

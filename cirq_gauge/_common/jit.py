@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+import numba.extending
 
 
 def jit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
@@ -30,3 +31,13 @@ def use_scratch_cache() -> tempfile.TemporaryDirectory[str]:
     folder = tempfile.TemporaryDirectory(prefix="cirq_gauge-")
     numba.config.CACHE_DIR = folder.name  # type: ignore[attr-defined]
     return folder
+
+
+def helper(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    """For a function that only kernels call. It compiles sooner, and is cached with them."""
+    return numba.extending.register_jitable(no_cfunc_wrapper=True, **options)
+
+
+def plain_helper(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    """A `helper` that allocates nothing, and so need not count references to its arrays."""
+    return helper(_nrt=False, **options)

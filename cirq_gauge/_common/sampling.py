@@ -51,17 +51,23 @@ class Strata:
     """How a mean score becomes a fidelity: exp(log_sure) + exp(log_sampled) * mean.
 
     The first is the chance of the shots known to score 1, the second that of the shots sampled.
-    The mean can be below 0 only if some shots are `signed`, and count negatively.
+    The mean can be below 0 only if some shots are `signed`, and count negatively. In a `strict`
+    fidelity, which is a lower bound, a skipped shot counts as a failure.
     """
 
     log_sure: float
     log_sampled: float
     signed: bool = False
+    strict: bool = False
 
     @classmethod
     def of_faults(cls, links: int, rate: Rates, log_scale: float = 0.0) -> Strata:
         """The shot without faults scores 1, and the others are sampled."""
-        clean = log_all(links, rate)
+        return cls.of_clean(log_all(links, rate), log_scale)
+
+    @classmethod
+    def of_clean(cls, clean: float, log_scale: float = 0.0) -> Strata:
+        """The same, from the log of the chance of no fault."""
         faulty = math.log(-math.expm1(clean)) if clean else -math.inf
         return cls(log_scale + clean, log_scale + faulty)
 
@@ -126,12 +132,16 @@ class Tally:
 
     def sampling_error(self, strata: Strata) -> float:
         """The part of the standard error that more shots would shrink."""
+        if strata.strict and self.skipped:
+            return dataclasses.replace(self, skipped=0).sampling_error(strata)
         return math.exp(strata.log_sampled) * max(self._end(0)[1], self._end(self.skipped)[1])
 
     def log_fidelity(self, strata: Strata) -> tuple[float, float]:
         """The log of the fidelity and its standard error, which hold where the value underflows."""
         if strata.log_sampled == -math.inf:
             return strata.log_sure, 0.0
+        if strata.strict and self.skipped:
+            return dataclasses.replace(self, skipped=0).log_fidelity(strata)
         unknown = self.skipped / self.shots / 2
         log_value = strata.log_fidelity(self.total / self.shots + unknown)
         error = self.sampling_error(ALL_SAMPLED) + unknown
@@ -140,6 +150,10 @@ class Tally:
     def estimate(self, strata: Strata, method: str) -> Estimate:
         if strata.log_sampled == -math.inf:
             return Estimate(math.exp(strata.log_sure), log_value=strata.log_sure)
+        if strata.strict and self.skipped:
+            found = dataclasses.replace(self, skipped=0).estimate(strata, method)
+            note = f"{self.skipped} shots grew a cluster too large to follow and count as failures"
+            return dataclasses.replace(found, skipped=self.skipped).with_note(note)
         unknown = self.skipped / self.shots / 2
         mean = self.total / self.shots + unknown
         (low, low_error), (high, high_error) = self._end(0), self._end(self.skipped)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import cirq
 
@@ -74,6 +75,7 @@ class GaugeCode(Links):
         decoder: str | Decoder = DEFAULT,
         *,
         noise: Noise | None = None,
+        readout: float = 0.0,
         rounds: int = 1,
         method: Method = "transport",
         per_site: bool = False,
@@ -82,8 +84,9 @@ class GaugeCode(Links):
         """Measures every charge, decodes and recovers. It may occur in a circuit many times.
 
         Args:
-            decoder: `bp`, `matching`, `med`, `tree`, or your own `Decoder`.
-            noise: What `bp` expects, as in `cirq_gauge.decoder`. No noise is added.
+            decoder: `bp`, `matching`, `med`, `spacetime`, `tree`, or your own `Decoder`.
+            noise: What the decoder expects, as in `cirq_gauge.decoder`. No noise is added.
+            readout: The chance of a wrong reading that `spacetime` expects. None is added.
             rounds: How often to repeat all three steps.
             method: `transport` along the decoder's forest, or the paper's `rotation` by U_sigma,
                 which needs `med` and keeps an ancilla at each site for a non-Abelian group.
@@ -101,9 +104,8 @@ class GaugeCode(Links):
 
         def operations() -> Iterator[cirq.OP_TREE]:
             qudits, keys = recovery_qudits(self, method), syndromes.charge_keys(self, key)
-            recovery = Recovery(
-                self.group, self.lattice, qudits, keys, decoder=decoder, noise=noise, method=method
-            )
+            options: dict[str, Any] = {"noise": noise, "readout": readout, "method": method}
+            recovery = Recovery(self.group, self.lattice, qudits, keys, decoder=decoder, **options)
             kept = qudits[self.lattice.num_links :]
             yield syndromes.measure_charges(self, key, per_site=per_site, keep=bool(kept))
             yield recovery, cirq.reset_each(*kept)
@@ -148,6 +150,7 @@ class Recovery(RecoveryOperation):
         keys: The measurement key of each site.
         decoder: A decoder's name, or your own `Decoder`, which JSON cannot hold.
         noise: The channel that the decoder expects on all links, or one for each.
+        readout: The chance of a wrong reading that the decoder expects.
         method: `transport` along the decoder's forest, or the paper's `rotation` by U_sigma.
         noise_model: The noise on the gates that are applied.
     """

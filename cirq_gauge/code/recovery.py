@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cirq_gauge import decoders
-from cirq_gauge.code import encoding, syndromes
+from cirq_gauge._common.limits import check_probability
+from cirq_gauge.code import encoding, history, syndromes
 from cirq_gauge.code.deferral import AnySyndrome, DeferredRecovery, deferred_key
 from cirq_gauge.code.links import Links
 from cirq_gauge.code.readings import irrep_of
@@ -46,6 +47,7 @@ class RecoveryOperation(Value, cirq.Operation):
         *,
         decoder: str | Decoder,
         noise: Noise | None = None,
+        readout: float = 0.0,
         method: Method = "transport",
         noise_model: GaugeNoiseModel | None = None,
     ) -> None:
@@ -60,12 +62,13 @@ class RecoveryOperation(Value, cirq.Operation):
             found = link_channels(noise, group, lattice)
             noise = tuple(found.channels[kind] for kind in found.kind)
         self.noise, self.method, self.noise_model = noise, method, noise_model
+        self.readout = check_probability("readout", readout)
         self._qudits = tuple(qudits)
         if not all(isinstance(qudit, cirq.Qid) for qudit in self._qudits):
             raise TypeError(f"qudits must be Cirq's qudits, such as code.qudits; got {qudits!r}.")
         named = isinstance(decoder, str)
         build = _named_decoder if named and isinstance(noise, Hashable) else decoders.decoder
-        self._decoder = build(decoder, group, lattice, noise)  # type: ignore[arg-type]
+        self._decoder = build(decoder, group, lattice, noise, readout=self.readout)  # type: ignore[arg-type]
         self.decoder = self._decoder.name if named else decoder
 
         if method not in ("transport", "rotation"):
@@ -99,16 +102,30 @@ class RecoveryOperation(Value, cirq.Operation):
         return self._replace(noise_model=model)
 
     def forest(self, data: cirq.ClassicalDataStoreReader) -> list[int]:
-        """The links along which charge is carried, given a simulation's measurements."""
-        return self._decoder.decode(self._syndrome(data)).tolist()
+        """The links along which charge is carried, given a simulation's measurements.
+
+        Later rounds of that simulation take it that this was done.
+        """
+        if missing := [str(key) for key in self.keys if key not in data.records]:
+            raise ValueError(
+                f"The recovery needs the charge {missing[0]}, which has not been measured. "
+                "code.correct() measures and recovers. To dephase or drop its measurements, "
+                "apply cirq.defer_measurements first."
+            )
+        links = self.qubits[: self._links.lattice.num_links]
+        return history.latest_forest(data, links, self.keys, self._decoder)
 
     def circuit_from(self, data: cirq.ClassicalDataStoreReader) -> cirq.Circuit:
         """The gates applied, given a simulation's measurements."""
-        return self.circuit_for(self._syndrome(data))
+        forest = self.forest(data)
+        syndrome = [irrep_of(self._links.group, data.get_digits(key)) for key in self.keys]
+        return self._circuit(forest, syndrome)
 
     def circuit_for(self, syndrome: ArrayLike) -> cirq.Circuit:
-        """The gates applied when the sites are found in these irreps."""
-        forest = self._decoder.decode(syndrome).tolist()
+        """The gates applied when the sites are found in these irreps, in a first round."""
+        return self._circuit(self._decoder.decode(syndrome).tolist(), syndrome)
+
+    def _circuit(self, forest: list[int], syndrome: ArrayLike) -> cirq.Circuit:
         if self.method == "transport":
             gates = encoding.transport(self._links, forest)
         else:
@@ -118,15 +135,6 @@ class RecoveryOperation(Value, cirq.Operation):
         if self.noise_model is None:
             return circuit
         return cirq.Circuit(self.noise_model.noisy_moments(circuit, self.qubits))
-
-    def _syndrome(self, data: cirq.ClassicalDataStoreReader) -> list[int]:
-        if missing := [str(key) for key in self.keys if key not in data.records]:
-            raise ValueError(
-                f"The recovery needs the charge {missing[0]}, which has not been measured. "
-                "code.correct() measures and recovers. To dephase or drop its measurements, "
-                "apply cirq.defer_measurements first."
-            )
-        return [irrep_of(self._links.group, data.get_digits(key)) for key in self.keys]
 
     def _act_on_(self, sim_state: cirq.SimulationStateBase) -> bool:
         for op in self.circuit_from(sim_state.classical_data).all_operations():
@@ -154,6 +162,11 @@ class RecoveryOperation(Value, cirq.Operation):
         held = {deferred_key(qudit): at for at, qudit in enumerate(control_qubits)}
         if not held.keys() >= set(self.keys):
             return super().controlled_by(*control_qubits, control_values=control_values)
+        if self._decoder.has_memory:
+            raise ValueError(
+                f"The {self._decoder.name} decoder reads earlier rounds, so its measurements "
+                "cannot be deferred. Simulate it without deferral, or use bp."
+            )
         sites = tuple(held[key] for key in self.keys)
         return DeferredRecovery(control_qubits, sites, frozenset(control_values.expand()), self)
 
@@ -185,7 +198,7 @@ class RecoveryOperation(Value, cirq.Operation):
             "noise": self.noise,
             "method": self.method,
             "noise_model": self.noise_model,
-        }
+        } | ({"readout": self.readout} if self.readout else {})
 
     @functools.cached_property
     def _key(self) -> Hashable:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import abc
 from collections.abc import Iterable
-from typing import Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -22,7 +22,11 @@ _CHUNK = 2**21  # Rows times links times irreps, decoded between two reports of 
 
 @runtime_checkable
 class Decoder(Protocol):
-    """Anything with this `decode` method. A `decode_batch` method is used where it exists."""
+    """Anything with this `decode` method. A `decode_batch` method is used where it exists.
+
+    A decoder that wants the history has `decode_history(readings, forests)`, as well or instead.
+    It gets a row of irreps for each round so far, and a mask of links for each but the latest.
+    """
 
     def decode(self, syndrome: Syndromes) -> ArrayLike:
         """The forest for a syndrome, which holds the irrep of each site.
@@ -36,6 +40,8 @@ class BatchDecoder(abc.ABC):
     """A decoder bound to a group and a lattice, which checks its input."""
 
     name: str
+    has_memory = False
+    """Whether a forest depends on earlier rounds. `decode` then takes its round as the first."""
 
     def __init__(self, group: FiniteGroup, lattice: Lattice) -> None:
         self.group = group
@@ -43,12 +49,12 @@ class BatchDecoder(abc.ABC):
 
     def decode(self, syndrome: ArrayLike) -> NDArray[np.intp]:
         """The sorted links of the forest for one syndrome, which holds the irrep of each site."""
-        row = self._checked([syndrome])
+        row = self.checked([syndrome])
         return np.flatnonzero(self._forests(np.ascontiguousarray(row, np.int64))[0])
 
     def decode_batch(self, syndromes: ArrayLike) -> Forests:
         """A boolean mask over the links for each row of `syndromes`."""
-        array, links = self._checked(syndromes), self.lattice.num_links
+        array, links = self.checked(syndromes), self.lattice.num_links
         forests = np.empty((len(array), links), bool)
         step = max(16, _CHUNK // (links * len(self.group.classes)))
         with track("Decoding", len(array), "syndromes") as progress:
@@ -58,7 +64,43 @@ class BatchDecoder(abc.ABC):
                 progress.update(len(rows))
         return forests
 
-    def _checked(self, syndromes: object) -> NDArray[np.integer]:
+    def decode_history(self, readings: ArrayLike, forests: ArrayLike) -> NDArray[np.intp]:
+        """The sorted links of the latest forest.
+
+        Args:
+            readings: The irrep that each site read, in a row for each round so far.
+            forests: The links of each earlier transport, as a boolean row for each.
+        """
+        from cirq_gauge.decoders.forests import has_cycle
+
+        rows, lattice = np.array(self.checked(readings), np.int64), self.lattice
+        shape, masks = (len(rows) - 1, lattice.num_links), np.array(forests, bool)
+        if masks.shape != shape and (masks.size or shape[0]):
+            raise ValueError(
+                f"A history is at least one reading, and a mask of {shape[1]} links for each but "
+                f"the last; got {len(rows)} readings and masks of shape {masks.shape}."
+            )
+        if any(has_cycle(mask, lattice.links, lattice.num_sites) for mask in masks if mask.size):
+            raise ValueError("One of these forests holds a loop.")
+        memory = None
+        for t, row in enumerate(rows):
+            memory, forest = self.advance(memory, masks[t - 1 : t] if t else None, row[None])
+        return np.flatnonzero(forest)
+
+    def advance(
+        self, memory: Any, previous: Forests | None, readings: Syndromes
+    ) -> tuple[Any, Forests]:
+        """One round of many shots, unchecked: what to remember, and the forests.
+
+        Args:
+            memory: What the last round returned, which is left as it is, or None at first.
+            previous: The forests that were applied after that round, or None at first.
+            readings: This round's readings.
+        """
+        return None, self._forests(readings)
+
+    def checked(self, syndromes: object) -> NDArray[np.integer]:
+        """Rows of irreps as an array, or an error if they are none."""
         sites = self.lattice.num_sites
         wanted = f"A syndrome is {sites} whole numbers, one irrep for each site"
         try:
@@ -96,23 +138,41 @@ class UserDecoder(BatchDecoder):
         super().__init__(group, lattice)
         self.inner = inner
         self.name = str(getattr(inner, "name", type(inner).__name__))
+        self.has_memory = hasattr(inner, "decode_history")
+
+    def advance(
+        self, memory: Any, previous: Forests | None, readings: Syndromes
+    ) -> tuple[Any, Forests]:
+        if not self.has_memory:
+            return None, self._forests(readings)
+        rows = readings[:, None]
+        forests = np.zeros((len(readings), 0, self.lattice.num_links), bool)
+        if memory is not None and previous is not None:
+            rows, forests = np.hstack([memory[0], rows]), np.hstack([memory[1], previous[:, None]])
+        answers = map(self.inner.decode_history, rows.copy(), forests.copy())  # type: ignore[attr-defined]
+        return (rows.copy(), forests), self._masks(answers, len(readings))
 
     def _forests(self, syndromes: Syndromes) -> Forests:
-        from cirq_gauge.decoders.forests import has_cycle
-
+        if self.has_memory:
+            return self.advance(None, None, syndromes)[1]
         batch = getattr(self.inner, "decode_batch", lambda rows: map(self.inner.decode, rows))
         if not isinstance(answers := batch(syndromes.copy()), Iterable):
             raise ValueError(f"{self.name} must return a forest for each row; got {answers!r}.")
+        return self._masks(answers, len(syndromes))
+
+    def _masks(self, answers: Iterable[ArrayLike], count: int) -> Forests:
+        from cirq_gauge.decoders.forests import has_cycle
+
         masks = [self._mask(answer) for answer in answers]
-        if len(masks) != len(syndromes):
-            raise ValueError(f"{self.name} gave {len(masks)} forests for {len(syndromes)} rows.")
+        if len(masks) != count:
+            raise ValueError(f"{self.name} gave {len(masks)} forests for {count} rows.")
         for mask in masks:
             if has_cycle(mask, self.lattice.links, self.lattice.num_sites):
                 raise ValueError(
                     f"{self.name} returned the links {np.flatnonzero(mask).tolist()}, which hold "
                     "a loop. A decoder must return a forest."
                 )
-        return np.array(masks, bool).reshape(len(syndromes), self.lattice.num_links)
+        return np.array(masks, bool).reshape(count, self.lattice.num_links)
 
     def _mask(self, answer: ArrayLike) -> Forests:
         count = self.lattice.num_links

@@ -2,30 +2,38 @@
 
 from __future__ import annotations
 
-from cirq_gauge._common.limits import check_type
+from typing import cast
+
+from cirq_gauge._common.limits import check_probability, check_type
 from cirq_gauge.decoders.base import BatchDecoder, Decoder, UserDecoder
 from cirq_gauge.decoders.simple import MedDecoder, TreeDecoder
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.lattice import Lattice
 from cirq_gauge.noise.links import Noise
 
-NAMES = ("bp", "matching", "med", "tree")
+NAMES = ("bp", "matching", "med", "spacetime", "tree")
 DEFAULT = "bp"
 
 
 def decoder(
-    name: str | Decoder, group: FiniteGroup, lattice: Lattice, noise: Noise | None = None
+    name: str | Decoder,
+    group: FiniteGroup,
+    lattice: Lattice,
+    noise: Noise | None = None,
+    *,
+    readout: float = 0.0,
 ) -> BatchDecoder:
-    """A decoder for this group and lattice, with `decode` and `decode_batch` methods.
+    """A decoder for this group and lattice, with `decode`, `decode_batch` and `decode_history`.
 
     Args:
-        name: `bp`, `matching` (Z2 only), `med` or `tree`. Or your own `Decoder`, which is wrapped
-            so that its answers are checked.
+        name: `bp`, `matching` (Z2 only), `med`, `spacetime` or `tree`. Or your own `Decoder`,
+            which is wrapped so that its answers are checked.
         group: The gauge group.
         lattice: The lattice.
-        noise: What `bp` and `matching` expect: one channel for all links, a sequence with one for
-            each, or a mapping from a link's number or qudit to its channel, with no noise on the
-            other links. By default, biased noise with eps = 0.02 and eps_c = 0.016.
+        noise: What `bp`, `matching` and `spacetime` expect: one channel for all links, a sequence
+            with one for each, or a mapping from a link's number or qudit to its channel, with no
+            noise on the other links. By default, biased noise with eps = 0.02 and eps_c = 0.016.
+        readout: The chance of a wrong reading that `spacetime` expects. The others trust a reading.
 
     >>> import cirq_gauge as cg
     >>> square = cg.Lattice.hypercubic((1, 1))
@@ -34,12 +42,14 @@ def decoder(
     """
     check_type(group, FiniteGroup, "cirq_gauge.group('S3')")
     check_type(lattice, Lattice, "cirq_gauge.Lattice.hypercubic((4, 4))")
+    readout = check_probability("readout", readout)
     if isinstance(name, BatchDecoder):
         if (name.group, name.lattice) != (group, lattice):
             raise ValueError(f"Got {name!r} for {group} on {lattice}. Pass its name instead.")
         return name
-    if isinstance(name, Decoder) and not isinstance(name, type | bytes):
-        return UserDecoder(group, lattice, name)
+    is_decoder = isinstance(name, Decoder) or hasattr(name, "decode_history")
+    if is_decoder and not isinstance(name, type | bytes):
+        return UserDecoder(group, lattice, cast(Decoder, name))
     match str(name).strip().lower():
         case "med":
             return MedDecoder(group, lattice)
@@ -53,6 +63,10 @@ def decoder(
             from cirq_gauge.decoders.matching import MatchingDecoder
 
             return MatchingDecoder(group, lattice, noise)
+        case "spacetime":
+            from cirq_gauge.decoders.spacetime.decoder import SpacetimeDecoder
+
+            return SpacetimeDecoder(group, lattice, noise, readout)
     raise ValueError(
         f"Unknown decoder {name!r}. Use {', '.join(NAMES)}, or an object with a decode method."
     )

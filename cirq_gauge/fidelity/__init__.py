@@ -4,5 +4,13 @@ from cirq_gauge.fidelity.comparison import compare
 from cirq_gauge.fidelity.crossing import crossover
 from cirq_gauge.fidelity.guarantee import guaranteed_fidelity
 from cirq_gauge.fidelity.result import Comparison
+from cirq_gauge.fidelity.rounds import RoundsComparison, compare_rounds
 
-__all__ = ["Comparison", "compare", "crossover", "guaranteed_fidelity"]
+__all__ = [
+    "Comparison",
+    "RoundsComparison",
+    "compare",
+    "compare_rounds",
+    "crossover",
+    "guaranteed_fidelity",
+]

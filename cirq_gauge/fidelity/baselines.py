@@ -9,7 +9,6 @@ import numpy as np
 
 from cirq_gauge._common.estimate import Estimate
 from cirq_gauge.decoders.base import BatchDecoder
-from cirq_gauge.fidelity import guarantee as guarantees
 from cirq_gauge.fidelity.contraction.peeling import Peeler
 from cirq_gauge.fidelity.labels.shots import GuaranteeSampler
 from cirq_gauge.noise.channels import DiagonalChannel, LinkChannel
@@ -59,6 +58,5 @@ def guarantee(
         return Estimate(math.nan, note="holds only for neutral states")
     if not all(isinstance(channel, DiagonalChannel) for channel in noise.channels):
         return Estimate(math.nan, note="needs a diagonal channel")
-    sampler = GuaranteeSampler(state.code, noise, decoder)
-    tally = sampler.tally(rng, min(shots or _GUARANTEE_SHOTS, _MOST_GUARANTEE_SHOTS))
-    return tally.estimate(sampler.strata, guarantees.METHOD)
+    shots = min(shots or _GUARANTEE_SHOTS, _MOST_GUARANTEE_SHOTS)
+    return GuaranteeSampler(state.code, noise, decoder).estimate(rng, shots)

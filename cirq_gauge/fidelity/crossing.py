@@ -12,15 +12,17 @@ import numpy as np
 
 from cirq_gauge import decoders
 from cirq_gauge._common.estimate import Z95, Estimate, join_notes
-from cirq_gauge._common.limits import check_probability
+from cirq_gauge._common.limits import check_count, check_probability
 from cirq_gauge._common.progress import track
-from cirq_gauge._common.sampling import Strata, Tally, log_all, resolve_seed
+from cirq_gauge._common.sampling import Strata, Tally, resolve_seed
 from cirq_gauge.code import GaugeCode
 from cirq_gauge.decoders import Decoder
 from cirq_gauge.fidelity import comparison
 from cirq_gauge.fidelity.labels.shots import GuaranteeSampler, check_shots
+from cirq_gauge.fidelity.labels.uncorrected import log_survival
 from cirq_gauge.fidelity.targets import Target
 from cirq_gauge.noise import biased_noise
+from cirq_gauge.noise.links import link_channels
 from cirq_gauge.theory.states import State
 
 _METHOD = "interpolated log(restored / fixed)"
@@ -55,6 +57,8 @@ def crossover(
     eps: float,
     decoder: str | Decoder = decoders.builtin.DEFAULT,
     *,
+    rounds: int = 1,
+    readout: float = 0.0,
     shots: int = 10_000,
     method: str | None = None,
     seed: int | None = None,
@@ -66,7 +70,9 @@ def crossover(
         subject: A state, to compare its restored and gauge-fixed fidelities. Or a code, to compare
             the decoder's guaranteed fidelity with that of gauge fixing, (1 - eps)^(N_L - N_T).
         eps: The error rate of one link.
-        decoder: `bp`, `matching`, `med`, `tree`, or your own `Decoder`.
+        decoder: `bp`, `matching`, `med`, `spacetime`, `tree`, or your own `Decoder`.
+        rounds: For a code, how many rounds to compare over, as in `compare_rounds`.
+        readout: For a code, the chance of a wrong reading.
         shots: Shots at each of the three fractions that give the result. A search with a fifth
             as many at five fractions comes first.
         method: For a state, as in `compare`.
@@ -77,10 +83,13 @@ def crossover(
         The fraction, or NaN with the reason in `note` if one side wins at every fraction.
     """
     eps, used = check_probability("eps", eps), set[str]()
+    readout = check_probability("readout", readout)
     if isinstance(subject, GaugeCode):
-        shots = check_shots(shots, subject)
+        shots = check_shots(shots, subject, rounds)
         if comparison.check_method(method):
             raise ValueError("method is for a state. A code's guarantee needs neither.")
+    elif check_count("rounds", rounds) > 1 or readout:
+        raise ValueError("rounds and readout are for a code's guarantee. Pass state.code.")
     else:
         method = comparison.check_job(subject, comparison.DEFAULT_MAX_SIZE, method)
         shots = Target.of(shots, None, None).shots
@@ -92,8 +101,9 @@ def crossover(
             code = subject if isinstance(subject, GaugeCode) else subject.code
             noise = biased_noise(code.group, eps, eps * fraction)
             if isinstance(subject, GaugeCode):
-                labels = GuaranteeSampler(code, noise, decoder)
-                fixed = Tally(), Strata.exact(log_all(len(code.lattice.free_links), eps))
+                labels = GuaranteeSampler(code, noise, decoder, int(rounds), readout)
+                stored = link_channels(noise, code.group, code.lattice), code.lattice.free_links
+                fixed = Tally(), Strata.exact(log_survival(*stored, int(rounds)))
                 return log_gain(fraction, (labels.tally(rng, count, bar), labels.strata), fixed)
 
             from cirq_gauge.fidelity.methods import Job

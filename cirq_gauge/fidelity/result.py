@@ -11,8 +11,9 @@ import numpy as np
 
 from cirq_gauge import bounds
 from cirq_gauge._common import display
-from cirq_gauge._common.estimate import NEAR_ONE, Z95, Estimate, format_estimate
+from cirq_gauge._common.estimate import NEAR_ONE, Estimate, format_estimate
 from cirq_gauge._common.sampling import log_all
+from cirq_gauge.fidelity import verdicts
 from cirq_gauge.noise.channels import COHERENT, LinkChannel
 from cirq_gauge.theory.states import State
 
@@ -60,7 +61,9 @@ class Comparison:
         """The paper's bounds for this lattice and these rates."""
         if isinstance(self.noise, tuple):
             missing = Estimate(math.nan, note="MED and local KL need the same noise on every link")
-            clean = _from_log(log_all(len(self.noise), np.array([c.eps for c in self.noise])))
+            clean = verdicts.from_log(
+                log_all(len(self.noise), np.array([c.eps for c in self.noise]))
+            )
             limits = bounds.FidelityBounds(self._fixed_bound, clean, missing, missing)
         else:
             lattice = self.state.code.lattice
@@ -72,22 +75,18 @@ class Comparison:
     @property
     def gain(self) -> Estimate:
         """Restored minus gauge-fixed fidelity. The two are sampled independently."""
-        return _difference(self.restored, self.fixed)
+        return verdicts.difference(self.restored, self.fixed)
 
     @property
     def winner(self) -> Literal["restored", "fixed"] | None:
         """Which fidelity is higher, by the 95% interval of `gain`; None if it holds 0."""
-        return _winner(self.restored, self.fixed)
+        return verdicts.winner(self.restored, self.fixed)
 
     @property
     def verdict(self) -> str:
         """The answer in one line, with what it covers and whatever reverses it."""
         gain, winner = self.gain, self.winner
-        advice = {
-            "restored": "keep the gauge redundancy and correct with Gauss's law",
-            "fixed": "fix the gauge",
-            None: "too close to call",
-        }[winner]
+        advice = verdicts.ADVICE[winner]
         if winner is None and gain.skipped:
             unmixed = "did not mix" in self.restored.note + self.fixed.note
             advice += (
@@ -107,13 +106,16 @@ class Comparison:
     def _reversals(self) -> list[str]:
         found = []
         if self.winner != "fixed" and not math.isnan(self.plaquette_fixed.value):
-            rival = _winner(self.restored, self.plaquette_fixed)
+            rival = verdicts.winner(self.restored, self.plaquette_fixed)
             qudits = f"plaquette variables on the same {len(self.state.code.free_qudits)} qudits"
             if rival == "fixed":
                 found.append(f"But {qudits} beat restoration, which reverses that")
             elif rival is None and self.winner:
                 found.append(f"Against {qudits} it is too close to call")
-        if self.winner and _winner(self.guaranteed, self._fixed_bound) not in (None, self.winner):
+        if self.winner and verdicts.winner(self.guaranteed, self._fixed_bound) not in (
+            None,
+            self.winner,
+        ):
             side = "fixing" if self.winner == "restored" else "keeping"
             found.append(f"The guarantee for any state reverses that, and favours {side} the gauge")
         return found
@@ -126,7 +128,7 @@ class Comparison:
     def _fixed_bound(self) -> Estimate:
         free, noise = self.state.code.lattice.free_links, self.noise
         rates = np.array([noise[k].eps for k in free]) if isinstance(noise, tuple) else noise.eps
-        return _from_log(log_all(len(free), rates))
+        return verdicts.from_log(log_all(len(free), rates))
 
     def _rates(self) -> tuple[float, float]:
         """eps and eps_c; their means if links differ."""
@@ -198,37 +200,3 @@ class Comparison:
 
     def _repr_html_(self) -> str:
         return self._table().html()
-
-
-def _from_log(log_value: float) -> Estimate:
-    return Estimate(math.exp(log_value), log_value=log_value)
-
-
-def _difference(a: Estimate, b: Estimate) -> Estimate:
-    """a - b, with an interval that reaches at least 1.96 of its errors to either side."""
-    if min(a.value, b.value) > 0.5:  # The infidelities keep more digits.
-        a, b = b.infidelity, a.infidelity
-    value, stderr = a.value - b.value, math.hypot(a.stderr, b.stderr)
-    low, high = value - Z95 * stderr, value + Z95 * stderr
-    if not (a.shots and b.shots) or a.skipped or b.skipped:
-        low, high = (
-            min(low, a.interval[0] - b.interval[1]),
-            max(high, a.interval[1] - b.interval[0]),
-        )
-    return Estimate(
-        value,
-        stderr,
-        a.method if a.shots else b.method,
-        interval=(max(-1.0, low), min(1.0, high)),
-        shots=max(a.shots, b.shots),
-        skipped=max(a.skipped, b.skipped),
-    )
-
-
-def _winner(restored: Estimate, fixed: Estimate) -> Literal["restored", "fixed"] | None:
-    if math.isnan(restored.value + fixed.value):
-        return None
-    low, high = _difference(restored, fixed).interval
-    size = max(min(x.value, x.infidelity.value) for x in (restored, fixed))
-    rounding = 1e-8 * size + min(1e-13, 1e-3 * size)  # What an exact value can be off by.
-    return "restored" if low > rounding else "fixed" if high < -rounding else None

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from cirq_gauge._common.limits import require_memory
 from cirq_gauge._common.progress import Progress
+from cirq_gauge.code.history import copy_log
 from cirq_gauge.gates.group_gate import GroupGate
 from cirq_gauge.simulator.chain import draw
 from cirq_gauge.simulator.flatten import flatten
@@ -44,8 +45,8 @@ def records_of(state: ChainState) -> Records:
 
 
 def shapes_of(state: ChainState) -> dict[str, Shape]:
-    qudits = state.classical_data.measured_qubits  # type: ignore[attr-defined]
-    return {str(key): cirq.qid_shape(instances[0]) for key, instances in qudits.items()}
+    data: Any = state.classical_data
+    return {str(key): cirq.qid_shape(data.measured_qubits[key][0]) for key in data.records}
 
 
 def inherited(earlier: ChainState, shapes: Mapping[str, Shape]) -> cirq.ClassicalDataStore:
@@ -60,6 +61,7 @@ def inherited(earlier: ChainState, shapes: Mapping[str, Shape]) -> cirq.Classica
     for key, numbers in old.channel_records.items():
         for number in () if shapes.get(str(key)) else numbers:
             data.record_channel_measurement(key, number)
+    copy_log(old, data)
     return data
 
 

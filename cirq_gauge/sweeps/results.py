@@ -12,8 +12,9 @@ from cirq_gauge._common import display
 from cirq_gauge._common.estimate import Estimate, format_estimate
 from cirq_gauge._common.sampling import Strata, Tally, log_all
 from cirq_gauge._common.textfiles import FilePath
-from cirq_gauge.fidelity import comparison, guarantee
+from cirq_gauge.fidelity import comparison
 from cirq_gauge.fidelity.crossing import Gain, log_gain, root
+from cirq_gauge.fidelity.labels.shots import METHOD
 from cirq_gauge.sweeps import storage
 from cirq_gauge.sweeps.records import NEAR_ONE, Record, Setting
 
@@ -153,7 +154,7 @@ def _estimate(sample: _Sample, records: list[Record]) -> Estimate:
     tally, strata = sample
     methods = sorted({record.method for record in records})
     if records[0].setting.fidelity == "guaranteed":
-        return tally.estimate(strata, guarantee.METHOD)
+        return tally.estimate(strata, METHOD)
     method = comparison.METHOD
     if all(name in _SCORED_BY for name in methods):
         method = "sampled errors, " + " and ".join(_SCORED_BY[name] for name in methods)

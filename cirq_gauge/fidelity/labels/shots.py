@@ -2,36 +2,66 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 
 import numpy as np
 
 from cirq_gauge import decoders
+from cirq_gauge._common.estimate import Estimate
 from cirq_gauge._common.limits import TooLargeError, check_count
 from cirq_gauge._common.progress import Progress
 from cirq_gauge._common.sampling import Rates, Strata, Tally, draw_faults, log_all
 from cirq_gauge.code.gauge_code import GaugeCode, check_code
 from cirq_gauge.decoders import Decoder
+from cirq_gauge.fidelity.labels.rounds import RoundSampler
+from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.noise.channels import DiagonalChannel
-from cirq_gauge.noise.links import Noise, link_channels
+from cirq_gauge.noise.links import LinkChannels, Noise, link_channels
 
 _MOST_DRAWS = 10**12  # Shots times links, which is most of a day's work.
+MOST_ROUNDS = 10**7
+METHOD, ROUNDS_METHOD = "sampled irrep labels", "sampled rounds of errors and readings"
 
 
-def check_shots(shots: int, code: GaugeCode) -> int:
+def check_shots(shots: int, code: GaugeCode, rounds: int = 1) -> int:
     """Returns `shots` as an int, or raises if one call could hardly finish them."""
-    most = _MOST_DRAWS // check_code(code).lattice.num_links
-    if (count := check_count("shots", shots)) > most:
+    if (rounds := check_count("rounds", rounds)) > MOST_ROUNDS:
         raise TooLargeError(
-            f"One call takes at most {most:,} shots on {code.lattice}, which is many hours' work. "
+            f"A shot has at most {MOST_ROUNDS:,} rounds. Take fewer: after the first few, each "
+            "loses the same share, which compare_rounds reports."
+        )
+    work = _MOST_DRAWS if rounds == 1 else _MOST_DRAWS // 10 // rounds
+    most = work // check_code(code).lattice.num_links
+    if (count := check_count("shots", shots)) > most:
+        what = f"shots of {rounds:,} rounds" if rounds > 1 else "shots"
+        raise TooLargeError(
+            f"One call takes at most {most:,} {what} on {code.lattice}, which is many hours' work. "
             "Ask for fewer, or use `sweep`, which runs in parallel and can be resumed."
         )
     return count
 
 
-def guarantee_strata(links: int, eps: Rates, eps_c: Rates) -> Strata:
+def guarantee_strata(links: int, eps: Rates, eps_c: Rates, rounds: int = 1) -> Strata:
     """Only shots with some Gamma error and no L_g error need sampling."""
-    return Strata.of_faults(links, _gamma_rate(eps, eps_c), log_all(links, eps - eps_c))
+    clean = rounds * log_all(links, _gamma_rate(eps, eps_c))
+    strata = Strata.of_clean(clean, rounds * log_all(links, eps - eps_c))
+    return dataclasses.replace(strata, strict=True)
+
+
+def diagonal_channels(noise: Noise, code: GaugeCode) -> LinkChannels:
+    noise = link_channels(noise, check_code(code).group, code.lattice)
+    if not all(isinstance(channel, DiagonalChannel) for channel in noise.channels):
+        raise ValueError(
+            "The guaranteed fidelity needs a channel that is diagonal in the L_g Gamma basis. "
+            "Use compare, or approximate this one by DiagonalChannel(group, noise.weights)."
+        )
+    return noise
+
+
+def irrep_weights(group: FiniteGroup, weights: np.ndarray) -> np.ndarray:
+    """Weights by Gamma operator, on the last axis, summed over m and n."""
+    return np.add.reduceat(weights, np.cumsum(group.dims**2) - group.dims**2, axis=-1)
 
 
 def _gamma_rate(eps: Rates, eps_c: Rates) -> Rates:
@@ -40,17 +70,25 @@ def _gamma_rate(eps: Rates, eps_c: Rates) -> Rates:
 
 
 class GuaranteeSampler:
-    """Draws and decodes Gamma errors. `strata` turns its success rate into a fidelity."""
+    """Draws and decodes Gamma errors.
 
-    def __init__(self, code: GaugeCode, noise: Noise, decoder: str | Decoder) -> None:
+    Attributes:
+        decoder: The decoder.
+        strata: What turns its success rate into a fidelity.
+        note: Any approximation that it makes.
+    """
+
+    def __init__(
+        self,
+        code: GaugeCode,
+        noise: Noise,
+        decoder: str | Decoder,
+        rounds: int = 1,
+        readout: float = 0.0,
+    ) -> None:
         from cirq_gauge.fidelity.labels.syndromes import LabelSampler
 
-        noise = link_channels(noise, check_code(code).group, code.lattice)
-        if not all(isinstance(channel, DiagonalChannel) for channel in noise.channels):
-            raise ValueError(
-                "The guaranteed fidelity needs a channel that is diagonal in the L_g Gamma basis. "
-                "Use compare, or approximate this one by DiagonalChannel(group, noise.weights)."
-            )
+        noise, group = diagonal_channels(noise, code), code.group
         rates = noise.channels[0] if noise.is_uniform else noise
         self._links, self._kind = code.lattice.num_links, noise.kind
         self._rate = _gamma_rate(rates.eps, rates.eps_c)
@@ -58,14 +96,33 @@ class GuaranteeSampler:
         sums = np.array([np.r_[0, c.weights[0, 1:]].cumsum() for c in noise.channels])
         sums = np.divide(sums, sums[:, -1:], out=np.ones_like(sums), where=sums[:, -1:] > 0)
         self._cumulative = (sums + np.arange(len(sums))[:, None]).ravel()
-        self._order = code.group.order
-        self._decoder = decoders.decoder(decoder, code.group, code.lattice, noise)
-        self._labels = LabelSampler(code.group, code.lattice)
-        self.strata = guarantee_strata(self._links, rates.eps, rates.eps_c)
+        self._order = group.order
+        self.decoder = decoders.decoder(decoder, group, code.lattice, noise, readout=readout)
+        self.strata = guarantee_strata(self._links, rates.eps, rates.eps_c, rounds)
+        self._rounds, self.note = None, ""
+        if rounds == 1:
+            self._labels = LabelSampler(group, code.lattice)
+            return
+        gammas = np.array([channel.weights[0] for channel in noise.channels])
+        by_irrep = irrep_weights(group, gammas)
+        even = (by_irrep / group.dims**2)[:, group.electric_labels[:, 0]]
+        if not np.allclose(gammas, even, rtol=1e-9, atol=0):
+            self.note = "the weights of each irrep's Gamma errors were averaged over m and n"
+        by_irrep /= np.maximum(by_irrep.sum(axis=1, keepdims=True), 1e-300)
+        by_irrep[:, 0] = 0
+        self._rounds = RoundSampler(code, by_irrep, noise.kind, self.decoder, rounds, readout)
+
+    def estimate(
+        self, rng: np.random.Generator, shots: int, bar: Progress | None = None
+    ) -> Estimate:
+        method = ROUNDS_METHOD if self._rounds else METHOD
+        return self.tally(rng, shots, bar).estimate(self.strata, method).with_note(self.note)
 
     def tally(self, rng: np.random.Generator, shots: int, bar: Progress | None = None) -> Tally:
         if self.strata.log_sampled == -math.inf:
             return Tally(shots)
+        if self._rounds:
+            return self._rounds.tally(rng, shots, bar)
         wins, batch = 0, max(1, 2**18 // self._links)
         for start in range(0, shots, batch):
             faults = draw_faults(rng, min(batch, shots - start), self._links, self._rate)
@@ -73,7 +130,7 @@ class GuaranteeSampler:
             places = self._cumulative.searchsorted(kinds + rng.random(len(kinds)), side="right")
             labels = np.zeros(faults.shape, np.int64)
             labels[faults] = np.minimum(places - kinds * self._order, self._order - 1)
-            forests = self._decoder.decode_batch(self._labels.syndromes(rng, labels))
+            forests = self.decoder.decode_batch(self._labels.syndromes(rng, labels))
             wins += int((forests >= faults).all(axis=1).sum())
             if bar:
                 bar.update(len(faults))

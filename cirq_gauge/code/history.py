@@ -1,0 +1,82 @@
+"""The earlier rounds of a simulation, for decoders that remember.
+
+A simulation's records hold the readings, but not their order across keys, nor what each recovery
+did. So each recovery logs its round beside them. The log is filed among the store's
+`measured_qubits`, under a key that has no record: Cirq copies that with the state, and puts none
+of it in a result.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import cirq
+import numpy as np
+
+from cirq_gauge.code.readings import irrep_of
+from cirq_gauge.decoders.base import BatchDecoder, Forests, Syndromes
+
+_LOG = cirq.MeasurementKey("cirq_gauge rounds")
+
+
+@dataclasses.dataclass(frozen=True)
+class _Log:
+    """The rounds on one set of links.
+
+    Attributes:
+        rounds: Each reading, with the forest that followed it, as arrays of one row.
+        used: How many records of each first key are among them.
+        memories: For each kind of decoder, how many rounds it has seen, and what it remembers.
+    """
+
+    rounds: tuple[tuple[Syndromes, Forests], ...] = ()
+    used: Mapping[cirq.MeasurementKey, int] = dataclasses.field(default_factory=dict)
+    memories: Mapping[type, tuple[int, Any]] = dataclasses.field(default_factory=dict)
+
+
+def latest_forest(
+    data: cirq.ClassicalDataStoreReader,
+    links: Sequence[cirq.Qid],
+    keys: Sequence[cirq.MeasurementKey],
+    decoder: BatchDecoder,
+) -> list[int]:
+    """The forest for the latest records of these keys, which is logged as applied.
+
+    Earlier records of the keys that no recovery has read are rounds with an empty forest.
+    """
+    store: dict[Any, Any] = getattr(data, "measured_qubits", {})
+    logs: dict[Hashable, _Log] = store.get(_LOG, {})
+    code = decoder.group, decoder.lattice, tuple(links)
+    log, rounds = logs.get(code, _Log()), list(logs.get(code, _Log()).rounds)
+    count = len(data.records[keys[0]])
+    unread = min(count - log.used.get(keys[0], 0), *(len(data.records[key]) for key in keys))
+    if unread <= 0 and rounds:  # The same reading is decoded again.
+        unread = 1
+        rounds.pop()
+    nothing = np.zeros((1, decoder.lattice.num_links), bool)
+    for back in range(-unread, 0):
+        irreps = [irrep_of(decoder.group, data.records[key][back]) for key in keys]
+        rounds.append((np.array(decoder.checked([irreps]), np.int64), nothing))
+
+    seen, memory = log.memories.get(type(decoder), (0, None))
+    if not decoder.has_memory or seen >= len(rounds):
+        seen, memory = 0 if decoder.has_memory else len(rounds) - 1, None
+    for t in range(seen, len(rounds)):
+        memory, forest = decoder.advance(memory, rounds[t - 1][1] if t else None, rounds[t][0])
+    rounds[-1] = rounds[-1][0], forest
+    memories = {**log.memories, type(decoder): (len(rounds), memory)}
+    log = _Log(
+        tuple(rounds),
+        {**log.used, keys[0]: count},
+        memories if decoder.has_memory else log.memories,
+    )
+    store[_LOG] = logs | {code: log}
+    return np.flatnonzero(forest).tolist()
+
+
+def copy_log(source: Any, target: Any) -> None:
+    """Lets a new store of records go on with the rounds of an old one."""
+    if _LOG in source.measured_qubits:
+        target.measured_qubits[_LOG] = source.measured_qubits[_LOG]

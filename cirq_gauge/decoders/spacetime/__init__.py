@@ -1,0 +1,1 @@
+"""The decoder that remembers: `lines` holds its hypotheses, `beliefs` weighs, `choice` acts."""
