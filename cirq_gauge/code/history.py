@@ -49,30 +49,28 @@ def latest_forest(
     store: dict[Any, Any] = getattr(data, "measured_qubits", {})
     logs: dict[Hashable, _Log] = store.get(_LOG, {})
     code = decoder.group, decoder.lattice, tuple(links)
-    log, rounds = logs.get(code, _Log()), list(logs.get(code, _Log()).rounds)
-    count = len(data.records[keys[0]])
+    log, count = logs.get(code, _Log()), len(data.records[keys[0]])
     unread = min(count - log.used.get(keys[0], 0), *(len(data.records[key]) for key in keys))
-    if unread <= 0 and rounds:  # The same reading is decoded again.
-        unread = 1
-        rounds.pop()
+    rounds = list(log.rounds if unread > 0 else log.rounds[:-1])  # Or one reading, decoded again.
     nothing = np.zeros((1, decoder.lattice.num_links), bool)
-    for back in range(-unread, 0):
+    for back in range(-max(1, unread), 0):
         irreps = [irrep_of(decoder.group, data.records[key][back]) for key in keys]
         rounds.append((np.array(decoder.checked([irreps]), np.int64), nothing))
 
-    seen, memory = log.memories.get(type(decoder), (0, None))
-    if not decoder.has_memory or seen >= len(rounds):
-        seen, memory = 0 if decoder.has_memory else len(rounds) - 1, None
-    for t in range(seen, len(rounds)):
-        memory, forest = decoder.advance(memory, rounds[t - 1][1] if t else None, rounds[t][0])
-    rounds[-1] = rounds[-1][0], forest
-    memories = {**log.memories, type(decoder): (len(rounds), memory)}
-    log = _Log(
-        tuple(rounds),
-        {**log.used, keys[0]: count},
-        memories if decoder.has_memory else log.memories,
-    )
-    store[_LOG] = logs | {code: log}
+    def inputs(t: int) -> tuple[Forests | None, Syndromes]:
+        return rounds[t - 1][1] if t else None, rounds[t][0]
+
+    memories, last = dict(log.memories), len(rounds) - 1
+    seen, memory = memories.get(type(decoder), (0, None))
+    if seen > last:
+        seen, memory = 0, None
+    for t in range(seen, last) if decoder.has_memory else ():
+        memory = decoder.remember(memory, *inputs(t))
+    memory, forest = decoder.advance(memory, *inputs(last))
+    if decoder.has_memory:
+        memories[type(decoder)] = len(rounds), memory
+    rounds[last] = rounds[last][0], forest
+    store[_LOG] = logs | {code: _Log(tuple(rounds), {**log.used, keys[0]: count}, memories)}
     return np.flatnonzero(forest).tolist()
 
 

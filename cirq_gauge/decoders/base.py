@@ -82,10 +82,14 @@ class BatchDecoder(abc.ABC):
             )
         if any(has_cycle(mask, lattice.links, lattice.num_sites) for mask in masks if mask.size):
             raise ValueError("One of these forests holds a loop.")
-        memory = None
-        for t, row in enumerate(rows):
-            memory, forest = self.advance(memory, masks[t - 1 : t] if t else None, row[None])
-        return np.flatnonzero(forest)
+        memory, earlier = None, [None, *masks.reshape(shape)[:, None]]
+        for previous, row in zip(earlier, rows[:-1, None], strict=False):
+            memory = self.remember(memory, previous, row)
+        return np.flatnonzero(self.advance(memory, earlier[-1], rows[-1:])[1])
+
+    def remember(self, memory: Any, previous: Forests | None, readings: Syndromes) -> Any:
+        """The memory that `advance` returns, for a round whose forest is not wanted."""
+        return self.advance(memory, previous, readings)[0] if self.has_memory else None
 
     def advance(
         self, memory: Any, previous: Forests | None, readings: Syndromes
@@ -140,17 +144,22 @@ class UserDecoder(BatchDecoder):
         self.name = str(getattr(inner, "name", type(inner).__name__))
         self.has_memory = hasattr(inner, "decode_history")
 
+    def remember(self, memory: Any, previous: Forests | None, readings: Syndromes) -> Any:
+        """The readings and the forests so far, by shot and round."""
+        if memory is None or previous is None:
+            return readings[:, None].copy(), np.zeros(
+                (len(readings), 0, self.lattice.num_links), bool
+            )
+        return np.hstack([memory[0], readings[:, None]]), np.hstack([memory[1], previous[:, None]])
+
     def advance(
         self, memory: Any, previous: Forests | None, readings: Syndromes
     ) -> tuple[Any, Forests]:
         if not self.has_memory:
             return None, self._forests(readings)
-        rows = readings[:, None]
-        forests = np.zeros((len(readings), 0, self.lattice.num_links), bool)
-        if memory is not None and previous is not None:
-            rows, forests = np.hstack([memory[0], rows]), np.hstack([memory[1], previous[:, None]])
-        answers = map(self.inner.decode_history, rows.copy(), forests.copy())  # type: ignore[attr-defined]
-        return (rows.copy(), forests), self._masks(answers, len(readings))
+        memory = self.remember(memory, previous, readings)
+        answers = map(self.inner.decode_history, *map(np.copy, memory))  # type: ignore[attr-defined]
+        return memory, self._masks(answers, len(readings))
 
     def _forests(self, syndromes: Syndromes) -> Forests:
         if self.has_memory:

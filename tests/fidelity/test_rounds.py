@@ -19,7 +19,7 @@ def case(name, shape, eps, eps_c=None):
 
 
 @pytest.mark.parametrize(
-    "row", reference.load("rounds_z2"), ids=lambda row: str([*row.values()][:4])
+    "row", reference.rows("rounds_z2"), ids=lambda row: str([*row.values()][:4])
 )
 @pytest.mark.parametrize(("name", "factor"), [("Z2", 1.5), ("S3", 1), ("Q8", 1), ("BT", 1)])
 def test_spacetime_keeps_up_with_matching_on_the_whole_history(row, name, factor):
@@ -89,12 +89,13 @@ def test_post_selection_agrees_with_a_sum_over_all_histories(eps_c, readout):
 
 
 def test_post_selection_of_a_non_abelian_group_is_a_bound_that_a_flat_state_meets():
-    code, noise = case("S3", (1, 1), 0.05)
+    code = cg.GaugeCode(cg.group("S3"), dense.two_links())
+    noise = cg.biased_noise(code.group, 0.05, 0.05)
     found = cg.compare_rounds(code, noise, "tree", rounds=1, shots=1, seed=1)
     flat = dense.plaquette_vector(code, np.eye(6)[0])
     # Its loops pass as often as any can, though they do it no harm.
-    passing = dense.fidelities(code, flat, noise, [])["acceptance"] - 0.95**4
-    assert found.acceptance.value - 0.95**4 == pytest.approx(passing, rel=0.01)
+    passing = dense.fidelities(code, flat, noise, [])["acceptance"] - 0.95**2
+    assert found.acceptance.value - 0.95**2 == pytest.approx(passing, rel=0.01)
 
 
 def test_the_table_the_rates_and_the_verdict():
@@ -134,7 +135,7 @@ def test_extreme_rates_give_numbers_or_a_reason(name, eps, eps_c, readout):
     assert "Verdict" in str(run)
     if eps < 1e-10:
         assert run.restored.value == pytest.approx(1)
-        assert run.unprotected.infidelity.value == pytest.approx(36 * eps, abs=0)
+        assert run.unprotected.infidelity.value == pytest.approx(36 * eps, rel=1e-9, abs=0)
 
 
 def test_weights_that_depend_on_an_index_are_averaged_and_it_is_said():

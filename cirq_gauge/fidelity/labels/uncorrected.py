@@ -69,7 +69,7 @@ def post_selection(
     readout = readout if rounds > 1 and group.order > 1 else 0.0
     q = readout / max(1, len(group.classes) - 1) / max(1 - readout, 1e-300)
     span = min(rounds, 1 + 2 * q / (1 - q)) if q < 0.9 else math.inf
-    with np.errstate(divide="ignore"):
+    with np.errstate(divide="ignore", invalid="ignore"):
         growth = max(1, np.diff(lattice.link_ends[0]).max() - 1) * (charged / quiet).max() * span
     if not growth < _MOST_GROWTH:
         missing = Estimate(math.nan, note="errors that pass are too many for the series in loops")

@@ -13,7 +13,7 @@ LATTICES = [
     cube((4, 3)).with_tree(root=7),
     cube((2, 2, 2), periodic=True),
     cg.Lattice.triangular(3, 2),
-    cg.Lattice.from_graph(nx.wheel_graph(25)),
+    cg.Lattice(list(nx.wheel_graph(25).edges), []),
 ]
 
 

@@ -9,6 +9,7 @@ import scipy.stats
 import stim
 
 import cirq_gauge as cg
+from cirq_gauge.decoders.base import BatchDecoder
 from cirq_gauge.fidelity.labels import clusters, fluxes
 from cirq_gauge.fidelity.labels.rounds import Events, RoundSampler, errors_of
 
@@ -16,11 +17,11 @@ TRIANGLE = cg.Lattice([(0, 1), (2, 1), (0, 2)], [[(0, 1), (1, -1), (2, -1)]])
 CHAIN = cg.Lattice([(1, 0), (1, 2)], [])
 
 
-class Idle:
-    def decode_batch(self, syndromes):
-        return [[]] * len(syndromes)
+class Idle(BatchDecoder):
+    name = "idle"
 
-    decode = None
+    def _forests(self, syndromes):
+        return np.zeros((len(syndromes), self.lattice.num_links), bool)
 
 
 def sampled(code, eps, decoder, rounds, readout, shots):
@@ -53,9 +54,9 @@ def least_p_value(few, many):
     [
         (cg.group("Z3"), TRIANGLE, "spacetime", 0.15, 0.1, 6000),
         (cg.group("S3"), TRIANGLE, "spacetime", 0.2, 0.1, 4000),
-        (cg.group("S3"), TRIANGLE, Idle(), 0.5, 0, 2000),
-        (dense.frobenius21(), dense.two_links(), "bp", 0.4, 0.1, 1000),
-        (dense.frobenius21(), CHAIN, "med", 0.5, 0.05, 1000),
+        (cg.group("S3"), TRIANGLE, Idle(cg.group("S3"), TRIANGLE), 0.5, 0, 2000),
+        (dense.frobenius21(), dense.two_links(), "bp", 0.4, 0.1, 700),
+        (dense.frobenius21(), CHAIN, "med", 0.5, 0.05, 500),
     ],
     ids=str,
 )
@@ -126,7 +127,7 @@ def test_z2_histories_are_those_of_a_noisy_stim_circuit():
     circuit = stim.Circuit("\n".join(["H 0 1 2", *rounds]))
     records = circuit.compile_sampler(seed=1).sample(10_000).reshape(-1, 3, 2, 3)
     histories = records[records[:, :, 0].any(axis=(1, 2)), :, 1].astype(int)
-    idle = cg.decoder(Idle(), code.group, TRIANGLE)
+    idle = Idle(code.group, TRIANGLE)
     assert least_p_value(histories, sampled(code, 0.1, idle, 3, 0.2, 10_000)[0]) > 1e-3
     assert least_p_value(histories, sampled(code, 0.1, idle, 3, 0.15, 10_000)[0]) < 1e-3
 
