@@ -16,7 +16,7 @@ from cirq_gauge.bounds import (
     threshold_curve,
     threshold_side,
 )
-from cirq_gauge.code import GaugeCode, Recovery, count_resources, postselect, read_syndromes
+from cirq_gauge.code import GaugeCode, Recovery, postselect, read_syndromes
 from cirq_gauge.decoders import Decoder, decoder
 from cirq_gauge.fidelity import (
     Comparison,
@@ -59,7 +59,7 @@ from cirq_gauge.noise import (
     relaxation_noise,
 )
 from cirq_gauge.plots import plot_crossover, plot_fidelities, plot_lattice, plot_threshold
-from cirq_gauge.qubits import qubit_encoding
+from cirq_gauge.qubits import count_resources, qubit_encoding, to_qasm, to_qubits
 from cirq_gauge.simulator import (
     TensorNetworkResult,
     TensorNetworkSimulator,
@@ -164,6 +164,8 @@ __all__ = [
     "threshold",
     "threshold_curve",
     "threshold_side",
+    "to_qasm",
+    "to_qubits",
     "wilson_loop",
     "wilson_state",
 ]

@@ -7,10 +7,16 @@ from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor
 
 from cirq_gauge._common.limits import MEMORY_VARIABLE
-from cirq_gauge.cli import compare, console, plot, sweep, threshold
+from cirq_gauge.cli import compare, console, plot, resources, sweep, threshold
 from cirq_gauge.cli.parser import Parser
 
-_COMMANDS = {"compare": compare, "threshold": threshold, "sweep": sweep, "plot": plot}
+_COMMANDS = {
+    "compare": compare,
+    "threshold": threshold,
+    "sweep": sweep,
+    "plot": plot,
+    "resources": resources,
+}
 
 
 def _version() -> str:

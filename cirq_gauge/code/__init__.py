@@ -2,14 +2,12 @@
 
 from cirq_gauge.code.gauge_code import GaugeCode, Recovery
 from cirq_gauge.code.records import QuditResult
-from cirq_gauge.code.resources import count_resources
 from cirq_gauge.code.results import postselect, read_syndromes
 
 __all__ = [
     "GaugeCode",
     "QuditResult",
     "Recovery",
-    "count_resources",
     "postselect",
     "read_syndromes",
 ]

@@ -15,7 +15,7 @@ import cirq
 import numpy as np
 
 from cirq_gauge._common.limits import TooLargeError
-from cirq_gauge.gates.base import Value
+from cirq_gauge.gates.base import Internal
 
 MAX_SYNDROMES = 2**16
 
@@ -26,7 +26,7 @@ def deferred_key(qudit: cirq.Qid) -> cirq.MeasurementKey | None:
     return key if isinstance(key, cirq.MeasurementKey) else None
 
 
-class AnySyndrome(Value, cirq.Condition):
+class AnySyndrome(Internal, cirq.Condition):
     """The condition of a recovery: it reads these charges, and runs whatever they are.
 
     It has JSON, because noise models copy an operation's conditions onto its noise.
@@ -37,9 +37,6 @@ class AnySyndrome(Value, cirq.Condition):
 
     def _arguments(self) -> dict[str, Any]:
         return {"charges": self.charges, "irreps": self.irreps}
-
-    def __repr__(self) -> str:
-        return super().__repr__().replace("cirq_gauge", __name__, 1)
 
     def __str__(self) -> str:
         return "any syndrome"

@@ -1,77 +1,55 @@
-"""Gate counts and depth."""
+"""What a circuit costs."""
 
 from __future__ import annotations
 
-import collections
 import dataclasses
-from collections.abc import Iterator
 
-import cirq
-from numpy.typing import ArrayLike
-
-from cirq_gauge._common.limits import check_type
-from cirq_gauge._common.progress import track
-from cirq_gauge.code.gauge_code import Recovery
-from cirq_gauge.gates.group_gate import GroupGate
-from cirq_gauge.gates.protocols import require_unrolled
-from cirq_gauge.noise.model import is_noise
+QUBIT_FIGURES = {
+    "qubits": "qubits",
+    "ancillae": "ancillae",
+    "cx": "CX",
+    "toffolis": "Toffolis",
+    "t_gates": "T gates",
+    "rotations": "rotations",
+}
+"""The label of each figure of a circuit on qubits."""
 
 
 @dataclasses.dataclass(frozen=True)
 class Resources:
     """What a circuit costs.
 
+    The figures from `qubits` on are those of the circuit on qubits, and None if it was not counted.
+    Equality ignores them.
+
     Attributes:
         qudits: The number of qudits of each dimension.
         gates: The number of operations of each class, measurements and resets included.
         entangling: How many of the gates act on more than one qudit.
         depth: The number of moments when every operation runs as early as it can.
+        qubits: The number of qubits, ancillae included.
+        ancillae: How many of them `to_qubits` adds for the gates to work in.
+        cx: The CX and CZ gates outside the Toffolis. A swap has 3, and a Fredkin gate 2.
+        toffolis: The Toffoli and Fredkin gates.
+        t_gates: The T gates outside the Toffolis, each of which takes 7 more.
+        rotations: The rotations about one axis by any other angle than a multiple of 45 degrees.
     """
 
     qudits: dict[int, int]
     gates: dict[str, int]
     entangling: int
     depth: int
+    qubits: int | None = dataclasses.field(default=None, compare=False)
+    ancillae: int | None = dataclasses.field(default=None, compare=False)
+    cx: int | None = dataclasses.field(default=None, compare=False)
+    toffolis: int | None = dataclasses.field(default=None, compare=False)
+    t_gates: int | None = dataclasses.field(default=None, compare=False)
+    rotations: int | None = dataclasses.field(default=None, compare=False)
 
     def __str__(self) -> str:
         rows = {f"qudits of dimension {size}": count for size, count in self.qudits.items()}
         rows |= self.gates | {"entangling gates": self.entangling, "depth": self.depth}
+        if self.qubits is not None:
+            rows |= {label: getattr(self, name) for name, label in QUBIT_FIGURES.items()}
         width = max(map(len, rows))
         return "\n".join(f"{name:{width}}  {count:6}" for name, count in rows.items())
-
-
-@track("Counting gates")
-def count_resources(circuit: cirq.AbstractCircuit, syndrome: ArrayLike | None = None) -> Resources:
-    """Counts a circuit's primitive gates, with subcircuits unrolled and noise left out.
-
-    Args:
-        circuit: Any circuit whose loops have a fixed length.
-        syndrome: The irrep of each site, to count the gates of each `Recovery` for. Without it, a
-            `Recovery` counts as one operation that entangles nothing.
-    """
-    check_type(circuit, cirq.AbstractCircuit, "code.correct()")  # type: ignore[type-abstract]
-    require_unrolled(circuit.all_operations())
-    flat = cirq.Circuit(_primitives(circuit, syndrome))
-    ops = list(flat.all_operations())
-    gates = [op.without_classical_controls().untagged for op in ops]
-    names = collections.Counter(type(op.gate or op).__name__ for op in gates)
-    dimensions = collections.Counter(qudit.dimension for qudit in circuit.all_qubits())
-    entangling = sum(
-        len(op.qubits) > 1 and not isinstance(op, Recovery) and not cirq.is_measurement(op)
-        for op in gates
-    )
-    return Resources(
-        dict(sorted(dimensions.items())), dict(names.most_common()), entangling, len(flat)
-    )
-
-
-def _primitives(tree: cirq.OP_TREE, syndrome: ArrayLike | None) -> Iterator[cirq.Operation]:
-    for op in cirq.flatten_to_ops(tree):
-        bare = op.without_classical_controls().untagged
-        if isinstance(bare, Recovery) and syndrome is not None:
-            yield from _primitives(bare.circuit_for(syndrome), None)
-        elif isinstance(bare, cirq.CircuitOperation) or isinstance(bare.gate, GroupGate):
-            parts = cirq.decompose_once(op, None)
-            yield from [op] if parts is None else _primitives(parts, syndrome)
-        elif not is_noise(op):
-            yield op

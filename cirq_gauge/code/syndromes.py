@@ -60,26 +60,33 @@ def measure_charges(
             a bipartite lattice are measured at once.
         keep: Whether to leave |sigma_mq> in an ancilla at each site, for the U_sigma recovery.
     """
-    group, lattice, keys = code.group, code.lattice, charge_keys(code, key)
-    sites = list(range(lattice.num_sites))
+    keys, sites = charge_keys(code, key), list(range(code.lattice.num_sites))
     if per_site:
-        sites.sort(key=colour_sites(lattice).__getitem__)
+        sites.sort(key=colour_sites(code.lattice).__getitem__)
     for site in sites:
-        ancilla = ancilla_at(code, site if per_site or keep else None)
-        pointer = cirq.NamedQid(f"pointer_{site}" if per_site else "pointer", len(group.classes))
-        add_fluxes = [
-            FourierGate(group, inverse=True).on(ancilla),
-            *controlled_transformation(code, site, ancilla),
-            FourierGate(group).on(ancilla),
-        ]
-        yield without_identities(add_fluxes)
-        if group.is_abelian:
-            yield cirq.measure(ancilla, key=keys[site])
-        else:
-            yield measure_irrep(group, ancilla, pointer, key=keys[site])
-        if keep:
-            continue
-        if site == lattice.root and not group.is_abelian:
-            # Discarding m and n randomises the vector of a charge. At the root that is data.
-            yield undo(add_fluxes)
-        yield cirq.reset(ancilla)
+        yield measure_charge(code, site, keys[site], per_site=per_site, keep=keep)
+
+
+def measure_charge(
+    code: Links, site: int, key: str, *, per_site: bool = False, keep: bool = False
+) -> Iterator[cirq.OP_TREE]:
+    """Measures the irrep of one site under `key`. The options are those of `measure_charges`."""
+    group = code.group
+    ancilla = ancilla_at(code, site if per_site or keep else None)
+    pointer = cirq.NamedQid(f"pointer_{site}" if per_site else "pointer", len(group.classes))
+    add_fluxes = [
+        FourierGate(group, inverse=True).on(ancilla),
+        *controlled_transformation(code, site, ancilla),
+        FourierGate(group).on(ancilla),
+    ]
+    yield without_identities(add_fluxes)
+    if group.is_abelian:
+        yield cirq.measure(ancilla, key=key)
+    else:
+        yield measure_irrep(group, ancilla, pointer, key=key)
+    if keep:
+        return
+    if site == code.lattice.root and not group.is_abelian:
+        # Discarding m and n randomises the vector of a charge. At the root that is data.
+        yield undo(add_fluxes)
+    yield cirq.reset(ancilla)

@@ -106,6 +106,13 @@ class Value(abc.ABC):
         return cls(**arguments)
 
 
+class Internal(Value):
+    """A value whose class is not at the top level of the package."""
+
+    def __repr__(self) -> str:
+        return super().__repr__().replace("cirq_gauge", type(self).__module__, 1)
+
+
 class Shared(Value):
     """A group or a lattice in a JSON file. They know nothing of Cirq themselves."""
 

@@ -20,7 +20,7 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 import cirq
 import numpy as np
 
-from cirq_gauge.code import Recovery
+from cirq_gauge.qubits.recovery import is_recovery
 
 Groups = dict[frozenset[int], float]
 """Sets of qudits, each with the log of the factor that it adds to a bond that divides it."""
@@ -67,7 +67,7 @@ def _groups(ops: Iterable[cirq.Operation], axes: Mapping[cirq.Qid, int]) -> Grou
         qudits = [axes[qudit] for qudit in op.qubits]
         if isinstance(op.gate, cirq.MeasurementGate | cirq.ResetChannel):
             uses.update(qudits)
-        elif len(qudits) > 1 and not isinstance(op, Recovery):
+        elif len(qudits) > 1 and not is_recovery(op):
             gates.append([(q, uses[q]) for q in qudits])
             for q in qudits:
                 met[q].setdefault(uses[q], set()).update(qudits)

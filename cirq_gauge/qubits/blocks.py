@@ -1,0 +1,205 @@
+"""What each step of a circuit becomes on qubits, and which ancillae it borrows.
+
+A circuit can be counted from its blocks, without writing out their gates.
+"""
+
+from __future__ import annotations
+
+import collections
+import heapq
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import cirq
+
+from cirq_gauge._common.progress import track
+from cirq_gauge.code import Recovery
+from cirq_gauge.gates import FourierGate, IrrepRotationGate, MultiplyGate
+from cirq_gauge.gates.group_gate import GroupGate
+from cirq_gauge.groups import FiniteGroup
+from cirq_gauge.qubits import channels, records
+from cirq_gauge.qubits.controls import controlled
+from cirq_gauge.qubits.primitives import Primitive, compile_gate, uniform
+from cirq_gauge.qubits.registers import Registers, length
+from cirq_gauge.qubits.shortcuts import shorten
+from cirq_gauge.qubits.steps import Step, is_channel, is_native, steps_of, walk
+
+_QUBITS_AN_ANCILLA = 4
+Layouts = dict[cirq.MeasurementKey, records.Layout]
+
+
+class Loop(NamedTuple):
+    """A subcircuit: the operation that gives its repetitions and keys, and what it holds."""
+
+    op: cirq.CircuitOperation
+    blocks: Sequence[Block]
+    until: cirq.Condition | None
+
+
+class Block(NamedTuple):
+    """A piece of the circuit on qubits.
+
+    Attributes:
+        content: A `Primitive`, a `Loop`, a `Recovery` on qudits, or an operation on qubits.
+        qubits: What it acts on, ancillae aside.
+        ancillae: The numbers of the ancillae that it borrows.
+        conditions: The classical controls of all its gates.
+        tags: The tags of all its gates.
+    """
+
+    content: Any
+    qubits: tuple[cirq.Qid, ...]
+    ancillae: Sequence[int] = ()
+    conditions: tuple[cirq.Condition, ...] = ()
+    tags: tuple[Any, ...] = ()
+
+
+def count_ancillae(blocks: Iterable[Block]) -> int:
+    return max((number for block in blocks for number in block.ancillae), default=-1) + 1
+
+
+class Planner:
+    """Turns operations into blocks. Nothing is synthesised before `blocks` is called.
+
+    Args:
+        ops: A whole circuit's operations.
+        group: As in `to_qubits`.
+        max_ancillae: As in `to_qubits`.
+    """
+
+    def __init__(
+        self,
+        ops: Iterable[cirq.Operation],
+        group: FiniteGroup | None = None,
+        max_ancillae: int | None = None,
+    ) -> None:
+        self.steps = list(steps_of(ops))
+        self.registers = Registers((step.op for step in walk(self.steps)), group)
+        self._max_ancillae = max_ancillae
+        self._channels: dict[tuple[int, records.Layout], cirq.Gate] = {}
+
+    def blocks(self) -> list[Block]:
+        with track("Compiling to qubits"):
+            qudits = {qudit for step in walk(self.steps) for qudit in step.op.qubits}
+            self._all_qubits = all(qudit.dimension == 2 for qudit in qudits)
+            if self._max_ancillae is None:
+                self._max_ancillae = len(self.registers.qubits(qudits)) // _QUBITS_AN_ANCILLA
+            return self._blocks(shorten(self.steps), {})
+
+    def _blocks(self, steps: Iterable[Step], layouts: Layouts) -> list[Block]:
+        blocks: list[Block] = []
+        for step in steps:
+            conditions = tuple(self._condition(each, layouts) for each in step.conditions)
+            for block in self._bare_blocks(step, layouts):
+                blocks.append(block._replace(conditions=conditions, tags=step.tags))
+        return list(_with_ancillae(blocks, self._max_ancillae or 0))
+
+    def _condition(self, condition: cirq.Condition, layouts: Layouts) -> cirq.Condition:
+        return condition if self._all_qubits else records.on_words(condition, layouts)
+
+    def _bare_blocks(self, step: Step, layouts: Layouts) -> Iterator[Block]:
+        """Each block has as many ancillae as it needs, which are numbered from 0."""
+        op, gate = step.op, step.op.gate
+        qubits = self.registers.qubits(op.qubits)
+        if step.body is not None:
+            loop = self._loop(op, step.body, layouts)
+            yield Block(loop, qubits, range(count_ancillae(loop.blocks)))
+        elif isinstance(op, Recovery) and not is_native(op):
+            yield Block(op, qubits, range(_recovery_ancillae(op)))
+        elif isinstance(gate, cirq.ResetChannel):
+            yield from (Block(cirq.reset(qubit), (qubit,)) for qubit in qubits)
+        elif is_channel(op):
+            key = id(gate), self._layout(op.qubits)  # One gate serves all, and keeps its matrices.
+            if qubits and key not in self._channels:
+                self._channels[key] = channels.on_qubits(gate, key[1])
+            yield from [Block(self._channels[key].on(*qubits), qubits)] if qubits else []
+        elif is_native(op):
+            layouts |= dict.fromkeys(cirq.measurement_key_objs(op), ())
+            yield Block(op, qubits)
+        elif isinstance(gate, cirq.MeasurementGate):
+            layouts[gate.mkey] = self._layout(op.qubits)
+            measure = records.measurement(gate, layouts[gate.mkey])
+            if qubits:
+                yield Block(measure.on(*qubits), qubits)
+            else:  # A qudit with one state has no qubit, so an ancilla gives the 0.
+                yield Block(Primitive(cirq.FrozenCircuit(measure(cirq.q(0))), 1, 0), (), [0])
+        else:
+            primitive = step.shortcut or self._primitive(op)
+            yield Block(primitive, qubits, range(primitive.num_ancillae))
+
+    def _layout(self, qudits: Iterable[cirq.Qid]) -> records.Layout:
+        return tuple(map(self.registers.words, qudits))
+
+    def _primitive(self, op: Any) -> Primitive:
+        if isinstance(op.gate, GroupGate):
+            return compile_gate(op.gate)
+        if is_native(op):
+            count = len(op.qubits)
+            return Primitive(
+                cirq.FrozenCircuit(op.with_qubits(*cirq.LineQubit.range(count))), 0, count
+            )
+        layout, values = self._layout(op.controls), op.control_values
+        if isinstance(values, cirq.ProductOfSums):
+            pairs = zip(layout, values, strict=True)
+            tests = [(length(words), [words[value] for value in own]) for words, own in pairs]
+        else:
+            words = {records.word_of(each, layout) for each in values.expand()}
+            tests = [(sum(map(length, layout)), sorted(words))]
+        return controlled(self._primitive(op.sub_operation), tests)
+
+    def _loop(self, op: cirq.CircuitOperation, body: Sequence[Step], layouts: Layouts) -> Loop:
+        """Follows the keys in and out of the subcircuit, which may rename them and add a path."""
+        names, inside = op.measurement_key_map, dict(layouts)
+        for key in cirq.control_keys(op.circuit) | {
+            *(op.repeat_until.keys if op.repeat_until else ())
+        }:
+            outer = cirq.with_measurement_key_mapping(key, names)
+            if (found := layouts.get(outer)) is not None:
+                inside[key] = found
+        blocks = self._blocks(body, inside)
+        measured = cirq.measurement_key_objs(op.circuit) & inside.keys()
+        renamed = {names.get(key.name, key.name): inside[key] for key in sorted(measured)}
+        for key in cirq.measurement_key_objs(op) if renamed else ():
+            layouts[key] = renamed.get(key.name, ())
+        return Loop(op, blocks, op.repeat_until and self._condition(op.repeat_until, inside))
+
+
+def _recovery_ancillae(recovery: Recovery) -> int:
+    """The most ancillae that any gate of a recovery may need."""
+    group = recovery.code.group
+    if recovery.method == "rotation":
+        gates: list[GroupGate] = [
+            IrrepRotationGate(group, irrep, electric=dim > 1)
+            for irrep, dim in enumerate(group.dims)
+        ]
+        return max(compile_gate(gate).num_ancillae for gate in gates)
+    gates = [MultiplyGate(group, "left"), MultiplyGate(group, "right")]
+    gates += [gate._inverse() for gate in gates]
+    if recovery.noise_model is not None:  # Noise follows the reset.
+        gates.append(FourierGate(group, inverse=True))
+    return max(each.num_ancillae for each in [uniform(group), *map(compile_gate, gates)])
+
+
+def _with_ancillae(blocks: Iterable[Block], most: int) -> Iterator[Block]:
+    """Gives each block the ancillae that are free first.
+
+    A new one is added where the block would have to wait, until there are `most`.
+    """
+    ready: dict[cirq.Qid, int] = collections.defaultdict(int)
+    free: list[tuple[int, int]] = []  # When each ancilla is free, and its number.
+    for block in blocks:
+        start = max((ready[qubit] for qubit in block.qubits), default=0)
+        count, numbers = len(free), list[int]()
+        for _ in block.ancillae:
+            if not free or (free[0][0] > start and count < most):
+                numbers.append(count)
+                count += 1
+            else:
+                time, number = heapq.heappop(free)
+                start = max(start, time)
+                numbers.append(number)
+        end = start + (len(block.content.circuit) if isinstance(block.content, Primitive) else 1)
+        ready.update(dict.fromkeys(block.qubits, end))
+        for number in numbers:
+            heapq.heappush(free, (end, number))
+        yield block._replace(ancillae=sorted(numbers))

@@ -1,0 +1,253 @@
+"""OpenQASM 3.
+
+Cirq's own writer guards only the first line of a conditional gate, reads a register with its bits
+reversed, and drops what it has no word for. This one writes a statement rightly or refuses it.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import cirq
+import sympy
+
+from cirq_gauge._common.limits import TooLargeError
+from cirq_gauge._common.progress import track
+from cirq_gauge.gates.conditions import WholeCondition, protected
+from cirq_gauge.gates.protocols import decomposition, require_unrolled
+from cirq_gauge.qubits.lowering import eighths, lowered
+from cirq_gauge.qubits.records import WordCondition, equated_value
+from cirq_gauge.qubits.recovery import is_recovery
+from cirq_gauge.qubits.steps import is_channel, is_gate
+from cirq_gauge.qubits.transformer import to_qubits
+
+MAX_CONDITION_BITS = 10
+
+_EIGHTHS = [[], ["t"], ["s"], ["s", "t"], ["z"], ["z", "t"], ["sdg"], ["tdg"]]
+_RESERVED = re.compile(
+    "OPENQASM|include|defcalgrammar|def|cal|defcal|gate|extern|box|let|break|continue|if|else|end|"
+    "return|for|while|in|switch|case|default|nop|pragma|input|output|const|readonly|mutable|[qc]reg|"
+    "qubit|bool|bit|u?int|float|angle|complex|array|void|duration|durationof|stretch|gphase|inv|pow|"
+    "(neg)?ctrl|delay|reset|measure|barrier|true|false|pi|tau|euler|dim|im|real|imag|sizeof|mod|"
+    "(arc)?(sin|cos|tan)|exp|log|sqrt|ceiling|floor|popcount|rot[lr]|"
+    "U|CX|c?r?[xyz]|c?[hp]|[st](dg)?|sx|ccx|c?swap|c?phase|id|c?u|u[123]|q"
+)
+
+
+def to_qasm(circuit: cirq.AbstractCircuit) -> str:
+    """The circuit as OpenQASM 3, compiled by `to_qubits` if it is on qudits.
+
+    The register `q` holds the qubits in Cirq's default order. Each record of a key has a register
+    `m_<key>`, whose value as an integer is the word that was measured. A symbol is an `input`.
+
+    Raises:
+        ValueError: For what QASM cannot express, which is named: noise, misreadings, a decoder
+            other than `tree`, and loops of no fixed length.
+    """
+    compiled = to_qubits(circuit)
+    require_unrolled(compiled.all_operations())
+    writer = _Writer(sorted(compiled.all_qubits()))
+    with track("Writing QASM"):
+        body = list(writer.statements(compiled.all_operations()))
+    return "\n".join(["OPENQASM 3.0;", 'include "stdgates.inc";', *writer.head(), *body, ""])
+
+
+def _refusal(what: object, way_out: str) -> ValueError:
+    return ValueError(f"OpenQASM cannot express {what}. {way_out}")
+
+
+class _Writer:
+    """Turns operations on qubits into statements, and keeps what they need declared."""
+
+    def __init__(self, qubits: Sequence[cirq.Qid]) -> None:
+        self._qubits = {qubit: f"q[{index}]" for index, qubit in enumerate(qubits)}
+        self._records: dict[cirq.MeasurementKey, list[tuple[str, int]]] = {}
+        self._inputs: dict[str, str] = {}
+        self._declared: dict[str, str] = {}
+        self._turns: Any = 0.0
+
+    def head(self) -> Iterator[str]:
+        """The declarations and the global phase, once the statements have been made."""
+        turns = self._turns if cirq.is_parameterized(self._turns) else self._turns % 2
+        turn = [] if eighths(turns) == 0 else [f"gphase({self._number(math.pi * turns)});"]
+        yield from (f"// {name} is {str(qubit)!a}" for qubit, name in self._qubits.items())
+        yield from [f"qubit[{len(self._qubits)}] q;"] if self._qubits else []
+        yield from [*self._declared.values(), *turn]
+
+    def _declare(self, kind: str, wanted: str, meaning: str) -> str:
+        """A new name that is as near as it can be to the one wanted."""
+        stem = re.sub(r"\W", "_", wanted, flags=re.ASCII)
+        if _RESERVED.fullmatch(stem) or not re.match("[A-Za-z]", stem):
+            stem = f"p_{stem}"
+        names = itertools.chain([stem], (f"{stem}_{n}" for n in itertools.count(1)))
+        name = next(name for name in names if name not in self._declared)
+        self._declared[name] = f"{kind} {name};  // {meaning}"
+        return name
+
+    def statements(self, ops: Iterable[cirq.Operation], guarded: bool = False) -> Iterator[str]:
+        for conditions, run in itertools.groupby(ops, lambda op: op.classical_controls):
+            parts = (op.without_classical_controls().untagged for op in run)
+            inside = guarded or bool(conditions)
+            lines: Iterable[str] = (line for op in parts for line in self._statements(op, inside))
+            for condition in sorted(conditions, key=str):
+                lines = self._guarded(condition, list(lines))
+            yield from lines
+
+    def _statements(self, op: Any, guarded: bool) -> Iterator[str]:
+        qubits, gate = [self._qubits[qubit] for qubit in op.qubits], op.gate
+        if isinstance(op, cirq.CircuitOperation):
+            if op.repeat_until or cirq.is_parameterized(op.repetitions):
+                raise _refusal("a subcircuit with no fixed number of repetitions", "Fix it.")
+            yield from self.statements(protected(op).mapped_circuit().all_operations(), guarded)
+        elif is_recovery(op):
+            raise _refusal(
+                f"the decoder of {op}",
+                "Use code.correct('tree'), or code.measure() and then the gates of "
+                "Recovery.circuit_for(syndrome).",
+            )
+        elif isinstance(gate, cirq.MeasurementGate):
+            yield from self._measurement(gate, qubits)
+        elif isinstance(gate, cirq.ResetChannel):
+            yield f"reset {qubits[0]};"
+        elif is_channel(op):
+            raise _refusal(f"the channel {gate}", "Export the circuit without its noise.")
+        elif not is_gate(op):
+            if (parts := decomposition(op)) is None:
+                raise _refusal(type(gate or op).__name__, "Give it a _decompose_ into gates.")
+            yield from self.statements(parts, guarded)
+        else:
+            yield from self._gates(op, guarded)
+
+    def _gates(self, op: cirq.Operation, guarded: bool) -> Iterator[str]:
+        for name, qubits, turns in lowered(op):
+            if not qubits:
+                self._turns += 0 if guarded else turns  # The phase of one branch cannot be seen.
+                continue
+            if name != "p":
+                names = [name]
+            elif (power := eighths(turns)) is None:
+                names = [f"p({self._number(math.pi * turns)})"]
+            else:
+                names = _EIGHTHS[power]
+            yield from (f"{each} {', '.join(self._qubits[q] for q in qubits)};" for each in names)
+
+    def _number(self, value: Any) -> str:
+        if not isinstance(value, sympy.Basic) or not value.free_symbols:
+            if not math.isfinite(number := complex(value).real) or complex(value).imag:
+                raise _refusal(f"the angle {value}", "Use a finite real number.")
+            return repr(number) if number >= 0 else f"({number!r})"
+        if isinstance(value, sympy.Symbol):
+            if value.name not in self._inputs:
+                meaning = f"the symbol {value.name!a}"
+                self._inputs[value.name] = self._declare("input float[64]", value.name, meaning)
+            return self._inputs[value.name]
+        if isinstance(value, sympy.Add | sympy.Mul):
+            return f"({(' + ' if value.is_Add else ' * ').join(map(self._number, value.args))})"
+        if isinstance(value, sympy.Pow) and value.exp.is_Integer and abs(value.exp) < 100:
+            product = " * ".join([self._number(value.base)] * abs(value.exp))
+            return f"({product})" if value.exp > 0 else f"(1.0 / ({product}))"
+        raise _refusal(f"the angle {value}", "Resolve its symbols first.")
+
+    def _measurement(self, gate: cirq.MeasurementGate, qubits: Sequence[str]) -> Iterator[str]:
+        if gate.confusion_map:
+            raise _refusal(
+                f"the confusion map of the key {gate.key!r}",
+                "Export the circuit without misreadings, and without inverting a qudit.",
+            )
+        records = self._records.setdefault(gate.mkey, [])
+        wanted = f"m_{gate.key}" + f"_r{len(records)}" * bool(records)
+        meaning = f"record {len(records)} of the key {gate.key!a}"
+        name = self._declare(f"bit[{len(qubits)}]", wanted, meaning)
+        records.append((name, len(qubits)))
+        flips = [f"x {q};" for q, flip in zip(qubits, gate.invert_mask, strict=False) if flip]
+        yield from flips
+        for place, qubit in enumerate(qubits):  # QASM counts from the least significant bit.
+            yield f"{name}[{len(qubits) - 1 - place}] = measure {qubit};"
+        yield from flips
+
+    def _guarded(self, condition: Any, lines: list[str]) -> list[str]:
+        """The lines under a condition, in tests that Qiskit reads too."""
+        if isinstance(condition, WholeCondition):
+            condition = condition.inner
+        inner = condition.condition if isinstance(condition, WordCondition) else condition
+        if not isinstance(
+            inner, cirq.KeyCondition | cirq.BitMaskKeyCondition | cirq.SympyCondition
+        ):
+            raise _refusal(f"the condition {type(inner).__name__}", "Use one of Cirq's.")
+        keys, index = sorted(set(condition.keys)), getattr(inner, "index", -1)
+        try:
+            records = [self._records[key][index] for key in keys]
+        except LookupError:
+            raise _refusal(
+                f"the condition {condition} before its measurement", "Measure first."
+            ) from None
+        name, size = records[0] if records else ("", 0)
+        if isinstance(condition, cirq.KeyCondition):
+            return (
+                _branch(f"{name}[0]", lines, [])
+                if size == 1
+                else _branch(f"{name} == 0", [], lines)
+            )
+        if (value := equated_value(condition)) is not None:
+            return _branch(f"{name} == {value}", lines, []) if 0 <= value < 2**size else []
+        bits = [f"{name}[{place}]" for name, size in records for place in reversed(range(size))]
+        if isinstance(condition, cirq.BitMaskKeyCondition):
+            return _masked(condition, name, size, lines)
+        if len(bits) > MAX_CONDITION_BITS:
+            raise TooLargeError(
+                f"The condition {condition} reads {len(bits)} bits, and to_qasm lists the cases of "
+                f"at most {MAX_CONDITION_BITS}. Split it, or write it as key == value."
+            )
+        return _decide(
+            bits, _truth_table(condition, keys, [size for _, size in records], index), lines
+        )
+
+
+def _branch(test: str, then: Sequence[str], otherwise: Sequence[str]) -> list[str]:
+    if then == otherwise:
+        return list(then)
+    rest = ["} else {", *(f"  {line}" for line in otherwise)] if otherwise else []
+    return [f"if ({test}) {{", *(f"  {line}" for line in then), *rest, "}"]
+
+
+def _masked(
+    condition: cirq.BitMaskKeyCondition, name: str, size: int, lines: list[str]
+) -> list[str]:
+    """(key & mask) == target or its opposite, one bit after another."""
+    mask = (-1 if condition.bitmask is None else condition.bitmask) & (2**size - 1)
+    equal, unequal = (lines, []) if condition.equal_target else ([], lines)
+    if condition.target_value & ~mask:
+        return unequal
+    if mask == 2**size - 1:
+        return _branch(f"{name} == {condition.target_value}", equal, unequal)
+    for place in (place for place in range(size) if mask >> place & 1):
+        sign = "" if condition.target_value >> place & 1 else "!"
+        equal = _branch(f"{sign}{name}[{place}]", equal, unequal)
+    return equal
+
+
+def _truth_table(
+    condition: cirq.Condition, keys: Sequence[cirq.MeasurementKey], sizes: Sequence[int], index: int
+) -> list[bool]:
+    """Whether a condition holds, for every value of the bits of the records that it reads."""
+    table = []
+    for words in itertools.product(*(itertools.product((0, 1), repeat=size) for size in sizes)):
+        data = cirq.ClassicalDataDictionaryStore()
+        for key, bits in zip(keys, words, strict=True):
+            for _ in range(abs(index) + 1):
+                data.record_measurement(key, bits, cirq.LineQubit.range(len(bits)))
+        table.append(condition.resolve(data))
+    return table
+
+
+def _decide(bits: Sequence[str], table: Sequence[bool], lines: list[str]) -> list[str]:
+    """The lines wherever a truth table holds. Its first half is for a first bit of 0."""
+    if len(set(table)) == 1:
+        return lines if table[0] else []
+    half = len(table) // 2
+    low, high = _decide(bits[1:], table[:half], lines), _decide(bits[1:], table[half:], lines)
+    return _branch(bits[0], high, low) if high else _branch(f"!{bits[0]}", low, [])

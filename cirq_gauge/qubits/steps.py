@@ -1,0 +1,128 @@
+"""A circuit as a list of the operations that the compiler knows, still on qudits."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import cirq
+import numpy as np
+
+from cirq_gauge.code import Recovery
+from cirq_gauge.code.deferral import AnySyndrome
+from cirq_gauge.decoders.simple import TreeDecoder
+from cirq_gauge.gates.group_gate import GroupGate
+from cirq_gauge.gates.protocols import as_operation, decomposition, is_unitary, require_unrolled
+from cirq_gauge.qubits.primitives import Primitive
+
+
+class Step(NamedTuple):
+    """An operation, with what was wrapped round it set beside it.
+
+    Attributes:
+        op: The bare operation.
+        conditions: Its classical controls.
+        tags: Its tags.
+        body: The steps of a subcircuit, on the qudits that it is mapped to.
+        shortcut: A circuit that is cheaper than the gate's own, and is right in this place.
+    """
+
+    op: Any
+    conditions: tuple[cirq.Condition, ...] = ()
+    tags: tuple[Any, ...] = ()
+    body: Sequence[Step] | None = None
+    shortcut: Primitive | None = None
+
+
+def steps_of(ops: Iterable[cirq.Operation], outer: Step | None = None) -> Iterator[Step]:
+    """The steps of these operations, which lie inside `outer` if that is given."""
+    for op in ops:
+        inner = op.without_classical_controls()
+        conditions = {c for c in op.classical_controls if not isinstance(c, AnySyndrome)}
+        tags = (*op.tags, *inner.tags)
+        if outer is not None:
+            conditions.update(outer.conditions)
+            tags += outer.tags
+        step = Step(
+            as_operation(inner), tuple(sorted(conditions, key=str)), (*dict.fromkeys(tags),)
+        )
+        if isinstance(step.op, cirq.CircuitOperation):
+            yield step._replace(body=list(steps_of(_moved(step.op))))
+        elif (parts := _parts(step.op)) is None:
+            yield step
+        else:
+            yield from steps_of(parts, step)
+
+
+def walk(steps: Iterable[Step]) -> Iterator[Step]:
+    """Every step that is not a subcircuit, with those of each subcircuit once."""
+    for step in steps:
+        yield from [step] if step.body is None else walk(step.body)
+
+
+def is_native(op: cirq.Operation) -> bool:
+    """Whether an operation is on qubits and holds none of our gates, so that it can stay."""
+    inner = op.sub_operation if isinstance(op, cirq.ControlledOperation) else op
+    if isinstance(inner.gate, GroupGate) or isinstance(inner, cirq.CircuitOperation):
+        return False
+    return all(qudit.dimension == 2 for qudit in op.qubits)
+
+
+def is_channel(op: cirq.Operation) -> bool:
+    """Whether an operation records nothing, and has Kraus operators of its own but no unitary."""
+    if not (hasattr(op.gate, "_kraus_") or hasattr(op.gate, "_mixture_")):
+        return False
+    if isinstance(op.gate, cirq.ResetChannel) or cirq.is_measurement(op):
+        return False
+    return not is_gate(op)
+
+
+def is_gate(op: cirq.Operation) -> bool:
+    """Whether an operation is unitary once its symbols have values."""
+    if isinstance(op.gate, cirq.EigenGate):
+        return True
+    return is_unitary(cirq.resolve_parameters(op, dict.fromkeys(cirq.parameter_names(op), 0.5)))
+
+
+def _moved(op: cirq.CircuitOperation) -> Iterator[cirq.Operation]:
+    for inner in op.circuit.all_operations():
+        yield inner.transform_qubits(lambda q: op.qubit_map.get(q, q)) if op.qubit_map else inner
+
+
+def _parts(op: cirq.Operation) -> Iterable[cirq.Operation] | None:
+    """What to compile in place of an operation, or None if it is compiled whole."""
+    gate = op.gate
+    if isinstance(op, Recovery):
+        if not isinstance(op._decoder, TreeDecoder):
+            return None
+        return op.circuit_for(np.zeros(len(op.keys), int)).all_operations()  # Any syndrome will do.
+    if isinstance(gate, GroupGate) and type(gate).__module__.startswith("cirq_gauge."):
+        return [] if gate._is_identity() else cirq.decompose_once(op, None)
+    if is_native(op) or isinstance(gate, cirq.MeasurementGate) or is_channel(op):
+        return None
+    if isinstance(gate, cirq.ResetChannel):
+        return None
+    if isinstance(gate, cirq.IdentityGate | cirq.WaitGate):
+        return []
+    if isinstance(op, cirq.ControlledOperation):
+        if (parts := _controlled_parts(op.sub_operation)) is None:
+            return None
+        return [cirq.ControlledOperation(op.controls, part, op.control_values) for part in parts]
+    if (parts := decomposition(op)) is not None:
+        return parts
+    raise ValueError(
+        f"There is no circuit on qubits for {_name(op)} on qudits of dimensions "
+        f"{cirq.qid_shape(op)}. to_qubits takes the gates of cirq_gauge, gates on qubits, "
+        "measurements, resets and channels without a key. Give it a _decompose_ into those."
+    )
+
+
+def _controlled_parts(op: cirq.Operation) -> Iterable[cirq.Operation] | None:
+    if not isinstance(op, cirq.CircuitOperation):
+        return _parts(op)
+    require_unrolled([op])
+    return op.mapped_circuit().all_operations()
+
+
+def _name(op: cirq.Operation) -> str:
+    return type(op.gate or op).__name__

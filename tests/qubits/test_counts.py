@@ -1,0 +1,84 @@
+import collections
+import dataclasses
+import json
+
+import cirq
+import numpy as np
+import pytest
+
+import cirq_gauge as cg
+from cirq_gauge.cli import main
+from cirq_gauge.code.resources import QUBIT_FIGURES, Resources
+from cirq_gauge.qubits.counts import gate_counts
+
+S3 = cg.group("S3")
+A, B, C = cirq.LineQubit.range(3)
+
+
+def figures(circuit, *args, **options):
+    counted = cg.count_resources(circuit, *args, **options)
+    return {name: getattr(counted, name) for name in QUBIT_FIGURES}
+
+
+def test_each_gate_on_qubits_counts_as_defined():
+    circuit = cirq.Circuit(
+        [cirq.H(A), cirq.S(A), cirq.Y(B), cirq.T(A), cirq.T(B) ** -3, cirq.rx(np.pi / 4).on(C)],
+        [cirq.CNOT(A, B), cirq.CZ(A, B), cirq.SWAP(A, B), cirq.CSWAP(A, B, C), cirq.CCZ(A, B, C)],
+        [cirq.ry(0.1).on(A), cirq.CZ(A, B) ** 0.3, cirq.depolarize(0.1).on(A), cirq.reset(A)],
+        [cirq.T(A).with_tags(cirq.VirtualTag()), cirq.measure(A, key="m")],
+        cirq.CircuitOperation(cirq.FrozenCircuit(cirq.TOFFOLI(A, B, C)), repetitions=10),
+    )
+    wanted = {"cx": 1 + 1 + 3 + 2 + 2, "toffolis": 12, "t_gates": 3, "rotations": 1 + 3}
+    assert figures(circuit) == {"qubits": 3, "ancillae": 0} | wanted
+    assert "Toffolis" in str(cg.count_resources(circuit))
+
+
+@pytest.mark.parametrize("syndrome", [None, [2, 2, 0, 0]])
+def test_a_circuit_on_qudits_counts_as_its_compiled_form(syndrome):
+    code = cg.GaugeCode(S3, cg.Lattice.hypercubic((1, 1)))
+    loop = cirq.CircuitOperation(code.correct("med").freeze(), repetitions=2)
+    circuit = cirq.Circuit(code.encode(), loop)
+    assert figures(circuit, syndrome) == figures(cg.to_qubits(circuit), syndrome)
+    assert (figures(circuit, syndrome) == figures(circuit)) == (syndrome is None)
+
+
+def test_one_gate():
+    gate = cg.MultiplyGate(S3)
+    compiled = cg.to_qubits(cirq.Circuit(gate.on(*cirq.LineQid.for_gate(gate))))
+    found = collections.Counter(op.gate for op in compiled.all_operations())
+    counts, fredkins = gate_counts(gate), found[cirq.FREDKIN]
+    assert counts.toffolis == found[cirq.TOFFOLI] + fredkins > 0
+    assert counts.cx == found[cirq.CNOT] + 3 * found[cirq.SWAP] + 2 * fredkins
+    assert (counts.two_qubit, counts.depth) == (counts.cx + 6 * counts.toffolis, len(compiled))
+
+
+def test_what_is_costly_or_unknown_is_still_counted_on_qudits():
+    large = cg.GaugeCode(cg.group("BI"), cg.Lattice.hypercubic((1, 1))).encode()
+    unknown = cirq.Circuit(cirq.XPowGate(dimension=3).on(cirq.LineQid(0, 3)))
+    for circuit in large, unknown:
+        assert cg.count_resources(circuit).qubits is None
+        assert "qubits" not in str(cg.count_resources(circuit))
+    with pytest.raises(ValueError, match="XPowGate"):
+        cg.count_resources(unknown, qubits=True)
+    one = cirq.Circuit(cirq.CNOT(A, B))
+    assert cg.count_resources(one, qubits=False).cx is None
+    assert cg.count_resources(one) == Resources({2: 2}, {"CXPowGate": 1}, 1, 1)
+
+
+@pytest.mark.parametrize(
+    ("name", "shape", "axes"),
+    [("S3", (2, 1), ""), ("Z2", (3, 2, 1), ""), ("Z3", (3, 2), "x"), ("Z4", (3,), "")],
+)
+def test_the_command_gives_the_figures_of_the_built_circuits(name, shape, axes, capsys):
+    text = "x".join(map(str, shape))
+    assert (
+        main(["resources", "--group", name, "--lattice", text, "--periodic", axes, "--json"]) == 0
+    )
+    printed = json.loads(capsys.readouterr().out)
+    lattice = cg.Lattice.hypercubic(shape, [axis in axes for axis in "xyz"[: len(shape)]])
+    code = cg.GaugeCode(cg.group(name), lattice)
+    steps = [cg.KogutSusskind(code).trotter(0.37, order=1, fixed=fixed) for fixed in (False, True)]
+    built = [figures(cg.to_qubits(each, max_ancillae=0)) for each in [*steps, code.measure()]]
+    assert list(printed["circuits"].values()) == built
+    multiply = gate_counts(cg.MultiplyGate(code.group))
+    assert printed["primitives"]["left multiplication"] == dataclasses.asdict(multiply)
