@@ -6,6 +6,7 @@ A polynomial over F_2 is a dict from each monomial to the wires that it is added
 from __future__ import annotations
 
 import collections
+import functools
 from collections.abc import Iterable
 
 import numpy as np
@@ -44,15 +45,22 @@ def searched_lookup(points: Words, values: Words, free: int, *, label: bool = Fa
 
     A `label` need only tell the values apart, and may leave the other wires in any state.
     """
-    wires, targets = needed_wires(points, values), int(np.bitwise_or.reduce(values))
+    wires = needed_wires(points, values)
     points, first = np.unique(points & mask_of(wires), return_index=True)
+    return _walk(tuple(points.tolist()), tuple(values[first].tolist()), free, label)
+
+
+@functools.lru_cache(maxsize=64)  # Energies often change while their pattern stays.
+def _walk(keys: tuple[int, ...], entries: tuple[int, ...], free: int, label: bool) -> list[Op]:
+    points, values = np.array(keys), np.array(entries)
+    wires, targets = bits(np.bitwise_or.reduce(points)), int(np.bitwise_or.reduce(values))
     codes = scatter(np.arange(2 ** targets.bit_count() if label else 0), bits(targets))
 
     def circuit(frame: list[Op], values: Words) -> list[Op]:
         ops = lookup(run(frame, points), values, free)
         return simplified(only_for(frame + ops, targets) if label else within(frame, ops))
 
-    state: tuple[list[Op], Words] = [], values[first]
+    state: tuple[list[Op], Words] = [], values
     best, random = circuit(*state), np.random.RandomState(0)
     level = cost(best)
     for _ in range(

@@ -32,7 +32,7 @@ def transform(order: int) -> list[Op]:
     if order <= _MOST_DENSE:
         builder = Builder(numbers, n)
         builder.apply([Block(numbers[None], matrix(order))])
-        circuits.append(builder.finished())
+        circuits.append(builder.settle_all())
     if not sympy.isprime(order):
         inputs, ops, outputs = _in_digits(order)
         free = int(inputs.max()).bit_length()

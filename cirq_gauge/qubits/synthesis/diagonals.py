@@ -25,7 +25,7 @@ from cirq_gauge.qubits.synthesis.ops import (
     within,
     x,
 )
-from cirq_gauge.qubits.synthesis.walsh import Terms, evaluate, signs, tour
+from cirq_gauge.qubits.synthesis.walsh import Terms, evaluate, kinds, signs, tour
 
 TURN = 2 * math.pi
 _MOST_LIFTED = 4096  # Points.
@@ -68,10 +68,9 @@ def fits(
     """The values from the wires themselves, and then from a label of the value in ancillae."""
     terms = signs(points, values, lambda masks: paid(masks) != 0, quick=quick)
     yield Fit([], terms)
-    rounded = (values / (abs(values).max() or 1)).round(12)
-    _, first, labels, counts = np.unique(rounded, True, True, True)
+    _, first, labels, counts = np.unique(kinds(values), True, True, True)
     if sum(eighths(2 * c) is None for c in terms.values()) > len(first) * (1 if search else 2):
-        labels = np.argsort(np.argsort(-counts, kind="stable"))[labels] << free
+        labels = np.argsort(np.lexsort([first, -counts]))[labels] << free
         end = int(labels.max()).bit_length()
         mask = 2**end - 2**free
         if search:

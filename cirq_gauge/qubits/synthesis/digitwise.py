@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import sympy
 
-from cirq_gauge.qubits.synthesis import arithmetic
+from cirq_gauge.qubits.synthesis import arithmetic, mirrors
 from cirq_gauge.qubits.synthesis.boolean import lookup, polynomial
 from cirq_gauge.qubits.synthesis.ops import (
     Op,
@@ -25,7 +27,6 @@ from cirq_gauge.qubits.synthesis.ops import (
     x,
 )
 from cirq_gauge.qubits.synthesis.permutations import permute
-from cirq_gauge.qubits.synthesis.walsh import signs, tour
 
 _MOST_FOR_ALL_ORDERS = 300  # Points.
 _SMALL_RADIX = 32
@@ -49,7 +50,7 @@ def rewrite(points: Words, images: Words, fields: Sequence[Field], free: int) ->
     The layers can then be set in any order, and some orders need simpler functions than others.
     """
     changed = np.bitwise_or.reduce(points ^ images)
-    fields = [field for field in fields if field.mask & changed]
+    fields = [part for field in fields for part in _halved(field) if part.mask & changed]
     layers = [list(same) for _, same in itertools.groupby(fields, lambda field: field.layer)]
     orders = [layers, layers[::-1]][: max(1, len(layers))]
     if len(points) <= _MOST_FOR_ALL_ORDERS and len(layers) <= 4:
@@ -68,6 +69,17 @@ def rewrite(points: Words, images: Words, fields: Sequence[Field], free: int) ->
             ops, done = ops + steps[done, mask], done | mask
         circuits.append(ops)
     return cheapest(circuits)
+
+
+def _halved(field: Field) -> list[Field]:
+    """A short cyclic digit of even radix is also a bit and a finer digit."""
+    wires, radix, _ = field
+    if radix % 2 or not 2 < radix < 16:
+        return [field]
+    return [
+        Field(wires[:1], 2, -1 - wires[0]),
+        *_halved(Field(wires[1:], radix // 2, -1 - wires[1])),
+    ]
 
 
 def _set_layer(points: Words, images: Words, layer: Sequence[Field], free: int) -> list[Op]:
@@ -126,56 +138,38 @@ def _set_digit(points: Words, images: Words, field: Field, free: int) -> list[Op
     order = np.lexsort([gather(points, wires), points & ~field.mask])
     contexts, rows = points[order][::radix], gather(images[order], wires).reshape(-1, radix)
     factors, shifts = (rows[:, 1] - rows[:, 0]) % radix, rows[:, 0]
-    if radix == 3:
-        return cheapest(_trit_circuits(contexts, factors == 2, shifts, wires, free))
-    circuits = []
+    circuits: list[list[Op]] = []
     if np.isin(factors, [1, radix - 1]).all():
-        flip = _if(contexts, factors > 1, lambda c, f: arithmetic.reflect(radix, wires, c, f), free)
-        shifts, spare = (shifts + (factors > 1)) % radix, range(free, free + len(wires))
-        add = arithmetic.add_modulo(radix, spare, wires, spare.stop) if shifts.any() else []
-        circuits.append(flip + within(lookup(contexts, scatter(shifts, spare), spare.stop), add))
-    if radix <= _SMALL_RADIX or not circuits:
+        if radix <= _SMALL_RADIX and sympy.isprime(radix):
+            circuits += _by_mirrors(contexts, factors > 1, shifts, field, free)
+        if radix > 3:
+            circuits.append(_by_adder(contexts, factors > 1, shifts, field, free))
+    if 3 < radix <= _SMALL_RADIX or not circuits:
         circuits.append(permute(points, images, free))
     return cheapest(circuits)
 
 
-def _trit_circuits(
-    contexts: Words, negated: np.ndarray, shifts: Words, wires: range, free: int
+def _by_adder(
+    contexts: Words, negated: np.ndarray, shifts: Words, field: Field, free: int
+) -> list[Op]:
+    (wires, radix, _), spare = field, range(free, free + len(field.wires))
+    flip = _if(contexts, negated, functools.partial(arithmetic.reflect, radix, wires), free)
+    shifts = (shifts + negated) % radix
+    add = arithmetic.add_modulo(radix, spare, wires, spare.stop) if shifts.any() else []
+    return flip + within(lookup(contexts, scatter(shifts, spare), spare.stop), add)
+
+
+def _by_mirrors(
+    contexts: Words, negated: np.ndarray, shifts: Words, field: Field, free: int
 ) -> Iterator[list[Op]]:
-    """Ways to take a trit z to z + f, or where `negated` to -z + f."""
-    shifts = np.where(negated, -shifts, shifts) % 3
-    terms = polynomial(contexts, negated.astype(np.int64))
-    if all(m.bit_count() < 2 for m in terms):
-        last, negate = sum(terms), [swap(*wires)] * (0 in terms)
-    else:
-        last, negate = 0, _swap_if(contexts, negated, wires[:1], wires[1:], free)
-
-    def paid(masks: Words) -> np.ndarray:
-        return (masks != 0) & (masks != last)
-
-    yield _add_signs(signs(contexts, shifts, modulo_3=True, paid=paid), last, wires) + negate
-    # The shift in ancillae, or just a flag for where it is not 0.
-    for spare in (shifts, np.sign(shifts)):
-        if spare.any():
-            longer, spare = contexts | spare << free, spare << free
-            find = lookup(contexts, spare, free + 2)
-            add = signs(longer, shifts, modulo_3=True, paid=paid)
-            yield within(find, _add_signs(add, last, wires)) + negate
-
-
-def _add_signs(terms: dict[int, float], last: int, wires: range) -> list[Op]:
-    """z to (-1)^last (z + sum of c_m (-1)^m), in a Fredkin gate for each mask m and one more.
-
-    To negate a trit is to swap its wires, and to add 1 takes two CX. So c (-1)^m is added by
-    adding c between two swaps that the parity m controls, and neighbouring swaps join into one.
-    """
-    low, high = wires
-    plus = [x(high, low), x(low, high), x(low)]
-    ops, sign = [], 0
-    for mask in [0, *tour(terms.keys() - {0, last}), last]:
-        if change := mask ^ sign:
-            control = bits(change)[0]
-            ops += within(collect(change, control), [swap(control, low, high)])
-        ops += {0: [], 1: plus, 2: plus[::-1]}[round(terms.pop(mask, 0))]
-        sign = mask
-    return ops
+    """With nothing in ancillae, with the shift there, or with a flag for where it is not 0."""
+    wires, radix, _ = field
+    shifts, terms = np.where(negated, -shifts, shifts) % radix, polynomial(contexts, negated * 1)
+    flags, sign = 0 * shifts, (sum(terms), 0 in terms)
+    if any(m.bit_count() > 1 for m in terms):
+        flags, sign = negated * 1 << free, (1 << free, False)
+    for spare in [0 * shifts, shifts, np.sign(shifts)][: 3 if shifts.any() else 1]:
+        held = flags | spare << free + 1
+        end = max(free, int(held.max()).bit_length())
+        add = mirrors.add(contexts | held, shifts, sign, wires, radix, end)
+        yield within(lookup(contexts, held, end), add)

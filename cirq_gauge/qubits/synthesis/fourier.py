@@ -31,7 +31,8 @@ from cirq_gauge.qubits.synthesis.products import fields
 from cirq_gauge.qubits.synthesis.relabelling import relabel
 from cirq_gauge.qubits.synthesis.unitaries import Block, Builder
 
-_MOST_UNTIDY = 216  # The order up to which bases are also changed where the irreps lie.
+# The bases of small groups are best changed where the irreps lie. Between these, both are tried.
+_LEAST_TIDY, _MOST_UNTIDY = 64, 216
 
 
 class Part(NamedTuple):
@@ -83,7 +84,8 @@ def sorting(group: FiniteGroup) -> Sorting:
 @functools.lru_cache(maxsize=16)
 def transform(group: FiniteGroup) -> list[Op]:
     """The matrix `group.fourier_matrix` on the group's words."""
-    options = [False] if group.is_abelian else [True] + [False] * (group.order <= _MOST_UNTIDY)
+    is_tidy = not group.is_abelian and group.order > _LEAST_TIDY
+    options = [False, True] if is_tidy and group.order <= _MOST_UNTIDY else [is_tidy]
     return min((_to_standard(group, tidy) for tidy in options), key=pair_count)
 
 
@@ -103,7 +105,7 @@ def _to_standard(group: FiniteGroup, tidy: bool) -> list[Op]:
         images.append(binary_words(group)[starts[irrep] :][: part.words.size])
     done.builder.apply(blocks)
     relabel(done.builder, _all_words(done.parts), np.concatenate(images))
-    return done.builder.finished()
+    return done.builder.settle_all()
 
 
 @functools.lru_cache(maxsize=4)
@@ -114,7 +116,7 @@ def _fast(group: FiniteGroup, price: Price) -> _Transform:
         Builder(zero, word_length(group), price), [Part(np.ones((1, 1, 1)), zero[None])], zero
     )
     for field, digit in reversed(list(zip(fields(group), digits(group), strict=True))):
-        if field.layer is None and len(done.elements) < group.order and _is_scattered(done, group):
+        if field.layer is None:
             _tidy(done, field.wires.stop)
         values, builder = np.arange(field.radix) << field.wires.start, done.builder
         points = (builder.points[:, None] | values).ravel()
@@ -126,12 +128,6 @@ def _fast(group: FiniteGroup, price: Price) -> _Transform:
             done.parts = _across_powers(group, done, field, digit.elements)
         done.elements = elements
     return done
-
-
-def _is_scattered(done: _Transform, group: FiniteGroup) -> bool:
-    """Whether a step across cosets has been made, which leaves the words in no pattern."""
-    solvable = math.prod(digit.radix for digit in digits(group) if digit.layer is not None)
-    return len(done.elements) > solvable
 
 
 def _across_powers(
@@ -263,6 +259,7 @@ def _tidy(done: _Transform, start: int) -> None:
         )
     before, done.parts = map(list, zip(*parts, strict=True))
     relabel(done.builder, _all_words(before), _all_words(done.parts))
+    done.builder.settle_all()
 
 
 def _all_words(parts: Sequence[Part]) -> Words:

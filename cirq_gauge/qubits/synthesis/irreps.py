@@ -99,5 +99,5 @@ def _by_digits(group: FiniteGroup, irrep: int, vector: Words, idle: Words, start
                 Block((control | vector)[None], matrices[digit.elements[value]].T)
                 for control, value in zip(controls, values, strict=True)
             )
-            ops += builder.finished()
+            ops += builder.settle_all()
     return ops

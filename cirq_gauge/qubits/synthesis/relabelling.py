@@ -14,8 +14,8 @@ from cirq_gauge.qubits.synthesis.rotations import about_y
 from cirq_gauge.qubits.synthesis.unitaries import Builder
 from cirq_gauge.qubits.synthesis.walsh import evaluate, tour
 
-_MOST_WIRES = 7
-_ORDERS, _CLIMBERS, _STEPS = 4, 32, 10
+_TRIES = {5: 48, 6: 32, 7: 2}  # Orders of the wires, by their number.
+_CLIMBERS, _STEPS = 32, 10
 
 
 def relabel(builder: Builder, points: Words, images: Words) -> None:
@@ -23,10 +23,13 @@ def relabel(builder: Builder, points: Words, images: Words) -> None:
     builder.free = max(builder.free, int(images.max()).bit_length())
     ops, angles = permute(points, images, builder.free), np.zeros(len(points))
     wires, random = bits(np.bitwise_or.reduce(points ^ images)), np.random.RandomState(0)
-    for _ in range(_ORDERS * (int((points | images).max()) < 2**_MOST_WIRES)):
+    tries = _TRIES.get(max(5, int((points | images).max()).bit_length()), 0) * (
+        builder.price is pair_count
+    )
+    for order in dict.fromkeys(tuple(random.permutation(wires).tolist()) for _ in range(tries)):
         other: list[Op] = []
         given = np.zeros(len(points))
-        for before, after, wire in flips(points, images, random.permutation(wires).tolist()):
+        for before, after, wire in flips(points, images, order):
             step, signs = _flip(before, (before ^ after) >> wire, wire, random)
             other, given = other + step, given + signs
         if pair_count(other) < pair_count(ops):

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import collections
+import functools
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
-import scipy.sparse.csgraph
+from scipy.sparse.csgraph import connected_components
 
 from cirq_gauge.qubits.synthesis.diagonals import Fit, diagonal, fits, lifts, relative, wrapped
 from cirq_gauge.qubits.synthesis.ops import (
@@ -70,12 +71,15 @@ class Builder:
         self.ops += ops
         self.owed = self.owed - given
 
-    def finished(self) -> list[Op]:
-        return self.ops + diagonal(self.points, self.owed, self.free, self.price)
+    def settle_all(self) -> list[Op]:
+        """Gives every phase, and returns the circuit."""
+        self.ops += diagonal(self.points, self.owed, self.free, self.price)
+        self.owed = np.zeros(len(self.points))
+        return self.ops
 
     def apply(self, blocks: Iterable[Block]) -> None:
         """Applies the blocks in turn. Their pairs that differ in the same wires share a layer."""
-        steps = [step for block in blocks for step in _in_pairs(block)]
+        steps = [step for block in blocks for part in _alike(block) for step in _in_pairs(*part)]
         waits, later = [0] * len(steps), collections.defaultdict(list)
         latest: dict[int, int] = {}
         for i, step in enumerate(steps):
@@ -152,46 +156,66 @@ class Builder:
                 yield from fits(contexts, option, self.free, quick=quick)
 
 
-def _in_pairs(block: Block) -> Iterator[Block]:
-    """The block as blocks on one word or two, by the cosine-sine decomposition.
+def _alike(block: Block) -> Iterator[Block]:
+    """The block, split so that the rows of each part differ in the same wires."""
+    offsets, index = np.unique(block.words ^ block.words[:, :1], axis=0, return_inverse=True)
+    return (Block(block.words[index.ravel() == i], block.matrix) for i in range(len(offsets)))
 
-    If a change of wires takes each of the words B to one of the others, A, the matrix is
+
+def _in_pairs(words: Words, matrix: np.ndarray) -> Iterator[Block]:
+    """A block as blocks on one word or two, by the cosine-sine decomposition.
+
+    If a flip of one wire takes each of the words B to one of the others, A, the matrix is
 
         (one on A, one on B) (a rotation of each such pair) (one on A, one on B)
     """
-    words, matrix = block
-    offsets, index = np.unique(words ^ words[:, :1], axis=0, return_inverse=True)
-    if len(offsets) > 1:
-        for kind in range(len(offsets)):
-            yield from _in_pairs(Block(words[index.ravel() == kind], matrix))
+    size, support = len(matrix), abs(matrix) > TOLERANCE
+    if size <= 2 and (size == 1 or support[0, 1]):
+        yield Block(words, matrix)
         return
-    count, parts = scipy.sparse.csgraph.connected_components(abs(matrix) > TOLERANCE, False)
+    count, parts = (1, None) if support.all() else connected_components(support, directed=False)
     if count > 1:
-        for part in range(count):
-            own = np.flatnonzero(parts == part)
-            yield from _in_pairs(Block(words[:, own], matrix[np.ix_(own, own)]))
-    elif len(matrix) <= 2:
-        yield block
-    else:
-        order, q = _halves(offsets[0])
-        words, p = words[:, order], len(order) - q
-        last, angles, first = scipy.linalg.cossin(matrix[np.ix_(order, order)], p, p, separate=True)
-        yield from _in_pairs(Block(words[:, :p], first[0]))
-        yield from _in_pairs(Block(words[:, p:], first[1]))
-        for i, (cos, sin) in enumerate(zip(np.cos(angles), np.sin(angles), strict=True)):
-            yield Block(words[:, [p - q + i, p + i]], np.array([[cos, -sin], [sin, cos]]))
-        yield from _in_pairs(Block(words[:, :p], last[0]))
-        yield from _in_pairs(Block(words[:, p:], last[1]))
+        for own in (np.flatnonzero(parts == part) for part in range(count)):
+            yield from _in_pairs(words[:, own], matrix[np.ix_(own, own)])
+        return
+    order, q = _halves(tuple((words[0] ^ words[0, 0]).tolist()))
+    words, matrix, p = words[:, order], matrix[np.ix_(order, order)], size - q
+    if 4 * q < size:
+        yield from _by_givens(words, matrix)
+        return
+    last, angles, first = scipy.linalg.cossin(matrix, p, p, separate=True)
+    yield from _in_pairs(words[:, :p], first[0])
+    yield from _in_pairs(words[:, p:], first[1])
+    for i, (cos, sin) in enumerate(zip(np.cos(angles), np.sin(angles), strict=True)):
+        yield from _in_pairs(words[:, [p - q + i, p + i]], np.array([[cos, -sin], [sin, cos]]))
+    yield from _in_pairs(words[:, :p], last[0])
+    yield from _in_pairs(words[:, p:], last[1])
 
 
-def _halves(words: Words) -> tuple[Words, int]:
-    """An order that ends in the words B after their partners in A, and the size of B."""
-    for wire in reversed(bits(np.bitwise_or.reduce(words))):
-        for side in (1, 0):
-            high = np.flatnonzero(words >> wire & 1 == side)
-            meets = words[high, None] ^ 1 << wire == words
-            if meets.any(axis=1).all():
-                ends = np.r_[meets.argmax(axis=1), high]
-                return np.r_[np.setdiff1d(np.arange(len(words)), ends), ends], len(high)
-    nearest = np.bitwise_count(words[:-1] ^ words[-1]).argmin()
-    return np.r_[np.delete(np.arange(len(words) - 1), nearest), nearest, len(words) - 1], 1
+@functools.lru_cache(maxsize=1024)
+def _halves(words: tuple[int, ...]) -> tuple[list[int], int]:
+    """An order that ends in as many words B as it can, after their partners. Also their number."""
+    index = {word: i for i, word in enumerate(words)}
+    options = (
+        [
+            (index[w ^ 1 << wire], i)
+            for w, i in index.items()
+            if w >> wire & 1 and w ^ 1 << wire in index
+        ]
+        for wire in reversed(range(max(words).bit_length()))
+    )
+    pairs = max(options, key=len)
+    ends = [low for low, _ in pairs] + [high for _, high in pairs]
+    return [i for i in range(len(words)) if i not in ends] + ends, len(pairs)
+
+
+def _by_givens(words: Words, matrix: np.ndarray) -> Iterator[Block]:
+    """For words with few neighbours: clears the last row, one entry at a time."""
+    matrix = matrix.astype(complex)
+    for i in range(len(matrix) - 1):
+        a, b = matrix[-1, i : i + 2]
+        if abs(a) > TOLERANCE:
+            turn = np.array([[b.conjugate(), -a.conjugate()], [a, b]]) / math.hypot(abs(a), abs(b))
+            matrix[:, i : i + 2] = matrix[:, i : i + 2] @ turn.conj().T
+            yield Block(words[:, i : i + 2], turn)
+    yield from _in_pairs(words, matrix)
