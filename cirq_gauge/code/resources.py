@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Mapping
+from typing import Any
 
 QUBIT_FIGURES = {
     "qubits": "qubits",
@@ -15,12 +17,17 @@ QUBIT_FIGURES = {
 """The label of each figure of a circuit on qubits."""
 
 
+def _figure(name: str) -> Any:
+    return property(lambda self: self._count(False).get(name))
+
+
 @dataclasses.dataclass(frozen=True)
 class Resources:
     """What a circuit costs.
 
-    The figures from `qubits` on are those of the circuit on qubits, and None if it was not counted.
-    Equality ignores them.
+    The figures from `qubits` on are those of `to_qubits(circuit)`. They are counted when first
+    read, which may take a synthesis of the group's gates, and raises an error if the circuit does
+    not compile. Printing and pickling keep them only if that is quick. Equality ignores them.
 
     Attributes:
         qudits: The number of qudits of each dimension.
@@ -39,17 +46,24 @@ class Resources:
     gates: dict[str, int]
     entangling: int
     depth: int
-    qubits: int | None = dataclasses.field(default=None, compare=False)
-    ancillae: int | None = dataclasses.field(default=None, compare=False)
-    cx: int | None = dataclasses.field(default=None, compare=False)
-    toffolis: int | None = dataclasses.field(default=None, compare=False)
-    t_gates: int | None = dataclasses.field(default=None, compare=False)
-    rotations: int | None = dataclasses.field(default=None, compare=False)
+
+    def _count(self, only_if_quick: bool) -> Mapping[str, int]:
+        """The figures on qubits. `count_resources` sets this on each of its results."""
+        return vars(self).get("_pickled", {})
+
+    qubits = _figure("qubits")
+    ancillae = _figure("ancillae")
+    cx = _figure("cx")
+    toffolis = _figure("toffolis")
+    t_gates = _figure("t_gates")
+    rotations = _figure("rotations")
+
+    def __getstate__(self) -> dict[str, Any]:
+        return dataclasses.asdict(self) | {"_pickled": self._count(True)}
 
     def __str__(self) -> str:
         rows = {f"qudits of dimension {size}": count for size, count in self.qudits.items()}
         rows |= self.gates | {"entangling gates": self.entangling, "depth": self.depth}
-        if self.qubits is not None:
-            rows |= {label: getattr(self, name) for name, label in QUBIT_FIGURES.items()}
+        rows |= {QUBIT_FIGURES[name]: count for name, count in self._count(True).items()}
         width = max(map(len, rows))
         return "\n".join(f"{name:{width}}  {count:6}" for name, count in rows.items())

@@ -73,7 +73,7 @@ class Planner:
         group: FiniteGroup | None = None,
         max_ancillae: int | None = None,
     ) -> None:
-        self.steps = list(steps_of(ops))
+        self.steps = steps_of(ops)
         self.registers = Registers((step.op for step in walk(self.steps)), group)
         self._max_ancillae = max_ancillae
         self._channels: dict[tuple[int, records.Layout], cirq.Gate] = {}
@@ -114,7 +114,8 @@ class Planner:
                 self._channels[key] = channels.on_qubits(gate, key[1])
             yield from [Block(self._channels[key].on(*qubits), qubits)] if qubits else []
         elif is_native(op):
-            layouts |= dict.fromkeys(cirq.measurement_key_objs(op), ())
+            if not isinstance(gate, cirq.EigenGate):  # Asking for keys is slow.
+                layouts |= dict.fromkeys(cirq.measurement_key_objs(op), ())
             yield Block(op, qubits)
         elif isinstance(gate, cirq.MeasurementGate):
             layouts[gate.mkey] = self._layout(op.qubits)

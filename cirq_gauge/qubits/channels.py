@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 from collections.abc import Iterable, Set
 from typing import Any, Self
 
@@ -10,10 +11,9 @@ import cirq
 import numpy as np
 
 from cirq_gauge._common.limits import require_memory
-from cirq_gauge.gates.base import Internal
+from cirq_gauge.gates.base import Internal, Value
 from cirq_gauge.gates.protocols import as_operation, kraus_of
-from cirq_gauge.noise import DiagonalChannel
-from cirq_gauge.noise.channels import LinkChannel, link_channel
+from cirq_gauge.noise.channels import is_diagonal, rounded
 from cirq_gauge.qubits.registers import Words, joint_words, length
 
 
@@ -93,12 +93,16 @@ class EncodedChannel(Internal, cirq.Gate):
 
 
 def on_qubits(channel: cirq.Gate, layout: tuple[Words, ...]) -> cirq.Gate:
-    """The channel on the qubits of its qudits. Pauli noise on Z2 takes the form that Stim reads."""
+    """The channel on the qubits of its qudits. Our Pauli noise takes the form that Stim reads."""
     if set(cirq.qid_shape(channel)) != {2}:
-        return EncodedChannel(channel, layout)
-    if isinstance(channel, LinkChannel) and isinstance(
-        plain := link_channel(channel), DiagonalChannel
-    ):
-        (_, z), (x, y) = plain.weights.tolist()
-        return cirq.asymmetric_depolarize(x, y, z)
-    return channel
+        channel = EncodedChannel(channel, layout)
+    if not isinstance(channel, Value) or channel.num_qubits() > 2 or cirq.is_parameterized(channel):
+        return channel
+    names = ["".join(word) for word in itertools.product("IXYZ", repeat=channel.num_qubits())]
+    paulis = np.array([cirq.unitary(cirq.DensePauliString(name)) for name in names])
+    parts = np.einsum("pab,kba->kp", paulis, np.array(kraus_of(channel))) / len(paulis[0])
+    if not is_diagonal(rounded(parts)):
+        return channel
+    odds = (abs(parts) ** 2).sum(axis=0)
+    errors = dict(zip(names, (odds / odds.sum()).tolist(), strict=True))
+    return cirq.asymmetric_depolarize(error_probabilities=errors)

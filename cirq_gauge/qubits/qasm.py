@@ -101,7 +101,9 @@ class _Writer:
         qubits, gate = [self._qubits[qubit] for qubit in op.qubits], op.gate
         if isinstance(op, cirq.CircuitOperation):
             if op.repeat_until or cirq.is_parameterized(op.repetitions):
-                raise _refusal("a subcircuit with no fixed number of repetitions", "Fix it.")
+                raise _refusal(
+                    "a subcircuit with no fixed number of repetitions", "Give it a number."
+                )
             yield from self.statements(protected(op).mapped_circuit().all_operations(), guarded)
         elif is_recovery(op):
             raise _refusal(
@@ -114,7 +116,8 @@ class _Writer:
         elif isinstance(gate, cirq.ResetChannel):
             yield f"reset {qubits[0]};"
         elif is_channel(op):
-            raise _refusal(f"the channel {gate}", "Export the circuit without its noise.")
+            way_out = "Export the circuit without noise, and so with no readout confusion map."
+            raise _refusal(f"the channel {gate}", way_out)
         elif not is_gate(op):
             if (parts := decomposition(op)) is None:
                 raise _refusal(type(gate or op).__name__, "Give it a _decompose_ into gates.")

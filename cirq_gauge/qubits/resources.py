@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import collections
+import copy
 import dataclasses
+import functools
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -22,22 +24,20 @@ from cirq_gauge.qubits.counts import planned_counts
 from cirq_gauge.qubits.recovery import is_recovery
 from cirq_gauge.qubits.steps import walk
 
-_CHEAP_ORDER, _CHEAP_AMPLITUDES = 16, 256
+_QUICK_ORDER, _QUICK_AMPLITUDES = 24, 256
 
 
 @track("Counting gates")
-def count_resources(
-    circuit: cirq.AbstractCircuit, syndrome: ArrayLike | None = None, *, qubits: bool | None = None
-) -> Resources:
+def count_resources(circuit: cirq.AbstractCircuit, syndrome: ArrayLike | None = None) -> Resources:
     """Counts a circuit's primitive gates, with subcircuits unrolled and noise left out.
+
+    The result also has the `qubits`, `ancillae`, `cx`, `toffolis`, `t_gates` and `rotations` of
+    `to_qubits(circuit)`, which is not written out for that.
 
     Args:
         circuit: Any circuit whose loops have a fixed length.
         syndrome: The irrep of each site, to count the gates of each `Recovery` for. Without it, a
             `Recovery` counts as one operation that entangles nothing.
-        qubits: Whether to count what `to_qubits(circuit)` holds too, which is not written out. By
-            default it is counted for a circuit on qubits and for groups of up to 16 elements, if
-            it compiles. True raises an error if it does not.
     """
     check_type(circuit, cirq.AbstractCircuit, "code.correct()")  # type: ignore[type-abstract]
     require_unrolled(circuit.all_operations())
@@ -49,13 +49,11 @@ def count_resources(
     entangling = sum(
         len(op.qubits) > 1 and not is_recovery(op) and not cirq.is_measurement(op) for op in gates
     )
-    return Resources(
-        dict(sorted(dimensions.items())),
-        dict(names.most_common()),
-        entangling,
-        len(flat),
-        **_on_qubits(circuit, syndrome, qubits),
+    counted = Resources(
+        dict(sorted(dimensions.items())), dict(names.most_common()), entangling, len(flat)
     )
+    vars(counted)["_count"] = _OnQubits(circuit.freeze(), copy.deepcopy(syndrome))
+    return counted
 
 
 def _primitives(tree: cirq.OP_TREE, syndrome: ArrayLike | None) -> Iterator[cirq.Operation]:
@@ -70,26 +68,36 @@ def _primitives(tree: cirq.OP_TREE, syndrome: ArrayLike | None) -> Iterator[cirq
             yield op
 
 
-def _on_qubits(
-    circuit: cirq.AbstractCircuit, syndrome: ArrayLike | None, wanted: bool | None
-) -> dict[str, int]:
-    if wanted is not None and not wanted:
-        return {}
-    try:
-        ops = circuit.all_operations()
-        planner = Planner(ops if syndrome is None else _recovered(ops, syndrome))
-        return dataclasses.asdict(planned_counts(planner)) if wanted or _is_cheap(planner) else {}
-    except Exception:  # Anyone's gates can be counted, whatever compiling them would raise.
-        if wanted:
-            raise
-        return {}
+@dataclasses.dataclass
+class _OnQubits:
+    """The figures of a circuit on qubits, which are counted once and only when they are wanted."""
 
+    circuit: cirq.FrozenCircuit
+    syndrome: ArrayLike | None
 
-def _is_cheap(planner: Planner) -> bool:
-    gates = (step.op.gate for step in walk(planner.steps))
-    return all(group.order <= _CHEAP_ORDER for group in planner.registers.groups) and all(
-        gate.amplitudes.size <= _CHEAP_AMPLITUDES for gate in gates if isinstance(gate, PrepareGate)
-    )
+    def __call__(self, only_if_quick: bool) -> dict[str, int]:
+        if not only_if_quick:
+            return self._figures
+        try:
+            return self._figures if self._is_quick() else {}
+        except Exception:  # Anyone's circuit can be printed, whatever compiling it would raise.
+            return {}
+
+    @functools.cached_property
+    def _planner(self) -> Planner:
+        ops = self.circuit.all_operations()
+        return Planner(ops if self.syndrome is None else _recovered(ops, self.syndrome))
+
+    @functools.cached_property
+    def _figures(self) -> dict[str, int]:
+        with track("Counting gates on qubits"):
+            return dataclasses.asdict(planned_counts(self._planner))
+
+    def _is_quick(self) -> bool:
+        gates = (step.op.gate for step in walk(self._planner.steps))
+        sizes = (gate.amplitudes.size for gate in gates if isinstance(gate, PrepareGate))
+        orders = (group.order for group in self._planner.registers.groups)
+        return max(orders, default=1) <= _QUICK_ORDER and max(sizes, default=1) <= _QUICK_AMPLITUDES
 
 
 def _recovered(ops: Iterable[cirq.Operation], syndrome: ArrayLike) -> Iterator[cirq.Operation]:

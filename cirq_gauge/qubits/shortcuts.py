@@ -4,6 +4,7 @@ Each rule leaves the circuit's channel exactly as it was, with whatever noise it
 
     in the circuit                              compiled as
     a gate on one qudit, and then its reset     the reset
+    a misread measurement, and then its reset   a random shift, and a true measurement
     |0> -- F^-1                                 `uniform`
     F -- irrep label -- F^-1                    `label_irrep`, if the pointer is in |0>
     F -- irrep label -- reset                   `extract_irrep`, likewise
@@ -12,12 +13,15 @@ Each rule leaves the circuit's channel exactly as it was, with whatever noise it
 
 from __future__ import annotations
 
+import functools
 import re
 from collections.abc import Iterable, Sequence
 
 import cirq
 import numpy as np
+import scipy.linalg
 
+from cirq_gauge import groups
 from cirq_gauge.gates import (
     FourierGate,
     InverseGate,
@@ -26,9 +30,11 @@ from cirq_gauge.gates import (
     MultiplyGate,
 )
 from cirq_gauge.gates.group_gate import GroupGate
+from cirq_gauge.noise import DiagonalChannel
 from cirq_gauge.qubits.primitives import extract_irrep, label_irrep, uniform
 from cirq_gauge.qubits.steps import Step, is_channel
 
+_MOST_SHIFTS = 32  # Beyond this the matrices of a channel cost more than they are worth.
 _OUR_ANCILLA = re.compile(r"(ancilla|pointer)(_\d+)?")
 
 
@@ -75,7 +81,7 @@ def _before_resets(steps: Sequence[Step]) -> tuple[list[Step], set[int]]:
         if isinstance(gate, IrrepLabelGate) and qudits[0] in doomed:
             discarding.append(len(kept))
         if alone and isinstance(gate, cirq.MeasurementGate):
-            kept += reversed(_misread_as_flip(step))
+            kept += reversed(_misread_as_shift(step))
         else:
             kept.append(step)
         if isinstance(gate, cirq.ResetChannel):
@@ -85,17 +91,26 @@ def _before_resets(steps: Sequence[Step]) -> tuple[list[Step], set[int]]:
     return kept[::-1], {len(kept) - 1 - index for index in discarding}
 
 
-def _misread_as_flip(step: Step) -> list[Step]:
-    """A qubit's even misreading as a flip before it. Stim and qsim ignore confusion maps."""
-    gate, (qubit,) = step.op.gate, step.op.qubits
+def _misread_as_shift(step: Step) -> list[Step]:
+    """A cyclic misreading as noise before it. Stim ignores confusion maps, and qsim fails."""
+    gate, (qudit,) = step.op.gate, step.op.qubits
     odds = gate.confusion_map.get((0,))
-    if qubit.dimension != 2 or odds is None or odds[0][1] != odds[1][0]:
+    if odds is None or not 1 < len(odds) <= _MOST_SHIFTS:
         return [step]
-    flip = Step(cirq.bit_flip(float(odds[0][1])).on(qubit), tags=(cirq.VirtualTag(),))
+    if not np.array_equal(odds, scipy.linalg.circulant(odds[0]).T):
+        return [step]
+    shift = Step(_shifts(tuple(odds[0])).on(qudit), tags=(cirq.VirtualTag(),))
     return [
-        flip,
-        step._replace(op=cirq.measure(qubit, key=gate.mkey, invert_mask=gate.invert_mask)),
+        shift,
+        step._replace(op=cirq.measure(qudit, key=gate.mkey, invert_mask=gate.invert_mask)),
     ]
+
+
+@functools.lru_cache(maxsize=64)
+def _shifts(odds: tuple[float, ...]) -> DiagonalChannel:
+    """The channel that adds k to a qudit's value with the chance `odds[k]`."""
+    weights = np.outer(odds, np.eye(len(odds))[0])
+    return DiagonalChannel(groups.group(f"Z{len(odds)}"), weights / weights.sum())
 
 
 def _from_zeros(steps: Sequence[Step], discarding: set[int], zeros: set[cirq.Qid]) -> list[Step]:

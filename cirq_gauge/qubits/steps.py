@@ -34,7 +34,29 @@ class Step(NamedTuple):
     shortcut: Primitive | None = None
 
 
-def steps_of(ops: Iterable[cirq.Operation], outer: Step | None = None) -> Iterator[Step]:
+def steps_of(ops: Iterable[cirq.Operation]) -> list[Step]:
+    """The steps of a circuit.
+
+    A recovery along the whole tree becomes its gates, unless a decoder with a memory must be told
+    that it took place.
+    """
+    steps = list(_steps(ops))
+    decoders = [step.op._decoder for step in walk(steps) if isinstance(step.op, Recovery)]
+    return steps if any(each.has_memory for each in decoders) else list(_with_trees(steps))
+
+
+def _with_trees(steps: Iterable[Step]) -> Iterator[Step]:
+    for step in steps:
+        if step.body is not None:
+            yield step._replace(body=list(_with_trees(step.body)))
+        elif isinstance(step.op, Recovery) and isinstance(step.op._decoder, TreeDecoder):
+            gates = step.op.circuit_for(np.zeros(len(step.op.keys), int))  # Any syndrome will do.
+            yield from _steps(gates.all_operations(), step)
+        else:
+            yield step
+
+
+def _steps(ops: Iterable[cirq.Operation], outer: Step | None = None) -> Iterator[Step]:
     """The steps of these operations, which lie inside `outer` if that is given."""
     for op in ops:
         inner = op.without_classical_controls()
@@ -47,11 +69,11 @@ def steps_of(ops: Iterable[cirq.Operation], outer: Step | None = None) -> Iterat
             as_operation(inner), tuple(sorted(conditions, key=str)), (*dict.fromkeys(tags),)
         )
         if isinstance(step.op, cirq.CircuitOperation):
-            yield step._replace(body=list(steps_of(_moved(step.op))))
+            yield step._replace(body=list(_steps(_moved(step.op))))
         elif (parts := _parts(step.op)) is None:
             yield step
         else:
-            yield from steps_of(parts, step)
+            yield from _steps(parts, step)
 
 
 def walk(steps: Iterable[Step]) -> Iterator[Step]:
@@ -92,15 +114,11 @@ def _moved(op: cirq.CircuitOperation) -> Iterator[cirq.Operation]:
 def _parts(op: cirq.Operation) -> Iterable[cirq.Operation] | None:
     """What to compile in place of an operation, or None if it is compiled whole."""
     gate = op.gate
-    if isinstance(op, Recovery):
-        if not isinstance(op._decoder, TreeDecoder):
-            return None
-        return op.circuit_for(np.zeros(len(op.keys), int)).all_operations()  # Any syndrome will do.
     if isinstance(gate, GroupGate) and type(gate).__module__.startswith("cirq_gauge."):
         return [] if gate._is_identity() else cirq.decompose_once(op, None)
-    if is_native(op) or isinstance(gate, cirq.MeasurementGate) or is_channel(op):
+    if isinstance(op, Recovery) or isinstance(gate, cirq.MeasurementGate | cirq.ResetChannel):
         return None
-    if isinstance(gate, cirq.ResetChannel):
+    if is_native(op) or is_channel(op):
         return None
     if isinstance(gate, cirq.IdentityGate | cirq.WaitGate):
         return []
@@ -111,7 +129,7 @@ def _parts(op: cirq.Operation) -> Iterable[cirq.Operation] | None:
     if (parts := decomposition(op)) is not None:
         return parts
     raise ValueError(
-        f"There is no circuit on qubits for {_name(op)} on qudits of dimensions "
+        f"There is no circuit on qubits for {type(gate or op).__name__} on qudits of dimensions "
         f"{cirq.qid_shape(op)}. to_qubits takes the gates of cirq_gauge, gates on qubits, "
         "measurements, resets and channels without a key. Give it a _decompose_ into those."
     )
@@ -122,7 +140,3 @@ def _controlled_parts(op: cirq.Operation) -> Iterable[cirq.Operation] | None:
         return _parts(op)
     require_unrolled([op])
     return op.mapped_circuit().all_operations()
-
-
-def _name(op: cirq.Operation) -> str:
-    return type(op.gate or op).__name__

@@ -61,7 +61,7 @@ def to_qubits(
             progress.total,
             "This circuit on qubits",
             "Repeat its steps with cirq.CircuitOperation, which is compiled once, or count it "
-            "with count_resources(circuit, qubits=True), which does not write it out.",
+            "with count_resources, which does not write it out.",
         )
         taken = circuit.all_qubits()
         names = (cirq.NamedQubit(f"work_{number}") for number in itertools.count())

@@ -17,7 +17,7 @@ def result_of(*sites, **others):
 
 def test_every_charge_of_a_group_with_gaps_among_its_words():
     code = cg.GaugeCode(cg.group("Z3xZ3"), LINK)
-    for irrep in 4, 8:
+    for irrep in 5, 6:
         error = cg.IrrepRotationGate(code.group, irrep).on(code.qudits[0])
         circuit = cirq.Circuit(code.encode(), error, code.measure())
         runs = (cirq.Simulator().run(each) for each in (circuit, cg.to_qubits(circuit)))

@@ -1,6 +1,7 @@
 import collections
 import dataclasses
 import json
+import pickle
 
 import cirq
 import numpy as np
@@ -10,13 +11,14 @@ import cirq_gauge as cg
 from cirq_gauge.cli import main
 from cirq_gauge.code.resources import QUBIT_FIGURES, Resources
 from cirq_gauge.qubits.counts import gate_counts
+from cirq_gauge.qubits.primitives import compile_gate
 
 S3 = cg.group("S3")
 A, B, C = cirq.LineQubit.range(3)
 
 
-def figures(circuit, *args, **options):
-    counted = cg.count_resources(circuit, *args, **options)
+def figures(circuit, *args):
+    counted = cg.count_resources(circuit, *args)
     return {name: getattr(counted, name) for name in QUBIT_FIGURES}
 
 
@@ -52,17 +54,25 @@ def test_one_gate():
     assert (counts.two_qubit, counts.depth) == (counts.cx + 6 * counts.toffolis, len(compiled))
 
 
-def test_what_is_costly_or_unknown_is_still_counted_on_qudits():
+def test_counts_on_qudits_neither_wait_for_a_synthesis_nor_fail_with_it():
     large = cg.GaugeCode(cg.group("BI"), cg.Lattice.hypercubic((1, 1))).encode()
     unknown = cirq.Circuit(cirq.XPowGate(dimension=3).on(cirq.LineQid(0, 3)))
+    before = compile_gate.cache_info()
+    cg.count_resources(cg.GaugeCode(S3, cg.Lattice.hypercubic((1, 1))).encode())
     for circuit in large, unknown:
-        assert cg.count_resources(circuit).qubits is None
         assert "qubits" not in str(cg.count_resources(circuit))
+    assert compile_gate.cache_info() == before
     with pytest.raises(ValueError, match="XPowGate"):
-        cg.count_resources(unknown, qubits=True)
-    one = cirq.Circuit(cirq.CNOT(A, B))
-    assert cg.count_resources(one, qubits=False).cx is None
-    assert cg.count_resources(one) == Resources({2: 2}, {"CXPowGate": 1}, 1, 1)
+        assert cg.count_resources(unknown).cx
+
+
+def test_the_figures_are_a_snapshot_beside_the_released_fields():
+    circuit = cirq.Circuit(cirq.CNOT(A, B))
+    counted, plain = cg.count_resources(circuit), Resources({2: 2}, {"CXPowGate": 1}, 1, 1)
+    circuit.append(cirq.CNOT(B, A))
+    stored = pickle.loads(pickle.dumps(counted))
+    assert counted == plain == stored
+    assert (counted.cx, stored.cx, plain.cx) == (1, 1, None)
 
 
 @pytest.mark.parametrize(

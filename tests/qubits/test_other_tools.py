@@ -35,9 +35,11 @@ def test_qsim_gives_the_same_state_and_charges():
     np.testing.assert_allclose(state[index], cirq.final_state_vector(circuit), atol=1e-4)
 
     errors = cg.biased_noise(S3, 1, 1).on_each(LINK.qudits)
-    checked = cg.to_qubits(cirq.Circuit(LINK.encode(), errors, LINK.correct("tree")))
-    charges = cg.read_syndromes(LINK, simulator.run(checked, repetitions=30))
-    assert set(map(tuple, charges[:, 0].tolist())) == {(1, 1), (2, 2)}
+    for readout, wanted in (0, {(1, 1), (2, 2)}), (1, {(0, 0), (0, 1), (0, 2), (1, 0), (2, 0)}):
+        checks = LINK.correct("tree").with_noise(cg.GaugeNoiseModel(LINK.qudits, readout=readout))
+        checked = cg.to_qubits(cirq.Circuit(LINK.encode(), errors, checks))
+        charges = cg.read_syndromes(LINK, simulator.run(checked, repetitions=200))
+        assert set(map(tuple, charges[:, 0].tolist())) == wanted | {(1, 1), (2, 2)}
 
 
 def test_z2_with_pauli_noise_and_misreadings_in_stim():

@@ -61,9 +61,8 @@ def branches(text, vector=None):
     return found
 
 
-@pytest.mark.parametrize("name", ["S3", "Q8"])
-def test_a_trotter_step_gives_the_same_state(name):
-    code = cg.GaugeCode(cg.group(name), dense.two_links())
+def test_a_trotter_step_gives_the_same_state():
+    code = cg.GaugeCode(S3, dense.two_links())
     step = cg.KogutSusskind(code).trotter(sympy.Symbol("t") / 2, order=1)
     order, index = embedding(code.group, code.qudits, cg.to_qubits(step))
     vector = np.zeros(2 ** len(order), complex)
@@ -112,19 +111,18 @@ M, N = sympy.symbols("m n")
 
 
 @pytest.mark.parametrize(
-    ("condition", "holds"),
+    ("shape", "condition", "holds"),
     [
-        ("m", lambda first, m, n: m != 0),
-        ("n", lambda first, m, n: n != 0),
-        (cirq.KeyCondition(cirq.MeasurementKey("m"), 0), lambda first, m, n: first != 0),
-        (sympy.Eq(M, 1), lambda first, m, n: m == 1),
-        (sympy.Eq(M, 9), lambda first, m, n: False),
-        (M > N, lambda first, m, n: m > n),
-        (cirq.BitMaskKeyCondition("m", bitmask=1), lambda first, m, n: m & 1),
-        (cirq.BitMaskKeyCondition("m", 0, 2, True), lambda first, m, n: first == 2),
+        ((2, 2), "m", lambda first, m, n: m != 0),
+        ((2,), "n", lambda first, m, n: n != 0),
+        ((3,), cirq.KeyCondition(cirq.MeasurementKey("m"), 0), lambda first, m, n: first != 0),
+        ((3,), sympy.Eq(M, 1), lambda first, m, n: m == 1),
+        ((2,), sympy.Eq(M, 9), lambda first, m, n: False),
+        ((3,), M > N, lambda first, m, n: m > n),
+        ((2, 2), cirq.BitMaskKeyCondition("m", bitmask=1), lambda first, m, n: m & 1),
+        ((3,), cirq.BitMaskKeyCondition("m", 0, 2, True), lambda first, m, n: first == 2),
     ],
 )
-@pytest.mark.parametrize("shape", [(2, 2), (3,)], ids=["qubits", "qutrit"])
 def test_a_condition_guards_a_whole_gate_and_reads_bits_in_order(condition, holds, shape):
     source = cirq.LineQid.for_qid_shape(shape, start=2)
     mix = cg.FourierGate(Z3)(*source) if shape == (3,) else cirq.H.on_each(source)

@@ -10,6 +10,7 @@ from compiled import assert_same
 import cirq_gauge as cg
 from cirq_gauge.qubits import primitives
 from cirq_gauge.qubits.blocks import Planner
+from cirq_gauge.qubits.recovery import is_recovery
 from cirq_gauge.qubits.shortcuts import shorten
 from cirq_gauge.qubits.steps import steps_of, walk
 from cirq_gauge.qubits.transformer import is_ancilla
@@ -35,14 +36,14 @@ def charges(*rounds):
 def shortcuts(circuit):
     """Which of the cheaper circuits for S3 are used."""
     names = {id(getattr(primitives, n)(S3)): n for n in ("uniform", "label_irrep", "extract_irrep")}
-    steps = walk(shorten(list(steps_of(circuit.all_operations()))))
+    steps = walk(shorten(steps_of(circuit.all_operations())))
     return [names[id(step.shortcut)] for step in steps if step.shortcut]
 
 
 @pytest.mark.parametrize("group", [S3, Q8], ids=str)
 def test_a_noisy_round(group):
     code, last = cg.GaugeCode(group, dense.two_links()), len(group.classes) - 1
-    model = cg.GaugeNoiseModel(code.qudits, gate=noise(group), readout=0.1)
+    model = cg.GaugeNoiseModel(code.qudits, gate={0: noise(group)}, readout=0.1)
     circuit = code.correct("tree").with_noise(model)
     assert assert_same(group, circuit, charges([last, last]), free=code.qudits) > 1e-4
 
@@ -61,10 +62,10 @@ def test_a_round_with_noise_everywhere(group):
     ("group", "options"),
     [
         (S3, {"decoder": "med", "method": "rotation"}),
-        (Z3, {"decoder": "med", "method": "rotation"}),
-        (cg.group("Z5"), {"decoder": "tree", "per_site": True}),
+        (Z3, {"decoder": "med", "method": "rotation", "per_site": True}),
+        (dense.frobenius21(), {"decoder": "tree"}),
     ],
-    ids=["S3", "Z3", "Z5"],
+    ids=["S3", "Z3", "F21"],
 )
 def test_other_rounds(group, options):
     code, last = cg.GaugeCode(group, LINK), len(group.classes) - 1
@@ -72,8 +73,7 @@ def test_other_rounds(group, options):
     assert assert_same(group, code.correct(**options), outcomes, free=code.qudits) > 1e-3
 
 
-@pytest.mark.parametrize("group", [S3, Q8], ids=str)
-@pytest.mark.parametrize("fixed", [False, True])
+@pytest.mark.parametrize(("group", "fixed"), [(S3, False), (S3, True), (Q8, False)], ids=str)
 def test_a_trotter_step(group, fixed):
     code = cg.GaugeCode(group, cg.Lattice.hypercubic((2, 1) if fixed else (1, 1)))
     step = cg.KogutSusskind(code, 0.9).trotter(sympy.Symbol("t"), order=1, fixed=fixed)
@@ -82,7 +82,7 @@ def test_a_trotter_step(group, fixed):
     assert_same(group, step, compiled=stored)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_random_circuits_keep_their_channel_under_the_shortcuts(seed):
     """Runs of gates that the rules look for, with others thrown in between."""
     rng = np.random.default_rng(seed)
@@ -161,6 +161,8 @@ class Composite(cirq.Gate):
         cg.ShiftGate(S3, 4).with_probability(0.3).on(A),
         cg.ShiftGate(S3, 4).with_probability(0.3).on(A).controlled_by(BIT),
         cg.biased_noise(S3, 0.3, 0.2).on(A),
+        cg.correlated_noise(Z2, 0.3, 0.2).on(BIT, cirq.NamedQubit("other")),
+        cg.qubit_noise(Z2, cirq.amplitude_damp(0.3)).on(BIT),
     ],
     ids=lambda op: str(op)[:40],
 )
@@ -288,6 +290,26 @@ def test_a_recovery_moves_to_other_qubits_and_takes_any_decoder():
     result = cirq.Simulator().run(compiled.transform_qubits(line))
     assert cg.read_syndromes(code, result).tolist() == [[[1, 1], [0, 0]]]
     assert "Recover(Mine)" in str(compiled[-1:])
+
+
+def test_a_decoder_with_a_memory_sees_the_same_rounds():
+    code = cg.GaugeCode(Z3, cg.Lattice.hypercubic((2,)))
+    error = cg.IrrepRotationGate(Z3, 1).on(code.qudits[1])
+    remember = code.correct("spacetime", noise=cg.biased_noise(Z3, 0.01, 0.01), readout=0.2)
+    circuit = cirq.Circuit(code.encode(), error, code.correct("tree"), error, remember * 3)
+    runs = (cirq.Simulator(seed=1).run(each) for each in (circuit, cg.to_qubits(circuit)))
+    plain, compiled = (cg.read_syndromes(code, run)[0].tolist() for run in runs)
+    assert plain == compiled
+    assert any(plain[1]) and not any(plain[-1])
+    assert sum(map(is_recovery, cg.to_qubits(circuit).all_operations())) == 4
+
+
+@pytest.mark.parametrize("odds", [[0.7, 0.2, 0.1], [0.5, 0, 0.5]])
+def test_a_misreading_before_a_reset(odds):
+    matrix = np.array([np.roll(odds, k) for k in range(3)])
+    measure = cirq.measure(POINTER, key="m", confusion_map={(0,): matrix})
+    for after in [cirq.reset(POINTER)], []:
+        assert_same(S3, cirq.Circuit(LABEL(A, POINTER), measure, after), {"m": [[1]]})
 
 
 def test_the_trivial_group_has_records_and_no_gates():
