@@ -76,7 +76,7 @@ class Planner:
         self.steps = steps_of(ops)
         self.registers = Registers((step.op for step in walk(self.steps)), group)
         self._max_ancillae = max_ancillae
-        self._channels: dict[tuple[int, records.Layout], cirq.Gate] = {}
+        self._channels: dict[tuple[int, records.Layout], tuple[cirq.Gate, cirq.Gate]] = {}
 
     def blocks(self) -> list[Block]:
         with track("Compiling to qubits"):
@@ -109,10 +109,8 @@ class Planner:
         elif isinstance(gate, cirq.ResetChannel):
             yield from (Block(cirq.reset(qubit), (qubit,)) for qubit in qubits)
         elif is_channel(op):
-            key = id(gate), self._layout(op.qubits)  # One gate serves all, and keeps its matrices.
-            if qubits and key not in self._channels:
-                self._channels[key] = channels.on_qubits(gate, key[1])
-            yield from [Block(self._channels[key].on(*qubits), qubits)] if qubits else []
+            if qubits:
+                yield Block(self._channel(gate, self._layout(op.qubits)).on(*qubits), qubits)
         elif is_native(op):
             if not isinstance(gate, cirq.EigenGate):  # Asking for keys is slow.
                 layouts |= dict.fromkeys(cirq.measurement_key_objs(op), ())
@@ -130,6 +128,13 @@ class Planner:
 
     def _layout(self, qudits: Iterable[cirq.Qid]) -> records.Layout:
         return tuple(map(self.registers.words, qudits))
+
+    def _channel(self, gate: cirq.Gate, layout: records.Layout) -> cirq.Gate:
+        """One gate for all uses of a channel, so that its matrices are built once."""
+        key = id(gate), layout  # Not every gate has a hash. Keeping it keeps its id unique.
+        if key not in self._channels:
+            self._channels[key] = gate, channels.on_qubits(gate, layout)
+        return self._channels[key][1]
 
     def _primitive(self, op: Any) -> Primitive:
         if isinstance(op.gate, GroupGate):
@@ -151,9 +156,8 @@ class Planner:
     def _loop(self, op: cirq.CircuitOperation, body: Sequence[Step], layouts: Layouts) -> Loop:
         """Follows the keys in and out of the subcircuit, which may rename them and add a path."""
         names, inside = op.measurement_key_map, dict(layouts)
-        for key in cirq.control_keys(op.circuit) | {
-            *(op.repeat_until.keys if op.repeat_until else ())
-        }:
+        until = op.repeat_until
+        for key in cirq.control_keys(op.circuit).union(until.keys if until else ()):
             outer = cirq.with_measurement_key_mapping(key, names)
             if (found := layouts.get(outer)) is not None:
                 inside[key] = found
@@ -162,7 +166,7 @@ class Planner:
         renamed = {names.get(key.name, key.name): inside[key] for key in sorted(measured)}
         for key in cirq.measurement_key_objs(op) if renamed else ():
             layouts[key] = renamed.get(key.name, ())
-        return Loop(op, blocks, op.repeat_until and self._condition(op.repeat_until, inside))
+        return Loop(op, blocks, until and self._condition(until, inside))
 
 
 def _recovery_ancillae(recovery: Recovery) -> int:

@@ -79,8 +79,8 @@ def _sum(
     for block in blocks:
         content = block.content
         if isinstance(content, Loop):
-            inner = _sum(content.blocks, used, known)
-            total.update(times(inner, abs(int(content.op.repetitions))))
+            inner, repeats = _sum(content.blocks, used, known), abs(int(content.op.repetitions))
+            total.update({name: repeats * count for name, count in inner.items()})
             continue
         if not isinstance(content, Primitive):
             tally, wires = _tally(content), set(range(len(block.qubits)))
@@ -93,10 +93,6 @@ def _sum(
         used.update(qubit for wire, qubit in enumerate(block.qubits) if wire in wires)
         total.update(() if cirq.VirtualTag() in block.tags else tally)
     return total
-
-
-def times(tally: Tally, factor: int) -> Tally:
-    return Tally({name: factor * count for name, count in tally.items()})
 
 
 def _tally(op: cirq.Operation) -> Tally:
