@@ -62,3 +62,9 @@ def damping(group, rate):
 
 def assert_covers(estimate, truth, stderr=0):
     assert abs(estimate.value - truth) <= 4 * np.hypot(estimate.stderr, stderr) + 1e-10
+
+
+def shuffled(group, seed):
+    """The same group as a user's table, with its elements in a random order."""
+    old = np.random.default_rng(seed).permutation(group.order)
+    return cg.FiniteGroup.from_table(np.argsort(old)[group.table[np.ix_(old, old)]])

@@ -53,7 +53,8 @@ def digits(group: FiniteGroup) -> tuple[Digit, ...]:
     """The steps from the group down to the identity.
 
     Large subgroups lead to a solvable one. Each step is then of prime index, but for a last
-    cyclic subgroup, which stays whole if it is the group, is long, or so saves a bit.
+    cyclic subgroup, which stays whole if it is the group, is long, or so saves a bit, provided that
+    conjugation at most inverts it.
     """
     members, steps = np.arange(group.order), []
     while len(perfect := _residual(group, members)) > 1:
@@ -119,19 +120,23 @@ def _layers(group: FiniteGroup, members: Elements) -> Iterator[tuple[Elements, i
 
     A cyclic subgroup that stays whole is given by its generator alone.
     """
-    top = len(members)
+    top = members
     while (order := len(members)) > 1:
         derived, orders = _derived(group, members), _orders(group)[members]
+        longest = members[orders.argmax()]
+        conjugates = group.table[group.table[top, longest], group.inverse[top]]
         apart = sum(e * (p - 1).bit_length() for p, e in sympy.factorint(order).items())
-        if orders.max() == order and (
-            order == group.order or order >= _LONG_CYCLE or (order - 1).bit_length() < apart
+        if (
+            orders.max() == order
+            and (order == group.order or order >= _LONG_CYCLE or (order - 1).bit_length() < apart)
+            and np.isin(conjugates, [longest, group.inverse[longest]]).all()
         ):
-            yield members[[orders.argmax()]], order
+            yield np.array([longest]), order
             return
         prime = min(sympy.primefactors(order // len(derived)))
         yield members, prime
-        if order == top == 2 * orders.max() >= 2 * _LONG_CYCLE:  # As in a dihedral group.
-            members = _span(group, [members[orders.argmax()]])[0]
+        if order == len(top) == 2 * orders.max() >= 2 * _LONG_CYCLE:  # As in a dihedral group.
+            members = _span(group, [longest])[0]
         else:
             members = _span(group, [*derived, *_powers(group, members, prime + 1)[-1]])[0]
 

@@ -32,7 +32,7 @@ class QuditBit(cirq.Qid):
 
     def _cmp_tuple(self) -> Any:
         """What a `Qid` of a class with no comparisons of its own compares with."""
-        return *self.qudit._cmp_tuple(), self.index
+        return *self.qudit._cmp_tuple(), self.index, self.dimension
 
     def __hash__(self) -> int:
         return hash(self._comparison_key())

@@ -82,11 +82,12 @@ def _walk(keys: tuple[int, ...], entries: tuple[int, ...], free: int, label: boo
 
 def needed_wires(points: Words, labels: np.ndarray) -> list[int]:
     """Wires that tell apart all points with different labels, and of which none can be spared."""
-    labels = np.unique(labels, return_inverse=True)[1]
-    count, mask = labels.max() + 1, int(np.bitwise_or.reduce(points))
+    mask = int(np.bitwise_or.reduce(points ^ points[0]))
     for wire in reversed(bits(mask)):
         rest = points & (mask ^ 1 << wire)
-        if len(np.unique(rest * count + labels)) == len(np.unique(rest)):
+        order = rest.argsort()
+        rest, ordered = rest[order], labels[order]
+        if ((rest[1:] != rest[:-1]) | (ordered[1:] == ordered[:-1])).all():
             mask ^= 1 << wire
     return bits(mask)
 

@@ -10,6 +10,7 @@ import math
 import numpy as np
 import sympy
 
+from cirq_gauge.groups.irreps import roots_of_unity
 from cirq_gauge.qubits.synthesis.diagonals import TURN, diagonal, network
 from cirq_gauge.qubits.synthesis.ops import Op, Words, cheapest, h, inverse, place, swap, within
 from cirq_gauge.qubits.synthesis.permutations import permute
@@ -20,7 +21,7 @@ _MOST_DENSE = 24
 
 
 def matrix(order: int) -> np.ndarray:
-    return np.exp(1j * TURN / order * np.outer(range(order), range(order))) / math.sqrt(order)
+    return roots_of_unity(np.outer(range(order), range(order)), order) / math.sqrt(order)
 
 
 @functools.lru_cache(maxsize=64)

@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import sympy
 
 from cirq_gauge.qubits.synthesis import arithmetic, mirrors
 from cirq_gauge.qubits.synthesis.boolean import lookup, polynomial
@@ -30,6 +29,7 @@ from cirq_gauge.qubits.synthesis.permutations import permute
 
 _MOST_FOR_ALL_ORDERS = 300  # Points.
 _SMALL_RADIX = 32
+_MIRRORED = 3, 5, 7
 
 
 class Field(NamedTuple):
@@ -140,7 +140,7 @@ def _set_digit(points: Words, images: Words, field: Field, free: int) -> list[Op
     factors, shifts = (rows[:, 1] - rows[:, 0]) % radix, rows[:, 0]
     circuits: list[list[Op]] = []
     if np.isin(factors, [1, radix - 1]).all():
-        if radix <= _SMALL_RADIX and sympy.isprime(radix):
+        if radix in _MIRRORED:
             circuits += _by_mirrors(contexts, factors > 1, shifts, field, free)
         if radix > 3:
             circuits.append(_by_adder(contexts, factors > 1, shifts, field, free))
@@ -173,3 +173,5 @@ def _by_mirrors(
         end = max(free, int(held.max()).bit_length())
         add = mirrors.add(contexts | held, shifts, sign, wires, radix, end)
         yield within(lookup(contexts, held, end), add)
+        if sum(len(op.wires) > 2 for op in add) <= 5:  # Ancillae cannot do better.
+            return

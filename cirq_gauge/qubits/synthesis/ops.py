@@ -135,7 +135,7 @@ def only_for(ops: Sequence[Op], mask: int) -> list[Op]:
 def eighths(angle: Any) -> int | None:
     """The angle in eighths of a turn, if that is a whole number."""
     if not isinstance(angle, float | int):
-        return None
+        return 0 if angle == 0 else None
     count = round(4 * angle / math.pi)
     return count % 8 if abs(angle - count * math.pi / 4) < TOLERANCE else None
 

@@ -34,7 +34,7 @@ def relabel(builder: Builder, points: Words, images: Words) -> None:
             other, given = other + step, given + signs
         if pair_count(other) < pair_count(ops):
             ops, angles = other, given
-    builder.owed[builder.index(points)] -= angles
+    builder.owe(points, -angles)
     builder.move(ops, points, images)
 
 

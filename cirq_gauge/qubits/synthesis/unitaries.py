@@ -56,6 +56,11 @@ class Builder:
         self.free = free
         self.price = price
 
+    def copy(self) -> Builder:
+        twin = Builder(self.points, self.free, self.price)
+        twin.ops, twin.owed = self.ops.copy(), self.owed.copy()
+        return twin
+
     def index(self, words: Words) -> Words:
         return np.searchsorted(self.points, words)
 
@@ -65,11 +70,17 @@ class Builder:
         self.points, self.owed = images[order], self.owed[self.index(points)][order]
         self.ops += ops
 
-    def settle(self, mask: int) -> None:
-        """Gives enough phases that those still owed do not depend on these wires."""
-        ops, given = relative(self.points, self.owed, mask, self.free, self.price)
+    def owe(self, words: Words, angles: np.ndarray) -> None:
+        self.owed[self.index(words)] += angles
+
+    def settle(self, words: Words, mask: int) -> None:
+        """Gives enough phases that what these words are owed does not depend on these wires.
+
+        Any other point is left with some phase that is not kept track of.
+        """
+        ops, given = relative(words, self.owed[self.index(words)], mask, self.free, self.price)
         self.ops += ops
-        self.owed = self.owed - given
+        self.owe(words, -given)
 
     def settle_all(self) -> list[Op]:
         """Gives every phase, and returns the circuit."""
@@ -106,7 +117,7 @@ class Builder:
             if change:
                 self._layer(words, matrices, change, quick)
             else:
-                self.owed[self.index(words[:, 0])] += np.angle(matrices[:, 0, 0])
+                self.owe(words[:, 0], np.angle(matrices[:, 0, 0]))
             for j in (j for i in now for j in later[i]):
                 waits[j] -= 1
                 fresh += [j] * (not waits[j])

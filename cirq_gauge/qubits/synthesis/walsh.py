@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
@@ -35,7 +36,11 @@ def signs(
     terms, size = _transformed(points, values, len(wires), modulus), len(points) * len(masks)
     if len(points) < len(masks) and size <= _MOST_SOLVED:
         patience = _PATIENCE * bool(modulus or (not quick and size <= _MOST_SEARCHED))
-        found = _searched(points, values, paid(masks), modulus, patience)
+        found = _searched(
+            *(tuple(a.tolist()) for a in (points, values, paid(masks))),
+            modulus=modulus,
+            patience=patience,
+        )
         misses = evaluate({m: c for m, c in enumerate(found) if c}, points) - values
         if modulus or abs(misses).max() < 10 * _NOISE:
             terms = found
@@ -70,10 +75,10 @@ def _transformed(points: Words, values: np.ndarray, count: int, modulus: int) ->
     return table * pow(2, -count, modulus) % modulus if modulus else table / 2**count
 
 
-def _searched(
-    points: Words, values: np.ndarray, paid: np.ndarray, modulus: int, patience: int
-) -> np.ndarray:
+@functools.lru_cache(maxsize=256)  # Other searches meet the same function many times.
+def _searched(*problem: tuple[float, ...], modulus: int, patience: int) -> np.ndarray:
     """Exchanges one mask of a basis at a time, as the simplex method does, to cancel terms."""
+    points, values, paid = map(np.array, problem)
     masks, inverses = (
         np.arange(len(paid)),
         np.array([0, *(pow(k, -1, modulus) for k in range(1, modulus))]),
@@ -100,8 +105,9 @@ def _searched(
         dead = np.flatnonzero((table[:, -1] == 0) & paid[basis])
         # A mask that enters cancels all terms with the same ratio, and wakes those that were 0.
         ratios = over(table[live, :-1], table[live, -1:]).round(9)
-        _, same, counts = np.unique(ratios + 1j * masks, return_inverse=True, return_counts=True)
-        twins = counts[same.reshape(ratios.shape)] * (abs(table[live, :-1]) > 1e-6)
+        same = ratios.astype(int) if modulus else np.unique(ratios, return_inverse=True)[1]
+        same = same.reshape(ratios.shape) * len(masks) + masks
+        twins = np.bincount(same.ravel())[same] * (abs(table[live, :-1]) > 1e-6)
         gains = np.where(twins, twins - paid - (table[dead, :-1] != 0).sum(axis=0), -1)
         gains[:, basis] = -1
         if gains.max() >= 0:
