@@ -11,7 +11,6 @@ S3, Z2 = cg.group("S3"), cg.group("Z2")
 LINK = cg.GaugeCode(S3, cg.Lattice.hypercubic((1,)))
 
 
-@pytest.mark.xfail(raises=ValueError, reason="The bits of a qudit are equal under with_dimension.")
 def test_the_optimiser_takes_it_to_a_devices_gates():
     circuit = cirq.Circuit(cg.ElectricPhaseGate(S3, [0, 1, 2], 0.3).on(*LINK.qudits))
     gateset = cirq.CZTargetGateset()

@@ -107,9 +107,14 @@ def relative(
 
 def evolution(points: Words, energies: np.ndarray, free: int) -> Fit:
     """The cheapest form of exp(i t energy) for a t that is not known."""
-    options = fits(points, energies / (abs(energies).max() or 1) * math.e, free, search=True)
+    offset = float(energies[0])
+    scale = (
+        float(abs(energies - offset).max()) or 1.0
+    ) / math.e  # So no angle looks like a T gate.
+    options = fits(points, (energies - offset) / scale, free, search=True)
     find, terms = min(options, key=lambda fit: cost(within(fit.find, network(fit.terms))))
-    return Fit(find, {m: c * abs(energies).max() / math.e for m, c in terms.items()})
+    terms = {mask: coefficient * scale for mask, coefficient in terms.items()}
+    return Fit(find, terms | {0: terms.get(0, 0.0) + offset})
 
 
 def network(terms: Terms) -> list[Op]:
