@@ -12,7 +12,6 @@ from cirq_gauge._common.limits import check_probability
 from cirq_gauge._common.sampling import draw_faults
 from cirq_gauge.cli import options
 from cirq_gauge.noise import biased_noise
-from cirq_gauge.sweeps import read_sweep
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,10 +24,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--kind",
         type=str.lower,
-        choices=("fidelity", "infidelity", "crossover", "lattice"),
-        help="(default: fidelity for a file, otherwise lattice)",
+        choices=("fidelity", "infidelity", "failure", "crossover", "readout", "lattice"),
+        help="failure is per round, and readout is the crossover against the misreading rate "
+        "(default: fidelity for a file, otherwise lattice)",
     )
     add("--log", action="store_true", help="put fidelities on a logarithmic scale")
+    add("--rounds", nargs="+", type=options.count, help="draw only these (default: all)")
+    add("--readout", nargs="+", type=options.number, help="draw only these (default: all)")
     shot = parser.add_argument_group("for --kind lattice")
     shot.add_argument("--lattice", metavar="SHAPE", help="links per side, such as 8x8")
     options.add_periodic(shot)
@@ -45,18 +47,22 @@ def run(args: argparse.Namespace) -> None:
 
     kind = args.kind or ("fidelity" if args.file else "lattice")
     if bool(args.file) == bool(args.lattice) or (kind == "lattice") != bool(args.lattice):
-        raise ValueError(
-            "Give a sweep file for --kind fidelity, infidelity or crossover, or --lattice for "
-            "--kind lattice."
-        )
+        raise ValueError("Give a sweep file, or else --lattice for --kind lattice.")
+    only = {"rounds": args.rounds, "readout": args.readout}
+    if kind == "lattice" and any(only.values()):
+        raise ValueError("--rounds and --readout choose among a sweep file's points. Give a file.")
     figure = Figure(figsize=(6.4, 4.8))
     ax = figure.add_subplot()
     if kind == "lattice":
         _draw_shot(ax, args)
-    elif kind == "crossover":
-        plots.plot_crossover(ax, read_sweep(args.file))
+    elif kind in ("crossover", "readout"):
+        plots.plot_crossover(
+            ax, args.file, against="readout" if kind == "readout" else "eps", **only
+        )
     else:
-        plots.plot_fidelities(ax, read_sweep(args.file), infidelity=kind == "infidelity")
+        plots.plot_fidelities(
+            ax, args.file, infidelity=kind != "fidelity", per_round=kind == "failure", **only
+        )
         if args.log:
             ax.set_yscale("log")
     ax.legend(loc="upper left", bbox_to_anchor=(1.02, 1), fontsize="small", frameon=False)

@@ -21,8 +21,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--decoder",
         nargs="+",
-        default=[builtin.DEFAULT],
-        help=f"any of {', '.join(builtin.NAMES)} (default: {builtin.DEFAULT})",
+        help=f"any of {', '.join(builtin.NAMES)} "
+        f"(default: {builtin.DEFAULT}, or spacetime if any --readout is above 0)",
+    )
+    add(
+        "--rounds",
+        nargs="+",
+        type=options.count,
+        default=[1],
+        help="of noise and checks (default: 1)",
+    )
+    add(
+        "--readout",
+        nargs="+",
+        type=options.number,
+        default=[0.0],
+        help="chances of a wrong reading, in every round but the last (default: 0)",
     )
     add(
         "--state",
@@ -47,6 +61,8 @@ def run(args: argparse.Namespace) -> None:
         eps=args.eps,
         fractions=args.fraction,
         decoders=args.decoder,
+        rounds=args.rounds,
+        readout=args.readout,
         state=args.state,
         method=args.method,
         shots=args.shots,

@@ -38,4 +38,6 @@ def _digest(record: Record, *reals: str) -> str:
     rates = f"{setting.eps:.12g}", f"{setting.fraction:.12g}"
     counts = setting.links, setting.tree_links, *record[1:3], tally.shots, tally.skipped
     text = ",".join([setting.decoder, *rates, *map(str, counts), *reals])
+    if not setting.is_single:
+        text += f",{setting.rounds},{setting.readout:.12g},{setting.group_order}"
     return (PREFIX + hashlib.sha256(text.encode()).hexdigest())[:LENGTH]

@@ -5,16 +5,18 @@ from __future__ import annotations
 import hashlib
 import itertools
 import json
+import math
 from collections.abc import Iterable
 from typing import Any
 
 import cirq_gauge.decoders
 import cirq_gauge.groups
 from cirq_gauge._common import textfiles
-from cirq_gauge._common.limits import TooLargeError, check_probability
+from cirq_gauge._common.limits import TooLargeError, check_count, check_probability
 from cirq_gauge.code import GaugeCode
 from cirq_gauge.decoders import Decoder
 from cirq_gauge.fidelity import comparison
+from cirq_gauge.fidelity.labels.shots import MOST_ROUNDS
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.lattice import Lattice
 from cirq_gauge.sweeps.records import Setting
@@ -22,6 +24,7 @@ from cirq_gauge.sweeps.tasks import Task
 from cirq_gauge.theory.states import named_state, parse_state
 
 _MAX_POINTS = 100_000
+_MAX_SHOT = 2 * 10**9  # Links times rounds. A batch cannot be less than one shot.
 
 
 def grid_tasks(
@@ -29,33 +32,50 @@ def grid_tasks(
     lattices: Iterable[Lattice | str],
     eps: Iterable[float],
     fractions: Iterable[float],
-    decoders: Iterable[str | Decoder],
+    decoders: Iterable[str | Decoder] | None,
     state: str | None,
     method: str | None = None,
+    rounds: Iterable[int] | int = 1,
+    readout: Iterable[float] | float = 0.0,
 ) -> dict[Setting, Task]:
     """Every task of the grid. Whatever would make one fail is raised here."""
     groups, lattices = _listed("groups", groups), _listed("lattices", lattices)
-    eps, fractions = _rates("eps", eps), _rates("eps_c/eps", fractions)
+    eps, fractions = rate_axis("eps", eps), rate_axis("eps_c/eps", fractions)
+    rounds, readout = rounds_axis(rounds), rate_axis("readout", readout)
+    if decoders is None:
+        decoders = ["spacetime" if any(readout) else cirq_gauge.decoders.builtin.DEFAULT]
     decoders = _listed("decoders", decoders)
-    if len(groups) * len(lattices) * len(eps) * len(fractions) * len(decoders) > _MAX_POINTS:
+    axes = eps, fractions, rounds, readout
+    if math.prod(map(len, (groups, lattices, decoders, *axes))) > _MAX_POINTS:
         raise TooLargeError(f"A sweep has at most {_MAX_POINTS:,} points. Split the grid.")
     if (method := comparison.check_method(method)) and state is None:
         raise ValueError("method is for a state. Give one too, or leave the method out.")
     state_name = ""
     if state is not None:
+        if max(rounds) > 1 or any(readout):
+            raise ValueError(
+                "rounds and readout are for the fidelity guaranteed for every state. Leave them "
+                "out, or the state."
+            )
         kind, value = parse_state(state)
         state_name = kind if kind == "vacuum" else f"{kind}:{value:.12g}"
 
     tasks = {}
     for code in itertools.starmap(_code, itertools.product(groups, lattices)):
+        if max(rounds) > (most := min(MOST_ROUNDS, _MAX_SHOT // code.lattice.num_links)):
+            raise TooLargeError(
+                f"A sweep takes at most {most:,} rounds on {code.lattice}. Take fewer: after the "
+                "first few, each loses the same share."
+            )
         fidelity = "restored" if state_name else "guaranteed"
         runs = [(fidelity, name, decoder) for name, decoder in _named(decoders, code).items()]
         if state_name:
             comparison.check_job(named_state(code, state_name), comparison.DEFAULT_MAX_SIZE, method)
             runs.append(("fixed", "", "tree"))
         where = *_names(code), code.lattice.num_links, code.lattice.num_tree_links, state_name
-        for (fidelity, name, decoder), rate, fraction in itertools.product(runs, eps, fractions):
-            setting = Setting(fidelity, *where, name, rate, fraction)
+        for run, rate, fraction, count, misread in itertools.product(runs, *axes):
+            (fidelity, name, decoder), order = run, code.group.order if count > 1 else 0
+            setting = Setting(fidelity, *where, name, rate, fraction, count, misread, order)
             tasks[setting] = Task(setting, code, decoder, method)
     return tasks
 
@@ -68,7 +88,11 @@ def _listed(name: str, values: Any) -> list[Any]:
     return values
 
 
-def _rates(name: str, values: Iterable[float]) -> list[float]:
+def rounds_axis(values: Iterable[int] | int) -> list[int]:
+    return [check_count("rounds", x) for x in _listed("rounds", values)]
+
+
+def rate_axis(name: str, values: Iterable[float] | float) -> list[float]:
     """Rates to the 12 digits that the file keeps."""
     return [abs(float(f"{check_probability(name, x):.12g}")) for x in _listed(name, values)]
 

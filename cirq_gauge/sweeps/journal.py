@@ -3,6 +3,8 @@
 The file is opened by its name for each batch. If it has grown, the new rows are read. If it has
 changed otherwise it is read anew, and the rows that it lost are written again. A lock only keeps
 two sweeps from writing the same batch, so nothing is lost where there are no locks.
+
+A file of version 1 is replaced by one of version 2 only when a record needs the new columns.
 """
 
 from __future__ import annotations
@@ -19,7 +21,7 @@ from typing import BinaryIO
 
 from cirq_gauge._common import textfiles
 from cirq_gauge._common.limits import MAX_SWEEP_BYTES, TooLargeError
-from cirq_gauge.sweeps import storage
+from cirq_gauge.sweeps import storage, upgrade
 from cirq_gauge.sweeps.records import Record
 from cirq_gauge.sweeps.storage import Contents, Key
 
@@ -71,7 +73,9 @@ class Journal:
                 time.sleep(_SETTLE)
 
     def _write(self, new: list[Record], *, reread: bool) -> None:
-        with open(self._path, "a+b", buffering=0) as file, _locked(file):
+        with contextlib.ExitStack() as held:
+            file = held.enter_context(open(self._path, "a+b", buffering=0))
+            held.enter_context(_locked(file))
             file.seek(self.size - len(self._tail))
             if reread or file.read(len(self._tail)) != self._tail:
                 if not reread:
@@ -84,6 +88,14 @@ class Journal:
                 lost = []
                 self._mend(file, self._catch_up(file))
             new = [record for record in new if record[:3] not in self.records]
+            if not self._contents.layout.has_rounds and not all(
+                record.setting.is_single for record in lost + new
+            ):
+                with upgrade.upgraded(self._path):
+                    if sys.platform == "win32":  # It replaces no file that is open.
+                        held.close()
+                held.close()
+                return self._write(new, reread=True)
             lines = self._contents.layout.encode(lost + new)
             if self.size + len(lines) > MAX_SWEEP_BYTES:
                 raise TooLargeError(

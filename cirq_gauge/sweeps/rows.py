@@ -15,21 +15,26 @@ from cirq_gauge.sweeps import checks
 from cirq_gauge.sweeps.numerals import Numeral, readings
 from cirq_gauge.sweeps.records import NEAR_ONE, Record, Setting
 
+FORMATS = ("v1", "v2")
+OPTIONAL = ("method", "check")
+ADDED = ("rounds", "readout", "group_order")
+"""The columns that version 1 lacks."""
 # The version comes last, so a row that ends in it is whole.
-FORMAT = "v1"
 COLUMNS = (
-    *Setting._fields,
-    *("eps_c", "seed", "batch", "method", "check"),
-    *("shots", "total", "squares", "skipped", "exact", "format"),
+    *(name for name in Setting._fields if name not in ADDED),
+    *("eps_c", "seed", "batch", *OPTIONAL),
+    *("shots", "total", "squares", "skipped", "exact", *ADDED, "format"),
 )
-REQUIRED = tuple(name for name in COLUMNS if name not in ("method", "check"))
+REQUIRED = tuple(name for name in COLUMNS if name not in OPTIONAL + ADDED)
+SINGLE = dict(zip(ADDED, ("1", "0", ""), strict=True))
+"""What those columns hold for one round and perfect checks."""
 FIDELITIES = ("guaranteed", "restored", "fixed")
 METHODS = ("labels", "contraction", "montecarlo", "exact")
 Row = dict[str, str]
 
-_RATES = ("eps", "fraction", "eps_c")
+_RATES = ("eps", "fraction", "eps_c", "readout")
 _SUMS = ("total", "squares")
-_COUNTS = ("links", "tree_links", "seed", "batch", "shots", "skipped")
+_COUNTS = ("links", "tree_links", "seed", "batch", "shots", "skipped", "rounds", "group_order")
 _EVERY_DIGIT = "Go back to a copy with every digit, or delete the row."
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
 _NOT_KEPT_AS_TEXT = re.compile(
@@ -53,9 +58,10 @@ def to_row(record: Record, mark: str = ".") -> Row:
         return "" if value is None else str(value)
 
     setting, seed, batch, tally, exact, method = record
-    values = [*setting, setting.eps * setting.fraction, seed, batch, method]
-    values += [checks.check_of(record), *vars(tally).values(), exact, FORMAT]
-    row = dict(zip(COLUMNS, map(cell, values), strict=True))
+    values = setting._asdict() | vars(tally) | {"group_order": setting.group_order or None}
+    values |= {"eps_c": setting.eps * setting.fraction, "seed": seed, "batch": batch}
+    values |= {"method": method, "check": checks.check_of(record), "exact": exact}
+    row = {name: cell(values[name]) for name in COLUMNS[:-1]} | {"format": FORMATS[-1]}
     if exact and exact > NEAR_ONE:
         row["exact"] = f"{exact:.17g}".replace(".", mark)
     return row
@@ -65,15 +71,21 @@ def from_row(raw: Row) -> tuple[Record, bool]:
     """The record in these cells, and whether a check vouches for it. Raises if it was changed."""
     row = {name: textfiles.unquote(raw[name]) for name in COLUMNS if name in raw}
     # R and pandas can write a word such as NA in the cells that were empty.
-    for name in ("state", "exact", *["decoder"] * (row.get("fidelity", "").lower() == "fixed")):
-        if _MISSING.fullmatch(row.get(name, "")):
+    fixed = row.get("fidelity", "").lower() == "fixed"
+    for name in row.keys() & {"state", "exact", *ADDED, *["decoder"] * fixed}:
+        if _MISSING.fullmatch(row[name]):
             row[name] = ""
     _check_text(row)
+    if row["format"].lower() == "v1":
+        ours = row.keys() >= set(ADDED)  # Or else a column of such a name is the user's own.
+        row |= {name: (ours and row[name]) or cell for name, cell in SINGLE.items()}
+    row["group_order"] = row["group_order"] or "0"
     counts = _COUNTS + _SUMS * (row["fidelity"].lower() == "guaranteed")
     mark = decimal_mark(row)
     numerals = _numerals(row, counts, mark, mark)
     _check_length(row, numerals, _COUNTS)
     record = _record(row, numerals)
+    _check_rounds(row, record.setting)
     # Anything else in a column of that name is the user's own.
     if checked := (check := row.get("check", "").lower()).startswith(checks.PREFIX):
         if checks.matches(record, check):
@@ -88,6 +100,7 @@ def from_row(raw: Row) -> tuple[Record, bool]:
     _check_agreement(row, record, numerals["eps_c"])
     if checked:
         suspects = ["eps", "fraction", *(["exact"] if row["exact"] else _SUMS), "seed", "decoder"]
+        suspects += ADDED if row["format"].lower() != "v1" else ()
         raise ValueError(
             "the row no longer matches its check. A spreadsheet may have rounded or changed one of "
             f"{', '.join(f'{name} {row[name]!r}' for name in suspects)}. {_EVERY_DIGIT} "
@@ -100,7 +113,12 @@ def from_row(raw: Row) -> tuple[Record, bool]:
 
 def decimal_mark(row: Row) -> str:
     """A rate is at most 1, so a comma in it is no thousands separator."""
-    return "," if any("," in row[name] for name in _RATES) else "."
+    return "," if any("," in row[name] for name in _RATES if name in required(row)) else "."
+
+
+def required(row: Row) -> tuple[str, ...]:
+    """The columns that a row of this version must have."""
+    return REQUIRED + ADDED * (row.get("format", "").lower() == "v2")
 
 
 def _numerals(row: Row, counts: tuple[str, ...], mark: str, count_mark: str) -> dict[str, Numeral]:
@@ -112,10 +130,11 @@ def _numerals(row: Row, counts: tuple[str, ...], mark: str, count_mark: str) -> 
 
 def _record(row: Row, numerals: dict[str, Numeral]) -> Record:
     x = {name: numeral.value for name, numeral in numerals.items()}
-    links, tree_links, seed, batch, shots, skipped = (int(x[name]) for name in _COUNTS)
-    eps, fraction = (float(f"{x[name]:.12g}") for name in ("eps", "fraction"))
+    links, tree_links, seed, batch, shots, skipped, rounds, order = (int(x[n]) for n in _COUNTS)
+    eps, fraction, readout = (float(f"{x[name]:.12g}") for name in ("eps", "fraction", "readout"))
     where = row["group"], row["lattice"], links, tree_links, row["state"], row["decoder"]
-    setting = Setting(row["fidelity"].lower(), *where, eps, fraction)
+    order = order if rounds > 1 else 0
+    setting = Setting(row["fidelity"].lower(), *where, eps, fraction, rounds, readout, order)
     tally = Tally(shots, x["total"], x["squares"], skipped)
     method = row.get("method", "").lower()
     return Record(setting, seed, batch, tally, x.get("exact"), method * (method in METHODS))
@@ -132,11 +151,13 @@ def _numeral(name: str, text: str, mark: str, whole: bool) -> Numeral:
 
 
 def _check_text(row: Row) -> None:
-    if (version := row.get("format", "").lower()) != FORMAT:
+    if (version := row.get("format", "").lower()) not in FORMATS:
         if re.fullmatch(r"v[0-9]+", version):
-            raise ValueError(f"the format {version} is newer than {FORMAT}. Upgrade cirq_gauge.")
+            raise ValueError(
+                f"the format {version} is newer than {FORMATS[-1]}. Upgrade cirq_gauge."
+            )
         raise ValueError("the row is incomplete, or its columns are shifted. Mend or delete it.")
-    if missing := [name for name in REQUIRED if name not in row]:
+    if missing := [name for name in required(row) if name not in row]:
         raise ValueError(f"the row has no {missing[0]}. Mend or delete it.")
     if blank := [name for name in ("group", "lattice") if not row[name]]:
         raise ValueError(f"the {blank[0]} is empty. Mend or delete the row.")
@@ -146,6 +167,18 @@ def _check_text(row: Row) -> None:
         raise ValueError(f"the fidelity {fidelity!r} is not guaranteed, restored or fixed.")
     if (fidelity == "guaranteed") == bool(row["state"]):
         raise ValueError(f"the state {row['state']!r} does not go with a {fidelity} fidelity.")
+
+
+def _check_rounds(row: Row, setting: Setting) -> None:
+    if not setting.rounds:
+        raise ValueError(f"rounds is {row['rounds']!r}, not 1 or more. Mend or delete the row.")
+    if not setting.is_single and (row["format"].lower() == "v1" or setting.state):
+        raise ValueError(
+            f"rounds is {row['rounds']} and readout {row['readout']}, but only a guaranteed "
+            "fidelity in the format v2 can have other values than 1 and 0. Mend or delete the row."
+        )
+    if setting.rounds > 1 and setting.group_order < 2:
+        raise ValueError("a row of many rounds needs a group_order of 2 or more. Fill it in.")
 
 
 def _check_length(row: Row, numerals: dict[str, Numeral], counts: tuple[str, ...]) -> None:

@@ -11,7 +11,7 @@ from cirq_gauge._common.limits import MAX_SWEEP_BYTES, TooLargeError, check_coun
 from cirq_gauge._common.progress import track
 from cirq_gauge._common.sampling import Tally
 from cirq_gauge._common.textfiles import FilePath
-from cirq_gauge.decoders import Decoder, builtin
+from cirq_gauge.decoders import Decoder
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.lattice import Lattice
 from cirq_gauge.sweeps.dispatch import Batch, Dispatcher
@@ -35,7 +35,9 @@ def sweep(
     lattices: Iterable[Lattice | str],
     eps: Iterable[float],
     fractions: Iterable[float],
-    decoders: Iterable[str | Decoder] = (builtin.DEFAULT,),
+    decoders: Iterable[str | Decoder] | None = None,
+    rounds: Iterable[int] | int = 1,
+    readout: Iterable[float] | float = 0.0,
     state: str | None = None,
     method: str | None = None,
     shots: int = 10_000,
@@ -56,7 +58,10 @@ def sweep(
         eps: Error rates of one link.
         fractions: Values of eps_c / eps.
         decoders: Names, or your own `Decoder` objects. Their `name` attribute, or else their
-            class, identifies them in the file.
+            class, identifies them in the file. By default `bp`, or `spacetime` for the whole grid
+            if any `readout` is above 0.
+        rounds: Numbers of rounds, as in `guaranteed_fidelity`. Not for a state.
+        readout: Chances of a wrong reading, likewise.
         state: `wilson`, `wilson:BETA`, `plaquette:T` or `vacuum`, for that state's restored and
             gauge-fixed fidelities. By default, the fidelity guaranteed for every state.
         method: For a state, `contraction` or `montecarlo`, as in `compare`. Shots that the file
@@ -75,7 +80,9 @@ def sweep(
     if seed >= _MAX_SEED:
         raise ValueError(f"A sweep's seed must be below {_MAX_SEED:.0e}, got {seed}.")
     with track("Sweep", unit="shots", show=progress) as bar:
-        tasks = grid_tasks(groups, lattices, eps, fractions, decoders, state, method)
+        tasks = grid_tasks(
+            groups, lattices, eps, fractions, decoders, state, method, rounds, readout
+        )
         own = {id(t.decoder): t.decoder for t in tasks.values() if not isinstance(t.decoder, str)}
         with Dispatcher(workers, executor, list(own.values())) as dispatcher:
             if state is None:  # No point will turn out exact, so this needs no file.
@@ -86,10 +93,10 @@ def sweep(
                 journal.add(record)
                 bar.update(record.tally.shots)
 
-            # Each round plans from the file, so the last one proves that no shot is missing.
+            # Each pass plans from the file, so the last one proves that no shot is missing.
             while (plan := _Plan(tasks, shots, seed, journal.records.values())).owed:
                 bar.total = min(bar.done + sum(plan.owed.values()), 10**18)
-                batches, count = plan.next_round(journal.size, may_be_exact=state is not None)
+                batches, count = plan.next_pass(journal.size, may_be_exact=state is not None)
                 # Another sweep may write some of them first.
                 undone = (batch for batch in batches if batch.key not in journal.records)
                 dispatcher.run(undone, count, keep)
@@ -118,7 +125,7 @@ class _Plan:
                 self._used[record.setting].add(record.batch)
         self.owed = {setting: left for setting, left in owed.items() if left > 0}
 
-    def next_round(self, size: int, *, may_be_exact: bool) -> tuple[Iterator[Batch], int]:
+    def next_pass(self, size: int, *, may_be_exact: bool) -> tuple[Iterator[Batch], int]:
         """The batches to run now and their number, for a file of `size` bytes."""
         fresh = [setting for setting in self.owed if 0 not in self._used[setting]]
         if may_be_exact and fresh:  # A first batch may turn out exact, so the others wait for it.

@@ -16,7 +16,7 @@ from cirq_gauge._common.progress import track
 from cirq_gauge._common.textfiles import FilePath
 from cirq_gauge.sweeps import checks, rows
 from cirq_gauge.sweeps.records import Record, Setting
-from cirq_gauge.sweeps.rows import COLUMNS, REQUIRED, Row
+from cirq_gauge.sweeps.rows import ADDED, COLUMNS, OPTIONAL, REQUIRED, Row
 
 HEADER = ",".join(COLUMNS)
 Key = tuple[Setting, int, int]
@@ -26,6 +26,11 @@ _HEADER_CELL = re.compile(r"""(?i)fidelity["' ]*([,;\t|])|([,;\t|])["' ]*fidelit
 _COMMENT = re.compile(r"#(?!(#*|[A-Z/0]+[!?]?)[,;\t|])")  # But not a cell such as #NAME? or ###.
 _VERSION = re.compile(r"(?i)\bv[0-9]+\b")
 _MAX_ROW_LINES = 1000
+# The headers that sweeps write or have written, by their length.
+_STANDARD = {
+    len(COLUMNS) - len(absent): tuple(name for name in COLUMNS if name not in absent)
+    for absent in ((), OPTIONAL, ADDED, OPTIONAL + ADDED)
+}
 
 
 @dataclasses.dataclass
@@ -38,23 +43,37 @@ class Layout:
     mark: str = "."
     columns: tuple[str, ...] = COLUMNS
 
-    def row(self, cells: list[str]) -> Row:
-        """A line's cells by column, last first. Of two columns of one name, the first counts.
+    @property
+    def has_rounds(self) -> bool:
+        """Whether it has the columns of version 2."""
+        return set(self.columns) >= set(ADDED)
 
-        Cells beyond the header are a user's notes, unless the format shows that they lead the row,
-        as the row names of R's `write.table` do.
+    def names(self, cells: list[str]) -> tuple[str, ...]:
+        """The column of each of a line's cells.
+
+        A row may come from a file of another version, without its header. Otherwise cells beyond
+        the header are a user's notes, unless the format shows that they lead the row, as the row
+        names of R's `write.table` do.
         """
-        extra = max(0, len(cells) - len(self.columns))
-        if extra and cells[self.columns.index("format") + extra] == rows.FORMAT:
-            cells = cells[extra:]
-        return dict(reversed(list(zip(self.columns, cells, strict=False))))
+        extra = len(cells) - len(self.columns)
+        whole = extra and cells and cells[0] in rows.FIDELITIES and cells[-1] in rows.FORMATS
+        if whole and self.columns in _STANDARD.values():
+            return _STANDARD.get(len(cells), self.columns)
+        if extra > 0 and cells[self.columns.index("format") + extra] in rows.FORMATS:
+            return ("",) * extra + self.columns
+        return self.columns
+
+    def row(self, cells: list[str]) -> Row:
+        """A line's cells by column, last first. Of two columns of one name, the first counts."""
+        return dict(reversed(list(zip(self.names(cells), cells, strict=False))))
 
     def encode(self, records: Iterable[Record]) -> bytes:
         """The lines of these records, with nothing in a user's own columns."""
+        older = {} if self.has_rounds else dict.fromkeys(ADDED, "") | {"format": "v1"}
         text = io.StringIO()
         writer = csv.writer(text, delimiter=self.delimiter, lineterminator=self.newline)
         for record in records:
-            row = rows.to_row(record, self.mark)
+            row = rows.to_row(record, self.mark) | older
             writer.writerow(row.pop(name, "") for name in self.columns)
         return text.getvalue().encode(self.encoding)
 
@@ -93,10 +112,10 @@ class Contents:
         lines = textfiles.normalise(text).split("\n")
         torn = False
         with track("Reading the sweep", len(lines), "lines") as progress:
-            for index, cells in self._rows(lines):
+            for index, cells, is_header in self.scan(lines):
                 progress.done = index
                 row = layout.row(cells)
-                if _is_remark(row, cells):
+                if is_header or is_remark(row, cells):
                     continue
                 if not (torn := index == len(lines) - 1 and _is_torn(row)):
                     self._add(row, self._lines + index + 1)
@@ -106,11 +125,14 @@ class Contents:
         self.unended = bool(lines[-1]) and not torn
         self.size += len(data) if self.unended else _end(data, layout.encoding, whole_lines=True)
 
-    def _rows(self, lines: list[str]) -> Iterator[tuple[int, list[str]]]:
-        """The index and the cells of each line below a header, which sets the layout."""
+    def scan(self, lines: list[str]) -> Iterator[tuple[int, list[str], bool]]:
+        """Each row's index and cells, and whether it is a header, which sets the layout."""
         after = 0
         for index, line in enumerate(lines):
-            if index < after or self._read_header(line, self._lines + index + 1):
+            if index < after:
+                continue
+            if self._read_header(line, self._lines + index + 1):
+                yield index, list(self.layout.columns), True
                 continue
             if not self.started or _COMMENT.match(line):
                 continue
@@ -123,7 +145,7 @@ class Contents:
                 with contextlib.suppress(csv.Error):
                     cells = [cell.strip() for cell in next(reader)]
                     after = index + reader.line_num
-            yield index, cells
+            yield index, cells, False
 
     def _read_header(self, line: str, number: int) -> bool:
         if "fidelity" not in line.lower() or not (found := _HEADER_CELL.search(line)):
@@ -183,7 +205,7 @@ def _split(line: str, delimiter: str) -> list[str]:
     return [line]
 
 
-def _is_remark(row: Row, cells: list[str]) -> bool:
+def is_remark(row: Row, cells: list[str]) -> bool:
     """Whether a line is blank, or a user's note or sum, with no sign of a batch in it."""
     fidelity = row.get("fidelity", "").lower()
     if fidelity and any(name.startswith(fidelity) for name in rows.FIDELITIES):
@@ -193,19 +215,18 @@ def _is_remark(row: Row, cells: list[str]) -> bool:
 
 
 def _is_torn_header(text: str) -> bool:
-    return any(
-        header != text and header.startswith(text) for header in (HEADER, ",".join(REQUIRED))
-    )
+    headers = map(",".join, _STANDARD.values())
+    return any(header != text and header.startswith(text) for header in headers)
 
 
 def _is_torn(row: Row) -> bool:
     """Whether a last line that lacks its line end also lacks some of its text."""
-    if not row.keys() >= set(REQUIRED):
+    if not row.keys() >= set(rows.required(row)):
         return True
     last = next(iter(row))
     if last == "check" and row[last].startswith(checks.PREFIX):
         return len(row[last]) < checks.LENGTH
-    words = {"format": [rows.FORMAT], "fidelity": rows.FIDELITIES}.get(last, ())
+    words = {"format": rows.FORMATS, "fidelity": rows.FIDELITIES}.get(last, ())
     return any(word != row[last] and word.startswith(row[last]) for word in words)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import hashlib
 import json
+import math
 
 import numpy as np
 
@@ -34,7 +35,9 @@ class Task:
         """Shots that take some tenths of a second in 2D, and outweigh a burn-in in 3D."""
         links, loops = self.setting.links, self.setting.links - self.setting.tree_links
         if self.setting.fidelity == "guaranteed":
-            return max(10, min(10_000, 4_000_000 // links))
+            # A round has a fixed cost, which a batch must share among some thousands of links.
+            least = 10 if self.setting.rounds == 1 else math.ceil(4000 / links)
+            return max(least, min(10_000, 4_000_000 // (links * self.setting.rounds)))
         size = max(50, min(1000, 150_000 // links))
         is_surface = self.code.lattice.num_plaquettes <= loops + 1
         if is_surface or self.method == "contraction":
@@ -45,13 +48,15 @@ class Task:
     def run(self, seed: int, batch: int, shots: int) -> Record:
         """Runs a batch on its own random stream, which nothing but these arguments decides."""
         setting, code = self.setting, self.code
-        name = hashlib.sha256(json.dumps(setting).encode()).digest()
+        # One round keeps the streams that it has in version 1 of the file.
+        fields = setting[: Setting._fields.index("rounds")] if setting.is_single else setting
+        name = hashlib.sha256(json.dumps(fields).encode()).digest()
         stream = np.random.SeedSequence(seed, spawn_key=(int.from_bytes(name[:16]), batch))
         rng = np.random.default_rng(stream)
         noise = biased_noise(code.group, setting.eps, setting.eps * setting.fraction)
         if setting.fidelity == "guaranteed":
-            tally = GuaranteeSampler(code, noise, self.decoder).tally(rng, shots)
-            return Record(setting, seed, batch, tally, method="labels")
+            labels = GuaranteeSampler(code, noise, self.decoder, setting.rounds, setting.readout)
+            return Record(setting, seed, batch, labels.tally(rng, shots), method="labels")
 
         from cirq_gauge.fidelity.methods import Job
 

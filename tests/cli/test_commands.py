@@ -65,6 +65,19 @@ def test_boundaries_states_and_files(capsys, more, title):
     assert title in output(capsys, "", *job(*more)).out
 
 
+def test_sweep_and_plot_take_rounds_and_readout(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    points = json.loads(output(capsys, f"{SWEEP} --rounds 2 3 --readout 0.7% --readout 0").out)
+    assert [(p["decoder"], p["rounds"], p["readout"]) for p in points] == [
+        ("spacetime", rounds, readout) for rounds in (2, 3) for readout in (0, 0.007)
+    ]
+    rate = points[-1]["error_rates"]["fixed"]["value"]
+    assert (1 - rate) ** (12 * 3) == pytest.approx(points[-1]["fixed"]["value"])
+    output(capsys, "plot a.csv --kind failure --rounds 3 --readout 0.7% -o a.svg")
+    picture = (tmp_path / "a.svg").read_text(encoding="utf-8")
+    assert "3 rounds, readout 0.007" in picture and "failure per round" in picture
+
+
 def test_sweep_then_plot(capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     grid = "--group Z2 S3 --lattice 3x3 --eps 0.02 0.05 --fraction 0.5 1 --shots 300 --workers 1"
@@ -107,6 +120,7 @@ def test_sweep_then_plot(capsys, tmp_path, monkeypatch):
         ("compare --group S3", "required"),
         ("plot missing.csv -o a.png", "missing.csv"),
         ("plot -o a.png", "Give a sweep file"),
+        ("plot -o a.png --lattice 2x2 --readout 0", "a sweep file's points"),
         ("plot a.csv -o a.txt", ".png"),
         ("", "required"),
     ],

@@ -47,6 +47,62 @@ def test_fidelities_with_their_bounds(ax, results):
     assert drawn["MED bound"][-1] == pytest.approx([0.05, bound])
 
 
+@pytest.fixture(scope="module")
+def many(path):
+    grid = {"groups": ["Z2", "Z3"], "lattices": "2x2", "eps": [0.02, 0.05], "fractions": [0.5, 1]}
+    history = {"rounds": [1, 4], "readout": [0, 0.05, 0.05000001]}
+    return cg.sweep(
+        path.with_name("b.csv"), **grid, **history, decoders="med", shots=200, workers=1
+    )
+
+
+def test_no_curve_mixes_rounds_or_readouts(ax, many):
+    cg.plot_fidelities(ax, many, with_bounds=False)
+    drawn = curves(ax)
+    for kind, name in ("guaranteed", "restored"), ("gauge-fixed", "fixed"):
+        shown = {tuple(xy) for label, line in drawn.items() if kind in label for xy in line}
+        assert shown == {(p.eps, getattr(p, name).value) for p in many}
+    assert len(drawn) == 24 + 4 + 1
+    ax.clear()
+
+
+def test_failure_per_round_of_the_chosen_points(ax, many):
+    points = [p for p in many if (p.group, p.fraction) == ("Z3", 1)]
+    cg.plot_fidelities(ax, points, infidelity=True, per_round=True, rounds=4, readout=[0, 0.05])
+    drawn = curves(ax)
+    chosen = [p for p in points if (p.rounds, p.readout) == (4, 0.05)]
+    for label, name in ("guaranteed: readout 0.05", "restored"), ("gauge-fixed", "fixed"):
+        assert drawn[label][:, 1] == pytest.approx(
+            [1 - getattr(p, name).value ** 0.25 for p in chosen]
+        )
+    assert (len(drawn), ax.get_ylabel()) == (5, "failure per round")
+    assert ax.get_title().endswith("4 rounds")
+    ax.clear()
+    cg.plot_fidelities(ax, chosen)
+    assert list(curves(ax)) == ["guaranteed", "gauge-fixed"]  # No bound for one round.
+
+
+def test_crossovers_against_the_readout(ax, many):
+    cg.plot_crossover(ax, many, against="readout", rounds=4, readout=[0.05, 0])
+    drawn, found = curves(ax), many.crossovers()
+    assert drawn[r"Z3, open 2x2, med, 4 rounds, $\epsilon$ = 0.05"].tolist() == [
+        [found["Z3", "open 2x2", None, "med", 4, readout][0.05].value, readout]
+        for readout in (0, 0.05)
+    ]
+    assert (len(drawn), drawn["$N_T / N_L$, open 2x2"][0, 0]) == (5, pytest.approx(8 / 12))
+    other = Figure().add_subplot()
+    cg.plot_crossover(other, many, with_bounds=False)
+    assert len(curves(other)) == len(found) == 12
+
+
+@pytest.mark.parametrize("plot", [cg.plot_fidelities, cg.plot_crossover])
+def test_a_choice_that_the_sweep_lacks_is_named(ax, many, plot):
+    with pytest.raises(ValueError, match="no point with rounds 3, only with 1, 4"):
+        plot(ax, many, rounds=[3, 4])
+    with pytest.raises(ValueError, match=r"readout 0\.1, only with 0, 0\.05,"):
+        plot(ax, many, rounds=4, readout=0.1)
+
+
 def test_crossovers_over_the_thresholds(ax, results):
     cg.plot_crossover(ax, results)
     *thresholds, measured = curves(ax).values()
@@ -130,6 +186,7 @@ def test_a_sweep_is_drawn_from_its_file(ax, path, results, plot):
         (lambda ax: cg.plot_fidelities(ax, []), "nothing to plot"),
         (lambda ax: cg.plot_fidelities(ax, [0.1]), "a sweep's results"),
         (lambda ax: cg.plot_crossover(ax, []), "pass all that sweep"),
+        (lambda ax: cg.plot_crossover(ax, [], against="rounds"), "'eps' or 'readout'"),
         (lambda ax: cg.plot_threshold(ax.figure, PATCH, "med"), "axes to draw on"),
         (lambda ax: cg.plot_lattice(PATCH, ax), "axes to draw on"),
         (lambda ax: cg.plot_lattice(ax, (2, 2)), "Expected a lattice"),

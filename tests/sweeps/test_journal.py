@@ -9,9 +9,10 @@ import threading
 
 import pandas as pd
 import pytest
+from reference import DATA
 
 import cirq_gauge as cg
-from cirq_gauge.sweeps import journal
+from cirq_gauge.sweeps import journal, storage
 from cirq_gauge.sweeps.tasks import Task
 
 GRID = {"groups": "Z2", "lattices": "2x2", "eps": [0.055, 0.1], "fractions": 1, "decoders": "med"}
@@ -92,7 +93,7 @@ def test_a_torn_end_is_dropped(path, right, cut, zeros):
     whole = path.with_name("right.csv").read_bytes()
     path.write_bytes(whole[:cut] + bytes(zeros))
     if cut is None or cut < 0:
-        assert sum(p.restored.shots for p in cg.read_sweep(path)) == 20 * whole[:cut].count(b",v1")
+        assert sum(p.restored.shots for p in cg.read_sweep(path)) == 20 * whole[:cut].count(b",v2")
     assert run(path) == right
     assert path.read_bytes() == whole
 
@@ -104,6 +105,111 @@ def test_a_torn_end_in_another_layout(path, right, encoding, zeros):
     for cut in range(1, 100, 7):
         path.write_bytes(text.encode(encoding)[:-cut] + bytes(zeros))
         assert run(path) == right
+
+
+OLD = DATA / "sweep_v1.csv"
+MANY = {"rounds": [1, 3], "readout": [0, 0.05]}
+
+
+@pytest.fixture
+def both(tmp_path):
+    """The records of the old file, and of a sweep over rounds."""
+    run(tmp_path / "new.csv", 20, **MANY)
+    return set(storage.read_records(OLD)), without_methods(tmp_path / "new.csv")
+
+
+def without_methods(path):
+    return {record._replace(method="") for record in storage.read_records(path)}
+
+
+OLD_SAVES = SAVES | {
+    "plain": lambda frame: OLD.read_bytes(),
+    "torn": lambda frame: OLD.read_bytes() + b"guaranteed,S3,op\0\0",
+    "row names": lambda frame: frame.to_csv(index_label=False).encode(),
+    "format first": lambda frame: frame.iloc[:, ::-1].to_csv(index=False).encode("utf-8-sig"),
+    "checks": lambda frame: frame.assign(method="", check="").to_csv(index=False).encode(),
+}
+
+
+@pytest.mark.parametrize("save", OLD_SAVES)
+def test_many_rounds_add_columns_to_an_old_file_and_change_nothing_else(path, both, save):
+    path.write_bytes(saved := OLD_SAVES[save](pd.read_csv(OLD)))
+    before, _ = storage.read_contents(path)
+    run(path, 20, **MANY)
+    assert without_methods(path) == both[0] | both[1]
+    encoding, d = before.layout.encoding, before.layout.delimiter
+    narrow = path.read_bytes()
+    for added in f"rounds{d}readout{d}group_order{d}", f"1{d}0{d}{d}":
+        for last in "format", '"format"', "v1", '"v1"':
+            narrow = narrow.replace((added + last).encode(encoding), last.encode(encoding))
+    assert narrow.startswith(saved[: before.size])
+    if save == "plain":
+        assert pd.read_csv(path).groupby("rounds").shots.sum().to_dict() == {1: 480, 3: 80}
+
+
+@pytest.mark.parametrize("step", ["fsync", "replace"])
+def test_an_interrupted_upgrade_leaves_the_old_file(path, both, monkeypatch, step):
+    def interrupt(*args):
+        raise KeyboardInterrupt
+
+    path.write_bytes(OLD.read_bytes())
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(os, step, interrupt)
+        run(path, 20, rounds=3)
+    assert path.read_bytes() == OLD.read_bytes()
+    assert sorted(os.listdir(path.parent)) == ["a.csv", "new.csv"]
+    run(path, 20, **MANY)
+    assert without_methods(path) == both[0] | both[1]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="links and modes")
+def test_an_upgrade_keeps_a_link_and_the_mode(path):
+    (target := path.with_name("target.csv")).write_bytes(OLD.read_bytes())
+    target.chmod(0o640)
+    path.symlink_to(target)
+    run(path, 20, rounds=3)
+    assert (path.is_symlink(), target.stat().st_mode & 0o777) == (True, 0o640)
+    assert {point.rounds for point in cg.read_sweep(target)} == {1, 3}
+
+
+def test_an_old_copy_that_comes_back_is_upgraded_again(path, both, before_batch):
+    path.write_bytes(OLD.read_bytes())
+    before_batch(6, lambda: replace(path, OLD.read_bytes()))
+    with pytest.warns(UserWarning, match="were put back"):
+        run(path, 20, **MANY)
+    assert without_methods(path) == both[0] | both[1]
+
+
+@pytest.mark.filterwarnings("ignore:.*were put back")
+def test_sweeps_that_share_an_old_file_lose_nothing_to_its_upgrade(path):
+    path.write_bytes(OLD.read_bytes())
+    with concurrent.futures.ThreadPoolExecutor(3) as pool:
+        found = list(pool.map(lambda rounds: run(path, rounds=rounds), [1, 2, 3]))
+    assert set(cg.read_sweep(path)) == set(cg.read_sweep(OLD)).union(*found)
+
+
+def test_an_old_file_keeps_its_own_column_named_rounds(path):
+    pd.read_csv(OLD).assign(rounds="many").to_csv(path, index=False)
+    run(path, 20)
+    saved = path.read_bytes()
+    with pytest.raises(ValueError, match=r"rescued.*a column rounds of its own"):
+        run(path, 20, rounds=3)
+    assert path.read_bytes() == saved
+    assert pd.read_csv(path).rounds.dropna().tolist() == ["many"] * 4
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("merge", ["cat", "no header", "pandas"])
+def test_files_of_both_versions_merge_and_resume(path, both, merge, order):
+    files = [OLD, DATA / "sweep_v2.csv"][::order]
+    first, second = (file.read_bytes() for file in files)
+    if merge == "pandas":
+        pd.concat(map(pd.read_csv, files)).to_csv(path, index=False)
+    else:
+        path.write_bytes(first + (second if merge == "cat" else second.partition(b"\n")[2]))
+    assert [p.restored.shots for p in cg.read_sweep(path) if p.decoder == "bp"] == [400]
+    run(path, 20, **MANY)
+    assert without_methods(path) == both[1].union(*map(without_methods, files))
 
 
 def test_a_damaged_file_is_left_alone(path):

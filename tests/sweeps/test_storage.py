@@ -18,18 +18,22 @@ PLACE = "S3", "open 4x4", 40, 24
 GUARANTEED = Setting("guaranteed", *PLACE, "", "bp", 0.055, 1.0)
 RESTORED = Setting("restored", *PLACE, "wilson:1", "bp", 0.0125, 0.8)
 FIXED = RESTORED._replace(fidelity="fixed", decoder="")
+MANY = GUARANTEED._replace(rounds=1250, readout=0.0125, group_order=6)
 RECORDS = [
     Record(GUARANTEED, 12345678901, 0, Tally(2000, 1998, 1998)),
     Record(RESTORED, 7, 1, Tally(2000, 1234.56789012345, 1100.98765432101, 2)),
     Record(FIXED, 7, 0, Tally(), 0.812345678901234),
+    Record(MANY, 7, 0, Tally(2000, 1500, 1500, 3)),
 ]
-REALS = "eps fraction eps_c total squares exact"
-COUNTS = "links tree_links seed batch shots skipped"
+REALS = "eps fraction eps_c readout total squares exact"
+COUNTS = "links tree_links seed batch shots skipped rounds group_order"
 
 
 def table(records, checked=True):
     """Rows with every column, or with only those that are required."""
-    names = rows.COLUMNS if checked else rows.REQUIRED
+    names = (
+        rows.COLUMNS if checked else [name for name in rows.COLUMNS if name not in rows.OPTIONAL]
+    )
     return [{name: row[name] for name in names} for row in map(rows.to_row, records)]
 
 
@@ -104,7 +108,7 @@ def test_remarks_are_passed_over_but_no_row_is():
     header, first, *_ = written.splitlines()
     sums = "Total,,,120,72,,,0.08,2.6,0.075,5,5,,,4000,3232,3098,2,0.8,"
     assert read(f"{written}{sums}\nrun on Monday\n#{first}\n") == RECORDS
-    for line in first.replace(",", ";"), first.replace("guaranteed", "").replace("v1", ""):
+    for line in first.replace(",", ";"), first.replace("guaranteed", "").replace("v2", ""):
         with pytest.raises(ValueError, match="line 2: the row is incomplete"):
             read(f"{header}\n{line}\n")
 
@@ -118,7 +122,7 @@ ROUNDINGS = [lambda x, n=n: f"{round(x, n):.15g}" for n in (-3, 0, 1, 2, 4)]
     [
         *(
             (True, names, FORMATS + ROUNDINGS)
-            for names in (REALS, "eps fraction eps_c", "total squares", "exact", "seed")
+            for names in (REALS, "eps fraction eps_c", "total squares", "exact", "seed", "readout")
         ),
         (False, "eps", FORMATS + ROUNDINGS),
         (False, "total squares", FORMATS[-1:]),
@@ -180,7 +184,15 @@ def test_a_plain_save_keeps_awkward_numbers(checked, digits):
         (1, {"fidelity": "#REF!"}, "the fidelity '#ref!'"),
         (2, {"exact": "1.00"}, "exact is '1.00'"),
         (2, {"exact": "81%"}, "exact is '81%'"),
-        (0, {"format": "v2"}, "the format v2 is newer"),
+        (0, {"format": "v3"}, "the format v3 is newer"),
+        (3, {"format": "v1"}, "only a guaranteed fidelity in the format v2"),
+        (1, {"readout": "0.1"}, "only a guaranteed fidelity"),
+        (3, {"rounds": ""}, "rounds is ''"),
+        (3, {"rounds": "0"}, "not 1 or more"),
+        (3, {"rounds": "1.3E+03"}, "rounds is '1.3E.03'"),
+        (3, {"readout": "NA"}, "readout is ''"),
+        (3, {"readout": "5"}, "readout is '5'"),
+        (3, {"group_order": ""}, "needs a group_order"),
         (0, {"format": ""}, "the row is incomplete"),
         (0, {"group": "S\0\0"}, "zero bytes"),
     ],
@@ -231,8 +243,10 @@ def test_the_check_is_the_documented_digest():
     check = "sha_" + hashlib.sha256(cells.encode()).hexdigest()[:8]
     assert text(table([RECORDS[1]._replace(method="montecarlo")])).splitlines()[1] == (
         f"restored,S3,open 4x4,40,24,wilson:1,bp,0.0125,0.8,0.01,7,1,montecarlo,{check},"
-        "2000,1234.56789012345,1100.98765432101,2,,v1"
+        "2000,1234.56789012345,1100.98765432101,2,,1,0,,v2"
     )
+    cells = "bp,0.055,1,40,24,7,0,2000,3,1500,1500,-1,2,1250,0.0125,6"
+    assert table(RECORDS)[3]["check"] == "sha_" + hashlib.sha256(cells.encode()).hexdigest()[:8]
 
 
 def test_an_infidelity_outlasts_15_digits_and_its_loss_is_seen():

@@ -1,4 +1,5 @@
 import csv
+import hashlib
 import itertools
 
 import numpy as np
@@ -7,7 +8,10 @@ from reference import DATA
 
 import cirq_gauge as cg
 from cirq_gauge._common import progress
+from cirq_gauge.fidelity.labels.shots import GuaranteeSampler
+from cirq_gauge.fidelity.labels.uncorrected import log_survival
 from cirq_gauge.fidelity.replicas import chains
+from cirq_gauge.noise.links import link_channels
 from cirq_gauge.sweeps.grid import grid_tasks
 
 GRID = {"groups": ["S3", "z2"], "lattices": ["3x3"], "eps": [0.05], "fractions": [0.6, 1]}
@@ -91,6 +95,88 @@ def test_a_file_without_the_optional_columns_is_resumed_without_them(tmp_path):
     assert "networks or Monte Carlo" in cg.read_sweep(path)[-1].restored.method
     path.write_bytes(old[: old.index(b"squares")])
     assert run(path, **grid)[0].restored.shots == 400
+
+
+def test_one_round_keeps_the_random_streams_of_version_one(tmp_path):
+    name = b'["guaranteed", "Z2", "open 3x3", 24, 15, "", "med", 0.05, 1.0]'
+    key = int.from_bytes(hashlib.sha256(name).digest()[:16]), 0
+    rng = np.random.default_rng(np.random.SeedSequence(4, spawn_key=key))
+    code = cg.GaugeCode(cg.group("Z2"), cg.Lattice.hypercubic((3, 3)))
+    direct = GuaranteeSampler(code, cg.biased_noise(code.group, 0.05, 0.05), "med")
+    grid = {"groups": "Z2", "fractions": 1, "decoders": "med", "readout": [0, 0.1]}
+    same, other = run(tmp_path / "a.csv", **grid, shots=9000, seed=4)
+    assert same.restored == direct.estimate(rng, 9000) != other.restored
+
+
+def test_version_two_files_keep_opening():
+    single, perfect, faulty, state = cg.read_sweep(DATA / "sweep_v2.csv")
+    assert [(p.rounds, p.readout) for p in (single, perfect, faulty)] == [
+        (1, 0),
+        (3, 0),
+        (3, 0.025),
+    ]
+    # A skipped shot is a failure.
+    assert faulty.restored.value == pytest.approx(0.9**12 + (0.95**12 - 0.9**12) * 0.8)
+    assert faulty.restored.skipped == 5
+    # No error, a pair that cancels, or three, of the five Gamma errors that have 0.01 each.
+    assert faulty.fixed.value == pytest.approx(0.9**3 + 3 * 0.9 * 5 * 0.01**2 + 20 * 0.01**3)
+    assert (state.rounds, state.fixed.value) == (1, 0.75)
+
+
+def test_many_rounds_agree_with_compare_rounds(tmp_path):
+    grid = {"lattices": "2x2", "fractions": 0.9, "rounds": [2, 6], "readout": [0, 0.1]}
+    results = run(tmp_path / "a.csv", **grid, groups="S3", shots=1000)
+    assert len({p.restored.value for p in results}) == 4
+    code = cg.GaugeCode(cg.group("S3"), cg.Lattice.hypercubic((2, 2)))
+    noise = cg.biased_noise(code.group, 0.05, 0.045)
+    for p in results:
+        direct = cg.compare_rounds(
+            code, noise, rounds=p.rounds, readout=p.readout, shots=1000, seed=1
+        )
+        assert (p.decoder, p.restored.method) == ("spacetime", direct.restored.method)
+        for name, rate in p.error_rates.items():
+            assert abs(rate.value - direct.error_rates[name].value) < 6 * rate.stderr + 1e-14
+        assert abs(p.restored.value - direct.restored.value) < 6 * p.restored.stderr
+    header, *_, last = str(results).splitlines()[:5]
+    assert last[header.index("rounds") :].split()[:2] == ["6", "0.1"]
+    assert float(last[header.index("fixed rate") :]) == pytest.approx(rate.value, rel=1e-5)
+    assert run(tmp_path / "a.csv", **grid, groups="S3", shots=1000) == results
+    assert len(rows(tmp_path / "a.csv")) == 4
+
+
+@pytest.mark.parametrize("group", ["Z2", "Z3", "S3", "BT"])
+def test_the_gauge_fixed_guarantee_counts_errors_that_cancel(group):
+    rates = [0, 1e-14, 1e-6, 0.03, 0.5, 0.9, 1], [0, 0.4, 1]
+    for setting, task in grid_tasks(
+        group, "2x1", *rates, "med", None, None, [1, 2, 7, 999]
+    ).items():
+        noise = cg.biased_noise(task.code.group, setting.eps, setting.eps * setting.fraction)
+        channels = link_channels(noise, task.code.group, task.code.lattice)
+        right = log_survival(channels, task.code.lattice.free_links, setting.rounds)
+        if setting.eps < 1:
+            assert setting.log_fixed == pytest.approx(right, rel=1e-8, abs=0)
+        else:  # Fidelities of exactly 0 and 1 occur, whose logs any rounding changes.
+            assert np.exp(setting.log_fixed) == pytest.approx(np.exp(right), abs=1e-12)
+
+
+def test_crossovers_stay_apart_by_rounds_and_readout(tmp_path):
+    grid = {"groups": "Z2", "eps": 0.02, "fractions": [0.5, 0.75, 1], "decoders": "med"}
+    found = run(
+        tmp_path / "a.csv", **grid, rounds=[1, 4], readout=[0, 0.05], shots=1000
+    ).crossovers()
+    key = "Z2", "open 3x3", None, "med"
+    assert list(found) == [key, (*key, 1, 0.05), (*key, 4, 0), (*key, 4, 0.05)]
+    code = cg.GaugeCode(cg.group("Z2"), cg.Lattice.hypercubic((3, 3)))
+    direct = cg.crossover(code, 0.02, "med", rounds=4, readout=0.05, shots=1000, seed=1)
+    faulty, perfect = found[*key, 4, 0.05][0.02], found[*key, 4, 0][0.02]
+    assert abs(faulty.value - direct.value) < 4 * np.hypot(faulty.stderr, direct.stderr)
+    assert faulty.interval[0] > perfect.interval[1]
+
+
+def test_batches_shrink_as_rounds_grow():
+    tasks = grid_tasks("Z2", "8x8", 0.01, 1, None, None, None, [1, 10, 100, 10**6])
+    assert [task.batch_size for task in tasks.values()] == [10_000, 2777, 277, 28]
+    assert {setting.decoder for setting in tasks} == {"bp"}
 
 
 STATE = {"groups": "Z2", "fractions": 0.6, "state": "wilson:0.5", "decoders": "med"}
@@ -182,6 +268,13 @@ def test_users_names_stay_text_and_their_objects_stay_apart(tmp_path):
         ({"state": "hot"}, "Unknown state"),
         ({"method": "montecarlo"}, "method is for a state"),
         ({"state": "wilson", "method": "guess"}, "Unknown method"),
+        ({"rounds": [3, 0]}, "rounds must be a whole number of at least 1"),
+        ({"rounds": 2.5}, "rounds must be"),
+        ({"rounds": 10**400}, "at most 10,000,000 rounds"),
+        ({"rounds": 10**6, "lattices": "50x50"}, "at most 392,156 rounds"),
+        ({"readout": [1.5]}, "readout must be"),
+        ({"state": "wilson", "rounds": [1, 2]}, "guaranteed for every state"),
+        ({"state": "wilson", "readout": 0.1}, "guaranteed for every state"),
         ({"seed": 10**15}, "seed"),
         ({"groups": [3]}, "groups is a list"),
         ({"groups": None}, "groups is a list"),
