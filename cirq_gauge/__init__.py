@@ -20,8 +20,10 @@ from cirq_gauge.code import GaugeCode, Recovery, postselect, read_syndromes
 from cirq_gauge.decoders import Decoder, decoder
 from cirq_gauge.fidelity import (
     Comparison,
+    EvolutionComparison,
     RoundsComparison,
     compare,
+    compare_evolution,
     compare_rounds,
     crossover,
     guaranteed_fidelity,
@@ -90,6 +92,7 @@ __all__ = [
     "ElectricPhaseGate",
     "ErrorRates",
     "Estimate",
+    "EvolutionComparison",
     "FidelityBounds",
     "FiniteGroup",
     "FourierGate",
@@ -121,6 +124,7 @@ __all__ = [
     "biased_noise",
     "clock_phase_noise",
     "compare",
+    "compare_evolution",
     "compare_rounds",
     "correctable_counts",
     "correlated_noise",

@@ -46,12 +46,16 @@ def encoding_permutation(code: Links) -> Iterator[cirq.Operation]:
 
 def transport(code: Links, forest: Iterable[int]) -> Iterator[cirq.Operation]:
     """Carries the charges of each tree of a forest to one of its sites."""
-    for site, link, sign in transport_steps(code.lattice, forest):
-        pivot, star = (code.qudits[link], sign), legs_of(code, code.lattice.stars[site])
-        yield from gather(code.group, pivot, star)
-        yield cirq.reset(pivot[0])
-        yield from without_identities([FourierGate(code.group, inverse=True).on(pivot[0])])
-        yield from spread(code.group, pivot, star)
+    for step in transport_steps(code.lattice, forest):
+        yield from transport_step(code, *step)
+
+
+def transport_step(code: Links, site: int, link: int, sign: int) -> list[cirq.Operation]:
+    """Carries the charge of a site over one of its links."""
+    pivot, star = (code.qudits[link], sign), legs_of(code, code.lattice.stars[site])
+    refill = without_identities([FourierGate(code.group, inverse=True).on(pivot[0])])
+    gathered = gather(code.group, pivot, star)
+    return [*gathered, cirq.reset(pivot[0]), *refill, *spread(code.group, pivot, star)]
 
 
 def transport_steps(lattice: Lattice, forest: Iterable[int]) -> list[tuple[int, int, int]]:

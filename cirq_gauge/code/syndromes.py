@@ -37,6 +37,11 @@ def ancilla_at(code: Links, site: int | None) -> cirq.Qid:
     return cirq.NamedQid("ancilla" if site is None else f"ancilla_{site}", code.group.order)
 
 
+def pointer_at(code: Links, site: int | None) -> cirq.Qid:
+    """The pointer of a site, or for None the one that all sites share."""
+    return cirq.NamedQid("pointer" if site is None else f"pointer_{site}", len(code.group.classes))
+
+
 def controlled_transformation(code: Links, site: int, ancilla: cirq.Qid) -> list[cirq.Operation]:
     """The paper's gates for |g>|psi> -> |g^-1> T_g |psi>: U -> g U going out, U g^-1 coming in."""
     group, star = code.group, legs_of(code, code.lattice.stars[site])
@@ -73,7 +78,7 @@ def measure_charge(
     """Measures the irrep of one site under `key`. The options are those of `measure_charges`."""
     group = code.group
     ancilla = ancilla_at(code, site if per_site or keep else None)
-    pointer = cirq.NamedQid(f"pointer_{site}" if per_site else "pointer", len(group.classes))
+    pointer = pointer_at(code, site if per_site else None)
     add_fluxes = [
         FourierGate(group, inverse=True).on(ancilla),
         *controlled_transformation(code, site, ancilla),

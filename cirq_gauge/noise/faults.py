@@ -25,27 +25,23 @@ from cirq_gauge.noise.pairs import CorrelatedChannel
 
 
 class FaultRates(NamedTuple):
-    """The chances of a channel's errors. Each array has an axis for each link, and 0 at index 0.
+    """The chances of a channel's errors. Every array has 0 at index 0, which is no error.
 
     Attributes:
-        irreps: The chance of Gamma errors in these irreps, with no L_g on any link.
-        shifts: The chance of an L_g, with any Gamma, on just the links whose index is 1.
+        weights: With two axes for each link: whether it has an L_g, and the irrep of its Gamma.
+        elements: The chance of each L_g on the first link.
         is_exact: Whether the channel is a mixture of products of L_g Gamma whose weights ignore
             m and n. If not, these are the chances of its twirl.
     """
 
-    irreps: np.ndarray
-    shifts: np.ndarray
+    weights: np.ndarray
+    elements: np.ndarray
     is_exact: bool
 
     @property
     def eps(self) -> float:
         """The chance of any error, without cancellation."""
-        return min(1.0, float(self.irreps.sum() + self.shifts.sum()))
-
-    @property
-    def no_error(self) -> float:
-        return 1 - self.eps
+        return min(1.0, float(self.weights.sum()))
 
 
 def fault_rates(channel: cirq.Gate, group: FiniteGroup) -> FaultRates:
@@ -54,11 +50,12 @@ def fault_rates(channel: cirq.Gate, group: FiniteGroup) -> FaultRates:
         channel = channel.channel
     if isinstance(channel, CorrelatedChannel):
         check_same_group(channel.group, group)
-        others, order = group.order**2 - 1, group.order
-        irreps = np.outer(group.dims**2, group.dims**2) * (channel.eps_c / others)
-        shifts = np.outer([1, order - 1], [1, order - 1]) * ((channel.eps - channel.eps_c) / others)
-        irreps[0, 0] = shifts[0, 0] = 0
-        return FaultRates(irreps, shifts, True)
+        others, sizes = group.order**2 - 1, np.outer([1, group.order - 1], group.dims**2)
+        weights = np.multiply.outer(sizes, sizes) * (channel.eps - channel.eps_c) / (others + 1)
+        weights[0, :, 0] = np.outer(sizes[0], sizes[0]) * channel.eps_c
+        weights.flat[0] = 0
+        shifted = np.minimum(np.arange(group.order), 1) * weights[1].sum() / (group.order - 1)
+        return FaultRates(weights / others, shifted / others, True)
     size = math.prod(cirq.qid_shape(channel)) if isinstance(channel, cirq.Gate) else 0
     if size != group.order**2 or isinstance(channel, LinkChannel) or size == 1:
         link = checked_channel(channel, group)
@@ -80,12 +77,11 @@ def _reduced(group: FiniteGroup, weights: NDArray[np.float64]) -> FaultRates:
     errors.flat[0] = 0
     member = np.eye(len(group.dims))[group.electric_labels[:, 0]]  # Of label k in each irrep.
     shifted = np.eye(2)[np.minimum(np.arange(group.order), 1)]
-    irreps, shifts = errors[(0, slice(None)) * links], errors.sum(axis=(1, 3)[:links])
-    even = errors
+    reduced = even = errors
     for link in range(links):
-        irreps, shifts = np.tensordot(irreps, member, (0, 0)), np.tensordot(shifts, shifted, (0, 0))
+        reduced = np.tensordot(np.tensordot(reduced, shifted, (0, 0)), member, (0, 0))
         mean = even.swapaxes(2 * link + 1, -1) @ (member / group.dims**2) @ member.T
         even = mean.swapaxes(2 * link + 1, -1)
-    shifts.flat[0] = 0
+    elements = errors.reshape(group.order, -1).sum(axis=1) * shifted[:, 1]
     is_even = abs(even - errors).sum() <= 1e-9 * errors.sum()
-    return FaultRates(irreps, shifts, bool(is_even))
+    return FaultRates(reduced, elements, bool(is_even))

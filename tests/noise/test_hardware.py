@@ -154,11 +154,11 @@ def test_correlated_noise_has_the_rates_of_its_operators(group):
     rows = operators.reshape(-1, group.order**2)
     assert np.allclose(rows.conj().T @ rows, np.eye(group.order**2))
     quick, slow = fault_rates(noise, group), fault_rates(Listed(shape, operators), group)
-    assert np.allclose(quick.irreps, slow.irreps)
-    assert np.allclose(quick.shifts, slow.shifts)
+    assert np.allclose(quick.weights, slow.weights)
+    assert np.allclose(quick.elements, slow.elements)
     assert quick.is_exact
     assert slow.is_exact
-    assert (slow.no_error, slow.irreps.sum()) == pytest.approx((0.7, 0.2))
+    assert (1 - slow.eps, slow.weights[0, :, 0].sum()) == pytest.approx((0.7, 0.2))
 
 
 def test_correlated_noise_in_the_clifford_simulator():
@@ -172,18 +172,20 @@ def test_fault_rates_name_the_irrep_and_the_operand():
     for label, (irrep, _, _) in enumerate(F21.electric_labels):
         if F21.dims[irrep] == 1 and irrep:
             gamma, eye = dense.basis_error(F21, 0, label), np.eye(21)
-            assert fault_rates(Listed((21,), [gamma]), F21).irreps[irrep] == pytest.approx(1)
+            assert fault_rates(Listed((21,), [gamma]), F21).weights[0, irrep] == pytest.approx(1)
             errors = [0.6 * np.kron(eye, gamma), 0.8 * np.kron(dense.basis_error(F21, 5, 0), gamma)]
             rates = fault_rates(Listed((21, 21), errors), F21)
-            assert (rates.irreps[0, irrep], rates.shifts[1, 0]) == pytest.approx((0.36, 0.64))
+            assert (rates.weights[0, 0, 0, irrep], rates.weights[1, :, 0].sum()) == pytest.approx(
+                (0.36, 0.64)
+            )
             assert rates.eps == pytest.approx(1)
 
 
 def test_fault_rates_say_when_they_twirl():
     rates = fault_rates(cg.biased_noise(S3, 1e-15, 5e-16), S3)
     assert rates.is_exact
-    assert rates.irreps * 1e16 == pytest.approx([0, 1, 4])
-    assert rates.shifts * 1e16 == pytest.approx([0, 5])
+    assert rates.weights[0] * 1e16 == pytest.approx([0, 1, 4])
+    assert rates.elements * 1e16 == pytest.approx([0, 1, 1, 1, 1, 1])
     uneven = np.zeros((6, 6))
     uneven[0, [0, 2, 3]] = 0.8, 0.1, 0.1
     assert not fault_rates(cg.DiagonalChannel(S3, uneven), S3).is_exact

@@ -110,6 +110,13 @@ class Clusters:
         """
         _add(*self._state, shots, paths, irreps)
 
+    def angles(self, by_irrep: NDArray[np.float64]) -> NDArray[np.float64]:
+        """For each shot, the sum over the supports' links of a number for the irrep on each.
+
+        Only a cluster of two legs says which irrep that is. The others get the last number.
+        """
+        return _angles(self._state[0], by_irrep)
+
     def transport(self, forests: Forests) -> None:
         _transport(*self._state, forests, *self._graph)
 
@@ -284,3 +291,16 @@ def _transport(
                 tensor = _lead_with(legs, tensor, leg, irreps.dims)
                 _put(state, irreps, rng, shot, _Cluster(legs, support, tensor), path)
             way_out[site] = -1
+
+
+@jit()
+def _angles(state: _Shots, by_irrep: NDArray[np.float64]) -> NDArray[np.float64]:
+    shots, sites = state.charges.shape
+    sums = np.zeros(shots)
+    for shot in range(shots):
+        for site in range(sites):
+            if state.charges[shot, site]:
+                legs, support, _ = state.clusters[shot * sites + site]
+                if legs[0] == site:
+                    sums[shot] += len(support) * by_irrep[legs[1] if len(legs) == 4 else -1]
+    return sums

@@ -23,7 +23,7 @@ class Fluxes:
         self.charges = np.zeros((shots, lattice.num_sites), np.int64)
         self.overflowed = np.zeros(shots, bool)
         self._fluxes = np.zeros((shots, lattice.num_links), np.int64)
-        self._tables = _products(group), group.duals.astype(np.int64), lattice.links.ravel()
+        self._tables = products(group), group.duals.astype(np.int64), lattice.links.ravel()
         self._graph = *lattice.link_ends, lattice.root
 
     @property
@@ -33,12 +33,15 @@ class Fluxes:
     def add(self, shots: _Ints, paths: _Ints, irreps: _Ints) -> None:
         _add(self._fluxes, self.charges, shots, paths, irreps, *self._tables)
 
+    def angles(self, by_irrep: NDArray[np.float64]) -> NDArray[np.float64]:
+        return by_irrep[self._fluxes].sum(axis=1)
+
     def transport(self, forests: Forests) -> None:
         _transport(self._fluxes, self.charges, forests, *self._tables, *self._graph)
 
 
 @functools.lru_cache(maxsize=4)
-def _products(group: FiniteGroup) -> _Ints:
+def products(group: FiniteGroup) -> _Ints:
     """The irrep a b for each a and b, found by the characters on a few elements."""
     chars, columns, kernel = group.characters, [0], np.arange(1, group.order)
     while len(kernel):  # The irreps that the columns so far do not tell from the trivial one.

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -40,12 +41,17 @@ def errors_of(
     return Clusters(code.group, code.lattice, shots, rng, vacuum=vacuum)
 
 
+def hazards(rates: _Reals) -> _Reals:
+    """-log(1 - rate), which adds up over independent events."""
+    with np.errstate(divide="ignore"):
+        return np.minimum(-np.log1p(-np.minimum(rates, 1)), _CERTAIN)
+
+
 class Events:
     """Independent events at some places, each with its own chance in every round."""
 
     def __init__(self, rates: _Reals) -> None:
-        with np.errstate(divide="ignore"):
-            self._hazards = np.minimum(-np.log1p(-np.minimum(rates, 1)), _CERTAIN).cumsum()
+        self._hazards = hazards(rates).cumsum()
         self._rates, self.hazard = rates, float(self._hazards[-1])
 
     def draw(self, rng: np.random.Generator, shots: int) -> tuple[_Ints, _Ints]:
@@ -65,14 +71,32 @@ class Events:
     ) -> Iterator[tuple[_Ints, _Ints]]:
         """`draw` for each round, given that every shot has at least one event."""
         time = -np.log1p(rng.random(shots) * math.expm1(-self.hazard * rounds)) / self.hazard
-        first_round = np.minimum(time.astype(np.int64), rounds - 1)
-        first_place = draw(self._hazards, np.minimum(time - first_round, 1 - 1e-15))
-        for now in range(rounds):
-            shot, place = self.draw(rng, shots)
-            began = first_round[shot]
-            later = (began < now) | ((began == now) & (first_place[shot] < place))
-            opening = np.flatnonzero(first_round == now)
-            yield np.r_[opening, shot[later]], np.r_[first_place[opening], place[later]]
+        first = np.minimum(time.astype(np.int64), rounds - 1)
+        return _from_first(rng, itertools.repeat(self, rounds), first, time - first)
+
+    @staticmethod
+    def in_turn(
+        rng: np.random.Generator, shots: int, rounds: Sequence[Events]
+    ) -> Iterator[tuple[_Ints, _Ints]]:
+        """The same, for rounds that differ."""
+        lengths = np.array([events.hazard for events in rounds])
+        sums = lengths.cumsum()
+        time = -np.log1p(rng.random(shots) * math.expm1(-sums[-1]))
+        first = draw(sums, np.minimum(time / sums[-1], 1 - 1e-15))
+        return _from_first(rng, rounds, first, 1 - (sums[first] - time) / lengths[first])
+
+
+def _from_first(
+    rng: np.random.Generator, rounds: Iterable[Events], first: _Ints, share: _Reals
+) -> Iterator[tuple[_Ints, _Ints]]:
+    """Events, given the round of each shot's first one, and the share of its hazard before that."""
+    first_place = np.zeros(len(first), np.int64)
+    for now, events in enumerate(rounds):
+        opening = np.flatnonzero(first == now)
+        first_place[opening] = draw(events._hazards, share[opening].clip(0, 1 - 1e-15))
+        shot, place = events.draw(rng, len(first))
+        later = (first[shot] < now) | ((first[shot] == now) & (first_place[shot] < place))
+        yield np.r_[opening, shot[later]], np.r_[first_place[opening], place[later]]
 
 
 def draw_rows(rng: np.random.Generator, weights: _Reals, rows: _Ints) -> _Ints:

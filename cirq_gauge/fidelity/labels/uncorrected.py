@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,7 @@ from cirq_gauge._common.sampling import log_all
 from cirq_gauge.code.gauge_code import GaugeCode
 from cirq_gauge.decoders.priors import class_tables
 from cirq_gauge.fidelity.labels.shots import irrep_weights
+from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.lattice import Lattice
 from cirq_gauge.noise.channels import LinkChannel
 from cirq_gauge.noise.links import LinkChannels
@@ -67,41 +69,74 @@ def post_selection(
     shifts, charged = weights[:, 1:, 0].sum(axis=1), weights[:, :, 1:].sum(axis=(1, 2))
     quiet = weights[:, 0, 0] + shifts
     readout = readout if rounds > 1 and group.order > 1 else 0.0
-    q = readout / max(1, len(group.classes) - 1) / max(1 - readout, 1e-300)
-    span = min(rounds, 1 + 2 * q / (1 - q)) if q < 0.9 else math.inf
     with np.errstate(divide="ignore", invalid="ignore"):
-        growth = max(1, np.diff(lattice.link_ends[0]).max() - 1) * (charged / quiet).max() * span
-    if not growth < _MOST_GROWTH:
+        odds, pure = (w / quiet[:, None] for w in (weights.sum(axis=1), weights[:, 0]))
+    odds[:, 0] = pure[:, 0] = 0
+    if (series := loop_series(group, lattice, odds, noise.kind, rounds, readout, rng)) is None:
         missing = Estimate(math.nan, note="errors that pass are too many for the series in loops")
         return missing, missing
 
-    traces, passing = _traces(q, rounds), 1 / group.dims**2
-    odds, pure = (w / quiet[:, None] for w in (weights.sum(axis=1), weights[:, 0]))
-    odds[:, 0] = pure[:, 0] = 0
     pairs, harmless = (
-        float((t * t[:, group.duals] @ passing)[noise.kind].sum()) * (traces[2] - rounds) / 2
+        series.pairs * float((t * t[:, group.duals] / group.dims**2).sum(axis=1)[noise.kind].sum())
         for t in (odds, pure)
     )
-    samples = _loops(lattice, odds * passing, noise.kind, group.dims**2, traces, rng)
-    loops = float(samples.mean())
-    # What the series leaves out is smaller by the growth of a loop with each link.
-    error = math.hypot(samples.std() / math.sqrt(len(samples)), growth**2 * loops)
-    shifted = rounds * log_all(0, (shifts / quiet)[noise.kind])
+    shifted, error = rounds * log_all(0, (shifts / quiet)[noise.kind]), series.error
     if np.delete(weights, group.centre, axis=1).any():  # A non-central L_g can hide a charge.
-        error = math.hypot(error, growth * shifted)
-    clean = rounds * log_all(0, charged[noise.kind]) + log_all(
-        lattice.num_sites * (rounds - 1), readout
-    )
+        error = math.hypot(error, series.growth * shifted)
+    neutral = rounds * log_all(0, charged[noise.kind])
+    neutral += log_all(lattice.num_sites * (rounds - 1), readout)
     note = "takes every L_g with no Gamma to pass" if shifts.any() and not group.is_abelian else ""
-    return (
-        _from_log(clean + pairs + loops, math.hypot(error, growth * pairs), note),
-        _from_log(
-            shifted - pairs + harmless - loops, math.hypot(error, growth * (pairs - harmless)), note
-        ),
+    acceptance, selected = (
+        from_series(log_value, math.hypot(error, series.growth * part)).with_note(note)
+        for log_value, part in (
+            (neutral + pairs + series.loops, pairs),
+            (shifted - pairs + harmless - series.loops, pairs - harmless),
+        )
     )
+    return acceptance, selected
 
 
-def _from_log(log_value: float, error: float, note: str) -> Estimate:
+class Series(NamedTuple):
+    """The sums of `post_selection`.
+
+    Attributes:
+        loops: The odds of all loops, with their `error`.
+        pairs: The factor (tr K^2 - rounds) / 2.
+        growth: About how much less likely a loop gets with each link.
+    """
+
+    loops: float
+    error: float
+    pairs: float
+    growth: float
+
+
+def loop_series(
+    group: FiniteGroup,
+    lattice: Lattice,
+    odds: _Reals,
+    kinds: NDArray[np.int64],
+    rounds: int,
+    readout: float,
+    rng: np.random.Generator,
+) -> Series | None:
+    """The series for these odds of each irrep on each kind of link, or None if it is no use."""
+    q = readout / max(1, len(group.classes) - 1) / max(1 - readout, 1e-300)
+    at_ends, (starts, ends) = odds.sum(axis=1)[kinds].repeat(2), lattice.link_ends
+    onward = np.add.reduceat(at_ends[ends], starts[:-1]) * (1 - 1 / np.diff(starts).clip(2))
+    growth = onward.max() * min(rounds, 1 + 2 * q / (1 - q)) if q < 0.9 else math.inf
+    if not growth < _MOST_GROWTH:
+        return None
+    traces, steps = _traces(q, rounds), odds / group.dims**2
+    steps = np.stack([steps, steps[:, group.duals]])
+    samples = _loops(lattice, steps, kinds, group.dims**2, traces, rng)
+    loops = float(samples.mean())
+    # Loops that branch or touch are left out, and take at least two more links.
+    error = math.hypot(samples.std() / math.sqrt(len(samples)), growth**2 * loops)
+    return Series(loops, error, (traces[2] - rounds) / 2, growth)
+
+
+def from_series(log_value: float, error: float) -> Estimate:
     ends = log_value - 2 * error, min(0.0, log_value + 2 * error)
     return Estimate(
         math.exp(log_value),
@@ -110,7 +145,6 @@ def _from_log(log_value: float, error: float, note: str) -> Estimate:
         interval=(math.exp(ends[0]), math.exp(ends[1])),
         log_value=log_value,
         log_interval=ends,
-        note=note,
     )
 
 
@@ -144,7 +178,7 @@ def _loops(
     samples, visited = np.zeros(len(walks)), site_of[end][:, None]
     weights = np.full((len(walks), 1), float(len(ends))) * sizes
     for length in range(1, _LONGEST_LOOP + 1):
-        site, weights = site_of[end ^ 1], weights * steps[kinds[end >> 1]]
+        site, weights = site_of[end ^ 1], weights * steps[end & 1, kinds[end >> 1]]
         closed = site == visited[:, 0]
         samples[walks[closed]] = weights[closed].sum(axis=1) * traces[length] / (2 * length)
         choices = starts[site + 1] - starts[site] - 1

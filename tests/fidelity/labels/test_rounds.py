@@ -149,7 +149,7 @@ def test_events_have_their_rates_given_that_there_is_one(rates):
 @pytest.mark.parametrize("name", ["Z2", "Z12", "Z2xZ2xZ2xZ2", "Z4xZ6", "Z3xZ3xZ9"])
 def test_abelian_irreps_multiply_as_their_characters_do(name):
     characters = cg.group(name).characters
-    products = characters[fluxes._products(cg.group(name))]
+    products = characters[fluxes.products(cg.group(name))]
     assert np.allclose(products, characters[:, None] * characters)
 
 
