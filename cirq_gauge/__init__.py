@@ -60,7 +60,13 @@ from cirq_gauge.noise import (
     qubit_noise,
     relaxation_noise,
 )
-from cirq_gauge.plots import plot_crossover, plot_fidelities, plot_lattice, plot_threshold
+from cirq_gauge.plots import (
+    plot_budget,
+    plot_crossover,
+    plot_fidelities,
+    plot_lattice,
+    plot_threshold,
+)
 from cirq_gauge.qubits import count_resources, qubit_encoding, to_qasm, to_qubits
 from cirq_gauge.simulator import (
     TensorNetworkResult,
@@ -151,6 +157,7 @@ __all__ = [
     "measure_irrep",
     "minimum_fraction",
     "plaquette_state",
+    "plot_budget",
     "plot_crossover",
     "plot_fidelities",
     "plot_lattice",

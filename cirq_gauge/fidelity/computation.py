@@ -143,7 +143,7 @@ def _checked(code: GaugeCode, model: GaugeNoiseModel) -> Catalogue:
     for given in (model.idle, model.gate, model.ancilla, model.two_qudit):
         for channel in given if isinstance(given, tuple) else [given]:
             if channel is not None:
-                catalogue.rates(channel)  # type: ignore[arg-type]
+                catalogue.rates(channel)
     return catalogue
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import collections
 import dataclasses
+import heapq
 from collections.abc import Iterable, Sequence
 from typing import Literal, NamedTuple
 
@@ -162,15 +163,33 @@ def join(first: Leg, second: Leg) -> Product:
 
 
 def in_rounds(terms: Iterable[list[Leg]]) -> list[list[Leg]]:
-    """The terms, sorted into rounds of those that share no register."""
-    taken: dict[int, int] = collections.defaultdict(int)
-    rounds = collections.defaultdict(list)
-    for legs in terms:
-        busy = 0
+    """The terms, sorted into few rounds of those that share no register."""
+    terms = list(terms)
+    rounds = min(
+        (_rounds(terms, adapt=flag) for flag in (False, True)), key=lambda r: max(r or [0])
+    )
+    return [legs for _, legs in sorted(zip(rounds, terms, strict=True), key=lambda pair: pair[0])]
+
+
+def _rounds(terms: list[list[Leg]], *, adapt: bool) -> list[int]:
+    """The first free round of each term, as a bit.
+
+    They choose in order. With `adapt`, the one shut out of the most rounds goes first, as in
+    Brelaz's colouring, which finds the four rounds of a cubic lattice.
+    """
+    users = collections.defaultdict(list)
+    for index, legs in enumerate(terms):
         for register, _ in legs:
-            busy |= taken[register]
-        first_free = ~busy & (busy + 1)
-        for register, _ in legs:
-            taken[register] |= first_free
-        rounds[first_free].append(legs)
-    return [legs for _, members in sorted(rounds.items()) for legs in members]
+            users[register].append(index)
+    sizes = [sum(len(users[register]) for register, _ in legs) * adapt for legs in terms]
+    rounds, busy = [0] * len(terms), [0] * len(terms)
+    queue = sorted((0, -size, index) for index, size in enumerate(sizes))
+    while queue:
+        if rounds[index := heapq.heappop(queue)[2]]:
+            continue
+        rounds[index] = ~busy[index] & (busy[index] + 1)
+        for other in {other for register, _ in terms[index] for other in users[register]}:
+            busy[other] |= rounds[index]
+            if adapt and not rounds[other]:
+                heapq.heappush(queue, (-busy[other].bit_count(), -sizes[other], other))
+    return rounds

@@ -76,7 +76,7 @@ def magnetic_block(splitting: Splitting, costs: np.ndarray) -> Block:
     The halves have the same ends, so a Gamma fault on either is decoded as the one whose links
     have the lower `costs`. The other takes the whole loop, and so is exposed for the least time.
     """
-    code, steps = splitting.code, []
+    code, steps = splitting.code, list[Step]()
     phase = MagneticPhaseGate(code.group, splitting.plaquette_energies, splitting.dt)
     gates = {
         (side, inverse): MultiplyGate(code.group, side, inverse=inverse)
@@ -125,12 +125,12 @@ def check_block(code: GaugeCode, *, per_site: bool) -> Block:
     slots: Block = []
     taken: dict[cirq.Qid, set[int]] = collections.defaultdict(set)
     for step in middles:
-        ancilla, link = (taken[qudit] for qudit in step.op.qubits)
-        at = next(at for at in itertools.count() if at not in ancilla and at not in link)
+        busy = set.union(*(taken[qudit] for qudit in step.op.qubits))
+        at = next(at for at in itertools.count() if at not in busy)
         slots += [[] for _ in range(at + 1 - len(slots))]
         slots[at].append(step)
-        ancilla.add(at)
-        link.add(at)
+        for qudit in step.op.qubits:
+            taken[qudit].add(at)
     return _packed([*openings, *itertools.chain(*slots), *closings])
 
 

@@ -88,7 +88,8 @@ def _cell(part: Estimate) -> str:
     """Such as 1.23(4)e-03."""
     if not 0 < part.stderr < math.inf:
         return f"{part.value:.2e}" if part.value else "0"
-    power = math.floor(math.log10(max(part.value, part.stderr)))
-    digits = min(2, power - math.floor(math.log10(part.stderr)))
-    error = math.ceil(part.stderr * 10.0 ** (digits - power))
+    power, last = (int(f"{x:.0e}"[2:]) for x in (max(part.value, part.stderr), part.stderr))
+    power -= last < power and part.value < 0.995 * 10.0**power
+    digits = min(2, power - last)
+    error = max(1, round(part.stderr * 10.0 ** (digits - power)))
     return f"{part.value / 10.0**power:.{digits}f}({error})e{power:+03d}"

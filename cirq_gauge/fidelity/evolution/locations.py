@@ -90,6 +90,7 @@ class _Follower:
     def __init__(self, code: GaugeCode) -> None:
         self._code, self._site_of = code, code.lattice.links.ravel().tolist()
         self._words: dict[cirq.Qid, Path] = {q: (2 * link,) for link, q in enumerate(code.qudits)}
+        self._loose: set[cirq.Qid] | None = None
         self._read: set[tuple[cirq.Qid, int]] = set()  # Each link, with the sites that saw it.
         self._done: collections.Counter[int] = collections.Counter()
         self._ancillae: dict[cirq.Qid, tuple[Role, int]] = {}
@@ -102,6 +103,7 @@ class _Follower:
                 factor = reverse(control) if gate.inverse else control
                 pair = (factor, target) if gate.side == "left" else (target, factor)
                 self._words[qudits[1]] = _product(*pair)
+                self._loose = None
             return
         role = Role.SPENT
         if isinstance(gate, cirq.ResetChannel):
@@ -123,7 +125,26 @@ class _Follower:
         shadow = 2 * self._code.lattice.num_links
         before = (shadow + 2 * start,) * ((qudit, start) in self._read)
         after = (shadow + 2 * stop + 1,) * ((qudit, stop) in self._read)
-        return Role.LOOP if start == stop else Role.PATH, before + path + after
+        self._loose = self._dangling() if self._loose is None else self._loose
+        role = Role.LOOSE if qudit in self._loose else Role.PATH
+        return Role.LOOP if start == stop else role, before + path + after
+
+    def _dangling(self) -> set[cirq.Qid]:
+        """The qudits that go if the graph of all paths has its leaves cut off again and again."""
+        at: dict[int, list[tuple[cirq.Qid, int]]] = collections.defaultdict(list)
+        for qudit, (start, stop) in zip(
+            self._words, map(self.ends, self._words.values()), strict=True
+        ):
+            at[start].append((qudit, stop))
+            at[stop].append((qudit, start))
+        loose, leaves = set(), list(at)
+        for site in leaves:
+            if len(at[site]) == 1:
+                qudit, far = at[site].pop()
+                at[far].remove((qudit, site))
+                loose.add(qudit)
+                leaves.append(far)
+        return loose
 
     def ends(self, path: Path) -> tuple[int, int]:
         return self._site_of[path[0]], self._site_of[path[-1] ^ 1]

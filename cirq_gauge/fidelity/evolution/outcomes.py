@@ -22,6 +22,7 @@ class Role(enum.IntEnum):
     =========  =================================  =====================  =========================
     PATH       the product of links along a path  that Wilson line       an L_g error
     LOOP       the same, round a closed path      a closed loop          an L_g error
+    LOOSE      a path that leads to no loop       that Wilson line       nothing, by itself
     PIVOT      a link that is neutral or dropped  a line                 nothing
     BLANK      a link in the state 0              nothing                a line in the irrep of g
     READY      an ancilla in the state 0          nothing                the irrep of g, read too
@@ -31,12 +32,15 @@ class Role(enum.IntEnum):
     POINTER    a pointer before it is measured    nothing                g added to the reading
     SPENT      an ancilla that is done with       nothing                nothing
     =========  =================================  =====================  =========================
+
+    A `LOOSE` qudit is uniform while the sites beyond it are neutral. If not, an L_g is only a
+    phase in an Abelian group. In another it counts as an L_g error if the run has another line.
     """
 
-    PATH, LOOP, PIVOT, BLANK, READY, CONTROL, UNIFORM, LABEL, POINTER, SPENT = range(10)
+    PATH, LOOP, LOOSE, PIVOT, BLANK, READY, CONTROL, UNIFORM, LABEL, POINTER, SPENT = range(11)
 
 
-LINES = Role.PATH, Role.PIVOT, Role.BLANK
+LINES = Role.PATH, Role.LOOSE, Role.PIVOT, Role.BLANK
 _FATAL_SHIFT = Role.PATH, Role.LOOP, Role.CONTROL
 _BY_SHIFT = Role.BLANK, Role.READY, Role.LABEL, Role.POINTER
 
@@ -48,7 +52,8 @@ class Outcomes(NamedTuple):
         shift: Of an L_g error.
         loop: Of a closed loop, and no L_g error.
         values: Of each other harm, with an axis for each of two qudits and 0 at [0, 0]. An index
-            is an irrep, or for a `LABEL` or a `POINTER` the shift g.
+            is an irrep, or for a `LABEL` or a `POINTER` the shift g. An L_g on a `LOOSE` qudit
+            adds the number of irreps to it.
         hidden: Of a harm that may leave every reading neutral by itself.
         lines: For each qudit and irrep, of a line in it, with or without an L_g.
     """
@@ -127,9 +132,13 @@ def _outcomes(
             lines[i, 1:] = np.bincount(sigma.ravel(), weights.ravel(), irreps)[1:]
     if parallel:  # Two lines can cancel each other's charges.
         seen &= axes[1] != (group.duals[axes[3]] if parallel > 0 else axes[3])
-    values = (weights * ~(shifted | looped)).sum(axis=(0, 2))
-    values[0, 0] = 0
-    harmful = shifted | looped | (axes[1] + axes[3] > 0)
+    first, second = (
+        axes[2 * i + 1] + irreps * axes[2 * i] * (role == Role.LOOSE)
+        for i, role in enumerate(roles)
+    )
+    harmful = shifted | looped | (first + second > 0)
+    values = np.zeros((first.max() + 1, second.max() + 1))
+    np.add.at(values, (first, second), weights * (harmful & ~shifted & ~looped))
     shift, loop, hidden = (
         float(weights[mask].sum()) for mask in (shifted, looped & ~shifted, harmful & ~seen)
     )

@@ -18,7 +18,7 @@ from cirq_gauge.decoders.base import BatchDecoder
 from cirq_gauge.fidelity.evolution import blocks
 from cirq_gauge.fidelity.evolution.blocks import Block, Step
 from cirq_gauge.fidelity.evolution.locations import Locations, follow
-from cirq_gauge.fidelity.evolution.outcomes import Catalogue, Role
+from cirq_gauge.fidelity.evolution.outcomes import LINES, Catalogue, Role
 from cirq_gauge.fidelity.evolution.transports import Transports
 from cirq_gauge.gates import ElectricPhaseGate
 from cirq_gauge.noise import DiagonalChannel, GaugeNoiseModel
@@ -62,7 +62,7 @@ class Protection:
         rates, shares = np.zeros(len(self.code.qudits)), np.zeros(len(self.code.group.classes))
         for found in map(self.locations, ("electric", "magnetic")):
             lines = np.array([kind.lines for kind in found.outcomes] or [np.zeros((2, 1))])
-            place, qudit = np.nonzero(found.roles == Role.PATH)
+            place, qudit = np.nonzero(np.isin(found.roles, LINES))
             paths, odds = found.paths[found.targets[place, qudit]], lines[found.kinds[place], qudit]
             single = np.count_nonzero(paths >= 0, axis=1) == 1
             np.add.at(rates, paths[single, 0] >> 1, odds[single].sum(axis=1))

@@ -42,10 +42,10 @@ def certain_losses(protection: Protection, every: int) -> tuple[np.ndarray, np.n
 def _blamed(shots: Shots) -> np.ndarray:
     """Each shot's loss by source and fate. The faults that gave it lines share the blame evenly."""
     losses = np.zeros((len(shots.scores), len(SOURCES), len(FATES)))
-    shares = shots.lines / np.maximum(1, shots.lines.sum(axis=1, keepdims=True))
-    losses[:, :, CORRECTED] = shares * (shots.is_clean * (1 - shots.scores))[:, None]
-    losses[:, :, MISDECODED] = shares * (~shots.is_clean & ~shots.is_shifted)[:, None]
-    losses[:, RECOVERY, SHIFTED] = shots.is_shifted
+    lines, shifts = (n / n.sum(axis=1, keepdims=True).clip(1) for n in (shots.lines, shots.shifts))
+    losses[:, :, CORRECTED] = lines * (shots.is_clean * (1 - shots.scores))[:, None]
+    losses[:, :, MISDECODED] = lines * (~shots.is_clean & ~shifts.any(axis=1))[:, None]
+    losses[:, :, SHIFTED] = shifts
     return losses * shots.weights[:, None, None]
 
 
@@ -110,7 +110,7 @@ class Restoration:
                     if self._blames_readout:
                         losses = self._beside_right_readings(rng, seed, losses)
                 self._parts[stratum].add(losses)
-                faults = found.lines[:, RECOVERY] + found.is_shifted
+                faults = (found.lines + found.shifts)[:, RECOVERY]
                 self._recoveries[stratum].add(found.weights * faults)
             bar.update(count)
 

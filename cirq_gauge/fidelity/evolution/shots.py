@@ -48,7 +48,7 @@ class Shots(NamedTuple):
         scores: The bound on each one's fidelity.
         weights: Its chance, over the chance with which it was drawn.
         is_clean: Whether its lines were all undone.
-        is_shifted: Whether a recovery gave it an L_g error.
+        shifts: How many L_g errors from each source it has, of those that are drawn.
         overflowed: Whether a cluster grew too large to follow.
         lines: How many faults from each source gave it lines.
     """
@@ -56,9 +56,15 @@ class Shots(NamedTuple):
     scores: _Reals
     weights: _Reals
     is_clean: NDArray[np.bool_]
-    is_shifted: NDArray[np.bool_]
+    shifts: _Ints
     overflowed: NDArray[np.bool_]
     lines: _Ints
+
+    @classmethod
+    def blank(cls, count: int) -> Shots:
+        clean, overflowed = np.zeros((2, count), bool)
+        shifts, lines = np.zeros((2, count, len(SOURCES)), np.int64)
+        return cls(np.zeros(count), np.ones(count), clean, shifts, overflowed, lines)
 
 
 def spreads(group: FiniteGroup, energies: np.ndarray) -> _Reals:
@@ -127,20 +133,21 @@ class EvolutionSampler:
         Until a shot has one of those, each recovery gets one with at least the chance `boost`.
         """
         errors, lattice = errors_of(self._shadowed, shots, rng), self._code.lattice
-        masks = np.zeros((3, shots), bool)
-        result = Shots(
-            np.zeros(shots), np.ones(shots), *masks, np.zeros((shots, len(SOURCES)), int)
-        )  # type: ignore[call-arg, arg-type]
+        result = Shots.blank(shots)
         angles, memory, forests = np.zeros(shots), None, None
+        loose, count = np.zeros_like(result.shifts), np.zeros(shots, np.int64)
         for name, block in zip(self._timeline, faults, strict=True):
             found = self._places[name]
             if name in self._angles:
                 angles += errors.angles(self._angles[name])
             roles, targets = found.roles[block.places], found.targets[block.places]
             fault, qudit = np.nonzero(np.isin(roles, LINES) & (block.values > 0))
-            shot = block.shots[fault]
-            errors.add(shot, found.paths[targets[fault, qudit]], block.values[fault, qudit])
-            np.add.at(result.lines, (shot, found.sources[block.places[fault]]), 1)
+            shot, source = block.shots[fault], found.sources[block.places[fault]]
+            shift, irrep = np.divmod(block.values[fault, qudit], len(self._code.group.classes))
+            errors.add(*(a[irrep > 0] for a in (shot, found.paths[targets[fault, qudit]], irrep)))
+            np.add.at(result.lines, (shot, source), irrep > 0)
+            np.add.at(loose, (shot, source), shift)
+            np.add.at(count, shot, 1)
             if name == "checked":
                 readings = errors.charges[:, : lattice.num_sites].copy()
                 first = block.shots, targets[:, 0], roles[:, 0], block.values[:, 0]
@@ -150,7 +157,9 @@ class EvolutionSampler:
                 self._recover(rng, errors, forests, result, boost)
         readings = errors.charges[:, : lattice.num_sites].copy()
         self._transport(errors, self._final.advance(memory, forests, readings)[1])
-        result.is_clean[:] = errors.is_clean & ~result.is_shifted
+        if not self._code.group.is_abelian:
+            result.shifts[:] += loose * (count + result.lines[:, RECOVERY] > 1)[:, None]
+        result.is_clean[:] = errors.is_clean & ~result.shifts.any(axis=1)
         result.overflowed[:] = errors.overflowed
         result.scores[:] = result.is_clean * (angles < math.pi / 2) * np.cos(angles) ** 2
         return result
@@ -171,20 +180,20 @@ class EvolutionSampler:
         transports, shots = self._protection.transports, np.flatnonzero(forests.any(axis=1))
         # Only a shot whose first arrival comes before this bound can have a fault.
         chance = -np.expm1(-transports.hazard * np.count_nonzero(forests[shots], axis=1))
-        is_first = ~result.lines[shots].any(axis=1) & ~result.is_shifted[shots]
+        is_first = ~(result.lines + result.shifts)[shots].any(axis=1)
         raised = np.maximum(chance, boost * (is_first & (chance > 0)))
         hit = rng.random(len(shots)) < raised
         result.weights[shots[hit]] *= chance[hit] / raised[hit]
         result.weights[shots[~hit]] *= (1 - chance[~hit]) / (1 - raised[~hit])
         lines = []
         for shot, bound in zip(shots[hit].tolist(), chance[hit].tolist(), strict=True):
-            if result.is_shifted[shot]:
+            if result.shifts[shot, RECOVERY]:
                 continue
             arrival = -math.log1p(-bound * rng.random())
             for (kind, paths), eps in transports.draw(rng, np.flatnonzero(forests[shot]), arrival):
                 sums = np.r_[kind.shift, kind.values.ravel()].cumsum()
                 outcome = int(sums.searchsorted(rng.random() * eps, side="right"))
-                result.is_shifted[shot] |= outcome == 0
+                result.shifts[shot, RECOVERY] += outcome == 0
                 if 0 < outcome < len(sums):
                     values = divmod(outcome - 1, kind.values.shape[1])
                     lines += [(shot, p, v) for p, v in zip(paths, values, strict=False) if v]

@@ -49,7 +49,7 @@ class Trajectories:
         self._ideal = amplitudes[:, np.linalg.norm(amplitudes, axis=0).argmax()].conj()
         calms = (a.calm for _, a in self._program if isinstance(a, Jumps) and a.calm is not None)
         # How far the operators with no jump can turn the state, in all.
-        self._drift = sum(np.linalg.norm(calm - np.eye(len(calm)), 2) for calm in calms)
+        self._drift = math.fsum(np.linalg.norm(calm - np.eye(len(calm)), 2) for calm in calms)
         self._rows: tuple[list[Any], list[Any]] = [], []
 
     def _compiled(self, circuit: cirq.Circuit) -> _Program:

@@ -92,7 +92,9 @@ class Transports:
         steps = transport_steps(self._code.lattice, forest.tolist())
         # For each link, the moments of its gates, and its role and first carrying step after each.
         moments: dict[int, list[int]] = collections.defaultdict(list)
-        states = collections.defaultdict(lambda: [(Role.PATH, 0)])
+        states: dict[int, list[tuple[Role, int]]] = collections.defaultdict(
+            lambda: [(Role.PATH, 0)]
+        )
         places = []
         for index, (site, pivot, _) in enumerate(steps):
             for gate in self._steps[site, pivot]:

@@ -11,7 +11,7 @@ import numpy as np
 from cirq_gauge._common.estimate import Estimate
 from cirq_gauge._common.sampling import log_all
 from cirq_gauge.fidelity import verdicts
-from cirq_gauge.fidelity.evolution.outcomes import Catalogue, Role
+from cirq_gauge.fidelity.evolution.outcomes import LINES, Catalogue
 from cirq_gauge.fidelity.evolution.protection import Protection
 from cirq_gauge.fidelity.labels import uncorrected
 from cirq_gauge.lattice import Lattice
@@ -77,7 +77,7 @@ def _lines(protection: Protection, every: int) -> tuple[Lattice, np.ndarray]:
     ends, odds = [lattice.links], [np.zeros((lattice.num_links, len(group.classes)))]
     for name, count in protection.repeats(every).items():
         found = protection.locations(name)
-        place, qudit = np.nonzero(found.roles == Role.PATH)
+        place, qudit = np.nonzero(np.isin(found.roles, LINES))
         if len(place):
             paths = found.paths[found.targets[place, qudit]]
             last = paths[np.arange(len(paths)), np.count_nonzero(paths >= 0, axis=1) - 1]

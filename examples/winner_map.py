@@ -1,0 +1,58 @@
+"""Maps who wins a whole evolution over gate error and fraction, in 2D and 3D: winner_map.png."""
+
+import argparse
+
+import matplotlib.pyplot as plt
+import numpy as np
+
+import cirq_gauge as cg
+
+
+def ratio(hamiltonian: cg.KogutSusskind, eps: float, fraction: float, steps: int, shots: int):
+    """The restored guarantee's loss -ln F over the gauge-fixed one's, and whether it decides."""
+    code = hamiltonian.code
+    gate = cg.biased_noise(code.group, eps, eps * fraction)
+    model = cg.GaugeNoiseModel(code.qudits, gate=gate, ancilla=gate, pointer=eps, readout=0.01)
+    run = cg.compare_evolution(hamiltonian, model, steps / 10, steps, shots=shots, seed=1)
+    return run.restored.log_value / run.fixed.log_value, run.winner is not None
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="a coarse map of tiny lattices")
+    quick = parser.parse_args().quick
+    rates = [1e-4] if quick else [1e-7, 1e-6, 1e-5, 3e-5, 1e-4]
+    fractions = [0.5, 1] if quick else [0, 0.2, 0.4, 0.6, 0.8, 1]
+    shapes, steps, shots = (["1x1", "1x1x1"], 1, 20) if quick else (["8x8", "3x3x3"], 10, 500)
+
+    figure, axes = plt.subplots(1, 2, figsize=(10, 3.8), layout="constrained")
+    for ax, shape in zip(axes, shapes, strict=True):
+        hamiltonian = cg.KogutSusskind(cg.GaugeCode(cg.group("S3"), cg.Lattice.from_text(shape)))
+        cells = np.array(
+            [[ratio(hamiltonian, e, f, steps, shots) for f in fractions] for e in rates]
+        )
+        image = ax.imshow(
+            cells[..., 0],
+            origin="lower",
+            aspect="auto",
+            cmap="RdBu_r",
+            norm="log",
+            vmin=0.25,
+            vmax=4,
+        )
+        for (row, column), value in np.ndenumerate(cells[..., 0]):
+            text = f"{value:.2f}" + "?" * (not cells[row, column, 1])
+            ax.text(column, row, text, ha="center", va="center", color="w" if value < 0.4 else "k")
+        ax.set_xticks(range(len(fractions)), map(str, fractions))
+        ax.set_yticks(range(len(rates)), (f"{rate:.0e}" for rate in rates))
+        ax.set(title=f"S3 on {shape}, {steps} steps", xlabel=r"$\epsilon_c / \epsilon$")
+    axes[0].set_ylabel("gate error")
+    bar = figure.colorbar(image, ax=axes, label="loss, restored over gauge-fixed")
+    bar.set_ticks([0.25, 1, 4], labels=["0.25: keep", "1", "4: fix"])
+    bar.minorticks_off()
+    figure.savefig("winner_map.png", dpi=110)
+    plt.close(figure)
+
+
+if __name__ == "__main__":
+    main()
