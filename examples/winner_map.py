@@ -21,13 +21,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="a coarse map of tiny lattices")
     quick = parser.parse_args().quick
-    rates = [1e-4] if quick else [1e-7, 1e-6, 1e-5, 3e-5, 1e-4]
+    rates = [1e-4] if quick else [1e-6, 1e-5, 1e-4]
     fractions = [0.5, 1] if quick else [0, 0.2, 0.4, 0.6, 0.8, 1]
-    shapes, steps, shots = (["1x1", "1x1x1"], 1, 20) if quick else (["8x8", "3x3x3"], 10, 500)
+    cases = [("Z3", "1x1")] if quick else [("Z3", "8x8"), ("S3", "8x8"), ("S3", "3x3x3")]
+    steps, shots = (1, 20) if quick else (10, 1000)
 
-    figure, axes = plt.subplots(1, 2, figsize=(10, 3.8), layout="constrained")
-    for ax, shape in zip(axes, shapes, strict=True):
-        hamiltonian = cg.KogutSusskind(cg.GaugeCode(cg.group("S3"), cg.Lattice.from_text(shape)))
+    figure, axes = plt.subplots(1, 3, figsize=(12, 3), layout="constrained")
+    for ax, (name, shape) in zip(axes, cases, strict=False):
+        hamiltonian = cg.KogutSusskind(cg.GaugeCode(cg.group(name), cg.Lattice.from_text(shape)))
         cells = np.array(
             [[ratio(hamiltonian, e, f, steps, shots) for f in fractions] for e in rates]
         )
@@ -45,7 +46,7 @@ def main() -> None:
             ax.text(column, row, text, ha="center", va="center", color="w" if value < 0.4 else "k")
         ax.set_xticks(range(len(fractions)), map(str, fractions))
         ax.set_yticks(range(len(rates)), (f"{rate:.0e}" for rate in rates))
-        ax.set(title=f"S3 on {shape}, {steps} steps", xlabel=r"$\epsilon_c / \epsilon$")
+        ax.set(title=f"{name} on {shape}, {steps} steps", xlabel=r"$\epsilon_c / \epsilon$")
     axes[0].set_ylabel("gate error")
     bar = figure.colorbar(image, ax=axes, label="loss, restored over gauge-fixed")
     bar.set_ticks([0.25, 1, 4], labels=["0.25: keep", "1", "4: fix"])

@@ -1,5 +1,6 @@
 """Everything that the manual and the examples show must run, and what they name must exist."""
 
+import json
 import operator
 import pathlib
 import re
@@ -66,6 +67,16 @@ def test_examples_and_benchmarks_run(script, monkeypatch, capsys, tmp_path):
                 monkeypatch.setattr(quimb().decomp, name, kernel.py_func)
     runpy.run_path(str(script), run_name="__main__")
     assert capsys.readouterr().out or list(tmp_path.glob("*.png"))
+
+
+def test_the_notebook_runs(capsys):
+    cells = json.loads(read(ROOT / "examples" / "getting_started.ipynb"))["cells"]
+    code = ("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
+    pathlib.Path("notebook.py").write_text("\n".join(code), encoding="utf-8")
+    runpy.run_path("notebook.py")
+    printed = capsys.readouterr().out
+    assert "Verdict" in printed
+    assert "OPENQASM 3" in printed
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)

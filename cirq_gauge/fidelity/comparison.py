@@ -40,7 +40,7 @@ def compare(
         state: The state, which carries its code.
         noise: Any Cirq channel on one link, in the group-element basis. Or a list with a channel
             for each link, or a mapping from link numbers or qudits to channels.
-        decoder: `bp`, `matching`, `med`, `tree`, or your own `Decoder`.
+        decoder: `bp`, `matching`, `med`, `spacetime`, `tree`, or your own `Decoder`.
         shots: How many sets of errors to draw; 4000 by default. With a target, the most.
         target_error: Draw until the sampling error of every fidelity is this small.
         relative_error: Draw until it is this small a share of the smaller of F and 1 - F.
