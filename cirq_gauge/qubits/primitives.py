@@ -90,11 +90,7 @@ def _label(group: FiniteGroup, restore: bool) -> Primitive:
 def _primitive(ops: Sequence[Op], count: int) -> Primitive:
     ops = simplified(ops)
     spare = sorted({wire for op in ops for wire in op.wires if wire >= count})
-    qubits = dict(
-        zip(
-            [*reversed(range(count)), *spare], cirq.LineQubit.range(count + len(spare)), strict=True
-        )
-    )
+    qubits = {wire: cirq.LineQubit(i) for i, wire in enumerate([*reversed(range(count)), *spare])}
     return Primitive(cirq.FrozenCircuit(to_cirq(ops, qubits)), len(spare), count)
 
 
@@ -129,10 +125,8 @@ def _ops(gate: Any) -> list[Op]:
             return irreps.rotate(group, gate.irrep, int(group.dims[gate.irrep] - 1).bit_length())
         case gates.MagneticPhaseGate() | gates.ElectricPhaseGate():
             outer, inner = _evolution(gate._replace(time=1.0))
-            inner = [
-                op if op.angle is None else phase(op.angle * gate.time, *op.wires) for op in inner
-            ]
-            return within(outer, simplified(inner))
+            scaled = (op._replace(angle=op.angle and op.angle * gate.time) for op in inner)
+            return within(outer, simplified(scaled))
         case gates.PrepareGate():
             return _prepare(gate)
         case gates.GaugeTransformationGate() | gates.ClebschGordanGate():

@@ -143,3 +143,5 @@ def test_what_cannot_be_compiled_is_refused():
         compile_gate(cirq.XPowGate(dimension=3))
     with pytest.raises(cg.TooLargeError, match=r"18 qubits.*fewer links"):
         compile_gate(cg.PrepareGate(cg.group("S3"), np.full((6,) * 6, 6**-3)))
+    with pytest.raises(cg.TooLargeError, match=r"A7 is too large.*on qudits"):
+        extract_irrep(cg.group("A7"))

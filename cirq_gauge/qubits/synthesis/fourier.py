@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cirq_gauge._common.limits import require_memory
+from cirq_gauge._common.limits import TooLargeError, require_memory
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.groups.chains import digits
 from cirq_gauge.groups.words import binary_words, word_length
@@ -24,6 +24,7 @@ from cirq_gauge.qubits.synthesis.unitaries import Block, Builder
 
 # The bases of small groups are best changed where the irreps lie. Between these, both are tried.
 _LEAST_TIDY, _MOST_UNTIDY = 64, 216
+_MOST_ENTRIES = 10_000  # Each takes about 25 gates.
 
 
 class Sorting(NamedTuple):
@@ -75,7 +76,7 @@ def _to_standard(group: FiniteGroup, done: Transform, tidy: bool) -> list[Op]:
 
 def fast(group: FiniteGroup, only_sort: bool) -> Transform:
     """All the steps. If it need not only sort, it is a whole transform in bases of its own."""
-    require_memory(80 * group.order**2, f"The Fourier transform of {group}", "Use a smaller group.")
+    _require_small(group)
     zero, price = np.zeros(1, np.int64), cost if only_sort else pair_count
     done = Transform(
         Builder(zero, word_length(group), price), [Part(np.ones((1, 1, 1)), zero[None])], zero
@@ -95,16 +96,27 @@ def fast(group: FiniteGroup, only_sort: bool) -> Transform:
     return done
 
 
+def _require_small(group: FiniteGroup) -> None:
+    """A step across cosets is dense, with the order times the index as its number of entries."""
+    what = f"The Fourier transform of {group}"
+    entries = sum(group.order * digit.radix for digit in digits(group)[:1] if digit.layer is None)
+    if entries > _MOST_ENTRIES:
+        raise TooLargeError(
+            f"{what} is too large for qubits: the group is not solvable, and needs dense matrices "
+            f"with {entries:,} entries, over the limit of {_MOST_ENTRIES:,}. Electric phases and "
+            "checks need it too. Use a smaller group, or run the circuit on qudits."
+        )
+    require_memory(80 * group.order**2, what, "Use a smaller group.")
+
+
 def _tidy(done: Transform, start: int) -> None:
     """Gives n, m and the irrep wires of their own, from `start` up."""
-    length = (max(len(part.words) for part in done.parts) - 1).bit_length()
-    parts = []
-    for i, part in enumerate(sorted(done.parts, key=lambda part: -len(part.words))):
+    before, done.parts = sorted(done.parts, key=lambda part: -len(part.words)), []
+    length = (len(before[0].words) - 1).bit_length()
+    for i, part in enumerate(before):
         n = np.arange(len(part.words))
-        parts.append(
-            (part, Part(part.entries, ((i << length | n[:, None]) << length | n) << start))
-        )
-    before, done.parts = map(list, zip(*parts, strict=True))
+        words = (i << length | n[:, None]) << length | n
+        done.parts.append(Part(part.entries, words << start))
     relabel(done.builder, _all_words(before), _all_words(done.parts))
     done.builder.settle_all()
 

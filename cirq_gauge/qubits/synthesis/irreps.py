@@ -44,11 +44,8 @@ def add_label(group: FiniteGroup) -> list[Op]:
     count, length = len(pointer), int(pointer.max()).bit_length()
     if len(digits(group)) == 1 and (words == sigma).all():  # Z_N, so sigma is the word.
         return multiply(group, "left", 0)
-    numbers, wires, free = (
-        np.arange(count),
-        range((count - 1).bit_length()),
-        length + word_length(group),
-    )
+    numbers, wires = np.arange(count), range((count - 1).bit_length())
+    free = length + word_length(group)
     if group.order * count <= _MOST_AT_ONCE:
         contexts = words[:, None] << length
         points, images = contexts | numbers, contexts | (numbers + sigma[:, None]) % count
@@ -73,16 +70,14 @@ def rotate_register(group: FiniteGroup, irrep: int) -> list[Op]:
     length = (dim - 1).bit_length()
     flag = max(n, 2 * length)
     own = 1 << flag | m.astype(np.int64) << length | k
-    tidy = (
-        permute(words, np.where(sigma == irrep, own, words), flag + 1)
-        if dim > 1
-        else lookup(words, (sigma == irrep).astype(np.int64) << flag, flag + 1)
-    )
+    if dim > 1:
+        tidy = permute(words, np.where(sigma == irrep, own, words), flag + 1)
+    else:
+        tidy = lookup(words, np.where(sigma == irrep, own, 0), flag + 1)
     turn = _by_digits(group, irrep, 1 << flag | np.arange(dim), np.arange(2**length), flag + 1)
-    wires = [*range(n), *range(2 * n, n + flag + 1)]
-    return within(
-        place(tidy, wires, n + flag + 1), place(turn, [*wires, *range(n, 2 * n)], n + flag + 1)
-    )
+    free = n + flag + 1
+    wires = [*range(n), *range(2 * n, free)]
+    return within(place(tidy, wires, free), place(turn, [*wires, *range(n, 2 * n)], free))
 
 
 def _by_digits(group: FiniteGroup, irrep: int, vector: Words, idle: Words, start: int) -> list[Op]:
