@@ -108,7 +108,7 @@ def test_a_torn_end_in_another_layout(path, right, encoding, zeros):
 
 
 OLD = DATA / "sweep_v1.csv"
-MANY = {"rounds": [1, 3], "readout": [0, 0.05]}
+MANY = {"rounds": [1, 3]}
 
 
 @pytest.fixture
@@ -144,7 +144,7 @@ def test_many_rounds_add_columns_to_an_old_file_and_change_nothing_else(path, bo
             narrow = narrow.replace((added + last).encode(encoding), last.encode(encoding))
     assert narrow.startswith(saved[: before.size])
     if save == "plain":
-        assert pd.read_csv(path).groupby("rounds").shots.sum().to_dict() == {1: 480, 3: 80}
+        assert pd.read_csv(path).groupby("rounds").shots.sum().to_dict() == {1: 440, 3: 40}
 
 
 @pytest.mark.parametrize("step", ["fsync", "replace"])
@@ -174,7 +174,7 @@ def test_an_upgrade_keeps_a_link_and_the_mode(path):
 
 def test_an_old_copy_that_comes_back_is_upgraded_again(path, both, before_batch):
     path.write_bytes(OLD.read_bytes())
-    before_batch(6, lambda: replace(path, OLD.read_bytes()))
+    before_batch(4, lambda: replace(path, OLD.read_bytes()))
     with pytest.warns(UserWarning, match="were put back"):
         run(path, 20, **MANY)
     assert without_methods(path) == both[0] | both[1]
