@@ -19,6 +19,7 @@ from cirq_gauge.code.readings import irrep_of
 from cirq_gauge.decoders import Decoder
 from cirq_gauge.gates import IrrepRotationGate
 from cirq_gauge.gates.base import Value
+from cirq_gauge.gates.group_gate import without_identities
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.lattice import Lattice
 from cirq_gauge.noise import GaugeNoiseModel
@@ -127,9 +128,9 @@ class RecoveryOperation(Value, cirq.Operation):
 
     def _circuit(self, forest: list[int], syndrome: ArrayLike) -> cirq.Circuit:
         if self.method == "transport":
-            gates = encoding.transport(self._links, forest)
+            gates = list(encoding.transport(self._links, forest))
         else:
-            gates = _rotations(self._links, forest, np.asarray(syndrome))
+            gates = without_identities(_rotations(self._links, forest, np.asarray(syndrome)))
         moved = dict(zip(recovery_qudits(self._links, self.method), self.qubits, strict=True))
         circuit = cirq.Circuit(gate.transform_qubits(moved) for gate in gates)
         if self.noise_model is None:

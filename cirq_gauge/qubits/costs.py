@@ -25,7 +25,7 @@ from cirq_gauge.qubits.blocks import Planner
 from cirq_gauge.qubits.counts import GateCounts, QubitCounts, gate_counts, planned_counts
 from cirq_gauge.qubits.encoding import qubit_encoding
 from cirq_gauge.theory import KogutSusskind
-from cirq_gauge.theory.evolution import FixedEvolution, on_free_links
+from cirq_gauge.theory.evolution import on_free_links
 
 TIME = 0.123456789
 """A time step at which no angle is a multiple of 45 degrees by chance."""
@@ -62,7 +62,7 @@ def circuit_costs(hamiltonian: KogutSusskind) -> dict[str, QubitCounts]:
     links, width = code.lattice.num_links, qubit_encoding(group).num_qubits
     pointer = 0 if group.is_abelian else (len(group.classes) - 1).bit_length()
     fixed = on_free_links(hamiltonian._splitting(TIME, 1, 1))
-    gates = ((gate.on(*cirq.LineQid.for_gate(gate)), n) for gate, n in _gates(fixed).items())
+    gates = ((gate.on(*cirq.LineQid.for_gate(gate)), n) for gate, n in fixed.step_gates().items())
     return {
         "Trotter step": _total(_step(hamiltonian), links * width),
         "gauge-fixed Trotter step": _total(gates, len(fixed.qudits) * width),
@@ -88,16 +88,6 @@ def _step(hamiltonian: KogutSusskind) -> Iterator[Piece]:
         legs = [(cirq.LineQid(i, group.order), sign) for i, sign in enumerate(signs) if sign]
         gates = holonomy(group, legs)
         yield [gates, magnetic.on(legs[-1][0]), undo(gates)], int(count)
-
-
-def _gates(evolution: FixedEvolution) -> collections.Counter[cirq.Gate]:
-    """How often each gate occurs in one step of first order."""
-    moments = (moment for layer, _ in evolution._layers for moment in layer.moments)
-    actions = collections.Counter(action for moment in moments for action, _ in moment)
-    gates = collections.Counter[cirq.Gate]()
-    for action, count in actions.items():
-        gates[evolution._gate(action, TIME)] += count
-    return gates
 
 
 def _checks(code: GaugeCode) -> Iterator[Piece]:

@@ -138,6 +138,14 @@ class FixedEvolution:
             [(self._operation(examples[key], key[1], dt), count) for key, count in numbers.items()],
         )
 
+    def step_gates(self) -> collections.Counter[cirq.Gate]:
+        """How often each gate occurs in one step of first order."""
+        moments = itertools.chain(self._electric.moments, self._magnetic.moments)
+        gates = collections.Counter[cirq.Gate]()
+        for action, count in collections.Counter(a for m in moments for a, _ in m).items():
+            gates[self._gate(action, self._splitting.dt)] += count
+        return gates
+
     def _moments(self, layer: Layer, dt: cirq.TParamVal) -> list[cirq.Moment]:
         return [
             cirq.Moment.from_ops(*(self._operation(*entry, dt) for entry in moment))

@@ -12,6 +12,7 @@ from cirq_gauge._common.limits import TooLargeError
 from cirq_gauge._common.progress import track
 from cirq_gauge.code.variables import legs_of
 from cirq_gauge.gates import FourierGate, InverseGate, MultiplyGate, PrepareGate
+from cirq_gauge.gates.group_gate import without_identities
 from cirq_gauge.lattice import Lattice
 from cirq_gauge.theory.states import PlaquetteState, State
 
@@ -32,7 +33,7 @@ def prepare(state: State, *, fixed: bool = False) -> cirq.Circuit:
     if not isinstance(state, State):
         raise TypeError(f"Expected a state such as cirq_gauge.wilson_state(code), got {state!r}.")
     with track("Building the circuit"):
-        gates = list(_fixed_state(state))
+        gates = without_identities(cirq.flatten_to_ops(_fixed_state(state)))
         return cirq.Circuit(gates, [] if fixed else state.code.encode().all_operations())
 
 

@@ -1,5 +1,7 @@
 """No circuit of ours holds a gate that does nothing."""
 
+from types import SimpleNamespace
+
 import cirq
 import numpy as np
 import pytest
@@ -24,6 +26,12 @@ def identities(circuit):
 def test_the_circuits_of_a_code(name):
     code = cg.GaugeCode(cg.group(name), cg.Lattice.hypercubic((2, 1)))
     circuits = [code.encode(), code.unencode(), code.correct(), code.transport(code.lattice.tree)]
+    circuits += [cg.prepare(state) for state in (cg.wilson_state(code), cg.electric_vacuum(code))]
+    always = SimpleNamespace(decode=lambda syndrome: [0])
+    (recovery,) = (
+        op for op in code.correct(always, method="rotation").all_operations() if op.gate is None
+    )
+    circuits.append(recovery.circuit_for([0] * code.lattice.num_sites))
     if name != "Z1":
         circuits += [cg.KogutSusskind(code).trotter(0.3, fixed=fixed) for fixed in (False, True)]
     assert [identities(circuit) for circuit in circuits] == [[]] * len(circuits)
