@@ -1,4 +1,8 @@
-"""Matrix factorisations by quimb, and the account of what they discard."""
+"""Matrix factorisations, and the account of what they discard.
+
+They call LAPACK directly. quimb's kernels take long to compile, and `scipy.linalg.qr` and `svd`
+spend more time on checks than on a small matrix.
+"""
 
 from __future__ import annotations
 
@@ -6,13 +10,16 @@ import dataclasses
 import math
 
 import numpy as np
+import scipy.linalg
+from scipy.linalg import lapack
 
-from cirq_gauge._common.backend import quimb
 from cirq_gauge._common.estimate import Z95, Estimate
 from cirq_gauge._common.limits import require_memory
 
 ROUNDING = 1e-24
 """A discarded weight below this is rounding error, and no truncation."""
+_BLOCK = 32  # Columns that LAPACK takes at a time, given the workspace.
+_BELOW = np.tri(128, k=-1, dtype=bool)  # np.triu takes longer than a small QR.
 
 
 def require_room(rows: int, columns: int) -> None:
@@ -27,9 +34,33 @@ def require_room(rows: int, columns: int) -> None:
 
 def orthogonalise(matrix: np.ndarray, *, rightward: bool) -> tuple[np.ndarray, np.ndarray]:
     """Two factors, of which the one left behind is an isometry."""
-    absorb = "right" if rightward else "left"
-    left, _, right = quimb().decomp.array_split(np.ascontiguousarray(matrix), "qr", absorb)
-    return left, right
+    if rightward:
+        return _qr(matrix)
+    q, r = _qr(matrix.T)
+    return r.T, q.T
+
+
+def _qr(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The thin Q and R, where R has no negative number on its diagonal."""
+    rank, work = min(matrix.shape), _BLOCK * matrix.shape[1]
+    packed, scales, _, _ = lapack.zgeqrf(matrix, work)
+    signs = np.copysign(1.0, packed.diagonal().real).astype(complex)
+    r = packed[:rank] * signs[:, None]
+    if r.shape[1] <= len(_BELOW):
+        np.copyto(r, 0j, where=_BELOW[:rank, : r.shape[1]])
+    else:
+        r = np.triu(r)
+    q = lapack.zungqr(packed[:, :rank], scales, work, True)[0]
+    q *= signs
+    return q, r
+
+
+def _svd(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    work, _ = lapack.zgesdd_lwork(*matrix.shape, 1, 0)
+    left, values, right, failed = lapack.zgesdd(matrix, 1, 0, int(work.real))
+    if failed:  # The slower driver converges more often, or else raises the error.
+        return scipy.linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")
+    return left, values, right
 
 
 @dataclasses.dataclass
@@ -54,21 +85,19 @@ class Truncation:
 
     def split(self, matrix: np.ndarray, *, rightward: bool) -> tuple[np.ndarray, np.ndarray]:
         """Like `orthogonalise`, with the least bond. `matrix` and the product have norm 1."""
-        info = {"error": 0.0}
-        left, values, right = quimb().decomp.array_split(
-            np.ascontiguousarray(matrix),
-            method="svd",
-            absorb=None,
-            max_bond=self.max_bond,
-            cutoff=max(self.cutoff, ROUNDING),
-            cutoff_mode="rsum2",
-            info=info,
-        )
-        kept, dropped = values @ values, info["error"] ** 2
+        left, values, right = _svd(matrix)
+        weights = [value * value for value in values.tolist()]
+        allowed, dropped = max(self.cutoff, ROUNDING) * sum(weights), 0.0
+        most = self.max_bond or len(weights)
+        while len(weights) > most or (len(weights) > 1 and dropped + weights[-1] <= allowed):
+            dropped += weights.pop()
+        bond = len(weights)
+        left, values, right = left[:, :bond], values[:bond], right[:bond]
+        kept = values @ values
         if (weight := dropped / (kept + dropped)) > ROUNDING:
             self.log_kept += math.log1p(-weight)
             self.angle += math.asin(math.sqrt(weight))
-        self.largest_bond = max(self.largest_bond, len(values))
+        self.largest_bond = max(self.largest_bond, bond)
         values = values / math.sqrt(kept)
         return (left, values[:, None] * right) if rightward else (left * values, right)
 
