@@ -9,10 +9,12 @@ from typing import Any
 
 import numba
 import numba.extending
+import numpy as np
 
 
 def jit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     """`numba.njit` without the GIL, cached on disk."""
+    options["no_cfunc_wrapper"] = True
     compile_on_call = numba.njit(cache=True, nogil=True, **options)
 
     def decorate(function: Callable[..., Any]) -> Any:
@@ -41,3 +43,16 @@ def helper(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 def plain_helper(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     """A `helper` that allocates nothing, and so need not count references to its arrays."""
     return helper(_nrt=False, **options)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """For a function with one caller and large callees, which a `helper` would optimise again."""
+    return jit(inline="always")(function)
+
+
+def read_only(array: np.ndarray) -> np.ndarray:
+    """Spares a kernel a second signature: a copied lattice or group has writable arrays."""
+    if array.flags.writeable:
+        array = array.view()
+        array.flags.writeable = False
+    return array

@@ -28,12 +28,13 @@ import heapq
 import numpy as np
 from numpy.typing import NDArray
 
-from cirq_gauge._common.jit import jit
+from cirq_gauge._common.jit import helper, jit, plain_helper, read_only
 from cirq_gauge.decoders.forests import join
 
 _Ints = NDArray[np.int64]
 _Reals = NDArray[np.float64]
 _Complex = NDArray[np.complex128]
+_Mask = NDArray[np.bool_]
 
 _TAIL, _HEAD = 0, 1
 _FLOOR = 1e-9  # The least likelihood, so that an impossible syndrome divides by no zero.
@@ -44,33 +45,27 @@ _PLAUSIBLE = 0.01  # A link may enter the forest if its odds of error keep this 
 _RARE = 1e-4  # For that test a lower prior counts as this, so that quiet links stay out.
 
 
-@jit()
+@plain_helper()
 def _end_of(link: int, side: int) -> int:
     return 2 * link + side
 
 
-@jit()
+@plain_helper()
 def _link_of(end: int) -> int:
     return end >> 1
 
 
-@jit()
+@plain_helper()
 def _side_of(end: int) -> int:
     return end & 1
 
 
-@jit()
+@plain_helper()
 def _far(end: int) -> int:
     """The other end of the same link."""
     return end ^ 1
 
 
-@jit()
-def _kind_of(kinds: _Ints | None, end: int) -> int:
-    return 0 if kinds is None else kinds[_link_of(end)]
-
-
-@jit(error_model="numpy")
 def decode(
     syndromes: _Ints,
     site_of: _Ints,
@@ -80,26 +75,43 @@ def decode(
     priors: _Reals,
     characters: _Complex,
     projectors: _Complex,
-) -> NDArray[np.bool_]:
+) -> _Mask:
     """The forest of each syndrome.
 
     Link l has the prior `priors[kinds[l]]`, and `characters[kinds[l]]` by side, irrep and class.
-    Uniform noise has None for `kinds`, for which numba compiles the look-up away.
+    Uniform noise has None for `kinds`.
     """
-    sites, irreps = len(starts) - 1, len(projectors)
-    forests = np.zeros((len(syndromes), len(site_of) // 2), np.bool_)
-    messages = np.full((len(site_of), irreps), _UNASKED)
-    messages[:, 0] = 1.0
-    max_degree = 0
-    for site in range(sites):
-        max_degree = max(max_degree, starts[site + 1] - starts[site])
-    mixtures = np.empty((max_degree, irreps), np.complex128)  # f, for each end at one site.
-    rest = np.empty((max_degree, irreps), np.complex128)
-    fresh = np.empty(irreps)
-    updates = np.zeros(sites, np.int64)
-    queue = np.empty(sites, np.int64)  # A ring of `count` waiting sites, from `first` on.
-    seen = np.empty(sites, np.int64)
-    waiting = np.zeros(sites, np.bool_)
+    sites, links, irreps = len(starts) - 1, len(site_of) // 2, len(projectors)
+    kinds = np.zeros(links, np.int64) if kinds is None else kinds
+    given = syndromes, site_of, starts, ends, kinds, priors, characters, projectors
+    forests, messages = np.zeros((len(syndromes), links), bool), np.empty((2 * links, irreps))
+    messages[:], messages[:, 0] = _UNASKED, 1.0
+    products = np.empty((2, (starts[1:] - starts[:-1]).max(), irreps), complex)
+    space = messages, products, np.empty(irreps), np.zeros((7, sites), np.int64)
+    _decode(*map(read_only, given), *space, forests)
+    return forests
+
+
+@jit(error_model="numpy")
+def _decode(
+    syndromes: _Ints,
+    site_of: _Ints,
+    starts: _Ints,
+    ends: _Ints,
+    kinds: _Ints,
+    priors: _Reals,
+    characters: _Complex,
+    projectors: _Complex,
+    messages: _Reals,
+    products: _Complex,
+    fresh: _Reals,
+    by_site: _Ints,
+    forests: _Mask,
+) -> None:
+    sites = len(starts) - 1
+    mixtures, rest = products[0], products[1]  # f and rest, for each end at one site.
+    updates, seen, waiting = by_site[0], by_site[1], by_site[2]
+    queue = by_site[3]  # A ring of `count` waiting sites, from `first` on.
 
     for shot in range(len(syndromes)):
         syndrome = syndromes[shot]
@@ -126,11 +138,11 @@ def decode(
             start, degree = starts[site], starts[site + 1] - starts[site]
             for i in range(degree):
                 end = ends[start + i]
-                _mix(messages, end, _kind_of(kinds, end), priors, characters, mixtures, i)
+                _mix(messages, end, kinds[_link_of(end)], priors, characters, mixtures, i)
             _leave_one_out(projectors, syndrome[site], mixtures, degree, rest)
             for i in range(degree):
                 end = ends[start + i]
-                other, kind = site_of[_far(end)], _kind_of(kinds, end)
+                other, kind = site_of[_far(end)], kinds[_link_of(end)]
                 _likelihoods(rest, i, characters, end, kind, fresh)
                 if updates[other] == 0:  # It has heard nothing from here yet.
                     _forget(messages, end)
@@ -145,24 +157,23 @@ def decode(
                     count += 1
 
         links = _plausible(seen[:visited], updates, site_of, starts, ends, kinds, priors, messages)
-        _grow(syndrome, seen[:visited], site_of, links, forests[shot])
+        _grow(syndrome, seen[:visited], site_of, links, by_site[4:], forests[shot])
         for site in seen[:visited]:
             updates[site] = 0
             for i in range(starts[site], starts[site + 1]):
                 _forget(messages, ends[i])
-    return forests
 
 
 # These take whole arrays and indices: a slice in the inner loop costs a reference count.
 
 
-@jit(inline="always")
+@plain_helper(error_model="numpy", forceinline=True)
 def _forget(messages: _Reals, end: int) -> None:
     for sigma in range(messages.shape[1]):
         messages[end, sigma] = _UNASKED if sigma else 1.0
 
 
-@jit(inline="always")
+@plain_helper(error_model="numpy", forceinline=True)
 def _mix(
     messages: _Reals,
     end: int,
@@ -186,7 +197,7 @@ def _mix(
         mixtures[i, c] = mixture
 
 
-@jit(inline="always")
+@plain_helper(error_model="numpy", forceinline=True)
 def _leave_one_out(
     projectors: _Complex, tau: int, mixtures: _Complex, degree: int, rest: _Complex
 ) -> None:
@@ -202,7 +213,7 @@ def _leave_one_out(
             after *= mixtures[i, c]
 
 
-@jit(inline="always")
+@plain_helper(error_model="numpy", forceinline=True)
 def _likelihoods(
     rest: _Complex, i: int, characters: _Complex, end: int, kind: int, out: _Reals
 ) -> None:
@@ -214,7 +225,7 @@ def _likelihoods(
         out[sigma] = max(total, 0.0) + _FLOOR
 
 
-@jit(inline="always")
+@plain_helper(error_model="numpy", forceinline=True)
 def _replace(messages: _Reals, end: int, kind: int, fresh: _Reals, priors: _Reals) -> float:
     """Stores a message. Returns half the sum of |new - old| over the link's normalised belief."""
     far = _far(end)
@@ -230,14 +241,14 @@ def _replace(messages: _Reals, end: int, kind: int, fresh: _Reals, priors: _Real
     return change / (2 * old_total * new_total)
 
 
-@jit()
+@helper(error_model="numpy")
 def _plausible(
     seen: _Ints,
     updates: _Ints,
     site_of: _Ints,
     starts: _Ints,
     ends: _Ints,
-    kinds: _Ints | None,
+    kinds: _Ints,
     priors: _Reals,
     messages: _Reals,
 ) -> list[tuple[float, int]]:
@@ -252,7 +263,7 @@ def _plausible(
             end, far = ends[i], _far(ends[i])
             if _side_of(end) == _HEAD or updates[site_of[far]] == 0:
                 continue
-            kind, odds = _kind_of(kinds, end), 0.0
+            kind, odds = kinds[_link_of(end)], 0.0
             for sigma in range(1, messages.shape[1]):
                 odds += priors[kind, sigma] * messages[end, sigma] * messages[far, sigma]
             odds /= priors[kind, 0] * messages[end, 0] * messages[far, 0]
@@ -261,19 +272,21 @@ def _plausible(
     return candidates
 
 
-@jit()
+@helper()
 def _grow(
     syndrome: _Ints,
     seen: _Ints,
     site_of: _Ints,
     candidates: list[tuple[float, int]],
-    forest: NDArray[np.bool_],
+    by_site: _Ints,
+    forest: _Mask,
 ) -> None:
     """Kruskal's forest over the candidates, with every uncharged branch cut off."""
     heapq.heapify(candidates)
-    leader = np.arange(len(syndrome))
-    degree = np.zeros(len(syndrome), np.int64)
-    end_sum = np.zeros(len(syndrome), np.int64)  # Over a site's ends in the forest.
+    leader, degree = by_site[0], by_site[1]
+    end_sum = by_site[2]  # Over a site's ends in the forest.
+    for site in seen:
+        leader[site], degree[site], end_sum[site] = site, 0, 0
     while candidates:
         link = heapq.heappop(candidates)[1]
         tail, head = _end_of(link, _TAIL), _end_of(link, _HEAD)

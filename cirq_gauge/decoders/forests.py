@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from cirq_gauge._common.jit import jit, plain_helper
+from cirq_gauge._common.jit import jit, plain_helper, read_only
 
 
-@jit()
+@plain_helper()
 def join(leader: NDArray[np.int64], a: int, b: int) -> bool:
     """Merges the sets of sites `a` and `b`. False if they were one set already."""
     while leader[a] != a:
@@ -19,11 +19,16 @@ def join(leader: NDArray[np.int64], a: int, b: int) -> bool:
     return a != b
 
 
-@jit()
 def has_cycle(mask: NDArray[np.bool_], links: NDArray[np.int64], num_sites: int) -> bool:
-    leader = np.arange(num_sites)
-    for link in np.flatnonzero(mask):  # noqa: SIM110 (numba has no generators)
-        if not join(leader, links[link, 0], links[link, 1]):
+    return _has_cycle(read_only(mask), read_only(links), np.arange(num_sites))
+
+
+@jit()
+def _has_cycle(
+    mask: NDArray[np.bool_], links: NDArray[np.int64], leader: NDArray[np.int64]
+) -> bool:
+    for link in range(len(mask)):
+        if mask[link] and not join(leader, links[link, 0], links[link, 1]):
             return True
     return False
 

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cirq_gauge._common.jit import plain_helper
+from cirq_gauge._common.jit import inlined, plain_helper
 from cirq_gauge.decoders.spacetime.lines import Ints, Reals, Table
 
 _Complex = NDArray[np.complex128]
@@ -111,7 +111,7 @@ def _update(table: Table, model: Model, beliefs: Beliefs, site: int, reading: in
             is_stale[sites[end ^ 1]] = True
 
 
-@plain_helper(error_model="numpy")
+@inlined
 def weigh(table: Table, model: Model, beliefs: Beliefs, active: Ints, readings: Ints) -> None:
     """Multiplies the odds of each live line by the messages at its ends."""
     odds, messages, live = table.lines.odds, beliefs.messages, table.live[: table.size[1]]

@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cirq_gauge._common.jit import plain_helper
+from cirq_gauge._common.jit import inlined, plain_helper
 from cirq_gauge.decoders.spacetime.beliefs import Model
 from cirq_gauge.decoders.spacetime.lines import Ints, Reals, Table, holds
 
@@ -121,7 +121,7 @@ def _harm(
     return harm
 
 
-@plain_helper()
+@inlined
 def choose(
     table: Table,
     model: Model,

@@ -150,7 +150,7 @@ def _activate(
     return count
 
 
-@jit(_nrt=False)
+@jit(_nrt=False, error_model="numpy")
 def _decode(
     first: int,
     memory: Memory,

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cirq_gauge._common.jit import plain_helper
+from cirq_gauge._common.jit import inlined, plain_helper
 
 Ints = NDArray[np.int64]
 Reals = NDArray[np.float64]
@@ -142,7 +142,7 @@ def _file(table: Table, duals: Ints, margin: float) -> None:
         wake(table, draft)
 
 
-@plain_helper()
+@inlined
 def recall(table: Table, memory: Lines, row: int, way_out: Ints, duals: Ints) -> None:
     """Files a line of the last round, with each end where the transport took it.
 
@@ -186,7 +186,7 @@ def _join(table: Table, path: tuple[int, int, int], duals: Ints, passing: Reals)
     _file(table, duals, _OUTWEIGHED)
 
 
-@plain_helper()
+@inlined
 def join_sites(
     table: Table, active: Ints, is_active: NDArray[np.bool_], duals: Ints, passing: Reals
 ) -> None:

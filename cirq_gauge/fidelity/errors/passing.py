@@ -22,7 +22,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from cirq_gauge._common.jit import jit
+from cirq_gauge._common.jit import helper, jit
 from cirq_gauge._common.sampling import Strata, draw
 from cirq_gauge.fidelity.errors.faults import Faults, Shot
 from cirq_gauge.fidelity.errors.mixtures import DiagonalMixture, End
@@ -58,7 +58,7 @@ class PassingFaults:
         free = (odds * ~_IS_NEEDY).cumsum(axis=1)
         needy = (odds * _IS_NEEDY).cumsum(axis=1) / np.maximum(1 - free[:, -1:], 1e-300)
         self.needy_rates = needy[self._kind, -1]
-        self._tables = free, needy, self._kind, lattice.links, *lattice.link_ends
+        self._tables = free, needy, self._kind.copy(), lattice.links.copy(), *lattice.link_ends
         self._log_clean = faults.strata.log_sure
         self._members: dict[tuple[int, int], tuple[_Ints, _Reals]] = {}
 
@@ -154,7 +154,7 @@ def _pick(cumulative: _Reals, kind: int, uniform: float, otherwise: int) -> int:
     return otherwise
 
 
-@jit()
+@helper()
 def _explore(
     rng: np.random.Generator,
     row: _Ints,

@@ -20,7 +20,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from cirq_gauge._common.jit import helper, jit, plain_helper
+from cirq_gauge._common.jit import helper, inlined, jit, plain_helper
 from cirq_gauge.decoders.base import Forests
 from cirq_gauge.decoders.forests import orient
 from cirq_gauge.fidelity.labels.fusion import Irreps, Tensor, fuse, to_front, turned
@@ -33,6 +33,8 @@ _Mask = NDArray[np.bool_]
 MOST_AMPLITUDES = 2**16
 """The largest tensor, unless two pairs of the group's largest irrep need more."""
 _MOST_AFTER_FAILURE = 2**8
+_NO_ERRORS = np.empty(0, np.int64), np.empty((0, 1), np.int64), np.empty(0, np.int64)
+_NO_FORESTS = np.empty((0, 1), bool)
 
 _irreps_of = functools.lru_cache(maxsize=4)(Irreps.of)
 
@@ -108,7 +110,7 @@ class Clusters:
 
         A path is the ends by which it leaves its sites, padded with -1, so [2 l] is the link l.
         """
-        _add(*self._state, shots, paths, irreps)
+        _advance(*self._state, shots, paths, irreps, _NO_FORESTS, *self._graph)
 
     def angles(self, by_irrep: NDArray[np.float64]) -> NDArray[np.float64]:
         """For each shot, the sum over the supports' links of a number for the irrep on each.
@@ -118,7 +120,7 @@ class Clusters:
         return _angles(self._state[0], by_irrep)
 
     def transport(self, forests: Forests) -> None:
-        _transport(*self._state, forests, *self._graph)
+        _advance(*self._state, *_NO_ERRORS, forests, *self._graph)
 
 
 @jit()
@@ -247,7 +249,25 @@ def _put(
         state.clusters[shot * len(state.degrees) + legs[i]] = cluster
 
 
-@jit()
+@jit(error_model="numpy")
+def _advance(
+    state: _Shots,
+    irreps: Irreps,
+    rng: np.random.Generator,
+    shots: _Ints,
+    paths: _Ints,
+    sigmas: _Ints,
+    forests: Forests,
+    starts: _Ints,
+    ends: _Ints,
+    root: int,
+) -> None:
+    """One kernel for both jobs, since each kernel compiles its own copy of `_put`."""
+    _add(state, irreps, rng, shots, paths, sigmas)
+    _transport(state, irreps, rng, forests, starts, ends, root)
+
+
+@inlined
 def _add(
     state: _Shots,
     irreps: Irreps,
@@ -267,7 +287,7 @@ def _add(
         _put(state, irreps, rng, shots[i], pair, paths[i, :length])
 
 
-@jit()
+@inlined
 def _transport(
     state: _Shots,
     irreps: Irreps,

@@ -23,7 +23,7 @@ class Fluxes:
         self.charges = np.zeros((shots, lattice.num_sites), np.int64)
         self.overflowed = np.zeros(shots, bool)
         self._fluxes = np.zeros((shots, lattice.num_links), np.int64)
-        self._tables = products(group), group.duals.astype(np.int64), lattice.links.ravel()
+        self._tables = products(group), group.duals.astype(np.int64), lattice.links.flatten()
         self._graph = *lattice.link_ends, lattice.root
 
     @property

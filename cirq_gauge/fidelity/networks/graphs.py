@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.cluster.hierarchy import DisjointSet
 
-from cirq_gauge._common.jit import jit
+from cirq_gauge._common.jit import jit, read_only
 from cirq_gauge.decoders import forests
 from cirq_gauge.lattice import Lattice
 
@@ -50,7 +50,7 @@ def pruned(
         Those links, and for each of their sites one site of its connected piece.
     """
     marked = np.fromiter(given, np.int64), np.fromiter(sites, np.int64)
-    links, pieces = _prune(lattice.links, lattice.num_sites, *marked)
+    links, pieces = _prune(read_only(lattice.links), lattice.num_sites, *marked)
     return set(links), dict(pieces)
 
 

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from cirq_gauge._common.jit import read_only
 from cirq_gauge._common.progress import track
 from cirq_gauge.fidelity.replicas import kernel
 from cirq_gauge.fidelity.replicas.cuts import find_cuts
@@ -71,7 +72,8 @@ class Chains:
         if not fixed:
             return config.copy()
         root = int(rng.random() * self.group.order)
-        return kernel.gauge_fixed(self.geometry, config, self._tree, self.lattice.links, root)
+        ends = read_only(self.lattice.links)
+        return kernel.gauge_fixed(self.geometry, config, self._tree, ends, root)
 
     def local_state(self, config: Ints, link: int, skip: Sequence[int] = ()) -> kernel.Complex:
         """The state W of one link, given the others, less the plaquettes in `skip`."""

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cirq_gauge._common.jit import jit
+from cirq_gauge._common.jit import helper, jit, read_only
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.lattice import Lattice
 from cirq_gauge.lattice.lattice import Path
@@ -110,7 +110,7 @@ def sweep(geometry: Geometry, log_density: Reals, config: Ints, uniform: Reals) 
         config[link] = _choose(logs, uniform[link])
 
 
-@jit()
+@helper()
 def _frames(geometry: Geometry, config: Ints, walk: Ints, sites: int, first: int) -> Ints:
     """The k that make k_tail^-1 U k_head the identity along a walk. It starts at `first`."""
     found = np.full(sites, first)
@@ -209,8 +209,8 @@ def geometry_of(group: FiniteGroup, lattice: Lattice, loops: Iterable[Path]) -> 
         paths.append((len(steps), len(steps) + len(loop)))
         steps += loop
     return Geometry(
-        group.table,
-        group.inverse,
+        read_only(group.table),
+        read_only(group.inverse),
         np.array(steps, np.int64).reshape(-1, 2),
         np.array(paths, np.int64).reshape(-1, 2),
         np.array([staple for found in staples for staple in found], np.int64).reshape(-1, 4),
