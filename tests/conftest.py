@@ -1,6 +1,8 @@
 import gc
 import os
 
+import pytest
+
 # The matrices here are small, and parallel test workers already fill the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -8,19 +10,27 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 gc.set_threshold(50_000, 20, 50)
 
 
-def pytest_collection():
-    """Skips an unused kernel that quimb.tensor compiles on import, for 20 s on a cold cache."""
-    import quimb.core
+@pytest.fixture(scope="session", autouse=True)
+def compile_each_kernel_once(tmp_path_factory):
+    """A worker waits for a kernel that another is compiling, and loads it from the cache."""
+    if "PYTEST_XDIST_WORKER" not in os.environ or os.name != "posix":
+        return
+    import fcntl
 
-    njit = quimb.core.njit
+    from numba.core.compiler_lock import global_compiler_lock
+    from numba.core.dispatcher import Dispatcher
 
-    def selective(signatures=None, **options):
-        if not isinstance(signatures, list):
-            return njit(signatures, **options)
-        unused = "_similarity_compress_eig_numba"
-        return lambda f: f if f.__name__ == unused else njit(signatures, **options)(f)
+    shared, compile_or_load = tmp_path_factory.getbasetemp().parent, Dispatcher.compile
 
-    quimb.core.njit = selective
+    def in_turn(kernel, signature):
+        if kernel.stats.cache_path is None:
+            return compile_or_load(kernel, signature)
+        path = shared / f"{kernel.py_func.__module__}.{kernel.__name__}.lock"
+        with global_compiler_lock, path.open("w") as lock:
+            fcntl.lockf(lock, fcntl.LOCK_EX)
+            return compile_or_load(kernel, signature)
+
+    Dispatcher.compile = in_turn
 
 
 def pytest_collection_finish():
