@@ -27,7 +27,7 @@ PUBLISHED = {
 }
 # A first-order step of BT on the 4x4 torus, from github.com/hlammiv/FNAL_Resource_Estimation.
 BEST_STEP = {"toffolis": 1408, "t_gates": 640, "rotations": 416}
-OTHERS = ["Z3", "Z5", "Z100", "S3", "Q8", "D4", "D5", "S4", "A5", "BI", "Sigma(360x3)"]
+OTHERS = ["Z3", "Z5", "S3", "Q8", "D4", "A5", "BI"]
 CHECKS = runpy.run_path(str(pathlib.Path(__file__).parents[2] / "tests" / "sparse_circuits.py"))
 
 
@@ -86,7 +86,7 @@ def main():
 
     if not args.quick:
         code = cg.GaugeCode(cg.group("BT"), cg.Lattice.hypercubic((4, 4), periodic=True))
-        cost = cg.count_resources(cg.KogutSusskind(code).trotter(0.1, order=1), qubits=True)
+        cost = cg.count_resources(cg.KogutSusskind(code).trotter(0.1, order=1))
         print("\nBT, one step on the 4x4 torus   ours  best known")
         for figure, best in BEST_STEP.items():
             print(f"{figure:30}{getattr(cost, figure):6}{best:12}")
