@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 QUBIT_FIGURES = {
@@ -18,7 +18,7 @@ QUBIT_FIGURES = {
 
 
 def _figure(name: str) -> Any:
-    return property(lambda self: self._count(False).get(name))
+    return property(lambda self: self._figures(only_if_quick=False).get(name))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Resources:
 
     The figures from `qubits` on are those of `to_qubits(circuit)`. They are counted when first
     read, which may take a synthesis of the group's gates, and raises an error if the circuit does
-    not compile. Printing and pickling keep them only if that is quick. Equality ignores them.
+    not compile. Printing and pickling keep them if that is quick or done. Equality ignores them.
 
     Attributes:
         qudits: The number of qudits of each dimension.
@@ -47,9 +47,7 @@ class Resources:
     entangling: int
     depth: int
 
-    def _count(self, only_if_quick: bool) -> Mapping[str, int]:
-        """The figures on qubits. `count_resources` sets this on each of its results."""
-        return vars(self).get("_pickled", {})
+    __slots__ = "__dict__", "__weakref__", "_count"  # So that vars() holds the fields alone.
 
     qubits = _figure("qubits")
     ancillae = _figure("ancillae")
@@ -58,12 +56,25 @@ class Resources:
     t_gates = _figure("t_gates")
     rotations = _figure("rotations")
 
+    def _count_with(self, count: Callable[[bool], Mapping[str, int]]) -> None:
+        """Sets what `_figures` calls."""
+        object.__setattr__(self, "_count", count)
+
+    def _figures(self, only_if_quick: bool) -> Mapping[str, int]:
+        count = getattr(self, "_count", None)
+        return {} if count is None else count(only_if_quick)
+
     def __getstate__(self) -> dict[str, Any]:
-        return dataclasses.asdict(self) | {"_pickled": self._count(True)}
+        return vars(self) | {"_pickled": self._figures(only_if_quick=True)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        figures = vars(self).pop("_pickled", {})
+        self._count_with(lambda _: figures)
 
     def __str__(self) -> str:
         rows = {f"qudits of dimension {size}": count for size, count in self.qudits.items()}
         rows |= self.gates | {"entangling gates": self.entangling, "depth": self.depth}
-        rows |= {QUBIT_FIGURES[name]: count for name, count in self._count(True).items()}
+        rows |= {QUBIT_FIGURES[name]: n for name, n in self._figures(only_if_quick=True).items()}
         width = max(map(len, rows))
         return "\n".join(f"{name:{width}}  {count:6}" for name, count in rows.items())

@@ -22,6 +22,7 @@ _WHOLE = {
     cirq.SwapPowGate: "swap",
     cirq.CCXPowGate: "ccx",
 }
+_INVOLUTIONS = (*_WHOLE, cirq.YPowGate, cirq.ZPowGate, cirq.CCZPowGate)
 
 
 class Basic(NamedTuple):
@@ -93,13 +94,17 @@ def _joined(ops: Iterable[cirq.Operation]) -> list[Basic]:
 def _angle(coefficient: Any) -> Any:
     if not cirq.is_parameterized(coefficient):
         return cmath.phase(coefficient)
-    return sympy.expand(sympy.expand_log(sympy.log(coefficient), force=True) / sympy.I)
+    # A power such as 1j**t has an angle that is linear in t, which QASM can hold.
+    angle = sympy.expand(sympy.expand_log(sympy.log(coefficient), force=True) / sympy.I)
+    return sympy.arg(coefficient) if angle.has(sympy.I) else angle
 
 
 def _power(gate: cirq.EigenGate, qubits: Sequence[cirq.Qid]) -> list[Basic] | None:
     """One of Cirq's common gates, without its global shift."""
     turns, last = gate.exponent, qubits[-1]
-    if turns in (1, -1):
+    if eighths(turns) == 0 and isinstance(gate, _INVOLUTIONS):
+        return []
+    if eighths(turns) == 4:
         if name := next((name for kind, name in _WHOLE.items() if isinstance(gate, kind)), None):
             return [basic(name, *qubits)]
         if isinstance(gate, cirq.CCZPowGate):

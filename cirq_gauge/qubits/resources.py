@@ -52,7 +52,7 @@ def count_resources(circuit: cirq.AbstractCircuit, syndrome: ArrayLike | None = 
     counted = Resources(
         dict(sorted(dimensions.items())), dict(names.most_common()), entangling, len(flat)
     )
-    vars(counted)["_count"] = _OnQubits(circuit.freeze(), copy.deepcopy(syndrome))
+    counted._count_with(_OnQubits(circuit.freeze(), copy.deepcopy(syndrome)))
     return counted
 
 
@@ -76,7 +76,7 @@ class _OnQubits:
     syndrome: ArrayLike | None
 
     def __call__(self, only_if_quick: bool) -> dict[str, int]:
-        if not only_if_quick:
+        if not only_if_quick or "_figures" in vars(self):
             return self._figures
         try:
             return self._figures if self._is_quick() else {}

@@ -66,12 +66,24 @@ def test_counts_on_qudits_neither_wait_for_a_synthesis_nor_fail_with_it():
         assert cg.count_resources(unknown).cx
 
 
+def test_equal_gates_count_the_same():
+    assert [figures(cirq.Circuit(cirq.CZ(A, B) ** n))["cx"] for n in (3, 1, 2)] == [1, 1, 0]
+
+
+def test_figures_that_were_read_are_pickled_for_a_large_group():
+    shift = cg.ShiftGate(cg.group("Z32"), 16).on(cirq.LineQid(0, 32))
+    counted = cg.count_resources(cirq.Circuit(shift))
+    assert pickle.loads(pickle.dumps(counted)).qubits is None
+    assert counted.qubits == pickle.loads(pickle.dumps(counted)).qubits == 1
+
+
 def test_the_figures_are_a_snapshot_beside_the_released_fields():
     circuit = cirq.Circuit(cirq.CNOT(A, B))
     counted, plain = cg.count_resources(circuit), Resources({2: 2}, {"CXPowGate": 1}, 1, 1)
     circuit.append(cirq.CNOT(B, A))
     stored = pickle.loads(pickle.dumps(counted))
-    assert counted == plain == stored
+    assert counted == plain == stored == Resources(**vars(counted))
+    assert vars(stored) == vars(counted) == dataclasses.asdict(counted)
     assert (counted.cx, stored.cx, plain.cx) == (1, 1, None)
 
 
