@@ -39,6 +39,10 @@ def read_syndromes(code: GaugeCode, result: cirq.Result, key: str = "charge") ->
         result: What a simulator's `run` returned.
         key: The key that was given to `code.measure` or `code.correct`.
     """
+    return _read(code, result, key)
+
+
+def _read(code: GaugeCode, result: cirq.Result, key: str) -> NDArray[np.int64]:
     if not isinstance(result, cirq.Result):
         raise TypeError(f"Expected the cirq.Result of run(), got {type(result).__name__}.")
     names, count = charge_keys(check_code(code), key), len(code.group.classes)
@@ -68,14 +72,14 @@ def _read_words(code: GaugeCode, bits: NDArray[np.int64]) -> NDArray[np.int64]:
         warnings.warn(
             f"Leakage: {leaked:,} of {syndromes.size:,} charges are words that stand for no irrep "
             f"of {code.group}. They are read as {LEAKED}, which postselect rejects.",
-            stacklevel=3,
+            stacklevel=4,  # The caller of read_syndromes or of postselect.
         )
     return syndromes
 
 
 def postselect(code: GaugeCode, result: cirq.Result, key: str = "charge") -> PostSelection:
     """Keeps the repetitions in which every site was neutral in every round, with no leakage."""
-    accepted = ~read_syndromes(code, result, key).any(axis=(1, 2))
+    accepted = ~_read(code, result, key).any(axis=(1, 2))
     records = {
         name: record[accepted].astype(np.uint8) if record.dtype == np.int8 else record[accepted]
         for name, record in result.records.items()

@@ -31,8 +31,9 @@ def test_leakage_is_reported_and_rejected():
     result = result_of([[0, 0], [1, 0], [0, 0]], [[0, 0], [0, 1], [1, 1]], link=link)
     with pytest.warns(UserWarning, match="Leakage: 1 of 6 charges"):
         assert cg.read_syndromes(code, result)[:, 0].tolist() == [[0, 0], [2, 1], [0, -1]]
-    with pytest.warns(UserWarning, match="Leakage"):
+    with pytest.warns(UserWarning, match="Leakage") as caught:
         kept, acceptance = cg.postselect(code, result)
+    assert caught[0].filename == __file__
     assert acceptance.value == pytest.approx(1 / 3)
     assert kept.histogram(key="link") == {0b101: 1}
 
