@@ -92,6 +92,14 @@ class CorrelatedChannel(Unlisted, Value, cirq.Gate):
                 cirq.act_on(pauli, sim_state)
         return True
 
+    def _stim_conversion_(self, edit_circuit: Any, targets: list[int], **_: Any) -> None:
+        """Appends it to a Stim circuit. `stimcirq` calls this."""
+        if self.group.order != 2:
+            raise ValueError(f"Stim takes the noise of Z2 only, got {self}.")
+        paulis = [0, 2, 3, 1]  # I, X, Y and Z, each as 2 x + z.
+        odds = self._weights().reshape(4, 4)[np.ix_(paulis, paulis)]
+        edit_circuit.append("PAULI_CHANNEL_2", targets, odds.ravel()[1:].tolist())
+
     def _circuit_diagram_info_(self, args: cirq.CircuitDiagramInfoArgs) -> tuple[str, str]:
         return f"Noise({self.eps:.{args.precision or 6}g})", "#2"
 

@@ -14,6 +14,7 @@ from cirq_gauge._common.limits import require_memory
 from cirq_gauge.gates.base import Internal, Value
 from cirq_gauge.gates.protocols import as_operation, kraus_of
 from cirq_gauge.noise.channels import is_diagonal, rounded
+from cirq_gauge.noise.pairs import CorrelatedChannel
 from cirq_gauge.qubits.registers import Words, joint_words, length
 
 
@@ -96,6 +97,8 @@ def on_qubits(channel: cirq.Gate, layout: tuple[Words, ...]) -> cirq.Gate:
     """The channel on the qubits of its qudits. Our Pauli noise takes the form that Stim reads."""
     if set(cirq.qid_shape(channel)) != {2}:
         channel = EncodedChannel(channel, layout)
+    elif isinstance(channel, CorrelatedChannel):  # Stim reads it, and so do Clifford simulators.
+        return channel
     if not isinstance(channel, Value) or channel.num_qubits() > 2 or cirq.is_parameterized(channel):
         return channel
     names = ["".join(word) for word in itertools.product("IXYZ", repeat=channel.num_qubits())]

@@ -61,3 +61,15 @@ def test_z2_in_the_clifford_simulator():
     compiled = cg.to_qubits(cirq.Circuit(code.encode(), error, code.correct("med", rounds=2)))
     for result in cirq.CliffordSimulator().run(compiled), cirq.sample(compiled):
         assert cg.read_syndromes(code, result).tolist() == [[[1, 1, 0, 0], [0, 0, 0, 0]]]
+
+
+def test_correlated_noise_in_stim_and_in_the_clifford_simulator():
+    stimcirq = pytest.importorskip("stimcirq")
+    pair, noise = cirq.LineQubit.range(2), cg.correlated_noise(Z2, 0.3, 0.2)
+    (line,) = stimcirq.cirq_circuit_to_stim_circuit(cg.to_qubits(cirq.Circuit(noise(*pair))))[:1]
+    paulis = [cirq.unitary(cirq.DensePauliString(a + b)) for a in "IXYZ" for b in "IXYZ"]
+    odds = [sum(abs(np.vdot(p, k) / 4) ** 2 for k in cirq.kraus(noise)) for p in paulis]
+    assert (line.name, line.gate_args_copy()) == ("PAULI_CHANNEL_2", pytest.approx(odds[1:]))
+    flips = cirq.Circuit(cg.correlated_noise(Z2, 1, 0)(*pair), cirq.measure(*pair, key="m"))
+    result = cirq.CliffordSimulator(seed=1).run(cg.to_qubits(flips), repetitions=20)
+    assert set(result.histogram(key="m")) == {1, 2, 3}
