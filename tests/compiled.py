@@ -57,27 +57,47 @@ def branch(circuit, order, rows, vector, outcomes):
                 state = run(bare.mapped_circuit().all_operations(), state)
             else:
                 places = [(strides[qudit], qudit.dimension) for qudit in op.qubits]
-                state = _applied(np.array(_kraus(bare, data, outcomes)), places, *state)
+                state = _applied(*_operators(bare, data, outcomes), places, *state)
         return state
 
     return run(circuit.all_operations(), (rows, vector[:, None]))
 
 
-def _applied(operators, places, rows, factor):
+def _operators(op, data, outcomes):
+    """The Kraus operators, and the image of each state if they are one permutation with phases."""
+    if isinstance(op.gate, cirq.EigenGate | cirq.CSwapGate | cirq.ResetChannel):
+        return _common(op.gate)
+    return _with_images(_kraus(op, data, outcomes))
+
+
+@functools.cache
+def _common(gate):
+    return _with_images(cirq.kraus(gate))
+
+
+def _with_images(operators):
+    permutes = len(operators) == 1 and (np.count_nonzero(operators[0], axis=0) == 1).all()
+    return np.array(operators), abs(operators[0]).argmax(axis=0) if permutes else None
+
+
+def _applied(operators, images, places, rows, factor):
     local, offsets = np.zeros_like(rows), np.zeros(1, int)
     for stride, size in places:
         local = local * size + rows // stride % size
         offsets = (offsets[:, None] + stride * np.arange(size)).ravel()
-    if len(operators) == 1 and (np.count_nonzero(operators[0], axis=0) == 1).all():
-        images = abs(operators[0]).argmax(axis=0)[local]
-        return rows - offsets[local] + offsets[images], factor * operators[0][images, local, None]
+    if images is not None:
+        phases = operators[0][images, np.arange(len(images))]
+        factor = factor if (phases == 1).all() else factor * phases[local, None]
+        return rows + (offsets[images] - offsets)[local], factor
     rests, rest = np.unique(rows - offsets[local], return_inverse=True)
     block = np.zeros((len(offsets), len(rests), factor.shape[1]), complex)
     block[local, rest] = factor
     rows = (offsets[:, None] + rests).ravel()
-    factor = np.hstack([np.tensordot(k, block, 1).reshape(len(rows), -1) for k in operators])
-    live = abs(factor).max(axis=1, initial=0) > 1e-13
-    rows, factor = rows[live], factor[live][:, abs(factor).max(axis=0, initial=0) > 1e-13]
+    block = block.reshape(len(offsets), -1)
+    factor = np.hstack([(k @ block).reshape(len(rows), -1) for k in operators])
+    sizable = (abs(factor.real) > 1e-13) | (abs(factor.imag) > 1e-13)
+    live = sizable.any(axis=1)
+    rows, factor = rows[live], factor[live].compress(sizable.any(axis=0), axis=1)
     if factor.shape[1] > len(rows):
         factor = np.linalg.qr(factor.T, mode="r").T
     return rows, factor

@@ -75,15 +75,15 @@ class Planner:
     ) -> None:
         self.steps = steps_of(ops)
         self.registers = Registers((step.op for step in walk(self.steps)), group)
+        self._qudits = {qudit for step in walk(self.steps) for qudit in step.op.qubits}
+        self._all_qubits = all(qudit.dimension == 2 for qudit in self._qudits)
         self._max_ancillae = max_ancillae
         self._channels: dict[tuple[int, records.Layout], tuple[cirq.Gate, cirq.Gate]] = {}
 
     def blocks(self) -> list[Block]:
         with track("Compiling to qubits"):
-            qudits = {qudit for step in walk(self.steps) for qudit in step.op.qubits}
-            self._all_qubits = all(qudit.dimension == 2 for qudit in qudits)
             if self._max_ancillae is None:
-                self._max_ancillae = len(self.registers.qubits(qudits)) // _QUBITS_AN_ANCILLA
+                self._max_ancillae = len(self.registers.qubits(self._qudits)) // _QUBITS_AN_ANCILLA
             return self._blocks(shorten(self.steps), {})
 
     def _blocks(self, steps: Iterable[Step], layouts: Layouts) -> list[Block]:
@@ -116,7 +116,7 @@ class Planner:
                 layouts |= dict.fromkeys(cirq.measurement_key_objs(op), ())
             yield Block(op, qubits)
         elif isinstance(gate, cirq.MeasurementGate):
-            layouts[gate.mkey] = self._layout(op.qubits)
+            _record(layouts, gate.mkey, self._layout(op.qubits))
             measure = records.measurement(gate, layouts[gate.mkey])
             if qubits:
                 yield Block(measure.on(*qubits), qubits)
@@ -165,8 +165,19 @@ class Planner:
         measured = cirq.measurement_key_objs(op.circuit) & inside.keys()
         renamed = {names.get(key.name, key.name): inside[key] for key in sorted(measured)}
         for key in cirq.measurement_key_objs(op) if renamed else ():
-            layouts[key] = renamed.get(key.name, ())
+            _record(layouts, key, renamed.get(key.name, ()))
         return Loop(op, blocks, until and self._condition(until, inside))
+
+
+def _record(layouts: Layouts, key: cirq.MeasurementKey, layout: records.Layout) -> None:
+    """Notes the words under a key. All its records must share them, or none could be read."""
+    earlier = layouts.get(key, layout)
+    if earlier != layout and [*map(len, earlier)] == [*map(len, layout)]:
+        raise ValueError(
+            f"The key {key} measures qudits that have different words on qubits, as those of two "
+            "groups do. Give each its own key."
+        )
+    layouts[key] = layout
 
 
 def _recovery_ancillae(recovery: Recovery) -> int:

@@ -6,7 +6,15 @@ from collections.abc import Sequence
 
 import cirq
 
-from cirq_gauge.qubits.lowering import Basic, basic, conjugated, controlled_phase, lowered, phase
+from cirq_gauge.qubits.lowering import (
+    Basic,
+    basic,
+    conjugated,
+    controlled_phase,
+    eighths,
+    lowered,
+    phase,
+)
 from cirq_gauge.qubits.primitives import Primitive
 
 _GATES = {
@@ -97,4 +105,9 @@ def _under(flag: cirq.Qid, gate: Basic, free: int) -> list[Basic]:
     if name == "h":  # H = (T H S)^-1 X (T H S).
         turn = [phase(0.5, *qubits), gate, phase(0.25, *qubits)]
         return conjugated(turn, [basic("cx", flag, *qubits)])
-    return controlled_phase(turns, flag, *qubits) if qubits else [phase(turns, flag)]
+    if eighths(turns) == 0:
+        return []
+    if not qubits:
+        return [phase(turns, flag)]
+    is_z = eighths(turns) == 4
+    return [basic("cz", flag, *qubits)] if is_z else controlled_phase(turns, flag, *qubits)

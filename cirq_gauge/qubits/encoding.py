@@ -22,6 +22,10 @@ class QuditBit(cirq.Qid):
     def __init__(self, qudit: cirq.Qid, index: int) -> None:
         self.qudit = qudit
         self.index = index
+        self._hash = hash((qudit, index))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return QuditBit, (self.qudit, self.index)  # A hash holds in one process only.
 
     @property
     def dimension(self) -> int:
@@ -35,10 +39,10 @@ class QuditBit(cirq.Qid):
         return *self.qudit._cmp_tuple(), self.index, self.dimension
 
     def __hash__(self) -> int:
-        return hash(self._comparison_key())
+        return self._hash
 
     def __eq__(self, other: Any) -> bool:
-        return isinstance(other, QuditBit) and _place(self) == _place(other)
+        return self is other or (isinstance(other, QuditBit) and _place(self) == _place(other))
 
     def __ne__(self, other: Any) -> bool:
         return not self == other

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 import cirq
 import numpy as np
 from numpy.typing import NDArray
 
 from cirq_gauge.code import Recovery
+from cirq_gauge.gates.group_gate import GroupGate
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.qubits.encoding import binary_qubits, qubit_encoding
 
@@ -19,27 +21,40 @@ Words = tuple[int, ...]
 class Registers:
     """The words and the qubits of the qudits that some operations act on.
 
-    A qudit holds a group's words if a gate or a channel of that group takes it for a register. So
-    does one of the same dimension that no such gate meets. Any other holds plain binary.
+    A qudit holds a group's words if a gate of that group takes it for a register. So does one of
+    the same dimension that no gate meets. Any other holds plain binary. A channel can act on any
+    words, so its group counts only where no gate's group has that order.
     """
 
     def __init__(self, ops: Iterable[cirq.Operation], group: FiniteGroup | None = None) -> None:
         self._groups: dict[cirq.Qid, FiniteGroup | None] = {}
         self._words: dict[FiniteGroup, Words] = {}
         self._qubits: dict[cirq.Qid, tuple[cirq.Qid, ...]] = {}
+        hints: dict[cirq.Qid, FiniteGroup | None] = {}
         for op in ops:
-            for qudit, own in _claims(op):
-                other = self._groups.setdefault(qudit, own)
-                if other is not own and self._of(other, qudit) != self._of(own, qudit):
-                    names = (each or "a plain number" for each in (other, own))
-                    raise ValueError(
-                        "{} holds both {} and {}, which have different words on qubits. Give each "
-                        "its own qudits.".format(qudit, *names)
-                    )
+            gate = _innermost(op.gate)
+            for qudit, own in _claims(op, gate):
+                if isinstance(op, Recovery) or isinstance(gate, GroupGate):
+                    self._claim(qudit, own)
+                else:
+                    hints.setdefault(qudit, own)
+        known = {own.order for own in [*self._groups.values(), group] if own is not None}
+        for qudit, own in hints.items():
+            if qudit.dimension not in known:
+                self._groups.setdefault(qudit, own)
         self.groups = [own for own in dict.fromkeys(self._groups.values()) if own is not None]
         orders = [own.order for own in self.groups]
         self._by_order = {own.order: own for own in self.groups if orders.count(own.order) == 1}
         self._by_order |= {} if group is None else {group.order: group}
+
+    def _claim(self, qudit: cirq.Qid, own: FiniteGroup | None) -> None:
+        other = self._groups.setdefault(qudit, own)
+        if other is not own and self._of(other, qudit) != self._of(own, qudit):
+            first, second = (each or "a plain number" for each in (other, own))
+            raise ValueError(
+                f"{qudit} holds both {first} and {second}, which have different words on qubits. "
+                "Give each its own qudits."
+            )
 
     def words(self, qudit: cirq.Qid) -> Words:
         return self._of(self._group(qudit), qudit)
@@ -79,11 +94,13 @@ def joint_words(layout: Sequence[Words]) -> NDArray[np.int64]:
     return joint
 
 
-def _claims(op: cirq.Operation) -> Iterator[tuple[cirq.Qid, FiniteGroup | None]]:
-    """The qudits whose words an operation fixes, each with its group or None for plain binary."""
-    gate = op.gate
-    while hasattr(gate, "sub_gate"):
-        gate = gate.sub_gate  # type: ignore[union-attr]
+def _innermost(gate: Any) -> Any:
+    """A gate without its controls or its probability."""
+    return _innermost(gate.sub_gate) if hasattr(gate, "sub_gate") else gate
+
+
+def _claims(op: cirq.Operation, gate: Any) -> Iterator[tuple[cirq.Qid, FiniteGroup | None]]:
+    """The qudits of the innermost gate, each with its group or None for plain binary."""
     group = op.code.group if isinstance(op, Recovery) else getattr(gate, "group", None)
     if isinstance(group, FiniteGroup):
         for qudit in op.qubits if gate is None else op.qubits[-gate.num_qubits() :]:

@@ -101,7 +101,9 @@ def is_channel(op: cirq.Operation) -> bool:
 
 def is_gate(op: cirq.Operation) -> bool:
     """Whether an operation is unitary once its symbols have values."""
-    if isinstance(op.gate, cirq.EigenGate):
+    if isinstance(op, cirq.ControlledOperation):
+        return is_gate(op.sub_operation)
+    if isinstance(op.gate, cirq.EigenGate | cirq.GlobalPhaseGate):
         return True
     return is_unitary(cirq.resolve_parameters(op, dict.fromkeys(cirq.parameter_names(op), 0.5)))
 
@@ -114,11 +116,13 @@ def _moved(op: cirq.CircuitOperation) -> Iterator[cirq.Operation]:
 def _parts(op: cirq.Operation) -> Iterable[cirq.Operation] | None:
     """What to compile in place of an operation, or None if it is compiled whole."""
     gate = op.gate
+    if is_native(op):
+        return None
     if isinstance(gate, GroupGate) and type(gate).__module__.startswith("cirq_gauge."):
         return [] if gate._is_identity() else cirq.decompose_once(op, None)
     if isinstance(op, Recovery) or isinstance(gate, cirq.MeasurementGate | cirq.ResetChannel):
         return None
-    if is_native(op) or is_channel(op):
+    if is_channel(op):
         return None
     if isinstance(gate, cirq.IdentityGate | cirq.WaitGate):
         return []

@@ -1,4 +1,5 @@
 import itertools
+import pickle
 
 import cirq
 import pytest
@@ -21,6 +22,7 @@ def test_a_register_has_its_qubits_and_a_qubit_is_its_own():
     qubits = encoding.qubits(qudit)
     assert list(map(str, qubits)) == ["q(4)[0]", "q(4)[1]", "q(4)[2]"]
     assert cirq.read_json(json_text=cirq.to_json(qubits)) == list(qubits)
+    assert set(pickle.loads(pickle.dumps(qubits))) == set(qubits)
     assert cg.qubit_encoding(cg.group("Z2")).qubits(cirq.q(0)) == (cirq.q(0),)
     with pytest.raises(ValueError, match="has dimension 6"):
         encoding.qubits(cirq.q(0))

@@ -17,6 +17,20 @@ S3, Z3 = cg.group("S3"), cg.group("Z3")
 A, B, C = cirq.LineQubit.range(3)
 
 
+@pytest.fixture(autouse=True)
+def parse_quickly(monkeypatch):
+    """In its SLL mode, Qiskit's parser takes a tenth of the time. It accepts no more than usual."""
+    from antlr4 import PredictionMode
+    from openqasm3 import parser
+
+    class Quick(parser.qasm3Parser):
+        def __init__(self, stream):
+            super().__init__(stream)
+            self._interp.predictionMode = PredictionMode.SLL
+
+    monkeypatch.setattr(parser, "qasm3Parser", Quick)
+
+
 def apply(matrix, states, axes):
     moved = np.moveaxis(states, axes, range(len(axes)))
     moved = (matrix @ moved.reshape(len(matrix), -1)).reshape(moved.shape)
@@ -178,6 +192,7 @@ def test_what_qasm_cannot_express_is_refused_by_name():
             loop, repeat_until=cirq.KeyCondition(*loop.all_measurement_key_objs())
         ),
         "angle sin": cirq.Z(A) ** sympy.sin(M),
+        "angle .*arg": cirq.global_phase_operation(M),
         "before its measurement": cirq.X(A).with_classical_controls("m"),
         "XPowGate": cirq.XPowGate(dimension=3).on(code.qudits[0]),
     }

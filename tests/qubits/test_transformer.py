@@ -33,6 +33,10 @@ def charges(*rounds):
     return {f"charge_{x}": [[each[x]] for each in rounds] for x in range(len(rounds[0]))}
 
 
+def through_json(circuit):
+    return cirq.read_json(json_text=cirq.to_json(circuit, indent=None))
+
+
 def shortcuts(circuit):
     """Which of the cheaper circuits for S3 are used."""
     names = {id(getattr(primitives, n)(S3)): n for n in ("uniform", "label_irrep", "extract_irrep")}
@@ -77,7 +81,7 @@ def test_other_rounds(group, options):
 def test_a_trotter_step(group, fixed):
     code = cg.GaugeCode(group, cg.Lattice.hypercubic((2, 1) if fixed else (1, 1)))
     step = cg.KogutSusskind(code, 0.9).trotter(sympy.Symbol("t"), order=1, fixed=fixed)
-    stored = cirq.read_json(json_text=cirq.to_json(cg.to_qubits(step, max_ancillae=0)))
+    stored = through_json(cg.to_qubits(step, max_ancillae=0))
     step, stored = (cirq.resolve_parameters(each, {"t": 0.3}) for each in (step, stored))
     assert_same(group, step, compiled=stored)
 
@@ -170,6 +174,38 @@ def test_wrapped_gates_and_channels(op):
     assert_same(S3, cirq.Circuit(op), compiled=cg.to_qubits(cirq.Circuit(op), group=S3))
 
 
+def test_a_controlled_gate_on_qubits_brings_no_identities():
+    def compiled(op):
+        return cg.to_qubits(cirq.Circuit(cirq.ControlledOperation([POINTER], op, [2])))
+
+    turn = cirq.MatrixGate(1j * cirq.unitary(cirq.ry(0.3))).on(BIT)
+    assert_same(S3, cirq.Circuit(turn.controlled_by(POINTER, control_values=[2])))
+    for op in compiled(turn).all_operations():
+        assert not np.allclose(cirq.unitary(op), np.eye(2 ** len(op.qubits)))
+    assert cirq.CZ in [op.gate for op in compiled(cirq.Z(BIT) ** 3).all_operations()]
+    symbolic = compiled(cirq.global_phase_operation(sympy.Symbol("z")))
+    wanted = cirq.Circuit(cirq.ControlledOperation([POINTER], cirq.global_phase_operation(1j), [2]))
+    assert_same(S3, wanted, compiled=cirq.resolve_parameters(symbolic, {"z": 1j}))
+
+
+def test_a_channel_of_another_group_acts_on_the_words_that_the_gates_give():
+    other = cg.biased_noise(cg.group("Z6"), 0.3, 0.1)
+    assert_same(S3, cirq.Circuit(other(A), other(B), F(A)))
+    alone = cirq.Circuit(other(A))
+    assert_same(S3, alone, compiled=cg.to_qubits(alone, group=S3))
+    assert_same(S3, cirq.Circuit(noise(S3)(A)))
+
+
+def test_two_groups_share_neither_a_qudit_nor_a_key():
+    other = cg.FourierGate(cg.group("Z6"))
+    with pytest.raises(ValueError, match="holds both S3 and Z6"):
+        cg.to_qubits(cirq.Circuit(F(A), other(A)))
+    second = cirq.measure(B, key="m")
+    for op in second, cirq.CircuitOperation(cirq.FrozenCircuit(second)):
+        with pytest.raises(ValueError, match="key m measures qudits that have different words"):
+            cg.to_qubits(cirq.Circuit(F(A), other(B), cirq.measure(A, key="m"), op))
+
+
 def test_a_boolean_control_value():
     op = cirq.ControlledOperation([BIT], INV(A), [False])
     plain = cirq.Circuit(INV(A).controlled_by(BIT, control_values=[0]))
@@ -178,7 +214,7 @@ def test_a_boolean_control_value():
 
 def test_a_constant_phase_with_a_symbol_survives():
     circuit = cirq.Circuit(cg.MagneticPhaseGate(S3, np.ones(6), sympy.Symbol("t") + 1).on(A))
-    stored = cirq.read_json(json_text=cirq.to_json(cg.to_qubits(circuit)))
+    stored = through_json(cg.to_qubits(circuit))
     circuit, stored = (cirq.resolve_parameters(each, {"t": 0.3}) for each in (circuit, stored))
     assert_same(S3, circuit, compiled=stored)
 
@@ -213,7 +249,7 @@ def test_conditions_read_the_values_of_qudits(condition):
     )
     compiled = cg.to_qubits(circuit)
     if not isinstance(condition, cirq.KeyCondition):  # Cirq's JSON drops its index.
-        assert cirq.read_json(json_text=cirq.to_json(compiled)) == compiled
+        assert through_json(compiled) == compiled
     for records in [[2, 4], [1, 5]], [[0, 0], [0, 0]], [[0, 5], [2, 3]]:
         assert assert_same(S3, circuit, {"m": records}, compiled=compiled) > 0
 
@@ -271,7 +307,7 @@ def test_a_stored_round_corrects_an_error_in_every_simulator(simulator):
     loop = cirq.CircuitOperation(rounds, repetitions=2, use_repetition_ids=True)
     circuit = cirq.Circuit(code.encode(), error, loop)
     compiled = cg.to_qubits(circuit, max_ancillae=0)
-    stored = cirq.read_json(json_text=cirq.to_json(compiled))
+    stored = through_json(compiled)
     assert stored == compiled
     wanted = cg.read_syndromes(code, cirq.Simulator(seed=1).run(circuit))
     assert wanted[0, 0].any() and not wanted[0, 1].any()
