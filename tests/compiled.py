@@ -92,12 +92,16 @@ def _applied(operators, images, places, rows, factor):
     rests, rest = np.unique(rows - offsets[local], return_inverse=True)
     block = np.zeros((len(offsets), len(rests), factor.shape[1]), complex)
     block[local, rest] = factor
-    rows = (offsets[:, None] + rests).ravel()
-    block = block.reshape(len(offsets), -1)
-    factor = np.hstack([(k @ block).reshape(len(rows), -1) for k in operators])
-    sizable = (abs(factor.real) > 1e-13) | (abs(factor.imag) > 1e-13)
-    live = sizable.any(axis=1)
-    rows, factor = rows[live], factor[live].compress(sizable.any(axis=0), axis=1)
+    block, reached = block.reshape(len(offsets), -1), operators.any(axis=(0, 2))
+    rows = (offsets[reached, None] + rests).ravel()
+    parts, live = [], np.zeros(len(rows), bool)
+    for operator in operators[:, reached]:
+        read = operator.any(axis=0)
+        part = (operator[:, read] @ (block if read.all() else block[read])).reshape(len(rows), -1)
+        sizable = abs(part) > 1e-13
+        parts.append(part.compress(sizable.any(axis=0), axis=1))
+        live |= sizable.any(axis=1)
+    rows, factor = rows[live], np.hstack([part[live] for part in parts])
     if factor.shape[1] > len(rows):
         factor = np.linalg.qr(factor.T, mode="r").T
     return rows, factor
