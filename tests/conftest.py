@@ -33,5 +33,21 @@ def compile_each_kernel_once(tmp_path_factory):
     Dispatcher.compile = in_turn
 
 
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="also run the cases marked slow")
+
+
+def pytest_collection_modifyitems(config, items):
+    """`slow("a", "b")` marks the cases of a test whose ids hold a or b, and `slow()` all."""
+
+    def is_slow(item):
+        mark = item.get_closest_marker("slow")
+        return mark and (not mark.args or any(part in item.callspec.id for part in mark.args))
+
+    if not config.getoption("--slow", default=False):
+        config.hook.pytest_deselected(items=list(filter(is_slow, items)))
+        items[:] = [item for item in items if not is_slow(item)]
+
+
 def pytest_collection_finish():
     gc.freeze()  # What is loaded by now stays to the end.

@@ -47,6 +47,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("the comparison").add_argument
     add("--check-every", type=count, metavar="STEPS", help="(default: what does best)")
+    add(
+        "--per-site",
+        action="store_const",
+        const=True,
+        help="an ancilla at each site, even on a patch that would fit a state vector with one",
+    )
     add("--state", help="for true fidelities on a small patch: wilson:BETA, plaquette:T or vacuum")
     add("--shots", type=count, help="(default: enough for 1%% of a guarantee's infidelity)")
     add("--seed", type=count, help="(default: a fresh one, which is printed)")
@@ -66,6 +72,7 @@ def run(args: argparse.Namespace) -> None:
         args.steps,
         order=args.order,
         check_every=args.check_every,
+        per_site=args.per_site,
         state=None if args.state is None else named_state(code, args.state),
         shots=args.shots,
         seed=args.seed,

@@ -14,7 +14,7 @@ from cirq_gauge._common.progress import Progress, track
 from cirq_gauge._common.sampling import resolve_seed
 from cirq_gauge.code import GaugeCode
 from cirq_gauge.fidelity import verdicts
-from cirq_gauge.fidelity.evolution import restoration, unchecked
+from cirq_gauge.fidelity.evolution import restoration, schedule, unchecked
 from cirq_gauge.fidelity.evolution.outcomes import Catalogue
 from cirq_gauge.fidelity.evolution.protection import Protection
 from cirq_gauge.fidelity.evolution.result import Circuits, Cost, EvolutionComparison
@@ -29,8 +29,14 @@ _MOST_STEPS, _MOST_WORK = 100_000, 1e11  # The second is shots, links and steps.
 _BYTES_A_LINK = 60_000
 _TWIRLED = (
     "the guarantees are for the twirled noise, which keeps each channel's weights on L_g Gamma, "
-    "averaged over m and n, and drops its coherent part"
+    "averaged over m and n, and drops its coherent part; under the noise itself a state can lose "
+    "more, and many times more if coherent errors add up"
 )
+_SHARED = (
+    "one ancilla visits every site, so that the circuit fits a state vector; with one at each "
+    "site (per_site=True, --per-site) the links would idle less during checks"
+)
+_FEW_SITES = 6
 
 
 def compare_evolution(
@@ -59,10 +65,10 @@ def compare_evolution(
         steps: The number of Trotter steps.
         order: 1 or 2, as in `trotter`.
         check_every: The number of steps between checks. By default a pilot run chooses it.
-        per_site: Whether each site has its own ancilla. By default it has, unless one ancilla and
-            the links fit in 2^24 amplitudes, so that such a patch runs in Cirq's simulators.
-        state: A neutral state on a patch of that size, to get its true fidelities as well as the
-            guarantees for every neutral state.
+        per_site: Whether each site has its own ancilla. By default it has, but on a patch of up to
+            six sites, or with a `state`, they share one, so that the circuit fits a state vector.
+        state: A neutral state, to get its true fidelities as well as the guarantees for every
+            neutral state. The links and ancillae must fit in 2^24 amplitudes.
         shots: For each sampled fidelity. By default, enough for 1% of a guarantee's infidelity and
             3% of a true one, as far as about a minute allows.
         seed: The same seed gives the same result.
@@ -75,8 +81,8 @@ def compare_evolution(
     time, steps = float(splitting.time), splitting.steps
     every = None if check_every is None else min(steps, check_count("check_every", check_every))
     shots = None if shots is None else check_count("shots", shots)
-    per_site = _amplitudes(code, False) > MOST_AMPLITUDES if per_site is None else bool(per_site)
-    catalogue = _checked(code, model)
+    catalogue, is_shared = _checked(code, model), per_site is None and _shares_ancilla(code, state)
+    per_site = not is_shared if per_site is None else bool(per_site)
     _check_size(code, steps, shots)
     if state is not None:
         _check_state(code, state, per_site)
@@ -91,7 +97,7 @@ def compare_evolution(
             key=lambda pair: (pair[0], -pair[1].moments),
         )
         protection = Protection(splitting, model, catalogue, per_site)
-        every = every or restoration.best_schedule(protection, rng, bar)
+        every = every or schedule.best_schedule(protection, shots, rng, bar)
         restored = restoration.Restoration(protection, every, with_budget=True)
         _sample(restored, rng, shots, bar)
         bounds = (
@@ -101,8 +107,9 @@ def compare_evolution(
             restored.estimate(),
         )
         notes = (_TWIRLED,) * (not catalogue.is_exact)
+        notes += (_SHARED,) * (is_shared and model.idle is not None and steps > 1)
         guarantees = {
-            name: bound.with_note("twirled" * bool(notes))
+            name: bound.with_note("twirled" * (not catalogue.is_exact))
             for name, bound in zip(verdicts.LABELS, bounds, strict=True)
         }
         circuits = _circuits(fixed, protection, every, noisy=True)
@@ -165,6 +172,11 @@ def _amplitudes(code: GaugeCode, per_site: bool) -> int:
     """Those of the links and the ancillae, or just a large number."""
     ancillae = code.lattice.num_sites if per_site else 1
     return code.group.order ** min(100, code.lattice.num_links + ancillae)
+
+
+def _shares_ancilla(code: GaugeCode, state: State | None) -> bool:
+    is_wanted = state is not None or code.lattice.num_sites <= _FEW_SITES
+    return is_wanted and _amplitudes(code, False) <= MOST_AMPLITUDES
 
 
 def _check_state(code: GaugeCode, state: State, per_site: bool) -> None:

@@ -33,6 +33,7 @@ def test_reference_values_on_8x8():
 
 
 @pytest.mark.parametrize("shape, med, kl", [((224, 224), 22, 6), ((12, 12, 12), 56, 12)])
+@pytest.mark.slow("shape1")
 def test_large_lattices_neither_overflow_nor_lose_precision(shape, med, kl):
     lattice = hypercubic(shape, periodic=True)
     tiny = cg.fidelity_bounds(lattice, 1e-9, 1e-9)

@@ -74,6 +74,7 @@ def test_the_series_brackets_the_truth_and_is_right_to_second_order(seed, condit
     ],
     ids=str,
 )
+@pytest.mark.slow("graph", "2x2x3")
 def test_sampled_errors_cover_the_truth_at_their_rate(lattice, condition):
     exact = curves.affordable_curve(lattice, condition, 1e10)
     pulls = []

@@ -47,6 +47,7 @@ def test_sampled_thresholds_are_within_their_error(row, short_runs):
 
 
 @pytest.mark.parametrize("row", INFINITE["rows"], ids=lambda r: f"{r['dim']}D-{r['condition']}")
+@pytest.mark.slow("3D-med")
 def test_infinite_volume_matches_the_reference(row, monkeypatch):
     monkeypatch.setattr(thresholds, "THOROUGH", partition.Effort(4e9, 11, 1e7))
     tolerance = {2: 2e-5, 3: 5e-4}[row["dim"]]

@@ -61,6 +61,7 @@ def exact_fidelity(circuit, psi):
         ("S3", dense.two_links(), "tree"),
     ],
 )
+@pytest.mark.slow("tree")
 def test_circuit_gives_the_restored_fidelity_of_compare(name, lattice, decoder):
     code = cg.GaugeCode(cg.group(name), lattice)
     weights = dense.random_class_function(code.group, np.random.default_rng(1))

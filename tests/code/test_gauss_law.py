@@ -168,6 +168,7 @@ def test_every_single_gamma_error_is_undone(group, method):
 
 
 @pytest.mark.parametrize("options", [{}, {"method": "rotation"}, {"per_site": True}], ids=str)
+@pytest.mark.slow("per_site")
 def test_med_undoes_a_gamma_error_in_cirqs_simulator(options):
     triangle = cg.Lattice([(0, 1), (2, 1), (2, 0)], [[(0, 1), (1, -1), (2, 1)]])
     code = cg.GaugeCode(GROUPS[1], triangle)

@@ -154,6 +154,7 @@ def test_bad_batches_are_refused(syndromes, message):
 
 
 @pytest.mark.parametrize("name", ["S3", "Q8"])
+@pytest.mark.slow("Q8")
 def test_bp_does_not_lose_under_mixed_noise(name):
     code = cg.GaugeCode(cg.group(name), cube((3, 3)))
     args = cg.wilson_state(code, 3), cg.biased_noise(code.group, 0.05, 0.025)

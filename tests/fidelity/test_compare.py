@@ -80,6 +80,7 @@ DENSE_CASES = {
 
 
 @pytest.mark.parametrize("name", DENSE_CASES)
+@pytest.mark.slow("rotation", "random")
 def test_every_decoder_against_a_density_matrix(name):
     group, lattice, noise = DENSE_CASES[name]
     rng, code = np.random.default_rng(3), cg.GaugeCode(group, lattice)
@@ -105,6 +106,7 @@ def test_every_decoder_against_a_density_matrix(name):
 
 
 @pytest.mark.parametrize("project", [True, False])
+@pytest.mark.slow("False")
 def test_dense_states_against_a_density_matrix(project):
     rng, code = np.random.default_rng(4), cg.GaugeCode(cg.group("S3"), TRIANGLE)
     with warnings.catch_warnings(action="ignore"):
@@ -219,6 +221,7 @@ def test_fact_one_the_guarantee_bounds_the_restored_fidelity(lattice):
 
 
 @pytest.mark.parametrize("name", ["Z3", "S3", "BT"])
+@pytest.mark.slow("BT")
 def test_fact_two_the_vacuum_meets_the_med_bound(name):
     for lattice in (cube((2, 1)), cube((4, 3)), cube((2, 2, 1))):
         code, eps = cg.GaugeCode(cg.group(name), lattice), 0.05
@@ -234,6 +237,7 @@ def test_fact_two_the_vacuum_meets_the_med_bound(name):
 @pytest.mark.parametrize(
     ("name", "shape"), [("Z3", (2, 1)), ("S3", (1, 1)), ("S3", (4, 4)), ("A4", (3, 2))]
 )
+@pytest.mark.slow("S3")
 def test_fact_three_the_tree_decoder_fixes_the_gauge(name, shape):
     code = cg.GaugeCode(cg.group(name), cube(shape))
     state = cg.plaquette_state(

@@ -85,6 +85,7 @@ def damped(group, lattice):
     ],
     ids=lambda case: str(case[0].code),
 )
+@pytest.mark.slow("Z2", "Q8")
 def test_true_fidelities_are_those_of_cirqs_density_matrices(case):
     code, state = case[0].code, random_state(case[0].code)
     run = cg.compare_evolution(*case, 0.3, 2, check_every=1, state=state, shots=120, seed=1)
@@ -98,11 +99,12 @@ def test_true_fidelities_are_those_of_cirqs_density_matrices(case):
         rho = simulator.simulate(run.circuits[name], **start).final_density_matrix
         true, found = (ideal.conj() @ rho @ ideal).real, getattr(run, name)
         assert abs(found.value - true) < 4 * found.stderr < 0.8 * (1 - true)
-    assert bool(run.notes) == code.group.is_abelian == ("twirled" in run.guarantees["fixed"].note)
+    assert code.group.is_abelian == ("twirled" in run.guarantees["fixed"].note)
     for name in NAMES:
         true, bound = getattr(run, name), run.guarantees[name]
-        assert bound.value < true.value + 3 * math.hypot(true.stderr, bound.stderr) + 0.01 * bool(
-            run.notes
+        assert (
+            bound.value
+            < true.value + 3 * math.hypot(true.stderr, bound.stderr) + 0.01 * code.group.is_abelian
         )
     assert "true fidelities" in run.verdict
 
@@ -129,6 +131,7 @@ def test_restored_trajectories_are_those_of_cirqs_simulator():
     [("Z3", TRIANGLE, True), ("S3", dense.two_links(), True)],
     ids=str,
 )
+@pytest.mark.slow("Z3")
 def test_the_guarantee_is_the_vacuums_fidelity_under_gamma_faults_at_no_time(
     group, lattice, per_site
 ):
@@ -198,6 +201,7 @@ def stim_shots(code, circuit, shots):
     ("eps", "fraction", "readout", "per_site"),
     [(1.5e-3, 1, 0.01, True), (3e-4, 0.5, 0.3, True), (4e-4, 0.9, 0.02, False)],
 )
+@pytest.mark.slow("0.0015", "False")
 def test_z2_without_rotations_agrees_with_stim(eps, fraction, readout, per_site):
     case = device("Z2", cube((2, 2)), eps, fraction, readout=readout)
     run = cg.compare_evolution(*case, 0, 3, check_every=1, per_site=per_site, shots=2500, seed=1)
@@ -345,3 +349,32 @@ def test_on_qubits_each_gate_errs_as_its_compiled_gates_do(capsys):
     counts = cg.count_resources(cg.to_qubits(run.circuits["unprotected"]))
     touches = 2 * (counts.cx + 6 * counts.toffolis) + counts.t_gates + counts.rotations
     assert loss("Q8", "--qubits") == pytest.approx(1e-5 * touches, rel=0.1)
+
+
+def test_post_selection_allows_for_a_wrong_reading_that_hides_a_shift():
+    """Y on an ancilla between its two gates shifts a link, and flips the reading as well."""
+    code = cg.GaugeCode(cg.group("Z2"), dense.two_links())
+    model = cg.GaugeNoiseModel(
+        code.qudits, ancilla=cg.biased_noise(code.group, 1e-6, 0), readout=0.4
+    )
+    run = cg.compare_evolution(cg.KogutSusskind(code), model, 0.4, 2, check_every=1, shots=10)
+    # At each of two sites, X passes with a right reading and Y with a wrong one.
+    assert run.post_selected.infidelity.value == pytest.approx(2 * 5e-7 * (1 + 0.4 / 0.6), rel=1e-3)
+
+
+def test_only_a_tiny_patch_shares_one_ancilla_and_a_note_says_what_it_costs():
+    tiny, larger = (
+        cg.compare_evolution(*device("Z2", cube((n, 1)), 1e-4), 1, 2, check_every=1, shots=10)
+        for n in (2, 3)
+    )
+    assert (tiny.costs["restored"].qudits, larger.costs["restored"].qudits) == (7 + 1, 10 + 8)
+    assert "per_site=True" in tiny.notes[0]
+    assert not larger.notes
+
+
+def test_a_part_of_the_budget_that_no_shot_showed_is_not_called_exact():
+    case = device("Z3", cube((2, 2)), 1e-6, idle=None, readout=0.01)
+    budget = cg.compare_evolution(*case, 0.2, 2, check_every=1, shots=20, seed=1).budget
+    for source in ("electric gates", "checks", "misreadings", "recovery"):
+        assert budget.losses[source]["misdecoded"].stderr > 0
+    assert budget.by_source["idling"] == cg.Estimate(0)

@@ -20,6 +20,7 @@ def med_crossover(eps):
 
 
 @pytest.mark.parametrize("eps", [0.002, 0.07])
+@pytest.mark.slow("0.07")
 def test_errors_cover_the_papers_threshold_line(eps):
     found = [cg.crossover(CODE, eps, "med", shots=2000, seed=seed) for seed in range(25)]
     pulls = [(x.value - med_crossover(eps)) / x.stderr for x in found]

@@ -93,6 +93,7 @@ def test_infidelities_survive_any_small_rate(eps):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("noise", [cirq.amplitude_damp(1e-8), damping(Z3, 1e-5)], ids=["Z2", "Z3"])
+@pytest.mark.slow("Z2-montecarlo", "Z3-contraction")
 def test_damping_has_a_small_relative_error(noise, method):
     state = cg.wilson_state(
         cg.GaugeCode(Z2 if cirq.qid_shape(noise) == (2,) else Z3, cube((1, 1))), 3
@@ -133,6 +134,7 @@ def rotation(group, angle, then=None):
     ],
     ids=["S3 bp", "S3 tree", "Z3 damped", "Z2 depolarised"],
 )
+@pytest.mark.slow("depolarised")
 def test_weak_rotations_have_a_small_relative_error(noise, decoder):
     code = cg.GaugeCode(noise.group, TRIANGLE)
     weights = dense.random_class_function(code.group, np.random.default_rng(1))

@@ -46,6 +46,7 @@ def test_it_is_the_vacuums_fidelity_under_gamma_noise(group, decoder):
         ("BT", "bp", 0.932),
     ],
 )
+@pytest.mark.slow("BT", "Q8", "Z2-bp")
 def test_it_agrees_with_an_independent_belief_propagation(name, decoder, expected):
     """The expected values come from 4000 shots of a plain implementation with 12 sweeps."""
     found = guarantee(name, (8, 8), 0.05, 0.05, decoder)

@@ -74,6 +74,7 @@ def test_named_group(name):
         ("Sigma(360x3)", [1, 3, 3, 3, 3, 5, 5, 6, 6, 8, 8, 9, 9, 9, 10, 15, 15]),
     ],
 )
+@pytest.mark.slow("360")
 def test_large_subgroups_of_su3(name, dims):
     group = cg.group(name)
     assert (group.dims.tolist(), len(group.centre)) == (dims, 3)

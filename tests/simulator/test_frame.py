@@ -62,6 +62,7 @@ def cirq_vector(circuit):
 
 @pytest.mark.parametrize("ending", ["none", "unencode", "entangle"])
 @pytest.mark.parametrize("code", [*CODES, cg.GaugeCode(cg.group("A4"), TRIANGLE)], ids=str)
+@pytest.mark.slow("links1")
 def test_link_gates_and_gauge_transformations(code, ending, recoveries):
     ancilla = syndromes.ancilla_at(code, None)
     circuit = cirq.Circuit(scramble([*code.qudits, ancilla], 1), code.encode())

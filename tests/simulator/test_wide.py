@@ -79,6 +79,7 @@ class Adds(cirq.NoiseModel):
 
 
 @pytest.mark.parametrize("op", WIDE.values(), ids=WIDE)
+@pytest.mark.slow("qutrit")
 def test_wide_operations_run_everywhere(op):
     heads = [cirq.X(COIN), cirq.measure(COIN, key="coin")]
     end, idle = cirq.measure(Q[0], key="m"), cirq.identity_each(*op.qubits)

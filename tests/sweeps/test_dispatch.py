@@ -218,6 +218,7 @@ except KeyboardInterrupt:
 
 @pytest.mark.skipif(sys.platform == "win32", reason="POSIX signals")
 @pytest.mark.parametrize("how", ["SIGINT", "SIGKILL"])
+@pytest.mark.slow("SIGINT")
 def test_a_script_without_a_guard_is_interrupted_and_resumed(tmp_path, run, how):
     (tmp_path / "script.py").write_text(UNGUARDED)
     path = tmp_path / "a.csv"

@@ -55,6 +55,7 @@ class Outcomes(NamedTuple):
             is an irrep, or for a `LABEL` or a `POINTER` the shift g. An L_g on a `LOOSE` qudit
             adds the number of irreps to it.
         hidden: Of a harm that may leave every reading neutral by itself.
+        misleading: Of an L_g error or a loop that shows in just one reading, by an ancilla's Gamma.
         lines: For each qudit and irrep, of a line in it, with or without an L_g.
     """
 
@@ -62,6 +63,7 @@ class Outcomes(NamedTuple):
     loop: float
     values: np.ndarray
     hidden: float
+    misleading: float
     lines: np.ndarray
 
     @property
@@ -104,7 +106,7 @@ class Catalogue:
 def of_one(values: np.ndarray, irreps: int) -> Outcomes:
     """The outcomes of one qudit that can do no worse than these values."""
     column = np.r_[0, values[1:]][:, None]
-    return Outcomes(0.0, 0.0, column, 0.0, np.zeros((2, irreps)))
+    return Outcomes(0.0, 0.0, column, 0.0, 0.0, np.zeros((2, irreps)))
 
 
 def _outcomes(
@@ -119,7 +121,7 @@ def _outcomes(
     weights = rates.weights.reshape(2, irreps, *(rates.weights.shape[2:] or (1, 1)))
     roles = (*roles, Role.SPENT)[:2]
     axes = np.indices(weights.shape)
-    shifted, looped, seen = np.zeros((3, *weights.shape), bool)
+    shifted, looped, seen, lasts = np.zeros((4, *weights.shape), bool)
     lines = np.zeros((2, irreps))
     for i, role in enumerate(roles):
         moved, sigma = axes[2 * i] > 0, axes[2 * i + 1]
@@ -129,6 +131,7 @@ def _outcomes(
         masked = moved & (role == Role.CONTROL and not group.is_abelian)
         seen |= (sigma > 0) & (role != Role.LOOP) & ~masked
         if role in LINES:
+            lasts |= sigma > 0
             lines[i, 1:] = np.bincount(sigma.ravel(), weights.ravel(), irreps)[1:]
     if parallel:  # Two lines can cancel each other's charges.
         seen &= axes[1] != (group.duals[axes[3]] if parallel > 0 else axes[3])
@@ -139,7 +142,6 @@ def _outcomes(
     harmful = shifted | looped | (first + second > 0)
     values = np.zeros((first.max() + 1, second.max() + 1))
     np.add.at(values, (first, second), weights * (harmful & ~shifted & ~looped))
-    shift, loop, hidden = (
-        float(weights[mask].sum()) for mask in (shifted, looped & ~shifted, harmful & ~seen)
-    )
-    return Outcomes(shift, loop, values, hidden, lines)
+    masks = shifted, looped & ~shifted, harmful & ~seen, (shifted | looped) & seen & ~lasts
+    shift, loop, hidden, misleading = (float(weights[mask].sum()) for mask in masks)
+    return Outcomes(shift, loop, values, hidden, misleading, lines)

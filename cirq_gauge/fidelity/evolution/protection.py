@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import collections
+import copy
+import dataclasses
 import functools
 import itertools
 import math
@@ -46,6 +48,7 @@ class Protection:
         for name, dt in (("half", splitting.dt / 2), ("electric", splitting.dt)):
             gate = ElectricPhaseGate(self.code.group, splitting.link_energies, dt)
             self.blocks[name] = [[Step(gate.on(qudit)) for qudit in self.code.qudits]]
+        self.transports = Transports(self.code, model, catalogue)
         self.check = blocks.check_block(self.code, per_site=per_site)
         # Which half of a plaquette takes the loop depends on the rates, but hardly moves them.
         self.blocks["magnetic"] = blocks.magnetic_block(splitting, np.ones(len(self.code.qudits)))
@@ -77,9 +80,13 @@ class Protection:
             self._locations[name] = follow(self.code, self.model, self.catalogue, self.blocks[name])
         return self._locations[name]
 
-    @functools.cached_property
-    def transports(self) -> Transports:
-        return Transports(self.code, self.model, self.catalogue)
+    def shortened(self, steps: int) -> Protection:
+        """The same for the first few steps alone."""
+        short = copy.copy(self)
+        short.splitting = dataclasses.replace(
+            self.splitting, time=self.splitting.dt * steps, steps=steps
+        )
+        return short
 
     def timeline(self, every: int) -> Iterator[str]:
         """The names of the blocks, in order."""

@@ -1,9 +1,10 @@
-"""The guarantee with correction: its value, its budget, and the schedule that makes it highest."""
+"""The guarantee with correction, and its budget."""
 
 from __future__ import annotations
 
 import dataclasses
 import math
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from cirq_gauge.fidelity.evolution.shots import EvolutionSampler, Shots
 
 METHOD = "faults followed through the circuit"
 
-_BATCH, _PILOT_SHOTS = 2**17, 400  # The first is shots times links.
+_BATCH = 2**17  # Shots times links.
 _LEAST_SHOTS, _MOST_SHOTS, _MOST_WORK = 1000, 20_000, 2e8  # The last is shots, links and steps.
 _RELATIVE_ERROR = 0.01
 
@@ -63,9 +64,10 @@ class _Means:
     def mean(self) -> np.ndarray:
         return self._sums[0] / max(1, self._count)
 
-    def error(self, unseen: float = 0.0) -> np.ndarray:
+    def error(self, unseen: float | np.ndarray) -> np.ndarray:
         """As if two more rows had the size `unseen`."""
-        count = max(1, self._count)
+        if not (count := self._count):
+            return self._sums[0]
         return np.sqrt(((self._sums[1] + 2 * unseen**2) / count - self.mean**2).clip(0) / count)
 
 
@@ -78,11 +80,14 @@ class Restoration:
 
     def __init__(self, protection: Protection, every: int, *, with_budget: bool) -> None:
         self._protection, self._sampler = protection, EvolutionSampler(protection, every)
+        self._every = every
         self._certain, self._faults = certain_losses(protection, every)
         checks, hazard = self._sampler.checks, self._sampler.hazard
         self._chances = -math.expm1(-hazard), math.exp(-hazard)
         is_misread = bool(checks and protection.readout and protection.transports.hazard)
         self._boost = 1 / (checks + 1) if is_misread and hazard < 20 else 0.0
+        # The weight of a shot of the second stratum that loses.
+        self._unseen = min(1.0, protection.transports.hazard / self._boost) if self._boost else 0.0
         self._blames_readout = with_budget and bool(checks and protection.model.readout)
         self._tally, self._needless = Tally(), _Means()
         self._parts = _Means(len(SOURCES), len(FATES)), _Means(len(SOURCES), len(FATES))
@@ -145,8 +150,7 @@ class Restoration:
         found = self._tally.estimate(Strata(log_sure, log_lined, strict=True), METHOD)
         if not self._boost or not self.is_sampled:
             return found
-        unseen = min(1.0, self._protection.transports.hazard / self._boost)
-        error = float(self._needless.error(unseen)) * math.exp(log_sure - found.log_value)
+        error = float(self._needless.error(self._unseen)) * math.exp(log_sure - found.log_value)
         low, high = found.log_interval or (found.log_value,) * 2
         low, high = (
             min(0.0, found.log_value + side * math.hypot(end - found.log_value, Z95 * error))
@@ -160,34 +164,32 @@ class Restoration:
             log_interval=(low, high),
         )
 
-    def budget(self) -> Budget:
-        def combined(means: tuple[_Means, _Means]) -> tuple[np.ndarray, np.ndarray]:
-            pairs = list(zip(self._chances, means, strict=True))
-            errors = (chance * part.error() for chance, part in pairs)
-            return np.add(*(chance * part.mean for chance, part in pairs)), np.hypot(*errors)
+    def _possible(self) -> np.ndarray:
+        """For each source and fate, whether a shot can lose by them."""
+        protection, possible = self._protection, np.zeros((len(SOURCES), len(FATES)))
+        for found in map(protection.locations, protection.repeats(self._every)):
+            sources = found.sources[found.has_line & (found.chances("values") > 0)]
+            possible[sources, CORRECTED] = possible[sources, MISDECODED] = 1
+        possible[MISREADINGS, [CORRECTED, MISDECODED]] = self._blames_readout
+        if self._sampler.checks and protection.transports.hazard:
+            possible[RECOVERY, [CORRECTED, SHIFTED, MISDECODED]] = 1
+        return possible
 
-        values, errors = combined(self._parts)
+    def budget(self) -> Budget:
+        def combined(means: tuple[_Means, _Means], *unseen: Any) -> tuple[np.ndarray, np.ndarray]:
+            parts = list(zip(self._chances, means, unseen, strict=True))
+            errors = (chance * part.error(size) for chance, part, size in parts)
+            return np.add(*(chance * part.mean for chance, part, _ in parts)), np.hypot(*errors)
+
+        possible, is_recovery = self._possible(), np.arange(len(SOURCES))[:, None] == RECOVERY
+        values, errors = combined(self._parts, possible, possible * is_recovery * self._unseen)
         values = values.clip(0)
         if total := values.sum():
             scale = max(0.0, -self.estimate().log_value - self._certain.sum()) / total
             values, errors = values * scale, errors * scale
         faults = [Estimate(count) for count in self._faults]
-        count, error = map(float, combined(self._recoveries))
+        count, error = map(
+            float, combined(self._recoveries, possible[RECOVERY].max(), self._unseen)
+        )
         faults[RECOVERY] = Estimate(count, error, "sampled" if error else "exact")
         return Budget.of(values + self._certain, errors, faults)
-
-
-def best_schedule(protection: Protection, rng: np.random.Generator, bar: Progress) -> int:
-    """The steps between checks that a pilot run favours, out of a few ever closer schedules."""
-    steps = protection.splitting.steps
-    best, highest, rounds = steps, -math.inf, 1
-    while rounds <= steps > 1:
-        every = -(-steps // rounds)
-        if -certain_losses(protection, every)[0].sum() <= highest:
-            break  # More checks can only add to that loss.
-        pilot = Restoration(protection, every, with_budget=False)
-        pilot.sample(rng, _PILOT_SHOTS, bar)
-        if (found := pilot.estimate().log_value) > highest:
-            best, highest = every, found
-        rounds = -(-steps // min(every - 1, every * 3 // 5 + 1)) if every > 1 else steps + 1
-    return best

@@ -102,7 +102,12 @@ class EvolutionComparison:
             f"restored - fixed = {format_estimate(verdicts.difference(self.restored, self.fixed))}"
         )
         basis = "by this state's true fidelities" if self.state else verdicts.BY_GUARANTEES
-        return f"{verdicts.ADVICE[self.winner]} ({gain}), {basis}."
+        parts = [f"{verdicts.ADVICE[self.winner]} ({gain}), {basis}"]
+        if not self.state and "twirled" in self.restored.note:
+            parts.append("They hold for the twirled noise, and the device may do worse")
+        if self.winner == "restored" and self.check_every == self.steps:
+            parts.append("That gain comes from the perfect round alone")
+        return ". ".join(parts) + "."
 
     def to_dict(self) -> dict[str, Any]:
         """Everything in the tables, as strict JSON data."""

@@ -102,7 +102,7 @@ class EvolutionSampler:
         self._final = protection.decoder(every, perfect=True)
         self._decoder = protection.decoder(every, perfect=False) if self.checks else self._final
         self._shadowed = GaugeCode(self._code.group, locations.with_shadows(self._code.lattice))
-        angles = abs(protection.splitting.dt) * spreads(
+        angles = min(1e100, abs(protection.splitting.dt)) * spreads(
             self._code.group, protection.splitting.link_energies
         )
         self._angles = {"electric": angles, "half": angles / 2}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Container, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import cirq
 import numpy as np
@@ -24,7 +24,17 @@ _LEAST_SHOTS, _MOST_SHOTS, _MOST_WORK = 200, 4000, 4e9  # The last is shots, gat
 _GATE_OVERHEAD = 3000  # In amplitudes.
 _RELATIVE_ERROR = 0.03
 
-_Program = list[tuple[cirq.Operation, Any]]
+
+class _Step(NamedTuple):
+    """An operation on numbered qudits, with its `_action` and the chance that it errs."""
+
+    op: Any
+    qudits: list[int]
+    action: Any
+    rate: float
+
+
+_Program = list[_Step]
 
 
 class Trajectories:
@@ -37,17 +47,21 @@ class Trajectories:
     def __init__(
         self, circuit: cirq.Circuit, qudits: Sequence[cirq.Qid], state: np.ndarray, size: int
     ) -> None:
-        self._qudits, self._state, self._size = qudits, state, size
+        everything = [*qudits, *sorted(circuit.all_qubits() - set(qudits))]
+        self._number = {qudit: number for number, qudit in enumerate(everything)}
+        self._links, self._size = range(len(qudits)), size
+        self._start = cirq.qid_shape(everything), len(qudits), state
         self._actions: dict[int, tuple[Any, Any]] = {}
         self._recoveries: dict[tuple[int, tuple[int, ...]], _Program] = {}
         self._program = self._compiled(circuit)
-        self._faults = Events(np.array([*(_rate(action) for _, action in self._program), 0]))
-        quiet = [step for step in self._program if not isinstance(step[1], Jumps)]
-        ideal = Vector(qudits, state, np.random.default_rng(0))
+        self._faults = Events(np.array([*(step.rate for step in self._program), 0]))
+        quiet = [step for step in self._program if not isinstance(step.action, Jumps)]
+        ideal = Vector(*self._start, np.random.default_rng(0))
         self._run(ideal, quiet, (), cirq.ClassicalDataDictionaryStore(), None)
-        amplitudes = ideal.amplitudes(qudits)
+        amplitudes = ideal.amplitudes(self._links)
         self._ideal = amplitudes[:, np.linalg.norm(amplitudes, axis=0).argmax()].conj()
-        calms = (a.calm for _, a in self._program if isinstance(a, Jumps) and a.calm is not None)
+        channels = (step.action for step in self._program if isinstance(step.action, Jumps))
+        calms = (channel.calm for channel in channels if channel.calm is not None)
         # How far the operators with no jump can turn the state, in all.
         self._drift = math.fsum(np.linalg.norm(calm - np.eye(len(calm)), 2) for calm in calms)
         self._rows: tuple[list[Any], list[Any]] = [], []
@@ -58,7 +72,9 @@ class Trajectories:
             op = tagged.untagged
             if id(gate := op.gate) not in self._actions:
                 self._actions[id(gate)] = gate, _action(op)
-            program.append((op, self._actions[id(gate)][1]))
+            action, qudits = self._actions[id(gate)][1], [self._number[q] for q in op.qubits]
+            rate = action.rate if isinstance(action, Jumps) else action
+            program.append(_Step(op, qudits, action, rate if isinstance(rate, float) else 0.0))
         return program
 
     def _run(
@@ -69,34 +85,34 @@ class Trajectories:
         data: cirq.ClassicalDataDictionaryStore,
         rng: Any,
     ) -> None:
-        for index, (op, action) in enumerate(program):
+        for index, (op, qudits, action, _) in enumerate(program):
             if not vector.weight:
                 return
             if isinstance(action, Jumps):
                 if index in faults:
-                    vector.jump(op.qubits, action)
+                    vector.jump(qudits, action)
                 elif action.calm is not None:
-                    vector.apply(op.qubits, action.calm, unitary=False)
+                    vector.apply(qudits, action.calm, unitary=False)
             elif isinstance(action, np.ndarray):
-                (vector.permute if action.ndim == 1 else vector.apply)(op.qubits, action)
+                (vector.permute if action.ndim == 1 else vector.apply)(qudits, action)
             elif isinstance(op, Recovery):
                 if (key := (id(op), tuple(op.forest(data)))) not in self._recoveries:
                     self._recoveries[key] = self._compiled(op.circuit_from(data))
                 inner = self._recoveries[key]
-                drawn = {i for i, (_, a) in enumerate(inner) if rng.random() < _rate(a)}
+                drawn = set(np.flatnonzero(rng.random(len(inner)) < [step.rate for step in inner]))
                 self._run(vector, inner, drawn, data, rng)
             elif isinstance(op.gate, cirq.MeasurementGate):
-                value, count = vector.measure(op.qubits[0]), op.qubits[0].dimension
+                value, count = vector.measure(qudits[0]), op.qubits[0].dimension
                 wrong = rng.integers(1, count) if index in faults else 0
                 data.record_measurement(op.gate.mkey, [(value + wrong) % count], op.qubits)
             else:
-                vector.measure(op.qubits[0], reset=True)
+                vector.measure(qudits[0], reset=True)
 
     def _shot(self, rng: np.random.Generator, faults: Container[int]) -> tuple[float, ...]:
         """The weighted infidelity, rejection, and infidelity if accepted."""
-        vector, data = Vector(self._qudits, self._state, rng), cirq.ClassicalDataDictionaryStore()
+        vector, data = Vector(*self._start, rng), cirq.ClassicalDataDictionaryStore()
         self._run(vector, self._program, faults, data, rng)
-        amplitudes = vector.amplitudes(self._qudits)
+        amplitudes = vector.amplitudes(self._links)
         rest = amplitudes - np.outer(self._ideal.conj(), self._ideal @ amplitudes)
         loss = vector.weight * float(np.vdot(rest, rest).real)
         rejected = any(any(digits) for rows in data.records.values() for digits in rows)
@@ -108,7 +124,7 @@ class Trajectories:
             for number in range(shots):
                 self._rows[1].append(self._shot(rng, set(place[shot == number].tolist())))
                 bar.update()
-        is_random = any(not isinstance(action, Jumps | np.ndarray) for _, action in self._program)
+        is_random = any(not isinstance(step.action, Jumps | np.ndarray) for step in self._program)
         calm_shots = -(-shots // (4 if self._faults.hazard else 1)) if is_random else 1
         self._rows[0].extend(self._shot(rng, ()) for _ in range(calm_shots if self._drift else 0))
         self._drift = self._drift if is_random else min(self._drift, 1e-300)
@@ -166,10 +182,6 @@ def _action(op: cirq.Operation) -> Any:
     if op.gate is None or isinstance(op.gate, cirq.ResetChannel):
         return None
     return cirq.unitary(op) if isinstance(op.gate, GroupGate) else Jumps.of(op.gate)
-
-
-def _rate(action: Any) -> float:
-    return action.rate if isinstance(action, Jumps) else action if isinstance(action, float) else 0
 
 
 def _from_loss(loss: float, stderr: float, shots: int) -> Estimate:

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import bisect
 import collections
+import functools
 import itertools
 import math
 from collections.abc import Iterator
@@ -41,11 +42,7 @@ class Fault(NamedTuple):
 
 
 class Transports:
-    """Draws the faults of noisy recoveries.
-
-    Attributes:
-        hazard: A bound on the hazard of the faults that each link of a forest brings.
-    """
+    """Draws the faults of noisy recoveries."""
 
     def __init__(self, code: GaugeCode, model: GaugeNoiseModel, catalogue: Catalogue) -> None:
         self._code, self._model, self._catalogue = code, model, catalogue
@@ -53,12 +50,19 @@ class Transports:
         self._idle = [model.idle_on(qudit) for qudit in code.qudits]
         self._hazards: dict[int, float] = {}
         self._idle_sums = np.cumsum([self._hazard(channel) for channel in self._idle])
-        self._steps = {
+
+    @functools.cached_property
+    def _steps(self) -> dict[tuple[int, int], list[_Gate]]:
+        return {
             (site, link): list(self._gates(site, link, sign))
-            for site, star in enumerate(code.lattice.stars)
+            for site, star in enumerate(self._code.lattice.stars)
             for link, sign in star
         }
-        self.hazard = max(
+
+    @functools.cached_property
+    def hazard(self) -> float:
+        """A bound on the hazard of the faults that each link of a forest brings."""
+        return max(
             sum(self._idle_sums[-1] + sum(self._hazard(c) for c, _ in gate.noise) for gate in gates)
             for gates in self._steps.values()
         )

@@ -11,7 +11,7 @@ import numpy as np
 from cirq_gauge._common.estimate import Estimate
 from cirq_gauge._common.sampling import log_all
 from cirq_gauge.fidelity import verdicts
-from cirq_gauge.fidelity.evolution.outcomes import LINES, Catalogue
+from cirq_gauge.fidelity.evolution.outcomes import LINES, Catalogue, Role
 from cirq_gauge.fidelity.evolution.protection import Protection
 from cirq_gauge.fidelity.labels import uncorrected
 from cirq_gauge.lattice import Lattice
@@ -50,7 +50,8 @@ def post_selection(
     """Bounds on the chance that every reading is neutral, and on the fidelity of those runs.
 
     That fidelity is at least the chance of no harm over the most that can be accepted. Faults pass
-    if no reading need show them, or if their lines close up, as in `uncorrected.post_selection`.
+    if no reading need show them, if a wrong reading hides them, or if their lines close up as in
+    `uncorrected.post_selection`.
     """
     group, rounds = protection.code.group, protection.repeats(every)["checked"] + 1
     clean, quiet = (log_no_harm(protection, every, or_hidden=flag) for flag in (False, True))
@@ -63,11 +64,21 @@ def post_selection(
     # Two faults on one line can also fall between the same two checks.
     ways = (series.pairs + rounds / 2) / rounds**2
     pairs = ways * float((odds * odds[:, group.duals] / group.dims**2).sum())
+    pairs += (rounds - 1) * _covered_up(protection) if rounds > 1 else 0.0
     doubtful = pairs if group.is_abelian else pairs + quiet - clean
     error = math.hypot(series.error, series.growth * doubtful)
     return acceptance, uncorrected.from_series(
         max(clean, clean - quiet - pairs - series.loops), error
     )
+
+
+def _covered_up(protection: Protection) -> float:
+    """The odds that one round holds a fault whose wrong reading another fault puts right."""
+    found = protection.locations("checked")
+    on_ancilla = found.roles[:, 0] >= Role.READY
+    sites, harm = found.targets[on_ancilla, 0], found.chances("harm")[on_ancilla]
+    odds = np.bincount(sites, harm / (1 - harm).clip(1e-9))
+    return float((found.chances("misleading")[on_ancilla] / (1 - harm).clip(1e-9)) @ odds[sites])
 
 
 def _lines(protection: Protection, every: int) -> tuple[Lattice, np.ndarray]:

@@ -46,28 +46,31 @@ class Jumps(NamedTuple):
 class _Part:
     """Some qudits in the order of their tensor's axes, in a product with all others."""
 
-    def __init__(self, qudits: Sequence[cirq.Qid], tensor: np.ndarray) -> None:
+    def __init__(self, qudits: Sequence[int], tensor: np.ndarray) -> None:
         self.qudits, self.tensor = list(qudits), tensor
 
 
 class Vector:
     """A normalised state, in which a qudit that is not entangled stands apart. New ones are in 0.
 
+    Qudits are numbers, which index `dims`. The first `count` of them start with `amplitudes`.
+
     Attributes:
         weight: The squared norm that operators which are not unitary would have left it.
     """
 
     def __init__(
-        self, qudits: Sequence[cirq.Qid], amplitudes: np.ndarray, rng: np.random.Generator
+        self, dims: Sequence[int], count: int, amplitudes: np.ndarray, rng: np.random.Generator
     ) -> None:
-        self._parts = dict.fromkeys(qudits, _Part(qudits, amplitudes))
+        self._dims = dims
+        self._parts = dict.fromkeys(range(count), _Part(range(count), amplitudes))
         self._rng, self.weight = rng, 1.0
 
-    def _set(self, qudit: cirq.Qid, value: int) -> _Part:
-        self._parts[qudit] = _Part([qudit], np.eye(1, qudit.dimension, value, dtype=complex))
+    def _set(self, qudit: int, value: int) -> _Part:
+        self._parts[qudit] = _Part([qudit], np.eye(1, self._dims[qudit], value, dtype=complex))
         return self._parts[qudit]
 
-    def _lead(self, qudits: Sequence[cirq.Qid]) -> _Part:
+    def _lead(self, qudits: Sequence[int]) -> _Part:
         """The part of these qudits, as a matrix with a row for each of their states."""
         part = self._parts.get(qudits[0]) or self._set(qudits[0], 0)
         for qudit in qudits[1:]:
@@ -76,25 +79,23 @@ class Vector:
                 self._parts |= dict.fromkeys(part.qudits, part)
         axes = [part.qudits.index(qudit) for qudit in qudits]
         axes += [axis for axis in range(len(part.qudits)) if axis not in axes]
-        tensor = part.tensor.reshape([qudit.dimension for qudit in part.qudits]).transpose(axes)
+        tensor = part.tensor.reshape([self._dims[qudit] for qudit in part.qudits]).transpose(axes)
         part.qudits = [part.qudits[axis] for axis in axes]
         part.tensor = tensor.reshape(math.prod(tensor.shape[: len(qudits)]), -1)
         return part
 
-    def permute(self, qudits: Sequence[cirq.Qid], sources: np.ndarray) -> None:
+    def permute(self, qudits: Sequence[int], sources: np.ndarray) -> None:
         part = self._lead(qudits)
         part.tensor = part.tensor[sources]
 
-    def apply(
-        self, qudits: Sequence[cirq.Qid], matrix: np.ndarray, *, unitary: bool = True
-    ) -> None:
+    def apply(self, qudits: Sequence[int], matrix: np.ndarray, *, unitary: bool = True) -> None:
         part = self._lead(qudits)
         part.tensor = matrix @ part.tensor
         if not unitary:
             self.weight *= (kept := float(np.vdot(part.tensor, part.tensor).real))
             part.tensor /= math.sqrt(kept or 1)
 
-    def jump(self, qudits: Sequence[cirq.Qid], channel: Jumps) -> None:
+    def jump(self, qudits: Sequence[int], channel: Jumps) -> None:
         """Applies one of the jumps, by their odds in this state, and weighs it by their sum."""
         tensor = self._lead(qudits).tensor
         odds = (channel.squares @ (tensor.conj() @ tensor.T).ravel()).real.clip(0)
@@ -103,7 +104,7 @@ class Vector:
             chosen = draw(odds.cumsum(), self._rng.random())
             self.apply(qudits, channel.jumps[chosen] / math.sqrt(odds[chosen]))
 
-    def measure(self, qudit: cirq.Qid, *, reset: bool = False) -> int:
+    def measure(self, qudit: int, *, reset: bool = False) -> int:
         part = self._lead([qudit])
         odds = np.square(np.ascontiguousarray(part.tensor).view(float)).sum(axis=1)
         value = int(draw(odds.cumsum(), self._rng.random()))
@@ -111,6 +112,6 @@ class Vector:
         self._set(qudit, 0 if reset else value)
         return value
 
-    def amplitudes(self, qudits: Sequence[cirq.Qid]) -> np.ndarray:
+    def amplitudes(self, qudits: Sequence[int]) -> np.ndarray:
         """A row for each state of these qudits, and a column for each of those in their part."""
         return self._lead(qudits).tensor

@@ -35,9 +35,10 @@ def check_shots(shots: int, code: GaugeCode, rounds: int = 1) -> int:
     most = work // check_code(code).lattice.num_links
     if (count := check_count("shots", shots)) > most:
         what = f"shots of {rounds:,} rounds" if rounds > 1 else "shots"
+        way_out = "Ask for fewer, or use `sweep`, which runs in parallel and can be resumed."
         raise TooLargeError(
             f"One call takes at most {most:,} {what} on {code.lattice}, which is many hours' work. "
-            "Ask for fewer, or use `sweep`, which runs in parallel and can be resumed."
+            + (way_out if most else "Take fewer rounds.")
         )
     return count
 

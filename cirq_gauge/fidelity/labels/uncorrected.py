@@ -124,6 +124,8 @@ def loop_series(
     q = readout / max(1, len(group.classes) - 1) / max(1 - readout, 1e-300)
     at_ends, (starts, ends) = odds.sum(axis=1)[kinds].repeat(2), lattice.link_ends
     onward = np.add.reduceat(at_ends[ends], starts[:-1]) * (1 - 1 / np.diff(starts).clip(2))
+    if not onward.any():
+        return Series(0.0, 0.0, 0.0, 0.0)
     growth = onward.max() * min(rounds, 1 + 2 * q / (1 - q)) if q < 0.9 else math.inf
     if not growth < _MOST_GROWTH:
         return None

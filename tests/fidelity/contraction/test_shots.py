@@ -41,6 +41,7 @@ def make_state(code, kind, rng):
 
 @pytest.mark.parametrize("kind", ["plaquette", "kraus", "dense", "charged"])
 @pytest.mark.parametrize("name", CODES)
+@pytest.mark.slow("S3 patch-plaquette", "S3 patch-dense")
 def test_every_score_of_random_shots(name, kind, trials=2):
     rng = np.random.default_rng(list((name + kind).encode()))
     code = cg.GaugeCode(*CODES[name])
