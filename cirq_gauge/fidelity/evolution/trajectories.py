@@ -56,8 +56,8 @@ class Trajectories:
         self._program = self._compiled(circuit)
         self._faults = Events(np.array([*(step.rate for step in self._program), 0]))
         quiet = [step for step in self._program if not isinstance(step.action, Jumps)]
-        ideal = Vector(*self._start, np.random.default_rng(0))
-        self._run(ideal, quiet, (), cirq.ClassicalDataDictionaryStore(), None)
+        ideal = Vector(*self._start, rng := np.random.default_rng(0))
+        self._run(ideal, quiet, (), cirq.ClassicalDataDictionaryStore(), rng)
         amplitudes = ideal.amplitudes(self._links)
         self._ideal = amplitudes[:, np.linalg.norm(amplitudes, axis=0).argmax()].conj()
         channels = (step.action for step in self._program if isinstance(step.action, Jumps))
@@ -83,7 +83,7 @@ class Trajectories:
         program: _Program,
         faults: Container[int],
         data: cirq.ClassicalDataDictionaryStore,
-        rng: Any,
+        rng: np.random.Generator,
     ) -> None:
         for index, (op, qudits, action, _) in enumerate(program):
             if not vector.weight:
@@ -99,7 +99,7 @@ class Trajectories:
                 if (key := (id(op), tuple(op.forest(data)))) not in self._recoveries:
                     self._recoveries[key] = self._compiled(op.circuit_from(data))
                 inner = self._recoveries[key]
-                drawn = set(np.flatnonzero(rng.random(len(inner)) < [step.rate for step in inner]))
+                drawn = {i for i, step in enumerate(inner) if rng.random() < step.rate}
                 self._run(vector, inner, drawn, data, rng)
             elif isinstance(op.gate, cirq.MeasurementGate):
                 value, count = vector.measure(qudits[0]), op.qubits[0].dimension
