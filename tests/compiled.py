@@ -5,6 +5,7 @@ import math
 
 import cirq
 import numpy as np
+import scipy.linalg
 
 import cirq_gauge as cg
 from cirq_gauge.qubits.encoding import binary_qubits
@@ -103,8 +104,14 @@ def _applied(operators, images, places, rows, factor):
         live |= sizable.any(axis=1)
     rows, factor = rows[live], np.hstack([part[live] for part in parts])
     if factor.shape[1] > len(rows):
-        factor = np.linalg.qr(factor.T, mode="r").T
+        factor = _narrowed(factor)
     return rows, factor
+
+
+def _narrowed(factor):
+    """A V with the same V V^dagger and the fewest columns, by a Cholesky form with pivots."""
+    lower, pivots, rank, _ = scipy.linalg.lapack.zpstrf(factor @ factor.conj().T, lower=True)
+    return np.tril(lower)[np.argsort(pivots), :rank]
 
 
 def _kraus(op, data, outcomes):

@@ -22,6 +22,16 @@ def figures(circuit, *args):
     return {name: getattr(counted, name) for name in QUBIT_FIGURES}
 
 
+def gate_by_gate(compiled):
+    """The figures of a flat circuit on qubits, as a sum over the gates that it holds."""
+    total = collections.Counter(dict.fromkeys(QUBIT_FIGURES, 0))
+    for gate, count in collections.Counter(op.gate for op in compiled.all_operations()).items():
+        one = figures(cirq.Circuit(gate.on(*cirq.LineQid.for_gate(gate))))
+        total.update({name: count * n for name, n in one.items()})
+    names = [str(qubit) for qubit in compiled.all_qubits()]
+    return dict(total) | {"qubits": len(names), "ancillae": sum("work" in name for name in names)}
+
+
 def test_each_gate_on_qubits_counts_as_defined():
     circuit = cirq.Circuit(
         [cirq.H(A), cirq.S(A), cirq.Y(B), cirq.T(A), cirq.T(B) ** -3, cirq.rx(np.pi / 4).on(C)],
@@ -100,7 +110,7 @@ def test_the_command_gives_the_figures_of_the_built_circuits(name, shape, axes, 
     lattice = cg.Lattice.hypercubic(shape, [axis in axes for axis in "xyz"[: len(shape)]])
     code = cg.GaugeCode(cg.group(name), lattice)
     steps = [cg.KogutSusskind(code).trotter(0.37, order=1, fixed=fixed) for fixed in (False, True)]
-    built = [figures(cg.to_qubits(each, max_ancillae=0)) for each in [*steps, code.measure()]]
+    built = [gate_by_gate(cg.to_qubits(each, max_ancillae=0)) for each in [*steps, code.measure()]]
     assert list(printed["circuits"].values()) == built
     multiply = gate_counts(cg.MultiplyGate(code.group))
     assert printed["primitives"]["left multiplication"] == dataclasses.asdict(multiply)

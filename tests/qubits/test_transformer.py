@@ -80,7 +80,7 @@ def test_other_rounds(group, options):
 @pytest.mark.parametrize(("group", "fixed"), [(S3, False), (S3, True), (Q8, False)], ids=str)
 def test_a_trotter_step(group, fixed):
     code = cg.GaugeCode(group, cg.Lattice.hypercubic((2, 1) if fixed else (1, 1)))
-    step = cg.KogutSusskind(code, 0.9).trotter(sympy.Symbol("t"), order=1, fixed=fixed)
+    step = cg.KogutSusskind(code).trotter(sympy.Symbol("t"), order=1, fixed=fixed)
     stored = through_json(cg.to_qubits(step, max_ancillae=0))
     step, stored = (cirq.resolve_parameters(each, {"t": 0.3}) for each in (step, stored))
     assert_same(group, step, compiled=stored)
