@@ -74,6 +74,7 @@ def test_complex_irreps_keep_their_side():
     gates = [cg.IrrepRotationGate(F21, 3, electric=electric) for electric in (False, True)]
     for gate in [cg.FourierGate(F21), cg.IrrepRotationGate(F21, 1), *gates]:
         sparse.check_unitary(gate, compile_gate(gate))
+    assert gate_counts(cg.FourierGate(F21)).two_qubit <= 170
 
 
 def test_a_group_that_is_not_solvable_sorts_its_irreps():

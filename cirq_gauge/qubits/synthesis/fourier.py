@@ -19,8 +19,9 @@ from cirq_gauge.qubits.synthesis.bases import embeddings, matches
 from cirq_gauge.qubits.synthesis.induction import Part, Transform, across_cosets, across_powers
 from cirq_gauge.qubits.synthesis.ops import Op, Words, cost, pair_count
 from cirq_gauge.qubits.synthesis.products import fields
-from cirq_gauge.qubits.synthesis.relabelling import relabel
-from cirq_gauge.qubits.synthesis.unitaries import Block, Builder
+from cirq_gauge.qubits.synthesis.relabelling import finish, relabel
+from cirq_gauge.qubits.synthesis.turning import Turn, shapes, turn
+from cirq_gauge.qubits.synthesis.unitaries import Builder
 
 # The bases of small groups are best changed where the irreps lie. Between these, both are tried.
 _LEAST_TIDY, _MOST_UNTIDY = 64, 216
@@ -50,28 +51,29 @@ def sorting(group: FiniteGroup) -> Sorting:
 @functools.lru_cache(maxsize=16)
 def transform(group: FiniteGroup) -> list[Op]:
     """The matrix `group.fourier_matrix` on the group's words."""
-    is_tidy = not group.is_abelian and group.order > _LEAST_TIDY
-    options = [False, True] if is_tidy and group.order <= _MOST_UNTIDY else [is_tidy]
     done = fast(group, only_sort=False)
+    is_tidy = not (group.is_abelian or group.order <= _LEAST_TIDY or shapes(_turns(group, done)))
+    options = [False, True] if is_tidy and group.order <= _MOST_UNTIDY else [is_tidy]
     return min((_to_standard(group, done, tidy) for tidy in options), key=pair_count)
 
 
 def _to_standard(group: FiniteGroup, done: Transform, tidy: bool) -> list[Op]:
-    """L D(g) = (L V) D_standard(g) V^dagger, so two unitaries on m and on n remain."""
     done = Transform(done.builder.copy(), done.parts, done.elements)
     if tidy:
         _tidy(done, 0)
-    starts, blocks, images = np.cumsum(group.dims**2) - group.dims**2, [], []
+    turn(done.builder, _turns(group, done))
+    blocks = np.split(binary_words(group), np.cumsum(group.dims**2))
+    images = np.concatenate([blocks[irrep] for irrep in _irreps(group, done)])
+    return finish(done.builder, _all_words(done.parts), images)
+
+
+def _turns(group: FiniteGroup, done: Transform) -> list[Turn]:
+    """L D(g) = (L V) D_standard(g) V^dagger, so two unitaries on m and on n remain."""
+    turns = []
     for part, irrep in zip(done.parts, _irreps(group, done), strict=True):
-        (turn,) = embeddings(group.irreps[irrep].matrices[done.elements], part.matrices())
-        blocks += [
-            Block(part.words, turn.T),
-            Block(part.words.T, (part.entries[0] @ turn).conj().T),
-        ]
-        images.append(binary_words(group)[starts[irrep] :][: part.words.size])
-    done.builder.apply(blocks)
-    relabel(done.builder, _all_words(done.parts), np.concatenate(images))
-    return done.builder.settle_all()
+        (v,) = embeddings(group.irreps[irrep].matrices[done.elements], part.matrices())
+        turns.append(Turn(part.words, (part.entries[0] @ v).conj().T, v.T))
+    return turns
 
 
 def fast(group: FiniteGroup, only_sort: bool) -> Transform:

@@ -15,6 +15,7 @@ from cirq_gauge.qubits.synthesis.ops import (
     Words,
     bits,
     cheapest,
+    cz,
     h,
     inverse,
     mask_of,
@@ -22,6 +23,8 @@ from cirq_gauge.qubits.synthesis.ops import (
     within,
     x,
 )
+
+_H = np.array([[1, 1], [1, -1]]) / math.sqrt(2)
 
 
 def about_z(fit: Fit, wire: int, *, close: bool = True) -> tuple[list[Op], int]:
@@ -38,6 +41,33 @@ def about_y(fit: Fit, wire: int) -> tuple[list[Op], int]:
         return [phase(math.pi, wire), h(wire)], 0
     ops, last = about_z(fit, wire, close=False)
     return within([phase(-math.pi / 2, wire), h(wire)] * bool(fit.terms), ops), last
+
+
+def multiplexed(
+    unitaries: np.ndarray, controls: Sequence[int], wire: int
+) -> tuple[list[Op], np.ndarray]:
+    """A unitary for each value of k controls in 2^k - 1 CZ.
+
+    Its rows come out with other phases, so it returns the unitaries that it does give. For the pair
+    A, B of the last control, such phases make B A^dagger a reflection U Z U. Then
+
+        A = U (U A),    B = U Z (U A)
+    """
+    if not controls:
+        corner, side = unitaries[0, 0]
+        theta = 2 * math.atan2(abs(side), abs(corner))
+        beta = float(np.angle(1j * side / corner)) if abs(side * corner) > TOLERANCE else 0.0
+        done = _H * np.exp([0, 1j * theta]) @ _H * np.exp([0, 1j * beta])
+        return [phase(beta, wire), h(wire), phase(theta, wire), h(wire)], done[None]
+    a, b = unitaries.reshape(2, -1, 2, 2)
+    corner, side = (b @ a.conj().mT)[:, 0].T
+    side = side * np.exp(-1j * np.angle(corner) * (abs(corner) > TOLERANCE))
+    cos = 1 + abs(corner)
+    u = (np.array([[cos, side], [side.conj(), -cos]]) / np.sqrt(2 * cos)).transpose(2, 0, 1)
+    first, before = multiplexed(u @ a, controls[:-1], wire)
+    second, after = multiplexed(a @ before.conj().mT, controls[:-1], wire)
+    done = np.concatenate([after @ before, after * [1, -1] @ before])
+    return [*first, cz(controls[-1], wire), *second], done
 
 
 def prepare(points: Words, amplitudes: np.ndarray, free: int) -> list[Op]:

@@ -12,6 +12,7 @@ import numpy as np
 import scipy.linalg
 from scipy.sparse.csgraph import connected_components
 
+from cirq_gauge.qubits.synthesis.boolean import needed_wires
 from cirq_gauge.qubits.synthesis.diagonals import Fit, diagonal, fits, lifts, relative, wrapped
 from cirq_gauge.qubits.synthesis.ops import (
     TOLERANCE,
@@ -20,12 +21,14 @@ from cirq_gauge.qubits.synthesis.ops import (
     Words,
     bits,
     cost,
+    gather,
+    pair_count,
     parity,
     run,
     spread,
 )
-from cirq_gauge.qubits.synthesis.rotations import about_y, about_z
-from cirq_gauge.qubits.synthesis.walsh import evaluate
+from cirq_gauge.qubits.synthesis.rotations import about_y, about_z, multiplexed
+from cirq_gauge.qubits.synthesis.walsh import evaluate, kinds
 
 _MOST_LAYERS, _MOST_PAIRS = 16, 128  # Past these, only the plainest circuits are tried.
 
@@ -122,8 +125,26 @@ class Builder:
                 waits[j] -= 1
                 fresh += [j] * (not waits[j])
 
+    def apply_on(self, mask: int, blocks: Sequence[Block]) -> None:
+        """As `apply`, with gates on these wires alone. The blocks must not share a word.
+
+        Rows of a block that agree on those wires must be owed the same, but for a constant.
+        """
+        local, parts = Builder(np.unique(self.points & mask), self.free, self.price), []
+        for words, matrix in blocks:
+            rows, first = np.unique(words & mask, axis=0, return_index=True)
+            local.owe(rows, self.owed[self.index(words[first])])
+            parts.append(Block(rows, matrix))
+        taken = local.owed.copy()
+        local.apply(parts)
+        self.owed += (local.owed - taken)[local.index(self.points & mask)]
+        self.ops += local.ops
+
     def _layer(self, pairs: Words, matrices: np.ndarray, change: int, quick: bool) -> None:
-        """Writes each 2x2 matrix as phases times Ry(theta) Rz(beta), and puts off the phases."""
+        """Writes each 2x2 matrix as phases times Ry(theta) Rz(beta), and puts off the phases.
+
+        Where gates on two wires count, it may take one multiplexed gate instead.
+        """
         wire = bits(change)[0]
         frame, is_turned = spread(wire, change), pairs[:, 0] >> wire & 1 == 1
         pairs = np.where(is_turned[:, None], pairs[:, ::-1], pairs)
@@ -146,6 +167,14 @@ class Builder:
                     yield about_z(z_fit, wire)[0] + turn, betas, thetas, last
 
         ops, betas, thetas, last = min(circuits(), key=lambda found: self.price(found[0]))
+        if self.price is pair_count:
+            wanted = np.tile(np.eye(2, dtype=complex), (len(contexts), 1, 1))
+            wanted[own] = matrices
+            if found := _at_once(contexts, wanted, wire, pair_count(ops)):
+                self.owed[index] = 0
+                self.owed += np.angle((wanted * found[1].conj()).sum(axis=2))[of_point, sides]
+                self.ops += [*frame, *found[0], *frame]
+                return
         cos, sin = np.cos(thetas[own] / 2), np.sin(thetas[own] / 2)
         done = np.array([[cos, -sin], [sin, cos]]).transpose(2, 0, 1)
         done = done * np.exp(0.5j * betas[own, None, None] * [-1, 1])
@@ -165,6 +194,22 @@ class Builder:
         for i, option in enumerate(options):
             if not any(np.allclose(option, other) for other in options[:i]):
                 yield from fits(contexts, option, self.free, quick=quick)
+
+
+def _at_once(
+    contexts: Words, unitaries: np.ndarray, wire: int, limit: int
+) -> tuple[list[Op], np.ndarray] | None:
+    """One `multiplexed` gate, and its unitary in each context, if that is below `limit` CZ."""
+    corner, side = unitaries[:, 0].T
+    ratios = side * corner.conj()  # With |corner|, it tells a unitary but for its rows' phases.
+    a, b, c = kinds(np.r_[ratios.real, ratios.imag, abs(corner)]).reshape(3, -1)
+    controls = needed_wires(contexts, a << 42 | b << 21 | c)
+    if 2 ** len(controls) > limit:
+        return None
+    table, values = np.tile(np.eye(2) + 0j, (2 ** len(controls), 1, 1)), gather(contexts, controls)
+    table[values] = unitaries
+    ops, table = multiplexed(table, controls, wire)
+    return ops, table[values]
 
 
 def _alike(block: Block) -> Iterator[Block]:
@@ -207,14 +252,11 @@ def _in_pairs(words: Words, matrix: np.ndarray) -> Iterator[Block]:
 def _halves(words: tuple[int, ...]) -> tuple[list[int], int]:
     """An order that ends in as many words B as it can, after their partners. Also their number."""
     index = {word: i for i, word in enumerate(words)}
-    options = (
-        [
-            (index[w ^ 1 << wire], i)
-            for w, i in index.items()
-            if w >> wire & 1 and w ^ 1 << wire in index
-        ]
-        for wire in reversed(range(max(words).bit_length()))
-    )
+    options = []
+    for wire in reversed(range(max(words).bit_length())):
+        rarer = 2 * sum(w >> wire & 1 for w in words) <= len(words)
+        own = [w for w in words if w >> wire & 1 == rarer and w ^ 1 << wire in index]
+        options.append([(index[w ^ 1 << wire], index[w]) for w in own])
     pairs = max(options, key=len)
     ends = [low for low, _ in pairs] + [high for _, high in pairs]
     return [i for i in range(len(words)) if i not in ends] + ends, len(pairs)
