@@ -27,13 +27,13 @@ def main() -> None:
         idling = cirq.Circuit(noise.on_each(code.qudits))
         circuit = code.encode() + (idling + faulty) * (ROUNDS - 1) + idling + checks
         circuit.insert(0, cg.FourierGate(group, inverse=True).on_each(code.free_qudits))
-        simulator, shots, fidelities = cirq.Simulator(seed=1), 3 if quick else 2000, []
+        simulator, shots, fidelities = cirq.Simulator(seed=1), 3 if quick else 1500, []
         start = time.process_time()
         for _ in range(shots):
             state = simulator.simulate(circuit).final_state_vector
             fidelities.append(abs(state.sum()) ** 2 / code.redundant_dimension)
         gates, start = (time.process_time() - start) / shots, time.process_time()
-        options = {"rounds": ROUNDS, "readout": READOUT, "shots": 100 * shots, "seed": 1}
+        options = {"rounds": ROUNDS, "readout": READOUT, "shots": 50 * shots, "seed": 1}
         found = cg.guaranteed_fidelity(code, noise, "spacetime", **options)
         ratio = gates / ((time.process_time() - start) / found.shots)
         print(

@@ -109,20 +109,22 @@ def test_true_fidelities_are_those_of_cirqs_density_matrices(case):
     assert "true fidelities" in run.verdict
 
 
-def test_restored_trajectories_are_those_of_cirqs_simulator():
-    hamiltonian, model = device("Z2", dense.two_links(), 0.03, readout=0.1)
+@pytest.mark.slow("300")
+@pytest.mark.parametrize(("group", "shots"), [("Z2", 30), ("Z3", 300), ("S3", 300), ("Q8", 300)])
+def test_restored_trajectories_are_those_of_cirqs_simulator(group, shots):
+    hamiltonian, model = device(group, dense.two_links(), 0.03, readout=0.1)
     code, state = hamiltonian.code, random_state(hamiltonian.code)
     run = cg.compare_evolution(
-        hamiltonian, model, 0.5, 2, check_every=1, state=state, shots=300, seed=1
+        hamiltonian, model, 0.5, 2, check_every=1, state=state, shots=8 * shots, seed=1
     )
     simulator, circuit = cirq.Simulator(seed=1), run.circuits["restored"]
     ideal = final_vector(hamiltonian.trotter(0.5, 2), code.qudits, state.vector(), simulator)
     found = [
         abs(np.vdot(ideal, final_vector(circuit, code.qudits, state.vector(), simulator))) ** 2
-        for _ in range(36)
+        for _ in range(shots)
     ]
     assert abs(np.mean(found) - run.restored.value) < 3 * np.hypot(
-        np.std(found) / 6, run.restored.stderr
+        np.std(found) / math.sqrt(shots), run.restored.stderr
     )
 
 
