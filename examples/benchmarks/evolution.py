@@ -46,7 +46,7 @@ def main() -> None:
     print(f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20:.2f} GB")
 
     print("\nThree steps with checks at gate error 1e-3: each guarantee's infidelity over the true")
-    cases = [("Z2", "2x1"), ("Z3", "2x1"), ("S3", "1x1"), ("Q8", "1x1")]
+    cases = [("Z2", "2x1"), ("Z3", "2x1"), ("S3", "1x1")]
     for name, shape in [("Z2", "1x1")] if quick else cases:
         run, _ = timed(name, shape, 3, 1e-3, check_every=1, true=True, shots=10 if quick else 2000)
         cells = []

@@ -142,11 +142,12 @@ class RoundSampler:
         if isinstance(decoder, UserDecoder) and decoder.has_memory:
             size *= rounds
             require_memory(
-                32 * size,
+                32 * max(size, 8 * _BATCH),
                 f"The history of {rounds:,} rounds for {decoder.name}",
                 "Take fewer rounds, or the spacetime decoder, which keeps no history.",
             )
-        self._batch = max(1, _BATCH // size)
+        # A large lattice takes more, to spread the decoder's set-up for each round.
+        self._batch = max(1, _BATCH // size, min(128, 8 * _BATCH // size))
 
     def readings(self, rng: np.random.Generator, errors: Clusters | Fluxes) -> Iterator[Syndromes]:
         """Runs the rounds on `errors`, and yields what each one reads."""
