@@ -46,6 +46,7 @@ def test_patches_are_within_their_error(shape, periodic, condition):
         assert z > 0.15 or error < 0.01 * value
 
 
+@pytest.mark.slow
 def test_patches_give_the_monomer_dimer_constant():
     per_site = partition.estimate_log_xi(2, "kl", 1.0, partition.THOROUGH, 0)
     assert per_site.value == pytest.approx(0.66279897, abs=1e-8)

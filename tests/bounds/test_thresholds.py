@@ -47,7 +47,7 @@ def test_sampled_thresholds_are_within_their_error(row, short_runs):
 
 
 @pytest.mark.parametrize("row", INFINITE["rows"], ids=lambda r: f"{r['dim']}D-{r['condition']}")
-@pytest.mark.slow("3D-med")
+@pytest.mark.slow("3D")
 def test_infinite_volume_matches_the_reference(row, monkeypatch):
     monkeypatch.setattr(thresholds, "THOROUGH", partition.Effort(4e9, 11, 1e7))
     tolerance = {2: 2e-5, 3: 5e-4}[row["dim"]]
@@ -57,6 +57,7 @@ def test_infinite_volume_matches_the_reference(row, monkeypatch):
     assert max(point.stderr for point in line) < tolerance / 2
 
 
+@pytest.mark.slow
 def test_an_ordered_phase_that_sampling_misses_is_not_mistaken_for_a_threshold(short_runs):
     # In 4D one pattern has an error per site, so Xi >= (1 + z)^N_T and gauge fixing never wins.
     result = cg.infinite_volume_threshold(4, "kl", fraction=1)

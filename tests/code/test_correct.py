@@ -78,6 +78,7 @@ def test_circuit_gives_the_restored_fidelity_of_compare(name, lattice, decoder):
     assert actual == pytest.approx(restored.value, abs=4 * restored.stderr + 1e-9)
 
 
+@pytest.mark.slow
 def test_cirqs_trajectories_give_the_restored_fidelity_of_compare():
     code = cg.GaugeCode(cg.group("S3"), TRIANGLE)
     state, noise = cg.wilson_state(code, 3.0), cg.biased_noise(code.group, 0.3, 0.27)

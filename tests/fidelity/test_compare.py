@@ -48,6 +48,7 @@ def test_exact_reference_rows(row, exact):
 
 
 @pytest.mark.parametrize("row", reference.rows("fidelities_sampled"), ids=row_id)
+@pytest.mark.slow("[2, 2, 2]")
 def test_sampled_reference_rows(row):
     restored = cg.compare(*state_and_noise(row), "med", shots=1000, seed=2).restored
     assert not restored.skipped
@@ -80,7 +81,7 @@ DENSE_CASES = {
 
 
 @pytest.mark.parametrize("name", DENSE_CASES)
-@pytest.mark.slow("rotation", "random")
+@pytest.mark.slow("rotation", "random", "clock")
 def test_every_decoder_against_a_density_matrix(name):
     group, lattice, noise = DENSE_CASES[name]
     rng, code = np.random.default_rng(3), cg.GaugeCode(group, lattice)

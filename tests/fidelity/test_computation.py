@@ -85,7 +85,7 @@ def damped(group, lattice):
     ],
     ids=lambda case: str(case[0].code),
 )
-@pytest.mark.slow("Z2", "Q8")
+@pytest.mark.slow("Z2", "S3", "Q8")
 def test_true_fidelities_are_those_of_cirqs_density_matrices(case):
     code, state = case[0].code, random_state(case[0].code)
     run = cg.compare_evolution(*case, 0.3, 2, check_every=1, state=state, shots=120, seed=1)
@@ -239,6 +239,7 @@ def test_costs_and_exact_guarantees_are_those_of_the_returned_circuits():
     )
 
 
+@pytest.mark.slow
 def test_the_schedule_that_is_chosen_does_best():
     def run(fraction, **options):
         case = device("S3", cube((2, 2)), 1e-4, fraction, idle=None, readout=0.01)

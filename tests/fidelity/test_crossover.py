@@ -65,6 +65,7 @@ def test_the_tree_decoder_draws_level_only_without_shifts():
     assert 0 <= 1 - found.value < 4 * found.stderr < 0.3
 
 
+@pytest.mark.slow
 def test_the_crossover_of_a_state_is_near_one_over_d():
     """Phases on the plaquettes let every error do harm. N_T / N_L is 26 / 81 here."""
     code = cg.GaugeCode(cg.group("S3"), cg.Lattice.hypercubic((3, 3, 3), True))

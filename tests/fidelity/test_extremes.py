@@ -28,6 +28,7 @@ def test_full_damping_of_a_peaked_state(method):
 @pytest.mark.parametrize(
     "noise", [damping(S3, 0.6), cg.biased_noise(S3, 0.9, 0.9)], ids=["damping", "Gammas"]
 )
+@pytest.mark.slow("Gammas-montecarlo")
 def test_no_score_is_above_one(noise, method):
     state, rng = cg.wilson_state(cg.GaugeCode(S3, TRIANGLE), 8), np.random.default_rng(1)
     names = ["fixed", "unprotected", "acceptance", "restored"]

@@ -26,6 +26,7 @@ def guarantee(name, shape, eps, eps_c, decoder="bp", shots=10_000):
     ],
     ids=str,
 )
+@pytest.mark.slow("S3")
 def test_it_is_the_vacuums_fidelity_under_gamma_noise(group, decoder):
     code, noise = cg.GaugeCode(group, cube((3, 3))), cg.biased_noise(group, 0.08, 0.08)
     labels = cg.guaranteed_fidelity(code, noise, decoder, shots=20_000, seed=1)

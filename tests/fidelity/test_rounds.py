@@ -22,7 +22,7 @@ def case(name, shape, eps, eps_c=None):
     "row", reference.rows("rounds_z2"), ids=lambda row: str([*row.values()][:4])
 )
 @pytest.mark.parametrize(("name", "factor"), [("Z2", 1.5), ("S3", 1), ("Q8", 1), ("BT", 1)])
-@pytest.mark.slow("Q8", "BT-1-[[8")
+@pytest.mark.slow("Q8", "BT-1-[[8", "S3-1-[[8, 8], False, 0.00")
 def test_spacetime_keeps_up_with_matching_on_the_whole_history(row, name, factor):
     loss = 1 - row["success"]
     options = {"rounds": row["rounds"], "readout": row["readout"], "seed": 1}

@@ -52,6 +52,7 @@ def test_noise_reaches_into_subcircuits_and_follows_controls():
 
 
 @pytest.mark.parametrize("simulator", [cirq.Simulator, cg.TensorNetworkSimulator])
+@pytest.mark.slow("Tensor")
 def test_readout_errors_come_at_their_rate(simulator):
     code = cg.GaugeCode(Z3, dense.two_links())
     model = cg.GaugeNoiseModel(code.qudits, readout=0.4)

@@ -56,6 +56,7 @@ def test_permutations_are_right_on_every_input(group):
     ("name", "left", "right", "inverse"),
     [("BT", 8, 22, 4), ("BO", 56, 56, 16), ("Sigma(36x3)", 44, 44, 17)],
 )
+@pytest.mark.slow("Sigma")
 def test_no_more_toffolis_than_published(name, left, right, inverse):
     group = cg.group(name)
     gates = cg.MultiplyGate(group), cg.MultiplyGate(group, "right"), cg.InverseGate(group)
@@ -77,6 +78,7 @@ def test_complex_irreps_keep_their_side():
     assert gate_counts(cg.FourierGate(F21)).two_qubit <= 170
 
 
+@pytest.mark.slow
 def test_a_group_that_is_not_solvable_sorts_its_irreps():
     gate = cg.ElectricPhaseGate(cg.group("A5"), [0, 1, 2, 3, 4], 0.3)
     sparse.check_unitary(gate, compile_gate(gate))

@@ -45,6 +45,7 @@ def shortcuts(circuit):
 
 
 @pytest.mark.parametrize("group", [S3, Q8], ids=str)
+@pytest.mark.slow("Q8")
 def test_a_noisy_round(group):
     code, last = cg.GaugeCode(group, dense.two_links()), len(group.classes) - 1
     model = cg.GaugeNoiseModel(code.qudits, gate={0: noise(group)}, readout=0.1)

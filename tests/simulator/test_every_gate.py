@@ -168,6 +168,7 @@ def wrappings(op):
 
 
 @pytest.mark.parametrize("op", UNITARY, ids=name)
+@pytest.mark.slow("PauliStringPhasorGate", "BooleanHamiltonianGate")
 def test_unitary_operations(op):
     simulator, peer = cg.TensorNetworkSimulator(seed=1), cirq.Simulator(dtype=np.complex128)
     start = cirq.Circuit(scramble([*op.qubits, *CONTROLS], 1))

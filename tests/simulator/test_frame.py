@@ -95,6 +95,7 @@ def test_transport_applies_one_of_its_kraus_operators(code, recoveries):
     assert len(recoveries) == lattice.num_links
 
 
+@pytest.mark.slow
 def test_trajectories_give_the_dense_restored_fidelity(recoveries):
     triangle = cg.Lattice([(0, 1), (2, 1), (2, 0)], [[(0, 1), (1, -1), (2, 1)]])
     code = cg.GaugeCode(S3, triangle)

@@ -72,7 +72,7 @@ def with_fault(clean, circuit, moment, error, rng):
     ],
     ids=str,
 )
-@pytest.mark.slow("S3", "Q8")
+@pytest.mark.slow("Z2", "S3", "Q8")
 def test_every_single_fault_meets_its_fate(group, lattice, time, per_site):
     kept, rng = protection(group, lattice, time, per_site), np.random.default_rng(1)
     sampler, code = EvolutionSampler(kept, 1), kept.code

@@ -60,7 +60,7 @@ def least_p_value(few, many):
     ],
     ids=str,
 )
-@pytest.mark.slow("-med-")
+@pytest.mark.slow("-med-", "Z3")
 def test_the_histories_and_the_guarantee_are_those_of_a_state_vector(
     group, lattice, name, eps, readout, shots
 ):
