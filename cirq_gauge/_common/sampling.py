@@ -46,6 +46,12 @@ def draw(cumulative: NDArray[np.float64], uniform: NDArray[np.float64] | float) 
     return np.asarray(cumulative.searchsorted(uniform * cumulative[-1], side="right"))
 
 
+def draw_rows(weights: np.ndarray, uniform: np.ndarray | float) -> np.ndarray:
+    """Indices drawn along the last axis of `weights`, which need not be normalised."""
+    sums = weights.cumsum(axis=-1)
+    return (sums <= (uniform * sums[..., -1])[..., None]).sum(axis=-1)
+
+
 @dataclasses.dataclass(frozen=True)
 class Strata:
     """How a mean score becomes a fidelity: exp(log_sure) + exp(log_sampled) * mean.

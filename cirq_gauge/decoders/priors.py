@@ -13,6 +13,11 @@ _RATE_RANGE = 1e-3, 0.2
 _LEAST_RATE = 1e-15  # That of a noiseless link, whose error is the explanation of last resort.
 
 
+def irrep_weights(group: FiniteGroup, weights: np.ndarray) -> np.ndarray:
+    """Weights by Gamma operator, on the last axis, summed over m and n."""
+    return np.add.reduceat(weights, np.cumsum(group.dims**2) - group.dims**2, axis=-1)
+
+
 def irrep_rates(group: FiniteGroup, channel: LinkChannel | None) -> np.ndarray:
     """Two rows: the weight of each irrep on a link, and the part of it with a non-central L_g."""
     if channel is None:
@@ -20,8 +25,7 @@ def irrep_rates(group: FiniteGroup, channel: LinkChannel | None) -> np.ndarray:
         rates = 0.02 * even + 0.98 * (np.arange(len(even)) == 0)
         return np.array([rates, 0.004 * even * (1 - len(group.centre) / group.order)])
     off_centre = np.delete(channel.weights, group.centre, axis=0)
-    firsts = np.cumsum(group.dims**2) - group.dims**2
-    return np.add.reduceat([channel.weights.sum(axis=0), off_centre.sum(axis=0)], firsts, axis=1)
+    return irrep_weights(group, np.array([channel.weights.sum(axis=0), off_centre.sum(axis=0)]))
 
 
 def irrep_priors(group: FiniteGroup, rates: np.ndarray) -> np.ndarray:

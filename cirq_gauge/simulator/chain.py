@@ -14,6 +14,7 @@ from collections.abc import Callable, Mapping, Sequence
 import cirq
 import numpy as np
 
+from cirq_gauge._common.sampling import draw_rows
 from cirq_gauge.simulator.factor import Truncation, orthogonalise, require_room
 
 Action = Callable[[np.ndarray], np.ndarray]
@@ -139,7 +140,7 @@ class Chain(cirq.QuantumStateRepresentation):
         for qudit in axes:
             if qudit in self.loose:
                 weights = abs(self.loose[qudit]) ** 2
-                samples[:, column[qudit]] = draw(weights, prng.random(repetitions))
+                samples[:, column[qudit]] = draw_rows(weights, prng.random(repetitions))
         stop = max((at + 1 for at, q in enumerate(self.sites) if q in column), default=0)
         if not stop:
             return samples
@@ -150,7 +151,7 @@ class Chain(cirq.QuantumStateRepresentation):
             for qudit, tensor in zip(self.sites[:stop], self.tensors, strict=False):
                 options = np.tensordot(left, tensor, 1)
                 weights = (options.real**2 + options.imag**2).sum(axis=2)
-                values = draw(weights, prng.random(len(rows)))
+                values = draw_rows(weights, prng.random(len(rows)))
                 left = options[each, values] / np.sqrt(weights[each, values])[:, None]
                 if qudit in column:
                     rows[:, column[qudit]] = values
@@ -310,7 +311,7 @@ class Chain(cirq.QuantumStateRepresentation):
             self.move_centre(self.sites.index(qudit))
             tensor = self.tensors[self.centre]
         weights = (abs(tensor) ** 2).sum(axis=(0, 2))
-        value = int(draw(weights, prng.random()))
+        value = int(draw_rows(weights, prng.random()))
         rest = tensor[:, value] / math.sqrt(weights[value])
         if qudit in self.loose:
             self.phase *= rest.item()
@@ -335,12 +336,6 @@ class Chain(cirq.QuantumStateRepresentation):
             self.tensors[0] = _join(rest, self.tensors[0])
         else:
             self.phase *= rest.item()
-
-
-def draw(weights: np.ndarray, uniform: np.ndarray | float) -> np.ndarray:
-    """Indices drawn along the last axis of `weights`, which need not be normalised."""
-    sums = weights.cumsum(axis=-1)
-    return (sums <= (uniform * sums[..., -1])[..., None]).sum(axis=-1)
 
 
 def _join(left: np.ndarray, right: np.ndarray) -> np.ndarray:

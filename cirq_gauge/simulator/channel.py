@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cirq_gauge._common.limits import require_memory
-from cirq_gauge.simulator.chain import draw
+from cirq_gauge._common.sampling import draw_rows
 
 
 class Branch(NamedTuple):
@@ -65,7 +65,7 @@ class Channel:
     def draw(self, prng: np.random.RandomState) -> Branch:
         if len(self._branches) == 1:
             return self._branches[0]
-        return self._branches[draw(self._weights, prng.random())]
+        return self._branches[draw_rows(self._weights, prng.random())]
 
 
 def _is_flat(operators: np.ndarray) -> bool:

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from cirq_gauge._common.limits import require_memory
 from cirq_gauge._common.progress import Progress
+from cirq_gauge._common.sampling import draw_rows
 from cirq_gauge.code.history import copy_log
 from cirq_gauge.gates.group_gate import GroupGate
-from cirq_gauge.simulator.chain import draw
 from cirq_gauge.simulator.flatten import flatten
 from cirq_gauge.simulator.state import ChainState
 
@@ -120,7 +120,7 @@ def sample_at_once(
             part, sizes = list(indices), [shape[i] for i in indices]
             for rows in np.split(digits, range(_BATCH, repetitions, _BATCH)):
                 odds = matrix[np.ravel_multi_index(tuple(rows[:, part].T), sizes)]
-                read = draw(odds, prng.random(len(rows)))
+                read = draw_rows(odds, prng.random(len(rows)))
                 rows[:, part] = np.transpose(np.unravel_index(read, sizes))
         inverted = (digits < 2) & np.array(op.gate.full_invert_mask(), bool)
         records[key].append(np.where(inverted, 1 - digits, digits))

@@ -9,10 +9,11 @@ from typing import Any, Self, TypeVar
 import cirq
 import numpy as np
 
+from cirq_gauge._common.sampling import draw_rows
 from cirq_gauge.gates.group_gate import GroupGate
 from cirq_gauge.gates.permutations import PermutationGate
 from cirq_gauge.gates.protocols import as_operation, is_unitary, kraus_of, undecomposed, unitary_of
-from cirq_gauge.simulator.chain import Action, Chain, draw
+from cirq_gauge.simulator.chain import Action, Chain
 from cirq_gauge.simulator.channel import Branch, Channel
 from cirq_gauge.simulator.flatten import flatten
 from cirq_gauge.simulator.parts import SMALL, borrowed, drawn, is_primitive, is_wide, parts_of
@@ -74,7 +75,7 @@ class ChainState(cirq.SimulationState[Chain]):
             if not weights.sum() > 1e-14:
                 raise ValueError(f"{action} leaves nothing of this state. It is not a channel.")
             truncation.sampled_since |= truncation.angle > 0
-            chosen = int(draw(weights, self.prng.random()))
+            chosen = int(draw_rows(weights, self.prng.random()))
             matrix = operators[chosen] / math.sqrt(weights[chosen])
             self.chain.apply(axes, _by_matrix(matrix), unitary=False)
         elif not branch.trivial:

@@ -8,9 +8,6 @@ from typing import NamedTuple
 from cirq_gauge._common.sampling import Strata, Tally, log_all
 from cirq_gauge.fidelity.labels.shots import guarantee_strata
 
-NEAR_ONE = 0.99
-"""Above this fidelity, files and tables take care of 1 - F."""
-
 
 class Setting(NamedTuple):
     """The parameters of one fidelity, as they stand in the file.

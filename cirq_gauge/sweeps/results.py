@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any, overload
 
 from cirq_gauge._common import display
-from cirq_gauge._common.estimate import Estimate, format_estimate
+from cirq_gauge._common.estimate import NEAR_ONE, Estimate, format_estimate
 from cirq_gauge._common.sampling import Strata, Tally
 from cirq_gauge._common.textfiles import FilePath
 from cirq_gauge.fidelity import comparison, verdicts
@@ -17,7 +17,7 @@ from cirq_gauge.fidelity.crossing import Gain, log_gain, root
 from cirq_gauge.fidelity.labels.shots import METHOD, ROUNDS_METHOD
 from cirq_gauge.fidelity.rounds import error_rate
 from cirq_gauge.sweeps import storage
-from cirq_gauge.sweeps.records import NEAR_ONE, Record, Setting
+from cirq_gauge.sweeps.records import Record, Setting
 
 _Sample = tuple[Tally, Strata]
 _NOT_RUN = Estimate(math.nan, note="not yet run")

@@ -10,10 +10,11 @@ import math
 import re
 
 from cirq_gauge._common import textfiles
+from cirq_gauge._common.estimate import NEAR_ONE
 from cirq_gauge._common.sampling import Tally
 from cirq_gauge.sweeps import checks
 from cirq_gauge.sweeps.numerals import Numeral, readings
-from cirq_gauge.sweeps.records import NEAR_ONE, Record, Setting
+from cirq_gauge.sweeps.records import Record, Setting
 
 FORMATS = ("v1", "v2")
 OPTIONAL = ("method", "check")

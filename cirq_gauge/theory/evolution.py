@@ -23,9 +23,9 @@ from cirq_gauge.theory.layers import (
     Layer,
     Leg,
     Multiply,
-    Product,
     in_rounds,
     join,
+    join_all,
     slide,
 )
 from cirq_gauge.theory.preparation import building_order
@@ -183,12 +183,9 @@ def on_free_links(splitting: Splitting, *, shallow: bool = False) -> FixedEvolut
     electric, magnetic = electric_layer(code, shallow=shallow), Layer(code.group.is_abelian)
     paths = ([step for step in path if step[0] in free] for path in code.lattice.plaquettes)
     for legs in in_rounds(paths):
-        products: list[Product] = []
-        while len(legs) > 1:  # Neighbours join in pairs. Re chi ignores the sign that is left.
-            products += map(join, legs[::2], legs[1::2])
-            legs = legs[1::2] + legs[-1:] * (len(legs) % 2)
+        products, (register, _) = join_all(legs)  # Re chi ignores the sign that is left.
         magnetic.multiply(products)
-        magnetic.magnetic(legs[0][0])
+        magnetic.magnetic(register)
         magnetic.undo(products)
     change = Layer(code.group.is_abelian)
     name = "shallow gathers" if shallow else "shared gathers"

@@ -162,6 +162,15 @@ def join(first: Leg, second: Leg) -> Product:
     return slide((first[0], -first[1]), second)
 
 
+def join_all(legs: list[Leg]) -> tuple[list[Product], Leg]:
+    """Products that join neighbours in pairs, until the last leg stands for the whole path."""
+    products: list[Product] = []
+    while len(legs) > 1:
+        products += map(join, legs[::2], legs[1::2])
+        legs = legs[1::2] + legs[-1:] * (len(legs) % 2)
+    return products, legs[0]
+
+
 def in_rounds(terms: Iterable[list[Leg]]) -> list[list[Leg]]:
     """The terms, sorted into few rounds of those that share no register."""
     terms = list(terms)

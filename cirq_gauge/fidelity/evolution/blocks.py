@@ -16,7 +16,7 @@ from cirq_gauge.code.variables import undo
 from cirq_gauge.gates import FourierGate, IrrepLabelGate, MagneticPhaseGate, MultiplyGate
 from cirq_gauge.lattice import Lattice
 from cirq_gauge.theory.evolution import Splitting
-from cirq_gauge.theory.layers import Leg, Product, in_rounds, join
+from cirq_gauge.theory.layers import in_rounds, join, join_all
 
 KEY = "charge"
 
@@ -61,15 +61,6 @@ def without_ties(lattice: Lattice, costs: np.ndarray) -> np.ndarray:
     return costs
 
 
-def _gathered(legs: list[Leg]) -> tuple[list[Product], Leg]:
-    """Products that join neighbours in pairs, until the last leg stands for the whole path."""
-    products: list[Product] = []
-    while len(legs) > 1:
-        products += map(join, legs[::2], legs[1::2])
-        legs = legs[1::2] + legs[-1:] * (len(legs) % 2)
-    return products, legs[0]
-
-
 def magnetic_block(splitting: Splitting, costs: np.ndarray) -> Block:
     """Gathers the two halves of each plaquette, and then one into the other.
 
@@ -86,7 +77,7 @@ def magnetic_block(splitting: Splitting, costs: np.ndarray) -> Block:
     for legs in in_rounds(map(list, code.lattice.plaquettes)):
         halves = legs[: len(legs) // 2], legs[len(legs) // 2 :]
         cheap, dear = sorted(halves, key=lambda half: sum(costs[link] for link, _ in half))
-        (first, control), (second, target) = _gathered(cheap), _gathered(dear)
+        (first, control), (second, target) = join_all(cheap), join_all(dear)
         ops = [
             gates[action].on(code.qudits[a], code.qudits[b])
             for action, a, b in (*first, *second, join(control, target))

@@ -79,6 +79,12 @@ class Locations(NamedTuple):
         """An attribute of `Outcomes`, summed, at each place."""
         return np.array([np.sum(getattr(kind, name)) for kind in self.outcomes])[self.kinds]
 
+    def lines(self) -> tuple[_Ints, NDArray[np.float64]]:
+        """The path of each line that a fault can give, and the chance of each irrep on it."""
+        place, qudit = np.nonzero(np.isin(self.roles, LINES))
+        chances = np.array([kind.lines for kind in self.outcomes] or [np.zeros((2, 1))])
+        return self.paths[self.targets[place, qudit]], chances[self.kinds[place], qudit]
+
     @property
     def has_line(self) -> NDArray[np.bool_]:
         return np.isin(self.roles, LINES).sum(axis=1) > 0

@@ -20,7 +20,7 @@ from cirq_gauge.decoders.base import BatchDecoder
 from cirq_gauge.fidelity.evolution import blocks
 from cirq_gauge.fidelity.evolution.blocks import Block, Step
 from cirq_gauge.fidelity.evolution.locations import Locations, follow
-from cirq_gauge.fidelity.evolution.outcomes import LINES, Catalogue, Role
+from cirq_gauge.fidelity.evolution.outcomes import Catalogue, Role
 from cirq_gauge.fidelity.evolution.transports import Transports
 from cirq_gauge.gates import ElectricPhaseGate
 from cirq_gauge.noise import DiagonalChannel, GaugeNoiseModel
@@ -42,7 +42,7 @@ class Protection:
         self, splitting: Splitting, model: GaugeNoiseModel, catalogue: Catalogue, per_site: bool
     ) -> None:
         self.splitting, self.model, self.catalogue = splitting, model, catalogue
-        self.code, self.per_site = splitting.code, per_site
+        self.code = splitting.code
         self._locations: dict[str, Locations] = {}
         self.blocks: dict[str, Block] = {}
         for name, dt in (("half", splitting.dt / 2), ("electric", splitting.dt)):
@@ -64,9 +64,7 @@ class Protection:
         """Each link's rate of Gamma errors in a step, and the share of each irrep in all."""
         rates, shares = np.zeros(len(self.code.qudits)), np.zeros(len(self.code.group.classes))
         for found in map(self.locations, ("electric", "magnetic")):
-            lines = np.array([kind.lines for kind in found.outcomes] or [np.zeros((2, 1))])
-            place, qudit = np.nonzero(np.isin(found.roles, LINES))
-            paths, odds = found.paths[found.targets[place, qudit]], lines[found.kinds[place], qudit]
+            paths, odds = found.lines()
             single = np.count_nonzero(paths >= 0, axis=1) == 1
             np.add.at(rates, paths[single, 0] >> 1, odds[single].sum(axis=1))
             shares += odds.sum(axis=0)

@@ -15,14 +15,14 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cirq_gauge._common.sampling import draw
+from cirq_gauge._common.sampling import draw, draw_rows
 from cirq_gauge.code import GaugeCode
 from cirq_gauge.decoders.priors import class_tables
 from cirq_gauge.fidelity.evolution import locations
 from cirq_gauge.fidelity.evolution.locations import RECOVERY, SOURCES, Locations
 from cirq_gauge.fidelity.evolution.outcomes import LINES, Role
 from cirq_gauge.fidelity.evolution.protection import Protection
-from cirq_gauge.fidelity.labels.rounds import Events, draw_rows, errors_of
+from cirq_gauge.fidelity.labels.rounds import Events, errors_of
 from cirq_gauge.groups import FiniteGroup
 
 if TYPE_CHECKING:
@@ -235,7 +235,7 @@ def _misread(
         if (fused := role < Role.LABEL).any():
             ratios, projectors = class_tables(group)
             odds = ((ratios[taus[fused]] * ratios[value[fused]]) @ projectors.T).real.round(12)
-            new[fused] = draw_rows(rng, odds, np.arange(len(odds)))
+            new[fused] = draw_rows(odds, rng.random(len(odds)))
         if (moved := role == Role.LABEL).any():
             sizes = group.dims**2
             labels = (sizes.cumsum() - sizes)[taus[moved]] + rng.integers(sizes[taus[moved]])

@@ -11,7 +11,7 @@ import numpy as np
 from cirq_gauge._common.estimate import Estimate
 from cirq_gauge._common.sampling import log_all
 from cirq_gauge.fidelity import verdicts
-from cirq_gauge.fidelity.evolution.outcomes import LINES, Catalogue, Role
+from cirq_gauge.fidelity.evolution.outcomes import Catalogue, Role
 from cirq_gauge.fidelity.evolution.protection import Protection
 from cirq_gauge.fidelity.labels import uncorrected
 from cirq_gauge.lattice import Lattice
@@ -87,13 +87,10 @@ def _lines(protection: Protection, every: int) -> tuple[Lattice, np.ndarray]:
     site_of = np.r_[lattice.links.ravel(), np.arange(lattice.num_sites).repeat(2)]
     ends, odds = [lattice.links], [np.zeros((lattice.num_links, len(group.classes)))]
     for name, count in protection.repeats(every).items():
-        found = protection.locations(name)
-        place, qudit = np.nonzero(np.isin(found.roles, LINES))
-        if len(place):
-            paths = found.paths[found.targets[place, qudit]]
+        paths, lines = protection.locations(name).lines()
+        if len(paths):
             last = paths[np.arange(len(paths)), np.count_nonzero(paths >= 0, axis=1) - 1]
             ends.append(np.c_[site_of[paths[:, 0]], site_of[last ^ 1]])
-            lines = np.array([kind.lines for kind in found.outcomes])[found.kinds[place], qudit]
             odds.append(count * lines / (1 - lines.sum(axis=1, keepdims=True)).clip(1e-9))
     pairs, rows = np.concatenate(ends), np.concatenate(odds)
     rows = np.where(pairs[:, :1] < pairs[:, 1:], rows, rows[:, group.duals])

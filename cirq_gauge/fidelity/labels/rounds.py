@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from cirq_gauge._common.limits import require_memory
 from cirq_gauge._common.progress import Progress
-from cirq_gauge._common.sampling import Tally, draw
+from cirq_gauge._common.sampling import Tally, draw, draw_rows
 from cirq_gauge.code.gauge_code import GaugeCode
 from cirq_gauge.decoders.base import BatchDecoder, Syndromes, UserDecoder
 
@@ -99,12 +99,6 @@ def _from_first(
         yield np.r_[opening, shot[later]], np.r_[first_place[opening], place[later]]
 
 
-def draw_rows(rng: np.random.Generator, weights: _Reals, rows: _Ints) -> _Ints:
-    """For each of `rows`, a column of `weights`, drawn by that row's weights."""
-    sums = weights.cumsum(axis=1)[rows]
-    return (sums <= rng.random((len(rows), 1)) * sums[:, -1:]).sum(axis=1)
-
-
 def misread(
     rng: np.random.Generator, readings: Syndromes, where: tuple[_Ints, _Ints], irreps: int
 ) -> None:
@@ -153,7 +147,11 @@ class RoundSampler:
         """Runs the rounds on `errors`, and yields what each one reads."""
         shots, memory, forests = len(errors.charges), None, None
         for now, (shot, link) in enumerate(self._faults.rounds(rng, shots, self._rounds), 1):
-            errors.add(shot, 2 * link[:, None], draw_rows(rng, self._rates, self._kinds[link]))
+            errors.add(
+                shot,
+                2 * link[:, None],
+                draw_rows(self._rates[self._kinds[link]], rng.random(len(link))),
+            )
             readings = errors.charges.copy()
             if now < self._rounds:
                 misread(rng, readings, self._misreadings.draw(rng, shots), self._rates.shape[1])

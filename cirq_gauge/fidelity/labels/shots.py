@@ -14,8 +14,8 @@ from cirq_gauge._common.progress import Progress
 from cirq_gauge._common.sampling import Rates, Strata, Tally, draw_faults, log_all
 from cirq_gauge.code.gauge_code import GaugeCode, check_code
 from cirq_gauge.decoders import Decoder
+from cirq_gauge.decoders.priors import irrep_weights
 from cirq_gauge.fidelity.labels.rounds import RoundSampler
-from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.noise.channels import DiagonalChannel
 from cirq_gauge.noise.links import LinkChannels, Noise, link_channels
 
@@ -58,11 +58,6 @@ def diagonal_channels(noise: Noise, code: GaugeCode) -> LinkChannels:
             "Use compare, or approximate this one by DiagonalChannel(group, noise.weights)."
         )
     return noise
-
-
-def irrep_weights(group: FiniteGroup, weights: np.ndarray) -> np.ndarray:
-    """Weights by Gamma operator, on the last axis, summed over m and n."""
-    return np.add.reduceat(weights, np.cumsum(group.dims**2) - group.dims**2, axis=-1)
 
 
 def _gamma_rate(eps: Rates, eps_c: Rates) -> Rates:
