@@ -1,8 +1,6 @@
 import gc
 import os
 
-import pytest
-
 # The matrices here are small, and parallel test workers already fill the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -10,31 +8,9 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 gc.set_threshold(50_000, 20, 50)
 
 
-@pytest.fixture(scope="session", autouse=True)
-def compile_each_kernel_once(tmp_path_factory):
-    """A worker waits for a kernel that another is compiling, and loads it from the cache."""
-    if "PYTEST_XDIST_WORKER" not in os.environ or os.name != "posix":
-        return
-    import fcntl
-
-    from numba.core.compiler_lock import global_compiler_lock
-    from numba.core.dispatcher import Dispatcher
-
-    shared, compile_or_load = tmp_path_factory.getbasetemp().parent, Dispatcher.compile
-
-    def in_turn(kernel, signature):
-        if kernel.stats.cache_path is None:
-            return compile_or_load(kernel, signature)
-        path = shared / f"{kernel.py_func.__module__}.{kernel.__name__}.lock"
-        with global_compiler_lock, path.open("w") as lock:
-            fcntl.lockf(lock, fcntl.LOCK_EX)
-            return compile_or_load(kernel, signature)
-
-    Dispatcher.compile = in_turn
-
-
 def pytest_addoption(parser):
     parser.addoption("--slow", action="store_true", help="also run the cases marked slow")
+    parser.addoption("--slow-only", action="store_true", help="run just the cases marked slow")
 
 
 def pytest_collection_modifyitems(config, items):
@@ -44,9 +20,14 @@ def pytest_collection_modifyitems(config, items):
         mark = item.get_closest_marker("slow")
         return mark and (not mark.args or any(part in item.callspec.id for part in mark.args))
 
-    if not config.getoption("--slow", default=False):
-        config.hook.pytest_deselected(items=list(filter(is_slow, items)))
-        items[:] = [item for item in items if not is_slow(item)]
+    slow = [item for item in items if is_slow(item)]
+    quick = [item for item in items if not is_slow(item)]
+    if config.getoption("--slow-only", default=False):
+        config.hook.pytest_deselected(items=quick)
+        items[:] = slow
+    elif not config.getoption("--slow", default=False):
+        config.hook.pytest_deselected(items=slow)
+        items[:] = quick
 
 
 def pytest_collection_finish():

@@ -1,12 +1,10 @@
 import ast
 import functools
-import os
 import pathlib
 import subprocess
 import sys
 
 import networkx as nx
-import pytest
 
 import cirq_gauge as cg
 
@@ -95,27 +93,10 @@ import gc, sys
 gc.disable()
 import cirq_gauge.cli.compare
 print(*sys.modules)
-import cirq_gauge.decoders.forests, numba
-print(numba.config.CACHE_DIR)
 """
 
 
-@pytest.fixture(scope="module")
-def printed():
-    """What a new interpreter prints, where numba can write to no folder unless it is named."""
-    env = os.environ | {"NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator"}
-    env.pop("NUMBA_CACHE_DIR", None)
-    process = subprocess.run([sys.executable, "-c", FRESH], capture_output=True, text=True, env=env)
-    return process.stdout.splitlines()
-
-
-def test_heavy_libraries_load_on_first_use(printed):
-    loaded = printed[0].split()
+def test_heavy_libraries_load_on_first_use():
+    loaded = subprocess.check_output([sys.executable, "-c", FRESH], text=True).split()
     assert "cirq_gauge.simulator" in loaded
     assert not {"quimb", "cotengra", "numba", "pymatching", "distributed"} & set(loaded)
-
-
-def test_kernels_load_where_numba_can_cache_nothing(printed):
-    pytest.importorskip("numba", "0.62")
-    assert "cirq_gauge-" in printed[1]
-    assert not pathlib.Path(printed[1]).exists()

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import functools
-import tempfile
 from collections.abc import Callable
 from typing import Any
 
@@ -11,33 +9,38 @@ import numba
 import numba.extending
 import numpy as np
 
+from cirq_gauge._common.kernel_cache import cached
+
+_PRIVATE_OPTIONS = "_nrt", "no_cfunc_wrapper"  # They only save time.
+
 
 def jit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     """`numba.njit` without the GIL, cached on disk."""
-    options["no_cfunc_wrapper"] = True
-    compile_on_call = numba.njit(cache=True, nogil=True, **options)
-
-    def decorate(function: Callable[..., Any]) -> Any:
-        try:
-            return compile_on_call(function)
-        except RuntimeError:  # Neither the install folder nor the user's cache is writable.
-            use_scratch_cache()
-            return compile_on_call(function)
-
-    return decorate
-
-
-@functools.cache
-def use_scratch_cache() -> tempfile.TemporaryDirectory[str]:
-    """Points numba's cache at a folder that lasts as long as this process."""
-    folder = tempfile.TemporaryDirectory(prefix="cirq_gauge-")
-    numba.config.CACHE_DIR = folder.name  # type: ignore[attr-defined]
-    return folder
+    compile_on_call = numba.njit(nogil=True, **_supported(no_cfunc_wrapper=True, **options))
+    return lambda function: cached(compile_on_call(function))
 
 
 def helper(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     """For a function that only kernels call. It compiles sooner, and is cached with them."""
-    return numba.extending.register_jitable(no_cfunc_wrapper=True, **options)
+    options = _supported(no_cfunc_wrapper=True, **options)
+
+    def decorate(function: Any) -> Any:
+        function.options = options  # For the fingerprint of each kernel that calls it.
+        return numba.extending.register_jitable(nopython=True, **options)(function)
+
+    return decorate
+
+
+def _supported(**options: Any) -> dict[str, Any]:
+    """The options, less the private ones that this release of numba does not have."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+
+        known = dir(CPUTargetOptions)
+    except ImportError:
+        known = []
+    unknown = set(_PRIVATE_OPTIONS) - set(known)
+    return {name: value for name, value in options.items() if name not in unknown}
 
 
 def plain_helper(**options: Any) -> Callable[[Callable[..., Any]], Any]:

@@ -1,10 +1,11 @@
 import copy
 
 import numba
+import numba.core.cpu
 import numpy as np
 
 import cirq_gauge as cg
-from cirq_gauge._common import backend
+from cirq_gauge._common import backend, jit
 from cirq_gauge.decoders import bp_kernel
 
 
@@ -14,6 +15,24 @@ def test_quimb_is_left_as_it_was():
 
     assert njit.func is numba.njit
     assert decomp._compute_number_svals_to_keep_numba.signatures
+
+
+def test_quimb_still_has_the_kernel_that_is_deferred():
+    assert hasattr(backend.quimb().decomp, backend._UNUSED)
+
+
+def test_numba_has_the_private_options():
+    options = dict.fromkeys(jit._PRIVATE_OPTIONS, False)
+    assert jit._supported(**options) == options
+
+
+def test_kernels_compile_without_the_private_options(monkeypatch):
+    monkeypatch.delattr(numba.core.cpu, "CPUTargetOptions")
+    double = jit.plain_helper()(lambda x: 2 * x)
+    kernel = jit.jit(_nrt=False, fastmath=True)(lambda x: double(x) + 1)
+    assert kernel(3) == 7
+    assert not set(jit._PRIVATE_OPTIONS) & {*kernel.targetoptions, *double.options}
+    assert kernel.targetoptions["fastmath"]
 
 
 def test_a_deferred_kernel_is_compiled_once_and_only_when_called():
