@@ -2,12 +2,7 @@
 
 from __future__ import annotations
 
-import contextlib
-import os
 import re
-import shutil
-import tempfile
-from collections.abc import Iterator
 
 from cirq_gauge._common import textfiles
 from cirq_gauge._common.limits import MAX_SWEEP_BYTES, TooLargeError
@@ -18,10 +13,11 @@ from cirq_gauge.sweeps.rows import ADDED, SINGLE
 _WAY_OUT = "Sweep many rounds into a new file."
 
 
-@contextlib.contextmanager
-def upgraded(path: str) -> Iterator[None]:
-    """Writes a wider copy, which takes the file's place in one step as the block ends."""
+def upgraded(path: str) -> bytes:
+    """The bytes of the file with the new columns."""
     old, data = storage.read_contents(path)
+    if old.layout.has_rounds:  # Another sweep came first.
+        return data[: old.size]
     if taken := [name for name in ADDED if name in old.layout.columns]:
         raise ValueError(f"{path} has a column {taken[0]} of its own. Rename it, and run again.")
     # Bytes that fit no UTF, as in a note from another code page, come back as they were.
@@ -34,21 +30,7 @@ def upgraded(path: str) -> Iterator[None]:
     new.feed(data)
     if new.records != old.records or not new.layout.has_rounds:
         raise ValueError(f"The columns of many rounds do not fit the layout of {path}. {_WAY_OUT}")
-
-    target = os.path.realpath(path)
-    folder, name = os.path.split(target)
-    handle, copy = tempfile.mkstemp(".tmp", f"{name}.", folder)
-    try:
-        with open(handle, "wb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(handle)
-        shutil.copymode(target, copy)
-        yield
-        os.replace(copy, target)
-    finally:
-        with contextlib.suppress(FileNotFoundError):
-            os.remove(copy)
+    return data
 
 
 def _widened(path: str, text: str) -> str:

@@ -1,18 +1,20 @@
 """A sweep resumes any file that reads, and loses no shot to whatever happens to its file."""
 
 import concurrent.futures
+import contextlib
 import errno
 import io
 import os
 import sys
 import threading
+import warnings
 
 import pandas as pd
 import pytest
 from reference import DATA
 
 import cirq_gauge as cg
-from cirq_gauge.sweeps import journal, storage
+from cirq_gauge.sweeps import copies, journal, storage
 from cirq_gauge.sweeps.tasks import Task
 
 GRID = {"groups": "Z2", "lattices": "2x2", "eps": [0.055, 0.1], "fractions": 1, "decoders": "med"}
@@ -54,6 +56,10 @@ def before_batch(monkeypatch):
         return calls
 
     return arrange
+
+
+def unsupported(*args, **options):
+    raise OSError(errno.ENOLCK, "No locks available")
 
 
 def german(frame):
@@ -258,9 +264,6 @@ def test_a_file_spoiled_during_a_run_is_rescued(path, right, before_batch):
 @pytest.mark.parametrize("locks", [True, False])
 @pytest.mark.parametrize("other", [25, 60])
 def test_a_sweep_beside_another_gets_its_shots(path, before_batch, monkeypatch, other, locks):
-    def unsupported(*args, **options):
-        raise OSError(errno.ENOLCK, "No locks available")
-
     if not locks:
         monkeypatch.setattr(journal, "_set_lock", unsupported)
     before_batch(2, lambda: run(path, other))
@@ -289,6 +292,146 @@ def test_a_lock_is_waited_for_but_not_for_ever(path, right, monkeypatch):
         journal._set_lock(other, held=True)
         monkeypatch.setattr(journal, "_LOCK_SECONDS", 0.01)
         assert run(path) == right
+
+
+@pytest.fixture(params=["locks", "no locks"])
+def stall(request, monkeypatch):
+    """Stalls the first call of a function for an event, which acts as an impatient process."""
+    monkeypatch.setattr(journal, "_THREADS", contextlib.nullcontext())
+    monkeypatch.setattr(journal, "_LOCK_SECONDS", 0)
+    monkeypatch.setattr(journal, "_COPY_SECONDS", 0)
+    if request.param == "no locks":
+        monkeypatch.setattr(journal, "_set_lock", unsupported)
+
+    def arrange(owner, name, event):
+        original = getattr(owner, name)
+
+        def stalled(*args, **options):
+            monkeypatch.setattr(owner, name, original)
+            event()
+            return original(*args, **options)
+
+        monkeypatch.setattr(owner, name, stalled)
+
+    return arrange
+
+
+STEPS = {
+    "lock": (journal, "_wait_for_lock"),
+    "mend": (journal.Journal, "_mend"),
+    "copy": (copies, "_stamp"),
+    "fsync": (os, "fsync"),
+    "replace": (os, "replace"),
+    "append": (journal.Journal, "_append"),
+    "confirm": (copies, "confirm"),
+}
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="replaces an open file")
+@pytest.mark.filterwarnings("ignore:.*were put back")
+@pytest.mark.parametrize("end", [b"", b"guaranteed,S3,op"], ids=["whole", "torn"])
+@pytest.mark.parametrize("rounds", [1, 2])
+@pytest.mark.parametrize("step", STEPS)
+def test_a_stalled_upgrade_keeps_what_another_sweep_returned(path, stall, step, rounds, end):
+    path.write_bytes(OLD.read_bytes() + end)
+    other = []
+    stall(*STEPS[step], lambda: other.extend(run(path, 20, rounds=rounds)))
+    own = run(path, 20, rounds=3)
+    assert len(other) == len(own) == 2
+    assert set(cg.read_sweep(path)) == {*cg.read_sweep(OLD), *own, *other}
+    assert os.listdir(path.parent) == ["a.csv"]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="replaces an open file")
+@pytest.mark.parametrize("step", ["lock", "append"])
+def test_a_batch_goes_to_the_file_that_replaced_the_open_one(path, right, stall, step):
+    record = storage.read_records(path.with_name("right.csv"))[0]
+    writer = journal.Journal(path)
+    stall(*STEPS[step], lambda: replace(path, OLD.read_bytes()))
+    with warnings.catch_warnings(action="ignore"):
+        writer.add(record)
+    assert without_methods(path) == {*storage.read_records(OLD), record._replace(method="")}
+
+
+def test_an_upgrade_keeps_what_another_program_adds_meanwhile(path, stall):
+    *rows, last = OLD.read_bytes().splitlines(keepends=True)
+    path.write_bytes(b"".join(rows))
+    stall(os, "fsync", lambda: path.write_bytes(b"".join([*rows, last])))
+    own = run(path, 20, rounds=3)
+    assert set(cg.read_sweep(path)) == {*cg.read_sweep(OLD), *own}
+
+
+def test_without_locks_a_sweep_waits_for_a_copy(path, right, monkeypatch):
+    monkeypatch.setattr(journal, "_set_lock", unsupported)
+    path.write_bytes(b"")
+    with concurrent.futures.ThreadPoolExecutor(1) as pool:
+        waiting = threading.Event()
+        monkeypatch.setattr(journal.time, "sleep", lambda seconds: waiting.set())
+        with copies.replacing(str(path), lambda path: OLD.read_bytes()):
+            future = pool.submit(run, path)
+            assert waiting.wait(60)
+        assert future.result() == right
+    assert set(cg.read_sweep(path)) == {*cg.read_sweep(OLD), *right}
+
+
+def test_the_copy_of_a_killed_sweep_is_deleted_and_nothing_else(tmp_path):
+    kept = ["a[1].csv.backup.tmp", "a[1].csv.old.copy-0123456789ab.tmp"]
+    for name in [*kept, "a[1].csv.copy-0123456789ab.tmp"]:
+        (tmp_path / name).touch()
+    run(tmp_path / "a[1].csv")
+    assert sorted(os.listdir(tmp_path)) == ["a[1].csv", *kept]
+
+
+@pytest.mark.parametrize("error", [OSError(errno.ENOSPC, "No space"), KeyboardInterrupt()])
+def test_a_failed_rescue_leaves_no_file(path, before_batch, monkeypatch, error):
+    class Failing(io.FileIO):
+        def write(self, data):
+            super().write(data[:300])
+            raise error
+
+    def spoil():
+        path.write_text("My thesis")
+        monkeypatch.setattr(journal, "open", lambda name, mode, **_: Failing(name, mode), False)
+
+    path.with_name("a.rescued-1.csv").write_text("An earlier rescue")
+    before_batch(4, spoil)
+    with pytest.raises((ValueError, KeyboardInterrupt)) as raised:
+        run(path)
+    assert raised.value is error or "No copy" in str(raised.value)
+    assert sorted(os.listdir(path.parent)) == ["a.csv", "a.rescued-1.csv"]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="limits on file size")
+@pytest.mark.parametrize("rounds", [1, 3])
+def test_a_full_disk_leaves_one_file_that_resumes(path, rounds):
+    import resource
+
+    path.write_bytes(OLD.read_bytes())
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (path.stat().st_size + 20, limits[1]))
+    try:
+        with pytest.raises(OSError, match="No copy"):
+            run(path, rounds=rounds)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert os.listdir(path.parent) == ["a.csv"]
+    assert cg.read_sweep(path) == cg.read_sweep(OLD)
+    own = run(path, rounds=rounds)
+    assert set(cg.read_sweep(path)) == {*cg.read_sweep(OLD), *own}
+
+
+@pytest.mark.parametrize("module", [journal, storage])
+def test_rows_that_no_longer_fit_are_rescued(path, before_batch, monkeypatch, module):
+    def crowd_out():
+        replace(path, OLD.read_bytes())
+        monkeypatch.setattr(module, "MAX_SWEEP_BYTES", OLD.stat().st_size - 1)
+
+    before_batch(4, crowd_out)
+    with pytest.raises(cg.TooLargeError, match="rescued-1"):
+        run(path)
+    monkeypatch.undo()
+    rescued = cg.read_sweep(path.with_name("a.rescued-1.csv"))
+    assert [p.restored.shots for p in rescued if p not in cg.read_sweep(OLD)] == [60, 20]
 
 
 def test_a_file_never_grows_past_what_can_be_read(path, monkeypatch):
