@@ -70,10 +70,11 @@ def _in_order(name: str, noise: Mapping[Any, Any], links: Sequence[cirq.Qid]) ->
 def gate_channels(by_gate: ByGate | None) -> dict[str, cirq.Gate | None]:
     """The channel for each name of a class, in alphabetical order.
 
-    JSON holds pairs. Their names go unchecked, since a reader need not have imported the classes.
+    JSON holds pairs. Their names are checked only when the model is applied, since a reader need
+    not have imported the classes.
     """
     if isinstance(by_gate, Mapping):
-        known = {kind.__name__ for kind in _subclasses(cirq.Gate)}
+        known = class_names()
         pairs: Any = [(_class_name(key, known), channel) for key, channel in by_gate.items()]
     else:
         pairs = () if by_gate is None else by_gate
@@ -88,6 +89,11 @@ def gate_channels(by_gate: ByGate | None) -> dict[str, cirq.Gate | None]:
     if "MeasurementGate" in found:
         raise ValueError("No channel follows a measurement. Use readout for its errors.")
     return {name: check_channel(f"by_gate[{name}]", found[name]) for name in sorted(found)}
+
+
+def class_names() -> set[str]:
+    """The name of every class of gate that has been imported."""
+    return {kind.__name__ for kind in _subclasses(cirq.Gate)}
 
 
 def _class_name(key: Any, known: Set[str]) -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 import numbers
+import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -18,6 +19,7 @@ from cirq_gauge.gates.protocols import is_unitary
 from cirq_gauge.noise.arguments import ByGate, check_channel, gate_channels, per_link
 from cirq_gauge.noise.channels import ReshapedChannel
 from cirq_gauge.noise.links import Noise
+from cirq_gauge.noise.mismatch import gate_mismatch, is_named, qudit_mismatch
 from cirq_gauge.noise.presets import biased_noise
 
 
@@ -25,7 +27,8 @@ class GaugeNoiseModel(Value, cirq.NoiseModel):
     """Noise on the links, gates, ancillae and syndrome readout of a circuit.
 
     It reaches into subcircuits and into the gates that a decoder chooses. Channels that are
-    already in the circuit take no time and draw no further noise.
+    already in the circuit take no time and draw no further noise. It warns if a circuit seems to
+    be another than it was built for, such as one from `to_qubits`.
 
     A channel's qudits need only multiply to the right dimension, so one on three qubits fits a
     link of Q8.
@@ -109,6 +112,16 @@ class GaugeNoiseModel(Value, cirq.NoiseModel):
         # unless the noise model touches a key.
         return frozenset([cirq.MeasurementKey("readout")])
 
+    def noisy_moments(
+        self, moments: Iterable[cirq.Moment], system_qubits: Sequence[cirq.Qid]
+    ) -> Sequence[cirq.OP_TREE]:
+        # Loose moments may be any piece of a circuit, so only a whole one is checked.
+        if isinstance(moments, cirq.AbstractCircuit):
+            mismatch = qudit_mismatch(self, system_qubits) or gate_mismatch(self, moments)
+            if mismatch is not None:
+                warnings.warn(mismatch, stacklevel=3)  # The caller of with_noise.
+        return [self.noisy_moment(moment, system_qubits) for moment in moments]
+
     def noisy_moment(self, moment: cirq.Moment, system_qubits: Sequence[cirq.Qid]) -> cirq.OP_TREE:
         active = [op for op in moment if not is_noise(op)]
         if moment and not active:
@@ -176,7 +189,7 @@ class GaugeNoiseModel(Value, cirq.NoiseModel):
             return self.ancilla if _fits(self.ancilla, qudit) else None
         if isinstance(self.pointer, float):
             return _depolarising(qudit.dimension, self.pointer) if qudit.dimension > 1 else None
-        if not _fits(self.pointer, qudit) and _is_named_pointer(qudit):
+        if not _fits(self.pointer, qudit) and is_named(qudit, "pointer"):
             raise ValueError(
                 f"The pointer noise acts on the shape {cirq.qid_shape(self.pointer)}, but {qudit} "
                 "has one state for each irrep. A probability for pointer fits any dimension."
@@ -187,7 +200,7 @@ class GaugeNoiseModel(Value, cirq.NoiseModel):
         """An Abelian group's pointer has the dimension of its ancilla, so the name decides."""
         if self.pointer is None or qudit in self._places:
             return False
-        return qudit.dimension not in self._dimensions or _is_named_pointer(qudit)
+        return qudit.dimension not in self._dimensions or is_named(qudit, "pointer")
 
     def _on_link(self, noise: Any, link: cirq.Qid) -> cirq.Gate | None:
         return noise[self._places[link]] if isinstance(noise, tuple) else noise
@@ -231,7 +244,8 @@ class GaugeNoiseModel(Value, cirq.NoiseModel):
         repetitions: Any = op.repetitions
         if not cirq.is_parameterized(repetitions) and repetitions < 0:
             circuit, repetitions = circuit**-1, -repetitions
-        noisy = circuit.with_noise(self).freeze()
+        trees = self.noisy_moments(circuit.moments, sorted(circuit.all_qubits()))
+        noisy = cirq.FrozenCircuit(trees, tags=circuit.tags)
         return op.replace(circuit=noisy, qubit_map={}, repetitions=repetitions)
 
     def _misread(self, gate: cirq.MeasurementGate, qudits: Sequence[cirq.Qid]) -> cirq.Operation:
@@ -259,6 +273,8 @@ def is_noise(op: cirq.Operation) -> bool:
 
 def _is_channel(gate: cirq.Gate) -> bool:
     """`cirq.has_kraus`, which builds the operators of a gate that does not say if it has any."""
+    if isinstance(gate, cirq.ControlledGate):
+        return _is_channel(gate.sub_gate)
     silent = not hasattr(gate, "_has_kraus_") and not hasattr(gate, "_has_mixture_")
     if silent and (hasattr(gate, "_kraus_") or hasattr(gate, "_mixture_")):
         return not cirq.is_parameterized(gate)
@@ -268,10 +284,6 @@ def _is_channel(gate: cirq.Gate) -> bool:
 def _fits(channel: cirq.Gate | None, *qudits: cirq.Qid) -> bool:
     size = math.prod(qudit.dimension for qudit in qudits)
     return channel is not None and math.prod(cirq.qid_shape(channel)) == size
-
-
-def _is_named_pointer(qudit: cirq.Qid) -> bool:
-    return isinstance(qudit, cirq.NamedQid | cirq.NamedQubit) and qudit.name.startswith("pointer")
 
 
 @functools.lru_cache(maxsize=16)

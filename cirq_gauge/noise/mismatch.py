@@ -1,0 +1,89 @@
+"""The signs that a `GaugeNoiseModel` was built for another circuit than the one that it is given.
+
+A circuit may lack some of the model's links or all of them, as a gauge-fixed one or a part of a
+check does. So a sign is something that the circuit holds, and that the model passes by.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import cirq
+
+from cirq_gauge import gates
+from cirq_gauge.noise.arguments import class_names
+
+_IN_A_RECOVERY = (
+    gates.FourierGate,
+    gates.InverseGate,
+    gates.IrrepRotationGate,
+    gates.MultiplyGate,
+    cirq.ResetChannel,
+)
+
+
+def qudit_mismatch(model: Any, qudits: Sequence[cirq.Qid]) -> str | None:
+    """What to tell the user if some of these qudits seem to be links that the model lacks."""
+    links = set(model.links)
+    dimensions = {link.dimension for link in links}
+    others = [q for q in qudits if q not in links and not is_named(q, ("ancilla", "pointer"))]
+    unnamed = [q for q in others if not is_named(q, "")]
+    has_links = not links.isdisjoint(qudits)
+    misfits = [q for q in unnamed if q.dimension not in dimensions]
+    if misfits and not has_links:
+        return (
+            f"None of this noise model's links, such as {model.links[0]}, is in the circuit, so "
+            f"qudits such as {misfits[0]} get no noise of a link. Build the model on the circuit's "
+            "code.qudits, and apply it before to_qubits. On qubits, use a Cirq noise model."
+        )
+    # Ancilla noise can stand in for gate noise, but nothing does for idle noise.
+    ancillae_get_less = model.idle is not None or (model.gate is not None and model.ancilla is None)
+    alike = [q for q in (unnamed if has_links else others) if q.dimension in dimensions]
+    if alike and ancillae_get_less:
+        return (
+            f"{alike[0]} is none of this noise model's {len(links)} links, so it is taken for an "
+            "ancilla and gets no noise of a link. Build the model on all of the circuit's "
+            "code.qudits. If it is an ancilla, make it a cirq.NamedQid whose name starts with "
+            "'ancilla'."
+        )
+    return None
+
+
+def gate_mismatch(model: Any, circuit: cirq.AbstractCircuit) -> str | None:
+    """What to tell the user if the model's `by_gate` matches nothing, and noise is lost by that."""
+    if not model.by_gate:
+        return None
+    if unknown := sorted(model.by_gate.keys() - class_names()):
+        return (
+            f"by_gate names {unknown[0]!r}, which is no class of gate, and so matches nothing. "
+            "Use one such as cirq_gauge.MultiplyGate, or its name."
+        )
+    if any(item is not None for item in (model.idle, model.gate, model.ancilla, model.two_qudit)):
+        return None
+    wanted = {name for name, channel in model.by_gate.items() if channel is not None}
+    found = set(_classes(circuit.all_operations()))
+    held = {parent.__name__ for kind in found for parent in kind.__mro__}
+    if wanted and found and wanted.isdisjoint(held):
+        return (
+            f"by_gate has noise for {', '.join(sorted(wanted))}, but the circuit holds no such "
+            "gate, so no link gets any noise. count_resources lists the classes that it holds."
+        )
+    return None
+
+
+def is_named(qudit: cirq.Qid, start: str | tuple[str, ...]) -> bool:
+    """Whether a qudit has a name, and that starts in this way."""
+    return isinstance(qudit, cirq.NamedQid | cirq.NamedQubit) and qudit.name.startswith(start)
+
+
+def _classes(ops: Iterable[cirq.Operation]) -> Iterator[type]:
+    """The class of every gate that these operations may apply."""
+    for op in ops:
+        bare = op.without_classical_controls().untagged
+        if isinstance(bare, cirq.CircuitOperation):
+            yield from _classes(bare.circuit.all_operations())
+        elif hasattr(bare, "with_noise_model"):
+            yield from _IN_A_RECOVERY
+        else:
+            yield type(bare.gate)
