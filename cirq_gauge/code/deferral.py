@@ -15,6 +15,7 @@ import cirq
 import numpy as np
 
 from cirq_gauge._common.limits import TooLargeError
+from cirq_gauge.code.missed_noise import check_cirq_simulation
 from cirq_gauge.gates.base import Internal
 
 MAX_SYNDROMES = 2**16
@@ -109,6 +110,7 @@ class DeferredRecovery(cirq.Operation):
         return False
 
     def _act_on_(self, sim_state: cirq.SimulationStateBase) -> Any:
+        check_cirq_simulation(self)
         if not isinstance(sim_state, cirq.SimulationState) or sim_state.can_represent_mixed_states:
             return NotImplemented
         for op in self._gates(sim_state._perform_measurement(self.controls)):

@@ -15,7 +15,7 @@ from typing import Any
 import cirq
 import numpy as np
 
-from cirq_gauge.code.readings import irrep_of
+from cirq_gauge.code.readings import Readings
 from cirq_gauge.decoders.base import BatchDecoder, Forests, Syndromes
 
 _LOG = cirq.MeasurementKey("cirq_gauge rounds")
@@ -27,7 +27,7 @@ class _Log:
 
     Attributes:
         rounds: Each reading, with the forest that followed it, as arrays of one row.
-        used: How many records of each first key are among them.
+        used: How many readings of each first key are among them.
         memories: For each kind of decoder, how many rounds it has seen, and what it remembers.
     """
 
@@ -49,12 +49,13 @@ def latest_forest(
     store: dict[Any, Any] = getattr(data, "measured_qubits", {})
     logs: dict[Hashable, _Log] = store.get(_LOG, {})
     code = decoder.group, decoder.lattice, tuple(links)
-    log, count = logs.get(code, _Log()), len(data.records[keys[0]])
-    unread = min(count - log.used.get(keys[0], 0), *(len(data.records[key]) for key in keys))
+    sites = [Readings(decoder.group, data, key) for key in keys]
+    log, count = logs.get(code, _Log()), sites[0].count
+    unread = min(count - log.used.get(keys[0], 0), *(site.count for site in sites))
     rounds = list(log.rounds if unread > 0 else log.rounds[:-1])  # Or one reading, decoded again.
     nothing = np.zeros((1, decoder.lattice.num_links), bool)
     for back in range(-max(1, unread), 0):
-        irreps = [irrep_of(decoder.group, data.records[key][back]) for key in keys]
+        irreps = [site.irrep(back) for site in sites]
         rounds.append((np.array(decoder.checked([irreps]), np.int64), nothing))
 
     def inputs(t: int) -> tuple[Forests | None, Syndromes]:
@@ -72,6 +73,11 @@ def latest_forest(
     rounds[last] = rounds[last][0], forest
     store[_LOG] = logs | {code: _Log(tuple(rounds), {**log.used, keys[0]: count}, memories)}
     return np.flatnonzero(forest).tolist()
+
+
+def is_empty(data: cirq.ClassicalDataStoreReader) -> bool:
+    """Whether no recovery has run yet in this simulation."""
+    return _LOG not in getattr(data, "measured_qubits", {})
 
 
 def copy_log(source: Any, target: Any) -> None:

@@ -1,14 +1,17 @@
 """From the digits of a measurement to the irrep that they stand for.
 
 A charge measured on a qudit is one digit. On qubits it is the bits of a word: for an Abelian group
-that of the register's electric state, and otherwise the pointer's, in plain binary.
+that of the register's electric state, and otherwise the pointer's, in plain binary. Those bits
+are one record, or a record each, with the most significant first.
 """
 
 from __future__ import annotations
 
 import functools
+import warnings
 from collections.abc import Sequence
 
+import cirq
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -42,6 +45,59 @@ def irreps_of_words(group: FiniteGroup, bits: ArrayLike) -> NDArray[np.int64]:
             f"{array.shape[-1]} digits of up to {array.max(initial=0)}."
         )
     return _irreps(group)[array @ (1 << np.arange(count))[::-1]]
+
+
+def check_dimensions(group: FiniteGroup, key: str, shape: Sequence[int]) -> None:
+    """Refuses a record on these dimensions if it is no charge, and warns if it is an odd one."""
+    bits, irreps = word_bits(group), len(group.classes)
+    if tuple(shape) in ((irreps,), (2,) * max(bits, 1)):
+        return
+    if len(shape) > 1:
+        raise ValueError(
+            f"A charge of {group} is one digit, or {bits} bits on qubits, but the key {key} "
+            f"measures the dimensions {tuple(shape)}."
+        )
+    warnings.warn(
+        f"A charge is measured on a qudit of dimension {shape[0]}, but {group} has {irreps} "
+        "irreps. Each value is taken for an irrep. Check that the code is the circuit's, and that "
+        "no bit of a charge is missing.",
+        stacklevel=2,
+    )
+
+
+def may_be_split(group: FiniteGroup, shape: Sequence[int], records: int) -> bool:
+    """Whether so many records on these dimensions can be whole words, measured bit by bit."""
+    bits = word_bits(group)
+    return bits > 1 and tuple(shape) == (2,) and records % bits == 0
+
+
+class Readings:
+    """The charges that a running simulation has measured under one key.
+
+    Attributes:
+        count: How many there are.
+    """
+
+    def __init__(
+        self, group: FiniteGroup, data: cirq.ClassicalDataStoreReader, key: cirq.MeasurementKey
+    ) -> None:
+        self._group, self._records = group, data.records[key]
+        self._size = 1  # The records in one charge.
+        measured = getattr(data, "measured_qubits", {}).get(key)
+        if measured:
+            shape, bits = [qudit.dimension for qudit in measured[-1]], word_bits(group)
+            # One qubit that is measured again and again gives rounds, and no word.
+            if may_be_split(group, shape, len(measured)) and len(set(measured[-bits:])) == bits:
+                self._size = bits
+            else:
+                check_dimensions(group, str(key), shape)
+        self.count = len(self._records) // self._size
+
+    def irrep(self, back: int) -> int:
+        """The irrep for a decoder, where -1 is the latest reading and -2 the one before."""
+        start = len(self._records) + back * self._size
+        records = self._records[start : start + self._size]
+        return irrep_of(self._group, [digit for record in records for digit in record])
 
 
 def irrep_of(group: FiniteGroup, digits: Sequence[int]) -> int:

@@ -119,16 +119,19 @@ def result_of(
     params: cirq.ParamResolver, records: Mapping[str, np.ndarray], dimensions: Dimensions
 ) -> cirq.Result:
     """A `QuditResult`, or Cirq's own result if that reads everything rightly."""
-    if all(
-        set(dimensions[key]) <= {2} if key in dimensions else _is_one_bit(record)
-        for key, record in records.items()
-    ):
+    if all(_is_plain(record, dimensions.get(key)) for key, record in records.items()):
         return cirq.ResultDict(params=params, records=records)
     return QuditResult(params=params, records=records, dimensions=dimensions)
 
 
-def _is_one_bit(record: np.ndarray) -> bool:
-    return record.shape[2] == 1 and record.max(initial=0) < 2
+def _is_plain(record: np.ndarray, shape: Sequence[int] | None) -> bool:
+    """Whether a record needs no dimensions beside it."""
+    _, instances, width = record.shape
+    if shape is None:
+        return width == 1 and record.max(initial=0) < 2
+    if width == 1 and instances > 1:  # Only the dimension tells the bits of a charge from rounds.
+        return False
+    return set(shape) <= {2}
 
 
 def _name(key: Any) -> str:

@@ -15,7 +15,8 @@ from cirq_gauge._common.limits import check_probability
 from cirq_gauge.code import encoding, history, syndromes
 from cirq_gauge.code.deferral import AnySyndrome, DeferredRecovery, deferred_key
 from cirq_gauge.code.links import Links
-from cirq_gauge.code.readings import irrep_of
+from cirq_gauge.code.missed_noise import check_cirq_simulation
+from cirq_gauge.code.readings import Readings, check_dimensions
 from cirq_gauge.decoders import Decoder
 from cirq_gauge.gates import IrrepRotationGate
 from cirq_gauge.gates.base import Value
@@ -119,7 +120,7 @@ class RecoveryOperation(Value, cirq.Operation):
     def circuit_from(self, data: cirq.ClassicalDataStoreReader) -> cirq.Circuit:
         """The gates applied, given a simulation's measurements."""
         forest = self.forest(data)
-        syndrome = [irrep_of(self._links.group, data.get_digits(key)) for key in self.keys]
+        syndrome = [Readings(self._links.group, data, key).irrep(-1) for key in self.keys]
         return self._circuit(forest, syndrome)
 
     def circuit_for(self, syndrome: ArrayLike) -> cirq.Circuit:
@@ -135,9 +136,11 @@ class RecoveryOperation(Value, cirq.Operation):
         circuit = cirq.Circuit(gate.transform_qubits(moved) for gate in gates)
         if self.noise_model is None:
             return circuit
-        return cirq.Circuit(self.noise_model.noisy_moments(circuit, self.qubits))
+        return cirq.Circuit(self.noise_model.noisy_moments(circuit.moments, self.qubits))
 
     def _act_on_(self, sim_state: cirq.SimulationStateBase) -> bool:
+        if history.is_empty(sim_state.classical_data):
+            check_cirq_simulation(self)
         for op in self.circuit_from(sim_state.classical_data).all_operations():
             cirq.act_on(op, sim_state)
         return True
@@ -169,6 +172,14 @@ class RecoveryOperation(Value, cirq.Operation):
                 "cannot be deferred. Simulate it without deferral, or use bp."
             )
         sites = tuple(held[key] for key in self.keys)
+        for key, at in zip(self.keys, sites, strict=True):
+            holders = [qudit for qudit in control_qubits if deferred_key(qudit) == key]
+            if len(holders) > 1 and holders[0].dimension < len(self._links.group.classes):
+                raise ValueError(
+                    "Charges that are measured as bits cannot be deferred. Simulate the circuit "
+                    "without deferral, or measure each charge on one qudit."
+                )
+            check_dimensions(self._links.group, str(key), [control_qubits[at].dimension])
         return DeferredRecovery(control_qubits, sites, frozenset(control_values.expand()), self)
 
     def _control_keys_(self) -> frozenset[cirq.MeasurementKey]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 import warnings
 from typing import NamedTuple
@@ -11,9 +12,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cirq_gauge._common.estimate import Estimate
+from cirq_gauge._common.limits import check_count
 from cirq_gauge._common.sampling import ALL_SAMPLED, Tally
 from cirq_gauge.code.gauge_code import GaugeCode, check_code
-from cirq_gauge.code.readings import LEAKED, irreps_of_words, word_bits
+from cirq_gauge.code.readings import (
+    LEAKED,
+    check_dimensions,
+    irreps_of_words,
+    may_be_split,
+    word_bits,
+)
 from cirq_gauge.code.records import result_of
 from cirq_gauge.code.syndromes import charge_keys
 
@@ -25,7 +33,9 @@ class PostSelection(NamedTuple):
     acceptance: Estimate
 
 
-def read_syndromes(code: GaugeCode, result: cirq.Result, key: str = "charge") -> NDArray[np.int64]:
+def read_syndromes(
+    code: GaugeCode, result: cirq.Result, key: str = "charge", *, rounds: int | None = None
+) -> NDArray[np.int64]:
     """The measured irreps, as an array of shape `(repetitions, rounds, sites)`.
 
     Rounds that subcircuits recorded under a path, such as `0:charge_3`, follow each other in the
@@ -38,32 +48,97 @@ def read_syndromes(code: GaugeCode, result: cirq.Result, key: str = "charge") ->
         code: The code whose charges were measured.
         result: What a simulator's `run` returned.
         key: The key that was given to `code.measure` or `code.correct`.
+        rounds: How many rounds were measured. Cirq's simulators record no dimensions, so only this
+            tells a charge that was measured bit by bit from several rounds of the irreps 0 and 1.
+            Without it such records are read as rounds, with a warning.
     """
-    return _read(code, result, key)
+    rounds = None if rounds is None else check_count("rounds", rounds)
+    syndromes = _read(code, result, key, rounds)
+    keys = _keys(code, result, key)
+    is_guess = rounds is None and not _known_shapes(result, keys)
+    if is_guess and syndromes.any() and _may_be_split(code, result, keys):
+        count, bits = syndromes.shape[1], word_bits(code.group)
+        warnings.warn(
+            f"The keys {key}_* are read as {count} rounds, but charges that were measured bit by "
+            f"bit would give the same records. Pass rounds={count} to confirm that, or "
+            f"rounds={count // bits} to read them as words of {bits} bits.",
+            stacklevel=2,
+        )
+    if rounds is not None and len(syndromes) and syndromes.shape[1] != rounds:
+        raise ValueError(f"The keys {key}_* hold {syndromes.shape[1]} rounds, not {rounds}.")
+    return syndromes
 
 
-def _read(code: GaugeCode, result: cirq.Result, key: str) -> NDArray[np.int64]:
+def _read(
+    code: GaugeCode, result: cirq.Result, key: str, rounds: int | None = None
+) -> NDArray[np.int64]:
+    keys, bits = _keys(code, result, key), word_bits(code.group)
+    sites = [[_charge_digits(code, result, name) for name in own] for own in keys]
+    widths = {record.shape[2] for site in sites for record in site}
+    counts = {sum(record.shape[1] for record in site) for site in sites}
+    if len(counts) > 1 or widths not in ({1}, {bits}):
+        raise ValueError(f"The keys {key}_* do not hold one irrep for each site and round.")
+    (count,) = counts
+    digits = [np.concatenate(site, axis=1) for site in sites]
+    shapes = _known_shapes(result, keys)
+    is_split = bool(shapes) if rounds is None else count == rounds * bits
+    if is_split and _may_be_split(code, result, keys):
+        digits = [site.reshape(len(site), count // bits, bits) for site in digits]
+    else:
+        for name, shape in shapes.items():
+            check_dimensions(code.group, name, shape)
+    if digits[0].shape[2] > 1:
+        return _read_words(code, np.stack(digits, axis=2))
+    syndromes = np.concatenate(digits, axis=2)
+    code.group.check_irrep(int(syndromes.max(initial=0)))
+    return syndromes
+
+
+def _keys(code: GaugeCode, result: cirq.Result, key: str) -> list[list[str]]:
+    """For each site, the keys of its charges with their paths."""
     if not isinstance(result, cirq.Result):
         raise TypeError(f"Expected the cirq.Result of run(), got {type(result).__name__}.")
-    names, count = charge_keys(check_code(code), key), len(code.group.classes)
-    found: dict[str, list[np.ndarray]] = {}
-    for full, record in result.records.items():
-        found.setdefault(full.rpartition(":")[2], []).append(record)
+    names = charge_keys(check_code(code), key)
+    found: dict[str, list[str]] = {}
+    for full in result.records:
+        found.setdefault(full.rpartition(":")[2], []).append(full)
     if not found.keys() >= set(names) or f"{key}_{len(names)}" in found:
         raise ValueError(
             f"The charges of {code} have the keys {names[0]} to {names[-1]}, but this result has "
             f"{len(found)} keys, starting with {list(found)[:3]}. Pass the code and the key that "
             "the circuit was built with."
         )
-    sites = [np.concatenate([_digits(r, count) for r in found[name]], axis=1) for name in names]
-    shapes, on_qubits = {site.shape[1:] for site in sites}, sites[0].shape[2] > 1
-    if shapes != {(sites[0].shape[1], word_bits(code.group) if on_qubits else 1)}:
-        raise ValueError(f"The keys {key}_* do not hold one irrep for each site and round.")
-    if on_qubits:
-        return _read_words(code, np.stack(sites, axis=2))
-    syndromes = np.concatenate(sites, axis=2)
-    code.group.check_irrep(int(syndromes.max(initial=0)))
-    return syndromes
+    return [found[name] for name in names]
+
+
+def _charge_digits(code: GaugeCode, result: cirq.Result, name: str) -> NDArray[np.int64]:
+    record = result.records[name]
+    if record.ndim == 3 and not (record % 1).any():
+        digits = _digits(record, len(code.group.classes))
+        if digits.min(initial=0) >= 0:
+            return digits
+    raise ValueError(
+        f"The record of the key {name} must hold whole numbers from 0 up, in the shape "
+        "(repetitions, instances, digits)."
+    )
+
+
+def _known_shapes(result: cirq.Result, keys: list[list[str]]) -> dict[str, tuple[int, ...]]:
+    """The dimensions under these keys. Only the results of our simulator have any."""
+    known = getattr(result, "dimensions", {})
+    return {name: known[name] for name in itertools.chain(*keys) if name in known}
+
+
+def _may_be_split(code: GaugeCode, result: cirq.Result, keys: list[list[str]]) -> bool:
+    """Whether the records of these keys can be words that were measured bit by bit."""
+    shapes = _known_shapes(result, keys)
+    for name in itertools.chain(*keys):
+        record = result.records[name]
+        _, instances, width = record.shape
+        shape = shapes.get(name, (2,) * width)
+        if not may_be_split(code.group, shape, instances) or not np.isin(record, (0, 1)).all():
+            return False
+    return True
 
 
 def _read_words(code: GaugeCode, bits: NDArray[np.int64]) -> NDArray[np.int64]:
@@ -79,6 +154,7 @@ def _read_words(code: GaugeCode, bits: NDArray[np.int64]) -> NDArray[np.int64]:
 
 def postselect(code: GaugeCode, result: cirq.Result, key: str = "charge") -> PostSelection:
     """Keeps the repetitions in which every site was neutral in every round, with no leakage."""
+    # Only the neutral word has no bit set, so it does not matter here if bits are read as rounds.
     accepted = ~_read(code, result, key).any(axis=(1, 2))
     records = {
         name: record[accepted].astype(np.uint8) if record.dtype == np.int8 else record[accepted]

@@ -8,7 +8,8 @@ from typing import Any, Self
 import cirq
 from numpy.typing import ArrayLike
 
-from cirq_gauge.code import Recovery
+from cirq_gauge.code import Recovery, history
+from cirq_gauge.code.missed_noise import check_cirq_simulation
 from cirq_gauge.gates.base import Internal
 from cirq_gauge.qubits.blocks import Planner, count_ancillae
 from cirq_gauge.qubits.encoding import qubit_encoding
@@ -41,6 +42,10 @@ class QubitRecovery(Internal, cirq.Operation):
         """The gates on qubits that are applied when the sites are found in these irreps."""
         return cirq.Circuit(self._compiled(self.recovery.circuit_for(syndrome)))
 
+    def circuit_from(self, data: cirq.ClassicalDataStoreReader) -> cirq.Circuit:
+        """The gates on qubits that are applied, given a simulation's measurements."""
+        return cirq.Circuit(self._compiled(self.recovery.circuit_from(data)))
+
     def _compiled(self, circuit: cirq.Circuit) -> Iterator[cirq.Operation]:
         group = self.recovery.code.group
         own = [
@@ -61,6 +66,8 @@ class QubitRecovery(Internal, cirq.Operation):
             yield from placer.operations(block._replace(qubits=qubits), ancillae)
 
     def _act_on_(self, sim_state: cirq.SimulationStateBase) -> bool:
+        if history.is_empty(sim_state.classical_data):
+            check_cirq_simulation(self)
         for op in self._compiled(self.recovery.circuit_from(sim_state.classical_data)):
             cirq.act_on(op, sim_state)
         return True

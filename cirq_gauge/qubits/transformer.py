@@ -11,6 +11,7 @@ import cirq
 from cirq_gauge._common.limits import check_count, check_type
 from cirq_gauge._common.progress import Progress, track
 from cirq_gauge.code import Recovery
+from cirq_gauge.code.missed_noise import has_missed_noise, warn_of_missed_noise
 from cirq_gauge.gates.group_gate import check_group
 from cirq_gauge.gates.protocols import require_operations
 from cirq_gauge.groups import FiniteGroup
@@ -52,6 +53,8 @@ def to_qubits(
     check_type(circuit, cirq.AbstractCircuit, "code.encode()")  # type: ignore[type-abstract]
     group = None if group is None else check_group(group)
     most = None if max_ancillae is None else check_count("max_ancillae", max_ancillae, least=0)
+    if has_missed_noise(circuit):
+        warn_of_missed_noise()
     with track("Compiling to qubits", unit="gates") as progress:
         if context and context.tags_to_ignore:
             _check_ignored(circuit, set(context.tags_to_ignore))

@@ -22,6 +22,7 @@ from cirq_gauge.simulator.factor import Truncation
 from cirq_gauge.simulator.flatten import flatten
 from cirq_gauge.simulator.initial import initial_chain
 from cirq_gauge.simulator.layout import rank_qudits
+from cirq_gauge.simulator.noise import with_noise
 from cirq_gauge.simulator.result import (
     Snapshot,
     TensorNetworkResult,
@@ -54,7 +55,8 @@ class TensorNetworkSimulator(
     Args:
         max_bond: The largest bond dimension to keep.
         cutoff: The most weight, as a sum of squared singular values, to drop at one bond.
-        noise: A noise model for every circuit, as in `cirq.Simulator`.
+        noise: A noise model for every circuit, as in `cirq.Simulator`. It also reaches the gates
+            that a decoder chooses.
         seed: The source of randomness.
         gauge_frame: Whether rounds of `code.correct()` may run in the variables from before the
             encoder. That is exact, and needs far smaller bonds. Pass the code itself to get the
@@ -318,8 +320,7 @@ class TensorNetworkSimulator(
     def _noisy(
         self, circuit: cirq.AbstractCircuit, resolver: cirq.ParamResolver | None
     ) -> Sequence[cirq.OP_TREE]:
-        resolved = _resolved(circuit, resolver)
-        return self.noise.noisy_moments(resolved, sorted(resolved.all_qubits()))
+        return with_noise(_resolved(circuit, resolver), self.noise)
 
     def _plan(self, ops: Sequence[cirq.Operation], *, need_state: bool) -> Program:
         code = self.gauge_frame if isinstance(self.gauge_frame, GaugeCode) else None

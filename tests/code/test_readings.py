@@ -3,6 +3,7 @@
 import cirq
 import numpy as np
 import pytest
+import sympy
 
 import cirq_gauge as cg
 from cirq_gauge.code.readings import irrep_of
@@ -56,3 +57,84 @@ def test_records_of_another_width_are_refused():
         cg.read_syndromes(code, result_of([[0, 0, 0]], [[0, 0, 0]]))
     with pytest.raises(ValueError, match="2 bits"):
         cg.read_syndromes(code, result_of([[0, 2]], [[0, 0]]))
+
+
+def bit_by_bit(circuit):
+    return cirq.Circuit(
+        [cirq.measure(q, key=op.gate.key) for q in op.qubits] if cirq.is_measurement(op) else op
+        for op in cg.to_qubits(circuit, max_ancillae=0).all_operations()
+    )
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("name", "irrep"), [("Q8", 3), ("Z4", 1)])
+def test_charges_measured_bit_by_bit_are_read_and_corrected(name, irrep):
+    code = cg.GaugeCode(cg.group(name), LINK)
+    error = cg.IrrepRotationGate(code.group, irrep).on(code.qudits[0])
+    circuit = cirq.Circuit(code.encode(), error, code.measure(), code.correct("med", rounds=2))
+    wanted = cg.read_syndromes(code, cirq.Simulator().run(circuit), rounds=3).tolist()
+    assert wanted[0][0] == wanted[0][1] != wanted[0][2] == [0, 0]
+    result = cg.TensorNetworkSimulator().run(bit_by_bit(circuit))
+    assert cg.read_syndromes(code, result).tolist() == wanted
+    bare = cirq.ResultDict(records=result.records)  # As Cirq's simulators give it.
+    assert cg.read_syndromes(code, bare, rounds=3).tolist() == wanted
+    assert cg.postselect(code, bare).acceptance.value == 0
+
+
+@pytest.mark.filterwarnings("error")
+def test_bits_and_rounds_that_give_one_result_need_the_number_of_rounds():
+    code = cg.GaugeCode(cg.group("Z4"), LINK)
+    shift = cg.IrrepRotationGate(code.group, 2).on(code.qudits[0])
+    bits = cirq.Simulator().run(bit_by_bit(cirq.Circuit(code.encode(), shift, code.measure())))
+    with pytest.warns(UserWarning, match="rounds=2 to confirm that, or rounds=1") as caught:
+        assert cg.read_syndromes(code, bits).shape == (1, 2, 2)
+    assert caught[0].filename == __file__
+    assert cg.read_syndromes(code, bits, rounds=1).tolist() == [[[2, 2]]]
+    assert cg.read_syndromes(code, bits, rounds=2).tolist() == [[[1, 1], [0, 0]]]
+    with pytest.raises(ValueError, match="hold 2 rounds, not 3"):
+        cg.read_syndromes(code, bits, rounds=3)
+
+
+def test_digits_that_are_no_bits_are_refused():
+    code = cg.GaugeCode(cg.group("S3"), LINK)
+    held = cirq.LineQid.range(5, 7, dimension=3)
+    readings = cirq.Circuit(cirq.measure(held, key=f"charge_{x}") for x in (0, 1))
+    with pytest.raises(ValueError, match=r"dimensions \(3, 3\)"):
+        cg.read_syndromes(code, cg.TensorNetworkSimulator().run(readings))
+    with pytest.raises(ValueError, match=r"dimensions \(3, 3\)"):
+        cirq.Simulator().run(readings + code.correct("med")[-1:])
+
+
+def test_one_qubit_that_is_measured_twice_gives_a_recovery_two_rounds():
+    code, bit = cg.GaugeCode(cg.group("S3"), LINK), cirq.NamedQubit("bit")
+    (recovery,) = (op for op in code.correct("med").all_operations() if op.gate is None)
+    data = cirq.ClassicalDataDictionaryStore()
+    for key in recovery.keys * 2:
+        data.record_measurement(key, [1], [bit])
+    with pytest.warns(UserWarning, match="dimension 2, but S3 has 3 irreps"):
+        assert recovery.forest(data) == [0]  # The word 11 would be a leak, with no forest.
+
+
+def test_charges_of_another_group_warn():
+    result = cg.TensorNetworkSimulator().run(cg.GaugeCode(cg.group("Z3"), LINK).measure())
+    with pytest.warns(UserWarning, match="dimension 3, but Q8 has 5 irreps"):
+        cg.read_syndromes(cg.GaugeCode(cg.group("Q8"), LINK), result)
+
+
+@pytest.mark.parametrize("record", [[[[-1]]], [[[0, -1]]], [[[0.5]]], [[0]]], ids=str)
+def test_records_that_are_no_digits_are_refused(record):
+    result = cirq.ResultDict(records={f"charge_{x}": np.array(record) for x in (0, 1)})
+    for read in cg.read_syndromes, cg.postselect:
+        with pytest.raises(ValueError, match="whole numbers from 0 up"):
+            read(cg.GaugeCode(cg.group("S3"), LINK), result)
+
+
+def test_a_condition_and_a_deferral_refuse_a_charge_in_bits():
+    code = cg.GaugeCode(cg.group("Z3"), LINK)
+    flip = cirq.X(cirq.NamedQubit("flag")).with_classical_controls(sympy.Symbol("charge_0") > 1)
+    with pytest.raises(ValueError, match="words of 2 bits was given a record of 1"):
+        cirq.Simulator().run(bit_by_bit(code.measure() + flip))
+    bits = cirq.NamedQubit.range(2, prefix="bit")
+    readings = cirq.Circuit(cirq.measure(bits, key=f"charge_{x}") for x in (0, 1))
+    with pytest.raises(ValueError, match="measured as bits cannot be deferred"):
+        cirq.defer_measurements(readings + code.correct("med")[-1:])

@@ -42,10 +42,11 @@ def recoveries(monkeypatch):
 
 
 def recover_along(code, *forest):
-    """A recovery along given links, whose keys come from an idle qubit."""
+    """A recovery along given links, whose keys come from an idle qudit."""
     keys = syndromes.charge_keys(code, "k")
     recovery = cg.Recovery(code.group, code.lattice, code.qudits, keys, decoder=Fixed(*forest))
-    return [*(cirq.measure(cirq.NamedQubit("idle"), key=key) for key in keys), recovery]
+    idle = cirq.NamedQid("idle", len(code.group.classes))
+    return [*(cirq.measure(idle, key=key) for key in keys), recovery]
 
 
 def scramble(qudits, seed, diagonal=False):
@@ -89,7 +90,8 @@ def test_transport_applies_one_of_its_kraus_operators(code, recoveries):
         for projector in np.eye(code.group.order):
             option = dense.charge_parts(code, dense.apply(np.diag(projector), psi, link), leaf)[0]
             overlaps.append(
-                np.vdot(option, result.final_state_vector[::2]) / np.linalg.norm(option)
+                np.vdot(option, result.final_state_vector[:: len(code.group.classes)])
+                / np.linalg.norm(option)
             )
         assert np.abs(overlaps).max() == pytest.approx(1)
     assert len(recoveries) == lattice.num_links
