@@ -83,6 +83,8 @@ def is_unitary(action: Any) -> bool:
     if (stated := getattr(op, "_has_unitary_", lambda: NotImplemented)()) is not NotImplemented:
         return bool(stated)
     gate = getattr(op, "gate", None) or op
+    if isinstance(gate, cirq.ArithmeticGate):  # Cirq would try it on every basis state.
+        return True
     small_matrix = hasattr(gate, "_unitary_") and len(cirq.qid_shape(op, ())) <= 2
     if not small_matrix and (parts := decomposition(op)) is not None:
         return all(map(is_unitary, parts))

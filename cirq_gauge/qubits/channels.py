@@ -15,7 +15,7 @@ from cirq_gauge.gates.base import Internal, Value
 from cirq_gauge.gates.protocols import as_operation, kraus_of
 from cirq_gauge.noise.channels import is_diagonal, rounded
 from cirq_gauge.noise.pairs import CorrelatedChannel
-from cirq_gauge.qubits.registers import Words, joint_words, length
+from cirq_gauge.qubits.registers import Words, joint_words, length, listed
 
 
 class EncodedChannel(Internal, cirq.Gate):
@@ -28,7 +28,7 @@ class EncodedChannel(Internal, cirq.Gate):
 
     def __init__(self, channel: cirq.Gate, words: Iterable[Iterable[int]]) -> None:
         self.channel = channel
-        self.words = tuple(map(tuple, words))
+        self.words = tuple(map(listed, words))
 
     def _arguments(self) -> dict[str, Any]:
         return {"channel": self.channel, "words": self.words}

@@ -17,17 +17,6 @@ from cirq_gauge.qubits.lowering import (
 )
 from cirq_gauge.qubits.primitives import Primitive
 
-_GATES = {
-    "x": cirq.X,
-    "h": cirq.H,
-    "cx": cirq.CNOT,
-    "cz": cirq.CZ,
-    "swap": cirq.SWAP,
-    "ccx": cirq.TOFFOLI,
-    "cswap": cirq.FREDKIN,
-}
-
-
 Test = tuple[int, Sequence[int]]
 """A number of qubits, and the words that they may hold."""
 
@@ -48,10 +37,7 @@ def controlled(primitive: Primitive, tests: Sequence[Test]) -> Primitive:
         for gate in lowered(op.transform_qubits(moved))  # type: ignore[arg-type]
         for new in _under(flag, gate, free + primitive.num_ancillae)
     ]
-    circuit = cirq.FrozenCircuit(
-        (cirq.Z**turns if name == "p" else _GATES[name]).on(*qubits)
-        for name, qubits, turns in conjugated(mark, body)
-    )
+    circuit = cirq.FrozenCircuit(gate.operation() for gate in conjugated(mark, body))
     end = max((qubit.x + 1 for qubit in circuit.all_qubits()), default=0)  # type: ignore[attr-defined]
     return Primitive(circuit, max(end - operands, 0), operands)
 
@@ -84,10 +70,11 @@ def _and(controls: Sequence[cirq.Qid], target: cirq.Qid, free: int) -> list[Basi
     """An X with any number of controls, and the ancillae from number `free` on."""
     if len(controls) <= 2:
         return [basic("c" * len(controls) + "x", *controls, target)]
-    both = cirq.LineQubit(free)
-    return conjugated(
-        [basic("ccx", *controls[:2], both)], _and([both, *controls[2:]], target, free + 1)
-    )
+    ladder, so_far = [], controls[0]
+    for number, control in enumerate(controls[1:-1], free):
+        ladder.append(basic("ccx", so_far, control, cirq.LineQubit(number)))
+        so_far = cirq.LineQubit(number)
+    return conjugated(ladder, [basic("ccx", so_far, controls[-1], target)])
 
 
 def _under(flag: cirq.Qid, gate: Basic, free: int) -> list[Basic]:

@@ -9,6 +9,7 @@ from collections.abc import Iterable
 
 import cirq
 
+from cirq_gauge._common.limits import TooLargeError
 from cirq_gauge.qubits.blocks import Block, Loop, Planner, count_ancillae
 from cirq_gauge.qubits.lowering import eighths, lowered
 from cirq_gauge.qubits.placing import gates_of
@@ -111,7 +112,9 @@ def _fresh_tally(op: cirq.Operation) -> Tally:
     if isinstance(op.gate, cirq.ResetChannel | cirq.MeasurementGate) or is_channel(op):
         return tally
     if len(op.qubits) > _WIDEST:
-        raise ValueError(f"A gate on {len(op.qubits)} qubits is too wide to count. Decompose it.")
+        raise TooLargeError(
+            f"A gate on {len(op.qubits)} qubits is too wide to count. Decompose it."
+        )
     for name, qubits, turns in lowered(op):
         if name != "p":
             tally.update(_COSTS.get(name, {}))

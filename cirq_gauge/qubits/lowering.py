@@ -11,9 +11,17 @@ import cirq
 import numpy as np
 import sympy
 
-from cirq_gauge.gates.protocols import as_operation, decomposition, unitary_of
+from cirq_gauge._common.limits import TooLargeError
+from cirq_gauge.gates.protocols import (
+    as_operation,
+    decomposition,
+    is_unitary,
+    require_operations,
+    unitary_of,
+)
 
 _MOST_DENSE = 6  # Qubits of a gate that is synthesised from its matrix.
+_GATES_PER_PAIR_OF_CONTROLS = 100  # Cirq uses no ancilla.
 _WHOLE = {
     cirq.XPowGate: "x",
     cirq.HPowGate: "h",
@@ -21,6 +29,15 @@ _WHOLE = {
     cirq.CZPowGate: "cz",
     cirq.SwapPowGate: "swap",
     cirq.CCXPowGate: "ccx",
+}
+_GATES = {
+    "x": cirq.X,
+    "h": cirq.H,
+    "cx": cirq.CNOT,
+    "cz": cirq.CZ,
+    "swap": cirq.SWAP,
+    "ccx": cirq.TOFFOLI,
+    "cswap": cirq.FREDKIN,
 }
 _INVOLUTIONS = (*_WHOLE, cirq.YPowGate, cirq.ZPowGate, cirq.CCZPowGate)
 
@@ -34,6 +51,11 @@ class Basic(NamedTuple):
     name: str
     qubits: tuple[cirq.Qid, ...]
     turns: Any = None
+
+    def operation(self) -> cirq.Operation:
+        """The same gate in Cirq. It must have a qubit."""
+        gate = cirq.Z**self.turns if self.name == "p" else _GATES[self.name]
+        return gate.on(*self.qubits)
 
 
 def eighths(turns: Any) -> int | None:
@@ -66,7 +88,7 @@ def controlled_phase(turns: Any, a: cirq.Qid, b: cirq.Qid) -> list[Basic]:
 
 
 def lowered(op: cirq.Operation) -> list[Basic]:
-    """A gate on qubits as basic gates, phase and all. Common gates may hold symbols."""
+    """A gate on qubits as basic gates, phase and all. It may hold symbols if it decomposes."""
     gate, qubits = op.gate, op.qubits
     if isinstance(gate, cirq.GlobalPhaseGate):
         return [phase(_angle(gate.coefficient) / math.pi)]
@@ -77,14 +99,72 @@ def lowered(op: cirq.Operation) -> list[Basic]:
     if isinstance(gate, cirq.EigenGate) and (gates := _power(gate, qubits)) is not None:
         return [*gates, phase(gate.exponent * gate.global_shift)] if gate.global_shift else gates
     op = as_operation(op)
+    _require_size(op)
+    if isinstance(op, cirq.ControlledOperation) and cirq.is_parameterized(op):
+        return _controlled_with_symbols(op)
+    if isinstance(gate, cirq.BaseDensePauliString) and cirq.is_parameterized(gate):
+        paulis = (pauli.on(qubit) for pauli, qubit in zip(gate, qubits, strict=True))
+        return _joined([*paulis, cirq.global_phase_operation(gate.coefficient)])
     if len(qubits) == 1 and (matrix := unitary_of(op)) is not None:
         return _joined(_euler(matrix, *qubits))
     parts = decomposition(op)
     if parts is None and len(qubits) <= _MOST_DENSE and (matrix := unitary_of(op)) is not None:
         parts = list(cirq.quantum_shannon_decomposition(list(qubits), matrix))
+    if parts is None and is_unitary(op):
+        raise TooLargeError(
+            f"{type(gate or op).__name__} is a matrix on {len(qubits)} qubits, and one is broken "
+            f"into gates on at most {_MOST_DENSE}. Give it a _decompose_."
+        )
     if parts is None or not all(set(part.qubits) <= set(qubits) for part in parts):
         raise ValueError(f"{type(gate or op).__name__} does not break into gates on its qubits.")
     return _joined(parts)
+
+
+def _require_size(op: cirq.Operation) -> None:
+    """Refuses at once the gates of Cirq whose parts grow much faster than their width."""
+    if isinstance(op, cirq.ControlledOperation):
+        count = _GATES_PER_PAIR_OF_CONTROLS * len(op.controls) ** 2
+        if cirq.is_parameterized(op):  # A phase then takes such a gate for each control.
+            count *= len(op.controls)
+    elif isinstance(op.gate, cirq.QuantumFourierTransformGate):
+        count = 3 * len(op.qubits) ** 2
+    else:
+        return
+    require_operations(
+        count,
+        f"This {type(op.gate or op).__name__} on {len(op.qubits)} qubits, in basic gates,",
+        "Use fewer qubits, or write it with gates and ancillae of your own.",
+    )
+
+
+def _controlled_with_symbols(op: cirq.ControlledOperation) -> list[Basic]:
+    """Cirq controls a gate by way of its matrix, which a gate with a symbol lacks."""
+    inner = lowered(op.sub_operation)
+    if isinstance(op.control_values, cirq.ProductOfSums):
+        pairs = zip(op.controls, op.control_values, strict=True)
+        cases = [{qubit: values[0] for qubit, values in pairs if len(values) == 1}]
+    else:
+        cases = [dict(zip(op.controls, values, strict=True)) for values in op.control_values]
+    found = []
+    for case in cases:  # No two of them hold at once.
+        flips = [basic("x", qubit) for qubit, value in case.items() if value == 0]
+        found += conjugated(flips, [new for gate in inner for new in _if_all([*case], gate)])
+    return found
+
+
+def _if_all(controls: Sequence[cirq.Qid], gate: Basic) -> list[Basic]:
+    """A basic gate that acts only if all the controls are 1. It borrows no ancilla."""
+    if not controls:
+        return [gate]
+    if gate.name != "p":
+        return lowered(gate.operation().controlled_by(*controls))
+    *others, last = *controls, *gate.qubits
+    if not others:
+        return [phase(gate.turns, last)]
+    # This is `controlled_phase`, with the product of the others for its first qubit.
+    half = gate.turns / 2
+    flip = _if_all(others, basic("x", last))
+    return [*_if_all(others, phase(half)), phase(half, last), *flip, phase(-half, last), *flip]
 
 
 def _joined(ops: Iterable[cirq.Operation]) -> list[Basic]:

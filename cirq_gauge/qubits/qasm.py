@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import itertools
 import math
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -19,6 +18,7 @@ from cirq_gauge._common.limits import TooLargeError
 from cirq_gauge._common.progress import track
 from cirq_gauge.gates.conditions import WholeCondition, protected
 from cirq_gauge.gates.protocols import decomposition, require_unrolled
+from cirq_gauge.qubits.identifiers import Identifiers
 from cirq_gauge.qubits.lowering import eighths, lowered
 from cirq_gauge.qubits.records import WordCondition, equated_value
 from cirq_gauge.qubits.recovery import is_recovery
@@ -28,14 +28,26 @@ from cirq_gauge.qubits.transformer import to_qubits
 MAX_CONDITION_BITS = 10
 
 _EIGHTHS = [[], ["t"], ["s"], ["s", "t"], ["z"], ["z", "t"], ["sdg"], ["tdg"]]
-_RESERVED = re.compile(
-    "OPENQASM|include|defcalgrammar|def|cal|defcal|gate|extern|box|let|break|continue|if|else|end|"
-    "return|for|while|in|switch|case|default|nop|pragma|input|output|const|readonly|mutable|[qc]reg|"
-    "qubit|bool|bit|u?int|float|angle|complex|array|void|duration|durationof|stretch|gphase|inv|pow|"
-    "(neg)?ctrl|delay|reset|measure|barrier|true|false|pi|tau|euler|dim|im|real|imag|sizeof|mod|"
-    "(arc)?(sin|cos|tan)|exp|log|sqrt|ceiling|floor|popcount|rot[lr]|"
-    "U|CX|c?r?[xyz]|c?[hp]|[st](dg)?|sx|ccx|c?swap|c?phase|id|c?u|u[123]|q"
-)
+_FUNCTIONS = {
+    sympy.sin: "sin",
+    sympy.cos: "cos",
+    sympy.tan: "tan",
+    sympy.asin: "arcsin",
+    sympy.acos: "arccos",
+    sympy.atan: "arctan",
+    sympy.exp: "exp",
+    sympy.log: "log",
+    sympy.floor: "floor",
+    sympy.ceiling: "ceiling",
+}
+_IN_TERMS_OF = {
+    sympy.sinh: sympy.exp,
+    sympy.cosh: sympy.exp,
+    sympy.tanh: sympy.exp,
+    sympy.Mod: sympy.floor,
+    sympy.Max: sympy.Abs,
+    sympy.Min: sympy.Abs,
+}
 
 
 def to_qasm(circuit: cirq.AbstractCircuit) -> str:
@@ -50,7 +62,7 @@ def to_qasm(circuit: cirq.AbstractCircuit) -> str:
     """
     compiled = to_qubits(circuit)
     require_unrolled(compiled.all_operations())
-    writer = _Writer(sorted(compiled.all_qubits()))
+    writer = _Writer(compiled)
     with track("Writing QASM"):
         body = list(writer.statements(compiled.all_operations()))
     return "\n".join(["OPENQASM 3.0;", 'include "stdgates.inc";', *writer.head(), *body, ""])
@@ -63,10 +75,13 @@ def _refusal(what: object, way_out: str) -> ValueError:
 class _Writer:
     """Turns operations on qubits into statements, and keeps what they need declared."""
 
-    def __init__(self, qubits: Sequence[cirq.Qid]) -> None:
+    def __init__(self, circuit: cirq.AbstractCircuit) -> None:
+        qubits = sorted(circuit.all_qubits())
         self._qubits = {qubit: f"q[{index}]" for index, qubit in enumerate(qubits)}
         self._records: dict[cirq.MeasurementKey, list[tuple[str, int]]] = {}
-        self._inputs: dict[str, str] = {}
+        self._names = Identifiers()
+        self._inputs = self._names.claim(cirq.parameter_names(circuit))
+        self._registers = self._names.claim(f"m_{k}" for k in circuit.all_measurement_key_names())
         self._declared: dict[str, str] = {}
         self._turns: Any = 0.0
 
@@ -77,16 +92,6 @@ class _Writer:
         yield from (f"// {name} is {str(qubit)!a}" for qubit, name in self._qubits.items())
         yield from [f"qubit[{len(self._qubits)}] q;"] if self._qubits else []
         yield from [*self._declared.values(), *turn]
-
-    def _declare(self, kind: str, wanted: str, meaning: str) -> str:
-        """A new name that is as near as it can be to the one wanted."""
-        stem = re.sub(r"\W", "_", wanted, flags=re.ASCII)
-        if _RESERVED.fullmatch(stem) or not re.match("[A-Za-z]", stem):
-            stem = f"p_{stem}"
-        names = itertools.chain([stem], (f"{stem}_{n}" for n in itertools.count(1)))
-        name = next(name for name in names if name not in self._declared)
-        self._declared[name] = f"{kind} {name};  // {meaning}"
-        return name
 
     def statements(self, ops: Iterable[cirq.Operation], guarded: bool = False) -> Iterator[str]:
         for conditions, run in itertools.groupby(ops, lambda op: op.classical_controls):
@@ -144,16 +149,32 @@ class _Writer:
                 raise _refusal(f"the angle {value}", "Use a finite real number.")
             return repr(number) if number >= 0 else f"({number!r})"
         if isinstance(value, sympy.Symbol):
-            if value.name not in self._inputs:
-                meaning = f"the symbol {value.name!a}"
-                self._inputs[value.name] = self._declare("input float[64]", value.name, meaning)
-            return self._inputs[value.name]
+            return self._input(value.name)
         if isinstance(value, sympy.Add | sympy.Mul):
             return f"({(' + ' if value.is_Add else ' * ').join(map(self._number, value.args))})"
-        if isinstance(value, sympy.Pow) and value.exp.is_Integer and abs(value.exp) < 100:
-            product = " * ".join([self._number(value.base)] * abs(value.exp))
-            return f"({product})" if value.exp > 0 else f"(1.0 / ({product}))"
+        if isinstance(value, sympy.Pow):
+            return self._power(self._number(value.base), value.exp)
+        if isinstance(value, sympy.Abs):
+            return f"sqrt{self._power(self._number(value.args[0]), sympy.Integer(2))}"
+        if value.func in _FUNCTIONS:
+            return f"{_FUNCTIONS[value.func]}({self._number(value.args[0])})"
+        if value.func in _IN_TERMS_OF:
+            return self._number(value.rewrite(_IN_TERMS_OF[value.func], deep=False))
         raise _refusal(f"the angle {value}", "Resolve its symbols first.")
+
+    def _power(self, base: str, exponent: sympy.Expr) -> str:
+        """A small whole power is a product, since Qiskit reads no other."""
+        if not (exponent.is_Number and float(exponent).is_integer() and 0 < abs(exponent) < 100):
+            return f"({base} ** {self._number(exponent)})"
+        product = " * ".join([base] * abs(int(exponent)))
+        return f"({product})" if exponent > 0 else f"(1.0 / ({product}))"
+
+    def _input(self, symbol: str) -> str:
+        if symbol not in self._inputs:  # Not every gate tells its symbols.
+            self._inputs |= self._names.claim([symbol])
+        name = self._inputs[symbol]
+        self._declared[name] = f"input float[64] {name};  // the symbol {symbol!a}"
+        return name
 
     def _measurement(self, gate: cirq.MeasurementGate, qubits: Sequence[str]) -> Iterator[str]:
         if gate.confusion_map:
@@ -162,9 +183,13 @@ class _Writer:
                 "Export the circuit without misreadings, and without inverting a qudit.",
             )
         records = self._records.setdefault(gate.mkey, [])
-        wanted = f"m_{gate.key}" + f"_r{len(records)}" * bool(records)
+        wanted = f"{records[0][0]}_r{len(records)}" if records else f"m_{gate.key}"
+        if records or wanted not in self._registers:
+            name = self._names.claim([wanted])[wanted]
+        else:
+            name = self._registers[wanted]
         meaning = f"record {len(records)} of the key {gate.key!a}"
-        name = self._declare(f"bit[{len(qubits)}]", wanted, meaning)
+        self._declared[name] = f"bit[{len(qubits)}] {name};  // {meaning}"
         records.append((name, len(qubits)))
         flips = [f"x {q};" for q, flip in zip(qubits, gate.invert_mask, strict=False) if flip]
         yield from flips

@@ -12,7 +12,7 @@ import sympy
 
 from cirq_gauge._common.limits import require_memory
 from cirq_gauge.gates.base import Internal
-from cirq_gauge.qubits.registers import Words, joint_words, length
+from cirq_gauge.qubits.registers import Words, joint_words, length, listed
 
 Layout = tuple[Words, ...]
 """The words of each qudit under a key. It is empty if the key's records stay as they are."""
@@ -28,7 +28,14 @@ def measurement(gate: cirq.MeasurementGate, layout: Layout) -> cirq.MeasurementG
     swapped = [i for i, words in enumerate(layout) if mask[i] and len(words) > 2]
     confusions = dict(gate.confusion_map)
     taken = {i for indices in confusions for i in indices}
-    confusions |= {(i,): np.eye(len(layout[i])) for i in swapped if i not in taken}
+    for i in swapped:
+        if i not in taken:
+            require_memory(
+                32 * 4 ** length(layout[i]),
+                f"The confusion map that inverts a qudit of dimension {len(layout[i]):,}",
+                "Leave it out of invert_mask, and swap 0 and 1 in the results.",
+            )
+            confusions[i,] = np.eye(len(layout[i]))
     on_bits = {}
     for indices, odds in confusions.items():
         bits = tuple(bit for i in indices for bit in range(starts[i], starts[i + 1]))
@@ -66,7 +73,7 @@ class WordCondition(Internal, cirq.Condition):
         layouts: Iterable[Iterable[Iterable[int]]],
     ) -> None:
         self.condition, self.sources = condition, tuple(sources)
-        self.layouts = tuple(tuple(map(tuple, layout)) for layout in layouts)
+        self.layouts = tuple(tuple(map(listed, layout)) for layout in layouts)
 
     def _arguments(self) -> dict[str, Any]:
         return {"condition": self.condition, "sources": self.sources, "layouts": self.layouts}
@@ -116,6 +123,11 @@ def word_of(values: Iterable[int], layout: Layout) -> int:
 
 def _values(bits: Sequence[int], layout: Layout) -> list[int]:
     """The value of each qudit in a record of words, or -1 for a word that is none."""
+    if layout and len(bits) != max(sum(map(length, layout)), 1):
+        raise ValueError(
+            f"A condition on words of {sum(map(length, layout))} bits was given a record of "
+            f"{len(bits)}. Keep each measurement from to_qubits whole."
+        )
     values, start = [], 0
     for words in layout:
         word = cirq.big_endian_bits_to_int(bits[start : start + length(words)])

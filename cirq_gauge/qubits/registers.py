@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -9,13 +10,16 @@ import cirq
 import numpy as np
 from numpy.typing import NDArray
 
+from cirq_gauge._common.limits import TooLargeError, require_memory
 from cirq_gauge.code import Recovery
 from cirq_gauge.gates.group_gate import GroupGate
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.qubits.encoding import binary_qubits, qubit_encoding
 
-Words = tuple[int, ...]
-"""The word of each state of one qudit."""
+Words = tuple[int, ...] | range
+"""The word of each state of one qudit. Plain binary is a range, so that its size costs nothing."""
+
+_BYTES_PER_WORD = 100
 
 
 class Registers:
@@ -74,23 +78,41 @@ class Registers:
         return self._groups.get(qudit, self._by_order.get(qudit.dimension))
 
     def _of(self, group: FiniteGroup | None, qudit: cirq.Qid) -> Words:
+        if qudit.dimension > sys.maxsize:
+            raise TooLargeError(
+                f"A qudit of over {sys.maxsize:,} states cannot be numbered. Split it into several."
+            )
+        plain = range(qudit.dimension)
         if group is None:
-            return tuple(range(qudit.dimension))
+            return plain
         if group not in self._words:
-            self._words[group] = tuple(qubit_encoding(group).words.tolist())
+            words = tuple(qubit_encoding(group).words.tolist())
+            self._words[group] = plain if words == tuple(plain) else words
         return self._words[group]
 
 
 def length(words: Words) -> int:
     """The number of bits in these words."""
-    return max(words).bit_length()
+    largest = words[-1] if isinstance(words, range) else max(words)
+    return largest.bit_length()
+
+
+def listed(words: Iterable[int]) -> tuple[int, ...]:
+    """The words one by one, as JSON holds them."""
+    if isinstance(words, range):
+        require_memory(
+            _BYTES_PER_WORD * len(words),
+            f"A list of the words of a qudit of dimension {len(words):,}",
+            "Split it into smaller qudits, or give it no channel, and no condition but equality.",
+        )
+    return tuple(words)
 
 
 def joint_words(layout: Sequence[Words]) -> NDArray[np.int64]:
     """The word of each state of several qudits, in Cirq's order."""
     joint = np.zeros(1, np.int64)
     for words in layout:
-        joint = (joint[:, None] << length(words) | words).ravel()
+        joint = (joint[:, None] << length(words) | np.array(words)).ravel()
     return joint
 
 

@@ -92,7 +92,7 @@ def is_native(op: cirq.Operation) -> bool:
 
 def is_channel(op: cirq.Operation) -> bool:
     """Whether an operation records nothing, and has Kraus operators of its own but no unitary."""
-    if not (hasattr(op.gate, "_kraus_") or hasattr(op.gate, "_mixture_")):
+    if not _has_operators(op.gate):
         return False
     if isinstance(op.gate, cirq.ResetChannel) or cirq.is_measurement(op):
         return False
@@ -105,7 +105,14 @@ def is_gate(op: cirq.Operation) -> bool:
         return is_gate(op.sub_operation)
     if isinstance(op.gate, cirq.EigenGate | cirq.GlobalPhaseGate):
         return True
+    has_matrix = hasattr(op.gate, "_unitary_") or hasattr(op.gate, "_apply_unitary_")
+    if has_matrix and not _has_operators(op.gate) and cirq.is_parameterized(op):
+        return True  # Its expressions need not be defined at the value below.
     return is_unitary(cirq.resolve_parameters(op, dict.fromkeys(cirq.parameter_names(op), 0.5)))
+
+
+def _has_operators(gate: cirq.Gate | None) -> bool:
+    return hasattr(gate, "_kraus_") or hasattr(gate, "_mixture_")
 
 
 def _moved(op: cirq.CircuitOperation) -> Iterator[cirq.Operation]:

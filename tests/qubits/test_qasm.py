@@ -1,6 +1,8 @@
 """OpenQASM read back by Qiskit, against Cirq's simulation of the same circuit."""
 
 import collections
+import math
+import re
 
 import cirq
 import dense
@@ -177,6 +179,68 @@ def test_any_text_is_a_safe_name():
     assert (program.num_parameters, len(program.cregs)) == (5, 4)
 
 
+def test_symbols_and_keys_keep_names_that_tell_them_apart():
+    names = {"θ": "θ", "β₁": "β1", "∂": "p__partial_differential_", "π": "p_π", "x y": "x_y"}
+    names |= {"a b": "a_space_b", "a-b": "a_hyphen_minus_b", "a_b": "a_b"}
+    names |= {"t": "p_t_1", "p_t": "p_t"}
+    circuit = cirq.Circuit(
+        [cirq.Z(A) ** sympy.Symbol(symbol) for symbol in names],
+        [cirq.measure(A, key=key) for key in ("k", "k", "k r1", "k_r1", "φ")],
+    )
+    program = qasm3.loads(cg.to_qasm(circuit))
+    angles = [item.operation.params[0] for item in program.data if item.operation.name == "p"]
+    assert [each.name for angle in angles for each in angle.parameters] == [*names.values()]
+    registers = [register.name for register in program.cregs]
+    assert registers == ["m_k", "m_k_r1_1", "m_k_space_r1", "m_k_r1", "m_φ"]
+
+
+SYMBOLIC = {
+    "two controls": (cirq.X(C) ** M).controlled_by(A, B, control_values=[0, 1]),
+    "a shift": cirq.rx(M / 2).on(C).controlled_by(A),
+    "either value": cirq.ControlledOperation([A, B], cirq.Y(C) ** M, [(0, 1), 0]),
+    "a sum": cirq.ControlledOperation([A, B], cirq.Z(C) ** M, cirq.SumOfProducts([[0, 1], [1, 0]])),
+    "nested": cirq.ControlledOperation([A], (cirq.H(C) ** M).controlled_by(B).with_tags("tag")),
+    "fsim": cirq.PhasedFSimGate(M, 0.2, M, 0.3, 0.4).on(B, C).controlled_by(A),
+    "a pole": cirq.FSimGate(1 / (2 * M - 1), M**2.0).on(A, B),
+    "a string": cirq.DensePauliString("XIY", coefficient=1j**M).on(A, B, C),
+    "a phase": cirq.ControlledOperation([A, B], cirq.global_phase_operation(1j**M)),
+    "ours": cg.ElectricPhaseGate(cg.group("Z2"), [0.2, 1], 1 / (2 * M - 1))(C).controlled_by(A),
+}
+
+
+@pytest.mark.parametrize("op", SYMBOLIC.values(), ids=SYMBOLIC)
+def test_a_symbol_exports_as_its_value_does(op):
+    circuit = cirq.Circuit(cirq.I.on_each(A, B, C), op)
+    program = qasm3.loads(cg.to_qasm(circuit)).assign_parameters([0.3])
+    ((state,),) = branches(program, random_state(8)).values()
+    wanted = cirq.unitary(
+        cirq.Circuit(cirq.I.on_each(A, B, C), cirq.resolve_parameters(op, {M: 0.3}))
+    )
+    np.testing.assert_allclose(state, wanted @ random_state(8), atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    "time",
+    [
+        sympy.sin(M) + sympy.acos(M) * sympy.log(M),
+        sympy.sqrt(1 - M) * 2**M,
+        sympy.tanh(sympy.cos(M)),
+        abs(M - 1) + sympy.Max(M, 0.5),
+        sympy.Mod(-7 * M, 2),
+    ],
+    ids=str,
+)
+def test_an_angle_may_hold_the_functions_of_qasm(time):
+    """Qiskit reads no functions, so the angle is read back by SymPy."""
+    text = cg.to_qasm(cirq.Circuit(cirq.Z(A) ** time))
+    pytest.importorskip("openqasm3").parse(text)
+    (angle,) = re.findall(r"^p(.*) q\[0\];", text, re.MULTILINE)
+    functions = {"sin", "cos", "arccos", "log", "exp", "sqrt", "floor"}
+    assert set(re.findall(r"[a-zA-Z]{2,}", angle)) <= functions
+    found = sympy.sympify(angle, {"m": 0.3, "arccos": sympy.acos})
+    assert float(found) == pytest.approx(math.pi * float(time.subs(M, 0.3)))
+
+
 def test_what_qasm_cannot_express_is_refused_by_name():
     code = cg.GaugeCode(Z3, cg.Lattice.hypercubic((1,)))
     z2 = cg.GaugeCode(cg.group("Z2"), code.lattice)
@@ -191,7 +255,7 @@ def test_what_qasm_cannot_express_is_refused_by_name():
         "repetitions": cirq.CircuitOperation(
             loop, repeat_until=cirq.KeyCondition(*loop.all_measurement_key_objs())
         ),
-        "angle sin": cirq.Z(A) ** sympy.sin(M),
+        "angle erf": cirq.Z(A) ** sympy.erf(M),
         "angle .*arg": cirq.global_phase_operation(M),
         "before its measurement": cirq.X(A).with_classical_controls("m"),
         "XPowGate": cirq.XPowGate(dimension=3).on(code.qudits[0]),
