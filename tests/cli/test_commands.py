@@ -11,10 +11,12 @@ import pytest
 from reference import DATA
 
 import cirq_gauge as cg
+from cirq_gauge import cli
 from cirq_gauge.cli import main, threshold
 
 JOB = "compare --group S3 --lattice 3x3 --eps 0.02 --fraction 0.8 --shots 100 --seed 1"
 SWEEP = "sweep -o a.csv --group Z2 --lattice 2x2 --eps 0.1 --fraction 1 --shots 10 --json"
+EVOLVE = "evolve --group Z2 --lattice 1x1 --steps 1 --time 1 --gate-error 0.01 --fraction 1"
 
 
 def job(*changes):
@@ -110,13 +112,9 @@ def test_sweep_then_plot(capsys, tmp_path, monkeypatch):
         ("--decoder matching", "Z2 only"),
         ("--state hot", "Unknown state"),
         ("--shots 2.5", "whole number"),
-        (JOB + " --eps 0.03", "--eps: takes one value, but got 0.02 and then 0.03"),
-        (JOB + " --periodic x --periodic y", "--periodic: takes one value"),
+        ("--eps -1e-1", "--eps must be a number in [0, 1], got -0.1"),
         (SWEEP + " --method montecarlo", "method is for a state"),
         (SWEEP + " --state wilson --method guess", "Unknown method"),
-        (SWEEP + " --out b.csv", "--out/-o: takes one value"),
-        ("threshold --seed 0 --seed=1", "--seed: takes one value"),
-        ("plot -o a.png --lattice 2x2 --lat 3x3", "--lattice: takes one value"),
         ("compare --group S3", "required"),
         ("plot missing.csv -o a.png", "missing.csv"),
         ("plot -o a.png", "Give a sweep file"),
@@ -131,6 +129,42 @@ def test_errors_are_one_line_with_status_two(capsys, command, message):
     printed = capsys.readouterr()
     assert (caught.value.code, printed.out, printed.err.count("\n")) == (2, "", 1)
     assert message in printed.err
+
+
+def parsed(monkeypatch, command):
+    """The arguments that a command line hands to its subcommand."""
+    seen = []
+    monkeypatch.setattr(getattr(cli, command.split()[0]), "run", seen.append)
+    assert main(command.split()) == 0
+    return seen[0]
+
+
+@pytest.mark.parametrize(
+    ("command", "name", "value", "warning"),
+    [
+        (JOB + " --eps 0.05", "eps", 0.05, "--eps takes one value, so 0.05 replaces 0.02."),
+        (JOB + " --periodic x --periodic", "periodic", "all", "all replaces x"),
+        (EVOLVE + " --steps 3", "steps", 3, "3 replaces 1"),
+        (SWEEP + " --out b.csv", "out", "b.csv", "b.csv replaces a.csv"),
+        ("threshold --seed 0 --seed=1", "seed", 1, "1 replaces 0"),
+        ("plot -o a.png --lattice 2x2 --lat 3x3", "lattice", "3x3", "3x3 replaces 2x2"),
+        ("resources --group Z2 --lattice 2x2 --group S3", "group", "S3", "S3 replaces Z2"),
+    ],
+)
+def test_the_last_value_wins_with_a_warning(capsys, monkeypatch, command, name, value, warning):
+    assert getattr(parsed(monkeypatch, command), name) == value
+    (line,) = capsys.readouterr().err.splitlines()
+    assert line.startswith("cirq-gauge: warning: ") and warning in line
+
+
+@pytest.mark.parametrize("text", ["-1e-1", "-10%", "-.1", "-0.1"])
+def test_a_negative_number_is_a_value(monkeypatch, text):
+    assert parsed(monkeypatch, f"{EVOLVE} --time {text}").time == -0.1
+
+
+def test_an_abbreviation_outlasts_a_later_option(monkeypatch):
+    assert parsed(monkeypatch, JOB + " --m 1000").max_size == 1000
+    assert parsed(monkeypatch, JOB).max_size == 2**24
 
 
 def test_repeated_lists_add_up_and_replace_their_defaults(capsys, tmp_path, monkeypatch):
