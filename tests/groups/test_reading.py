@@ -96,6 +96,35 @@ def test_sage_and_mathematica_tables(tmp_path, text):
 
 
 @pytest.mark.parametrize(
+    ("row", "delimiter"),
+    [
+        ("{}|{}", " "),
+        ("{}| {}", " "),
+        ("{} |{}", " "),
+        ("|{}||{}|", " "),
+        ("{}\u2502{}", " "),
+        ("{}|{}", ","),
+        ("{}|{}", "\t"),
+    ],
+)
+@pytest.mark.parametrize("labels", [tuple("eabcdf"), ("()", *cg.group("S3").labels[1:])])
+def test_a_bar_may_touch_its_cells(tmp_path, row, delimiter, labels):
+    cells = np.array(labels)[cg.group("S3").table]
+    lines = [row.format("*", delimiter.join(labels)), "-+-----"]
+    lines += [row.format(products[0], delimiter.join(products)) for products in cells]
+    group = read(tmp_path, "\n".join(lines))
+    assert (group, group.labels) == (cg.group("S3"), labels)
+
+
+@pytest.mark.parametrize("labels", [("|0>", "|1>", "|2>"), ("a|0", "a|1", "a|2")])
+def test_labels_may_hold_bars(tmp_path, labels):
+    cells = np.array(labels)[cg.group("Z3").table]
+    lines = [["*", *labels], *([products[0], *products] for products in cells)]
+    group = read(tmp_path, "\n".join(map(" ".join, lines)))
+    assert (group, group.labels) == (cg.group("Z3"), labels)
+
+
+@pytest.mark.parametrize(
     ("text", "message"),
     [
         (" \n", "empty"),

@@ -23,7 +23,7 @@ _PANEL = re.compile(
 _FILLED_LINE = re.compile(r"^[^\S\n]*+[,;\"\t ]*+[^\n].*+", re.MULTILINE)  # Not just empty cells.
 _RULE = re.compile(r"[-=]{3}|^ *+\+--$")  # The second is Sage's shortest.
 _BOX_BAR = re.compile("[\u2502\u2503\u2551]")
-_LABEL_AND_BAR = re.compile(r"^(\s*+[^\s|]++)\| ")  # Sage ends a row's label with a bar.
+_LABEL_AND_BAR = re.compile(r"\s*+[^\s|]++\| ")  # Sage ends a row's label with a bar.
 _FRAME = re.compile(
     r"[\u239b-\u23ad]"  # Tall brackets.
     r"|^ *+\[\d+,\]"  # R's row numbers.
@@ -46,16 +46,16 @@ def find(text: str, *, literal: bool) -> Grid | None:
     if literal and len(lines) < 2:
         return None
 
-    def fitness(delimiter: str) -> tuple[int, int]:
+    def fitness(style: tuple[bool, str]) -> tuple[int, int]:
         """Every row of a group's table holds the same symbols, and as many."""
         sample = (line[:100_000] for _, line in lines[:: len(lines) // 30 + 1])
-        rows = [cells for line in sample if len(cells := _split(line, delimiter)) > 1]
+        rows = [cells for line in sample if len(cells := _split(line, *style)) > 1]
         symbols, widths = (collections.Counter(map(key, rows)) for key in (frozenset, len))
         return max(symbols.values(), default=0), max(widths.values(), default=0)
 
-    delimiter = max("\t;,| ", key=fitness)
+    ruled, delimiter = max(itertools.product((False, True), "\t;,| "), key=fitness)
     tables.check_order(max((line.count(delimiter) for _, line in lines), default=0) // 20)
-    rows = without_emphasis([Row(number, _split(line, delimiter)) for number, line in lines])
+    rows = without_emphasis([Row(number, _split(line, ruled, delimiter)) for number, line in lines])
     rows = _without_titles(rows)
     if not any(len(row.cells) > 1 or row.cells in (["0"], ["1"]) for row in rows):
         return None
@@ -107,10 +107,10 @@ def _joined(lines: Lines) -> Lines:
     return lines[: heads[0]] + joined + lines[heads[-1] + height :]
 
 
-def _split(line: str, delimiter: str) -> list[str]:
-    if delimiter != " " or "|" not in line:
-        return tokens.cells(line, delimiter)
-    return [cell for cell in tokens.cells(_LABEL_AND_BAR.sub(r"\1 ", line), " ") if cell != "|"]
+def _split(line: str, ruled: bool, delimiter: str) -> list[str]:
+    if ruled or (delimiter == " " and _LABEL_AND_BAR.match(line)):  # A bar ends the row's label.
+        line = re.sub(r"\|+", delimiter, _BOX_BAR.sub("|", line).strip(" |"), count=1)
+    return [cell for cell in tokens.cells(line, delimiter) if cell != "|" or delimiter != " "]
 
 
 def _without_titles(rows: list[Row]) -> list[Row]:
