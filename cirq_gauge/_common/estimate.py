@@ -136,7 +136,8 @@ def format_estimate(estimate: Estimate) -> str:
     if not 0 < stderr < math.inf:
         return f"{value:.6g}" + (f" +/- {stderr}" if stderr else "")
     if stderr < 1e-7 or 0 < abs(value) < 1e-3:
-        digits = math.floor(math.log10(abs(value) / stderr)) + 2 if value else 1
-        return f"{value:.{min(max(digits, 2), 12)}g} +/- {stderr:.2g}"
+        ratio = min(max(abs(value) / stderr, 1), 1e10)
+        digits = math.floor(math.log10(ratio)) + 2
+        return f"{value:.{digits}g} +/- {stderr:.2g}"
     places = max(0, 1 - math.floor(math.log10(stderr)))
     return f"{value:.{places}f} +/- {stderr:.{places}f}"

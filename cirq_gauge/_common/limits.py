@@ -1,12 +1,16 @@
-"""Limits on input size, and the checks that enforce them before anything large is allocated."""
+"""Limits on input, and the checks that enforce them before anything large is allocated."""
 
 from __future__ import annotations
 
 import contextlib
+import decimal
 import math
 import numbers
 import os
-from typing import TypeVar
+from collections.abc import Iterator
+from typing import SupportsFloat, TypeVar
+
+import numpy as np
 
 from cirq_gauge._common.machine import core_count as core_count
 from cirq_gauge._common.machine import memory_size
@@ -44,6 +48,31 @@ def require_memory(nbytes: float, what: str, way_out: str) -> None:
         )
 
 
+@contextlib.contextmanager
+def refuse_overflow(what: str) -> Iterator[None]:
+    """Turns an overflow in Python's or NumPy's arithmetic into an error that names `what`."""
+    try:
+        with np.errstate(over="raise"):
+            yield
+    except (OverflowError, FloatingPointError):
+        raise ValueError(
+            f"{what} would pass 1.8e308, the largest floating-point number. Use smaller numbers."
+        ) from None
+
+
+def to_float(name: str, value: SupportsFloat) -> float:
+    """Returns `value` as a float, or raises if it is too large for one."""
+    with refuse_overflow(name):
+        return float(value)
+
+
+def shown(value: object, spec: str = "") -> str:
+    """A value for a message. A whole number has the format `spec`, unless it is very long."""
+    if not isinstance(value, int):
+        return repr(value)
+    return format(value, spec) if abs(value) < 10**20 else f"{decimal.Decimal(value):.3g}"
+
+
 def check_type(value: object, kind: type[_T], example: str) -> _T:
     """Returns `value`, or raises if it is not a `kind`, of which `example` shows one."""
     if not isinstance(value, kind):
@@ -57,7 +86,7 @@ def check_type(value: object, kind: type[_T], example: str) -> _T:
 def check_probability(name: str, value: float) -> float:
     """Returns `value` as a float, or raises if it is not a number in [0, 1]."""
     if not isinstance(value, numbers.Real) or value < 0 or not value <= 1:
-        raise ValueError(f"{name} must be a number in [0, 1], got {value!r}.")
+        raise ValueError(f"{name} must be a number in [0, 1], got {shown(value)}.")
     return float(value)
 
 
@@ -72,5 +101,5 @@ def check_rates(eps: float, eps_c: float) -> tuple[float, float]:
 def check_count(name: str, value: int, least: int = 1) -> int:
     """Returns `value` as an int, or raises if it is not a whole number of at least `least`."""
     if not isinstance(value, numbers.Real) or value % 1 != 0 or value < least:
-        raise ValueError(f"{name} must be a whole number of at least {least}, got {value!r}.")
+        raise ValueError(f"{name} must be a whole number of at least {least}, got {shown(value)}.")
     return int(value)

@@ -29,6 +29,7 @@ from cirq_gauge.bounds.curves import Curve, Goal, upper_bound
 CHAINS = 64
 
 _STEP = 0.25  # Between rungs, in u = ln(1 + crowd * z).
+_LEAST_Z = 1e-30  # A shorter ladder would overflow the spline.
 _MAX_MEMORY = 0.15  # The share of a pattern that may outlast the burn-in.
 
 _LOW_BIT_OF_EACH_BYTE = np.uint64(0x0101010101010101)
@@ -62,7 +63,7 @@ def sampled_curve(
         rungs, step = most, _STEP * (1 if most >= 12 else 2)
         visits = 20
     else:
-        top = math.log1p(crowd * goal) * (1 + 1e-9)
+        top = math.log1p(crowd * max(goal, _LEAST_Z)) * (1 + 1e-9)
         rungs = int(np.clip(top / _STEP, 5, most))
         step, visits = min(top / rungs, 2 * _STEP), 2 * rungs
     sweeps = max(updates / links / visits, np.clip(passes / visits, 4, 20))

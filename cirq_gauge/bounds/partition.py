@@ -21,7 +21,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cirq_gauge._common.estimate import Estimate
-from cirq_gauge._common.limits import check_count, require_memory
+from cirq_gauge._common.limits import check_count, require_memory, to_float
 from cirq_gauge._common.progress import track
 from cirq_gauge.bounds import curves
 from cirq_gauge.bounds.conflicts import Conflicts, check_condition, check_lattice, dense_pattern
@@ -66,7 +66,7 @@ def log_xi(
     156.0173
     """
     lattice, condition = check_lattice(lattice), check_condition(condition)
-    if not isinstance(z, numbers.Real) or not 0 <= float(z) <= 1e100:
+    if not isinstance(z, numbers.Real) or not 0 <= to_float("z", z) <= 1e100:
         raise ValueError(f"z must be a number from 0 to 1e100, got {z!r}.")
     if not isinstance(method, str) or method not in METHODS:
         raise ValueError(f"method must be one of {', '.join(METHODS)}; got {method!r}.")

@@ -18,7 +18,7 @@ import numpy as np
 import scipy.optimize
 
 from cirq_gauge._common.estimate import Z95, Estimate, format_estimate, join_notes
-from cirq_gauge._common.limits import check_probability, check_rates
+from cirq_gauge._common.limits import check_probability, check_rates, shown
 from cirq_gauge._common.progress import track
 from cirq_gauge.bounds.conflicts import caveat, check_condition, check_lattice
 from cirq_gauge.bounds.curves import Curve
@@ -185,7 +185,7 @@ def describe(lattice: Lattice | int) -> str:
 
 def check_dimension(dim: int) -> int:
     if not isinstance(dim, numbers.Integral) or not 1 <= dim <= 4:
-        raise ValueError(f"The dimension of an infinite lattice is 1, 2, 3 or 4, got {dim!r}.")
+        raise ValueError(f"The dimension of an infinite lattice is 1, 2, 3 or 4, got {shown(dim)}.")
     return int(dim)
 
 

@@ -7,7 +7,7 @@ import numbers
 from typing import NamedTuple
 
 from cirq_gauge._common.estimate import Estimate
-from cirq_gauge._common.limits import TooLargeError, check_count
+from cirq_gauge._common.limits import TooLargeError, check_count, to_float
 
 DEFAULT_SHOTS = 4000
 MAX_SHOTS = 10**7
@@ -30,7 +30,7 @@ class Target(NamedTuple):
         ):
             if error is None:
                 continue
-            if not isinstance(error, numbers.Real) or not 0 < float(error) < 1:
+            if not isinstance(error, numbers.Real) or not 0 < to_float(name, error) < 1:
                 raise ValueError(f"{name} must be between 0 and 1, got {error!r}.")
             limits.append(math.ceil(variance / max(error, 1e-100) ** 2) + 500)
         if shots is None:
@@ -53,4 +53,4 @@ class Target(NamedTuple):
         wanted = self.absolute or math.inf
         if self.relative:
             wanted = min(wanted, self.relative * min(estimate.value, estimate.infidelity.value))
-        return sampling_error / wanted if wanted > 0 else math.inf
+        return sampling_error / wanted if wanted > 1e-300 else math.inf

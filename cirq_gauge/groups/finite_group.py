@@ -14,7 +14,7 @@ from typing import Any, SupportsIndex, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cirq_gauge._common.limits import check_type, require_memory
+from cirq_gauge._common.limits import check_type, require_memory, shown
 from cirq_gauge._common.progress import track
 from cirq_gauge.groups import catalog, entries, irreps, matrices, permutations, tables
 from cirq_gauge.groups.irreps import Complex, Irrep
@@ -238,13 +238,15 @@ class FiniteGroup:
     def check_irrep(self, sigma: int) -> int:
         """Returns `sigma` as an int, or raises if it numbers no irrep."""
         if np.iterable(sigma) or sigma not in range(len(self.classes)):
-            raise ValueError(f"{self} has irreps 0 to {len(self.classes) - 1}, got {sigma!r}.")
+            raise ValueError(f"{self} has irreps 0 to {len(self.classes) - 1}, got {shown(sigma)}.")
         return int(sigma)
 
     def check_class_function(self, values: ArrayLike, what: str = "weights") -> Complex:
         """Returns `values`, one for each element, or raises if they vary within a class."""
         try:
             array = np.array(values, complex)
+        except OverflowError:
+            raise ValueError(f"{what} must be numbers below 1e308 in size.") from None
         except (TypeError, ValueError):
             raise TypeError(
                 f"{what} must be {self.order} numbers, one for each element of {self}; got "

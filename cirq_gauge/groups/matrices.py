@@ -12,7 +12,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cirq_gauge._common.limits import MAX_GROUP_ORDER, TooLargeError, require_memory
+from cirq_gauge._common.limits import (
+    MAX_GROUP_ORDER,
+    TooLargeError,
+    refuse_overflow,
+    require_memory,
+)
 from cirq_gauge.groups import tables
 
 _Complex = NDArray[np.complex128]
@@ -21,6 +26,7 @@ _TOLERANCE = 1e-6  # Entries this close count as equal, unless they are known to
 _EXACT = 1e-11
 
 
+@refuse_overflow("The products of these generators")
 def generate(generators: Any) -> tuple[tables.Table, _Complex, bool]:
     """The group's table, the trace of each element, and whether those are exact."""
     given = _arrays(generators)

@@ -16,7 +16,7 @@ import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csgraph
 
-from cirq_gauge._common.limits import check_count, check_type, require_memory
+from cirq_gauge._common.limits import check_count, check_type, require_memory, shown
 from cirq_gauge._common.progress import track
 from cirq_gauge.lattice import shapes
 
@@ -44,6 +44,8 @@ class Lattice:
         shape: Links per side of a hypercubic lattice, otherwise None.
         periodic: For each axis of a hypercubic lattice, whether it wraps; otherwise None.
     """
+
+    _comb: tuple[int, ...] | None = None  # The tree that `hypercubic` gave it.
 
     def __init__(
         self,
@@ -87,6 +89,7 @@ class Lattice:
         sides, wraps = shapes.check_shape(shape, periodic)
         lattice = cls(**shapes.hypercubic(sides, wraps))
         lattice.shape, lattice.periodic = sides, wraps
+        lattice._comb = lattice.tree
         return lattice
 
     @classmethod
@@ -174,6 +177,11 @@ class Lattice:
     def num_tree_links(self) -> int:
         return self.num_sites - 1
 
+    @property
+    def _is_plain(self) -> bool:
+        """Whether this is what `hypercubic` returns, with its tree and its root."""
+        return self.tree == self._comb and self.root == 0
+
     @cached_property
     def free_links(self) -> tuple[int, ...]:
         """The links outside the tree, in order. They carry the gauge-fixed state."""
@@ -254,7 +262,7 @@ class Lattice:
         """Plain data from which `from_dict` rebuilds the lattice."""
         if self.shape and self.periodic:
             data: dict[str, Any] = {"shape": list(self.shape), "periodic": list(self.periodic)}
-            if self == Lattice.hypercubic(**data):
+            if self._is_plain:
                 return data
         else:
             data = {
@@ -287,7 +295,7 @@ class Lattice:
     def _set_tree(self, tree: Iterable[int] | None, root: int) -> None:
         self.root = check_count("root", root, least=0)
         if self.root >= self.num_sites:
-            raise ValueError(f"root must be a site below {self.num_sites}, got {root}.")
+            raise ValueError(f"root must be a site below {self.num_sites}, got {shown(self.root)}.")
         if tree is None:
             adjacency = self._adjacency(self.links)
             parent = csgraph.breadth_first_order(adjacency, self.root, directed=False)[1]

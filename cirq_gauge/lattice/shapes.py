@@ -12,7 +12,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from cirq_gauge._common.limits import MAX_LINKS, TooLargeError, check_count
+from cirq_gauge._common.limits import MAX_LINKS, TooLargeError, check_count, shown
 
 _MAX_ITEMS = 10 * MAX_LINKS
 
@@ -46,7 +46,7 @@ def as_list(value: Any, wanted: str) -> list[Any]:
 def check_size(num_links: int) -> None:
     if num_links > MAX_LINKS:
         raise TooLargeError(
-            f"This lattice has {num_links:,} links, over the limit of {MAX_LINKS:,}. "
+            f"This lattice has {shown(num_links, ',')} links, over the limit of {MAX_LINKS:,}. "
             "Use a smaller one; infinite_volume_threshold gives the limit of large lattices."
         )
 

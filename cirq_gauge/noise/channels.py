@@ -12,7 +12,7 @@ import cirq
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cirq_gauge._common.limits import require_memory
+from cirq_gauge._common.limits import refuse_overflow, require_memory
 from cirq_gauge.gates.base import Value
 from cirq_gauge.gates.group_gate import check_group, check_numbers
 from cirq_gauge.gates.protocols import kraus_of
@@ -83,10 +83,12 @@ class DiagonalChannel(LinkChannel):
                 f"weights for {group} must be a real array of shape {(group.order,) * 2}, "
                 f"got {array.dtype} of shape {array.shape}."
             )
-        if not (array >= 0).all() or abs(array.sum() - 1) > _TOLERANCE:
+        with refuse_overflow("The sum of these weights"):
+            total = array.sum()
+        if not (array >= 0).all() or abs(total - 1) > _TOLERANCE:
             raise ValueError(
                 f"weights must be non-negative and sum to 1, but the least is {array.min():.6g} "
-                f"and the sum is {array.sum():.12g}."
+                f"and the sum is {total:.12g}."
             )
         trace = group.order * array.sum(axis=0) @ abs(group.fourier_matrix) ** 2
         if (excess := abs(trace - 1).max()) > _TOLERANCE:
@@ -234,6 +236,7 @@ def _probe(size: int) -> Complex:
     return np.exp(1j * np.arange(size) ** 1.5)
 
 
+@refuse_overflow("The products of these Kraus operators")
 def check_trace(operators: Complex, size: int, owner: str) -> None:
     if operators.shape[1:] != (size, size):
         raise ValueError(

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaln, xlogy
 
-from cirq_gauge._common.limits import require_memory
+from cirq_gauge._common.limits import require_memory, to_float
 from cirq_gauge._common.progress import track
 from cirq_gauge.gates.group_gate import check_group
 from cirq_gauge.groups import FiniteGroup
@@ -44,10 +44,10 @@ def relaxation_noise(
     order = check_group(group).order
     if register not in ("qubits", "qudit"):
         raise ValueError(f"register must be 'qubits' or 'qudit', got {register!r}.")
-    if not isinstance(duration, numbers.Real) or not 0 <= float(duration) < math.inf:
+    if not isinstance(duration, numbers.Real) or not 0 <= to_float("duration", duration) < math.inf:
         raise ValueError(f"duration must be a finite number of at least 0, got {duration!r}.")
     for name, lifetime in ("t1", t1), ("t2", t2):
-        if not isinstance(lifetime, numbers.Real) or not float(lifetime) > 0:
+        if not isinstance(lifetime, numbers.Real) or not to_float(name, lifetime) > 0:
             raise ValueError(f"{name} must be a positive time or math.inf, got {lifetime!r}.")
     duration, t1, t2 = float(duration), float(t1), float(t2)
     if 2 * t1 * (1 + 1e-12) < t2 < math.inf:

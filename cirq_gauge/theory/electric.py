@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csgraph, csr_array
 
+from cirq_gauge._common.limits import refuse_overflow
 from cirq_gauge.gates.phases import check_irrep_energies
 from cirq_gauge.groups import FiniteGroup
 
@@ -30,7 +31,8 @@ def electric_spectrum(group: FiniteGroup, energies: ArrayLike | None) -> NDArray
 
 def shift_weights(group: FiniteGroup, values: np.ndarray) -> np.ndarray:
     """k(g), for which the sum of k(g) L_g has the eigenvalue `values[sigma]` on each irrep."""
-    return values @ group.projector_weights / group.order
+    with refuse_overflow("The electric energies"):
+        return values @ group.projector_weights / group.order
 
 
 def _laplacian(group: FiniteGroup) -> NDArray[np.float64]:

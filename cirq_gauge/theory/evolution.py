@@ -16,6 +16,7 @@ from cirq_gauge._common.progress import track
 from cirq_gauge.code import GaugeCode
 from cirq_gauge.code.syndromes import ancilla_at
 from cirq_gauge.gates import ElectricPhaseGate, FourierGate, MagneticPhaseGate, MultiplyGate
+from cirq_gauge.lattice import Lattice
 from cirq_gauge.theory.gathers import ANCILLA, electric_layer
 from cirq_gauge.theory.layers import (
     Action,
@@ -174,6 +175,16 @@ def _gate(splitting: Splitting, action: Action, dt: cirq.TParamVal) -> cirq.Gate
     if action.kind == "magnetic":
         return MagneticPhaseGate(group, splitting.plaquette_energies, dt)
     return ElectricPhaseGate(group, action.terms * flux + action.vacua * flux[0], dt)
+
+
+def fewest_gates(lattice: Lattice) -> int:
+    """A lower bound on the gates of a step of `on_free_links`, which takes no layout.
+
+    Each free link has an electric phase. A plaquette joins its free links, and undoes that.
+    """
+    links, signs = np.moveaxis(lattice.plaquette_steps, -1, 0)
+    legs = int(np.count_nonzero(signs[~np.isin(links, lattice.tree)]))
+    return len(lattice.free_links) + 2 * legs - lattice.num_plaquettes
 
 
 @track("Laying out a Trotter step")

@@ -5,6 +5,9 @@ from __future__ import annotations
 import functools
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
+from cirq_gauge._common.limits import refuse_overflow
 from cirq_gauge._common.progress import track
 from cirq_gauge.theory.electric import shift_weights
 from cirq_gauge.theory.fixing import VectorMeans
@@ -13,6 +16,7 @@ from cirq_gauge.theory.states import DenseState, PlaquetteState
 from cirq_gauge.theory.terms import Fluxes, Loops, Sum
 
 
+@refuse_overflow("This expectation value")
 def expectation(state: PlaquetteState | DenseState, sums: Sequence[Sum]) -> float:
     """The mean of these sums. Each is gauge-invariant, so fixing the gauge does not change it."""
     group, lattice = state.code.group, state.code.lattice
@@ -36,10 +40,10 @@ def expectation(state: PlaquetteState | DenseState, sums: Sequence[Sum]) -> floa
                 else:
                     yield float(part.values[0])
 
-    total = 0.0
+    total = np.float64(0)  # Python's own floats overflow in silence.
     with track("Expectation value", sum(len(part.places) for part in sums), "terms") as progress:
         for part in sums:
             for mean in each_term(part):
                 total += mean
                 progress.update()
-    return total
+    return float(total)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator, eigsh
 
-from cirq_gauge._common.limits import check_count, require_memory
+from cirq_gauge._common.limits import check_count, refuse_overflow, require_memory, shown, to_float
 from cirq_gauge._common.progress import track
 from cirq_gauge.code import GaugeCode
 from cirq_gauge.code.variables import undo
@@ -17,7 +17,13 @@ from cirq_gauge.gates import ElectricPhaseGate, MagneticPhaseGate
 from cirq_gauge.gates.phases import check_time
 from cirq_gauge.theory import fixing
 from cirq_gauge.theory.electric import electric_spectrum, shift_weights
-from cirq_gauge.theory.evolution import FixedEvolution, Splitting, on_free_links, on_plaquettes
+from cirq_gauge.theory.evolution import (
+    FixedEvolution,
+    Splitting,
+    fewest_gates,
+    on_free_links,
+    on_plaquettes,
+)
 from cirq_gauge.theory.observables import Observable, electric_energy
 from cirq_gauge.theory.states import State, dense_state
 from cirq_gauge.theory.terms import Loops
@@ -43,13 +49,15 @@ class KogutSusskind:
     ) -> None:
         if not isinstance(code, GaugeCode):
             raise TypeError(f"Expected a cirq_gauge.GaugeCode, got {type(code).__name__}.")
-        if not (isinstance(coupling, numbers.Real | float) and 1e-150 < float(coupling) < 1e150):
+        is_real = isinstance(coupling, numbers.Real)
+        if not (is_real and 1e-150 < to_float("coupling", coupling) < 1e150):
             raise ValueError(f"coupling must be a number from 1e-150 to 1e150, got {coupling!r}.")
         self.code = code
         self.coupling = float(coupling)
         self.electric = electric_spectrum(code.group, electric)
         character = code.group.defining_character.real
-        self._link_energies = self.electric * self.coupling**2 / 2
+        with refuse_overflow("The electric energies times the coupling squared"):
+            self._link_energies = self.electric * self.coupling**2 / 2
         self._plaquette_energies = (character[0] - character) / self.coupling**2
 
     def __repr__(self) -> str:
@@ -124,7 +132,7 @@ class KogutSusskind:
         """
         splitting = self._splitting(time, steps, order)
         if fixed:
-            splitting.require_memory(len(self.code.lattice.free_links))  # Before the long part.
+            splitting.require_memory(fewest_gates(self.code.lattice))  # Before the long part.
             return on_free_links(splitting).circuit()
         group, lattice = self.code.group, self.code.lattice
         with track("Building the Trotter circuit"):
@@ -140,7 +148,7 @@ class KogutSusskind:
 
     def _splitting(self, time: cirq.TParamVal, steps: int, order: int) -> Splitting:
         if np.ndim(order) or order not in (1, 2):
-            raise ValueError(f"order must be 1 or 2, got {order!r}.")
+            raise ValueError(f"order must be 1 or 2, got {shown(order)}.")
         steps = check_count("steps", steps)
         energies = self._link_energies, self._plaquette_energies
         return Splitting(self.code, *energies, check_time(time), steps, int(order))

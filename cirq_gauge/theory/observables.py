@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse.linalg import LinearOperator
 
-from cirq_gauge._common.limits import require_memory
+from cirq_gauge._common.limits import refuse_overflow, require_memory
 from cirq_gauge._common.progress import track
 from cirq_gauge.code import GaugeCode
 from cirq_gauge.code.gauge_code import check_code
@@ -59,6 +59,7 @@ class Observable:
             )
         return Observable(self.code, self._parts + other._parts, fixed=self.fixed)
 
+    @refuse_overflow("This multiple of an observable")
     def __mul__(self, factor: float) -> Observable:
         if not isinstance(factor, numbers.Real):
             return NotImplemented
@@ -115,7 +116,10 @@ class Observable:
         if not abs(norm - 1) < 1e-3:
             raise ValueError(f"The state must be normalised, but its weight is {abs(norm):.6g}.")
         total = 0j
-        with track("Expectation value", len(self.terms), "terms") as progress:
+        with (
+            refuse_overflow("This expectation value"),
+            track("Expectation value", len(self.terms), "terms") as progress,
+        ):
             for term in self.terms:
                 index = _positions(term, qudits)
                 if array.ndim == 1:

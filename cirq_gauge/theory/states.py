@@ -13,7 +13,7 @@ from typing import Any, SupportsFloat
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cirq_gauge._common.limits import require_memory
+from cirq_gauge._common.limits import refuse_overflow, require_memory, to_float
 from cirq_gauge._common.progress import track
 from cirq_gauge.code.gauge_code import GaugeCode, check_code
 from cirq_gauge.groups.irreps import Complex
@@ -145,11 +145,13 @@ def electric_vacuum(code: GaugeCode) -> State:
 
 def wilson_state(code: GaugeCode, beta: float = 1.0) -> State:
     """The plaquette state with weights exp(beta Re chi / 2d), chi the defining character."""
-    if not isinstance(beta, SupportsFloat) or not math.isfinite(beta):
+    if not isinstance(beta, SupportsFloat) or not math.isfinite(to_float("beta", beta)):
         raise ValueError(f"beta must be a finite number, got {beta!r}.")
     character = check_code(code).group.defining_character.real
-    action = beta * character / (2 * character[0])
-    return PlaquetteState(code, np.exp(action - action.max()), f"Wilson state at beta {beta:g}")
+    action = np.sign(float(beta)) * character / (2 * character[0])
+    gaps = action.max() - action
+    gaps[gaps < 1e-12] = 0  # A huge beta would tell apart values that differ only by rounding.
+    return PlaquetteState(code, np.exp(-abs(float(beta)) * gaps), f"Wilson state at beta {beta:g}")
 
 
 def dense_state(code: GaugeCode, vector: ArrayLike, *, project: bool = False) -> State:
@@ -164,7 +166,8 @@ def dense_state(code: GaugeCode, vector: ArrayLike, *, project: bool = False) ->
         project: Whether to keep only the part of the state in the neutral sector.
     """
     group, count = check_code(code).group, len(code.lattice.free_links)
-    array = np.asarray(vector, complex)
+    with refuse_overflow("The vector's entries"):
+        array = np.asarray(vector, complex)
     if array.size != code.fixed_dimension or not np.isfinite(array).all():
         raise ValueError(
             f"A gauge-fixed vector of {code} has {group.order}^{count} finite entries, one for "
@@ -222,5 +225,6 @@ def parse_state(name: str) -> tuple[str, float]:
 def _normalised(array: Complex, complaint: str) -> Complex:
     if not array.any():
         raise ValueError(complaint)
-    array = array / abs(array).max()
+    parts = np.ascontiguousarray(array).view(float)  # Complex division overflows at the extremes.
+    array = (parts / abs(parts).max()).view(complex)
     return array / np.linalg.norm(array)

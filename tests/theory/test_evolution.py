@@ -189,6 +189,13 @@ def test_a_huge_circuit_is_counted_but_not_built():
         cg.KogutSusskind(cg.GaugeCode(S3, lattice)).trotter(1.0, 10**12, fixed=True)
 
 
+def test_too_many_steps_are_refused_before_the_layout(monkeypatch):
+    monkeypatch.setenv("CIRQ_GAUGE_MEMORY_GB", "0.05")
+    monkeypatch.delattr("cirq_gauge.theory.hamiltonian.on_free_links")
+    with pytest.raises(cg.TooLargeError, match="fewer steps"):
+        cg.KogutSusskind(cg.GaugeCode(S3, H((10, 10)))).trotter(1.0, 1000, fixed=True)
+
+
 def test_a_tree_of_quadratic_cost_is_refused_early(monkeypatch):
     monkeypatch.setenv("CIRQ_GAUGE_MEMORY_GB", "0.05")
     ladder = H((250, 1))

@@ -38,6 +38,7 @@ _MAX_SYNDROMES = 4096
 _MAX_FORESTS = 64
 _WEAK = 1e-4  # Below this much noise in all, rounding would spoil 1 - F.
 _ROUNDING = 1e-13
+_NEGLIGIBLE = 1e-300  # Amplifying weaker noise would overflow.
 _LINK_ROLES = Role.LINK, Role.BEFORE, Role.BRA_AFTER, Role.BRA_BEFORE
 
 
@@ -59,7 +60,7 @@ def exact_fidelities(
         return found
     deltas = list(map(_deviation, noise.channels))
     strength = np.array([abs(delta).max() for delta in deltas])[noise.kind].sum()
-    weak = 0 < strength < _WEAK and wave.charged_root is None
+    weak = _NEGLIGIBLE < strength < _WEAK and wave.charged_root is None
     unit = _WEAK / strength if weak else 1
     steps = np.array([1, 2, 3] if weak else [1])
     identity = np.multiply.outer(*[np.eye(order)] * 2)
