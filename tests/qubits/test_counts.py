@@ -10,6 +10,7 @@ import pytest
 import cirq_gauge as cg
 from cirq_gauge.cli import main
 from cirq_gauge.code.resources import QUBIT_FIGURES, Resources
+from cirq_gauge.qubits import costs
 from cirq_gauge.qubits.counts import gate_counts
 from cirq_gauge.qubits.primitives import compile_gate
 
@@ -114,3 +115,16 @@ def test_the_command_gives_the_figures_of_the_built_circuits(name, shape, axes, 
     assert list(printed["circuits"].values()) == built
     multiply = gate_counts(cg.MultiplyGate(code.group))
     assert printed["primitives"]["left multiplication"] == dataclasses.asdict(multiply)
+
+
+@pytest.mark.parametrize(
+    ("shape", "periodic"),
+    [(9, True), ((7, 6), False), ((6, 9), True), ((1, 8), False), ((5, 2, 6), (True, False, True))],
+)
+def test_small_patches_give_the_counts_of_a_long_lattice(monkeypatch, shape, periodic):
+    lattice = cg.Lattice.hypercubic(shape, periodic)
+    hamiltonian = cg.KogutSusskind(cg.GaugeCode(cg.group("S3"), lattice))
+    assert max(max(patch.shape) for patch, _ in costs._patches(lattice)) == 4
+    from_patches = costs.circuit_costs(hamiltonian)
+    monkeypatch.setattr(costs, "_patches", lambda whole: [(whole, 1)])
+    assert from_patches == costs.circuit_costs(hamiltonian)
