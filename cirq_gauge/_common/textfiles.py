@@ -1,9 +1,11 @@
-"""Reads text files as editors and spreadsheets save them."""
+"""Checks paths, and reads text files as editors and spreadsheets save them."""
 
 from __future__ import annotations
 
 import os
+import pathlib
 import re
+import tempfile
 import unicodedata
 
 from cirq_gauge._common.limits import TooLargeError
@@ -39,6 +41,18 @@ def check_path(path: FilePath) -> str:
     if not isinstance(path, str | bytes | os.PathLike):
         raise TypeError(f"Expected the path of a file, got {type(path).__name__}.")
     return os.fsdecode(path)
+
+
+def check_writable(path: FilePath) -> None:
+    """Raises if no file could be written there. It leaves the folder as it was."""
+    target = pathlib.Path(os.path.realpath(check_path(path)))
+    try:
+        if not target.exists():
+            tempfile.TemporaryFile(dir=target.parent).close()
+        elif target.is_file() or target.is_dir():  # To open a pipe would disturb its reader.
+            target.open("ab").close()
+    except OSError as error:
+        raise type(error)(f"Cannot write to {path}: {error.strerror}. Name another file.") from None
 
 
 def encoding_of(data: bytes) -> str:

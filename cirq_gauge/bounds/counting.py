@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Callable
+
 import networkx as nx
 from scipy.sparse import csr_array
 
@@ -10,6 +13,8 @@ from cirq_gauge._common.progress import track
 from cirq_gauge.bounds.conflicts import CONDITIONS, Conflicts, check_condition, check_lattice
 from cirq_gauge.bounds.planning import Plan, lattice_orders, plan_sweep
 from cirq_gauge.lattice import Lattice
+
+Count = Callable[[], list[int]]
 
 MAX_VERTICES = 20_000
 MAX_WORK = 4e12  # About an hour.
@@ -56,11 +61,16 @@ def independence_polynomial(graph: nx.Graph) -> list[int]:
     with track("Planning the count"):
         arcs = nx.to_scipy_sparse_array(graph, nodes, weight=None)
         plan = plan_sweep(csr_array(arcs + arcs.T, dtype=bool), MAX_WORK)
-    return _count(plan, MAX_WORK, what, way_out)
+    return _checked(plan, MAX_WORK, what, way_out)()
 
 
 def lattice_counts(lattice: Lattice, condition: str, max_work: float = MAX_WORK) -> list[int]:
     """Q_n, or `TooLargeError` if that takes over `max_work` (see `planning.Plan`)."""
+    return planned_count(lattice, condition, max_work)()
+
+
+def planned_count(lattice: Lattice, condition: str, max_work: float = MAX_WORK) -> Count:
+    """Raises at once if `lattice_counts` is out of reach, or returns the function that does it."""
     what = f"Counting {CONDITIONS[condition]} patterns exactly on the {lattice} lattice"
     _check_size(lattice.num_links, what, _ESTIMATES)
     conflicts = Conflicts(lattice, condition)
@@ -68,7 +78,7 @@ def lattice_counts(lattice: Lattice, condition: str, max_work: float = MAX_WORK)
         raise TooLargeError(f"{what} would take too long. {_ESTIMATES}")
     with track("Planning the count"):
         plan = plan_sweep(conflicts.graph(), max_work, lattice_orders(lattice))
-    return _count(plan, max_work, what, _ESTIMATES)
+    return _checked(plan, max_work, what, _ESTIMATES)
 
 
 def _check_size(vertices: int, what: str, way_out: str) -> None:
@@ -76,7 +86,7 @@ def _check_size(vertices: int, what: str, way_out: str) -> None:
         raise TooLargeError(f"{what} is past the limit of {MAX_VERTICES:,} objects. {way_out}")
 
 
-def _count(plan: Plan, max_work: float, what: str, way_out: str) -> list[int]:
+def _checked(plan: Plan, max_work: float, what: str, way_out: str) -> Count:
     if plan.nodes > 1e13:
         raise TooLargeError(f"{what} is far out of reach, at over 1e13 steps. {way_out}")
     require_memory(plan.nbytes, what, way_out)
@@ -84,4 +94,5 @@ def _count(plan: Plan, max_work: float, what: str, way_out: str) -> list[int]:
         raise TooLargeError(f"{what} would take about {plan.work / 3.6e12:.2g} hours. {way_out}")
     from cirq_gauge.bounds.frontier import count_independent_sets
 
-    return count_independent_sets(plan, 5 * plan.nodes * max_work / plan.work, what, way_out)
+    max_nodes = 5 * plan.nodes * max_work / plan.work
+    return functools.partial(count_independent_sets, plan, max_nodes, what, way_out)

@@ -10,11 +10,12 @@ import scipy.optimize
 from numpy.typing import NDArray
 
 from cirq_gauge._common.estimate import Estimate
-from cirq_gauge._common.limits import check_count
+from cirq_gauge._common.limits import check_count, check_probability
 from cirq_gauge._common.progress import track
 from cirq_gauge.bounds.conflicts import caveat, check_condition
 from cirq_gauge.bounds.thresholds import check_dimension, threshold_curve
 from cirq_gauge.lattice import Lattice
+from cirq_gauge.lattice.shapes import check_shape
 
 FORMS = ("quadratic", "exponential")
 
@@ -59,11 +60,8 @@ def extrapolated_curves(
     """`extrapolated_threshold` for each form and fraction."""
     dim, condition = check_dimension(dim), check_condition(condition)
     seed = check_count("seed", seed, least=0)
-    if not isinstance(sizes, Iterable):
-        raise TypeError(f"sizes must be three or more sides, such as range(7, 13); got {sizes!r}.")
-    sides = sorted({check_count("A lattice side", side) for side in sizes})
-    if len(sides) < 3:
-        raise ValueError(f"A fit of three parameters needs three different sizes, got {sides}.")
+    fractions = [check_probability("fraction", fraction) for fraction in fractions]
+    sides = check_sides(dim, sizes, periodic)
     lattices = [Lattice.hypercubic((side,) * dim, periodic) for side in sides]
     table = []
     with track("Thresholds to fit", len(lattices), "lattices") as progress:
@@ -73,6 +71,22 @@ def extrapolated_curves(
     note = caveat(lattices[0], condition)
     fits = [_fit(sides, points, note) for points in zip(*table, strict=True)]
     return {form: [pair[index] for pair in fits] for index, form in enumerate(FORMS)}
+
+
+def check_sides(dim: int, sizes: Iterable[int], periodic: bool) -> list[int]:
+    """Returns the different sides in order, or raises before any lattice is built."""
+    if not isinstance(sizes, Iterable):
+        raise TypeError(f"sizes must be three or more sides, such as range(7, 13); got {sizes!r}.")
+    sides = set()
+    for size in sizes:
+        side = check_count("A lattice side", size)
+        check_shape((side,) * dim, periodic)
+        sides.add(side)
+    if len(sides) < 3:
+        raise ValueError(
+            f"A fit of three parameters needs three different sizes, got {sorted(sides)}."
+        )
+    return sorted(sides)
 
 
 def _fit(sides: list[int], points: tuple[Estimate, ...], note: str) -> list[Estimate]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 
 from cirq_gauge._common.limits import check_probability
+from cirq_gauge._common.sampling import resolve_seed
 from cirq_gauge.cli import options
 from cirq_gauge.code import GaugeCode
 from cirq_gauge.decoders import builtin
@@ -55,14 +56,20 @@ def run(args: argparse.Namespace) -> None:
     fraction = check_probability("--fraction, which is eps_c/eps,", args.fraction)
     group = options.read_group(args.group)
     code = GaugeCode(group, options.read_lattice(args.lattice, args.periodic))
+    state = named_state(code, args.state)
+    # The noise needs the irreps, which take minutes for some groups, so the checks come first.
+    comparison.check_job(state, args.max_size, args.method)
+    targets.Target.of(args.shots, args.target_error, args.relative_error)
+    builtin.check_name(args.decoder, group)
+    seed = resolve_seed(args.seed)
     result = compare(
-        named_state(code, args.state),
+        state,
         biased_noise(group, eps, eps * fraction),
         args.decoder,
         shots=args.shots,
         target_error=args.target_error,
         max_size=args.max_size,
-        seed=args.seed,
+        seed=seed,
         method=args.method,
         relative_error=args.relative_error,
     )

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import argparse
+import itertools
 import json
 import os
 import pathlib
 import re
+from collections.abc import Iterator
 from typing import Any
 
 from cirq_gauge import groups
@@ -57,12 +59,22 @@ def add_periodic(parser: argparse._ActionsContainer) -> None:
 
 def read_lattice(text: str, axes: str) -> Lattice:
     """The lattice that `--lattice` and `--periodic` name."""
+    return Lattice.hypercubic(*_shape(text, axes))
+
+
+def read_lattices(texts: list[str], axes: str) -> Iterator[Lattice]:
+    """Checks them all at once, and builds each when it is asked for."""
+    checked = [_shape(text, axes) for text in texts]
+    return itertools.starmap(Lattice.hypercubic, checked)
+
+
+def _shape(text: str, axes: str) -> tuple[tuple[int, ...], tuple[bool, ...]]:
     shape = shapes.parse_shape(text)
     names = "xyzw"[: len(shape)]
     axes = axes.lower().replace(",", "")
     if axes != "all" and not set(axes) <= set(names):
         raise ValueError(f"--periodic takes no value, or axes out of {names!r}; got {axes!r}.")
-    return Lattice.hypercubic(shape, axes == "all" or [name in axes for name in names])
+    return shapes.check_shape(shape, axes == "all" or [name in axes for name in names])
 
 
 def print_json(data: Any) -> None:

@@ -1,4 +1,4 @@
-"""The parser of every subcommand, which drops no value in silence and reports an error in one line."""
+"""The parser of every subcommand, which takes repeated options and reports an error in one line."""
 
 from __future__ import annotations
 

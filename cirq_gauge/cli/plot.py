@@ -8,10 +8,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cirq_gauge import decoders, plots
-from cirq_gauge._common.limits import check_probability
+from cirq_gauge._common.limits import check_count, check_probability
 from cirq_gauge._common.sampling import draw_faults
+from cirq_gauge._common.textfiles import check_writable
 from cirq_gauge.cli import options
 from cirq_gauge.noise import biased_noise
+from cirq_gauge.plots.lattices import check_drawable
+from cirq_gauge.plots.names import drawable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -51,6 +54,7 @@ def run(args: argparse.Namespace) -> None:
     only = {"rounds": args.rounds, "readout": args.readout}
     if kind == "lattice" and any(only.values()):
         raise ValueError("--rounds and --readout choose among a sweep file's points. Give a file.")
+    check_writable(args.out)
     figure = Figure(figsize=(6.4, 4.8))
     ax = figure.add_subplot()
     if kind == "lattice":
@@ -75,11 +79,13 @@ def _draw_shot(ax: Axes, args: argparse.Namespace) -> None:
     group = options.read_group(args.group)
     lattice = options.read_lattice(args.lattice, args.periodic)
     eps = check_probability("--eps", args.eps)
+    rng = np.random.default_rng(check_count("seed", args.seed, least=0))
+    check_drawable(lattice)
+    decoders.builtin.check_name(args.decoder, group)
     decoder = decoders.decoder(args.decoder, group, lattice, biased_noise(group, eps, eps))
-    rng = np.random.default_rng(args.seed)
     faults = draw_faults(rng, 1, lattice.num_links, eps, at_least_one=False)
     labels = faults * rng.integers(1, group.order, faults.shape)
     (syndrome,) = LabelSampler(group, lattice).syndromes(rng, labels)
     errors, forest = np.flatnonzero(faults), decoder.decode(syndrome)
     plots.plot_lattice(ax, lattice, errors=errors, syndrome=syndrome, forest=forest, group=group)
-    ax.set_title(f"{group} on {lattice}, {decoder.name} decoder", parse_math=False)
+    ax.set_title(f"{drawable(group.name)} on {lattice}, {decoder.name} decoder", parse_math=False)

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import argparse
+import itertools
 from collections.abc import Iterator
 from typing import Any
 
 from cirq_gauge import bounds
 from cirq_gauge._common import display
 from cirq_gauge._common.estimate import format_estimate
-from cirq_gauge._common.limits import check_probability
+from cirq_gauge._common.limits import check_count, check_probability
+from cirq_gauge._common.textfiles import check_writable
 from cirq_gauge.bounds.conflicts import CONDITIONS
-from cirq_gauge.bounds.extrapolation import extrapolated_curves
+from cirq_gauge.bounds.counting import planned_count
+from cirq_gauge.bounds.extrapolation import check_sides, extrapolated_curves
 from cirq_gauge.bounds.thresholds import compare_bounds, describe
 from cirq_gauge.cli import options
 from cirq_gauge.lattice import Lattice
@@ -60,15 +63,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    finite = [options.read_lattice(text, args.periodic) for text in args.lattice]
-    dims = [args.dim] if args.dim is not None else [] if finite else [2]
+    dims = [args.dim] if args.dim is not None else [] if args.lattice else [2]
     _check(args, dims)
-    counts = [
-        {"lattice": str(lattice), "condition": condition}
-        | {"counts": bounds.correctable_counts(lattice, condition)}
-        for lattice in finite * args.counts
-        for condition in args.condition
-    ]
+    finite = list(options.read_lattices(args.lattice, args.periodic))
+    counts = _counts(finite, args.condition) if args.counts else []
     lattices: list[Lattice | int] = [*finite, *dims]
     rows = [row for lattice in lattices for row in _rows(args, lattice)]
     if args.json:
@@ -86,8 +84,13 @@ def _check(args: argparse.Namespace, dims: list[int]) -> None:
     """Refuses what would otherwise fail, or be ignored, after the work is done."""
     for dim in dims:
         bounds.minimum_fraction(dim)
+    for fraction in args.fraction:
+        check_probability("fraction", fraction)
     if args.eps is not None:
         check_probability("--eps", args.eps)
+    check_count("seed", args.seed, least=0)
+    if args.plot:
+        check_writable(args.plot)
     if args.counts and not args.lattice:
         raise ValueError("--counts needs a finite lattice, such as --lattice 8x8.")
     if args.periodic and not (args.lattice or args.extrapolate):
@@ -96,6 +99,18 @@ def _check(args: argparse.Namespace, dims: list[int]) -> None:
         raise ValueError("--extrapolate needs the dimension, such as --dim 2.")
     if args.extrapolate and args.periodic not in ("", "all"):
         raise ValueError("--extrapolate wraps every axis or none. Give --periodic no value.")
+    if args.extrapolate:
+        check_sides(dims[0], args.extrapolate, bool(args.periodic))
+
+
+def _counts(lattices: list[Lattice], conditions: list[str]) -> list[dict[str, Any]]:
+    """The Q_n of each. All are planned first, so that none is refused after another has run."""
+    jobs = list(itertools.product(lattices, conditions))
+    planned = [planned_count(lattice, condition) for lattice, condition in jobs]
+    return [
+        {"lattice": str(lattice), "condition": condition, "counts": count()}
+        for (lattice, condition), count in zip(jobs, planned, strict=True)
+    ]
 
 
 def _rows(args: argparse.Namespace, lattice: Lattice | int) -> Iterator[dict[str, Any]]:

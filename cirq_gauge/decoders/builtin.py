@@ -50,7 +50,7 @@ def decoder(
     is_decoder = isinstance(name, Decoder) or hasattr(name, "decode_history")
     if is_decoder and not isinstance(name, type | bytes):
         return UserDecoder(group, lattice, cast(Decoder, name))
-    match str(name).strip().lower():
+    match check_name(name, group):
         case "med":
             return MedDecoder(group, lattice)
         case "tree":
@@ -63,10 +63,19 @@ def decoder(
             from cirq_gauge.decoders.matching import MatchingDecoder
 
             return MatchingDecoder(group, lattice, noise)
-        case "spacetime":
+        case _:
             from cirq_gauge.decoders.spacetime.decoder import SpacetimeDecoder
 
             return SpacetimeDecoder(group, lattice, noise, readout)
-    raise ValueError(
-        f"Unknown decoder {name!r}. Use {', '.join(NAMES)}, or an object with a decode method."
-    )
+
+
+def check_name(name: object, group: FiniteGroup) -> str:
+    """Returns a built-in decoder's name in its one spelling, or raises. It builds nothing."""
+    spelling = str(name).strip().lower()
+    if spelling not in NAMES:
+        raise ValueError(
+            f"Unknown decoder {name!r}. Use {', '.join(NAMES)}, or an object with a decode method."
+        )
+    if spelling == "matching" and group.order != 2:
+        raise ValueError(f"The matching decoder is for Z2 only, got {group}. Use bp.")
+    return spelling

@@ -23,8 +23,6 @@ class MatchingDecoder(BatchDecoder):
     name = "matching"
 
     def __init__(self, group: FiniteGroup, lattice: Lattice, noise: Noise | None = None) -> None:
-        if group.order != 2:
-            raise ValueError(f"The matching decoder is for Z2 only, got {group}. Use bp.")
         super().__init__(group, lattice)
         starts = np.arange(0, 2 * lattice.num_links + 1, 2)
         entries = np.ones(starts[-1], np.uint8), lattice.links.flatten(), starts

@@ -8,7 +8,7 @@ import networkx as nx
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cirq_gauge._common.limits import TooLargeError, check_type
+from cirq_gauge._common.limits import TooLargeError, check_type, refuse_overflow
 from cirq_gauge._common.progress import track
 from cirq_gauge.bounds.conflicts import check_lattice
 from cirq_gauge.code import GaugeCode
@@ -36,6 +36,7 @@ class _Halves(NamedTuple):
     head: _Points
 
 
+@refuse_overflow("The distances in this picture")
 def plot_lattice(
     ax: Axes,
     lattice: Lattice | GaugeCode,
@@ -64,10 +65,7 @@ def plot_lattice(
     if isinstance(lattice, GaugeCode):
         group = lattice.group if group is None else group
         lattice = lattice.lattice
-    if check_lattice(lattice).num_links > _MAX_LINKS:
-        raise TooLargeError(
-            f"A picture holds at most {_MAX_LINKS:,} links. Draw a smaller lattice."
-        )
+    check_drawable(lattice)
     errors, forest = _links("errors", errors, lattice), _links("forest", forest, lattice)
     names = _charge_names(syndrome, lattice, group)
     places, halves = _geometry(lattice)
@@ -107,6 +105,14 @@ def plot_lattice(
     ax.set_axis_off()
 
 
+def check_drawable(lattice: Lattice) -> None:
+    """Raises if the lattice is too large for a picture."""
+    if check_lattice(lattice).num_links > _MAX_LINKS:
+        raise TooLargeError(
+            f"A picture holds at most {_MAX_LINKS:,} links. Draw a smaller lattice."
+        )
+
+
 def _links(name: str, given: ArrayLike, lattice: Lattice) -> NDArray[np.intp]:
     """Link numbers, from numbers or a mask."""
     count = lattice.num_links
@@ -138,7 +144,7 @@ def _charge_names(
         raise ValueError("A syndrome holds whole numbers, one irrep for each site.")
     return {
         site: str(irrep) if group is None else group.irrep_names[group.check_irrep(irrep)]
-        for site, irrep in enumerate(charges.astype(int).tolist())
+        for site, irrep in enumerate(map(int, charges.tolist()))
         if irrep
     }
 

@@ -16,6 +16,7 @@ from cirq_gauge._common.progress import track
 from cirq_gauge.fidelity.rounds import error_rate
 from cirq_gauge.lattice import Lattice
 from cirq_gauge.plots.axes import check_axes
+from cirq_gauge.plots.names import in_label
 from cirq_gauge.plots.thresholds import plot_threshold
 from cirq_gauge.sweeps import SweepPoint, SweepResults, grid, read_sweep
 
@@ -148,10 +149,10 @@ def plot_crossover(
     for name in dict.fromkeys(point.lattice for point in points) if with_bounds else ():
         if (lattice := _hypercubic(name)) and against == "readout":
             least = bounds.minimum_fraction(lattice)
-            ax.axvline(least, linestyle="-.", color="0.3", label=f"$N_T / N_L$, {name}")
+            ax.axvline(least, linestyle="-.", color="0.3", label=f"$N_T / N_L$, {in_label(name)}")
         elif lattice:
             for condition, (title, dashes) in _STYLES.items():
-                label = f"{title}, {name}"
+                label = f"{title}, {in_label(name)}"
                 plot_threshold(ax, lattice, condition, linestyle=dashes, color="0.3", label=label)
     ax.set(xlabel=_FRACTION, ylabel="readout", title="Restoration wins to the right of each line")
     if against == "eps":
@@ -248,15 +249,10 @@ def _describe(fields: dict[str, Any]) -> str:
         "readout": "readout {:.12g}",
     }
     return ", ".join(
-        forms[name].format(value) if name in forms else _text(value or "any state")
+        forms[name].format(value) if name in forms else in_label(value or "any state")
         for name, value in fields.items()
     )
 
 
 def _join(kind: str, name: str) -> str:
     return f"{kind}: {name}" if name else kind
-
-
-def _text(name: str) -> str:
-    """A user's name, which matplotlib must not read as mathematics or hide from the legend."""
-    return " " * name.startswith("_") + name.replace("$", r"\$")

@@ -39,15 +39,12 @@ def grid_tasks(
     readout: Iterable[float] | float = 0.0,
 ) -> dict[Setting, Task]:
     """Every task of the grid. Whatever would make one fail is raised here."""
-    groups, lattices = _listed("groups", groups), _listed("lattices", lattices)
     eps, fractions = rate_axis("eps", eps), rate_axis("eps_c/eps", fractions)
     rounds, readout = rounds_axis(rounds), rate_axis("readout", readout)
     if decoders is None:
         decoders = ["spacetime" if any(readout) else cirq_gauge.decoders.builtin.DEFAULT]
     decoders = _listed("decoders", decoders)
     axes = eps, fractions, rounds, readout
-    if math.prod(map(len, (groups, lattices, decoders, *axes))) > _MAX_POINTS:
-        raise TooLargeError(f"A sweep has at most {_MAX_POINTS:,} points. Split the grid.")
     if (method := comparison.check_method(method)) and state is None:
         raise ValueError("method is for a state. Give one too, or leave the method out.")
     state_name = ""
@@ -59,18 +56,19 @@ def grid_tasks(
             )
         kind, value = parse_state(state)
         state_name = kind if kind == "vacuum" else f"{kind}:{value:.12g}"
+    groups, lattices = _listed("groups", groups), _listed("lattices", lattices)
+    if math.prod(map(len, (groups, lattices, decoders, *axes))) > _MAX_POINTS:
+        raise TooLargeError(f"A sweep has at most {_MAX_POINTS:,} points. Split the grid.")
+    pairs = itertools.product(map(_group, groups), map(_lattice, lattices))
+    codes = list(itertools.starmap(GaugeCode, pairs))
+    for code in codes:  # These checks are quick, and building a decoder is not.
+        _check(code, decoders, max(rounds), state_name, method)
 
     tasks = {}
-    for code in itertools.starmap(_code, itertools.product(groups, lattices)):
-        if max(rounds) > (most := min(MOST_ROUNDS, _MAX_SHOT // code.lattice.num_links)):
-            raise TooLargeError(
-                f"A sweep takes at most {most:,} rounds on {code.lattice}. Take fewer: after the "
-                "first few, each loses the same share."
-            )
+    for code in codes:
         fidelity = "restored" if state_name else "guaranteed"
         runs = [(fidelity, name, decoder) for name, decoder in _named(decoders, code).items()]
         if state_name:
-            comparison.check_job(named_state(code, state_name), comparison.DEFAULT_MAX_SIZE, method)
             runs.append(("fixed", "", "tree"))
         where = *_names(code), code.lattice.num_links, code.lattice.num_tree_links, state_name
         for run, rate, fraction, count, misread in itertools.product(runs, *axes):
@@ -78,6 +76,22 @@ def grid_tasks(
             setting = Setting(fidelity, *where, name, rate, fraction, count, misread, order)
             tasks[setting] = Task(setting, code, decoder, method)
     return tasks
+
+
+def _check(
+    code: GaugeCode, decoders: list[str | Decoder], rounds: int, state: str, method: str | None
+) -> None:
+    most = min(MOST_ROUNDS, _MAX_SHOT // code.lattice.num_links)
+    if rounds > most:
+        raise TooLargeError(
+            f"A sweep takes at most {most:,} rounds on {code.lattice}. Take fewer: after the "
+            "first few, each loses the same share."
+        )
+    for decoder in decoders:
+        if isinstance(decoder, str):
+            cirq_gauge.decoders.builtin.check_name(decoder, code.group)
+    if state:
+        comparison.check_job(named_state(code, state), comparison.DEFAULT_MAX_SIZE, method)
 
 
 def _listed(name: str, values: Any) -> list[Any]:
@@ -97,20 +111,24 @@ def rate_axis(name: str, values: Iterable[float] | float) -> list[float]:
     return [abs(float(f"{check_probability(name, x):.12g}")) for x in _listed(name, values)]
 
 
-def _code(group: FiniteGroup | str, lattice: Lattice | str | tuple[int, ...]) -> GaugeCode:
+def _group(group: FiniteGroup | str) -> FiniteGroup:
     if isinstance(group, str):
         group = cirq_gauge.groups.group(group)
     elif not isinstance(group, FiniteGroup):
         raise ValueError(f"groups is a list such as ['Z2', 'S3'], but it holds {group!r}.")
-    if isinstance(lattice, str):
-        lattice = Lattice.from_text(lattice)
-    elif isinstance(lattice, tuple | list):
-        lattice = Lattice.hypercubic(lattice)
-    elif not isinstance(lattice, Lattice):
-        raise ValueError(f"lattices is a list such as ['4x4', (8, 8)], but it holds {lattice!r}.")
     if group.order == 1:
         raise ValueError("A link of the trivial group has no errors to sweep over.")
-    return GaugeCode(group, lattice)
+    return group
+
+
+def _lattice(lattice: Lattice | str | tuple[int, ...]) -> Lattice:
+    if isinstance(lattice, str):
+        return Lattice.from_text(lattice)
+    if isinstance(lattice, tuple | list):
+        return Lattice.hypercubic(lattice)
+    if not isinstance(lattice, Lattice):
+        raise ValueError(f"lattices is a list such as ['4x4', (8, 8)], but it holds {lattice!r}.")
+    return lattice
 
 
 def _named(decoders: list[str | Decoder], code: GaugeCode) -> dict[str, str | Decoder]:
