@@ -33,6 +33,8 @@ from cirq_gauge.theory.evolution import on_free_links
 TIME = 0.123456789
 """A time step at which no angle is a multiple of 45 degrees by chance."""
 
+_FEW_LINKS = 50_000  # Up to here, one layout takes about as long as the patches.
+
 Piece = tuple[cirq.OP_TREE, int]
 """Some operations, and how often their like occurs."""
 
@@ -61,13 +63,45 @@ def circuit_costs(hamiltonian: KogutSusskind) -> dict[str, QubitCounts]:
 
     Each has the fewest ancillae that will do, as with `to_qubits(circuit, max_ancillae=0)`.
     """
+    totals: dict[str, collections.Counter[str]] = collections.defaultdict(collections.Counter)
+    for patch, weight in _patches(hamiltonian.code.lattice):
+        code = GaugeCode(hamiltonian.code.group, patch)
+        on_patch = KogutSusskind(code, hamiltonian.coupling, electric=hamiltonian.electric)
+        for name, counts in _direct_costs(on_patch).items():
+            for figure, count in dataclasses.asdict(counts).items():
+                totals[name][figure] += weight * count
+    return {name: QubitCounts(**total) for name, total in totals.items()}
+
+
+def _patches(lattice: Lattice) -> Iterator[tuple[Lattice, int]]:
+    """Small lattices whose counts, times these weights, add up to those of this one.
+
+    With the comb tree each further slice adds the same gates, so a count f is linear in each side:
+
+        f(L) = (L - 3) f(4) + (4 - L) f(3)
+
+    A ring has one phase gate, whose angle grows with L but whose cost does not.
+    """
+    is_large = lattice.num_links > _FEW_LINKS
+    if not (is_large and lattice._is_plain and lattice.shape and lattice.periodic):
+        yield lattice, 1
+        return
+    axes = [[(4, side - 3), (3, 4 - side)] if side > 4 else [(side, 1)] for side in lattice.shape]
+    for parts in itertools.product(*axes):
+        sides, weights = zip(*parts, strict=True)
+        yield Lattice.hypercubic(sides, lattice.periodic), math.prod(weights)
+
+
+def _direct_costs(hamiltonian: KogutSusskind) -> dict[str, QubitCounts]:
+    """`circuit_costs`, from a layout of the whole lattice."""
     code, group = hamiltonian.code, hamiltonian.code.group
     links, width = code.lattice.num_links, qubit_encoding(group).num_qubits
     pointer = 0 if group.is_abelian else (len(group.classes) - 1).bit_length()
-    fixed, qudits = _fixed_step(hamiltonian)
+    fixed = on_free_links(hamiltonian._splitting(TIME, 1, 1))
+    gates = ((gate.on(*cirq.LineQid.for_gate(gate)), n) for gate, n in fixed.step_gates().items())
     return {
         "Trotter step": _total(_step(hamiltonian), links * width),
-        "gauge-fixed Trotter step": _total(fixed, qudits * width),
+        "gauge-fixed Trotter step": _total(gates, len(fixed.qudits) * width),
         "round of checks": _total(_checks(code), (links + 1) * width + pointer),
     }
 
@@ -90,36 +124,6 @@ def _step(hamiltonian: KogutSusskind) -> Iterator[Piece]:
         legs = [(cirq.LineQid(i, group.order), sign) for i, sign in enumerate(signs) if sign]
         gates = holonomy(group, legs)
         yield [gates, magnetic.on(legs[-1][0]), undo(gates)], int(count)
-
-
-def _fixed_step(hamiltonian: KogutSusskind) -> tuple[list[Piece], int]:
-    """The gates of the gauge-fixed step, and the number of its qudits."""
-    splitting = hamiltonian._splitting(TIME, 1, 1)
-    gates, qudits = collections.Counter[cirq.Gate](), 0
-    for patch, weight in _patches(splitting.code.lattice):
-        code = GaugeCode(splitting.code.group, patch)
-        fixed = on_free_links(dataclasses.replace(splitting, code=code))
-        gates.update({gate: weight * count for gate, count in fixed.step_gates().items()})
-        qudits += weight * len(fixed.qudits)
-    return [(gate.on(*cirq.LineQid.for_gate(gate)), n) for gate, n in gates.items()], qudits
-
-
-def _patches(lattice: Lattice) -> Iterator[tuple[Lattice, int]]:
-    """Small lattices whose counts, times these weights, add up to those of this one.
-
-    With the comb tree each further slice adds the same gates, so a count f is linear in each side:
-
-        f(L) = (L - 3) f(4) + (4 - L) f(3)
-
-    A ring has one phase gate, whose angle grows with L but whose cost does not.
-    """
-    if not (lattice.shape and lattice.periodic and lattice._is_plain):
-        yield lattice, 1
-        return
-    axes = [[(4, side - 3), (3, 4 - side)] if side > 4 else [(side, 1)] for side in lattice.shape]
-    for parts in itertools.product(*axes):
-        sides, weights = zip(*parts, strict=True)
-        yield Lattice.hypercubic(sides, lattice.periodic), math.prod(weights)
 
 
 def _checks(code: GaugeCode) -> Iterator[Piece]:

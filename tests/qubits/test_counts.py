@@ -122,9 +122,8 @@ def test_the_command_gives_the_figures_of_the_built_circuits(name, shape, axes, 
     [(9, True), ((7, 6), False), ((6, 9), True), ((1, 8), False), ((5, 2, 6), (True, False, True))],
 )
 def test_small_patches_give_the_counts_of_a_long_lattice(monkeypatch, shape, periodic):
+    monkeypatch.setattr(costs, "_FEW_LINKS", 0)
     lattice = cg.Lattice.hypercubic(shape, periodic)
     hamiltonian = cg.KogutSusskind(cg.GaugeCode(cg.group("S3"), lattice))
     assert max(max(patch.shape) for patch, _ in costs._patches(lattice)) == 4
-    from_patches = costs.circuit_costs(hamiltonian)
-    monkeypatch.setattr(costs, "_patches", lambda whole: [(whole, 1)])
-    assert from_patches == costs.circuit_costs(hamiltonian)
+    assert costs.circuit_costs(hamiltonian) == costs._direct_costs(hamiltonian)
