@@ -45,10 +45,10 @@ def check_path(path: FilePath) -> str:
 
 def check_writable(path: FilePath) -> None:
     """Raises if no file could be written there. It leaves the folder as it was."""
-    target = pathlib.Path(os.path.realpath(check_path(path)))
+    target = pathlib.Path(check_path(path))
     try:
         if not target.exists():
-            tempfile.TemporaryFile(dir=target.parent).close()
+            tempfile.TemporaryFile(dir=os.path.dirname(os.path.realpath(target))).close()
         elif target.is_file() or target.is_dir():  # To open a pipe would disturb its reader.
             target.open("ab").close()
     except OSError as error:
