@@ -52,7 +52,9 @@ def check_writable(path: FilePath) -> None:
         elif target.is_file() or target.is_dir():  # To open a pipe would disturb its reader.
             target.open("ab").close()
     except OSError as error:
-        raise type(error)(f"Cannot write to {path}: {error.strerror}. Name another file.") from None
+        raise type(error)(
+            f"Cannot write to {path}: {error.strerror}. Name a file that can be written."
+        ) from None
 
 
 def encoding_of(data: bytes) -> str:

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import argparse
 
-from cirq_gauge._common.limits import check_count
-from cirq_gauge._common.textfiles import check_writable
 from cirq_gauge.cli import options
 from cirq_gauge.decoders import builtin
 from cirq_gauge.fidelity import comparison
@@ -56,9 +54,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    check_writable(args.out)
-    if args.workers is not None:
-        check_count("workers", args.workers)
     results = sweep(
         args.out,
         groups=[options.read_group(text) for text in args.group],

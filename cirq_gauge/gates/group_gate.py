@@ -142,6 +142,8 @@ def check_numbers(name: str, values: ArrayLike) -> NDArray[np.complex128]:
     """Returns `values` as a new complex array, or raises if they are none."""
     try:
         return np.array(values, complex)
+    except OverflowError:
+        raise ValueError(f"{name} must be numbers below 1e308 in size.") from None
     except (TypeError, ValueError) as error:
         kind = TypeError if isinstance(error, TypeError) else ValueError
         raise kind(f"{name} must be an array of numbers, got {reprlib.repr(values)}.") from error

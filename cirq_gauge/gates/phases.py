@@ -13,6 +13,7 @@ import numpy as np
 import sympy
 from numpy.typing import ArrayLike, NDArray
 
+from cirq_gauge._common.limits import refuse_overflow, to_float
 from cirq_gauge.gates.group_gate import GroupGate, check_numbers
 from cirq_gauge.gates.kernels import apply_diagonal, apply_matrix
 from cirq_gauge.gates.representations import electric_operator
@@ -44,11 +45,14 @@ class PhaseGate(GroupGate):
     def _apply_unitary_(self, args: cirq.ApplyUnitaryArgs) -> Any:
         if self._is_parameterized_():
             return NotImplemented
-        return self._apply(args, np.exp(-1j * self.time * self.energies))
+        with refuse_overflow("The time times an energy"):
+            angles = self.time * self.energies
+        return self._apply(args, np.exp(-1j * angles))
 
     def _is_identity(self) -> bool:
         return self.time == 0 or not self.energies.any()
 
+    @refuse_overflow("The time times this exponent")
     def __pow__(self, exponent: Any) -> Any:
         if not isinstance(exponent, numbers.Real | sympy.Expr):
             return NotImplemented
@@ -117,7 +121,7 @@ def check_time(time: Any) -> Any:
         time = complex(time)
     if isinstance(time, complex) and not time.imag:
         time = time.real
-    if not isinstance(time, numbers.Real) or not math.isfinite(time):
+    if not isinstance(time, numbers.Real) or not math.isfinite(to_float("time", time)):
         raise ValueError(f"time must be a finite real number or a SymPy expression, got {time!r}.")
     return float(time)
 

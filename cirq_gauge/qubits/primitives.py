@@ -12,7 +12,7 @@ import cirq
 import numpy as np
 
 from cirq_gauge import gates
-from cirq_gauge._common.limits import TooLargeError
+from cirq_gauge._common.limits import TooLargeError, refuse_overflow
 from cirq_gauge._common.progress import track
 from cirq_gauge.gates.group_gate import GroupGate, check_group
 from cirq_gauge.gates.phases import PhaseGate
@@ -124,9 +124,10 @@ def _ops(gate: Any) -> list[Op]:
         case gates.IrrepRotationGate():
             return irreps.rotate(group, gate.irrep, int(group.dims[gate.irrep] - 1).bit_length())
         case gates.MagneticPhaseGate() | gates.ElectricPhaseGate():
-            outer, inner = _evolution(gate._replace(time=1.0))
-            scaled = (op._replace(angle=op.angle and op.angle * gate.time) for op in inner)
-            return within(outer, simplified(scaled))
+            with refuse_overflow("The time times an energy"):
+                outer, inner = _evolution(gate._replace(time=1.0))
+                scaled = (op._replace(angle=op.angle and op.angle * gate.time) for op in inner)
+                return within(outer, simplified(scaled))
         case gates.PrepareGate():
             return _prepare(gate)
         case gates.GaugeTransformationGate() | gates.ClebschGordanGate():

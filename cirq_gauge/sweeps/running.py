@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from cirq_gauge._common.limits import MAX_SWEEP_BYTES, TooLargeError, check_count
 from cirq_gauge._common.progress import track
 from cirq_gauge._common.sampling import Tally
-from cirq_gauge._common.textfiles import FilePath
+from cirq_gauge._common.textfiles import FilePath, check_writable
 from cirq_gauge.decoders import Decoder
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.lattice import Lattice
@@ -79,6 +79,9 @@ def sweep(
     shots, seed = check_count("shots", shots), check_count("seed", seed, least=0)
     if seed >= _MAX_SEED:
         raise ValueError(f"A sweep's seed must be below {_MAX_SEED:.0e}, got {seed}.")
+    if workers is not None:
+        check_count("workers", workers)
+    check_writable(path)
     with track("Sweep", unit="shots", show=progress) as bar:
         tasks = grid_tasks(
             groups, lattices, eps, fractions, decoders, state, method, rounds, readout

@@ -267,3 +267,9 @@ def test_powers_of_a_shift_and_approximate_equality():
     noise = cg.biased_noise(group, 0.1, 0.05)
     assert cirq.approx_eq(noise, cg.biased_noise(group, 0.1 + 1e-12, 0.05))
     assert not cirq.approx_eq(noise, cg.biased_noise(group, 0.11, 0.05))
+
+
+@pytest.mark.parametrize("time", [1e308, 10**400])
+def test_a_time_that_overflows_is_refused(time):
+    with pytest.raises(ValueError, match="largest floating-point"):
+        cirq.unitary(cg.ElectricPhaseGate(cg.group("Z3"), [0, 3, 3], time))
