@@ -28,7 +28,7 @@ class Table:
             marked = (f'<{tag} style="text-align:left">{html.escape(c)}</{tag}>' for c in cells)
             return f"<tr>{''.join(marked)}</tr>"
 
-        body = row(self.rows[0], "th") + "".join(row(cells, "td") for cells in self.rows[1:])
+        body = "".join(row(cells, "td" if index else "th") for index, cells in enumerate(self.rows))
         return f"{paragraph(self.above)}<table>{body}</table>{paragraph(self.below)}"
 
 

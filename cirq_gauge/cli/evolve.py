@@ -7,19 +7,39 @@ import dataclasses
 import math
 from typing import Any
 
-import cirq
-
-from cirq_gauge import gates, plots
+from cirq_gauge import plots
 from cirq_gauge._common.limits import check_probability
-from cirq_gauge._common.sampling import log_all
+from cirq_gauge._common.sampling import resolve_seed
+from cirq_gauge._common.textfiles import check_writable
 from cirq_gauge.cli import options
 from cirq_gauge.code import GaugeCode
 from cirq_gauge.fidelity import compare_evolution
+from cirq_gauge.fidelity.computation import check_job
+from cirq_gauge.gates import MultiplyGate
+from cirq_gauge.gates.phases import check_time
 from cirq_gauge.noise import GaugeNoiseModel, biased_noise, relaxation_noise
 from cirq_gauge.qubits.counts import gate_counts
-from cirq_gauge.qubits.encoding import qubit_encoding
+from cirq_gauge.qubits.noise_model import MOST_LOCATIONS, MOST_ORDER, CompiledNoiseModel, can_follow
 from cirq_gauge.theory import KogutSusskind
 from cirq_gauge.theory.states import named_state
+
+_MOST_ORDER_WITH_STATE = 12  # Trajectories hold a matrix for each fault of a compiled gate.
+_PLACES = "each qubit can err after each CX, T gate, rotation and reset of the compiled gates"
+_FOLLOWED = (
+    f"{_PLACES}. Several faults in one gate count as one. A run is lost if its qubits leave the "
+    "group's words or a work qubit stays flipped"
+)
+_COUNTED = f"{_PLACES}. Every fault that can reach a link counts as a lost run"
+_TOO_LARGE = (
+    "it turns on which faults of the compiled gates can be corrected, and those are followed only "
+    f"for groups of order up to {MOST_ORDER} whose gates have up to {MOST_LOCATIONS:,} places to "
+    "err"
+)
+_STATE_TOO_LARGE = (
+    "with --qubits a state's true fidelities are found only for groups of order up to "
+    f"{_MOST_ORDER_WITH_STATE}. The table has the bounds for any state; leave out --state for "
+    "their verdict"
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,7 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--steps", required=True, type=count, help="the number of Trotter steps")
     add("--time", required=True, type=number, help="the whole time that is simulated")
     add("--coupling", type=number, default=1.0, help="(default: 1)")
-    add("--order", type=count, default=2, help="of the Trotter formula, 1 or 2 (default: 2)")
+    add("--order", type=count, choices=(1, 2), default=2, help="the Trotter order (default: 2)")
 
     add = parser.add_argument_group("the device").add_argument
     add("--gate-error", required=True, type=number, help="on each qudit, after each gate on it")
@@ -42,7 +62,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--qubits",
         action="store_true",
-        help="the figures are those of qubits, and each gate errs as much as its compiled gates",
+        help="the figures are those of qubits, and each gate has the faults of its compiled gates",
     )
 
     add = parser.add_argument_group("the comparison").add_argument
@@ -61,23 +81,30 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    if args.plot:
+        check_writable(args.plot)
     group = options.read_group(args.group)
     code = GaugeCode(group, options.read_lattice(args.lattice, args.periodic))
+    state, undecided = None if args.state is None else named_state(code, args.state), ""
+    if args.qubits and state and group.order > _MOST_ORDER_WITH_STATE:
+        state, undecided = None, _STATE_TOO_LARGE
+    job = {
+        "check_every": args.check_every,
+        "per_site": args.per_site,
+        "state": state,
+        "shots": args.shots,
+    }
+    # The Hamiltonian and the noise need the irreps, which can take minutes, so checks come first.
+    check_job(code, args.steps, **job)
+    time, seed = check_time(args.time), resolve_seed(args.seed)
     hamiltonian = KogutSusskind(code, args.coupling)
     model, notes = _device(hamiltonian, args)
+    if isinstance(model, CompiledNoiseModel) and not model.follows_faults:
+        undecided = _TOO_LARGE
     result = compare_evolution(
-        hamiltonian,
-        model,
-        args.time,
-        args.steps,
-        order=args.order,
-        check_every=args.check_every,
-        per_site=args.per_site,
-        state=None if args.state is None else named_state(code, args.state),
-        shots=args.shots,
-        seed=args.seed,
+        hamiltonian, model, time, args.steps, order=args.order, seed=seed, **job
     )
-    result = dataclasses.replace(result, notes=(*notes, *result.notes))
+    result = dataclasses.replace(result, notes=(*notes, *result.notes), undecided=undecided)
     if args.json:
         options.print_json(result.to_dict())
     else:
@@ -94,57 +121,27 @@ def _device(
     hamiltonian: KogutSusskind, args: argparse.Namespace
 ) -> tuple[GaugeNoiseModel, list[str]]:
     """The model that the options describe, and the approximations in it."""
-    code, group, notes = hamiltonian.code, hamiltonian.code.group, []
+    code, group = hamiltonian.code, hamiltonian.code.group
     eps = check_probability("--gate-error", args.gate_error)
     fraction = check_probability("--fraction, which is eps_c/eps,", args.fraction)
-    noise: dict[str, Any] = {"readout": check_probability("--readout", args.readout)}
+    readout = check_probability("--readout", args.readout)
     if (args.t1 is None and args.t2 is None) != (args.gate_time is None):
         raise ValueError("--gate-time goes with --t1 or --t2, and they need it.")
-
-    def idling(moments: int) -> cirq.Gate:
-        t1, t2 = (math.inf if time is None else time for time in (args.t1, args.t2))
-        register: Any = "qubits" if args.qubits else "qudit"
-        return relaxation_noise(group, args.gate_time * moments, t1, t2, register)
-
-    def rate(locations: float) -> float:
-        return -math.expm1(max(1.0, locations) * log_all(1, eps))
-
-    def biased(locations: float) -> cirq.Gate:
-        return biased_noise(group, rate(locations), rate(locations) * fraction)
-
-    noise |= {"gate": biased(1), "ancilla": biased(1), "pointer": eps}
-    if args.gate_time is not None:
-        noise["idle"] = idling(1)
-    if args.qubits:
-        bits = qubit_encoding(group).num_qubits
-        found = {type(gate): _locations(gate) for gate in _gates(hamiltonian, args)}
-        noise["by_gate"] = {kind: biased(count) for kind, count in found.items()}
-        noise |= {"gate": biased(bits), "ancilla": biased(bits)}  # These now follow resets alone.
-        noise["pointer"] = rate(found.get(gates.IrrepLabelGate, 1))
-        notes.append(
-            f"a qudit is {bits} qubit{'s' * (bits > 1)}; the errors of a gate's compiled gates are "
-            "added up, shared among its qudits and taken to be biased as --fraction says"
-        )
+    t1, t2 = (math.inf if time is None else time for time in (args.t1, args.t2))
+    gate, idle = biased_noise(group, eps, eps * fraction), None
+    if not args.qubits:
         if args.gate_time is not None:
-            depth = gate_counts(gates.MultiplyGate(group)).depth
-            noise["idle"] = idling(depth)
-            notes.append(f"every moment lasts as long as a multiplication, {depth} gate times")
-    return GaugeNoiseModel(code.qudits, **noise), notes
+            idle = relaxation_noise(group, args.gate_time, t1, t2, "qudit")
+        noise: dict[str, Any] = {"gate": gate, "ancilla": gate, "pointer": eps, "readout": readout}
+        return GaugeNoiseModel(code.qudits, idle=idle, **noise), []
 
-
-def _gates(hamiltonian: KogutSusskind, args: argparse.Namespace) -> list[cirq.Gate]:
-    """One gate of each class in the circuits."""
-    group, splitting = hamiltonian.code.group, hamiltonian._splitting(1.0, args.steps, args.order)
-    return [
-        gates.MultiplyGate(group),
-        gates.FourierGate(group),
-        gates.MagneticPhaseGate(group, splitting.plaquette_energies, 0.1),
-        gates.ElectricPhaseGate(group, splitting.link_energies, 0.1),
-        *[gates.IrrepLabelGate(group)] * (not group.is_abelian),
-    ]
-
-
-def _locations(gate: cirq.Gate) -> float:
-    """For each of a gate's qudits, how often a compiled CX, T or rotation touches a qubit."""
-    counts = gate_counts(gate)
-    return (2 * counts.two_qubit + counts.t_gates + counts.rotations) / cirq.num_qubits(gate)
+    follows_faults = can_follow(hamiltonian)
+    notes = [_FOLLOWED if follows_faults else _COUNTED]
+    if args.state is not None and group.order <= _MOST_ORDER_WITH_STATE:
+        notes.append("in a state's true fidelities, post-selection is taken to notice a lost run")
+    if args.gate_time is not None:
+        depth = gate_counts(MultiplyGate(group)).depth
+        idle = relaxation_noise(group, args.gate_time * depth, t1, t2, "qubits")
+        notes.append(f"every moment lasts as long as a multiplication, {depth} gate times")
+    noise = {"follows_faults": follows_faults, "idle": idle, "bit_readout": readout}
+    return CompiledNoiseModel(code.qudits, group, eps, fraction, **noise), notes

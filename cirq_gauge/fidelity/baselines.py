@@ -1,4 +1,4 @@
-"""What a verdict is checked against: another way to fix the gauge, and every other state."""
+"""What a verdict is checked against: other ways to fix the gauge, and every other state."""
 
 from __future__ import annotations
 
@@ -11,9 +11,10 @@ from cirq_gauge._common.estimate import Estimate
 from cirq_gauge.decoders.base import BatchDecoder
 from cirq_gauge.fidelity.contraction.peeling import Peeler
 from cirq_gauge.fidelity.labels.shots import GuaranteeSampler
+from cirq_gauge.fidelity.trees import noisiest_tree
 from cirq_gauge.noise.channels import DiagonalChannel, LinkChannel
 from cirq_gauge.noise.links import LinkChannels
-from cirq_gauge.theory.states import PlaquetteState, State
+from cirq_gauge.theory.states import PlaquetteState, State, with_tree
 
 _GUARANTEE_SHOTS, _MOST_GUARANTEE_SHOTS = 1000, 20_000
 
@@ -37,6 +38,18 @@ def plaquette_variables(state: State, noise: LinkChannels) -> Estimate:
             loss = _loss(w, channel)
             log_value += count * math.log1p(-loss) if loss < 1 else -math.inf
     return Estimate(math.exp(log_value), log_value=log_value)
+
+
+def on_noisiest_tree(state: State, noise: LinkChannels) -> State | None:
+    """The state on the tree that drops the links which harm it most, unless it has that tree."""
+    if noise.is_uniform:
+        return None
+    losses = noise.eps
+    if isinstance(state, PlaquetteState):  # A free link holds much what a plaquette does.
+        w = state.weights / np.linalg.norm(state.weights)
+        losses = np.array([_loss(w, channel) for channel in noise.channels])[noise.kind]
+    tree = noisiest_tree(state.code.lattice, losses)
+    return None if tree == state.code.lattice.tree else with_tree(state, tree)
 
 
 def _loss(w: np.ndarray, channel: LinkChannel) -> float:

@@ -5,12 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from cirq_gauge import decoders
-from cirq_gauge._common.limits import TooLargeError, check_count, require_memory
+from cirq_gauge._common.limits import TooLargeError, check_count, require_memory, shown
 from cirq_gauge._common.progress import track
 from cirq_gauge._common.sampling import resolve_seed
 from cirq_gauge.decoders import Decoder
 from cirq_gauge.fidelity.result import Comparison
 from cirq_gauge.fidelity.targets import Target
+from cirq_gauge.fidelity.trees import OtherTree
 from cirq_gauge.noise.links import Noise, link_channels
 from cirq_gauge.theory.states import PlaquetteState, State
 
@@ -62,19 +63,29 @@ def compare(
     """
     method = check_job(state, max_size, method)
     code = state.code
-    channels = link_channels(noise, code.group, code.lattice)
-    bound = decoders.decoder(decoder, code.group, code.lattice, channels)
     target = Target.of(shots, target_error, relative_error)
     rng = np.random.default_rng(seed := resolve_seed(seed))
+    channels = link_channels(noise, code.group, code.lattice)
+    bound = decoders.decoder(decoder, code.group, code.lattice, channels)
 
     from cirq_gauge.fidelity import baselines
-    from cirq_gauge.fidelity.estimation import estimate_all
+    from cirq_gauge.fidelity.estimation import estimate_all, estimate_fixed
     from cirq_gauge.fidelity.methods import Job
 
     with track("compare", unit="shots", show=progress) as bar:
         job = Job(state, channels, bound, method, max_size)
         found, used = estimate_all(job, target, rng, bar, exact=exact, neutral=state.is_neutral)
         guaranteed = baselines.guarantee(state, channels, bound, found["restored"].shots, rng)
+        plaquette_fixed, other_tree = baselines.plaquette_variables(state, channels), None
+        if other := baselines.on_noisiest_tree(state, channels):
+            job = Job(other, channels, "tree", method, max_size)
+            fixed = estimate_fixed(job, target, rng, bar, exact=exact)
+            on_plaquettes = baselines.plaquette_variables(other, channels)
+            if (
+                fixed.log_value > found["fixed"].log_value
+                or on_plaquettes.log_value > plaquette_fixed.log_value
+            ):
+                other_tree = OtherTree(other.code.lattice.tree, fixed, on_plaquettes)
     kinds = channels.channels
     return Comparison(
         state=state,
@@ -83,8 +94,9 @@ def compare(
         seed=seed,
         **found,
         method=used or method or METHODS[0],
-        plaquette_fixed=baselines.plaquette_variables(state, channels),
+        plaquette_fixed=plaquette_fixed,
         guaranteed=guaranteed,
+        other_tree=other_tree,
     )
 
 
@@ -99,7 +111,7 @@ def check_job(state: State, max_size: int, method: str | None = None) -> str | N
         )
     require_memory(
         64 * check_count("max_size", max_size),
-        f"Contracting tensors of up to {max_size:,} entries",
+        f"Contracting tensors of up to {shown(max_size, ',')} entries",
         "Lower max_size.",
     )
     if (method := check_method(method)) == "montecarlo" and not isinstance(state, PlaquetteState):

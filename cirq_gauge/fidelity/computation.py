@@ -2,28 +2,25 @@
 
 from __future__ import annotations
 
-import functools
-import itertools
-
 import cirq
 import numpy as np
 
 from cirq_gauge._common.estimate import Estimate
-from cirq_gauge._common.limits import TooLargeError, check_count, check_type, require_memory
+from cirq_gauge._common.limits import TooLargeError, check_count, check_type, require_memory, shown
 from cirq_gauge._common.progress import Progress, track
 from cirq_gauge._common.sampling import resolve_seed
 from cirq_gauge.code import GaugeCode
 from cirq_gauge.fidelity import verdicts
-from cirq_gauge.fidelity.evolution import restoration, schedule, unchecked
+from cirq_gauge.fidelity.evolution import restoration, schedule, selection, unchecked
 from cirq_gauge.fidelity.evolution.outcomes import Catalogue
 from cirq_gauge.fidelity.evolution.protection import Protection
-from cirq_gauge.fidelity.evolution.result import Circuits, Cost, EvolutionComparison
+from cirq_gauge.fidelity.evolution.result import EvolutionComparison
+from cirq_gauge.fidelity.evolution.strategies import Strategies, fixed_circuit
 from cirq_gauge.fidelity.evolution.trajectories import MOST_AMPLITUDES, Trajectories
-from cirq_gauge.gates.group_gate import GroupGate
+from cirq_gauge.fidelity.trees import OtherTree
 from cirq_gauge.noise import GaugeNoiseModel
 from cirq_gauge.theory import KogutSusskind, State
-from cirq_gauge.theory.evolution import FixedEvolution
-from cirq_gauge.theory.hamiltonian import fixed_evolutions
+from cirq_gauge.theory.states import with_tree
 
 _MOST_STEPS, _MOST_WORK = 100_000, 1e11  # The second is shots, links and steps.
 _BYTES_A_LINK = 60_000
@@ -56,7 +53,7 @@ def compare_evolution(
     """Gauge fixing, no correction, post-selection and correction, for one noisy evolution.
 
     Each gets its best circuit for the unitary of `hamiltonian.trotter(time, steps, order=order)`.
-    The protected ones end in a perfect round.
+    The protected ones end in a perfect round, and `noisy_last_round` shows what rests on that.
 
     Args:
         hamiltonian: The theory, with its code.
@@ -64,7 +61,8 @@ def compare_evolution(
         time: The whole time.
         steps: The number of Trotter steps.
         order: 1 or 2, as in `trotter`.
-        check_every: The number of steps between checks. By default a pilot run chooses it.
+        check_every: The number of steps between checks. By default correction and post-selection
+            each get the schedule that suits it, whatever the seed.
         per_site: Whether each site has its own ancilla. By default it has, but on a patch of up to
             six sites, or with a `state`, they share one, so that the circuit fits a state vector.
         state: A neutral state, to get its true fidelities as well as the guarantees for every
@@ -79,44 +77,49 @@ def compare_evolution(
     if cirq.is_parameterized(splitting.time):
         raise ValueError(f"time must be a number here, got {time!r}.")
     time, steps = float(splitting.time), splitting.steps
-    every = None if check_every is None else min(steps, check_count("check_every", check_every))
-    shots = None if shots is None else check_count("shots", shots)
+    check_job(code, steps, check_every=check_every, per_site=per_site, state=state, shots=shots)
+    every = None if check_every is None else min(steps, int(check_every))
+    shots = None if shots is None else int(shots)
     catalogue, is_shared = _checked(code, model), per_site is None and _shares_ancilla(code, state)
     per_site = not is_shared if per_site is None else bool(per_site)
-    _check_size(code, steps, shots)
-    if state is not None:
-        _check_state(code, state, per_site)
 
     rng = np.random.default_rng(seed)
     with track("compare evolution", unit="shots", show=progress) as bar:
-        log_fixed, fixed = max(
-            (
-                (unchecked.fixed_log_fidelity(each, model, catalogue), each)
-                for each in fixed_evolutions(hamiltonian, time, steps, order)
-            ),
-            key=lambda pair: (pair[0], -pair[1].moments),
-        )
+        fixing = unchecked.best_fixing(splitting, model, catalogue)
         protection = Protection(splitting, model, catalogue, per_site)
-        every = every or schedule.best_schedule(protection, shots, rng, bar)
+        select_every = every or selection.best_schedule(protection)
+        every = every or schedule.best_schedule(protection, shots, bar)
         restored = restoration.Restoration(protection, every, with_budget=True)
         _sample(restored, rng, shots, bar)
-        bounds = (
-            verdicts.from_log(log_fixed),
-            verdicts.from_log(unchecked.log_no_harm(protection, steps)),
-            *unchecked.post_selection(protection, every, rng),
-            restored.estimate(),
-        )
-        notes = (_TWIRLED,) * (not catalogue.is_exact)
-        notes += (_SHARED,) * (is_shared and model.idle is not None and steps > 1)
-        guarantees = {
-            name: bound.with_note("twirled" * (not catalogue.is_exact))
-            for name, bound in zip(verdicts.LABELS, bounds, strict=True)
-        }
-        circuits = _circuits(fixed, protection, every, noisy=True)
-        fidelities = guarantees
+        acceptance, post_selected = selection.post_selection(protection, select_every, rng)
+        strategies = Strategies(fixing.evolution, protection, every, select_every)
+        fidelities = {}
         if state is not None:
-            size = _amplitudes(code, per_site)
-            fidelities = _true_fidelities(state, circuits, size, rng, shots, bar)
+            fidelities = _true_fidelities(state, strategies, per_site, rng, shots, bar)
+        noisy_end = restoration.Restoration(protection.with_noisy_end(), every, with_budget=False)
+        _sample(noisy_end, rng, shots, bar)
+
+        mark = "" if catalogue.is_exact else "twirled"
+        bounds = {
+            "fixed": verdicts.from_log(fixing.log_fidelity),
+            "unprotected": verdicts.from_log(unchecked.log_no_harm(protection, steps)),
+            "acceptance": acceptance,
+            "post_selected": post_selected,
+            "restored": restored.estimate(),
+            "noisy_last_round": noisy_end.estimate(),
+        }
+        guarantees = {name: bound.with_note(mark) for name, bound in bounds.items()}
+        other_tree = None
+        if better := unchecked.better_fixing(fixing, splitting, model, catalogue):
+            fidelity = verdicts.from_log(better.log_fidelity).with_note(mark)
+            if state is not None:
+                circuit = fixed_circuit(better.evolution, model)
+                fidelity = _true_fixed(with_tree(state, better.tree), circuit, rng, shots, bar)
+            other_tree = OtherTree(better.tree, fidelity)
+
+    notes = [] if catalogue.is_exact else [_TWIRLED]
+    if is_shared and model.idle is not None:
+        notes.append(_SHARED)
     return EvolutionComparison(
         hamiltonian,
         time,
@@ -124,16 +127,36 @@ def compare_evolution(
         splitting.order,
         state,
         seed,
-        **fidelities,
+        **(fidelities or guarantees),  # type: ignore[arg-type]
         guarantees=guarantees,
-        circuits=circuits,
-        noiseless_circuits=_circuits(fixed, protection, every, noisy=False),
-        costs=_costs(fixed, protection, every),
+        circuits=strategies.circuits(noisy=True),
+        noiseless_circuits=strategies.circuits(noisy=False),
+        costs=strategies.costs(),
         budget=restored.budget(),
         check_every=every,
-        fixed_variables=fixed.name,
-        notes=notes,
+        select_every=select_every,
+        fixed_variables=fixing.evolution.name,
+        other_tree=other_tree,
+        notes=tuple(notes),
     )
+
+
+def check_job(
+    code: GaugeCode,
+    steps: int,
+    *,
+    check_every: int | None,
+    per_site: bool | None,
+    state: State | None,
+    shots: int | None,
+) -> None:
+    """Raises at once if an evolution cannot be compared. It needs no irreps and no noise."""
+    for name, count in (("steps", steps), ("check_every", check_every), ("shots", shots)):
+        if count is not None:
+            check_count(name, count)
+    _check_size(code, steps, shots)
+    if state is not None:
+        _check_state(code, state, bool(per_site))
 
 
 def _checked(code: GaugeCode, model: GaugeNoiseModel) -> Catalogue:
@@ -158,8 +181,9 @@ def _check_size(code: GaugeCode, steps: int, shots: int | None) -> None:
     links = code.lattice.num_links
     if steps > _MOST_STEPS or steps * links * (shots or 1000) > _MOST_WORK:
         raise TooLargeError(
-            f"{steps:,} steps on {code.lattice} would take many hours. Take fewer steps or shots: "
-            f"the limit is {_MOST_STEPS:,} steps, and {_MOST_WORK:.0e} for shots x links x steps."
+            f"{shown(steps, ',')} steps on {code.lattice} would take many hours. Take fewer steps "
+            f"or shots: the limit is {_MOST_STEPS:,} steps, and {_MOST_WORK:.0e} for shots x links "
+            "x steps."
         )
     require_memory(
         (_BYTES_A_LINK + 400 * len(code.group.classes)) * links,
@@ -206,62 +230,43 @@ def _sample(
         sampler.sample(rng, shots, bar)
 
 
-def _fixed_circuit(fixed: FixedEvolution, model: GaugeNoiseModel | None) -> cirq.Circuit:
-    """The evolution of the gauge-fixed state. Any change of its variables has no noise."""
-    circuit = fixed.circuit()
-    if model is not None:
-        circuit = cirq.Circuit(model.noisy_moments(circuit, fixed.qudits))
-    return fixed.to_registers + circuit + fixed.to_registers**-1
-
-
-def _circuits(
-    fixed: FixedEvolution, protection: Protection, every: int, *, noisy: bool
-) -> Circuits:
-    return Circuits(
-        {
-            "fixed": functools.partial(_fixed_circuit, fixed, protection.model if noisy else None),
-            "unprotected": functools.partial(protection.circuit, None, noisy=noisy),
-            "restored": functools.partial(protection.circuit, every, noisy=noisy),
-        }
-    )
-
-
-def _costs(fixed: FixedEvolution, protection: Protection, every: int) -> dict[str, Cost]:
-    moments, operations = fixed.counts()
-    costs = {"fixed": Cost(len(fixed.qudits), sum(count for _, count in operations), moments)}
-    links = set(protection.code.qudits)
-    ancillae = {q for step in itertools.chain(*protection.check) for q in step.op.qubits} - links
-    for name, span, more in (
-        ("unprotected", protection.splitting.steps, ()),
-        ("restored", every, ancillae),
-    ):
-        gates = depth = 0
-        for block, count in protection.repeats(span).items():
-            steps = itertools.chain(*protection.blocks[block])
-            gates += count * sum(isinstance(step.op.gate, GroupGate) for step in steps)
-            depth += count * len(protection.blocks[block])
-        costs[name] = Cost(len(links) + len(more), gates, depth)
-    return costs
-
-
 def _true_fidelities(
     state: State,
-    circuits: Circuits,
-    size: int,
+    strategies: Strategies,
+    per_site: bool,
     rng: np.random.Generator,
     shots: int | None,
     bar: Progress,
 ) -> dict[str, Estimate]:
-    code, found = state.code, {}
-    for name in circuits:
-        qudits = code.free_qudits if name == "fixed" else code.qudits
-        if not qudits:
-            found[name] = Estimate(1.0)
-            continue
-        vector = state.fixed_vector() if name == "fixed" else state.vector()
-        runs = Trajectories(
-            circuits[name], qudits, vector, size if name == "restored" else len(vector)
-        )
+    circuits, vector = strategies.circuits(noisy=True), state.vector()
+
+    def run(name: str) -> tuple[Estimate, Estimate, Estimate]:
+        size = len(vector) if name == "unprotected" else _amplitudes(state.code, per_site)
+        runs = Trajectories(circuits[name], state.code.qudits, vector, size)
         _sample(runs, rng, shots, bar)
-        found[name], found["acceptance"], found["post_selected"] = runs.estimates()
-    return found
+        return runs.estimates()
+
+    fixed = _true_fixed(state, circuits["fixed"], rng, shots, bar)
+    unprotected = run("unprotected")[0]
+    restored, acceptance, post_selected = run("restored")
+    if strategies.select_every != strategies.check_every:  # Else the same runs serve both.
+        _, acceptance, post_selected = run("post_selected")
+    return {
+        "fixed": fixed,
+        "unprotected": unprotected,
+        "acceptance": acceptance,
+        "post_selected": post_selected,
+        "restored": restored,
+        "noisy_last_round": run("noisy_last_round")[0],
+    }
+
+
+def _true_fixed(
+    state: State, circuit: cirq.Circuit, rng: np.random.Generator, shots: int | None, bar: Progress
+) -> Estimate:
+    if not state.code.free_qudits:
+        return Estimate(1.0)
+    vector = state.fixed_vector()
+    runs = Trajectories(circuit, state.code.free_qudits, vector, len(vector))
+    _sample(runs, rng, shots, bar)
+    return runs.estimates()[0]

@@ -52,6 +52,17 @@ def estimate_all(
     return found, method
 
 
+def estimate_fixed(
+    job: Job, target: Target, rng: np.random.Generator, bar: Progress, *, exact: bool
+) -> Estimate:
+    """The gauge-fixed fidelity alone."""
+    found = job.exact(["fixed"], try_networks=exact)
+    if not found:
+        bar.total = bar.done + (min(target.shots, _FIRST_SHOTS) if target.is_set else target.shots)
+        found = _sample(job.sampler(["fixed"], rng), ["fixed"], target, rng, bar, neutral=False)
+    return found["fixed"]
+
+
 def _sample(
     sampler: ShotSampler,
     names: Sequence[str],

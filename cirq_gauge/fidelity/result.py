@@ -14,6 +14,7 @@ from cirq_gauge._common import display
 from cirq_gauge._common.estimate import NEAR_ONE, Estimate, format_estimate
 from cirq_gauge._common.sampling import log_all
 from cirq_gauge.fidelity import verdicts
+from cirq_gauge.fidelity.trees import OTHER_TREE, OtherTree, tree_name
 from cirq_gauge.noise.channels import COHERENT, LinkChannel
 from cirq_gauge.theory.states import State
 
@@ -41,6 +42,8 @@ class Comparison:
             plaquette state on an open 2D patch.
         guaranteed: The lower bound on `restored` for every neutral state. NaN unless the noise is
             diagonal and the state neutral.
+        other_tree: If links differ, a tree on which gauge fixing does better, with its `links`
+            and its `fixed` fidelity. None if the tree that drops the noisiest links does not.
     """
 
     state: State = dataclasses.field(compare=False)
@@ -55,6 +58,7 @@ class Comparison:
     method: str = "contraction"
     plaquette_fixed: Estimate = dataclasses.field(default=_MISSING, compare=False)
     guaranteed: Estimate = dataclasses.field(default=_MISSING, compare=False)
+    other_tree: OtherTree | None = dataclasses.field(default=None, compare=False)
 
     @cached_property
     def bounds(self) -> bounds.FidelityBounds:
@@ -98,20 +102,23 @@ class Comparison:
         if gain.stderr:
             digits = 2 + max(0, math.ceil(math.log10(abs(gain.value) / gain.stderr or 1)))
             basis += ", 95% interval {:.{n}g} to {:.{n}g}".format(*gain.interval, n=min(digits, 12))
-        lattice = self.state.code.lattice
-        tree = "this lattice's tree" if "tree" in lattice.to_dict() else "the comb tree"
-        scope = f"for this state, against gauge fixing on {tree}"
-        return ". ".join([f"{advice} ({basis}), {scope}", *self._reversals()]) + "."
+        tree = tree_name(self.state.code.lattice)
+        scope = f"for this state and perfect checks, against gauge fixing on {tree}"
+        selection = verdicts.on_selection(
+            self.post_selected, self.acceptance, self.restored, self.fixed
+        )
+        return ". ".join([f"{advice} ({basis}), {scope}", *self._reversals(), *selection]) + "."
 
     def _reversals(self) -> list[str]:
-        found = []
-        if self.winner != "fixed" and not math.isnan(self.plaquette_fixed.value):
-            rival = verdicts.winner(self.restored, self.plaquette_fixed)
-            qudits = f"plaquette variables on the same {len(self.state.code.free_qudits)} qudits"
-            if rival == "fixed":
-                found.append(f"But {qudits} beat restoration, which reverses that")
-            elif rival is None and self.winner:
-                found.append(f"Against {qudits} it is too close to call")
+        def against(rival: Estimate, name: str) -> list[str]:
+            return verdicts.against_rival(self.winner, self.restored, rival, name)
+
+        count = len(self.state.code.free_qudits)
+        found = against(self.plaquette_fixed, f"plaquette variables on the same {count} qudits")
+        if other := self.other_tree:
+            found += against(other.fixed, OTHER_TREE) or against(
+                other.plaquette_fixed, f"plaquette variables on {OTHER_TREE}"
+            )
         if self.winner and verdicts.winner(self.guaranteed, self._fixed_bound) not in (
             None,
             self.winner,
@@ -147,6 +154,7 @@ class Comparison:
             "seed": self.seed,
             "method": self.method,
             **{name: estimate.to_dict() for name, estimate in estimates.items()},
+            "other_tree": self.other_tree and self.other_tree.to_dict(),
             "gain": self.gain.to_dict(),
             "infidelity": {name: x.infidelity.to_dict() for name, x in estimates.items()},
             "bounds": {name: bound.to_dict() for name, bound in self.bounds._asdict().items()},
@@ -177,8 +185,13 @@ class Comparison:
             rows.append([*[""] * (len(rows[0]) - 1), kl])
         if not math.isnan(self.plaquette_fixed.value):
             add("plaquette variables", self.plaquette_fixed)
+        if self.other_tree:
+            add("fixed on other_tree", self.other_tree.fixed)
         if not math.isnan(self.guaranteed.value):
             add("any state, restored", self.guaranteed)
+            rows[-1][1] = verdicts.bound(self.guaranteed)
+            if near_one:
+                rows[-1][2] = verdicts.bound(self.guaranteed.infidelity, "<=")
         if "too large" in self.restored.note + self.fixed.note:
             other = " or try method='montecarlo'" * (self.method == "contraction")
             notes.append(f"To narrow the errors, raise max_size (--max-size){other}.")

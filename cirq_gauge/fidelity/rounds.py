@@ -18,7 +18,10 @@ from cirq_gauge.decoders import Decoder
 from cirq_gauge.fidelity import verdicts
 from cirq_gauge.fidelity.labels import uncorrected
 from cirq_gauge.fidelity.labels.shots import GuaranteeSampler, check_shots, diagonal_channels
-from cirq_gauge.noise.links import Noise
+from cirq_gauge.fidelity.trees import OtherTree, noisiest_tree, tree_name
+from cirq_gauge.noise.links import LinkChannels, Noise
+
+_MISSING = Estimate(math.nan, note="not computed")
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -30,7 +33,10 @@ class RoundsComparison:
         unprotected: With every link, and no checks.
         acceptance: The chance that every reading is neutral.
         post_selected: Of the runs in which it is.
-        restored: With a decoder and a transport in every round.
+        restored: With a decoder and a transport in every round. The last is read perfectly.
+        noisy_last_round: The same, with the last round misread as often as the others.
+        other_tree: If links differ, the tree on which gauge fixing does best, with its `links`
+            and its `fixed` fidelity. None if that is the lattice's own.
     """
 
     code: GaugeCode
@@ -43,6 +49,8 @@ class RoundsComparison:
     acceptance: Estimate
     post_selected: Estimate
     restored: Estimate
+    noisy_last_round: Estimate = dataclasses.field(default=_MISSING, compare=False)
+    other_tree: OtherTree | None = dataclasses.field(default=None, compare=False)
 
     @property
     def error_rates(self) -> dict[str, Estimate]:
@@ -60,8 +68,19 @@ class RoundsComparison:
 
     @property
     def verdict(self) -> str:
-        """The answer in one line."""
-        return f"{verdicts.ADVICE[self.winner]}, {verdicts.BY_GUARANTEES}."
+        """The answer in one line, with what it rests on."""
+        winner, tree = self.winner, tree_name(self.code.lattice)
+        parts = [
+            f"{verdicts.ADVICE[winner]}, {verdicts.BY_GUARANTEES}",
+            f"The gauge is fixed on {tree}, and the gates of the checks have no noise",
+        ]
+        parts += verdicts.on_assumptions(
+            winner, self.restored, self.fixed, self.noisy_last_round, self.other_tree
+        )
+        parts += verdicts.on_selection(
+            self.post_selected, self.acceptance, self.restored, self.fixed
+        )
+        return ". ".join(parts) + "."
 
     def to_dict(self) -> dict[str, Any]:
         """Everything in the table, as strict JSON data."""
@@ -70,6 +89,8 @@ class RoundsComparison:
             "lattice": str(self.code.lattice),
             **{name: getattr(self, name) for name in ("rounds", "readout", "decoder", "seed")},
             **{name: getattr(self, name).to_dict() for name in verdicts.LABELS},
+            "noisy_last_round": self.noisy_last_round.to_dict(),
+            "other_tree": self.other_tree and self.other_tree.to_dict(),
             "error_rates": {name: rate.to_dict() for name, rate in self.error_rates.items()},
             "winner": self.winner,
             "verdict": self.verdict,
@@ -77,11 +98,17 @@ class RoundsComparison:
 
     def _table(self) -> display.Table:
         rows, notes = [["", "fidelity", "error per link and round", "method"]], display.Footnotes()
-        for name, rate in self.error_rates.items():
-            found = getattr(self, name)
-            method = f"{found.shots} shots" if found.shots else found.method
-            cells = format_estimate(found), format_estimate(rate), notes.marked(method, found.note)
-            rows.append([verdicts.LABELS[name], *cells])
+        shown = {label: getattr(self, name) for name, label in verdicts.LABELS.items()}
+        if self.readout and not math.isnan(self.noisy_last_round.value):
+            shown["restored, noisy last round"] = self.noisy_last_round
+        if self.other_tree:
+            shown["fixed on other_tree"] = self.other_tree.fixed
+        for label, found in shown.items():
+            rate = error_rate(found, self.code.lattice.num_links * self.rounds)
+            cells = verdicts.bound(found), verdicts.bound(rate, "<=")
+            if label == "acceptance":
+                cells = format_estimate(found), format_estimate(rate)
+            rows.append([label, *cells, notes.marked(verdicts.method_of_bound(found), found.note)])
         title = (
             f"{self.code} ({self.code.lattice.num_links} links), {self.rounds} rounds, "
             f"readout {self.readout:g}, {self.decoder} decoder, seed {self.seed}"
@@ -137,15 +164,30 @@ def compare_rounds(
         code.lattice,
         np.random.default_rng(seed),
     )
-    with track("compare rounds", shots, "shots", show=progress) as bar:
+    with track("compare rounds", shots * (2 if readout else 1), "shots", show=progress) as bar:
         sampler = GuaranteeSampler(code, channels, decoder, rounds, readout)
         restored = sampler.estimate(rng, shots, bar)
         selected = uncorrected.post_selection(code, channels, rounds, readout, rng)
+        noisy_last_round = restored
+        if readout:
+            noisy = GuaranteeSampler(code, channels, decoder, rounds, readout, ends_noisy=True)
+            noisy_last_round = noisy.estimate(rng, shots, bar)
     unchecked = (
         verdicts.from_log(uncorrected.log_survival(channels, links, rounds))
         for links in (lattice.free_links, range(lattice.num_links))
     )
     others = (found.with_note(sampler.note) for found in (*unchecked, *selected))
     fixed, unprotected, acceptance, post_selected = others
-    found = fixed, unprotected, acceptance, post_selected, restored
-    return RoundsComparison(code, rounds, readout, sampler.decoder.name, seed, *found)
+    found = fixed, unprotected, acceptance, post_selected, restored, noisy_last_round
+    other_tree = _best_tree(code, channels, rounds)
+    return RoundsComparison(code, rounds, readout, sampler.decoder.name, seed, *found, other_tree)
+
+
+def _best_tree(code: GaugeCode, noise: LinkChannels, rounds: int) -> OtherTree | None:
+    """The tree with the highest gauge-fixed guarantee, unless that is the lattice's own."""
+    lattice = code.lattice
+    tree = noisiest_tree(lattice, uncorrected.link_losses(noise, rounds))
+    if tree == lattice.tree:
+        return None
+    stored = lattice.with_tree(tree, root=lattice.root).free_links
+    return OtherTree(tree, verdicts.from_log(uncorrected.log_survival(noise, stored, rounds)))

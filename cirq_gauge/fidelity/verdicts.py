@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from typing import Literal
 
-from cirq_gauge._common.estimate import Z95, Estimate
+from cirq_gauge._common.estimate import Z95, Estimate, format_estimate
+from cirq_gauge.fidelity.trees import OTHER_TREE, OtherTree
 
 LABELS = {
     "fixed": "gauge-fixed",
@@ -57,3 +59,85 @@ def winner(restored: Estimate, fixed: Estimate) -> Literal["restored", "fixed"] 
     size = max(min(x.value, x.infidelity.value) for x in (restored, fixed))
     rounding = 1e-8 * size + min(1e-13, 1e-3 * size)  # What an exact value can be off by.
     return "restored" if low > rounding else "fixed" if high < -rounding else None
+
+
+def brief(estimate: Estimate) -> str:
+    """An estimate as text, without an error that is far too small to show in its digits."""
+    if estimate.stderr < min(1e-7 * estimate.value, 1e-4 * estimate.infidelity.value):
+        estimate = dataclasses.replace(estimate, stderr=0.0)
+    return format_estimate(estimate)
+
+
+def bound(estimate: Estimate, sign: str = ">=") -> str:
+    """An estimate that is a bound, as text."""
+    return brief(estimate) if math.isnan(estimate.value) else f"{sign} {brief(estimate)}"
+
+
+def method_of_bound(estimate: Estimate) -> str:
+    """How a bound was found. One with no error is still not the exact fidelity."""
+    if estimate.shots:
+        return f"{estimate.shots} shots"
+    return "formula" if estimate.method == "exact" else estimate.method
+
+
+def against_rival(ahead: str | None, restored: Estimate, rival: Estimate, name: str) -> list[str]:
+    """What to add to a verdict, if another way to fix the gauge changes who is `ahead`."""
+    if ahead == "fixed" or math.isnan(rival.value):
+        return []
+    result = winner(restored, rival)
+    if result == "fixed":
+        return [f"But {name} beat restoration, at {format_estimate(rival)}, which reverses that"]
+    if result is None and ahead:
+        return [f"Against {name} it is too close to call"]
+    return []
+
+
+def on_assumptions(
+    ahead: str | None,
+    restored: Estimate,
+    fixed: Estimate,
+    noisy_last_round: Estimate,
+    other_tree: OtherTree | None,
+) -> list[str]:
+    """What to add to a verdict, if a better tree, a noisy last round or both change it."""
+    found = []
+    if other_tree:
+        found = against_rival(ahead, restored, other_tree.fixed, OTHER_TREE)
+    if ahead == "fixed" or math.isnan(noisy_last_round.value) or noisy_last_round is restored:
+        return found
+    rival = "gauge fixing"
+    if other_tree and not found and winner(noisy_last_round, fixed) != "fixed":
+        fixed, rival = other_tree.fixed, "gauge fixing on a better tree (other_tree)"
+    result = winner(noisy_last_round, fixed)
+    change = (
+        f"with one as noisy as the rest, restoration reaches {format_estimate(noisy_last_round)}"
+    )
+    if result == "fixed":
+        found.append(
+            f"Keeping the gauge needs the perfect last round: {change}, which reverses the order "
+            f"in favour of {rival}"
+        )
+    elif result is None and ahead:
+        found.append(
+            f"Keeping the gauge may need the perfect last round: {change}, which cannot be told "
+            f"from {rival}"
+        )
+    return found
+
+
+def on_selection(selected: Estimate, acceptance: Estimate, *others: Estimate) -> list[str]:
+    """What to add to a verdict, if post-selection has a higher fidelity than all `others`."""
+    if any(winner(selected, other) != "restored" for other in others):
+        return []
+    return [
+        f"Post-selection does better than both, at {brief(selected)}, and keeps "
+        f"{_share(acceptance)} of the runs"
+    ]
+
+
+def _share(chance: Estimate) -> str:
+    if chance.value > 0.999:
+        return "over 99.9%"
+    if chance.value > 1e-6:
+        return f"{100 * chance.value:.3g}%"
+    return f"only {format_estimate(chance)}"

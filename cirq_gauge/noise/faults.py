@@ -21,6 +21,7 @@ from cirq_gauge.noise.channels import (
     is_diagonal,
     operators_of,
 )
+from cirq_gauge.noise.lossy import LossyChannel
 from cirq_gauge.noise.pairs import CorrelatedChannel
 
 
@@ -32,22 +33,29 @@ class FaultRates(NamedTuple):
         elements: The chance of each L_g on the first link.
         is_exact: Whether the channel is a mixture of products of L_g Gamma whose weights ignore
             m and n. If not, these are the chances of its twirl.
+        lost: The chance of a fault that loses the run, wherever it strikes.
     """
 
     weights: np.ndarray
     elements: np.ndarray
     is_exact: bool
+    lost: float = 0.0
 
     @property
     def eps(self) -> float:
         """The chance of any error, without cancellation."""
-        return min(1.0, float(self.weights.sum()))
+        return min(1.0, float(self.weights.sum()) + self.lost)
 
 
 def fault_rates(channel: cirq.Gate, group: FiniteGroup) -> FaultRates:
     """The chances of the errors of any channel on one link of this group, or on two."""
     if isinstance(channel, ReshapedChannel):
         channel = channel.channel
+    if isinstance(channel, LossyChannel):
+        weights, is_exact = channel.weights()
+        rates, lost = _reduced(group, weights), channel.rate - float(weights.sum())
+        lost = lost if lost > 1e-9 * channel.rate else 0.0  # Less is rounding.
+        return rates._replace(is_exact=rates.is_exact and is_exact, lost=lost)
     if isinstance(channel, CorrelatedChannel):
         check_same_group(channel.group, group)
         others, sizes = group.order**2 - 1, np.outer([1, group.order - 1], group.dims**2)

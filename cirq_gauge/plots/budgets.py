@@ -8,7 +8,9 @@ import numpy as np
 
 from cirq_gauge._common.limits import check_type
 from cirq_gauge.fidelity import EvolutionComparison
+from cirq_gauge.fidelity.evolution.budget import FATE_LABELS
 from cirq_gauge.plots.axes import check_axes
+from cirq_gauge.plots.names import drawable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,11 +32,11 @@ def plot_budget(ax: Axes, run: EvolutionComparison) -> None:
     sources, left = list(budget.losses), np.zeros(len(budget.losses))
     for fate in budget.by_fate:
         widths = [row[fate].value for row in budget.losses.values()]
-        ax.barh(sources, widths, left=left, label=fate)
+        ax.barh(sources, widths, left=left, label=FATE_LABELS[fate])
         left = left + widths
     errors = [part.stderr for part in budget.by_source.values()]
     ax.errorbar(left, sources, xerr=errors, fmt="none", color="black", capsize=3)
-    ax.set_title(f"{run.hamiltonian.code}, {run.steps} steps", parse_math=False)
+    ax.set_title(drawable(f"{run.hamiltonian.code}, {run.steps} steps"), parse_math=False)
     ax.set(xlabel=r"Loss of the restored guarantee, $-\ln F$", ylim=(len(sources) - 0.4, -0.6))
     ax.set_xlim(0, 1.05 * max(left + errors) or 1)
     ax.legend(frameon=False)

@@ -24,6 +24,7 @@ from cirq_gauge.theory.layers import (
     Layer,
     Leg,
     Multiply,
+    Phase,
     in_rounds,
     join,
     join_all,
@@ -71,7 +72,7 @@ class Counts(NamedTuple):
 
     Attributes:
         moments: The number of its moments.
-        operations: One operation for each class of gate and tuple of qudits, and their number.
+        operations: Each different operation, and how often it occurs.
     """
 
     moments: int
@@ -97,11 +98,13 @@ class FixedEvolution:
         self._ancilla = ancilla_at(splitting.code, None)
         borrows = any(ANCILLA in at for moment in electric.moments for _, at in moment)
         self.qudits = splitting.code.free_qudits + (self._ancilla,) * borrows
+        halves = 2 if splitting.order == 2 else 0
         self._layers = (
-            (electric, splitting.steps + splitting.order - 1),
-            (magnetic, splitting.steps),
+            (electric, splitting.dt / 2, halves),
+            (electric, splitting.dt, splitting.steps - halves // 2),
+            (magnetic, splitting.dt, splitting.steps),
         )
-        self.moments = sum(len(layer.moments) * repeats for layer, repeats in self._layers)
+        self.moments = sum(len(layer.moments) * repeats for layer, _, repeats in self._layers)
         self._gates: dict[tuple[Action, cirq.TParamVal], cirq.Gate] = {}
 
     @functools.cached_property
@@ -126,18 +129,13 @@ class FixedEvolution:
     @track("Counting gates")
     def counts(self) -> Counts:
         """Exactly what `circuit()` holds, in a time that does not depend on the steps."""
-        dt = self._splitting.dt
-        examples: dict[tuple[type, tuple[int, ...]], Action] = {}
-        numbers: collections.Counter[tuple[type, tuple[int, ...]]] = collections.Counter()
-        for layer, repeats in self._layers:
+        numbers = collections.Counter[tuple[Action, tuple[int, ...], cirq.TParamVal]]()
+        for layer, dt, repeats in self._layers:
             for action, registers in itertools.chain(*layer.moments):
-                key = type(self._gate(action, dt)), registers
-                examples.setdefault(key, action)
-                numbers[key] += repeats
-        return Counts(
-            self.moments,
-            [(self._operation(examples[key], key[1], dt), count) for key, count in numbers.items()],
-        )
+                # Only a phase depends on the time.
+                numbers[action, registers, dt if isinstance(action, Phase) else 0] += repeats
+        operations = [(self._operation(*key), count) for key, count in numbers.items() if count]
+        return Counts(self.moments, operations)
 
     def step_gates(self) -> collections.Counter[cirq.Gate]:
         """How often each gate occurs in one step of first order."""
@@ -185,6 +183,15 @@ def fewest_gates(lattice: Lattice) -> int:
     links, signs = np.moveaxis(lattice.plaquette_steps, -1, 0)
     legs = int(np.count_nonzero(signs[~np.isin(links, lattice.tree)]))
     return len(lattice.free_links) + 2 * legs - lattice.num_plaquettes
+
+
+def fixed_evolutions(splitting: Splitting) -> list[FixedEvolution]:
+    """The circuits that apply for the unitary of `trotter(fixed=True)`, starting with its own."""
+    plain = on_free_links(splitting)
+    if local := on_plaquettes(splitting):
+        return [plain, local]
+    shallow = on_free_links(splitting, shallow=True)
+    return [plain, shallow] if shallow.moments < plain.moments else [plain]
 
 
 @track("Laying out a Trotter step")

@@ -17,13 +17,7 @@ from cirq_gauge.gates import ElectricPhaseGate, MagneticPhaseGate
 from cirq_gauge.gates.phases import check_time
 from cirq_gauge.theory import fixing
 from cirq_gauge.theory.electric import electric_spectrum, shift_weights
-from cirq_gauge.theory.evolution import (
-    FixedEvolution,
-    Splitting,
-    fewest_gates,
-    on_free_links,
-    on_plaquettes,
-)
+from cirq_gauge.theory.evolution import Splitting, fewest_gates, on_free_links
 from cirq_gauge.theory.observables import Observable, electric_energy
 from cirq_gauge.theory.states import State, dense_state
 from cirq_gauge.theory.terms import Loops
@@ -174,15 +168,3 @@ class KogutSusskind:
             busy |= used
             layer += [gates, phase.on(qudit), undo(gates)]
         return [layer for _, layer in rounds]
-
-
-def fixed_evolutions(
-    hamiltonian: KogutSusskind, time: cirq.TParamVal, steps: int = 1, order: int = 2
-) -> list[FixedEvolution]:
-    """The circuits that apply for the unitary of `trotter(fixed=True)`, starting with its own."""
-    splitting = hamiltonian._splitting(time, steps, order)
-    plain = on_free_links(splitting)
-    if local := on_plaquettes(splitting):
-        return [plain, local]
-    shallow = on_free_links(splitting, shallow=True)
-    return [plain, shallow] if shallow.moments < plain.moments else [plain]

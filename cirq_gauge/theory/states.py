@@ -7,7 +7,7 @@ import contextlib
 import math
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, SupportsFloat
 
 import numpy as np
@@ -193,6 +193,16 @@ def dense_state(code: GaugeCode, vector: ArrayLike, *, project: bool = False) ->
         stacklevel=2,
     )
     return DenseState(code, array, False)
+
+
+def with_tree(state: State, tree: Iterable[int]) -> State:
+    """The same encoded state, with the gauge fixed on another tree from the same root."""
+    lattice = state.code.lattice.with_tree(tree, root=state.code.lattice.root)
+    code = GaugeCode(state.code.group, lattice)
+    if isinstance(state, PlaquetteState):
+        return PlaquetteState(code, state.weights, str(state))
+    shape = (code.group.order,) * len(lattice.free_links)
+    return DenseState(code, state._vector(lattice.free_links).reshape(shape), state.is_neutral)
 
 
 def named_state(code: GaugeCode, name: str) -> State:

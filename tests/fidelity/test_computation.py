@@ -58,7 +58,7 @@ def test_without_noise_every_circuit_is_the_trotter_circuit(group, lattice, orde
     ideal = final_vector(
         hamiltonian.trotter(0.7, 2, order=order), code.qudits, state.vector(), simulator
     )
-    for name in ("unprotected", "restored"):
+    for name in ("unprotected", "restored", "post_selected", "noisy_last_round"):
         found = final_vector(run.noiseless_circuits[name], code.qudits, state.vector(), simulator)
         assert np.allclose(found, ideal)
     found = final_vector(run.circuits["fixed"], code.free_qudits, state.fixed_vector(), simulator)
@@ -140,7 +140,7 @@ def test_the_guarantee_is_the_vacuums_fidelity_under_gamma_faults_at_no_time(
     case = device(group, lattice, 0.006, 1, readout=0.2)
     options = {"check_every": 1, "per_site": per_site, "shots": 250, "seed": 1}
     run = cg.compare_evolution(*case, 0, 3, state=cg.electric_vacuum(case[0].code), **options)
-    for name in ("acceptance", "restored"):
+    for name in ("acceptance", "restored", "noisy_last_round"):
         true, bound = getattr(run, name), run.guarantees[name]
         error = 3 * math.hypot(true.stderr, bound.stderr)
         assert -error < true.value - bound.value < error + 0.1 * (1 - bound.value)
@@ -208,8 +208,10 @@ def test_z2_without_rotations_agrees_with_stim(eps, fraction, readout, per_site)
     case = device("Z2", cube((2, 2)), eps, fraction, readout=readout)
     run = cg.compare_evolution(*case, 0, 3, check_every=1, per_site=per_site, shots=2500, seed=1)
     kept, accepted = stim_shots(case[0].code, run.circuits["restored"], 2500)
+    kept_without_help = stim_shots(case[0].code, run.circuits["noisy_last_round"], 2500)[0]
     for found, shots in (
         (run.restored, kept),
+        (run.noisy_last_round, kept_without_help),
         (run.acceptance, accepted),
         (run.post_selected, kept[accepted]),
     ):
@@ -342,18 +344,6 @@ def test_the_command_builds_the_model_of_its_datasheet(capsys, tmp_path):
     assert "T2" in capsys.readouterr().err.upper()
 
 
-def test_on_qubits_each_gate_errs_as_its_compiled_gates_do(capsys):
-    def loss(*arguments):
-        return -evolve(capsys, *arguments)["unprotected"]["log_value"]
-
-    assert loss("Z2", "--qubits") == pytest.approx(loss("Z2"))
-    code = cg.GaugeCode(cg.group("Q8"), cube((2, 1)))
-    run = cg.compare_evolution(cg.KogutSusskind(code), cg.GaugeNoiseModel(code.qudits), 0.2, 2)
-    counts = cg.count_resources(cg.to_qubits(run.circuits["unprotected"]))
-    touches = 2 * (counts.cx + 6 * counts.toffolis) + counts.t_gates + counts.rotations
-    assert loss("Q8", "--qubits") == pytest.approx(1e-5 * touches, rel=0.1)
-
-
 def test_post_selection_allows_for_a_wrong_reading_that_hides_a_shift():
     """Y on an ancilla between its two gates shifts a link, and flips the reading as well."""
     code = cg.GaugeCode(cg.group("Z2"), dense.two_links())
@@ -381,3 +371,31 @@ def test_a_part_of_the_budget_that_no_shot_showed_is_not_called_exact():
     for source in ("electric gates", "checks", "misreadings", "recovery"):
         assert budget.losses[source]["misdecoded"].stderr > 0
     assert budget.by_source["idling"] == cg.Estimate(0)
+
+
+def test_a_circuit_with_no_noisy_checks_has_no_ancillae_in_its_cost():
+    run = cg.compare_evolution(*device("S3", cube((3, 1)), 1e-4), 1, 2, check_every=2, shots=10)
+    assert run.costs["restored"] == run.costs["post_selected"] == run.costs["unprotected"]
+    circuit = run.noiseless_circuits["noisy_last_round"]
+    gates = sum(cirq.has_unitary(op) for op in circuit.all_operations() if op.gate)
+    # The last two moments are the recovery, and the resets that leave the ancillae in 0.
+    assert run.costs["noisy_last_round"] == (10 + 2 * 8, gates, len(circuit) - 2)
+
+
+def test_the_schedules_do_not_depend_on_the_seed():
+    case = device("Z3", cube((2, 2)), 1e-4, 0.9, idle=None, readout=0.01)
+    runs = [cg.compare_evolution(*case, 0.6, 6, shots=200, seed=seed) for seed in range(4)]
+    assert len({(run.check_every, run.select_every) for run in runs}) == 1
+    assert len({run.restored.value for run in runs}) == 4
+
+
+def test_the_table_marks_bounds_and_gives_the_budget_in_percentages():
+    case = device("Z3", cube((2, 2)), 1e-4, idle=None, readout=0.01)
+    run = cg.compare_evolution(*case, 0.2, 2, check_every=1, shots=100, seed=1)
+    rows = {line.split("  ")[0]: line for line in str(run).splitlines()}
+    assert f">= {run.fixed.value:.6g} " in rows["gauge-fixed"]
+    assert "exact" not in str(run)
+    shares = [float(cell.rstrip("%")) for cell in rows["in all"].split()[2:]]
+    right = [100 * part.value / run.budget.total.value for part in run.budget.by_fate.values()]
+    assert shares == pytest.approx([*right, 100], abs=0.051)
+    assert rows["idling"].split()[1:] == ["-"] * 5

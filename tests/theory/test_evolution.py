@@ -9,8 +9,13 @@ import pytest
 import sympy
 
 import cirq_gauge as cg
+from cirq_gauge.theory import evolution
 from cirq_gauge.theory.fixing import link_stars
-from cirq_gauge.theory.hamiltonian import fixed_evolutions
+
+
+def fixed_evolutions(hamiltonian, time, steps=1, order=2):
+    return evolution.fixed_evolutions(hamiltonian._splitting(time, steps, order))
+
 
 H = cg.Lattice.hypercubic
 Z2, Z3, S3 = map(cg.group, ("Z2", "Z3", "S3"))
@@ -75,9 +80,9 @@ def assert_right(group, lattice, rng, steps=1, order=1):
         assert np.allclose(actual, np.kron(expected, spare), atol=1e-9), (way.name, lattice)
 
         moments, operations = way.counts()
-        built = collections.Counter((type(op.gate), op.qubits) for op in circuit.all_operations())
+        built = collections.Counter(circuit.all_operations())
         assert moments == len(circuit)
-        assert {(type(op.gate), op.qubits): count for op, count in operations} == built
+        assert dict(operations) == built
         assert circuit.all_qubits() == set(way.qudits)
 
 

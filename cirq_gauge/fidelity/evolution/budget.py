@@ -14,6 +14,19 @@ from cirq_gauge.fidelity.evolution.locations import SOURCES
 
 FATES = "corrected", "L_g error", "closed loop", "misdecoded"
 CORRECTED, SHIFTED, LOOPED, MISDECODED = range(len(FATES))
+FATE_LABELS = {
+    "corrected": "corrected too late",
+    "L_g error": "shifts a link",
+    "closed loop": "closed loop",
+    "misdecoded": "decoded wrongly",
+}
+"""How a table or a picture names each fate."""
+_LEGEND = (
+    "corrected too late: the error was undone, but only after it had disturbed the evolution.",
+    "shifts a link: an L_g error, which changes a link's value and cannot be corrected.",
+    "closed loop: errors round a loop, which obey Gauss's law and so pass every check.",
+    "decoded wrongly: the checks saw the error, but the decoder chose other links.",
+)
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -64,13 +77,22 @@ class Budget:
         }
 
     def table(self) -> display.Table:
-        rows, sums = [["", "faults", *FATES, "in all"]], self.by_source
-        for source, row in self.losses.items():
-            rows.append([source, *map(_cell, [self.faults[source], *row.values(), sums[source]])])
-        last = _total([*self.faults.values()]), *self.by_fate.values(), self.total
-        rows.append(["in all", *map(_cell, last)])
-        title = "Where the restored guarantee loses, in -ln F, with errors in the last digits:"
-        return display.Table([title], rows)
+        """Each part as a share of the whole loss."""
+        total = self.total.value
+        if not 0 < total < math.inf:
+            state = "loses nothing" if total == 0 else "is 0"
+            return display.Table([f"The restored guarantee {state}, so it has no budget."], [])
+        sums = self.by_source
+        parts = {source: [*row.values(), sums[source]] for source, row in self.losses.items()}
+        parts["in all"] = [*self.by_fate.values(), self.total]
+        rows = [["faults in", *FATE_LABELS.values(), "in all"]]
+        for source, row in parts.items():
+            rows.append([source, *(_percent(part, total) for part in row)])
+        title = f"Why the restored guarantee is below 1, as shares of its loss -ln F = {total:.3g}:"
+        legend = list(_LEGEND)
+        if worst := max(part.stderr for row in parts.values() for part in row):
+            legend.append(f"No share has a standard error above {100 * worst / total:.2g} points.")
+        return display.Table([title], rows, legend)
 
     def __repr__(self) -> str:
         return str(self.table())
@@ -84,12 +106,9 @@ def _total(parts: list[Estimate]) -> Estimate:
     return Estimate(sum(part.value for part in parts), stderr, "sampled" if stderr else "exact")
 
 
-def _cell(part: Estimate) -> str:
-    """Such as 1.23(4)e-03."""
-    if not 0 < part.stderr < math.inf:
-        return f"{part.value:.2e}" if part.value else "0"
-    power, last = (int(f"{x:.0e}"[2:]) for x in (max(part.value, part.stderr), part.stderr))
-    power -= last < power and part.value < 0.995 * 10.0**power
-    digits = min(2, power - last)
-    error = max(1, round(part.stderr * 10.0 ** (digits - power)))
-    return f"{part.value / 10.0**power:.{digits}f}({error})e{power:+03d}"
+def _percent(part: Estimate, total: float) -> str:
+    """Such as 12.3%, or a dash for what cannot happen."""
+    if not part.value and not part.stderr:
+        return "-"
+    percent = 100 * part.value / total
+    return f"{percent:.1f}%" if percent >= 0.1 else "<0.1%"

@@ -49,7 +49,7 @@ class Outcomes(NamedTuple):
     """The chances of what one channel does.
 
     Attributes:
-        shift: Of an L_g error.
+        shift: Of an L_g error, or a lost run.
         loop: Of a closed loop, and no L_g error.
         values: Of each other harm, with an axis for each of two qudits and 0 at [0, 0]. An index
             is an irrep, or for a `LABEL` or a `POINTER` the shift g. An L_g on a `LOOSE` qudit
@@ -76,10 +76,11 @@ class Catalogue:
 
     Attributes:
         is_exact: Whether no channel so far had to be twirled.
+        loses_runs: Whether some channel so far can lose a run, which a reading may or may not show.
     """
 
     def __init__(self, group: FiniteGroup) -> None:
-        self.group, self.is_exact = group, True
+        self.group, self.is_exact, self.loses_runs = group, True, False
         self._rates: dict[tuple[int, bool], tuple[cirq.Gate, FaultRates]] = {}
         self._outcomes: dict[tuple[int, tuple[Role, ...], int], Outcomes] = {}
 
@@ -88,6 +89,7 @@ class Catalogue:
             group = groups.group(f"Z{len(self.group.classes)}") if on_pointer else self.group
             self._rates[key] = channel, fault_rates(channel, group)
             self.is_exact &= self._rates[key][1].is_exact
+            self.loses_runs |= self._rates[key][1].lost > 0
         return self._rates[key][1]
 
     def outcomes(self, channel: cirq.Gate, roles: Sequence[Role], parallel: int = 0) -> Outcomes:
@@ -144,4 +146,4 @@ def _outcomes(
     np.add.at(values, (first, second), weights * (harmful & ~shifted & ~looped))
     masks = shifted, looped & ~shifted, harmful & ~seen, (shifted | looped) & seen & ~lasts
     shift, loop, hidden, misleading = (float(weights[mask].sum()) for mask in masks)
-    return Outcomes(shift, loop, values, hidden, misleading, lines)
+    return Outcomes(shift + rates.lost, loop, values, hidden + rates.lost, misleading, lines)

@@ -6,9 +6,7 @@ import collections
 import copy
 import dataclasses
 import functools
-import itertools
 import math
-from collections.abc import Iterator
 
 import cirq
 import numpy as np
@@ -30,12 +28,15 @@ from cirq_gauge.theory.evolution import Splitting
 _LEVEL = 1.1  # The decoder's rates are powers of this, so that links share a few channels.
 _LEAST_SHARE = 1e-3  # The quietest link that the decoder allows for, beside the noisiest.
 
+CHECKED = "checked", "half checked"
+"""The blocks that end in noisy checks."""
+
 
 class Protection:
-    """The blocks `half`, `electric`, `magnetic` and `checked`, which is `magnetic` and the checks.
+    """The blocks `half`, `electric` and `magnetic`, and those of `CHECKED`, which add the checks.
 
     A schedule is given by `every`, the number of steps between noisy checks. None follows the last
-    step, so `every >= steps` means none at all.
+    step, so `every >= steps` means none at all. The last round is perfect, unless `ends_noisy`.
     """
 
     def __init__(
@@ -43,6 +44,7 @@ class Protection:
     ) -> None:
         self.splitting, self.model, self.catalogue = splitting, model, catalogue
         self.code = splitting.code
+        self.ends_noisy = False
         self._locations: dict[str, Locations] = {}
         self.blocks: dict[str, Block] = {}
         for name, dt in (("half", splitting.dt / 2), ("electric", splitting.dt)):
@@ -58,6 +60,7 @@ class Protection:
         self._costs = blocks.without_ties(self.code.lattice, costs)
         self.blocks["magnetic"] = blocks.magnetic_block(splitting, self._costs)
         self.blocks["checked"] = blocks.followed_by(self.blocks["magnetic"], self.check)
+        self.blocks["half checked"] = blocks.followed_by(self.blocks["half"], self.check)
         del self._locations["magnetic"]
 
     def _link_rates(self) -> tuple[np.ndarray, np.ndarray]:
@@ -73,7 +76,6 @@ class Protection:
         return np.maximum(rates, _LEAST_SHARE * rates.max()), shares / shares.sum()
 
     def locations(self, name: str) -> Locations:
-        name = "electric" if name == "half" else name
         if name not in self._locations:
             self._locations[name] = follow(self.code, self.model, self.catalogue, self.blocks[name])
         return self._locations[name]
@@ -86,21 +88,32 @@ class Protection:
         )
         return short
 
-    def timeline(self, every: int) -> Iterator[str]:
+    def with_noisy_end(self) -> Protection:
+        """The same with a last round as noisy as the others, in place of the perfect one."""
+        noisy = copy.copy(self)
+        noisy.ends_noisy = True
+        return noisy
+
+    def timeline(self, every: int) -> list[str]:
         """The names of the blocks, in order."""
-        steps, order = self.splitting.steps, self.splitting.order
+        steps, names = self.splitting.steps, []
         for step in range(1, steps + 1):
-            yield "half" if order == 2 and step == 1 else "electric"
-            yield "checked" if step % every == 0 and step < steps else "magnetic"
-        yield from ["half"] * (order == 2)
+            is_checked = step % every == 0 and step < steps
+            names += ["electric", "checked" if is_checked else "magnetic"]
+        if self.splitting.order == 2:
+            names[0] = "half"
+            names.append("half checked" if self.ends_noisy else "half")
+        elif self.ends_noisy:
+            names[-1] = "checked"
+        return names
 
     def repeats(self, every: int) -> collections.Counter[str]:
         """How often each block of `timeline` occurs."""
-        steps, halved = self.splitting.steps, self.splitting.order == 2
-        checks = (steps - 1) // every
-        return +collections.Counter(
-            half=2 * halved, electric=steps - halved, checked=checks, magnetic=steps - checks
-        )
+        counts = collections.Counter(self.timeline(every))
+        return collections.Counter({name: counts[name] for name in self.blocks if counts[name]})
+
+    def noisy_rounds(self, every: int) -> int:
+        return (self.splitting.steps - 1) // every + self.ends_noisy
 
     def priors(self, every: int) -> LinkChannels:
         """The noise that the decoder is to expect between two checks."""
@@ -125,25 +138,38 @@ class Protection:
         where = self.code.group, self.code.lattice, self.priors(every)
         return decoders.decoder("spacetime", *where, readout=0.0 if perfect else self.readout)
 
-    def circuit(self, every: int | None, *, noisy: bool = True) -> cirq.Circuit:
-        """The circuit with a perfect round at its end, or for None with no checks at all."""
-        steps = self.splitting.steps
-        repeats = self.repeats(every or steps)
+    def circuit(
+        self, every: int | None, *, noisy: bool = True, recover: bool = True
+    ) -> cirq.Circuit:
+        """The circuit of a schedule, or for None the one with no checks at all.
+
+        Without `recover` the checks are only read, as post-selection needs.
+        """
+        timeline = self.timeline(every or self.splitting.steps)
         self.splitting.require_memory(3 * sum(map(len, self.blocks["checked"])))
-        moments = {name: blocks.moments_of(self.blocks[name]) for name in repeats}
-        if every and "checked" in moments:
-            moments["checked"].append(cirq.Moment(self._recovery(every, self.readout)))
-        if noisy:
-            for name, plain in moments.items():
-                noise = self.model.noisy_moments(plain, self.code.qudits)
+        moments = {}
+        for name in set(timeline):
+            moments[name] = blocks.moments_of(self.blocks[name])
+            if every and recover and name in CHECKED:
+                moments[name].append(cirq.Moment(self._recovery(every, self.readout)))
+            if noisy:
+                noise = self.model.noisy_moments(moments[name], self.code.qudits)
                 moments[name] = list(cirq.flatten_to_ops_or_moments(noise))  # type: ignore[arg-type]
-        found = list(itertools.chain(*map(moments.__getitem__, self.timeline(every or steps))))
-        if every:
-            found += blocks.moments_of(self.check)
-            ancillae = sorted({q for moment in self.check for op, _ in moment for q in op.qubits})
-            resets = cirq.reset_each(*ancillae[len(self.code.qudits) :])
-            found.append(cirq.Moment(self._recovery(every, 0.0), resets))
-        return cirq.Circuit.from_moments(*found)
+        whole = [moment for name in timeline for moment in moments[name]]
+        if every is None:
+            return cirq.Circuit.from_moments(*whole)
+        closing = cirq.reset_each(*self.ancillae)
+        if not self.ends_noisy:
+            whole += blocks.moments_of(self.check)
+            if recover:
+                closing.insert(0, self._recovery(every, 0.0))
+        return cirq.Circuit.from_moments(*whole, cirq.Moment(closing))
+
+    @functools.cached_property
+    def ancillae(self) -> list[cirq.Qid]:
+        """The qudits that the checks use beside the links."""
+        used = {qudit for moment in self.check for step in moment for qudit in step.op.qubits}
+        return sorted(used - set(self.code.qudits))
 
     def _recovery(self, every: int, readout: float) -> Recovery:
         code, keys = self.code, charge_keys(self.code, blocks.KEY)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, Literal, NamedTuple
 
@@ -12,7 +13,23 @@ from cirq_gauge._common import display
 from cirq_gauge._common.estimate import NEAR_ONE, Estimate, format_estimate
 from cirq_gauge.fidelity import verdicts
 from cirq_gauge.fidelity.evolution.budget import Budget
+from cirq_gauge.fidelity.trees import OtherTree, tree_name
 from cirq_gauge.theory import KogutSusskind, State
+
+_MISSING = Estimate(math.nan, note="not computed")
+_ROWS = {
+    "fixed": "gauge-fixed",
+    "unprotected": "unprotected",
+    "post_selected": "post-selected",
+    "acceptance": "  share of runs kept",
+    "restored": "restored",
+    "noisy_last_round": "  with a noisy last round",
+}
+_VARIABLES = {
+    "plaquette variables": "one qudit for each plaquette, in the links outside",
+    "shared gathers": "only the links outside",
+    "shallow gathers": "a circuit of low depth on the links outside",
+}
 
 
 class Cost(NamedTuple):
@@ -52,22 +69,27 @@ class Circuits(Mapping[str, cirq.Circuit]):
 class EvolutionComparison:
     """The fidelities of a noisy evolution with its noiseless Trotter circuit.
 
-    The five are true fidelities if there is a `state`, and otherwise the `guarantees`.
+    They are true fidelities if there is a `state`, and otherwise the `guarantees`.
 
     Attributes:
-        fixed: With the gauge fixed.
+        fixed: With the gauge fixed on the lattice's tree.
         unprotected: With every link, and no checks.
-        acceptance: The chance that every reading of the restored circuit is neutral.
-        post_selected: Of the runs in which it is.
-        restored: Of all its runs.
-        guarantees: Lower bounds on those five for every neutral state, by name.
-        circuits: The `fixed`, `unprotected` and `restored` circuits, with their noise.
+        acceptance: The chance that every reading of the `post_selected` circuit is neutral.
+        post_selected: Of the runs in which it is. The last round is perfect.
+        restored: With every link, checks and recoveries. The last round is perfect.
+        guarantees: Lower bounds on those and on `noisy_last_round` for every neutral state.
+        circuits: The circuit behind each fidelity, by the same name, with its noise.
         noiseless_circuits: The same without it, as a device would run them.
         costs: The `qudits`, `gates` and `depth` of each.
         budget: The loss of the restored guarantee, by source and by fate.
         check_every: The steps between noisy checks. If it is `steps`, there are none.
         fixed_variables: Which gauge-fixed circuit did best.
         notes: Every approximation that was made.
+        noisy_last_round: Like `restored`, with a last round as noisy as the others.
+        select_every: Like `check_every`, for post-selection.
+        other_tree: If links differ, a tree on which gauge fixing does better, with its `links`
+            and its `fixed` fidelity. None if the search found none.
+        undecided: Why these numbers cannot name a winner, if they cannot.
     """
 
     hamiltonian: KogutSusskind
@@ -89,30 +111,58 @@ class EvolutionComparison:
     check_every: int
     fixed_variables: str
     notes: tuple[str, ...]
+    noisy_last_round: Estimate = _MISSING
+    select_every: int | None = None
+    other_tree: OtherTree | None = None
+    undecided: str = ""
 
     @property
     def winner(self) -> Literal["restored", "fixed"] | None:
-        """Which fidelity is higher, by the 95% interval; None if that cannot tell."""
-        return verdicts.winner(self.restored, self.fixed)
+        """Which of `restored` and `fixed` is higher, by the 95% interval; None if that cannot tell.
+
+        The `verdict` says if a noisy last round or another tree reverses it.
+        """
+        return None if self.undecided else verdicts.winner(self.restored, self.fixed)
 
     @property
     def verdict(self) -> str:
         """The answer in one line, with what it rests on."""
-        gain = (
-            f"restored - fixed = {format_estimate(verdicts.difference(self.restored, self.fixed))}"
-        )
+        if self.undecided:
+            return f"no winner, since {self.undecided}."
+        winner, tree = self.winner, tree_name(self.hamiltonian.code.lattice)
+        gain = format_estimate(verdicts.difference(self.restored, self.fixed))
         basis = "by this state's true fidelities" if self.state else verdicts.BY_GUARANTEES
-        parts = [f"{verdicts.ADVICE[self.winner]} ({gain}), {basis}"]
+        parts = [
+            f"{verdicts.ADVICE[winner]} (restored - fixed = {gain}), with gauge fixing on {tree}, "
+            f"{basis}"
+        ]
         if not self.state and "twirled" in self.restored.note:
             parts.append("They hold for the twirled noise, and the device may do worse")
-        if self.winner == "restored" and self.check_every == self.steps:
-            parts.append("That gain comes from the perfect round alone")
-        return ". ".join(parts) + "."
+        parts += verdicts.on_assumptions(
+            winner, self.restored, self.fixed, self.noisy_last_round, self.other_tree
+        )
+        if self._is_best_unprotected():
+            parts.append("Without a perfect round, keeping every link with no checks does best")
+        return ". ".join([*parts, self._on_selection()]) + "."
+
+    def _is_best_unprotected(self) -> bool:
+        others = [self.fixed, self.noisy_last_round]
+        if self.other_tree:
+            others.append(self.other_tree.fixed)
+        return all(verdicts.winner(self.unprotected, other) == "restored" for other in others)
+
+    def _on_selection(self) -> str:
+        ahead = verdicts.on_selection(
+            self.post_selected, self.acceptance, self.restored, self.fixed
+        )
+        if ahead:
+            return f"{ahead[0]}, if its last round is perfect"
+        return "Post-selection is not seen to do better"
 
     def to_dict(self) -> dict[str, Any]:
         """Everything in the tables, as strict JSON data."""
-        code, estimates = self.hamiltonian.code, {n: getattr(self, n) for n in verdicts.LABELS}
-        plain = "time", "steps", "order", "seed", "check_every", "fixed_variables"
+        code, estimates = self.hamiltonian.code, {name: getattr(self, name) for name in _ROWS}
+        plain = "time", "steps", "order", "seed", "check_every", "select_every", "fixed_variables"
         return {
             "group": code.group.name,
             "lattice": str(code.lattice),
@@ -122,6 +172,7 @@ class EvolutionComparison:
             **{name: estimate.to_dict() for name, estimate in estimates.items()},
             "infidelity": {name: x.infidelity.to_dict() for name, x in estimates.items()},
             "guarantees": {name: x.to_dict() for name, x in self.guarantees.items()},
+            "other_tree": self.other_tree and self.other_tree.to_dict(),
             "costs": {name: cost._asdict() for name, cost in self.costs.items()},
             "budget": self.budget.to_dict(),
             "notes": list(self.notes),
@@ -132,36 +183,60 @@ class EvolutionComparison:
     def _tables(self) -> list[display.Table]:
         code, notes = self.hamiltonian.code, display.Footnotes()
         near_one = max(self.fixed.value, self.restored.value) > NEAR_ONE
-        columns = ["fidelity", *["infidelity"] * near_one, *["guarantee"] * bool(self.state)]
-        rows = [["", *Cost._fields, *columns, "method"]]
-        for name, label in verdicts.LABELS.items():
-            found, cost = getattr(self, name), self.costs.get(name, self.costs["restored"])
-            values = [
-                found,
-                *[found.infidelity] * near_one,
-                *[self.guarantees[name]] * bool(self.state),
-            ]
-            method = notes.marked(
-                f"{found.shots} shots" if found.shots else found.method, found.note
-            )
-            counts = ("" if name == "acceptance" else f"{count:,}" for count in cost)
-            rows.append([label, *counts, *map(format_estimate, values), method])
-        checks = {1: "Checks after every step", self.steps: "No noisy checks"}.get(
-            self.check_every, f"Checks every {self.check_every} steps"
-        )
+        header = ["", *Cost._fields, "fidelity"]
+        if near_one:
+            header.append("infidelity")
+        if self.state:
+            header.append("for any state")
+        rows = [[*header, "method"]]
+
+        def add(label: str, found: Estimate, guarantee: Estimate, cost: Cost | None) -> None:
+            counts = [f"{count:,}" for count in cost] if cost else ["", "", ""]
+            if self.state:
+                values = [format_estimate(found), format_estimate(found.infidelity)]
+                method = f"{found.shots} shots" if found.shots else found.method
+            else:
+                values = [verdicts.bound(found), verdicts.bound(found.infidelity, "<=")]
+                method = verdicts.method_of_bound(found)
+            values = values if near_one else values[:1]
+            if self.state:
+                values.append(verdicts.bound(guarantee))
+            rows.append([label, *counts, *values, notes.marked(method, found.note)])
+
+        for name, label in _ROWS.items():
+            guarantee = self.guarantees.get(name, _MISSING)
+            add(label, getattr(self, name), guarantee, self.costs.get(name))
+            if name == "fixed" and self.other_tree:
+                add("  on other_tree", self.other_tree.fixed, _MISSING, None)
         title = [
             f"{code} ({code.lattice.num_links} links), coupling {self.hamiltonian.coupling:g}, "
             f"time {self.time:g} in {self.steps} steps of order {self.order}, seed {self.seed}",
-            f"{checks}, then a perfect round; gauge fixing by {self.fixed_variables}",
-            f"Fidelities of the {self.state}"
+            f"Fidelities with the noiseless circuit, for the {self.state}"
             if self.state
-            else "Guarantees for every neutral state",
+            else "Lower bounds on the fidelity with the noiseless circuit, for any neutral state",
         ]
-        below = [*notes.lines(), *(f"Note: {note}" for note in self.notes)]
-        verdict = f"Verdict: {self.verdict}"
+        below = [*self._legend(), *notes.lines(), *(f"Note: {note}" for note in self.notes)]
         return [
             display.Table(title, rows, below),
-            dataclasses.replace(self.budget.table(), below=[verdict]),
+            self.budget.table(),
+            display.Table([f"Verdict: {self.verdict}"], []),
+        ]
+
+    def _legend(self) -> list[str]:
+        def checks(every: int) -> str:
+            if every == self.steps:
+                return "one perfect round of checks at the end"
+            when = "after every step" if every == 1 else f"every {every} steps"
+            return f"noisy checks {when}, and a perfect round at the end"
+
+        variables = _VARIABLES.get(self.fixed_variables, f"{self.fixed_variables}, outside")
+        return [
+            f"gauge-fixed: {variables} {tree_name(self.hamiltonian.code.lattice)}, and no checks.",
+            "unprotected: every link, and no checks.",
+            f"post-selected: {checks(self.select_every or self.check_every)}. "
+            "Runs that break Gauss's law are dropped.",
+            f"restored: {checks(self.check_every)}. Errors that they find are corrected.",
+            "A perfect round is not counted in the qudits, gates and depth.",
         ]
 
     def __repr__(self) -> str:

@@ -21,7 +21,7 @@ from cirq_gauge.decoders.priors import class_tables
 from cirq_gauge.fidelity.evolution import locations
 from cirq_gauge.fidelity.evolution.locations import RECOVERY, SOURCES, Locations
 from cirq_gauge.fidelity.evolution.outcomes import LINES, Role
-from cirq_gauge.fidelity.evolution.protection import Protection
+from cirq_gauge.fidelity.evolution.protection import CHECKED, Protection
 from cirq_gauge.fidelity.labels.rounds import Events, errors_of
 from cirq_gauge.groups import FiniteGroup
 
@@ -89,8 +89,8 @@ class EvolutionSampler:
 
     def __init__(self, protection: Protection, every: int) -> None:
         self._protection, self._code = protection, protection.code
-        self._timeline, repeats = list(protection.timeline(every)), protection.repeats(every)
-        self.checks = repeats["checked"]
+        self._timeline, repeats = protection.timeline(every), protection.repeats(every)
+        self.checks = protection.noisy_rounds(every)
         self._places = {name: protection.locations(name) for name in repeats}
         self._lines, self._readings = {}, {}
         for name, found in self._places.items():
@@ -105,7 +105,7 @@ class EvolutionSampler:
         angles = min(1e100, abs(protection.splitting.dt)) * spreads(
             self._code.group, protection.splitting.link_energies
         )
-        self._angles = {"electric": angles, "half": angles / 2}
+        self._angles = {"electric": angles, "half": angles / 2, "half checked": angles / 2}
 
     def draw(
         self, seed: int, shots: int, *, lines: bool, misreadings: bool = True
@@ -148,15 +148,16 @@ class EvolutionSampler:
             np.add.at(result.lines, (shot, source), irrep > 0)
             np.add.at(loose, (shot, source), shift)
             np.add.at(count, shot, 1)
-            if name == "checked":
+            if name in CHECKED:
                 readings = errors.charges[:, : lattice.num_sites].copy()
                 first = block.shots, targets[:, 0], roles[:, 0], block.values[:, 0]
                 _misread(rng, self._code.group, readings, *first)
                 memory, forests = self._decoder.advance(memory, forests, readings)
                 self._transport(errors, forests)
                 self._recover(rng, errors, forests, result, boost)
-        readings = errors.charges[:, : lattice.num_sites].copy()
-        self._transport(errors, self._final.advance(memory, forests, readings)[1])
+        if not self._protection.ends_noisy:
+            readings = errors.charges[:, : lattice.num_sites].copy()
+            self._transport(errors, self._final.advance(memory, forests, readings)[1])
         if not self._code.group.is_abelian:
             result.shifts[:] += loose * (count + result.lines[:, RECOVERY] > 1)[:, None]
         result.is_clean[:] = errors.is_clean & ~result.shifts.any(axis=1)

@@ -86,7 +86,7 @@ class Trajectories:
         rng: np.random.Generator,
     ) -> None:
         for index, (op, qudits, action, _) in enumerate(program):
-            if not vector.weight:
+            if vector.is_lost or not vector.weight:
                 return
             if isinstance(action, Jumps):
                 if index in faults:
@@ -112,6 +112,8 @@ class Trajectories:
         """The weighted infidelity, rejection, and infidelity if accepted."""
         vector, data = Vector(*self._start, rng), cirq.ClassicalDataDictionaryStore()
         self._run(vector, self._program, faults, data, rng)
+        if vector.is_lost:
+            return vector.weight, vector.weight, 0.0
         amplitudes = vector.amplitudes(self._links)
         rest = amplitudes - np.outer(self._ideal.conj(), self._ideal @ amplitudes)
         loss = vector.weight * float(np.vdot(rest, rest).real)

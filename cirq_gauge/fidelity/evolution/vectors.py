@@ -11,6 +11,7 @@ import numpy as np
 
 from cirq_gauge._common.sampling import draw
 from cirq_gauge.noise.channels import operators_of
+from cirq_gauge.noise.lossy import LossyChannel
 
 
 class Jumps(NamedTuple):
@@ -20,7 +21,7 @@ class Jumps(NamedTuple):
         rate: The chance of a jump, averaged over states. Jumps are drawn with it.
         calm: The first operator over sqrt(1 - rate), or None if that is the identity.
         jumps: The others, over sqrt(rate).
-        squares: K^dagger K of each of those, flattened.
+        squares: K^dagger K of each of those, flattened. A further row is for a lost run.
     """
 
     rate: float
@@ -30,15 +31,26 @@ class Jumps(NamedTuple):
 
     @classmethod
     def of(cls, channel: cirq.Gate) -> Jumps:
-        kraus = np.array(operators_of(channel))
+        if isinstance(channel, LossyChannel):
+            kraus = channel.operators()
+        else:
+            kraus = np.array(operators_of(channel))
         traces, size = np.trace(kraus, axis1=1, axis2=2), kraus.shape[1]
         along = traces / np.linalg.norm(traces) if np.linalg.norm(traces) > 1e-12 else 0 * traces
         calm = np.tensordot(along.conj(), kraus, 1)
         jumps = kraus - along[:, None, None] * calm
         weights = (abs(jumps) ** 2).sum(axis=(1, 2)) / size
-        jumps, rate = jumps[weights > 1e-28], min(1.0, float(weights[weights > 1e-28].sum()))
+        jumps, weights = jumps[weights > 1e-28], weights[weights > 1e-28]
+        squares = jumps.conj().transpose(0, 2, 1) @ jumps
+        rate = float(weights.sum())
+        if isinstance(channel, LossyChannel):
+            faults = kraus[1:].reshape(-1, size)
+            lost = channel.rate * np.eye(size) - faults.conj().T @ faults
+            squares = np.concatenate([squares, [lost]])
+            rate += max(0.0, np.trace(lost).real / size)
+        rate = min(1.0, rate)
         calm, jumps = calm / math.sqrt(1 - rate or 1), jumps / math.sqrt(rate or 1)
-        squares = (jumps.conj().transpose(0, 2, 1) @ jumps).reshape(len(jumps), size**2)
+        squares = squares.reshape(len(squares), size**2) / (rate or 1)
         is_identity = rate == 1 or np.allclose(calm, np.eye(size), rtol=0, atol=1e-13)
         return cls(rate, None if is_identity else calm, jumps, squares)
 
@@ -57,6 +69,7 @@ class Vector:
 
     Attributes:
         weight: The squared norm that operators which are not unitary would have left it.
+        is_lost: Whether a fault has lost the run, after which the state means nothing.
     """
 
     def __init__(
@@ -64,7 +77,7 @@ class Vector:
     ) -> None:
         self._dims = dims
         self._parts = dict.fromkeys(range(count), _Part(range(count), amplitudes))
-        self._rng, self.weight = rng, 1.0
+        self._rng, self.weight, self.is_lost = rng, 1.0, False
 
     def _set(self, qudit: int, value: int) -> _Part:
         self._parts[qudit] = _Part([qudit], np.eye(1, self._dims[qudit], value, dtype=complex))
@@ -102,7 +115,10 @@ class Vector:
         self.weight *= (total := odds.sum()) * (total > 1e-14)
         if self.weight:
             chosen = draw(odds.cumsum(), self._rng.random())
-            self.apply(qudits, channel.jumps[chosen] / math.sqrt(odds[chosen]))
+            if chosen == len(channel.jumps):
+                self.is_lost = True
+            else:
+                self.apply(qudits, channel.jumps[chosen] / math.sqrt(odds[chosen]))
 
     def measure(self, qudit: int, *, reset: bool = False) -> int:
         part = self._lead([qudit])

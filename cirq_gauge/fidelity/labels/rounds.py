@@ -117,6 +117,7 @@ class RoundSampler:
         decoder: The decoder, which is not told that the last round is read perfectly.
         rounds: How many rounds.
         readout: The chance of a wrong reading.
+        ends_noisy: Whether the last round is misread like the others.
     """
 
     def __init__(
@@ -127,7 +128,9 @@ class RoundSampler:
         decoder: BatchDecoder,
         rounds: int,
         readout: float,
+        ends_noisy: bool = False,
     ) -> None:
+        self._ends_noisy = ends_noisy
         self._code, self._decoder, self._rounds = code, decoder, rounds
         self._rates, self._kinds = rates, kinds
         self._faults = Events(rates.sum(axis=1)[kinds])
@@ -153,7 +156,7 @@ class RoundSampler:
                 draw_rows(self._rates[self._kinds[link]], rng.random(len(link))),
             )
             readings = errors.charges.copy()
-            if now < self._rounds:
+            if now < self._rounds or self._ends_noisy:
                 misread(rng, readings, self._misreadings.draw(rng, shots), self._rates.shape[1])
             memory, forests = self._decoder.advance(memory, forests, readings)
             errors.transport(forests)

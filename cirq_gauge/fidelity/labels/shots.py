@@ -81,6 +81,8 @@ class GuaranteeSampler:
         decoder: str | Decoder,
         rounds: int = 1,
         readout: float = 0.0,
+        *,
+        ends_noisy: bool = False,
     ) -> None:
         from cirq_gauge.fidelity.labels.syndromes import LabelSampler
 
@@ -96,7 +98,7 @@ class GuaranteeSampler:
         self.decoder = decoders.decoder(decoder, group, code.lattice, noise, readout=readout)
         self.strata = guarantee_strata(self._links, rates.eps, rates.eps_c, rounds)
         self._rounds, self.note = None, ""
-        if rounds == 1:
+        if rounds == 1 and not ends_noisy:
             self._labels = LabelSampler(group, code.lattice)
             return
         gammas = np.array([channel.weights[0] for channel in noise.channels])
@@ -106,7 +108,9 @@ class GuaranteeSampler:
             self.note = "the weights of each irrep's Gamma errors were averaged over m and n"
         by_irrep /= np.maximum(by_irrep.sum(axis=1, keepdims=True), 1e-300)
         by_irrep[:, 0] = 0
-        self._rounds = RoundSampler(code, by_irrep, noise.kind, self.decoder, rounds, readout)
+        self._rounds = RoundSampler(
+            code, by_irrep, noise.kind, self.decoder, rounds, readout, ends_noisy
+        )
 
     def estimate(
         self, rng: np.random.Generator, shots: int, bar: Progress | None = None

@@ -32,6 +32,11 @@ def log_survival(noise: LinkChannels, links: Sequence[int], rounds: int) -> floa
     return float(sum(count * _log_survival(channel, rounds) for count, channel in pairs if count))
 
 
+def link_losses(noise: LinkChannels, rounds: int) -> _Reals:
+    """What each link would take off `log_survival`."""
+    return -np.array([_log_survival(channel, rounds) for channel in noise.channels])[noise.kind]
+
+
 def _log_survival(channel: LinkChannel, rounds: int) -> float:
     """log mean_h (sum_sigma w_sigma chi_sigma(h) / d_sigma)^rounds, for the Gamma weights w."""
     if rounds == 1 or channel.eps * rounds < 1e-9:  # Nothing cancels, to 9 digits of the loss.
@@ -71,12 +76,16 @@ def post_selection(
     with np.errstate(divide="ignore", invalid="ignore"):
         odds, pure = (w / quiet[:, None] for w in (weights.sum(axis=1), weights[:, 0]))
     odds[:, 0] = pure[:, 0] = 0
-    if (series := loop_series(group, lattice, odds, noise.kind, rounds, readout, rng)) is None:
+    q = readout / max(1, len(group.classes) - 1) / max(1 - readout, 1e-300)
+    shares = np.broadcast_to(1.0, rounds)
+    series = loop_series(group, lattice, odds, noise.kind, shares, q, rng)
+    if series is None:
         missing = Estimate(math.nan, note="errors that pass are too many for the series in loops")
         return missing, missing
 
+    ways = (series.traces[2] - rounds) / 2
     pairs, harmless = (
-        series.pairs * float((t * t[:, group.duals] / group.dims**2).sum(axis=1)[noise.kind].sum())
+        ways * float((t * t[:, group.duals] / group.dims**2).sum(axis=1)[noise.kind].sum())
         for t in (odds, pure)
     )
     shifted, error = rounds * log_all(0, (shifts / quiet)[noise.kind]), series.error
@@ -100,13 +109,13 @@ class Series(NamedTuple):
 
     Attributes:
         loops: The odds of all loops, with their `error`.
-        pairs: The factor (tr K^2 - rounds) / 2.
+        traces: tr (W K)^n for each n, where W has the rounds' shares on its diagonal.
         growth: About how much less likely a loop gets with each link.
     """
 
     loops: float
     error: float
-    pairs: float
+    traces: _Reals
     growth: float
 
 
@@ -115,26 +124,30 @@ def loop_series(
     lattice: Lattice,
     odds: _Reals,
     kinds: NDArray[np.int64],
-    rounds: int,
-    readout: float,
+    shares: _Reals,
+    q: float,
     rng: np.random.Generator,
 ) -> Series | None:
-    """The series for these odds of each irrep on each kind of link, or None if it is no use."""
-    q = readout / max(1, len(group.classes) - 1) / max(1 - readout, 1e-300)
+    """The series for these odds of each irrep on each kind of link, or None if it is no use.
+
+    Each round has its share of the odds, which is at most 1. Only the first and last may differ
+    from the others. `q` is the odds that a charged site reads neutral.
+    """
+    rounds = len(shares)
     at_ends, (starts, ends) = odds.sum(axis=1)[kinds].repeat(2), lattice.link_ends
     onward = np.add.reduceat(at_ends[ends], starts[:-1]) * (1 - 1 / np.diff(starts).clip(2))
     if not onward.any():
-        return Series(0.0, 0.0, 0.0, 0.0)
+        return Series(0.0, 0.0, _traces(0.0, shares), 0.0)
     growth = onward.max() * min(rounds, 1 + 2 * q / (1 - q)) if q < 0.9 else math.inf
     if not growth < _MOST_GROWTH:
         return None
-    traces, steps = _traces(q, rounds), odds / group.dims**2
+    traces, steps = _traces(q, shares), odds / group.dims**2
     steps = np.stack([steps, steps[:, group.duals]])
     samples = _loops(lattice, steps, kinds, group.dims**2, traces, rng)
     loops = float(samples.mean())
     # Loops that branch or touch are left out, and take at least two more links.
     error = math.hypot(samples.std() / math.sqrt(len(samples)), growth**2 * loops)
-    return Series(loops, error, (traces[2] - rounds) / 2, growth)
+    return Series(loops, error, traces, growth)
 
 
 def from_series(log_value: float, error: float) -> Estimate:
@@ -149,15 +162,20 @@ def from_series(log_value: float, error: float) -> Estimate:
     )
 
 
-def _traces(q: float, rounds: int) -> _Reals:
-    """tr K^n for each n. It is linear in the rounds, once they are many."""
+def _traces(q: float, shares: _Reals) -> _Reals:
+    """tr (W K)^n for each n. It is linear in the rounds, once they are many."""
+    rounds = len(shares)
     if rounds > _LONGEST_HISTORY:
-        whole, half = _traces(q, _LONGEST_HISTORY), _traces(q, _LONGEST_HISTORY // 2)
+        whole, half = (
+            _traces(q, np.r_[shares[: length - 1], shares[-1]])
+            for length in (_LONGEST_HISTORY, _LONGEST_HISTORY // 2)
+        )
         return whole + (whole - half) * 2 * (rounds / _LONGEST_HISTORY - 1)
     times = np.arange(rounds)
-    spectrum = np.linalg.eigvalsh(q ** abs(times[:, None] - times))
+    matrix = np.sqrt(np.outer(shares, shares)) * q ** abs(times[:, None] - times)
+    spectrum = np.linalg.eigvalsh(matrix)
     traces = (spectrum[:, None] ** np.arange(_LONGEST_LOOP + 1)).sum(axis=0)
-    traces[2] = rounds + 2 * (rounds - times[1:]) @ q ** (2 * times[1:])
+    traces[2] = math.fsum(matrix.ravel() ** 2)  # Its excess over the rounds needs every digit.
     return traces
 
 
