@@ -70,7 +70,7 @@ def test_before_any_noise_decoder_or_count(refusal, command, message):
         ("threshold --lattice 3x3 --dim 2 --extrapolate 3 4", "three different sizes"),
         ("threshold --dim 2 --extrapolate 3 4 1e300", "has 2.00e+600 links"),
         ("threshold --lattice 3x3 --plot folder.png", "Cannot write to folder.png"),
-        ("plot --lattice 3x3 -o folder.png", "Name another file"),
+        ("plot --lattice 3x3 -o folder.png", "Name a file"),
     ],
 )
 def test_before_any_lattice(refusal, monkeypatch, command, message):
