@@ -28,6 +28,7 @@ from cirq_gauge.fidelity import (
     crossover,
     guaranteed_fidelity,
 )
+from cirq_gauge.formats.group_tables.reading import read_group
 from cirq_gauge.gates import (
     ClebschGordanGate,
     ElectricPhaseGate,
@@ -43,7 +44,7 @@ from cirq_gauge.gates import (
     gamma_operator,
     measure_irrep,
 )
-from cirq_gauge.groups import FiniteGroup, Irrep, group, read_group
+from cirq_gauge.groups import FiniteGroup, Irrep, group
 from cirq_gauge.lattice import Lattice
 from cirq_gauge.noise import (
     DiagonalChannel,

@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 
 import cirq_gauge as cg
-from cirq_gauge.fidelity.errors.operators import Basis
+from cirq_gauge.fidelity.one_round.errors.operators import Basis
 
 TRIANGLE = cg.Lattice([(0, 1), (1, 2), (0, 2)], [[(0, 1), (1, 1), (2, -1)]])
 THETA = cg.Lattice(

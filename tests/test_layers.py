@@ -12,11 +12,13 @@ PACKAGE = pathlib.Path(cg.__file__).parent
 LAYERS = [
     "_common",
     "groups lattice",
+    "_compat",
     "gates noise decoders bounds",
-    "code",
+    "code networks",
     "theory",
     "simulator qubits",
     "fidelity",
+    "formats",
     "cli plots sweeps",
     "__init__ __main__",
 ]
@@ -78,13 +80,14 @@ def test_a_cycle_is_seen_through_a_function_and_an_init(tmp_path):
 
 def test_the_mathematics_holds_no_cirq():
     for path in PACKAGE.rglob("*.py"):
-        if LEVEL[folder(path.relative_to(PACKAGE))] <= LEVEL["groups"]:
+        if folder(path.relative_to(PACKAGE)) in ("_common", "groups", "lattice", "networks"):
             assert "cirq" not in {top for top, *_ in imports(path)}, path
 
 
 def test_tests_mirror_the_folders():
     tests = pathlib.Path(__file__).parent
     folders = {path.parent.relative_to(tests) for path in tests.rglob("test_*.py")}
+    folders |= {parent for each in folders for parent in each.parents}
     assert folders == {path.parent.relative_to(PACKAGE) for path in PACKAGE.rglob("__init__.py")}
 
 

@@ -12,7 +12,7 @@ import numba.extending
 import pytest
 
 import cirq_gauge as cg
-from cirq_gauge._common.backend import quimb
+from cirq_gauge._compat.quimb_import import quimb
 from cirq_gauge.cli import main
 
 ROOT = pathlib.Path(__file__).parent.parent

@@ -27,9 +27,9 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 from numpy.typing import NDArray
 
-from cirq_gauge._common.jit import jit
 from cirq_gauge._common.limits import TooLargeError, core_count, require_memory
 from cirq_gauge._common.progress import track
+from cirq_gauge._compat.jit import jit
 from cirq_gauge.bounds.planning import Plan
 
 _MAX_NODES = 2**30  # Nodes are numbered in 32 bits.

@@ -7,7 +7,7 @@ Each method gives a `Curve`, which maps z to ln Xi and its error. They are tried
     exact      the counts Q_n themselves               `curves.exact_curve`
     patches    ln Xi is linear in each long side       `curves.patch_curve`
     series     exact through z^2                       `curves.series_curve`
-    sampled    the integral of <errors> / z            `chains.sampled_curve`
+    sampled    the integral of <errors> / z            `monte_carlo.sampled_curve`
 """
 
 from __future__ import annotations
@@ -142,7 +142,7 @@ def _finite(
             yield curves.patch_curve(axes, condition, _STRIP * effort.side, effort.work)
     if method in ("exact", "patches"):
         return
-    from cirq_gauge.bounds import chains
+    from cirq_gauge.bounds import monte_carlo
 
     conflicts = Conflicts(lattice, condition)
     can_sample = conflicts.loads.sum() <= _MAX_CHECKS
@@ -152,12 +152,12 @@ def _finite(
         "Use a smaller one; infinite_volume_threshold gives the limit of large lattices.",
     )
     can_count = can_sample and conflicts.crowds.sum() <= 20 * _MAX_CHECKS
-    crowds = chains.exact_crowds(conflicts) if can_count else None
+    crowds = monte_carlo.exact_crowds(conflicts) if can_count else None
     if method != "sampled":
         yield curves.series_curve(conflicts, crowds)
     if method != "series" and can_sample:
         crowd = float(np.mean(conflicts.crowds if crowds is None else crowds))
-        sampled = chains.sampled_curve(conflicts, crowd, goal, effort.updates, seed)
+        sampled = monte_carlo.sampled_curve(conflicts, crowd, goal, effort.updates, seed)
         yield curves.with_floor(sampled, conflicts, int(dense_pattern(lattice, condition).sum()))
 
 

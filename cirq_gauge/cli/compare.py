@@ -9,7 +9,8 @@ from cirq_gauge._common.sampling import resolve_seed
 from cirq_gauge.cli import options
 from cirq_gauge.code import GaugeCode
 from cirq_gauge.decoders import builtin
-from cirq_gauge.fidelity import compare, comparison, targets
+from cirq_gauge.fidelity import compare, targets
+from cirq_gauge.fidelity.one_round import comparison
 from cirq_gauge.noise import biased_noise
 from cirq_gauge.theory.states import named_state
 

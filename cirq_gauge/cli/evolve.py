@@ -14,7 +14,7 @@ from cirq_gauge._common.textfiles import check_writable
 from cirq_gauge.cli import options
 from cirq_gauge.code import GaugeCode
 from cirq_gauge.fidelity import compare_evolution
-from cirq_gauge.fidelity.computation import check_job
+from cirq_gauge.fidelity.evolution.compare_evolution import check_job
 from cirq_gauge.gates import MultiplyGate
 from cirq_gauge.gates.phases import check_time
 from cirq_gauge.noise import GaugeNoiseModel, biased_noise, relaxation_noise

@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from cirq_gauge import groups
+from cirq_gauge.formats.group_tables import reading
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.lattice import Lattice, shapes
 
@@ -40,7 +41,7 @@ def read_group(text: str) -> FiniteGroup:
         return groups.group(text)
     except ValueError as unknown:
         if os.path.exists(text):
-            return groups.read_group(text)
+            return reading.read_group(text)
         if re.search(r"[./\\]", text):
             raise ValueError(f"There is no file {text!r}. {unknown}") from None
         raise

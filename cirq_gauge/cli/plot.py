@@ -74,7 +74,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _draw_shot(ax: Axes, args: argparse.Namespace) -> None:
-    from cirq_gauge.fidelity.labels.syndromes import LabelSampler
+    from cirq_gauge.fidelity.many_rounds.label_sampler import LabelSampler
 
     group = options.read_group(args.group)
     lattice = options.read_lattice(args.lattice, args.periodic)

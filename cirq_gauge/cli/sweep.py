@@ -6,7 +6,7 @@ import argparse
 
 from cirq_gauge.cli import options
 from cirq_gauge.decoders import builtin
-from cirq_gauge.fidelity import comparison
+from cirq_gauge.fidelity.one_round import comparison
 from cirq_gauge.sweeps import sweep
 
 

@@ -2,7 +2,7 @@
 
 from cirq_gauge.code.gauge_code import GaugeCode, Recovery
 from cirq_gauge.code.records import QuditResult
-from cirq_gauge.code.results import postselect, read_syndromes
+from cirq_gauge.code.syndromes import postselect, read_syndromes
 
 __all__ = [
     "GaugeCode",

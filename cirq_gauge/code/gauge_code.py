@@ -9,7 +9,7 @@ import cirq
 
 from cirq_gauge._common.limits import check_count, check_type, require_memory
 from cirq_gauge._common.progress import track
-from cirq_gauge.code import encoding, syndromes
+from cirq_gauge.code import checks, encoding
 from cirq_gauge.code.links import Links
 from cirq_gauge.code.recovery import Method, RecoveryOperation, recovery_qudits
 from cirq_gauge.decoders import Decoder
@@ -63,7 +63,7 @@ class GaugeCode(Links):
                 the lattice. By default, one ancilla visits every site.
             key: The stem of the measurement keys.
         """
-        return self._circuit(syndromes.measure_charges(self, key, per_site=per_site))
+        return self._circuit(checks.measure_charges(self, key, per_site=per_site))
 
     def transport(self, forest: Iterable[int]) -> cirq.Circuit:
         """Carries charge along these links, which undoes any Gamma errors that lie on them."""
@@ -103,11 +103,11 @@ class GaugeCode(Links):
         rounds = check_count("rounds", rounds)
 
         def operations() -> Iterator[cirq.OP_TREE]:
-            qudits, keys = recovery_qudits(self, method), syndromes.charge_keys(self, key)
+            qudits, keys = recovery_qudits(self, method), checks.charge_keys(self, key)
             options: dict[str, Any] = {"noise": noise, "readout": readout, "method": method}
             recovery = Recovery(self.group, self.lattice, qudits, keys, decoder=decoder, **options)
             kept = qudits[self.lattice.num_links :]
-            yield syndromes.measure_charges(self, key, per_site=per_site, keep=bool(kept))
+            yield checks.measure_charges(self, key, per_site=per_site, keep=bool(kept))
             yield recovery, cirq.reset_each(*kept)
 
         one_round = self._circuit(operations())

@@ -1,97 +1,200 @@
-"""The measurement of Gauss's law.
-
-At a site x, with T_g the gauge transformation there::
-
-    ancilla |0> --F^-1--g------Inv--g------F--irrep---------reset
-    links out ----------Lmul--------|---------|------------------
-    links in  ----------------------Rmul------|------------------
-    pointer |0> ------------------------------+irrep--M-----reset
-
-Before the last Fourier gate the state is sum_g |g^-1> T_g |psi> / sqrt|G|. After it, the ancilla is
-in the irrep tau for the part P_tau |psi>, where P_tau = d_tau / |G| sum_g chi_tau(g)* T_g. For an
-Abelian group the ancilla holds tau alone, and is measured with no pointer.
-"""
+"""Syndromes from the `cirq.Result` of any simulator, and post-selection on them."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import itertools
+import re
+import warnings
+from typing import NamedTuple
 
 import cirq
+import numpy as np
+from numpy.typing import NDArray
 
-from cirq_gauge.code.encoding import colour_sites
-from cirq_gauge.code.links import Links
-from cirq_gauge.code.variables import legs_of, undo
-from cirq_gauge.gates import FourierGate, InverseGate, MultiplyGate, measure_irrep
-from cirq_gauge.gates.group_gate import without_identities
-
-
-def charge_keys(code: Links, key: str) -> list[str]:
-    """The measurement key of each site."""
-    if not isinstance(key, str) or ":" in key:
-        raise ValueError(f"key must be text without a colon, got {key!r}.")
-    return [f"{key}_{site}" for site in range(code.lattice.num_sites)]
-
-
-def ancilla_at(code: Links, site: int | None) -> cirq.Qid:
-    """The ancilla of a site, or for None the one that all sites share."""
-    return cirq.NamedQid("ancilla" if site is None else f"ancilla_{site}", code.group.order)
+from cirq_gauge._common.estimate import Estimate
+from cirq_gauge._common.limits import check_count
+from cirq_gauge._common.sampling import ALL_SAMPLED, Tally
+from cirq_gauge.code.checks import charge_keys
+from cirq_gauge.code.gauge_code import GaugeCode, check_code
+from cirq_gauge.code.readings import (
+    LEAKED,
+    check_dimensions,
+    irreps_of_words,
+    may_be_split,
+    word_bits,
+)
+from cirq_gauge.code.records import result_of
 
 
-def pointer_at(code: Links, site: int | None) -> cirq.Qid:
-    """The pointer of a site, or for None the one that all sites share."""
-    return cirq.NamedQid("pointer" if site is None else f"pointer_{site}", len(code.group.classes))
+class PostSelection(NamedTuple):
+    """The repetitions in which every charge was neutral, and the estimated chance of that."""
+
+    result: cirq.Result
+    acceptance: Estimate
 
 
-def controlled_transformation(code: Links, site: int, ancilla: cirq.Qid) -> list[cirq.Operation]:
-    """The paper's gates for |g>|psi> -> |g^-1> T_g |psi>: U -> g U going out, U g^-1 coming in."""
-    group, star = code.group, legs_of(code, code.lattice.stars[site])
-    gates = [
-        *(MultiplyGate(group, "left").on(ancilla, qudit) for qudit, sign in star if sign > 0),
-        InverseGate(group).on(ancilla),
-        *(MultiplyGate(group, "right").on(ancilla, qudit) for qudit, sign in star if sign < 0),
-    ]
-    return without_identities(gates)
+def read_syndromes(
+    code: GaugeCode, result: cirq.Result, key: str = "charge", *, rounds: int | None = None
+) -> NDArray[np.int64]:
+    """The measured irreps, as an array of shape `(repetitions, rounds, sites)`.
 
+    Rounds that subcircuits recorded under a path, such as `0:charge_3`, follow each other in the
+    order in which their paths first occur.
 
-def measure_charges(
-    code: Links, key: str, *, per_site: bool, keep: bool = False
-) -> Iterator[cirq.OP_TREE]:
-    """Measures the irrep of every site.
+    It also reads the results of a circuit from `to_qubits`. A word that stands for no irrep has
+    leaked out of the encoding. It is read as -1, with a warning.
 
     Args:
-        code: The group and lattice.
-        key: The stem of the measurement keys.
-        per_site: Whether each site has its own ancilla and pointer, so that half of the sites of
-            a bipartite lattice are measured at once.
-        keep: Whether to leave |sigma_mq> in an ancilla at each site, for the U_sigma recovery.
+        code: The code whose charges were measured.
+        result: What a simulator's `run` returned.
+        key: The key that was given to `code.measure` or `code.correct`.
+        rounds: How many rounds were measured. Cirq's simulators record no dimensions, so only this
+            tells a charge that was measured bit by bit from several rounds of the irreps 0 and 1.
+            Without it such records are read as rounds, with a warning.
     """
-    keys, sites = charge_keys(code, key), list(range(code.lattice.num_sites))
-    if per_site:
-        sites.sort(key=colour_sites(code.lattice).__getitem__)
-    for site in sites:
-        yield measure_charge(code, site, keys[site], per_site=per_site, keep=keep)
+    rounds = None if rounds is None else check_count("rounds", rounds)
+    syndromes = _read(code, result, key, rounds)
+    keys = _keys(code, result, key)
+    is_guess = rounds is None and not _known_shapes(result, keys)
+    if is_guess and syndromes.any() and _may_be_split(code, result, keys):
+        count, bits = syndromes.shape[1], word_bits(code.group)
+        warnings.warn(
+            f"The keys {key}_* are read as {count} rounds, but charges that were measured bit by "
+            f"bit would give the same records. Pass rounds={count} to confirm that, or "
+            f"rounds={count // bits} to read them as words of {bits} bits.",
+            stacklevel=2,
+        )
+    if rounds is not None and len(syndromes) and syndromes.shape[1] != rounds:
+        raise ValueError(f"The keys {key}_* hold {syndromes.shape[1]} rounds, not {rounds}.")
+    return syndromes
 
 
-def measure_charge(
-    code: Links, site: int, key: str, *, per_site: bool = False, keep: bool = False
-) -> Iterator[cirq.OP_TREE]:
-    """Measures the irrep of one site under `key`. The options are those of `measure_charges`."""
-    group = code.group
-    ancilla = ancilla_at(code, site if per_site or keep else None)
-    pointer = pointer_at(code, site if per_site else None)
-    add_fluxes = [
-        FourierGate(group, inverse=True).on(ancilla),
-        *controlled_transformation(code, site, ancilla),
-        FourierGate(group).on(ancilla),
-    ]
-    yield without_identities(add_fluxes)
-    if group.is_abelian:
-        yield cirq.measure(ancilla, key=key)
+def _read(
+    code: GaugeCode, result: cirq.Result, key: str, rounds: int | None = None
+) -> NDArray[np.int64]:
+    keys, bits = _keys(code, result, key), word_bits(code.group)
+    sites = [[_charge_digits(code, result, name) for name in own] for own in keys]
+    widths = {record.shape[2] for site in sites for record in site}
+    counts = {sum(record.shape[1] for record in site) for site in sites}
+    if len(counts) > 1 or widths not in ({1}, {bits}):
+        raise ValueError(f"The keys {key}_* do not hold one irrep for each site and round.")
+    (count,) = counts
+    digits = [np.concatenate(site, axis=1) for site in sites]
+    shapes = _known_shapes(result, keys)
+    is_split = bool(shapes) if rounds is None else count == rounds * bits
+    if is_split and _may_be_split(code, result, keys):
+        digits = [site.reshape(len(site), count // bits, bits) for site in digits]
     else:
-        yield measure_irrep(group, ancilla, pointer, key=key)
-    if keep:
-        return
-    if site == code.lattice.root and not group.is_abelian:
-        # Discarding m and n randomises the vector of a charge. At the root that is data.
-        yield undo(add_fluxes)
-    yield cirq.reset(ancilla)
+        for name, shape in shapes.items():
+            check_dimensions(code.group, name, shape)
+    if digits[0].shape[2] > 1:
+        return _read_words(code, np.stack(digits, axis=2))
+    syndromes = np.concatenate(digits, axis=2)
+    code.group.check_irrep(int(syndromes.max(initial=0)))
+    return syndromes
+
+
+def _keys(code: GaugeCode, result: cirq.Result, key: str) -> list[list[str]]:
+    """For each site, the keys of its charges with their paths."""
+    if not isinstance(result, cirq.Result):
+        raise TypeError(f"Expected the cirq.Result of run(), got {type(result).__name__}.")
+    names = charge_keys(check_code(code), key)
+    found: dict[str, list[str]] = {}
+    for full in result.records:
+        found.setdefault(full.rpartition(":")[2], []).append(full)
+    if not found.keys() >= set(names) or f"{key}_{len(names)}" in found:
+        raise ValueError(
+            f"The charges of {code} have the keys {names[0]} to {names[-1]}, but this result has "
+            f"{len(found)} keys, starting with {list(found)[:3]}. Pass the code and the key that "
+            "the circuit was built with."
+        )
+    return [found[name] for name in names]
+
+
+def _charge_digits(code: GaugeCode, result: cirq.Result, name: str) -> NDArray[np.int64]:
+    record = result.records[name]
+    if record.ndim == 3 and not (record % 1).any():
+        digits = _digits(record, len(code.group.classes))
+        if digits.min(initial=0) >= 0:
+            return digits
+    raise ValueError(
+        f"The record of the key {name} must hold whole numbers from 0 up, in the shape "
+        "(repetitions, instances, digits)."
+    )
+
+
+def _known_shapes(result: cirq.Result, keys: list[list[str]]) -> dict[str, tuple[int, ...]]:
+    """The dimensions under these keys. Only the results of our simulator have any."""
+    known = getattr(result, "dimensions", {})
+    return {name: known[name] for name in itertools.chain(*keys) if name in known}
+
+
+def _may_be_split(code: GaugeCode, result: cirq.Result, keys: list[list[str]]) -> bool:
+    """Whether the records of these keys can be words that were measured bit by bit."""
+    shapes = _known_shapes(result, keys)
+    for name in itertools.chain(*keys):
+        record = result.records[name]
+        _, instances, width = record.shape
+        shape = shapes.get(name, (2,) * width)
+        if not may_be_split(code.group, shape, instances) or not np.isin(record, (0, 1)).all():
+            return False
+    return True
+
+
+def _read_words(code: GaugeCode, bits: NDArray[np.int64]) -> NDArray[np.int64]:
+    syndromes = irreps_of_words(code.group, bits)
+    if leaked := np.count_nonzero(syndromes == LEAKED):
+        warnings.warn(
+            f"Leakage: {leaked:,} of {syndromes.size:,} charges are words that stand for no irrep "
+            f"of {code.group}. They are read as {LEAKED}, which postselect rejects.",
+            stacklevel=4,  # The caller of read_syndromes or of postselect.
+        )
+    return syndromes
+
+
+def postselect(code: GaugeCode, result: cirq.Result, key: str = "charge") -> PostSelection:
+    """Keeps the repetitions in which every site was neutral in every round, with no leakage."""
+    # Only the neutral word has no bit set, so it does not matter here if bits are read as rounds.
+    accepted = ~_read(code, result, key).any(axis=(1, 2))
+    records = {
+        name: record[accepted].astype(np.uint8) if record.dtype == np.int8 else record[accepted]
+        for name, record in result.records.items()
+    }
+    kept = result_of(result.params, records, _dimensions(code, result, key))
+    if not accepted.size:
+        raise ValueError("This result has no repetitions to select from.")
+    return PostSelection(kept, Tally.of(accepted.astype(float)).estimate(ALL_SAMPLED, "sampled"))
+
+
+def _dimensions(code: GaugeCode, result: cirq.Result, key: str) -> dict[str, tuple[int, ...]]:
+    """The dimensions under each key that the result or the code can tell."""
+    charges, order = set(charge_keys(code, key)), code.group.order
+    dimensions = dict(getattr(result, "dimensions", {}))
+    widths = {
+        r.shape[2] for name, r in result.records.items() if name.rpartition(":")[2] in charges
+    }
+    for name in result.records.keys() - dimensions.keys():
+        record = result.records[name]
+        width, top = record.shape[2], _digits(record, 0).max(initial=0)
+        named = re.findall(r" \(d=(\d+)\)(?:,|$)", name)  # Cirq's default key lists the qudits.
+        if widths != {1} and top < 2:  # The circuit was on qubits.
+            dimensions[name] = (2,) * width
+        elif name.rpartition(":")[2] in charges:
+            dimensions[name] = (len(code.group.classes),)
+        elif len(named) == width:
+            dimensions[name] = tuple(map(int, named))
+        elif top < order and (top > 1 or order == 2 or width == code.lattice.num_links):
+            dimensions[name] = (order,) * width
+    return dimensions
+
+
+def _digits(record: np.ndarray, count: int) -> NDArray[np.int64]:
+    """A record as int64. Cirq's simulators keep one byte, which is signed at a circuit's end."""
+    if record.dtype.itemsize > 1:
+        return record.astype(np.int64)
+    if count > 256 and record.shape[2] == 1:
+        raise ValueError(
+            f"This result holds one byte for each of {count} irreps, so labels were lost. "
+            "cirq_gauge.TensorNetworkSimulator keeps them whole."
+        )
+    return record.astype(np.uint8).astype(np.int64)

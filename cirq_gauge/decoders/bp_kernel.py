@@ -28,7 +28,7 @@ import heapq
 import numpy as np
 from numpy.typing import NDArray
 
-from cirq_gauge._common.jit import helper, jit, plain_helper, read_only
+from cirq_gauge._compat.jit import helper, jit, plain_helper, read_only
 from cirq_gauge.decoders.forests import join
 
 _Ints = NDArray[np.int64]

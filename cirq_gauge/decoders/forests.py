@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from cirq_gauge._common.jit import jit, plain_helper, read_only
+from cirq_gauge._compat.jit import jit, plain_helper, read_only
 
 
 @plain_helper()

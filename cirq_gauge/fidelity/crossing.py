@@ -17,9 +17,9 @@ from cirq_gauge._common.progress import track
 from cirq_gauge._common.sampling import Strata, Tally, resolve_seed
 from cirq_gauge.code import GaugeCode
 from cirq_gauge.decoders import Decoder
-from cirq_gauge.fidelity import comparison
-from cirq_gauge.fidelity.labels.shots import GuaranteeSampler, check_shots
-from cirq_gauge.fidelity.labels.uncorrected import log_survival
+from cirq_gauge.fidelity.many_rounds.guarantee_sampler import GuaranteeSampler, check_shots
+from cirq_gauge.fidelity.many_rounds.uncorrected import log_survival
+from cirq_gauge.fidelity.one_round import comparison
 from cirq_gauge.fidelity.targets import Target
 from cirq_gauge.noise import biased_noise
 from cirq_gauge.noise.links import link_channels
@@ -106,7 +106,7 @@ def crossover(
                 fixed = Tally(), Strata.exact(log_survival(*stored, int(rounds)))
                 return log_gain(fraction, (labels.tally(rng, count, bar), labels.strata), fixed)
 
-            from cirq_gauge.fidelity.methods import Job
+            from cirq_gauge.fidelity.one_round.job import Job
 
             job = Job(subject, noise, decoder, method, comparison.DEFAULT_MAX_SIZE)
             samples = job.tallies(["restored", "fixed"], rng, count, bar)

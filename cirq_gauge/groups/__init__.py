@@ -2,6 +2,5 @@
 
 from cirq_gauge.groups.finite_group import FiniteGroup, group
 from cirq_gauge.groups.irreps import Irrep
-from cirq_gauge.groups.reading import read_group
 
-__all__ = ["FiniteGroup", "Irrep", "group", "read_group"]
+__all__ = ["FiniteGroup", "Irrep", "group"]

@@ -7,8 +7,8 @@ import functools
 import numpy as np
 from numpy.typing import NDArray
 
-from cirq_gauge.groups.chains import digits
 from cirq_gauge.groups.finite_group import FiniteGroup
+from cirq_gauge.groups.subgroup_chain import digits
 
 
 @functools.lru_cache(maxsize=64)

@@ -13,7 +13,7 @@ import numpy as np
 from cirq_gauge import bounds
 from cirq_gauge._common.estimate import Estimate
 from cirq_gauge._common.progress import track
-from cirq_gauge.fidelity.rounds import error_rate
+from cirq_gauge.fidelity.many_rounds.compare_rounds import error_rate
 from cirq_gauge.lattice import Lattice
 from cirq_gauge.plots.axes import check_axes
 from cirq_gauge.plots.names import in_label

@@ -17,7 +17,7 @@ from cirq_gauge.code import Recovery
 from cirq_gauge.gates import FourierGate, IrrepRotationGate, MultiplyGate
 from cirq_gauge.gates.group_gate import GroupGate
 from cirq_gauge.groups import FiniteGroup
-from cirq_gauge.qubits import channels, records
+from cirq_gauge.qubits import channels, measurements
 from cirq_gauge.qubits.controls import controlled
 from cirq_gauge.qubits.primitives import Primitive, compile_gate, uniform
 from cirq_gauge.qubits.registers import Registers, length
@@ -25,7 +25,7 @@ from cirq_gauge.qubits.shortcuts import shorten
 from cirq_gauge.qubits.steps import Step, is_channel, is_native, steps_of, walk
 
 _QUBITS_AN_ANCILLA = 4
-Layouts = dict[cirq.MeasurementKey, records.Layout]
+Layouts = dict[cirq.MeasurementKey, measurements.Layout]
 
 
 class Loop(NamedTuple):
@@ -78,7 +78,7 @@ class Planner:
         self._qudits = {qudit for step in walk(self.steps) for qudit in step.op.qubits}
         self._all_qubits = all(qudit.dimension == 2 for qudit in self._qudits)
         self._max_ancillae = max_ancillae
-        self._channels: dict[tuple[int, records.Layout], tuple[cirq.Gate, cirq.Gate]] = {}
+        self._channels: dict[tuple[int, measurements.Layout], tuple[cirq.Gate, cirq.Gate]] = {}
 
     def blocks(self) -> list[Block]:
         with track("Compiling to qubits"):
@@ -95,7 +95,7 @@ class Planner:
         return list(_with_ancillae(blocks, self._max_ancillae or 0))
 
     def _condition(self, condition: cirq.Condition, layouts: Layouts) -> cirq.Condition:
-        return condition if self._all_qubits else records.on_words(condition, layouts)
+        return condition if self._all_qubits else measurements.on_words(condition, layouts)
 
     def _bare_blocks(self, step: Step, layouts: Layouts) -> Iterator[Block]:
         """Each block has as many ancillae as it needs, which are numbered from 0."""
@@ -117,7 +117,7 @@ class Planner:
             yield Block(op, qubits)
         elif isinstance(gate, cirq.MeasurementGate):
             _record(layouts, gate.mkey, self._layout(op.qubits))
-            measure = records.measurement(gate, layouts[gate.mkey])
+            measure = measurements.measurement(gate, layouts[gate.mkey])
             if qubits:
                 yield Block(measure.on(*qubits), qubits)
             else:  # A qudit with one state has no qubit, so an ancilla gives the 0.
@@ -126,10 +126,10 @@ class Planner:
             primitive = step.shortcut or self._primitive(op)
             yield Block(primitive, qubits, range(primitive.num_ancillae))
 
-    def _layout(self, qudits: Iterable[cirq.Qid]) -> records.Layout:
+    def _layout(self, qudits: Iterable[cirq.Qid]) -> measurements.Layout:
         return tuple(map(self.registers.words, qudits))
 
-    def _channel(self, gate: cirq.Gate, layout: records.Layout) -> cirq.Gate:
+    def _channel(self, gate: cirq.Gate, layout: measurements.Layout) -> cirq.Gate:
         """One gate for all uses of a channel, so that its matrices are built once."""
         key = id(gate), layout  # Not every gate has a hash. Keeping it keeps its id unique.
         if key not in self._channels:
@@ -149,7 +149,7 @@ class Planner:
             pairs = zip(layout, values, strict=True)
             tests = [(length(words), [words[value] for value in own]) for words, own in pairs]
         else:
-            words = {records.word_of(each, layout) for each in values.expand()}
+            words = {measurements.word_of(each, layout) for each in values.expand()}
             tests = [(sum(map(length, layout)), sorted(words))]
         return controlled(self._primitive(op.sub_operation), tests)
 
@@ -169,7 +169,7 @@ class Planner:
         return Loop(op, blocks, until and self._condition(until, inside))
 
 
-def _record(layouts: Layouts, key: cirq.MeasurementKey, layout: records.Layout) -> None:
+def _record(layouts: Layouts, key: cirq.MeasurementKey, layout: measurements.Layout) -> None:
     """Notes the words under a key. All its records must share them, or none could be read."""
     earlier = layouts.get(key, layout)
     if earlier != layout and [*map(len, earlier)] == [*map(len, layout)]:

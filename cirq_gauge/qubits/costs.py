@@ -13,7 +13,7 @@ import numpy as np
 
 from cirq_gauge._common.progress import track
 from cirq_gauge.code import GaugeCode
-from cirq_gauge.code.syndromes import measure_charge
+from cirq_gauge.code.checks import measure_charge
 from cirq_gauge.code.variables import holonomy, undo
 from cirq_gauge.gates import (
     ElectricPhaseGate,

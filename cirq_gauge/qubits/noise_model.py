@@ -18,7 +18,7 @@ from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.groups.words import binary_words, word_length
 from cirq_gauge.noise import DiagonalChannel, GaugeNoiseModel
 from cirq_gauge.noise.lossy import LossyChannel
-from cirq_gauge.qubits.faults import FaultyCircuit
+from cirq_gauge.qubits.faulty_circuit import FaultyCircuit
 from cirq_gauge.qubits.primitives import compile_gate, extract_irrep, uniform
 from cirq_gauge.theory import KogutSusskind
 

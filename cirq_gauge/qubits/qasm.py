@@ -20,7 +20,7 @@ from cirq_gauge.gates.conditions import WholeCondition, protected
 from cirq_gauge.gates.protocols import decomposition, require_unrolled
 from cirq_gauge.qubits.identifiers import Identifiers
 from cirq_gauge.qubits.lowering import eighths, lowered
-from cirq_gauge.qubits.records import WordCondition, equated_value
+from cirq_gauge.qubits.measurements import WordCondition, equated_value
 from cirq_gauge.qubits.recovery import is_recovery
 from cirq_gauge.qubits.steps import is_channel, is_gate
 from cirq_gauge.qubits.transformer import to_qubits

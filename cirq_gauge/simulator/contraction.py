@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from cirq_gauge._common.backend import quimb
 from cirq_gauge._common.limits import require_memory
+from cirq_gauge._compat.quimb_import import quimb
 from cirq_gauge.simulator.chain import Chain
 from cirq_gauge.simulator.factor import Truncation
 

@@ -19,7 +19,7 @@ from cirq_gauge.gates.protocols import is_unitary
 from cirq_gauge.simulator import contraction
 from cirq_gauge.simulator.chain import Chain
 from cirq_gauge.simulator.flatten import flatten
-from cirq_gauge.simulator.records import inherited, records_of, sample_at_once, sample_digits
+from cirq_gauge.simulator.recording import inherited, records_of, sample_at_once, sample_digits
 from cirq_gauge.simulator.state import ChainState, basis_vector
 from cirq_gauge.theory import Observable
 

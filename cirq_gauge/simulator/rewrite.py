@@ -23,8 +23,8 @@ import cirq
 import networkx as nx
 
 from cirq_gauge.code import GaugeCode, Recovery
+from cirq_gauge.code.checks import ancilla_at, controlled_transformation
 from cirq_gauge.code.encoding import encoding_permutation
-from cirq_gauge.code.syndromes import ancilla_at, controlled_transformation
 from cirq_gauge.code.variables import undo
 from cirq_gauge.gates import MultiplyGate
 from cirq_gauge.gates.group_gate import without_identities

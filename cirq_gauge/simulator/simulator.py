@@ -17,7 +17,7 @@ from cirq_gauge._common.progress import Progress, track
 from cirq_gauge.code import GaugeCode
 from cirq_gauge.code.records import result_of
 from cirq_gauge.gates.protocols import is_unitary
-from cirq_gauge.simulator import records
+from cirq_gauge.simulator import recording
 from cirq_gauge.simulator.factor import Truncation
 from cirq_gauge.simulator.flatten import flatten
 from cirq_gauge.simulator.initial import initial_chain
@@ -291,11 +291,11 @@ class TensorNetworkSimulator(
     ) -> cirq.Result:
         with self._track() as progress:
             ops = flatten(self._noisy(circuit, resolver))
-            instances = list(records.measured(ops))
+            instances = list(recording.measured(ops))
             shapes = {key: shape for key, shape in instances if shape}
-            records.require_samples(repetitions, sum(len(shape) or 1 for _, shape in instances))
+            recording.require_samples(repetitions, sum(len(shape) or 1 for _, shape in instances))
             if not repetitions:
-                return result_of(resolver, records.no_records(instances), shapes)
+                return result_of(resolver, recording.no_records(instances), shapes)
             plan = self._plan(ops, need_state=False)
             start = self._start(plan, ops, sorted(circuit.all_qubits()), None)
             shared, others = map(schedule, split_off_certain(plan.steps))
@@ -306,14 +306,14 @@ class TensorNetworkSimulator(
             final = [s.op for s in others if s.op and isinstance(s.op.gate, cirq.MeasurementGate)]
             truncations = [start.chain.truncation]
             if len(final) == len(others):
-                found = records.sample_at_once(start, final, repetitions, self._prng, progress)
+                found = recording.sample_at_once(start, final, repetitions, self._prng, progress)
             else:
                 found = {}
                 for row in range(repetitions):
                     state = _advance(start.copy(), others, progress, 1 / len(others))
-                    records.add_shot(found, records.records_of(state), row, repetitions)
+                    recording.add_shot(found, recording.records_of(state), row, repetitions)
                     truncations = _extremes([*truncations, state.chain.truncation])
-                shapes |= records.shapes_of(state)  # A decomposition can hide a measurement.
+                shapes |= recording.shapes_of(state)  # A decomposition can hide a measurement.
         self._report(truncations)
         return result_of(resolver, found, shapes)
 
@@ -336,7 +336,7 @@ class TensorNetworkSimulator(
         chain = initial_chain(initial, qudits, ranks, Truncation(self.max_bond, self.cutoff))
         earlier = None
         if isinstance(initial, Snapshot):
-            earlier = records.inherited(initial._state, dict(records.measured(ops)))
+            earlier = recording.inherited(initial._state, dict(recording.measured(ops)))
         return ChainState(chain, qudits, self._prng, earlier)
 
     def _track(self) -> contextlib.AbstractContextManager[Progress]:

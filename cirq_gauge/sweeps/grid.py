@@ -15,11 +15,11 @@ from cirq_gauge._common import textfiles
 from cirq_gauge._common.limits import TooLargeError, check_count, check_probability
 from cirq_gauge.code import GaugeCode
 from cirq_gauge.decoders import Decoder
-from cirq_gauge.fidelity import comparison
-from cirq_gauge.fidelity.labels.shots import MOST_ROUNDS
+from cirq_gauge.fidelity.many_rounds.guarantee_sampler import MOST_ROUNDS
+from cirq_gauge.fidelity.one_round import comparison
+from cirq_gauge.formats.sweep_csv.batches import Setting
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.lattice import Lattice
-from cirq_gauge.sweeps.records import Setting
 from cirq_gauge.sweeps.tasks import Task
 from cirq_gauge.theory.states import named_state, parse_state
 

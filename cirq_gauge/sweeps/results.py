@@ -12,12 +12,13 @@ from cirq_gauge._common import display
 from cirq_gauge._common.estimate import NEAR_ONE, Estimate, format_estimate
 from cirq_gauge._common.sampling import Strata, Tally
 from cirq_gauge._common.textfiles import FilePath
-from cirq_gauge.fidelity import comparison, verdicts
+from cirq_gauge.fidelity import verdicts
 from cirq_gauge.fidelity.crossing import Gain, log_gain, root
-from cirq_gauge.fidelity.labels.shots import METHOD, ROUNDS_METHOD
-from cirq_gauge.fidelity.rounds import error_rate
-from cirq_gauge.sweeps import storage
-from cirq_gauge.sweeps.records import Record, Setting
+from cirq_gauge.fidelity.many_rounds.compare_rounds import error_rate
+from cirq_gauge.fidelity.many_rounds.guarantee_sampler import METHOD, ROUNDS_METHOD
+from cirq_gauge.fidelity.one_round import comparison
+from cirq_gauge.formats.sweep_csv import storage
+from cirq_gauge.formats.sweep_csv.batches import Record, Setting
 
 _Sample = tuple[Tally, Strata]
 _NOT_RUN = Estimate(math.nan, note="not yet run")

@@ -12,14 +12,14 @@ from cirq_gauge._common.progress import track
 from cirq_gauge._common.sampling import Tally
 from cirq_gauge._common.textfiles import FilePath, check_writable
 from cirq_gauge.decoders import Decoder
+from cirq_gauge.formats.sweep_csv.batches import Record, Setting
+from cirq_gauge.formats.sweep_csv.journal import Journal
+from cirq_gauge.formats.sweep_csv.storage import Layout
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.lattice import Lattice
 from cirq_gauge.sweeps.dispatch import Batch, Dispatcher
 from cirq_gauge.sweeps.grid import grid_tasks
-from cirq_gauge.sweeps.journal import Journal
-from cirq_gauge.sweeps.records import Record, Setting
 from cirq_gauge.sweeps.results import SweepResults
-from cirq_gauge.sweeps.storage import Layout
 from cirq_gauge.sweeps.tasks import Task
 
 if TYPE_CHECKING:

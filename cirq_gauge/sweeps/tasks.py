@@ -12,10 +12,10 @@ import numpy as np
 from cirq_gauge._common.sampling import Tally
 from cirq_gauge.code import GaugeCode
 from cirq_gauge.decoders import Decoder
-from cirq_gauge.fidelity import comparison
-from cirq_gauge.fidelity.labels.shots import GuaranteeSampler
+from cirq_gauge.fidelity.many_rounds.guarantee_sampler import GuaranteeSampler
+from cirq_gauge.fidelity.one_round import comparison
+from cirq_gauge.formats.sweep_csv.batches import Record, Setting
 from cirq_gauge.noise import biased_noise
-from cirq_gauge.sweeps.records import Record, Setting
 from cirq_gauge.theory.states import named_state
 
 _LEAST_LOSS = 1e-12  # A cell that holds F would keep too few digits of a smaller 1 - F.
@@ -58,7 +58,7 @@ class Task:
             labels = GuaranteeSampler(code, noise, self.decoder, setting.rounds, setting.readout)
             return Record(setting, seed, batch, labels.tally(rng, shots), method="labels")
 
-        from cirq_gauge.fidelity.methods import Job
+        from cirq_gauge.fidelity.one_round.job import Job
 
         state = named_state(code, setting.state)
         job = Job(state, noise, self.decoder, self.method, comparison.DEFAULT_MAX_SIZE)

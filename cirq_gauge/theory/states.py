@@ -17,8 +17,8 @@ from cirq_gauge._common.limits import refuse_overflow, require_memory, to_float
 from cirq_gauge._common.progress import track
 from cirq_gauge.code.gauge_code import GaugeCode, check_code
 from cirq_gauge.groups.irreps import Complex
-from cirq_gauge.theory.network import dense_network, plaquette_network
 from cirq_gauge.theory.plaquettes import PlaquetteMeans
+from cirq_gauge.theory.to_quimb import dense_network, plaquette_network
 from cirq_gauge.theory.words import product_along
 
 __all__ = ["State", "dense_state", "electric_vacuum", "plaquette_state", "wilson_state"]

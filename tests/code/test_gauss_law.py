@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import cirq_gauge as cg
-from cirq_gauge.code import syndromes
+from cirq_gauge.code import checks
 
 GROUPS = [cg.group("Z3"), cg.group("S3"), cg.group("Q8"), dense.frobenius21()]
 OPPOSED = cg.Lattice([(0, 1), (1, 0)], [[(0, 1), (1, 1)]], tree=[1])
@@ -101,10 +101,10 @@ def test_knill_laflamme_holds_for_gamma_and_fails_for_shifts(group):
 @pytest.mark.parametrize("group", GROUPS, ids=str)
 def test_detection_and_recovery_equations(group):
     code = cg.GaugeCode(group, dense.two_links())
-    psi, ancillae = random_state(code), [syndromes.ancilla_at(code, site) for site in (0, 1)]
+    psi, ancillae = random_state(code), [checks.ancilla_at(code, site) for site in (0, 1)]
     detect = cirq.Circuit(
         cg.FourierGate(group, inverse=True).on_each(ancillae),
-        (syndromes.controlled_transformation(code, site, ancillae[site]) for site in (0, 1)),
+        (checks.controlled_transformation(code, site, ancillae[site]) for site in (0, 1)),
         cg.FourierGate(group).on_each(ancillae),
     )
     index = {tuple(label): k for k, label in enumerate(group.electric_labels.tolist())}

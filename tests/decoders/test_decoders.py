@@ -8,7 +8,7 @@ import pytest
 
 import cirq_gauge as cg
 from cirq_gauge.decoders import base
-from cirq_gauge.fidelity.labels.syndromes import LabelSampler
+from cirq_gauge.fidelity.many_rounds.label_sampler import LabelSampler
 
 cube = cg.Lattice.hypercubic
 LATTICES = [cube((4, 3)), cube((2, 2), True), cube((2, 2, 2)), cg.Lattice.triangular(3, 3), cube(6)]

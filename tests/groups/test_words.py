@@ -5,7 +5,7 @@ import pytest
 import random_cases
 
 import cirq_gauge as cg
-from cirq_gauge.groups.chains import digits
+from cirq_gauge.groups.subgroup_chain import digits
 from cirq_gauge.groups.words import binary_words, word_length
 
 # Stored circuits and results are read by these words, so they may never change.

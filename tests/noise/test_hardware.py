@@ -12,7 +12,7 @@ import cirq_gauge as cg
 from cirq_gauge.groups.words import binary_words, word_length
 from cirq_gauge.noise import QubitChannel
 from cirq_gauge.noise.channels import link_channel
-from cirq_gauge.noise.faults import fault_rates
+from cirq_gauge.noise.fault_rates import fault_rates
 
 Z2, Z3, S3, Q8 = map(cg.group, ("Z2", "Z3", "S3", "Q8"))
 F21 = dense.frobenius21()

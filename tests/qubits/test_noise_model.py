@@ -9,7 +9,7 @@ import pytest
 
 import cirq_gauge as cg
 from cirq_gauge.cli import main
-from cirq_gauge.noise.faults import fault_rates
+from cirq_gauge.noise.fault_rates import fault_rates
 from cirq_gauge.qubits.lowering import lowered
 from cirq_gauge.qubits.noise_model import CompiledNoiseModel
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import cirq_gauge as cg
-from cirq_gauge.code import syndromes
+from cirq_gauge.code import checks
 from cirq_gauge.simulator.frame import Frame
 
 S3 = cg.group("S3")
@@ -43,7 +43,7 @@ def recoveries(monkeypatch):
 
 def recover_along(code, *forest):
     """A recovery along given links, whose keys come from an idle qudit."""
-    keys = syndromes.charge_keys(code, "k")
+    keys = checks.charge_keys(code, "k")
     recovery = cg.Recovery(code.group, code.lattice, code.qudits, keys, decoder=Fixed(*forest))
     idle = cirq.NamedQid("idle", len(code.group.classes))
     return [*(cirq.measure(idle, key=key) for key in keys), recovery]
@@ -65,11 +65,11 @@ def cirq_vector(circuit):
 @pytest.mark.parametrize("code", [*CODES, cg.GaugeCode(cg.group("A4"), TRIANGLE)], ids=str)
 @pytest.mark.slow("links1")
 def test_link_gates_and_gauge_transformations(code, ending, recoveries):
-    ancilla = syndromes.ancilla_at(code, None)
+    ancilla = checks.ancilla_at(code, None)
     circuit = cirq.Circuit(scramble([*code.qudits, ancilla], 1), code.encode())
     circuit += [*scramble(code.qudits, 2), *scramble(code.qudits, 3, diagonal=True)]
     for site in range(code.lattice.num_sites):
-        gates = syndromes.controlled_transformation(code, site, ancilla)
+        gates = checks.controlled_transformation(code, site, ancilla)
         circuit += [gates, *scramble([ancilla], site), cirq.inverse(gates)]
     circuit += recover_along(code)
     entangle = cg.MultiplyGate(code.group).on(*code.qudits[:2])

@@ -8,9 +8,9 @@ from reference import DATA
 
 import cirq_gauge as cg
 from cirq_gauge._common import progress
-from cirq_gauge.fidelity.labels.shots import GuaranteeSampler
-from cirq_gauge.fidelity.labels.uncorrected import log_survival
-from cirq_gauge.fidelity.replicas import chains
+from cirq_gauge.fidelity.many_rounds.guarantee_sampler import GuaranteeSampler
+from cirq_gauge.fidelity.many_rounds.uncorrected import log_survival
+from cirq_gauge.fidelity.one_round.replicas import markov
 from cirq_gauge.noise.links import link_channels
 from cirq_gauge.sweeps.grid import grid_tasks
 
@@ -199,8 +199,8 @@ def test_each_row_and_each_point_names_its_method(tmp_path):
 
 
 def test_chains_that_did_not_mix_are_named(tmp_path, monkeypatch):
-    monkeypatch.setattr(chains, "_MIXED", 0)
-    monkeypatch.setattr(chains, "_LAST_WINDOW", 1)
+    monkeypatch.setattr(markov, "_MIXED", 0)
+    monkeypatch.setattr(markov, "_LAST_WINDOW", 1)
     (point,) = run(tmp_path / "a.csv", **STATE, method="montecarlo", shots=30)
     assert (point.restored.skipped, point.fixed.skipped) == (30, 30)
     assert "did not mix" in point.restored.note

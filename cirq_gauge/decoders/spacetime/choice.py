@@ -20,9 +20,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cirq_gauge._common.jit import inlined, plain_helper
+from cirq_gauge._compat.jit import inlined, plain_helper
 from cirq_gauge.decoders.spacetime.beliefs import Model
-from cirq_gauge.decoders.spacetime.lines import Ints, Reals, Table, holds
+from cirq_gauge.decoders.spacetime.hypotheses import Ints, Reals, Table, holds
 
 _Mask = NDArray[np.bool_]
 

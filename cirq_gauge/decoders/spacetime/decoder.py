@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cirq_gauge._common.jit import jit, plain_helper
 from cirq_gauge._common.limits import require_memory
+from cirq_gauge._compat.jit import jit, plain_helper
 from cirq_gauge.decoders import priors
 from cirq_gauge.decoders.base import BatchDecoder, Forests, Syndromes
 from cirq_gauge.decoders.forests import orient
 from cirq_gauge.decoders.spacetime.beliefs import Beliefs, Model, weigh
 from cirq_gauge.decoders.spacetime.choice import Trees, choose
-from cirq_gauge.decoders.spacetime.lines import (
+from cirq_gauge.decoders.spacetime.hypotheses import (
     LONGEST,
     Ints,
     Lines,

@@ -11,7 +11,7 @@ import numpy as np
 
 from cirq_gauge import groups
 from cirq_gauge.groups import FiniteGroup
-from cirq_gauge.noise.faults import FaultRates, fault_rates
+from cirq_gauge.noise.fault_rates import FaultRates, fault_rates
 
 
 class Role(enum.IntEnum):

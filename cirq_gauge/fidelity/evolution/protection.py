@@ -13,7 +13,7 @@ import numpy as np
 
 from cirq_gauge import decoders
 from cirq_gauge.code import Recovery
-from cirq_gauge.code.syndromes import charge_keys
+from cirq_gauge.code.checks import charge_keys
 from cirq_gauge.decoders.base import BatchDecoder
 from cirq_gauge.fidelity.evolution import blocks
 from cirq_gauge.fidelity.evolution.blocks import Block, Step

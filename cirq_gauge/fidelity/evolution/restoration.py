@@ -13,9 +13,9 @@ from cirq_gauge._common.progress import Progress
 from cirq_gauge._common.sampling import Strata, Tally
 from cirq_gauge.fidelity.evolution import budget
 from cirq_gauge.fidelity.evolution.budget import CORRECTED, FATES, MISDECODED, SHIFTED, Budget
+from cirq_gauge.fidelity.evolution.fault_sampler import EvolutionSampler, Shots
 from cirq_gauge.fidelity.evolution.locations import MISREADINGS, RECOVERY, SOURCES
 from cirq_gauge.fidelity.evolution.protection import Protection
-from cirq_gauge.fidelity.evolution.shots import EvolutionSampler, Shots
 
 METHOD = "faults followed through the circuit"
 

@@ -10,11 +10,11 @@ import numpy as np
 from cirq_gauge._common.estimate import Estimate
 from cirq_gauge.decoders.priors import class_tables
 from cirq_gauge.fidelity import verdicts
-from cirq_gauge.fidelity.evolution import schedule
+from cirq_gauge.fidelity.evolution import check_schedule
 from cirq_gauge.fidelity.evolution.outcomes import Role
 from cirq_gauge.fidelity.evolution.protection import Protection
 from cirq_gauge.fidelity.evolution.unchecked import log_no_harm
-from cirq_gauge.fidelity.labels import uncorrected
+from cirq_gauge.fidelity.many_rounds import uncorrected
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.lattice import Lattice
 
@@ -25,7 +25,7 @@ def best_schedule(protection: Protection) -> int:
     Halving the loss is then worth four times the runs, as halving a statistical error is.
     """
     best, least = protection.splitting.steps, math.inf
-    for every in schedule.candidates(protection.splitting.steps):
+    for every in check_schedule.candidates(protection.splitting.steps):
         clean, quiet = _log_chances(protection, every)
         if _log_price(clean - quiet, quiet) >= least:
             break  # More checks can only add faults.

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import cirq
 
+from cirq_gauge.fidelity.evolution.evolution_comparison import Circuits, Cost
 from cirq_gauge.fidelity.evolution.protection import Protection
-from cirq_gauge.fidelity.evolution.result import Circuits, Cost
 from cirq_gauge.gates.group_gate import GroupGate
 from cirq_gauge.noise import GaugeNoiseModel
 from cirq_gauge.theory.evolution import FixedEvolution

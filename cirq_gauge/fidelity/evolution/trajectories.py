@@ -13,7 +13,7 @@ from cirq_gauge._common.estimate import Z95, Estimate
 from cirq_gauge._common.progress import Progress
 from cirq_gauge.code import Recovery
 from cirq_gauge.fidelity.evolution.vectors import Jumps, Vector
-from cirq_gauge.fidelity.labels.rounds import Events
+from cirq_gauge.fidelity.many_rounds.round_sampler import Events
 from cirq_gauge.gates.group_gate import GroupGate
 from cirq_gauge.gates.permutations import PermutationGate
 

@@ -22,7 +22,7 @@ from cirq_gauge.code import GaugeCode
 from cirq_gauge.code.encoding import transport_step, transport_steps
 from cirq_gauge.fidelity.evolution.locations import Path, reverse
 from cirq_gauge.fidelity.evolution.outcomes import Catalogue, Outcomes, Role
-from cirq_gauge.fidelity.labels.rounds import hazards
+from cirq_gauge.fidelity.many_rounds.round_sampler import hazards
 from cirq_gauge.noise import GaugeNoiseModel
 
 

@@ -13,7 +13,7 @@ from cirq_gauge._common.sampling import log_all
 from cirq_gauge.code import GaugeCode
 from cirq_gauge.fidelity.evolution.outcomes import Catalogue
 from cirq_gauge.fidelity.evolution.protection import Protection
-from cirq_gauge.fidelity.labels.rounds import hazards
+from cirq_gauge.fidelity.many_rounds.round_sampler import hazards
 from cirq_gauge.fidelity.trees import noisiest_tree
 from cirq_gauge.noise import GaugeNoiseModel
 from cirq_gauge.theory.evolution import FixedEvolution, Splitting, fixed_evolutions

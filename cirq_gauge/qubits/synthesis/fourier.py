@@ -13,7 +13,7 @@ import numpy as np
 
 from cirq_gauge._common.limits import TooLargeError, require_memory
 from cirq_gauge.groups import FiniteGroup
-from cirq_gauge.groups.chains import digits
+from cirq_gauge.groups.subgroup_chain import digits
 from cirq_gauge.groups.words import binary_words, word_length
 from cirq_gauge.qubits.synthesis.bases import embeddings, matches
 from cirq_gauge.qubits.synthesis.induction import Part, Transform, across_cosets, across_powers

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cirq_gauge.groups import FiniteGroup
-from cirq_gauge.groups.chains import Elements
+from cirq_gauge.groups.subgroup_chain import Elements
 from cirq_gauge.qubits.synthesis import cyclic
 from cirq_gauge.qubits.synthesis.bases import eigenbasis, embeddings, matches, positive_angle
 from cirq_gauge.qubits.synthesis.diagonals import TURN

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from cirq_gauge.groups import FiniteGroup
-from cirq_gauge.groups.chains import digits
+from cirq_gauge.groups.subgroup_chain import digits
 from cirq_gauge.groups.words import binary_words, word_length
 from cirq_gauge.qubits.synthesis.arithmetic import add_modulo
 from cirq_gauge.qubits.synthesis.boolean import lookup, searched_lookup

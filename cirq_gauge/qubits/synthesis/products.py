@@ -12,7 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from cirq_gauge.groups import FiniteGroup
-from cirq_gauge.groups.chains import Elements, digits
+from cirq_gauge.groups.subgroup_chain import Elements, digits
 from cirq_gauge.groups.words import binary_words, word_length
 from cirq_gauge.qubits.synthesis.arithmetic import add_modulo
 from cirq_gauge.qubits.synthesis.boolean import lookup

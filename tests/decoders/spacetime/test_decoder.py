@@ -6,7 +6,7 @@ import pytest
 import cirq_gauge as cg
 from cirq_gauge.code.encoding import transport_steps
 from cirq_gauge.decoders.forests import has_cycle
-from cirq_gauge.fidelity.labels.rounds import errors_of
+from cirq_gauge.fidelity.many_rounds.round_sampler import errors_of
 
 cube = cg.Lattice.hypercubic
 LATTICES = [

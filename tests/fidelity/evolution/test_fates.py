@@ -7,9 +7,9 @@ import pytest
 
 import cirq_gauge as cg
 from cirq_gauge.fidelity.evolution import blocks, locations
+from cirq_gauge.fidelity.evolution.fault_sampler import EvolutionSampler, Faults
 from cirq_gauge.fidelity.evolution.outcomes import LINES, Catalogue, Role
 from cirq_gauge.fidelity.evolution.protection import Protection
-from cirq_gauge.fidelity.evolution.shots import EvolutionSampler, Faults
 from cirq_gauge.fidelity.evolution.trajectories import Trajectories
 
 SQUARE = cg.Lattice.hypercubic((1, 1))

@@ -1,0 +1,272 @@
+"""Fix the gauge or keep it, for a whole Trotter evolution on a noisy device."""
+
+from __future__ import annotations
+
+import cirq
+import numpy as np
+
+from cirq_gauge._common.estimate import Estimate
+from cirq_gauge._common.limits import TooLargeError, check_count, check_type, require_memory, shown
+from cirq_gauge._common.progress import Progress, track
+from cirq_gauge._common.sampling import resolve_seed
+from cirq_gauge.code import GaugeCode
+from cirq_gauge.fidelity import verdicts
+from cirq_gauge.fidelity.evolution import check_schedule, restoration, selection, unchecked
+from cirq_gauge.fidelity.evolution.evolution_comparison import EvolutionComparison
+from cirq_gauge.fidelity.evolution.outcomes import Catalogue
+from cirq_gauge.fidelity.evolution.protection import Protection
+from cirq_gauge.fidelity.evolution.strategies import Strategies, fixed_circuit
+from cirq_gauge.fidelity.evolution.trajectories import MOST_AMPLITUDES, Trajectories
+from cirq_gauge.fidelity.trees import OtherTree
+from cirq_gauge.noise import GaugeNoiseModel
+from cirq_gauge.theory import KogutSusskind, State
+from cirq_gauge.theory.states import with_tree
+
+_MOST_STEPS, _MOST_WORK = 100_000, 1e11  # The second is shots, links and steps.
+_BYTES_A_LINK = 60_000
+_TWIRLED = (
+    "the guarantees are for the twirled noise, which keeps each channel's weights on L_g Gamma, "
+    "averaged over m and n, and drops its coherent part; under the noise itself a state can lose "
+    "more, and many times more if coherent errors add up"
+)
+_SHARED = (
+    "one ancilla visits every site, so that the circuit fits a state vector; with one at each "
+    "site (per_site=True, --per-site) the links would idle less during checks"
+)
+_FEW_SITES = 6
+
+
+def compare_evolution(
+    hamiltonian: KogutSusskind,
+    model: GaugeNoiseModel,
+    time: float,
+    steps: int = 1,
+    *,
+    order: int = 2,
+    check_every: int | None = None,
+    per_site: bool | None = None,
+    state: State | None = None,
+    shots: int | None = None,
+    seed: int | None = None,
+    progress: bool | None = None,
+) -> EvolutionComparison:
+    """Gauge fixing, no correction, post-selection and correction, for one noisy evolution.
+
+    Each gets its best circuit for the unitary of `hamiltonian.trotter(time, steps, order=order)`.
+    The protected ones end in a perfect round, and `noisy_last_round` shows what rests on that.
+
+    Args:
+        hamiltonian: The theory, with its code.
+        model: The device's noise, on `code.qudits`.
+        time: The whole time.
+        steps: The number of Trotter steps.
+        order: 1 or 2, as in `trotter`.
+        check_every: The number of steps between checks. By default correction and post-selection
+            each get the schedule that suits it, whatever the seed.
+        per_site: Whether each site has its own ancilla. By default it has, but on a patch of up to
+            six sites, or with a `state`, they share one, so that the circuit fits a state vector.
+        state: A neutral state, to get its true fidelities as well as the guarantees for every
+            neutral state. The links and ancillae must fit in 2^24 amplitudes.
+        shots: For each sampled fidelity. By default, enough for 1% of a guarantee's infidelity and
+            3% of a true one, as far as about a minute allows.
+        seed: The same seed gives the same result.
+        progress: As in `compare`.
+    """
+    code = check_type(hamiltonian, KogutSusskind, "cirq_gauge.KogutSusskind(code, 1.0)").code
+    splitting, seed = hamiltonian._splitting(time, steps, order), resolve_seed(seed)
+    if cirq.is_parameterized(splitting.time):
+        raise ValueError(f"time must be a number here, got {time!r}.")
+    time, steps = float(splitting.time), splitting.steps
+    check_job(code, steps, check_every=check_every, per_site=per_site, state=state, shots=shots)
+    every = None if check_every is None else min(steps, int(check_every))
+    shots = None if shots is None else int(shots)
+    catalogue, is_shared = _checked(code, model), per_site is None and _shares_ancilla(code, state)
+    per_site = not is_shared if per_site is None else bool(per_site)
+
+    rng = np.random.default_rng(seed)
+    with track("compare evolution", unit="shots", show=progress) as bar:
+        fixing = unchecked.best_fixing(splitting, model, catalogue)
+        protection = Protection(splitting, model, catalogue, per_site)
+        select_every = every or selection.best_schedule(protection)
+        every = every or check_schedule.best_schedule(protection, shots, bar)
+        restored = restoration.Restoration(protection, every, with_budget=True)
+        _sample(restored, rng, shots, bar)
+        acceptance, post_selected = selection.post_selection(protection, select_every, rng)
+        strategies = Strategies(fixing.evolution, protection, every, select_every)
+        fidelities = {}
+        if state is not None:
+            fidelities = _true_fidelities(state, strategies, per_site, rng, shots, bar)
+        noisy_end = restoration.Restoration(protection.with_noisy_end(), every, with_budget=False)
+        _sample(noisy_end, rng, shots, bar)
+
+        mark = "" if catalogue.is_exact else "twirled"
+        bounds = {
+            "fixed": verdicts.from_log(fixing.log_fidelity),
+            "unprotected": verdicts.from_log(unchecked.log_no_harm(protection, steps)),
+            "acceptance": acceptance,
+            "post_selected": post_selected,
+            "restored": restored.estimate(),
+            "noisy_last_round": noisy_end.estimate(),
+        }
+        guarantees = {name: bound.with_note(mark) for name, bound in bounds.items()}
+        other_tree = None
+        if better := unchecked.better_fixing(fixing, splitting, model, catalogue):
+            fidelity = verdicts.from_log(better.log_fidelity).with_note(mark)
+            if state is not None:
+                circuit = fixed_circuit(better.evolution, model)
+                fidelity = _true_fixed(with_tree(state, better.tree), circuit, rng, shots, bar)
+            other_tree = OtherTree(better.tree, fidelity)
+
+    notes = [] if catalogue.is_exact else [_TWIRLED]
+    if is_shared and model.idle is not None:
+        notes.append(_SHARED)
+    return EvolutionComparison(
+        hamiltonian,
+        time,
+        steps,
+        splitting.order,
+        state,
+        seed,
+        **(fidelities or guarantees),  # type: ignore[arg-type]
+        guarantees=guarantees,
+        circuits=strategies.circuits(noisy=True),
+        noiseless_circuits=strategies.circuits(noisy=False),
+        costs=strategies.costs(),
+        budget=restored.budget(),
+        check_every=every,
+        select_every=select_every,
+        fixed_variables=fixing.evolution.name,
+        other_tree=other_tree,
+        notes=tuple(notes),
+    )
+
+
+def check_job(
+    code: GaugeCode,
+    steps: int,
+    *,
+    check_every: int | None,
+    per_site: bool | None,
+    state: State | None,
+    shots: int | None,
+) -> None:
+    """Raises at once if an evolution cannot be compared. It needs no irreps and no noise."""
+    for name, count in (("steps", steps), ("check_every", check_every), ("shots", shots)):
+        if count is not None:
+            check_count(name, count)
+    _check_size(code, steps, shots)
+    if state is not None:
+        _check_state(code, state, bool(per_site))
+
+
+def _checked(code: GaugeCode, model: GaugeNoiseModel) -> Catalogue:
+    """The rates of the model's channels, which raises if one belongs to another group."""
+    check_type(model, GaugeNoiseModel, "cirq_gauge.GaugeNoiseModel(code.qudits, gate=noise)")
+    if code.group.order == 1:
+        raise ValueError("A link of the trivial group has one state and no errors.")
+    if set(model.links) != set(code.qudits):
+        raise ValueError(
+            f"This model is for {len(model.links)} links of dimension {model.links[0].dimension}, "
+            f"and not for those of {code}. Build it on code.qudits, from the same group's channels."
+        )
+    catalogue = Catalogue(code.group)
+    for given in (model.idle, model.gate, model.ancilla, model.two_qudit):
+        for channel in given if isinstance(given, tuple) else [given]:
+            if channel is not None:
+                catalogue.rates(channel)
+    return catalogue
+
+
+def _check_size(code: GaugeCode, steps: int, shots: int | None) -> None:
+    links = code.lattice.num_links
+    if steps > _MOST_STEPS or steps * links * (shots or 1000) > _MOST_WORK:
+        raise TooLargeError(
+            f"{shown(steps, ',')} steps on {code.lattice} would take many hours. Take fewer steps "
+            f"or shots: the limit is {_MOST_STEPS:,} steps, and {_MOST_WORK:.0e} for shots x links "
+            "x steps."
+        )
+    require_memory(
+        (_BYTES_A_LINK + 400 * len(code.group.classes)) * links,
+        f"Following the faults of {code}",
+        "Use a smaller lattice. The loss of the side that keeps the gauge is linear in the links.",
+    )
+
+
+def _amplitudes(code: GaugeCode, per_site: bool) -> int:
+    """Those of the links and the ancillae, or just a large number."""
+    ancillae = code.lattice.num_sites if per_site else 1
+    return code.group.order ** min(100, code.lattice.num_links + ancillae)
+
+
+def _shares_ancilla(code: GaugeCode, state: State | None) -> bool:
+    is_wanted = state is not None or code.lattice.num_sites <= _FEW_SITES
+    return is_wanted and _amplitudes(code, False) <= MOST_AMPLITUDES
+
+
+def _check_state(code: GaugeCode, state: State, per_site: bool) -> None:
+    if check_type(state, State, "cirq_gauge.wilson_state(code, 1.0)").code != code:  # type: ignore[type-abstract]
+        raise ValueError(f"This state belongs to {state.code}, and the Hamiltonian to {code}.")
+    if not state.is_neutral:
+        raise ValueError("This state has a charge at the root, which the checks would disturb.")
+    what, size = f"A trajectory of {code}", _amplitudes(code, per_site)
+    way_out = "Leave state out, for a guarantee at any size, or take a smaller patch."
+    if size > MOST_AMPLITUDES:
+        raise TooLargeError(f"{what} has more than 2^24 amplitudes with its ancillae. {way_out}")
+    require_memory(
+        48 * size * (1 if code.group.is_abelian else len(code.group.classes)), what, way_out
+    )
+
+
+def _sample(
+    sampler: restoration.Restoration | Trajectories,
+    rng: np.random.Generator,
+    shots: int | None,
+    bar: Progress,
+) -> None:
+    if shots is None:
+        sampler.until_precise(rng, bar)
+    else:
+        bar.total = bar.done + shots
+        sampler.sample(rng, shots, bar)
+
+
+def _true_fidelities(
+    state: State,
+    strategies: Strategies,
+    per_site: bool,
+    rng: np.random.Generator,
+    shots: int | None,
+    bar: Progress,
+) -> dict[str, Estimate]:
+    circuits, vector = strategies.circuits(noisy=True), state.vector()
+
+    def run(name: str) -> tuple[Estimate, Estimate, Estimate]:
+        size = len(vector) if name == "unprotected" else _amplitudes(state.code, per_site)
+        runs = Trajectories(circuits[name], state.code.qudits, vector, size)
+        _sample(runs, rng, shots, bar)
+        return runs.estimates()
+
+    fixed = _true_fixed(state, circuits["fixed"], rng, shots, bar)
+    unprotected = run("unprotected")[0]
+    restored, acceptance, post_selected = run("restored")
+    if strategies.select_every != strategies.check_every:  # Else the same runs serve both.
+        _, acceptance, post_selected = run("post_selected")
+    return {
+        "fixed": fixed,
+        "unprotected": unprotected,
+        "acceptance": acceptance,
+        "post_selected": post_selected,
+        "restored": restored,
+        "noisy_last_round": run("noisy_last_round")[0],
+    }
+
+
+def _true_fixed(
+    state: State, circuit: cirq.Circuit, rng: np.random.Generator, shots: int | None, bar: Progress
+) -> Estimate:
+    if not state.code.free_qudits:
+        return Estimate(1.0)
+    vector = state.fixed_vector()
+    runs = Trajectories(circuit, state.code.free_qudits, vector, len(vector))
+    _sample(runs, rng, shots, bar)
+    return runs.estimates()[0]

@@ -1,1 +1,0 @@
-"""The fidelity that holds for every state, from the irrep labels of the errors alone."""

@@ -1,0 +1,1 @@
+"""Rounds of noise and faulty checks, for every state: `guaranteed_fidelity`, `compare_rounds`."""

@@ -1,0 +1,153 @@
+"""What happens to the tensor of a cluster when a leg moves, and when two legs meet.
+
+A leg with the charge tau and the index c stands for the function D^tau(h)_ac* of its site's gauge
+parameter h. No error or measurement tells its other index a, which is uniformly random. In this
+file `matrices[firsts[tau] + a d + c, h]` is sqrt(d / |G|) D^tau(h)_ac, the Fourier matrix.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cirq_gauge._compat.jit import helper, plain_helper
+from cirq_gauge.groups import FiniteGroup
+
+_Ints = NDArray[np.int64]
+Tensor = NDArray[np.complex128]
+
+
+class Irreps(NamedTuple):
+    """A group's irreps, for compiled code.
+
+    Attributes:
+        pairs: From `firsts[sigma]` on, the invariant tensor of sigma and its dual.
+        irrep_of: The irrep of each row of `matrices`.
+    """
+
+    dims: _Ints
+    duals: _Ints
+    inverse: _Ints
+    firsts: _Ints
+    irrep_of: _Ints
+    matrices: Tensor
+    pairs: Tensor
+
+    @classmethod
+    def of(cls, group: FiniteGroup) -> Irreps:
+        dims, pairs = group.dims, []
+        for irrep, dual in zip(group.irreps, group.duals, strict=True):
+            # sum_h D(h)_k0* Dual(h)_lj* is invariant, and not zero for some j.
+            left, right = irrep.matrices[:, :, 0], group.irreps[dual].matrices
+            means = np.einsum("hk,hlj->jkl", left, right).conj().reshape(irrep.dim, -1)
+            norms = np.linalg.norm(means, axis=1)
+            pairs.append(means[norms.argmax()] / norms.max())
+        firsts = np.cumsum(dims**2) - dims**2
+        tables = dims, group.duals, group.inverse, firsts, group.electric_labels[:, 0]
+        matrices = np.array(group.fourier_matrix, complex, order="C")
+        whole: list[Any] = [np.array(table, np.int64) for table in tables]
+        return cls._make([*whole, matrices, np.concatenate(pairs).astype(complex)])
+
+
+@helper()
+def to_front(tensor: Tensor, before: int, dim: int) -> Tensor:
+    """The tensor of shape (before, dim, rest) as (dim, before, rest)."""
+    moved, rest = np.empty(len(tensor), np.complex128), len(tensor) // (before * dim)
+    for a in range(before):
+        for c in range(dim):
+            for r in range(rest):
+                moved[(c * before + a) * rest + r] = tensor[(a * dim + c) * rest + r]
+    return moved
+
+
+@helper()
+def turned(irreps: Irreps, tau: int, h: int, tensor: Tensor) -> Tensor:
+    """D^tau(h)* on the first leg."""
+    dim = irreps.dims[tau]
+    result, rest = np.zeros(len(tensor), np.complex128), len(tensor) // dim
+    for a in range(dim):
+        for c in range(dim):
+            entry = np.conj(irreps.matrices[irreps.firsts[tau] + a * dim + c, h])
+            for r in range(rest):
+                result[a * rest + r] += entry * tensor[c * rest + r]
+    _normalise(result)
+    return result
+
+
+@plain_helper()
+def _weight(tensor: Tensor) -> float:
+    total = 0.0
+    for entry in tensor:
+        total += entry.real**2 + entry.imag**2
+    return total
+
+
+@plain_helper()
+def _normalise(tensor: Tensor) -> None:
+    scale = _weight(tensor) ** -0.5
+    for i in range(len(tensor)):
+        tensor[i] *= scale
+
+
+@plain_helper()
+def _born(tensor: Tensor, uniform: float) -> int:
+    """An index, drawn by the squared amplitudes. Rounding errors are never drawn."""
+    total = _weight(tensor)
+    left, chosen = uniform * total, 0
+    for i, entry in enumerate(tensor):
+        weight = entry.real**2 + entry.imag**2
+        if weight > 1e-20 * total and left >= 0:
+            chosen, left = i, left - weight
+    return chosen
+
+
+@helper()
+def fuse(
+    irreps: Irreps, sigma: int, tau: int, tensor: Tensor, rng: np.random.Generator
+) -> tuple[int, Tensor]:
+    """Measures the charge rho of the first two legs together. Returns it, and the new tensor.
+
+    The Clebsch-Gordan coefficients that take (c1, c2) to the new leg c are, up to a factor,
+
+        K[c, c1, c2] = sum_h D^rho(h)_ac D^sigma(h)_a1c1* D^tau(h)_a2c2*
+
+    The outcome (a1, a2, rho, a) has the weight |K tensor|^2. To draw it, the other legs and then h
+    are drawn first, and forgotten.
+    """
+    matrices, order = irreps.matrices, len(irreps.matrices)
+    d1, d2 = irreps.dims[sigma], irreps.dims[tau]
+    rest = len(tensor) // (d1 * d2)
+    column, r = np.empty(d1 * d2, np.complex128), _born(tensor, rng.random()) % rest
+    for c in range(d1 * d2):
+        column[c] = tensor[c * rest + r]
+    h = int(rng.random() * order)
+    seen = turned(irreps, tau, h, to_front(turned(irreps, sigma, h, column), d1, d2))
+    a2, a1 = divmod(_born(seen, rng.random()), d1)
+
+    products = np.empty((d1 * d2, order), np.complex128)
+    function, parts = np.zeros(order, np.complex128), np.zeros(order, np.complex128)
+    for c in range(d1 * d2):
+        row1, row2 = irreps.firsts[sigma] + a1 * d1 + c // d2, irreps.firsts[tau] + a2 * d2 + c % d2
+        for h in range(order):
+            products[c, h] = np.conj(matrices[row1, h] * matrices[row2, h])
+            function[h] += products[c, h] * column[c]
+    for row in range(order):
+        for h in range(order):
+            parts[row] += matrices[row, h] * function[h]
+    row = _born(parts, rng.random())
+    rho = irreps.irrep_of[row]
+    dim = irreps.dims[rho]
+    row -= (row - irreps.firsts[rho]) % dim
+
+    result = np.zeros(dim * rest, np.complex128)
+    for new in range(dim):
+        for c in range(d1 * d2):
+            coefficient = 0j
+            for h in range(order):
+                coefficient += matrices[row + new, h] * products[c, h]
+            for r in range(rest):
+                result[new * rest + r] += coefficient * tensor[c * rest + r]
+    _normalise(result)
+    return rho, result

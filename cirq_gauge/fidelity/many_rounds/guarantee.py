@@ -1,0 +1,57 @@
+"""The fidelity that a decoder guarantees for every state."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cirq_gauge import decoders
+from cirq_gauge._common.estimate import Estimate
+from cirq_gauge._common.limits import check_probability
+from cirq_gauge._common.progress import track
+from cirq_gauge._common.sampling import resolve_seed
+from cirq_gauge.code.gauge_code import GaugeCode
+from cirq_gauge.decoders import Decoder
+from cirq_gauge.fidelity.many_rounds.guarantee_sampler import GuaranteeSampler, check_shots
+from cirq_gauge.noise.links import Noise
+
+__all__ = ["guaranteed_fidelity"]
+
+
+def guaranteed_fidelity(
+    code: GaugeCode,
+    noise: Noise,
+    decoder: str | Decoder = decoders.builtin.DEFAULT,
+    *,
+    rounds: int = 1,
+    readout: float = 0.0,
+    shots: int = 10_000,
+    seed: int | None = None,
+    progress: bool | None = None,
+) -> Estimate:
+    """The probability that no L_g error occurs and every Gamma error lies in the decoder's forest.
+
+    Such errors are undone exactly, so this is a lower bound on the restored fidelity of every
+    neutral state. It takes no contraction, and its cost is linear in the lattice.
+
+    Over many rounds of noise, measurement and transport, it is the probability that no L_g error
+    occurs and the state comes back exactly.
+
+    Args:
+        code: The group and lattice.
+        noise: A channel on one link that is diagonal in the L_g Gamma basis, or a list or a
+            mapping of them, as in `compare`.
+        decoder: `bp`, `matching`, `med`, `spacetime`, `tree`, or your own `Decoder`. Only
+            `spacetime` allows for wrong readings.
+        rounds: How often the channel acts and the charges are measured and decoded.
+        readout: The chance that a reading is replaced by one of the other irreps. The last round
+            is read perfectly.
+        shots: How many histories of Gamma errors to draw and decode.
+        seed: The same seed gives the same result.
+        progress: As in `compare`.
+    """
+    shots, rng = check_shots(shots, code, rounds), np.random.default_rng(resolve_seed(seed))
+    readout = check_probability("readout", readout)
+    with track("guaranteed fidelity", shots, "shots", show=progress) as bar:
+        return GuaranteeSampler(code, noise, decoder, int(rounds), readout).estimate(
+            rng, shots, bar
+        )

@@ -1,0 +1,1 @@
+"""One round of noise on a given state, with perfect checks: `compare`."""

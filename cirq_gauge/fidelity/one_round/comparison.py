@@ -1,0 +1,126 @@
+"""`compare`."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cirq_gauge import decoders
+from cirq_gauge._common.limits import TooLargeError, check_count, require_memory, shown
+from cirq_gauge._common.progress import track
+from cirq_gauge._common.sampling import resolve_seed
+from cirq_gauge.decoders import Decoder
+from cirq_gauge.fidelity.one_round.state_comparison import Comparison
+from cirq_gauge.fidelity.targets import Target
+from cirq_gauge.fidelity.trees import OtherTree
+from cirq_gauge.noise.links import Noise, link_channels
+from cirq_gauge.theory.states import PlaquetteState, State
+
+DEFAULT_MAX_SIZE = 2**24
+MAX_LINKS = 10_000
+METHOD = "sampled errors, tensor networks or Monte Carlo replicas"
+METHODS = ("contraction", "montecarlo")
+
+
+def compare(
+    state: State,
+    noise: Noise,
+    decoder: str | Decoder = decoders.builtin.DEFAULT,
+    *,
+    shots: int | None = None,
+    target_error: float | None = None,
+    relative_error: float | None = None,
+    method: str | None = None,
+    seed: int | None = None,
+    exact: bool = True,
+    max_size: int = DEFAULT_MAX_SIZE,
+    progress: bool | None = None,
+) -> Comparison:
+    """The fidelities of a state after `noise` acts once on every link.
+
+    Args:
+        state: The state, which carries its code.
+        noise: Any Cirq channel on one link, in the group-element basis. Or a list with a channel
+            for each link, or a mapping from link numbers or qudits to channels.
+        decoder: `bp`, `matching`, `med`, `spacetime`, `tree`, or your own `Decoder`.
+        shots: How many sets of errors to draw; 4000 by default. With a target, the most.
+        target_error: Draw until the sampling error of every fidelity is this small.
+        relative_error: Draw until it is this small a share of the smaller of F and 1 - F.
+        method: `contraction` or `montecarlo`. By default, the one that is estimated to cost less.
+        seed: The same seed gives the same result. The result reports the one used.
+        exact: Whether to contract a fidelity exactly where that takes about a second or less.
+            `method="montecarlo"` never does.
+        max_size: The most entries in any tensor. A shot that needs more is counted in `skipped`,
+            and widens the error by all that it could have scored.
+        progress: Whether to show progress on stderr. By default a long job does, on a terminal or
+            in a notebook.
+
+    >>> import cirq_gauge as cg
+    >>> code = cg.GaugeCode(cg.group("Z2"), cg.Lattice.hypercubic((1, 1)))
+    >>> noise = cg.biased_noise(code.group, eps=0.1, eps_c=0.1)
+    >>> result = cg.compare(cg.electric_vacuum(code), noise, decoder="med")
+    >>> print(result.fixed, result.restored)
+    0.9 (exact) 0.9477 (exact)
+    """
+    method = check_job(state, max_size, method)
+    code = state.code
+    target = Target.of(shots, target_error, relative_error)
+    rng = np.random.default_rng(seed := resolve_seed(seed))
+    channels = link_channels(noise, code.group, code.lattice)
+    bound = decoders.decoder(decoder, code.group, code.lattice, channels)
+
+    from cirq_gauge.fidelity.one_round import baselines
+    from cirq_gauge.fidelity.one_round.estimation import estimate_all, estimate_fixed
+    from cirq_gauge.fidelity.one_round.job import Job
+
+    with track("compare", unit="shots", show=progress) as bar:
+        job = Job(state, channels, bound, method, max_size)
+        found, used = estimate_all(job, target, rng, bar, exact=exact, neutral=state.is_neutral)
+        guaranteed = baselines.guarantee(state, channels, bound, found["restored"].shots, rng)
+        plaquette_fixed, other_tree = baselines.plaquette_variables(state, channels), None
+        if other := baselines.on_noisiest_tree(state, channels):
+            job = Job(other, channels, "tree", method, max_size)
+            fixed = estimate_fixed(job, target, rng, bar, exact=exact)
+            on_plaquettes = baselines.plaquette_variables(other, channels)
+            if (
+                fixed.log_value > found["fixed"].log_value
+                or on_plaquettes.log_value > plaquette_fixed.log_value
+            ):
+                other_tree = OtherTree(other.code.lattice.tree, fixed, on_plaquettes)
+    kinds = channels.channels
+    return Comparison(
+        state=state,
+        noise=kinds[0] if channels.is_uniform else tuple(kinds[kind] for kind in channels.kind),
+        decoder=bound.name,
+        seed=seed,
+        **found,
+        method=used or method or METHODS[0],
+        plaquette_fixed=plaquette_fixed,
+        guaranteed=guaranteed,
+        other_tree=other_tree,
+    )
+
+
+def check_job(state: State, max_size: int, method: str | None = None) -> str | None:
+    """Raises at once if this state cannot be compared. Returns the method in its one spelling."""
+    if not isinstance(state, State):
+        raise TypeError(f"Expected a state such as wilson_state(code), got {type(state).__name__}.")
+    if (links := state.code.lattice.num_links) > MAX_LINKS:
+        raise TooLargeError(
+            f"A state's fidelities are limited to {MAX_LINKS:,} links, and this lattice has "
+            f"{links:,}. Use guaranteed_fidelity, or `cirq-gauge sweep`, which need no contraction."
+        )
+    require_memory(
+        64 * check_count("max_size", max_size),
+        f"Contracting tensors of up to {shown(max_size, ',')} entries",
+        "Lower max_size.",
+    )
+    if (method := check_method(method)) == "montecarlo" and not isinstance(state, PlaquetteState):
+        raise ValueError(f"Monte Carlo needs a plaquette state, not a {state}. Use contraction.")
+    return method
+
+
+def check_method(method: str | None) -> str | None:
+    name = "auto" if method is None else "".join(filter(str.isalpha, str(method).lower()))
+    if name not in ("auto", *METHODS):
+        raise ValueError(f"Unknown method {method!r}. Use {' or '.join(METHODS)}, or leave it out.")
+    return None if name == "auto" else name

@@ -1,0 +1,73 @@
+"""Errors drawn with the odds that the state gives them.
+
+An operator E that is not unitary acts with the chance weight(E) <E^dagger E>. Drawn by its weight
+alone it would leave scores with a heavy tail, on which no error bar holds. So each link draws from
+
+    P(E | E_1 ... E_k) = weight(E) <E^dagger E prod_i E_i^dagger E_i> / <prod_i E_i^dagger E_i>
+
+In an encoded state the links of a forest are uniform and independent. Where every E^dagger E is
+diagonal, only a link that closes a loop of such errors has odds other than its weights.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from cirq_gauge._common.sampling import draw
+from cirq_gauge.fidelity.one_round.contraction.wave import Wave
+from cirq_gauge.fidelity.one_round.errors.drawing import Shot
+from cirq_gauge.lattice import Lattice
+from cirq_gauge.networks.functions import Function
+from cirq_gauge.networks.graphs import closers, pruned
+from cirq_gauge.networks.network import Network
+
+
+class Jumps:
+    """The errors of a shot whose odds depend on the state.
+
+    Attributes:
+        links: Their links, and those of the errors that they depend on.
+    """
+
+    def __init__(self, shot: Shot, lattice: Lattice, *, fixed: bool) -> None:
+        self._shot = shot
+        self.links = self._redrawn = list(shot.jumps)
+        if not fixed and all(mixture.has_diagonal_effects for mixture, _ in shot.jumps.values()):
+            self._redrawn = closers(lattice, shot.jumps)
+            self.links = sorted(pruned(lattice, shot.jumps, ())[0]) if self._redrawn else []
+
+    def redraw(self, wave: Wave, rng: np.random.Generator) -> float:
+        """Replaces them in the shot. Returns <E^dagger E> for all its errors."""
+        shot, norm = self._shot, 1.0
+        known = [link for link in self.links if link not in self._redrawn]
+        for link in self._redrawn:
+            mixture, weights = shot.jumps[link][0], shot.jumps[link][0].weights
+            network = self._network(wave, self._effects(known) | {link: mixture.effects}, link)
+            (cluster,) = (c for c in network.clusters() if any(f.output is not None for f in c))
+            means = wave.contractor.cluster(cluster)
+            means = (means * mixture.rate / (weights @ means).sum()).real.clip(0)
+            index = int(draw((weights * means).cumsum(), rng.random()))
+            shot.errors[link], shot.jumps[link] = mixture[index], (mixture, index)
+            norm *= means[index % len(means)]
+            known.append(link)
+        return norm
+
+    def norm(self, wave: Wave) -> float:
+        """<E^dagger E> in another replica."""
+        if not self.links:
+            return 1.0
+        return max(0.0, wave.contractor.scalar(self._network(wave, self._effects(self.links))).real)
+
+    def _effects(self, links: list[int]) -> dict[int, Function]:
+        return {k: self._shot.jumps[k][0].effect(self._shot.jumps[k][1]) for k in links}
+
+    def _network(
+        self, wave: Wave, effects: Mapping[int, Function], open_link: int | None = None
+    ) -> Network:
+        sandwich = wave.sandwich({link: self._shot.errors[link] for link in effects})
+        for link, effect in effects.items():
+            diagonal = self._shot.jumps[link][0].has_diagonal_effects
+            sandwich.add_effect(link, effect, diagonal, 0 if link == open_link else None)
+        return sandwich.close(site for link in effects for site in wave.lattice.ends[link])

@@ -1,0 +1,63 @@
+"""The shots to draw for each fidelity."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from cirq_gauge._common.sampling import Strata
+from cirq_gauge.fidelity.one_round.errors.drawing import Faults, Shot
+from cirq_gauge.fidelity.one_round.errors.operators import Basis, Errors
+from cirq_gauge.fidelity.one_round.errors.passing import PassingFaults
+from cirq_gauge.noise.links import LinkChannels
+from cirq_gauge.theory.states import State
+
+NAMES = ("fixed", "unprotected", "acceptance", "restored")
+CHECKED = ("unprotected", "acceptance")
+"""These come from the same shots, since their ratio is the post-selected fidelity."""
+
+Purpose = Literal["fixed", "checked", "restored"]
+
+
+class Noises:
+    """The faults for each purpose."""
+
+    def __init__(self, state: State, noise: LinkChannels) -> None:
+        self.lattice, self.basis = state.code.lattice, Basis(state.code.group)
+        self._noise, self._neutral = noise, state.is_neutral
+
+    @cached_property
+    def fixed(self) -> Faults:
+        return Faults(self._noise, self.basis, self.lattice.free_links, fixed=True)
+
+    @cached_property
+    def restored(self) -> Faults:
+        # With a charged root, even the shot without errors has a syndrome to draw.
+        links = range(self.lattice.num_links)
+        return Faults(self._noise, self.basis, links, clean_too=not self._neutral)
+
+    @cached_property
+    def checked(self) -> Faults | PassingFaults:
+        if not self._neutral:
+            return self.restored
+        return PassingFaults.or_plain(self.restored, self.lattice)
+
+    def strata(self, name: str) -> Strata:
+        """How a fidelity's mean score becomes its value."""
+        return (self.checked if name in CHECKED else getattr(self, name)).strata
+
+    @property
+    def mean_sign(self) -> float:
+        """The mean weight of the shots for `restored`, where some count negatively."""
+        strata = self.restored.strata
+        return -math.expm1(strata.log_sure) / math.exp(strata.log_sampled)
+
+    def draw(self, rng: np.random.Generator, count: int, purpose: Purpose) -> list[Shot]:
+        return getattr(self, purpose).draw(rng, count)
+
+    def completed(self, errors: Errors, purpose: Purpose) -> Errors:
+        """A shot's errors, with whatever acts in every shot."""
+        return errors

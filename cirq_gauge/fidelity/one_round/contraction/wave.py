@@ -1,0 +1,140 @@
+"""What a score needs of a state: its bra and ket, on either side of some errors."""
+
+from __future__ import annotations
+
+import abc
+from collections.abc import Collection, Iterable, Mapping
+
+from cirq_gauge.fidelity.one_round.errors.operators import Errors, LinkError
+from cirq_gauge.lattice import Lattice
+from cirq_gauge.networks.contractor import Contractor
+from cirq_gauge.networks.functions import Array, Function
+from cirq_gauge.networks.network import Network
+from cirq_gauge.networks.words import Role, Word, element
+
+Frames = Mapping[int, Word]
+"""A gauge transformation T, as a word for each site at which it is not the identity."""
+
+
+class Wave(abc.ABC):
+    """A normalised state, encoded or gauge-fixed.
+
+    Attributes:
+        charged_root: The root, if Gauss's law does not hold there.
+    """
+
+    charged_root: int | None = None
+
+    def __init__(self, lattice: Lattice, contractor: Contractor) -> None:
+        self.lattice = lattice
+        self.contractor = contractor
+
+    @abc.abstractmethod
+    def sandwich(
+        self, errors: Errors, held: Collection[int] = (), frames: Frames | None = None
+    ) -> Sandwich:
+        """An empty network for |G|^|held| <psi| Pi ... |psi>, around these errors.
+
+        Pi holds the forest `held` at the identity. The errors will be seen through `frames`.
+        """
+
+    @abc.abstractmethod
+    def shift_means(self, link: int) -> Array | None:
+        """<L_z> on a link for each z, which is a class function; None if it is not at hand."""
+
+    def region(self, link: int) -> int:
+        """A number that two links share if the state may correlate their errors."""
+        return 0
+
+
+class Sandwich:
+    r"""A network that is built from the errors outward, and then closed with the state.
+
+    A link is a variable that the bra, the error and the ket share:
+
+        psi* ---- U ---- E ---- U' ---- psi
+                        / \
+                   h_tail  h_head
+
+    Through the gauge transformations h, the error is <U| T E T^dagger |U'>, which is the entry of
+    E between h_tail^-1 U h_head and h_tail^-1 U' h_head. For E = L_g f that fixes U' as a word,
+    h_tail g^-1 h_tail^-1 U, and leaves the factor f(g^-1 h_tail^-1 U h_head).
+
+    This base class closes with the uniform state, which has no factors.
+
+    Attributes:
+        bra: The bra's word for each link on which it is not `link`.
+        ket: The ket's word for each link that holds an operator.
+    """
+
+    def __init__(self, wave: Wave, network: Network) -> None:
+        self.wave = wave
+        self.network = network
+        self.invert = network.algebra.invert
+        self.bra: dict[int, Word] = {}
+        self.ket: dict[int, Word] = {}
+
+    def link(self, link: int) -> Word:
+        """The word for a link's value."""
+        return Role.LINK(link)
+
+    def gauge(self, site: int) -> Word:
+        """The transformation that makes the state gauge invariant at a site, where it is not."""
+        return ()
+
+    def add_error(self, link: int, error: LinkError, frames: Frames) -> None:
+        """Adds T E T^dagger."""
+        ends = [self.gauge(site) + frames.get(site, ()) for site in self.wave.lattice.ends[link]]
+        self.ket[link] = self._before(link, error, self.link(link), ends)
+
+    def add_square(self, link: int, error: LinkError, frames: Frames) -> None:
+        """Adds E^dagger T E T^dagger. Here each of `frames` includes `gauge`."""
+        bra = self.link(link)
+        if error.shift is None:
+            between = Role.BRA_AFTER(link)
+            arguments = [between, bra]
+        else:
+            between, arguments = element(error.shift) + bra, [bra]
+        if error.function:
+            self.network.add(error.function.conjugate, *arguments)
+        ends = [frames.get(site, ()) for site in self.wave.lattice.ends[link]]
+        self.ket[link] = self._before(link, error, between, ends)
+
+    def add_effect(self, link: int, effect: Function, diagonal: bool, output: int | None) -> None:
+        """Adds an operator E^dagger E, given by its diagonal or as |G| times its matrix."""
+        tail, head = map(self.gauge, self.wave.lattice.ends[link])
+        self.ket[link] = self.link(link) if diagonal else Role.BEFORE(link)
+        values = dict.fromkeys([self.link(link), self.ket[link]])
+        self.network.add(effect, *(self.invert(tail) + u + head for u in values), output=output)
+
+    def close(
+        self,
+        anchors: Iterable[int],
+        keep: Collection[int] = (),
+        roots: tuple[Word, Word] = ((), ()),
+    ) -> Network:
+        """Adds the state, and simplifies.
+
+        Args:
+            anchors: The sites at which the operators are not gauge invariant.
+            keep: Variables that must not be averaged out.
+            roots: A transformation of the bra and of the ket, at a charged root.
+        """
+        self.network.simplify(keep)
+        return self.network
+
+    def _before(
+        self, link: int, error: LinkError, after: Word, ends: list[Word], *, bra: bool = False
+    ) -> Word:
+        """Adds an error that leaves a link at `after`, and returns the link's word before it."""
+        tail, head = ends
+        function = error.function.conjugate if bra and error.function else error.function
+        if error.shift is None:
+            assert function
+            before = (Role.BRA_BEFORE if bra else Role.BEFORE)(link)
+            self.network.add(function, *(self.invert(tail) + u + head for u in (after, before)))
+            return before
+        inner = self.invert(tail + element(error.shift)) + after
+        if function:
+            self.network.add(function, inner + head)
+        return tail + inner

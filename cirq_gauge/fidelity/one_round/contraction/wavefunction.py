@@ -1,0 +1,190 @@
+"""A whole state as factors of a network."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Callable, Collection, Iterable
+
+import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
+
+from cirq_gauge.fidelity.one_round.contraction.peeling import Peeler
+from cirq_gauge.fidelity.one_round.contraction.wave import Frames, Sandwich, Wave
+from cirq_gauge.fidelity.one_round.errors.operators import Errors
+from cirq_gauge.lattice.lattice import Path
+from cirq_gauge.networks.contractor import ClusterTooLargeError, Contractor
+from cirq_gauge.networks.functions import Algebra, Array, Function
+from cirq_gauge.networks.graphs import join
+from cirq_gauge.networks.network import Network
+from cirq_gauge.networks.words import Role, Word
+from cirq_gauge.theory.states import DenseState, PlaquetteState, State
+
+_LEAST_NORM = 1e-140  # A score divides by its square.
+_PLAQUETTE_COST = 5e4  # Nanoseconds to add one to a network and to simplify it.
+_ANCHOR = -1  # Stands for all the sites at which the gauge cannot be fixed.
+
+
+class NormUnderflowError(ValueError):
+    """A state is so frustrated that its norm is below the range of a float."""
+
+
+class Wavefunction(Wave):
+    """A state whose every link is summed over.
+
+    A plaquette state is a factor w(U_p) for each plaquette. A dense state is one factor, whose
+    arguments are the loops that the links outside the tree close.
+
+    Attributes:
+        norm: The mean of |psi|^2 over all configurations; None if that is too large to contract.
+        fixed_links: The links at the identity: the tree in `gauge_fixed()`, and otherwise none.
+    """
+
+    def __init__(self, state: State, max_size: int, budget: float = math.inf) -> None:
+        self.algebra = algebra = Algebra(state.code.group)
+        super().__init__(state.code.lattice, Contractor(algebra, max_size, budget))
+        self.charged_root = None if state.is_neutral else self.lattice.root
+        self.tree = frozenset(self.lattice.tree)
+        self.fixed_links: frozenset[int] = frozenset()
+        self._shift_means: dict[int, Array] = {}
+        self.peeler = None
+        self.norm: float | None = 1.0
+        if isinstance(state, PlaquetteState):
+            self.amplitude = algebra.class_function(state.weights)
+            self.density = algebra.class_function(abs(state.weights) ** 2)
+            self.peeler = Peeler(self.lattice)
+            self.norm = self._checked_norm()
+        elif isinstance(state, DenseState):
+            self.amplitude = Function(state.amplitudes * math.sqrt(state.amplitudes.size))
+        else:
+            raise TypeError(f"Cannot contract a {type(state).__name__}.")
+
+    def gauge_fixed(self) -> Wavefunction:
+        """The same state with the tree's links at the identity."""
+        fixed = copy.copy(self)
+        fixed.fixed_links = self.tree
+        return fixed
+
+    def sandwich(
+        self, errors: Errors, held: Collection[int] = (), frames: Frames | None = None
+    ) -> Sandwich:
+        return _WholeSandwich(self, self.fixed_links or held)
+
+    def shift_means(self, link: int) -> Array:
+        if link not in self._shift_means:
+            sandwich, tail = self.sandwich({}), self.lattice.ends[link][0]
+            sandwich.ket[link] = sandwich.invert(z := Role.FRAME(tail)) + Role.LINK(link)
+            sandwich.network.add(self.algebra.class_means, z, output=tail)
+            scalar, ((_, means),) = self.contractor.tensors(sandwich.close([tail]))
+            self._shift_means[link] = scalar * means[self.algebra.group.class_of]
+        return self._shift_means[link]
+
+    def normalise(self, network: Network) -> None:
+        """Divides a network that will hold one bra and one ket by the state's squared norm."""
+        if self.norm is None:
+            raise ClusterTooLargeError
+        network.scalar /= self.norm
+
+    def add_layer(
+        self,
+        network: Network,
+        words: Callable[[int], Word],
+        *,
+        bra: bool,
+        root: Word = (),
+        paths: Iterable[Path] | None = None,
+    ) -> None:
+        """Adds psi, or its conjugate for a `bra`, with each link at its word.
+
+        A state with a charged root is first transformed there by `root`.
+        """
+        function, invert = self.amplitude.conjugate if bra else self.amplitude, self.algebra.invert
+        if self.peeler is None:
+            loops = (self.algebra.along(loop, words) for loop in self.lattice.loops)
+            network.add(function, *(invert(root) + loop + root for loop in loops))
+            return
+        for path in self.lattice.plaquettes if paths is None else paths:
+            network.add(function, self.algebra.along(path, words))
+
+    def _checked_norm(self) -> float | None:
+        norm = self._mean(self.density)
+        if norm is None or norm > _LEAST_NORM:
+            return norm
+        support = self.algebra.class_function((self.amplitude.values != 0).astype(float))
+        if self._mean(self.algebra.class_function(support.values / support.mean.real)) == 0:
+            raise ValueError(
+                "This state vanishes on every configuration of the lattice: no set of holonomies "
+                "avoids the weights that are zero, or too small for a float."
+            )
+        raise NormUnderflowError(
+            "This state is so frustrated that its norm underflows, which contraction cannot "
+            "survive. Use method='montecarlo', or weights that differ less."
+        )
+
+    def _mean(self, density: Function) -> float | None:
+        """The mean over all configurations of the product of `density` over the plaquettes."""
+        assert self.peeler
+        network = Network(self.algebra)
+        try:
+            self.contractor.spend(_PLAQUETTE_COST * len(faces := self.peeler.remaining((), ())))
+            for face in faces:
+                network.add(density, self.algebra.along(self.lattice.plaquettes[face], Role.LINK))
+            with np.errstate(over="ignore", invalid="ignore"):
+                return self.contractor.scalar(self.shrink(network, ())).real
+        except ClusterTooLargeError:
+            return None
+
+    def shrink(
+        self, network: Network, anchors: Iterable[int], keep: Collection[int] = ()
+    ) -> Network:
+        """Simplifies a network, and fixes its gauge at every site outside `anchors`."""
+        network.simplify(keep)
+        links = Role.LINK.indices(network.uses)
+        if self.fixed_links or not links or not network.scalar:
+            return network
+        forest = DisjointSet()
+        for site in anchors:
+            join(forest, site, _ANCHOR)
+        links.sort(key=lambda link: (link not in self.tree, link))
+        network.hold([Role.LINK.variable(k) for k in links if join(forest, *self.lattice.ends[k])])
+        network.simplify(keep)
+        return network
+
+
+class _WholeSandwich(Sandwich):
+    """Closes with every plaquette, less those that sum to 1."""
+
+    wave: Wavefunction
+
+    def __init__(self, wave: Wavefunction, held: Collection[int]) -> None:
+        super().__init__(wave, Network(wave.algebra, map(Role.LINK.variable, held)))
+        self._held = held
+
+    def close(
+        self,
+        anchors: Iterable[int],
+        keep: Collection[int] = (),
+        roots: tuple[Word, Word] = ((), ()),
+    ) -> Network:
+        wave, network, algebra = self.wave, self.network, self.wave.algebra
+        wave.normalise(network)
+        if not wave.amplitude.is_constant:
+            shifted = {k: u for k, u in self.ket.items() if algebra.reduce(u) != Role.LINK(k)}
+            paths = []
+            busy = [*self.ket, *self._held]
+            faces = wave.peeler.remaining(busy, shifted) if wave.peeler else []
+            wave.contractor.spend(_PLAQUETTE_COST * len(faces))
+            for face in faces:
+                path = wave.lattice.plaquettes[face]
+                if any(link in shifted for link, _ in path):
+                    paths.append(path)
+                else:
+                    network.add(wave.density, algebra.along(path, Role.LINK))
+
+            def ket(link: int) -> Word:
+                return shifted[link] if link in shifted else Role.LINK(link)
+
+            wave.add_layer(network, Role.LINK, bra=True, root=roots[0], paths=paths)
+            wave.add_layer(network, ket, bra=False, root=roots[1], paths=paths)
+        root = [] if wave.charged_root is None else [wave.charged_root]
+        return wave.shrink(network, [*root, *anchors], keep)

@@ -1,0 +1,186 @@
+"""Draws only errors that could pass every check.
+
+On a large lattice almost every shot has a Gamma error with nothing else at one of its ends, which
+is charged for certain. Call an error needy if it leaves such a charge when it is alone. The others
+are drawn as usual. Then each undecided link in turn, with the chance p of a needy error, tries one:
+
+1. Put a needy error on it, and draw the undecided links around each of its charges. Go on from any
+   needy error that this turns up.
+2. If every charge found company, keep all that with the chance p.
+3. If not, no shot with these errors could pass. Leave the link clean, and multiply the shot's
+   weight by 1 - p.
+
+The mean of weight times score is then exactly the fidelity, for any score that a charge makes 0.
+"""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cirq_gauge._common.sampling import Strata, draw
+from cirq_gauge._compat.jit import helper, jit
+from cirq_gauge.fidelity.one_round.errors.drawing import Faults, Shot
+from cirq_gauge.fidelity.one_round.errors.mixtures import DiagonalMixture, End
+from cirq_gauge.lattice import Lattice
+
+_Ints = NDArray[np.int64]
+_Reals = NDArray[np.float64]
+
+_TYPES = np.array(list(itertools.product(End, repeat=2)))  # An error's tail and head.
+_IS_NEEDY = (_TYPES == End.CHARGED).any(axis=1)
+_NEUTRAL, _CHARGED = int(End.NEUTRAL), int(End.CHARGED)
+_CLEAN, _UNDECIDED = -1, -2
+_WORTHWHILE = 0.5  # Needy errors in a shot. With fewer, plain shots pass often enough.
+# A cluster of n needy errors is about b^n times as likely as one, if b more are expected at a site.
+# Its weight is up to exp(b n) times as large, so the variance is finite only for b exp(b) < 1.
+_MOST_BRANCHING = 0.35
+_MOST_SPREAD = 1.0  # Of the log of the weights.
+
+
+class PassingFaults:
+    """Like `Faults`, for the acceptance and the unprotected fidelity of a neutral state."""
+
+    def __init__(self, faults: Faults, lattice: Lattice) -> None:
+        self._kind = faults.kind
+        self._mixtures = [part.errors for part in faults.parts]
+        self._types = [mixture.ends() @ [len(End), 1] for mixture in self._mixtures]
+        odds = np.array(
+            [
+                np.bincount(types, mixture.weights.ravel(), len(_TYPES))
+                for types, mixture in zip(self._types, self._mixtures, strict=True)
+            ]
+        )
+        free = (odds * ~_IS_NEEDY).cumsum(axis=1)
+        needy = (odds * _IS_NEEDY).cumsum(axis=1) / np.maximum(1 - free[:, -1:], 1e-300)
+        self.needy_rates = needy[self._kind, -1]
+        self._tables = free, needy, self._kind.copy(), lattice.links.copy(), *lattice.link_ends
+        self._log_clean = faults.strata.log_sure
+        self._members: dict[tuple[int, int], tuple[_Ints, _Reals]] = {}
+
+    @classmethod
+    def or_plain(cls, faults: Faults, lattice: Lattice) -> PassingFaults | Faults:
+        """These faults, drawn so that they can pass if that pays and the weights are tame."""
+        steady = all(  # Other errors must be drawn with the odds that the state gives them.
+            (part.errors.is_unitary or isinstance(part.errors, DiagonalMixture))
+            and not part.corrections
+            for part in faults.parts
+        )
+        if not steady or faults.rates.sum() < _WORTHWHILE:
+            return faults
+        passing = cls(faults, lattice)
+        rates = passing.needy_rates
+        at_sites = np.bincount(lattice.links.ravel(), rates.repeat(2))
+        branching = (at_sites[lattice.links] - rates[:, None]).max()
+        if rates.sum() < _WORTHWHILE or max(branching, rates.max()) > _MOST_BRANCHING:
+            return faults
+        return passing if passing._trial.std() <= _MOST_SPREAD else faults
+
+    @functools.cached_property
+    def strata(self) -> Strata:
+        """The unit of weight is the largest in a trial run, so that scores stay near [0, 1]."""
+        return Strata(self._log_clean, self._trial.max())
+
+    @functools.cached_property
+    def _trial(self) -> _Reals:
+        return _draw(np.random.default_rng(0), 100, *self._tables)[1]
+
+    def draw(self, rng: np.random.Generator, count: int) -> list[Shot]:
+        types, log_weights = _draw(rng, count, *self._tables)
+        shots = [Shot(weight=math.exp(x - self.strata.log_sampled)) for x in log_weights]
+        for number, link in np.argwhere(types >= 0).tolist():
+            kind = int(self._kind[link])
+            members, cumulative = self._of_type(kind, int(types[number, link]))
+            index = int(members[draw(cumulative, rng.random())])
+            shots[number].errors[link] = self._mixtures[kind][index]
+        for shot in shots:
+            shot.weight *= bool(shot.errors)  # The strata hold the shot without errors.
+        return shots
+
+    def _of_type(self, kind: int, wanted: int) -> tuple[_Ints, _Reals]:
+        if (kind, wanted) not in self._members:
+            members = np.flatnonzero(self._types[kind] == wanted)
+            self._members[kind, wanted] = (
+                members,
+                self._mixtures[kind].weights.flat[members].cumsum(),
+            )
+        return self._members[kind, wanted]
+
+
+@jit()
+def _draw(
+    rng: np.random.Generator,
+    shots: int,
+    free: _Reals,
+    needy: _Reals,
+    kind: _Ints,
+    sites: _Ints,
+    starts: _Ints,
+    ends: _Ints,
+) -> tuple[_Ints, _Reals]:
+    """The type of each link's error in each shot, and the log of the shot's weight."""
+    types = np.empty((shots, len(kind)), np.int64)
+    log_weights = np.zeros(shots)
+    tried = np.empty(len(kind), np.int64)
+    for shot in range(shots):
+        row = types[shot]
+        for link in range(len(kind)):
+            row[link] = _pick(free, kind[link], rng.random(), _UNDECIDED)
+        for link in range(len(kind)):
+            chance = needy[kind[link], -1]
+            if row[link] != _UNDECIDED or not chance:
+                continue
+            row[link], tried[0] = _pick(needy, kind[link], chance * rng.random(), _CLEAN), link
+            count, passes = _explore(rng, row, tried, needy, kind, sites, starts, ends)
+            if not passes:
+                log_weights[shot] += math.log1p(-chance)
+            if not (passes and rng.random() < chance):
+                for i in range(count):
+                    row[tried[i]] = _UNDECIDED
+                row[link] = _CLEAN
+    return types, log_weights
+
+
+@jit(inline="always")
+def _pick(cumulative: _Reals, kind: int, uniform: float, otherwise: int) -> int:
+    if uniform < cumulative[kind, -1]:
+        for found in range(cumulative.shape[1]):
+            if uniform < cumulative[kind, found]:
+                return found
+    return otherwise
+
+
+@helper()
+def _explore(
+    rng: np.random.Generator,
+    row: _Ints,
+    tried: _Ints,
+    needy: _Reals,
+    kind: _Ints,
+    sites: _Ints,
+    starts: _Ints,
+    ends: _Ints,
+) -> tuple[int, bool]:
+    """Draws outward from `tried[0]`. Returns how many links it drew, and if no charge is alone."""
+    done, count = 0, 1
+    while done < count:
+        link = tried[done]
+        done += 1
+        for side in range(2):
+            if row[link] < 0 or _TYPES[row[link], side] != _CHARGED:
+                continue
+            site, company = sites[link, side], 0
+            for i in range(starts[site], starts[site + 1]):
+                other, other_side = divmod(ends[i], 2)
+                if row[other] == _UNDECIDED:
+                    row[other] = _pick(needy, kind[other], rng.random(), _CLEAN)
+                    tried[count] = other
+                    count += 1
+                company += row[other] >= 0 and _TYPES[row[other], other_side] != _NEUTRAL
+            if company < 2:
+                return count, False
+    return count, True

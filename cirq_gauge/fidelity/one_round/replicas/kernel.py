@@ -1,0 +1,218 @@
+"""The compiled moves of a Markov chain on configurations U, with the weight prod_p |w(U_p)|^2.
+
+A link's plaquettes are w(x S) for its value x and their staples S, so it is redrawn exactly:
+
+    P(x) is proportional to prod_S |w(x S)|^2
+
+A plaquette that runs against the link gives w(S / x) instead, which is w reversed at x / S.
+"""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cirq_gauge._compat.jit import helper, jit, read_only
+from cirq_gauge.groups import FiniteGroup
+from cirq_gauge.lattice import Lattice
+from cirq_gauge.lattice.lattice import Path
+
+Ints = NDArray[np.int64]
+Reals = NDArray[np.float64]
+Table = NDArray[np.int32]
+Complex = NDArray[np.complex128]
+
+_index = np.uint64  # Spares the test for a negative index.
+
+
+class Geometry(NamedTuple):
+    """A group on a lattice, as arrays.
+
+    Attributes:
+        table, inverse: The group.
+        steps: The `(link, sign)` steps of every staple, plaquette and further loop.
+        paths: The `(start, stop)` in `steps` of each plaquette, and then of each loop.
+        staples: For each link in turn, the `(start, stop, against, plaquette)` of its staples.
+            Where a plaquette runs against the link, the staple is reversed and `against` is 1.
+        starts: Link l has the staples from `starts[l]` to before `starts[l + 1]`.
+    """
+
+    table: Table
+    inverse: Table
+    steps: Ints
+    paths: Ints
+    staples: Ints
+    starts: Ints
+
+
+class Cut(NamedTuple):
+    """Links that a move changes together.
+
+    Attributes:
+        links: Each as `(link, sign)`. The move acts at the tail for +1, and else at the head.
+        bases: That site, for each.
+        walk: `(site, parent, link, sign)` steps that join those sites without a link of the cut.
+        faces: The plaquettes that hold a link of the cut.
+    """
+
+    links: Ints
+    bases: Ints
+    walk: Ints
+    faces: Ints
+
+
+# The helpers take the arrays one by one: a tuple in the inner loop costs reference counts.
+
+
+@jit(inline="always")
+def _product(table: Table, inverse: Table, steps: Ints, config: Ints, start: int, stop: int) -> int:
+    """The product along the steps from `start` to before `stop`."""
+    product = 0
+    for step in range(start, stop):
+        value = _index(config[_index(steps[_index(step), 0])])
+        factor = value if steps[_index(step), 1] > 0 else _index(inverse[value])
+        product = table[_index(product), factor]
+    return product
+
+
+@jit(inline="always")
+def _choose(logs: Reals, uniform: float) -> int:
+    """An index drawn with the odds exp(logs), which are overwritten."""
+    top, total = logs[0], 0.0
+    for x in range(len(logs)):
+        top = max(top, logs[x])
+    for x in range(len(logs)):
+        total += math.exp(logs[x] - top)
+        logs[x] = total
+    chosen = 0
+    for x in range(len(logs) - 1):  # Counting needs no branch, which could not be predicted.
+        chosen += logs[x] <= uniform * total
+    return chosen
+
+
+@jit(fastmath=True)
+def sweep(geometry: Geometry, log_density: Reals, config: Ints, uniform: Reals) -> None:
+    """Redraws each link. `log_density` has a row for log |w|^2, and one for it reversed."""
+    table, inverse, steps, _, staples, starts = geometry
+    logs = np.empty(len(table))
+    for link in range(len(config)):
+        for x in range(len(logs)):
+            logs[x] = 0
+        for i in range(starts[link], starts[link + 1]):
+            staple = _product(table, inverse, steps, config, staples[i, 0], staples[i, 1])
+            for x in range(len(logs)):
+                logs[x] += log_density[_index(staples[i, 2]), _index(table[_index(staple), x])]
+        config[link] = _choose(logs, uniform[link])
+
+
+@helper()
+def _frames(geometry: Geometry, config: Ints, walk: Ints, sites: int, first: int) -> Ints:
+    """The k that make k_tail^-1 U k_head the identity along a walk. It starts at `first`."""
+    found = np.full(sites, first)
+    for step in range(len(walk)):
+        value = config[walk[step, 2]]
+        if walk[step, 3] > 0:
+            value = geometry.inverse[value]
+        found[walk[step, 0]] = geometry.table[value, found[walk[step, 1]]]
+    return found
+
+
+@jit()
+def gauge_fixed(geometry: Geometry, config: Ints, tree: Ints, ends: Ints, root: int) -> Ints:
+    """The configuration with a walk through all the sites at the identity."""
+    table, frames = geometry.table, _frames(geometry, config, tree, len(tree) + 1, root)
+    found = np.empty_like(config)
+    for link in range(len(config)):
+        left = geometry.inverse[frames[ends[link, 0]]]
+        found[link] = table[table[left, config[link]], frames[ends[link, 1]]]
+    return found
+
+
+@jit()
+def twist(
+    geometry: Geometry, log_density: Reals, config: Ints, cut: Cut, sites: int, uniform: float
+) -> None:
+    """Multiplies every link of a cut by one g, carried to it along the walk. Draws g exactly."""
+    table, inverse, steps, paths, _, _ = geometry
+    carried = _frames(geometry, config, cut.walk, sites, 0)
+    before, logs = config.copy(), np.zeros(len(table))
+    for trial in range(len(table) + 1):
+        g = trial if trial < len(table) else _choose(logs, uniform)
+        for i in range(len(cut.links)):
+            link, k = cut.links[i, 0], carried[cut.bases[i]]
+            local = table[table[k, g], inverse[k]]
+            if cut.links[i, 1] > 0:
+                config[link] = table[local, before[link]]
+            else:
+                config[link] = table[before[link], inverse[local]]
+        if trial < len(table):
+            for face in cut.faces:
+                found = _product(table, inverse, steps, config, paths[face, 0], paths[face, 1])
+                logs[g] += log_density[0, found]
+
+
+@jit()
+def holonomies(geometry: Geometry, config: Ints) -> Ints:
+    """The product along each path."""
+    table, inverse, steps, paths, _, _ = geometry
+    found = np.empty(len(paths), np.int64)
+    for path in range(len(found)):
+        found[path] = _product(table, inverse, steps, config, paths[path, 0], paths[path, 1])
+    return found
+
+
+@jit()
+def local_state(
+    geometry: Geometry, log_weights: Complex, config: Ints, link: int, skip: Ints
+) -> Complex:
+    """W(x) = prod_S w(x S) over a link's plaquettes, less those in `skip`. Its mean square is 1."""
+    table, inverse, steps, _, staples, starts = geometry
+    values = np.zeros(len(table), np.complex128)
+    for i in range(starts[link], starts[link + 1]):
+        wanted = True
+        for face in skip:
+            wanted &= face != staples[i, 3]
+        if wanted:
+            staple = _product(table, inverse, steps, config, staples[i, 0], staples[i, 1])
+            for x in range(len(values)):
+                values[x] += log_weights[staples[i, 2], table[staple, x]]
+    top, total = -math.inf, 0.0
+    for x in range(len(values)):
+        top = max(top, values[x].real)
+    for x in range(len(values)):
+        values[x] = cmath.exp(values[x] - top)
+        total += abs(values[x]) ** 2
+    for x in range(len(values)):
+        values[x] *= math.sqrt(len(values) / total)
+    return values
+
+
+def geometry_of(group: FiniteGroup, lattice: Lattice, loops: Iterable[Path]) -> Geometry:
+    steps: list[tuple[int, int]] = []
+    paths = []
+    staples: list[list[tuple[int, int, int, int]]] = [[] for _ in range(lattice.num_links)]
+    for face, path in enumerate(lattice.plaquettes):
+        # Twice forward and twice back, so that every staple is one stretch of steps.
+        back = [(link, -sign) for link, sign in reversed(path)]
+        first, size = len(steps), len(path)
+        steps += [*path, *path, *back, *back]
+        paths.append((first, first + size))
+        for place, (link, sign) in enumerate(path):
+            start = first + (place + 1 if sign > 0 else 3 * size - place)
+            staples[link].append((start, start + size - 1, int(sign < 0), face))
+    for loop in loops:
+        paths.append((len(steps), len(steps) + len(loop)))
+        steps += loop
+    return Geometry(
+        read_only(group.table),
+        read_only(group.inverse),
+        np.array(steps, np.int64).reshape(-1, 2),
+        np.array(paths, np.int64).reshape(-1, 2),
+        np.array([staple for found in staples for staple in found], np.int64).reshape(-1, 4),
+        np.cumsum([0, *map(len, staples)]),
+    )

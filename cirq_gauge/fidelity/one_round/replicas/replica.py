@@ -1,0 +1,231 @@
+r"""One sampled configuration U as a small state, exact around the errors.
+
+Hold every link at U but the few that errors shift. What is left of psi is a normalised state of
+those links, and the mean over U of an expectation in it is the expectation in psi:
+
+    W* ---- x ---- E ---- x' ---- W        W(x) = prod_S w(x S), over the link's staples in U
+                  / \
+               k_tail k_head
+
+U is not gauge invariant, so each site that an error touches gets a transformation k to average
+over. A forest that is held at the identity ties its k together: k_head = U^-1 k_tail on each link.
+"""
+
+from __future__ import annotations
+
+import collections
+from collections.abc import Callable, Collection, Iterable
+from functools import cached_property
+
+from scipy.cluster.hierarchy import DisjointSet
+
+from cirq_gauge.fidelity.one_round.contraction.wave import Frames, Sandwich, Wave
+from cirq_gauge.fidelity.one_round.errors.operators import Errors, LinkError
+from cirq_gauge.fidelity.one_round.replicas import kernel
+from cirq_gauge.fidelity.one_round.replicas.markov import Chains
+from cirq_gauge.networks.contractor import ClusterTooLargeError, Contractor
+from cirq_gauge.networks.functions import Array, Function
+from cirq_gauge.networks.graphs import find, join
+from cirq_gauge.networks.network import Network
+from cirq_gauge.networks.words import Role, Word, element
+
+
+class Regions:
+    """The links on which a replica is a state, in groups that share plaquettes.
+
+    A group too large to sum over keeps its sampled values. Its errors then contribute the ratio
+    psi(shifted U) / psi(U), which has the same mean and a mean square of at most 1.
+
+    Args:
+        faces_of: The plaquettes of each link.
+        links: The links.
+        needed: Those whose groups must be summed over whatever their size.
+        most: The most links in any other group that is.
+
+    Attributes:
+        name: For each link, one link of its group.
+        members: The links of each group.
+        shared: The plaquettes of each group that hold more than one of its links.
+        summed: The links that are summed over.
+    """
+
+    def __init__(
+        self, faces_of: list[list[int]], links: Iterable[int], needed: Collection[int], most: int
+    ) -> None:
+        links, groups = list(links), DisjointSet()
+        owners: dict[int, int] = {}
+        shared = set()
+        for link in links:
+            for face in faces_of[link]:
+                if owners.setdefault(face, link) != link:
+                    join(groups, owners[face], link)
+                    shared.add(face)
+        self.name = {link: find(groups, link) for link in links}
+        self.members: dict[int, list[int]] = collections.defaultdict(list)
+        self.shared: dict[int, list[int]] = collections.defaultdict(list)
+        for link, name in self.name.items():
+            self.members[name].append(link)
+        for face in sorted(shared):
+            self.shared[self.name[owners[face]]].append(face)
+        self.summed = {
+            link
+            for group in self.members.values()
+            if len(group) <= most or any(link in needed for link in group)
+            for link in group
+        }
+
+
+class Replica(Wave):
+    """A plaquette state with the links outside `regions` at a configuration of a chain.
+
+    Args:
+        chains: The state's chains.
+        weights: Its function w.
+        contractor: What contracts its networks.
+        regions: The links that are left free.
+        sample: Draws the configuration. Most shots never need it.
+        fixed: Whether the gauge is fixed.
+    """
+
+    def __init__(
+        self,
+        chains: Chains,
+        weights: Function,
+        contractor: Contractor,
+        regions: Regions,
+        sample: Callable[[], kernel.Ints],
+        *,
+        fixed: bool,
+    ) -> None:
+        super().__init__(chains.lattice, contractor)
+        self.regions, self.fixed = regions, fixed
+        self._chains, self._weights, self._sample = chains, weights, sample
+        self._local: dict[int, Function] = {}
+        self._norms: dict[int, float] = {}
+
+    @cached_property
+    def config(self) -> kernel.Ints:
+        return self._sample()
+
+    def region(self, link: int) -> int:
+        return self.regions.name.get(link, link)
+
+    def sandwich(
+        self, errors: Errors, held: Collection[int] = (), frames: Frames | None = None
+    ) -> Sandwich:
+        return _LocalSandwich(self, errors, held, frames or {})
+
+    def shift_means(self, link: int) -> Array | None:
+        if len(self.regions.members[self.region(link)]) != 1:
+            return None
+        return self.contractor.algebra.shift_means(self._local_state(link).values)
+
+    def value(self, link: int) -> Word:
+        return element(self.config.item(link))
+
+    def add_region(
+        self, network: Network, name: int, words: Callable[[int], Word], *, bra: bool
+    ) -> None:
+        """Adds the plaquettes around one region, with each link at its word."""
+        for link in self.regions.members[name]:
+            local = self._local_state(link)
+            network.add(local.conjugate if bra else local, words(link))
+        for face in self.regions.shared[name]:
+            loop = network.algebra.along(self.lattice.plaquettes[face], words)
+            network.add(self._weights.conjugate if bra else self._weights, loop)
+
+    def norm(self, name: int) -> float:
+        """The mean of |psi|^2 over a region's summed links."""
+        if len(members := self.regions.members[name]) == 1:
+            return 1.0
+        if name not in self._norms:
+            free = self.regions.summed.intersection(members)
+            network = Network(self.contractor.algebra)
+            for bra in (True, False):
+                self.add_region(
+                    network, name, lambda k: Role.LINK(k) if k in free else self.value(k), bra=bra
+                )
+            self._norms[name] = self.contractor.scalar(network).real
+        if not self._norms[name] > 1e-140:
+            raise ClusterTooLargeError
+        return self._norms[name]
+
+    def _local_state(self, link: int) -> Function:
+        """W, of mean square 1, from the plaquettes that hold no other link of the region."""
+        if link not in self._local:
+            shared = self.regions.shared[self.region(link)]
+            found = self._chains.local_state(self.config, link, shared)
+            self._local[link] = Function(found if self._weights.is_complex else found.real)
+        return self._local[link]
+
+
+class _LocalSandwich(Sandwich):
+    """Closes with the regions that hold an error."""
+
+    wave: Replica
+
+    def __init__(
+        self, wave: Replica, errors: Errors, held: Collection[int], frames: Frames
+    ) -> None:
+        super().__init__(wave, Network(wave.contractor.algebra))
+        regions = wave.regions
+        self._names = dict.fromkeys(regions.name[link] for link in errors if link in regions.name)
+        self._links = {
+            link: Role.LINK(link)
+            for name in self._names
+            for link in regions.members[name]
+            if link in regions.summed
+        }
+        self._gauges: dict[int, Word] = {}
+        tails = [wave.lattice.ends[link][0] for link, error in errors.items() if not error.central]
+        for link in held:
+            if (start := wave.lattice.ends[link][0]) not in self._gauges:
+                self._tie(start, wave.lattice.walk(held, [start]), tails, frames)
+
+    def _tie(
+        self, start: int, steps: list[tuple[int, int, int, int]], tails: list[int], frames: Frames
+    ) -> None:
+        """Chooses k along a tree so that its links are at the identity.
+
+        A summed link gets there by itself, as k_tail / k_head, so a new k starts beyond it. Every k
+        is averaged over and may absorb one h. Taking that of a lone L_g keeps it out of W.
+        """
+        sites = {start, *(site for site, *_ in steps)}
+        framed = [frames[tail] for tail in tails if tail in sites and tail in frames]
+        absorbed = self.invert(framed[0]) if len(framed) == 1 else ()
+        gauges, reduce = self._gauges, self.network.algebra.reduce
+        gauges[start] = Role.GAUGE(start) + absorbed
+        for site, parent, link, sign in steps:
+            if link in self._links:
+                gauges[site] = Role.GAUGE(site) + absorbed
+                tail, head = self.wave.lattice.ends[link]
+                self._links[link] = gauges[tail] + self.invert(gauges[head])
+            else:
+                value = self.wave.value(link)
+                gauges[site] = reduce((self.invert(value) if sign > 0 else value) + gauges[parent])
+
+    def link(self, link: int) -> Word:
+        return self._links.get(link) or self.wave.value(link)
+
+    def gauge(self, site: int) -> Word:
+        return () if self.wave.fixed else self._gauges.get(site) or Role.GAUGE(site)
+
+    def add_square(self, link: int, error: LinkError, frames: Frames) -> None:
+        """Bra and ket meet after the error, which makes the weight a sum of squares for each U."""
+        sites, after = self.wave.lattice.ends[link], self.link(link)
+        self.bra[link] = self._before(link, error, after, list(map(self.gauge, sites)), bra=True)
+        ends = [frames.get(site) or self.gauge(site) for site in sites]
+        self.ket[link] = self._before(link, error, after, ends)
+
+    def close(
+        self,
+        anchors: Iterable[int],
+        keep: Collection[int] = (),
+        roots: tuple[Word, Word] = ((), ()),
+    ) -> Network:
+        wave, network = self.wave, self.network
+        for name in self._names:
+            wave.add_region(network, name, lambda k: self.bra.get(k) or self.link(k), bra=True)
+            wave.add_region(network, name, lambda k: self.ket.get(k) or self.link(k), bra=False)
+            network.scalar /= wave.norm(name)
+        return super().close(anchors, keep)

@@ -1,0 +1,1 @@
+"""The files that users bring or keep. No physics imports this folder."""

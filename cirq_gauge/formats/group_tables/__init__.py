@@ -1,0 +1,1 @@
+"""Multiplication tables, as people and other programs write them."""

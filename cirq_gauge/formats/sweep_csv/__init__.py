@@ -1,0 +1,1 @@
+"""The CSV file of a sweep: reading it, adding to it, and upgrading it."""
