@@ -45,3 +45,8 @@ class Footnotes:
 
     def lines(self) -> list[str]:
         return [f"{mark} {note}" for note, mark in self._marks.items()]
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as 1 step, or 2 steps."""
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"

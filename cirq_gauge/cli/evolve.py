@@ -27,9 +27,12 @@ _MOST_ORDER_WITH_STATE = 12  # Trajectories hold a matrix for each fault of a co
 _PLACES = "each qubit can err after each CX, T gate, rotation and reset of the compiled gates"
 _FOLLOWED = (
     f"{_PLACES}. Several faults in one gate count as one. A run is lost if its qubits leave the "
-    "group's words or a work qubit stays flipped"
+    "group's words or a work qubit stays flipped, which the budget counts under 'shifts a link'"
 )
-_COUNTED = f"{_PLACES}. Every fault that can reach a link counts as a lost run"
+_COUNTED = (
+    f"{_PLACES}. Every fault that can reach a link is taken to lose the run, and the budget counts "
+    "it under 'shifts a link', whatever it does"
+)
 _TOO_LARGE = (
     "it turns on which faults of the compiled gates can be corrected, and those are followed only "
     f"for groups of order up to {MOST_ORDER} whose gates have up to {MOST_LOCATIONS:,} places to "

@@ -112,7 +112,9 @@ def on_assumptions(
     change = (
         f"with one as noisy as the rest, restoration reaches {format_estimate(noisy_last_round)}"
     )
-    if result == "fixed":
+    if result == "fixed" and not ahead:
+        found.append(f"The last round is perfect: {change}, and {rival} wins")
+    elif result == "fixed":
         found.append(
             f"Keeping the gauge needs the perfect last round: {change}, which reverses the order "
             f"in favour of {rival}"
@@ -125,19 +127,20 @@ def on_assumptions(
     return found
 
 
-def on_selection(selected: Estimate, acceptance: Estimate, *others: Estimate) -> list[str]:
+def on_selection(
+    selected: Estimate, acceptance: Estimate, *others: Estimate, is_bound: bool = False
+) -> list[str]:
     """What to add to a verdict, if post-selection has a higher fidelity than all `others`."""
     if any(winner(selected, other) != "restored" for other in others):
         return []
     return [
         f"Post-selection does better than both, at {brief(selected)}, and keeps "
-        f"{_share(acceptance)} of the runs"
+        f"{_share(acceptance, is_bound)} of the runs"
     ]
 
 
-def _share(chance: Estimate) -> str:
+def _share(chance: Estimate, is_bound: bool) -> str:
     if chance.value > 0.999:
         return "over 99.9%"
-    if chance.value > 1e-6:
-        return f"{100 * chance.value:.3g}%"
-    return f"only {format_estimate(chance)}"
+    share = f"{100 * chance.value:.3g}%" if chance.value > 1e-6 else f"a share {brief(chance)}"
+    return f"at least {share}" if is_bound else share

@@ -118,3 +118,26 @@ def test_a_misread_last_round_of_many():
     run = cg.compare_rounds(code, cirq.phase_flip(0.002), rounds=2, readout=0.3, shots=500, seed=1)
     assert run.winner == "restored"
     assert "needs the perfect last round" in run.verdict
+
+
+def test_a_close_verdict_tries_trees_of_other_shapes():
+    code = cg.GaugeCode(cg.group("Z3"), cube((3, 3)))
+    noise = cg.biased_noise(code.group, 1e-4, 0.78e-4)
+    model = cg.GaugeNoiseModel(code.qudits, gate=noise, ancilla=noise, idle=noise, readout=0.01)
+    run = cg.compare_evolution(cg.KogutSusskind(code), model, 1, 10, check_every=2, seed=1)
+    assert run.winner == "restored"
+    assert "better tree (other_tree) beat restoration" in run.verdict
+
+
+def test_the_noisy_last_round_gets_a_schedule_of_its_own():
+    """Many faults wait for a single round, and its wrong readings leave them all."""
+    code = cg.GaugeCode(cg.group("Z3"), cube((3, 3)))
+    noise = cg.biased_noise(code.group, 1e-4, 0.9e-4)
+    model = cg.GaugeNoiseModel(code.qudits, gate=noise, ancilla=noise, readout=0.2)
+    job = cg.KogutSusskind(code), model, 0.1, 10
+    chosen, once = (
+        cg.compare_evolution(*job, check_every=every, shots=500, seed=1) for every in (None, 10)
+    )
+    assert chosen.noisy_end_every < 10
+    assert chosen.noisy_last_round.interval[0] > chosen.fixed.value
+    assert chosen.fixed.value > once.noisy_last_round.value - 2 * once.noisy_last_round.stderr

@@ -172,3 +172,8 @@ def test_a_group_too_large_to_follow_gets_no_winner(capsys, job):
     assert (told["winner"], told["state"]) == (None, None)
     assert told["verdict"].startswith("no winner")
     assert told["unprotected"]["value"] <= told["post_selected"]["value"] < 1
+
+
+def test_a_rate_too_small_to_divide_by_loses_nothing(capsys):
+    job = "--group Z3 --lattice 1 --steps 1 --time 1 --state vacuum --shots 5 --fraction 0.5"
+    assert evolve(capsys, f"{job} --gate-error 1e-320")["restored"]["value"] == 1

@@ -90,8 +90,11 @@ class Budget:
             rows.append([source, *(_percent(part, total) for part in row)])
         title = f"Why the restored guarantee is below 1, as shares of its loss -ln F = {total:.3g}:"
         legend = list(_LEGEND)
-        if worst := max(part.stderr for row in parts.values() for part in row):
-            legend.append(f"No share has a standard error above {100 * worst / total:.2g} points.")
+        worst = max(part.stderr for row in parts.values() for part in row) / total
+        if worst > 0.2:
+            legend.append("Too few shots showed a loss for these shares to be trusted.")
+        elif worst:
+            legend.append(f"Each percentage has a standard error of at most {100 * worst:.2g}.")
         return display.Table([title], rows, legend)
 
     def __repr__(self) -> str:

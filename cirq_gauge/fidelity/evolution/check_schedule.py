@@ -10,11 +10,12 @@ import numpy as np
 from cirq_gauge._common.estimate import Z95
 from cirq_gauge._common.progress import Progress
 from cirq_gauge.fidelity.evolution.protection import Protection
-from cirq_gauge.fidelity.evolution.restoration import Restoration, certain_losses
+from cirq_gauge.fidelity.evolution.restoration import Restoration, certain_losses, work_of_a_shot
 
 _LEAST_SHOTS, _MOST_SHOTS, _WORK = 200, 2000, 1e6  # The last is shots, links and steps.
 _INTERVALS = 12  # A pilot of a long evolution stops after this many, and is scaled up.
 _DOUBLINGS = 2  # How often the pilots that are too close to call double their shots.
+_HOPELESS = 12.0  # A loss at which no schedule is of any use.
 
 
 def candidates(steps: int) -> list[int]:
@@ -41,7 +42,7 @@ class _Pilot:
         length = min(protection.splitting.steps, _INTERVALS * every)
         self._short = protection.shortened(length)
         self._scale = protection.splitting.steps / length
-        affordable = int(_WORK / len(protection.code.qudits) / length)
+        affordable = int(_WORK / work_of_a_shot(self._short, every))
         self._first_shots = max(_LEAST_SHOTS, min(shots or _MOST_SHOTS, _MOST_SHOTS, affordable))
         self._drawn = 0
         self._rng = np.random.default_rng(every)
@@ -68,7 +69,7 @@ class _Pilot:
 def best_schedule(protection: Protection, shots: int | None, bar: Progress) -> int:
     """The schedule with the highest restored guarantee, as far as pilot runs can tell."""
     steps = protection.splitting.steps
-    if steps == 1:
+    if steps == 1 or certain_losses(protection, steps)[0].sum() > _HOPELESS:
         return steps
     pilots: list[_Pilot] = []
     for every in candidates(steps):
@@ -79,7 +80,7 @@ def best_schedule(protection: Protection, shots: int | None, bar: Progress) -> i
         pilots.append(pilot)
     for _ in range(_DOUBLINGS):
         pilots = _leaders(pilots)
-        if len(pilots) > 1:
+        if len(pilots) > 1 and pilots[0].loss < _HOPELESS:
             for pilot in pilots:
                 pilot.refine(bar)
     return min(pilots, key=lambda pilot: pilot.loss).every

@@ -34,6 +34,7 @@ _SHARED = (
     "site (per_site=True, --per-site) the links would idle less during checks"
 )
 _FEW_SITES = 6
+_TREE_GAIN = 0.35  # Under even noise, the best trees found save up to a fifth of the comb's loss.
 
 
 def compare_evolution(
@@ -61,8 +62,8 @@ def compare_evolution(
         time: The whole time.
         steps: The number of Trotter steps.
         order: 1 or 2, as in `trotter`.
-        check_every: The number of steps between checks. By default correction and post-selection
-            each get the schedule that suits it, whatever the seed.
+        check_every: The number of steps between checks. By default each strategy gets the
+            schedule that suits it, whatever the seed.
         per_site: Whether each site has its own ancilla. By default it has, but on a patch of up to
             six sites, or with a `state`, they share one, so that the circuit fits a state vector.
         state: A neutral state, to get its true fidelities as well as the guarantees for every
@@ -88,15 +89,17 @@ def compare_evolution(
         fixing = unchecked.best_fixing(splitting, model, catalogue)
         protection = Protection(splitting, model, catalogue, per_site)
         select_every = every or selection.best_schedule(protection)
+        with_noisy_end = protection.with_noisy_end()
+        noisy_end_every = every or check_schedule.best_schedule(with_noisy_end, shots, bar)
         every = every or check_schedule.best_schedule(protection, shots, bar)
         restored = restoration.Restoration(protection, every, with_budget=True)
         _sample(restored, rng, shots, bar)
         acceptance, post_selected = selection.post_selection(protection, select_every, rng)
-        strategies = Strategies(fixing.evolution, protection, every, select_every)
+        strategies = Strategies(fixing.evolution, protection, every, select_every, noisy_end_every)
         fidelities = {}
         if state is not None:
             fidelities = _true_fidelities(state, strategies, per_site, rng, shots, bar)
-        noisy_end = restoration.Restoration(protection.with_noisy_end(), every, with_budget=False)
+        noisy_end = restoration.Restoration(with_noisy_end, noisy_end_every, with_budget=False)
         _sample(noisy_end, rng, shots, bar)
 
         mark = "" if catalogue.is_exact else "twirled"
@@ -110,7 +113,9 @@ def compare_evolution(
         }
         guarantees = {name: bound.with_note(mark) for name, bound in bounds.items()}
         other_tree = None
-        if better := unchecked.better_fixing(fixing, splitting, model, catalogue):
+        is_close = _is_close(fidelities or guarantees)
+        better = unchecked.better_fixing(fixing, splitting, model, catalogue, at_random=is_close)
+        if better:
             fidelity = verdicts.from_log(better.log_fidelity).with_note(mark)
             if state is not None:
                 circuit = fixed_circuit(better.evolution, model)
@@ -135,6 +140,7 @@ def compare_evolution(
         budget=restored.budget(),
         check_every=every,
         select_every=select_every,
+        noisy_end_every=noisy_end_every,
         fixed_variables=fixing.evolution.name,
         other_tree=other_tree,
         notes=tuple(notes),
@@ -157,6 +163,13 @@ def check_job(
     _check_size(code, steps, shots)
     if state is not None:
         _check_state(code, state, bool(per_site))
+
+
+def _is_close(fidelities: dict[str, Estimate]) -> bool:
+    """Whether restoration leads by so little that the shape of the tree could decide."""
+    fixed = -fidelities["fixed"].log_value
+    losses = -fidelities["restored"].log_value, -fidelities["noisy_last_round"].log_value
+    return any((1 - _TREE_GAIN) * fixed < loss < 1.02 * fixed for loss in losses)
 
 
 def _checked(code: GaugeCode, model: GaugeNoiseModel) -> Catalogue:

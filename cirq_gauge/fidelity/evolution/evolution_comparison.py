@@ -10,6 +10,7 @@ from typing import Any, Literal, NamedTuple
 import cirq
 
 from cirq_gauge._common import display
+from cirq_gauge._common.display import counted
 from cirq_gauge._common.estimate import NEAR_ONE, Estimate, format_estimate
 from cirq_gauge.fidelity import verdicts
 from cirq_gauge.fidelity.evolution.budget import Budget
@@ -17,6 +18,7 @@ from cirq_gauge.fidelity.trees import OtherTree, tree_name
 from cirq_gauge.theory import KogutSusskind, State
 
 _MISSING = Estimate(math.nan, note="not computed")
+_USELESS = 1e-3
 _ROWS = {
     "fixed": "gauge-fixed",
     "unprotected": "unprotected",
@@ -87,8 +89,9 @@ class EvolutionComparison:
         notes: Every approximation that was made.
         noisy_last_round: Like `restored`, with a last round as noisy as the others.
         select_every: Like `check_every`, for post-selection.
-        other_tree: If links differ, a tree on which gauge fixing does better, with its `links`
-            and its `fixed` fidelity. None if the search found none.
+        noisy_end_every: Likewise, for `noisy_last_round`.
+        other_tree: A tree on which gauge fixing does better, with its `links` and its `fixed`
+            fidelity. None if the search found none.
         undecided: Why these numbers cannot name a winner, if they cannot.
     """
 
@@ -113,6 +116,7 @@ class EvolutionComparison:
     notes: tuple[str, ...]
     noisy_last_round: Estimate = _MISSING
     select_every: int | None = None
+    noisy_end_every: int | None = None
     other_tree: OtherTree | None = None
     undecided: str = ""
 
@@ -138,6 +142,8 @@ class EvolutionComparison:
         ]
         if not self.state and "twirled" in self.restored.note:
             parts.append("They hold for the twirled noise, and the device may do worse")
+        if not self.state and max(self.fixed.value, self.restored.value) < _USELESS:
+            parts.append("Both bounds are too near 0 to be of use")
         parts += verdicts.on_assumptions(
             winner, self.restored, self.fixed, self.noisy_last_round, self.other_tree
         )
@@ -153,7 +159,7 @@ class EvolutionComparison:
 
     def _on_selection(self) -> str:
         ahead = verdicts.on_selection(
-            self.post_selected, self.acceptance, self.restored, self.fixed
+            self.post_selected, self.acceptance, self.restored, self.fixed, is_bound=not self.state
         )
         if ahead:
             return f"{ahead[0]}, if its last round is perfect"
@@ -162,13 +168,14 @@ class EvolutionComparison:
     def to_dict(self) -> dict[str, Any]:
         """Everything in the tables, as strict JSON data."""
         code, estimates = self.hamiltonian.code, {name: getattr(self, name) for name in _ROWS}
-        plain = "time", "steps", "order", "seed", "check_every", "select_every", "fixed_variables"
+        plain = "time", "steps", "order", "seed", "check_every", "select_every", "noisy_end_every"
         return {
             "group": code.group.name,
             "lattice": str(code.lattice),
             "coupling": self.hamiltonian.coupling,
             "state": self.state and str(self.state),
             **{name: getattr(self, name) for name in plain},
+            "fixed_variables": self.fixed_variables,
             **{name: estimate.to_dict() for name, estimate in estimates.items()},
             "infidelity": {name: x.infidelity.to_dict() for name, x in estimates.items()},
             "guarantees": {name: x.to_dict() for name, x in self.guarantees.items()},
@@ -210,7 +217,8 @@ class EvolutionComparison:
                 add("  on other_tree", self.other_tree.fixed, _MISSING, None)
         title = [
             f"{code} ({code.lattice.num_links} links), coupling {self.hamiltonian.coupling:g}, "
-            f"time {self.time:g} in {self.steps} steps of order {self.order}, seed {self.seed}",
+            f"time {self.time:g} in {counted(self.steps, 'step')} of order {self.order}, "
+            f"seed {self.seed}",
             f"Fidelities with the noiseless circuit, for the {self.state}"
             if self.state
             else "Lower bounds on the fidelity with the noiseless circuit, for any neutral state",
@@ -223,19 +231,20 @@ class EvolutionComparison:
         ]
 
     def _legend(self) -> list[str]:
-        def checks(every: int) -> str:
+        def checks(every: int | None, last: str = "perfect") -> str:
+            every = every or self.check_every
             if every == self.steps:
-                return "one perfect round of checks at the end"
+                return f"one {last} round of checks at the end"
             when = "after every step" if every == 1 else f"every {every} steps"
-            return f"noisy checks {when}, and a perfect round at the end"
+            return f"noisy checks {when}, and a {last} round at the end"
 
         variables = _VARIABLES.get(self.fixed_variables, f"{self.fixed_variables}, outside")
         return [
             f"gauge-fixed: {variables} {tree_name(self.hamiltonian.code.lattice)}, and no checks.",
             "unprotected: every link, and no checks.",
-            f"post-selected: {checks(self.select_every or self.check_every)}. "
-            "Runs that break Gauss's law are dropped.",
+            f"post-selected: {checks(self.select_every)}. Runs that break Gauss's law are dropped.",
             f"restored: {checks(self.check_every)}. Errors that they find are corrected.",
+            f"with a noisy last round: {checks(self.noisy_end_every, 'noisy')}.",
             "A perfect round is not counted in the qudits, gates and depth.",
         ]
 

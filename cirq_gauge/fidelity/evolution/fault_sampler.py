@@ -194,8 +194,10 @@ class EvolutionSampler:
             for (kind, paths), eps in transports.draw(rng, np.flatnonzero(forests[shot]), arrival):
                 sums = np.r_[kind.shift, kind.values.ravel()].cumsum()
                 outcome = int(sums.searchsorted(rng.random() * eps, side="right"))
-                result.shifts[shot, RECOVERY] += outcome == 0
-                if 0 < outcome < len(sums):
+                if outcome == 0:  # An L_g error, after which nothing else matters.
+                    result.shifts[shot, RECOVERY] += 1
+                    break
+                if outcome < len(sums):
                     values = divmod(outcome - 1, kind.values.shape[1])
                     lines += [(shot, p, v) for p, v in zip(paths, values, strict=False) if v]
         if lines:

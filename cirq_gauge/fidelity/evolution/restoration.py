@@ -22,6 +22,18 @@ METHOD = "faults followed through the circuit"
 _BATCH = 2**17  # Shots times links.
 _LEAST_SHOTS, _MOST_SHOTS, _MOST_WORK = 1000, 20_000, 2e8  # The last is shots, links and steps.
 _RELATIVE_ERROR = 0.01
+_LOG_USELESS = -12.0  # A guarantee below this is not worth more shots.
+_RECOVERY_FAULT_WORK = 300  # Following one takes as long as this many links for one step.
+
+
+def work_of_a_shot(protection: Protection, every: int) -> float:
+    """Its links times its steps, and more if its recoveries can have many faults."""
+    lattice, rounds = protection.code.lattice, protection.noisy_rounds(every)
+    work = float(lattice.num_links * protection.splitting.steps)
+    if rounds:
+        faults = rounds * lattice.num_tree_links * protection.transports.hazard
+        work += _RECOVERY_FAULT_WORK * faults
+    return work
 
 
 def certain_losses(protection: Protection, every: int) -> tuple[np.ndarray, np.ndarray]:
@@ -131,8 +143,8 @@ class Restoration:
 
     def until_precise(self, rng: np.random.Generator, bar: Progress) -> None:
         """Samples until -ln F is known to 1%, or the work has reached its limit."""
-        size = len(self._protection.code.qudits) * self._protection.splitting.steps
-        most, drawn = int(min(_MOST_SHOTS, max(100, _MOST_WORK / size))), 0
+        affordable = _MOST_WORK / work_of_a_shot(self._protection, self._every)
+        most, drawn = int(min(_MOST_SHOTS, max(100, affordable))), 0
         while drawn < most and self.is_sampled:
             more = min(most - drawn, max(_LEAST_SHOTS, drawn))
             bar.total = bar.done + more
@@ -140,6 +152,8 @@ class Restoration:
             drawn, found = drawn + more, self.estimate()
             low, high = found.log_interval or (0, 0)
             if (high - low) / (2 * Z95) < _RELATIVE_ERROR * min(3, -found.log_value):
+                break
+            if high < _LOG_USELESS:
                 break
 
     def estimate(self) -> Estimate:

@@ -16,12 +16,13 @@ from cirq_gauge.theory.evolution import FixedEvolution
 
 
 class Strategies(NamedTuple):
-    """The gauge-fixed evolution, and the one on every link with its two schedules."""
+    """The gauge-fixed evolution, and the one on every link with its three schedules."""
 
     fixed: FixedEvolution
     protection: Protection
     check_every: int
     select_every: int
+    noisy_end_every: int
 
     def circuits(self, *, noisy: bool) -> Circuits:
         partial, circuit = functools.partial, self.protection.circuit
@@ -33,7 +34,7 @@ class Strategies(NamedTuple):
                 "unprotected": partial(circuit, None, noisy=noisy),
                 "restored": partial(circuit, self.check_every, noisy=noisy),
                 "post_selected": partial(circuit, self.select_every, noisy=noisy, recover=False),
-                "noisy_last_round": partial(with_noisy_end, self.check_every, noisy=noisy),
+                "noisy_last_round": partial(with_noisy_end, self.noisy_end_every, noisy=noisy),
             }
         )
 
@@ -44,7 +45,7 @@ class Strategies(NamedTuple):
             "unprotected": _cost(self.protection, self.protection.splitting.steps),
             "restored": _cost(self.protection, self.check_every),
             "post_selected": _cost(self.protection, self.select_every),
-            "noisy_last_round": _cost(self.protection.with_noisy_end(), self.check_every),
+            "noisy_last_round": _cost(self.protection.with_noisy_end(), self.noisy_end_every),
         }
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import collections
 import dataclasses
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import cirq
@@ -15,11 +16,13 @@ from cirq_gauge.fidelity.evolution.outcomes import Catalogue
 from cirq_gauge.fidelity.evolution.protection import Protection
 from cirq_gauge.fidelity.many_rounds.round_sampler import hazards
 from cirq_gauge.fidelity.trees import noisiest_tree
+from cirq_gauge.lattice import Lattice
 from cirq_gauge.noise import GaugeNoiseModel
 from cirq_gauge.theory.evolution import FixedEvolution, Splitting, fixed_evolutions
 
 # Another tree makes for longer circuits, so a swap pays only if its link is much noisier.
 _MARGINS = 1, 1.5, 3, 10, 30
+_MOST_PAIRS, _SEARCHED_LINKS = 20, 3000  # Of random trees, and of links in them all.
 
 
 class Fixing(NamedTuple):
@@ -40,19 +43,38 @@ def best_fixing(splitting: Splitting, model: GaugeNoiseModel, catalogue: Catalog
 
 
 def better_fixing(
-    own: Fixing, splitting: Splitting, model: GaugeNoiseModel, catalogue: Catalogue
+    own: Fixing,
+    splitting: Splitting,
+    model: GaugeNoiseModel,
+    catalogue: Catalogue,
+    *,
+    at_random: bool,
 ) -> Fixing | None:
-    """The best circuit on a few trees that drop noisy links, if that beats the lattice's `own`."""
+    """The best circuit on some other trees, if that beats the one on the lattice's `own`.
+
+    They are a few that drop noisy links, and with `at_random` some of other shapes too.
+    """
     group, lattice = splitting.code.group, splitting.code.lattice
     losses = _link_losses(own.evolution, splitting.code, model, catalogue)
+    trees = [noisiest_tree(lattice, losses, margin) for margin in _MARGINS]
+    if at_random:
+        trees += _random_trees(lattice)
     best = own
-    for tree in dict.fromkeys(noisiest_tree(lattice, losses, margin) for margin in _MARGINS):
+    for tree in dict.fromkeys(trees):
         if tree != lattice.tree:
             code = GaugeCode(group, lattice.with_tree(tree, root=lattice.root))
             fixing = best_fixing(dataclasses.replace(splitting, code=code), model, catalogue)
-            if fixing.log_fidelity > best.log_fidelity:
+            if fixing.log_fidelity > best.log_fidelity * (1 - 1e-9):  # More than rounding.
                 best = fixing
     return None if best is own else best
+
+
+def _random_trees(lattice: Lattice) -> Iterator[tuple[int, ...]]:
+    """Always the same few: breadth-first from some site, or with links of random weights."""
+    rng = np.random.default_rng(0)
+    for _ in range(min(_MOST_PAIRS, _SEARCHED_LINKS // lattice.num_links // 2)):
+        yield lattice.with_tree(root=int(rng.integers(lattice.num_sites))).tree
+        yield noisiest_tree(lattice, rng.random(lattice.num_links))
 
 
 def _link_losses(

@@ -13,6 +13,8 @@ from cirq_gauge._common.sampling import draw
 from cirq_gauge.noise.channels import operators_of
 from cirq_gauge.noise.lossy import LossyChannel
 
+_NEGLIGIBLE = 1e-28  # The chance of a jump that may be only rounding.
+
 
 class Jumps(NamedTuple):
     """A channel as its part along the identity, and jumps that have no trace.
@@ -40,14 +42,15 @@ class Jumps(NamedTuple):
         calm = np.tensordot(along.conj(), kraus, 1)
         jumps = kraus - along[:, None, None] * calm
         weights = (abs(jumps) ** 2).sum(axis=(1, 2)) / size
-        jumps, weights = jumps[weights > 1e-28], weights[weights > 1e-28]
+        jumps, weights = jumps[weights > _NEGLIGIBLE], weights[weights > _NEGLIGIBLE]
         squares = jumps.conj().transpose(0, 2, 1) @ jumps
         rate = float(weights.sum())
         if isinstance(channel, LossyChannel):
             faults = kraus[1:].reshape(-1, size)
             lost = channel.rate * np.eye(size) - faults.conj().T @ faults
-            squares = np.concatenate([squares, [lost]])
-            rate += max(0.0, np.trace(lost).real / size)
+            if np.trace(lost).real > _NEGLIGIBLE:
+                squares = np.concatenate([squares, [lost]])
+                rate += np.trace(lost).real / size
         rate = min(1.0, rate)
         calm, jumps = calm / math.sqrt(1 - rate or 1), jumps / math.sqrt(rate or 1)
         squares = squares.reshape(len(squares), size**2) / (rate or 1)

@@ -139,7 +139,7 @@ def test_post_selection_gets_a_schedule_that_no_other_beats(gates, fraction, rea
     run = cg.compare_evolution(*job, shots=200, seed=1)
     assert (run.select_every < 4) == wants_checks
     assert "Post-selection" in run.verdict
-    assert wants_checks or f"keeps {100 * run.acceptance.value:.3g}% of the runs" in run.verdict
+    assert wants_checks or f"least {100 * run.acceptance.value:.3g}% of the runs" in run.verdict
     for every in (1, 2, 4):
         other = cg.compare_evolution(*job, check_every=every, shots=1, seed=1)
         assert other.post_selected.value < run.post_selected.interval[1] + 1e-9
