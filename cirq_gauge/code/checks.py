@@ -19,7 +19,7 @@ from collections.abc import Iterator
 import cirq
 
 from cirq_gauge.code.encoding import colour_sites
-from cirq_gauge.code.links import Links
+from cirq_gauge.code.links import Links, ancilla_at, pointer_at
 from cirq_gauge.code.variables import legs_of, undo
 from cirq_gauge.gates import FourierGate, InverseGate, MultiplyGate, measure_irrep
 from cirq_gauge.gates.group_gate import without_identities
@@ -30,16 +30,6 @@ def charge_keys(code: Links, key: str) -> list[str]:
     if not isinstance(key, str) or ":" in key:
         raise ValueError(f"key must be text without a colon, got {key!r}.")
     return [f"{key}_{site}" for site in range(code.lattice.num_sites)]
-
-
-def ancilla_at(code: Links, site: int | None) -> cirq.Qid:
-    """The ancilla of a site, or for None the one that all sites share."""
-    return cirq.NamedQid("ancilla" if site is None else f"ancilla_{site}", code.group.order)
-
-
-def pointer_at(code: Links, site: int | None) -> cirq.Qid:
-    """The pointer of a site, or for None the one that all sites share."""
-    return cirq.NamedQid("pointer" if site is None else f"pointer_{site}", len(code.group.classes))
 
 
 def controlled_transformation(code: Links, site: int, ancilla: cirq.Qid) -> list[cirq.Operation]:

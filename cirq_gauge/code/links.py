@@ -43,3 +43,13 @@ class Links:
 
     def __str__(self) -> str:
         return f"{self.group} on {self.lattice}"
+
+
+def ancilla_at(code: Links, site: int | None) -> cirq.Qid:
+    """The ancilla of a site, or for None the one that all sites share."""
+    return cirq.NamedQid("ancilla" if site is None else f"ancilla_{site}", code.group.order)
+
+
+def pointer_at(code: Links, site: int | None) -> cirq.Qid:
+    """The pointer of a site, or for None the one that all sites share."""
+    return cirq.NamedQid("pointer" if site is None else f"pointer_{site}", len(code.group.classes))

@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 
 from cirq_gauge import decoders
 from cirq_gauge._common.limits import check_probability
-from cirq_gauge.code import checks, encoding, history
+from cirq_gauge.code import encoding, history
 from cirq_gauge.code.deferral import AnySyndrome, DeferredRecovery, deferred_key
-from cirq_gauge.code.links import Links
+from cirq_gauge.code.links import Links, ancilla_at
 from cirq_gauge.code.missed_noise import check_cirq_simulation
 from cirq_gauge.code.readings import Readings, check_dimensions
 from cirq_gauge.decoders import Decoder
@@ -255,7 +255,7 @@ class _Compared:
 def recovery_qudits(code: Links, method: Method) -> tuple[cirq.Qid, ...]:
     if method != "rotation" or code.group.is_abelian:
         return code.qudits
-    return *code.qudits, *(checks.ancilla_at(code, x) for x in range(code.lattice.num_sites))
+    return *code.qudits, *(ancilla_at(code, x) for x in range(code.lattice.num_sites))
 
 
 def _rotations(code: Links, forest: list[int], syndrome: np.ndarray) -> Iterator[cirq.Operation]:
@@ -268,4 +268,4 @@ def _rotations(code: Links, forest: list[int], syndrome: np.ndarray) -> Iterator
             yield IrrepRotationGate(code.group, irrep).on(qudit)
         else:
             gate = IrrepRotationGate(code.group, irrep, electric=True)
-            yield gate.on(qudit, checks.ancilla_at(code, tail))
+            yield gate.on(qudit, ancilla_at(code, tail))

@@ -8,6 +8,7 @@ from cirq_gauge._common.limits import require_memory
 from cirq_gauge.decoders import bp_kernel, priors
 from cirq_gauge.decoders.base import BatchDecoder, Forests, Syndromes
 from cirq_gauge.groups import FiniteGroup
+from cirq_gauge.groups.by_irrep import class_tables
 from cirq_gauge.lattice import Lattice
 from cirq_gauge.noise.links import Noise, link_channels
 
@@ -47,7 +48,7 @@ class BeliefPropagationDecoder(BatchDecoder):
         found = [priors.irrep_rates(group, channel) for channel in channels]
         rates, off_centre = np.stack(found, axis=1)
         lone = _LONE_CHARGE_SHARE * priors.rounded(off_centre / np.maximum(rates, 1e-300))
-        ratios, projectors = priors.class_tables(group)
+        ratios, projectors = class_tables(group)
         tail = ratios * (1 - lone[:, :, None] * (1 - 1 / np.bincount(group.class_of)))
         characters = np.stack(np.broadcast_arrays(tail, ratios.conj()), axis=1)
         model = priors.rounded(priors.irrep_priors(group, rates)), characters, projectors

@@ -5,17 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from cirq_gauge.groups import FiniteGroup
+from cirq_gauge.groups.by_irrep import irrep_weights
 from cirq_gauge.noise.channels import LinkChannel
 
 # The model's rate of charged errors on its noisiest link. Below this range rounding would swamp
 # the messages, and above it they stop decaying with distance.
 _RATE_RANGE = 1e-3, 0.2
 _LEAST_RATE = 1e-15  # That of a noiseless link, whose error is the explanation of last resort.
-
-
-def irrep_weights(group: FiniteGroup, weights: np.ndarray) -> np.ndarray:
-    """Weights by Gamma operator, on the last axis, summed over m and n."""
-    return np.add.reduceat(weights, np.cumsum(group.dims**2) - group.dims**2, axis=-1)
 
 
 def irrep_rates(group: FiniteGroup, channel: LinkChannel | None) -> np.ndarray:
@@ -59,15 +55,6 @@ def power(rates: np.ndarray) -> float:
     """The power that lifts the highest of these rates into `_RATE_RANGE`, or 1."""
     low, top = _RATE_RANGE[0], rates.max()
     return float(np.log(low) / np.log(top)) if 0 < top < low else 1.0
-
-
-def class_tables(group: FiniteGroup) -> tuple[np.ndarray, np.ndarray]:
-    """By irrep and class c: chi(c) / d, and the projector's weight d chi(c)* |c| / |G|."""
-    chars, dims = (
-        group.characters[:, [members[0] for members in group.classes]],
-        group.dims[:, None],
-    )
-    return chars / dims, dims * chars.conj() * np.bincount(group.class_of) / group.order
 
 
 def rounded(values: np.ndarray) -> np.ndarray:

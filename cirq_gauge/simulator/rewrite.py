@@ -23,24 +23,25 @@ import cirq
 import networkx as nx
 
 from cirq_gauge.code import GaugeCode, Recovery
-from cirq_gauge.code.checks import ancilla_at, controlled_transformation
+from cirq_gauge.code.checks import controlled_transformation
 from cirq_gauge.code.encoding import encoding_permutation
+from cirq_gauge.code.links import ancilla_at
 from cirq_gauge.code.variables import undo
 from cirq_gauge.gates import MultiplyGate
 from cirq_gauge.gates.group_gate import without_identities
 from cirq_gauge.gates.permutations import PermutationGate
 from cirq_gauge.gates.protocols import is_unitary
 from cirq_gauge.simulator.frame import Frame
-from cirq_gauge.simulator.schedule import Step, wires_of
+from cirq_gauge.simulator.schedule import Action, wires_of
 
 _FRAME = "frame"  # The wire that keeps the steps inside the frame in order.
 _BEFORE, _AFTER = "before", "after"
 
 
-class Program(NamedTuple):
+class Plan(NamedTuple):
     """Steps, and the sets of qudits that they join in ways that no operation shows."""
 
-    steps: list[Step]
+    steps: list[Action]
     hints: Sequence[Sequence[cirq.Qid]] = ()
 
 
@@ -116,7 +117,7 @@ class _Graph:
 
 def in_frame(
     ops: Sequence[cirq.Operation], code: GaugeCode | None, *, need_state: bool
-) -> Program | None:
+) -> Plan | None:
     """Steps equal to `ops` that put off the encoder, or None if the circuit has no use for that.
 
     The frame lasts from a code's encoder for as long as its links see only operations on one link,
@@ -146,7 +147,7 @@ def in_frame(
     members = {first: sorted(block) for first, (block, _) in blocks.items()}
     if closing:
         members[min(closing)] = sorted(closing)
-    turn = Step((_FRAME, *links), lambda state: state.run(frame.turns), True)
+    turn = Action((_FRAME, *links), lambda state: state.run(frame.turns), True)
     steps, inside, own = [], False, set(links)
     for index in order:
         op = ops[index]
@@ -154,20 +155,20 @@ def in_frame(
             steps.append(turn)
             inside = True
         elif not inside or (own.isdisjoint(op.qubits) and index not in blocks):
-            steps += [Step.of(ops[i]) for i in members.get(index, [index])]
+            steps += [Action.of(ops[i]) for i in members.get(index, [index])]
         elif index in blocks:
             steps.append(blocks[index][1])
         elif act := _translated(op, code, frame):
             others = [wire for wire in wires_of(op) if wire not in own]
-            steps.append(Step((_FRAME, *others), act, is_unitary(op)))
+            steps.append(Action((_FRAME, *others), act, is_unitary(op)))
         else:
             steps.append(turn)
             inside = False
             if not (closing and index == min(closing)):
-                steps += map(Step.of, [*encoder, op])
+                steps += map(Action.of, [*encoder, op])
     if inside and need_state:
-        steps += [turn, *map(Step.of, encoder)]
-    return Program(steps, [[links[link] for link, _ in star] for star in code.lattice.stars])
+        steps += [turn, *map(Action.of, encoder)]
+    return Plan(steps, [[links[link] for link, _ in star] for star in code.lattice.stars])
 
 
 def _translated(op: cirq.Operation, code: GaugeCode, frame: Frame) -> functools.partial | None:
@@ -183,7 +184,7 @@ def _translated(op: cirq.Operation, code: GaugeCode, frame: Frame) -> functools.
 
 def _transformations(
     graph: _Graph, code: GaugeCode, frame: Frame
-) -> Iterator[tuple[list[int], Step]]:
+) -> Iterator[tuple[list[int], Action]]:
     """Each run of gates in which an ancilla controls a gauge transformation, with its step."""
     number = {qudit: link for link, qudit in enumerate(frame.links)}
     actual = dict(zip(code.qudits, frame.links, strict=True))
@@ -204,4 +205,4 @@ def _transformations(
         start = next(i for i, op in enumerate(pattern.ops) if len(op.qubits) == 2)
         act = functools.partial(frame.transform, site=site, ancilla=ancilla, inverse=inverse)
         for match in graph.copies(pattern, start):
-            yield list(match.values()), Step((ancilla, _FRAME), act, True)
+            yield list(match.values()), Action((ancilla, _FRAME), act, True)

@@ -15,7 +15,7 @@ from cirq_gauge.gates.protocols import is_unitary
 from cirq_gauge.simulator.state import ChainState
 
 
-class Step(NamedTuple):
+class Action(NamedTuple):
     """Something to do to the state.
 
     Attributes:
@@ -31,7 +31,7 @@ class Step(NamedTuple):
     op: cirq.Operation | None = None
 
     @classmethod
-    def of(cls, op: cirq.Operation) -> Step:
+    def of(cls, op: cirq.Operation) -> Action:
         act = functools.partial(ChainState.run, ops=(op,))
         return cls(wires_of(op), act, is_unitary(op), op)
 
@@ -42,7 +42,7 @@ def wires_of(op: cirq.Operation) -> tuple[Hashable, ...]:
     return *op.qubits, *sorted(cirq.measurement_keys_touched(op))
 
 
-def split_off_certain(steps: Sequence[Step]) -> tuple[list[Step], list[Step]]:
+def split_off_certain(steps: Sequence[Action]) -> tuple[list[Action], list[Action]]:
     """The steps that all repetitions share, and the others."""
     shared, others = [], []
     random: set[Hashable] = set()
@@ -55,7 +55,7 @@ def split_off_certain(steps: Sequence[Step]) -> tuple[list[Step], list[Step]]:
     return shared, others
 
 
-def schedule(steps: Sequence[Step]) -> list[Step]:
+def schedule(steps: Sequence[Action]) -> list[Action]:
     """The steps in an equivalent order that keeps the work in one place.
 
     A step on one qudit runs as soon as it can, so that a measured qudit leaves at once. A control
@@ -70,7 +70,7 @@ def schedule(steps: Sequence[Step]) -> list[Step]:
     ready = [index for index, count in enumerate(waiting) if not count]
     urgent: list[int] = []
     control: collections.deque[int] = collections.deque()
-    order: list[Step] = []
+    order: list[Action] = []
     while len(order) < len(steps):
         if urgent:
             index = urgent.pop()

@@ -30,8 +30,8 @@ from cirq_gauge.simulator.result import (
     is_matrix_pair,
     random_state,
 )
-from cirq_gauge.simulator.rewrite import Program, in_frame
-from cirq_gauge.simulator.schedule import Step, schedule, split_off_certain
+from cirq_gauge.simulator.rewrite import Plan, in_frame
+from cirq_gauge.simulator.schedule import Action, schedule, split_off_certain
 from cirq_gauge.simulator.state import ChainState
 
 _T = TypeVar("_T")
@@ -274,8 +274,8 @@ class TensorNetworkSimulator(
         self._forget()
         with self._track():
             moments = [flatten(moment) for moment in self._noisy(circuit, None)] or [[]]
-            steps = [[Step.of(op) for op in moment] for moment in moments]
-            plan = Program([step for moment in steps for step in moment])
+            steps = [[Action.of(op) for op in moment] for moment in moments]
+            plan = Plan([step for moment in steps for step in moment])
             ops = [op for moment in moments for op in moment]
             state = self._start(plan, ops, qubits, initial_state)
         for moment in steps:
@@ -322,13 +322,13 @@ class TensorNetworkSimulator(
     ) -> Sequence[cirq.OP_TREE]:
         return with_noise(_resolved(circuit, resolver), self.noise)
 
-    def _plan(self, ops: Sequence[cirq.Operation], *, need_state: bool) -> Program:
+    def _plan(self, ops: Sequence[cirq.Operation], *, need_state: bool) -> Plan:
         code = self.gauge_frame if isinstance(self.gauge_frame, GaugeCode) else None
         plan = in_frame(ops, code, need_state=need_state) if self.gauge_frame else None
-        return plan or Program([Step.of(op) for op in ops])
+        return plan or Plan([Action.of(op) for op in ops])
 
     def _start(
-        self, plan: Program, ops: Sequence[cirq.Operation], qudits: Sequence[cirq.Qid], initial: Any
+        self, plan: Plan, ops: Sequence[cirq.Operation], qudits: Sequence[cirq.Qid], initial: Any
     ) -> ChainState:
         """The initial state, in the order of sites that suits the plan for these operations."""
         axes = {qudit: axis for axis, qudit in enumerate(qudits)}
@@ -385,7 +385,7 @@ class TensorNetworkSimulator(
 
 
 def _advance(
-    state: ChainState, steps: Sequence[Step], progress: Progress, each: float = 1
+    state: ChainState, steps: Sequence[Action], progress: Progress, each: float = 1
 ) -> ChainState:
     for step in steps:
         step.act(state)

@@ -14,7 +14,7 @@ import numpy as np
 from cirq_gauge._common.limits import require_memory
 from cirq_gauge._common.progress import track
 from cirq_gauge.code import GaugeCode
-from cirq_gauge.code.checks import ancilla_at
+from cirq_gauge.code.links import ancilla_at
 from cirq_gauge.gates import ElectricPhaseGate, FourierGate, MagneticPhaseGate, MultiplyGate
 from cirq_gauge.lattice import Lattice
 from cirq_gauge.theory.gathers import ANCILLA, electric_layer

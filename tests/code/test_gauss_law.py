@@ -10,6 +10,7 @@ import pytest
 
 import cirq_gauge as cg
 from cirq_gauge.code import checks
+from cirq_gauge.code.links import ancilla_at
 
 GROUPS = [cg.group("Z3"), cg.group("S3"), cg.group("Q8"), dense.frobenius21()]
 OPPOSED = cg.Lattice([(0, 1), (1, 0)], [[(0, 1), (1, 1)]], tree=[1])
@@ -101,7 +102,7 @@ def test_knill_laflamme_holds_for_gamma_and_fails_for_shifts(group):
 @pytest.mark.parametrize("group", GROUPS, ids=str)
 def test_detection_and_recovery_equations(group):
     code = cg.GaugeCode(group, dense.two_links())
-    psi, ancillae = random_state(code), [checks.ancilla_at(code, site) for site in (0, 1)]
+    psi, ancillae = random_state(code), [ancilla_at(code, site) for site in (0, 1)]
     detect = cirq.Circuit(
         cg.FourierGate(group, inverse=True).on_each(ancillae),
         (checks.controlled_transformation(code, site, ancillae[site]) for site in (0, 1)),

@@ -9,6 +9,7 @@ import pytest
 
 import cirq_gauge as cg
 from cirq_gauge.code import checks
+from cirq_gauge.code.links import ancilla_at
 from cirq_gauge.simulator.frame import Frame
 
 S3 = cg.group("S3")
@@ -65,7 +66,7 @@ def cirq_vector(circuit):
 @pytest.mark.parametrize("code", [*CODES, cg.GaugeCode(cg.group("A4"), TRIANGLE)], ids=str)
 @pytest.mark.slow("links1")
 def test_link_gates_and_gauge_transformations(code, ending, recoveries):
-    ancilla = checks.ancilla_at(code, None)
+    ancilla = ancilla_at(code, None)
     circuit = cirq.Circuit(scramble([*code.qudits, ancilla], 1), code.encode())
     circuit += [*scramble(code.qudits, 2), *scramble(code.qudits, 3, diagonal=True)]
     for site in range(code.lattice.num_sites):

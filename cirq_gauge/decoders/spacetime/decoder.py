@@ -25,6 +25,7 @@ from cirq_gauge.decoders.spacetime.hypotheses import (
     wake,
 )
 from cirq_gauge.groups import FiniteGroup
+from cirq_gauge.groups.by_irrep import class_tables
 from cirq_gauge.lattice import Lattice
 from cirq_gauge.noise.links import Noise, link_channels
 
@@ -65,7 +66,7 @@ class SpacetimeDecoder(BatchDecoder):
         odds[:, 0] = odds[:, 1:].sum(axis=1)
         hidden = readout / max(1, irreps - 1) / max(1 - readout, 1e-300)
         hidden = float(np.clip(hidden ** priors.power(rates[:, 1:].sum(axis=1)), *_HIDDEN_RANGE))
-        tail, projectors = priors.class_tables(group)
+        tail, projectors = class_tables(group)
         # Projectors add up to the indicator of the identity's class.
         readers = (1 - hidden) * projectors + hidden * np.eye(1, irreps)
         self._model = Model(

@@ -11,7 +11,8 @@ import cirq
 import numpy as np
 
 from cirq_gauge.code import GaugeCode
-from cirq_gauge.code.checks import ancilla_at, charge_keys, pointer_at
+from cirq_gauge.code.checks import charge_keys
+from cirq_gauge.code.links import ancilla_at, pointer_at
 from cirq_gauge.code.variables import undo
 from cirq_gauge.gates import FourierGate, IrrepLabelGate, MagneticPhaseGate, MultiplyGate
 from cirq_gauge.lattice import Lattice

@@ -7,16 +7,22 @@ import numpy as np
 
 from cirq_gauge._common.estimate import Estimate
 from cirq_gauge._common.limits import TooLargeError, check_count, check_type, require_memory, shown
-from cirq_gauge._common.progress import Progress, track
+from cirq_gauge._common.progress import track
 from cirq_gauge._common.sampling import resolve_seed
 from cirq_gauge.code import GaugeCode
 from cirq_gauge.fidelity import verdicts
 from cirq_gauge.fidelity.evolution import check_schedule, restoration, selection, unchecked
 from cirq_gauge.fidelity.evolution.evolution_comparison import EvolutionComparison
-from cirq_gauge.fidelity.evolution.outcomes import Catalogue
+from cirq_gauge.fidelity.evolution.outcomes import ChannelCache
 from cirq_gauge.fidelity.evolution.protection import Protection
 from cirq_gauge.fidelity.evolution.strategies import Strategies, fixed_circuit
-from cirq_gauge.fidelity.evolution.trajectories import MOST_AMPLITUDES, Trajectories
+from cirq_gauge.fidelity.evolution.trajectories import MOST_AMPLITUDES
+from cirq_gauge.fidelity.evolution.true_fidelities import (
+    amplitudes,
+    sample,
+    true_fidelities,
+    true_fixed,
+)
 from cirq_gauge.fidelity.trees import OtherTree
 from cirq_gauge.noise import GaugeNoiseModel
 from cirq_gauge.theory import KogutSusskind, State
@@ -81,28 +87,28 @@ def compare_evolution(
     check_job(code, steps, check_every=check_every, per_site=per_site, state=state, shots=shots)
     every = None if check_every is None else min(steps, int(check_every))
     shots = None if shots is None else int(shots)
-    catalogue, is_shared = _checked(code, model), per_site is None and _shares_ancilla(code, state)
+    cache, is_shared = _checked(code, model), per_site is None and _shares_ancilla(code, state)
     per_site = not is_shared if per_site is None else bool(per_site)
 
     rng = np.random.default_rng(seed)
     with track("compare evolution", unit="shots", show=progress) as bar:
-        fixing = unchecked.best_fixing(splitting, model, catalogue)
-        protection = Protection(splitting, model, catalogue, per_site)
+        fixing = unchecked.best_fixing(splitting, model, cache)
+        protection = Protection(splitting, model, cache, per_site)
         select_every = every or selection.best_schedule(protection)
         with_noisy_end = protection.with_noisy_end()
         noisy_end_every = every or check_schedule.best_schedule(with_noisy_end, shots, bar)
         every = every or check_schedule.best_schedule(protection, shots, bar)
         restored = restoration.Restoration(protection, every, with_budget=True)
-        _sample(restored, rng, shots, bar)
+        sample(restored, rng, shots, bar)
         acceptance, post_selected = selection.post_selection(protection, select_every, rng)
         strategies = Strategies(fixing.evolution, protection, every, select_every, noisy_end_every)
         fidelities = {}
         if state is not None:
-            fidelities = _true_fidelities(state, strategies, per_site, rng, shots, bar)
+            fidelities = true_fidelities(state, strategies, per_site, rng, shots, bar)
         noisy_end = restoration.Restoration(with_noisy_end, noisy_end_every, with_budget=False)
-        _sample(noisy_end, rng, shots, bar)
+        sample(noisy_end, rng, shots, bar)
 
-        mark = "" if catalogue.is_exact else "twirled"
+        mark = "" if cache.is_exact else "twirled"
         bounds = {
             "fixed": verdicts.from_log(fixing.log_fidelity),
             "unprotected": verdicts.from_log(unchecked.log_no_harm(protection, steps)),
@@ -114,15 +120,15 @@ def compare_evolution(
         guarantees = {name: bound.with_note(mark) for name, bound in bounds.items()}
         other_tree = None
         is_close = _is_close(fidelities or guarantees)
-        better = unchecked.better_fixing(fixing, splitting, model, catalogue, at_random=is_close)
+        better = unchecked.better_fixing(fixing, splitting, model, cache, at_random=is_close)
         if better:
             fidelity = verdicts.from_log(better.log_fidelity).with_note(mark)
             if state is not None:
                 circuit = fixed_circuit(better.evolution, model)
-                fidelity = _true_fixed(with_tree(state, better.tree), circuit, rng, shots, bar)
+                fidelity = true_fixed(with_tree(state, better.tree), circuit, rng, shots, bar)
             other_tree = OtherTree(better.tree, fidelity)
 
-    notes = [] if catalogue.is_exact else [_TWIRLED]
+    notes = [] if cache.is_exact else [_TWIRLED]
     if is_shared and model.idle is not None:
         notes.append(_SHARED)
     return EvolutionComparison(
@@ -172,7 +178,7 @@ def _is_close(fidelities: dict[str, Estimate]) -> bool:
     return any((1 - _TREE_GAIN) * fixed < loss < 1.02 * fixed for loss in losses)
 
 
-def _checked(code: GaugeCode, model: GaugeNoiseModel) -> Catalogue:
+def _checked(code: GaugeCode, model: GaugeNoiseModel) -> ChannelCache:
     """The rates of the model's channels, which raises if one belongs to another group."""
     check_type(model, GaugeNoiseModel, "cirq_gauge.GaugeNoiseModel(code.qudits, gate=noise)")
     if code.group.order == 1:
@@ -182,12 +188,12 @@ def _checked(code: GaugeCode, model: GaugeNoiseModel) -> Catalogue:
             f"This model is for {len(model.links)} links of dimension {model.links[0].dimension}, "
             f"and not for those of {code}. Build it on code.qudits, from the same group's channels."
         )
-    catalogue = Catalogue(code.group)
+    cache = ChannelCache(code.group)
     for given in (model.idle, model.gate, model.ancilla, model.two_qudit):
         for channel in given if isinstance(given, tuple) else [given]:
             if channel is not None:
-                catalogue.rates(channel)
-    return catalogue
+                cache.rates(channel)
+    return cache
 
 
 def _check_size(code: GaugeCode, steps: int, shots: int | None) -> None:
@@ -205,15 +211,9 @@ def _check_size(code: GaugeCode, steps: int, shots: int | None) -> None:
     )
 
 
-def _amplitudes(code: GaugeCode, per_site: bool) -> int:
-    """Those of the links and the ancillae, or just a large number."""
-    ancillae = code.lattice.num_sites if per_site else 1
-    return code.group.order ** min(100, code.lattice.num_links + ancillae)
-
-
 def _shares_ancilla(code: GaugeCode, state: State | None) -> bool:
     is_wanted = state is not None or code.lattice.num_sites <= _FEW_SITES
-    return is_wanted and _amplitudes(code, False) <= MOST_AMPLITUDES
+    return is_wanted and amplitudes(code, False) <= MOST_AMPLITUDES
 
 
 def _check_state(code: GaugeCode, state: State, per_site: bool) -> None:
@@ -221,65 +221,10 @@ def _check_state(code: GaugeCode, state: State, per_site: bool) -> None:
         raise ValueError(f"This state belongs to {state.code}, and the Hamiltonian to {code}.")
     if not state.is_neutral:
         raise ValueError("This state has a charge at the root, which the checks would disturb.")
-    what, size = f"A trajectory of {code}", _amplitudes(code, per_site)
+    what, size = f"A trajectory of {code}", amplitudes(code, per_site)
     way_out = "Leave state out, for a guarantee at any size, or take a smaller patch."
     if size > MOST_AMPLITUDES:
         raise TooLargeError(f"{what} has more than 2^24 amplitudes with its ancillae. {way_out}")
     require_memory(
         48 * size * (1 if code.group.is_abelian else len(code.group.classes)), what, way_out
     )
-
-
-def _sample(
-    sampler: restoration.Restoration | Trajectories,
-    rng: np.random.Generator,
-    shots: int | None,
-    bar: Progress,
-) -> None:
-    if shots is None:
-        sampler.until_precise(rng, bar)
-    else:
-        bar.total = bar.done + shots
-        sampler.sample(rng, shots, bar)
-
-
-def _true_fidelities(
-    state: State,
-    strategies: Strategies,
-    per_site: bool,
-    rng: np.random.Generator,
-    shots: int | None,
-    bar: Progress,
-) -> dict[str, Estimate]:
-    circuits, vector = strategies.circuits(noisy=True), state.vector()
-
-    def run(name: str) -> tuple[Estimate, Estimate, Estimate]:
-        size = len(vector) if name == "unprotected" else _amplitudes(state.code, per_site)
-        runs = Trajectories(circuits[name], state.code.qudits, vector, size)
-        _sample(runs, rng, shots, bar)
-        return runs.estimates()
-
-    fixed = _true_fixed(state, circuits["fixed"], rng, shots, bar)
-    unprotected = run("unprotected")[0]
-    restored, acceptance, post_selected = run("restored")
-    if strategies.select_every != strategies.check_every:  # Else the same runs serve both.
-        _, acceptance, post_selected = run("post_selected")
-    return {
-        "fixed": fixed,
-        "unprotected": unprotected,
-        "acceptance": acceptance,
-        "post_selected": post_selected,
-        "restored": restored,
-        "noisy_last_round": run("noisy_last_round")[0],
-    }
-
-
-def _true_fixed(
-    state: State, circuit: cirq.Circuit, rng: np.random.Generator, shots: int | None, bar: Progress
-) -> Estimate:
-    if not state.code.free_qudits:
-        return Estimate(1.0)
-    vector = state.fixed_vector()
-    runs = Trajectories(circuit, state.code.free_qudits, vector, len(vector))
-    _sample(runs, rng, shots, bar)
-    return runs.estimates()[0]

@@ -15,15 +15,16 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cirq_gauge._common.events import Events
 from cirq_gauge._common.sampling import draw, draw_rows
 from cirq_gauge.code import GaugeCode
-from cirq_gauge.decoders.priors import class_tables
 from cirq_gauge.fidelity.evolution import locations
 from cirq_gauge.fidelity.evolution.locations import RECOVERY, SOURCES, Locations
 from cirq_gauge.fidelity.evolution.outcomes import LINES, Role
 from cirq_gauge.fidelity.evolution.protection import CHECKED, Protection
-from cirq_gauge.fidelity.many_rounds.round_sampler import Events, errors_of
+from cirq_gauge.fidelity.many_rounds.round_sampler import errors_of
 from cirq_gauge.groups import FiniteGroup
+from cirq_gauge.groups.by_irrep import class_tables
 
 if TYPE_CHECKING:
     from cirq_gauge.fidelity.many_rounds.clusters import Clusters
@@ -83,7 +84,7 @@ class EvolutionSampler:
     """Draws the faults of one schedule, given that none is an L_g error or a closed loop by itself.
 
     Attributes:
-        hazard: That of the faults which give lines, over the whole evolution.
+        poisson_rate: That of the faults which give lines, over the whole evolution.
         checks: The number of noisy checks.
     """
 
@@ -98,7 +99,9 @@ class EvolutionSampler:
             rates = found.chances("values") / survival
             self._lines[name] = Events(np.r_[rates * found.has_line, 0])
             self._readings[name] = Events(np.r_[rates * ~found.has_line, 0])
-        self.hazard = sum(self._lines[name].hazard * count for name, count in repeats.items())
+        self.poisson_rate = sum(
+            self._lines[name].poisson_rate * count for name, count in repeats.items()
+        )
         self._final = protection.decoder(every, perfect=True)
         self._decoder = protection.decoder(every, perfect=False) if self.checks else self._final
         self._shadowed = GaugeCode(self._code.group, locations.with_shadows(self._code.lattice))
@@ -180,7 +183,7 @@ class EvolutionSampler:
     ) -> None:
         transports, shots = self._protection.transports, np.flatnonzero(forests.any(axis=1))
         # Only a shot whose first arrival comes before this bound can have a fault.
-        chance = -np.expm1(-transports.hazard * np.count_nonzero(forests[shots], axis=1))
+        chance = -np.expm1(-transports.poisson_rate * np.count_nonzero(forests[shots], axis=1))
         is_first = ~(result.lines + result.shifts)[shots].any(axis=1)
         raised = np.maximum(chance, boost * (is_first & (chance > 0)))
         hit = rng.random(len(shots)) < raised

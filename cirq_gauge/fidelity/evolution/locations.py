@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 
 from cirq_gauge.code import GaugeCode
 from cirq_gauge.fidelity.evolution.blocks import Block, Step
-from cirq_gauge.fidelity.evolution.outcomes import LINES, Catalogue, Outcomes, Role, of_one
+from cirq_gauge.fidelity.evolution.outcomes import LINES, ChannelCache, Outcomes, Role, of_one
 from cirq_gauge.gates import ElectricPhaseGate, FourierGate, MultiplyGate
 from cirq_gauge.lattice import Lattice
 from cirq_gauge.noise import GaugeNoiseModel
@@ -156,7 +156,7 @@ class _Follower:
         return self._site_of[path[0]], self._site_of[path[-1] ^ 1]
 
     def parallel(self, qudits: Sequence[cirq.Qid]) -> int:
-        """As in `Catalogue.outcomes`."""
+        """As in `ChannelCache.outcomes`."""
         ends = [self.ends(self._words[qudit]) for qudit in qudits if qudit in self._words]
         return (ends[0] == ends[1]) - (ends[0] == ends[1][::-1]) if len(ends) == 2 else 0
 
@@ -176,9 +176,7 @@ def _noise(
                 yield IDLING, channel, (qudit,)
 
 
-def follow(
-    code: GaugeCode, model: GaugeNoiseModel, catalogue: Catalogue, block: Block
-) -> Locations:
+def follow(code: GaugeCode, model: GaugeNoiseModel, cache: ChannelCache, block: Block) -> Locations:
     """The places of the noise that the model puts in a block, but for the harmless ones."""
     follower, irreps = _Follower(code), len(code.group.classes)
     misreading = of_one(np.full(irreps, model.readout / max(1, irreps - 1)), irreps)
@@ -202,7 +200,7 @@ def follow(
                 add(MISREADINGS, misreading, [(Role.POINTER, step.site)], index, step.op.qubits)
         for source, channel, qudits in _noise(code, model, moment):
             held = [follower.holding(qudit) for qudit in qudits]
-            found = catalogue.outcomes(channel, [r for r, _ in held], follower.parallel(qudits))
+            found = cache.outcomes(channel, [r for r, _ in held], follower.parallel(qudits))
             add(source, found, held, index, qudits)
     table = np.array(rows, np.int64).reshape(-1, 6)
     outcomes = [outcomes for _, outcomes, _ in kinds.values()]

@@ -71,7 +71,7 @@ class Outcomes(NamedTuple):
         return min(1.0, self.shift + self.loop + float(self.values.sum()))
 
 
-class Catalogue:
+class ChannelCache:
     """Works out each channel's rates and outcomes once.
 
     Attributes:

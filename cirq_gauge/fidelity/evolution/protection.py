@@ -18,7 +18,7 @@ from cirq_gauge.decoders.base import BatchDecoder
 from cirq_gauge.fidelity.evolution import blocks
 from cirq_gauge.fidelity.evolution.blocks import Block, Step
 from cirq_gauge.fidelity.evolution.locations import Locations, follow
-from cirq_gauge.fidelity.evolution.outcomes import Catalogue, Role
+from cirq_gauge.fidelity.evolution.outcomes import ChannelCache, Role
 from cirq_gauge.fidelity.evolution.transports import Transports
 from cirq_gauge.gates import ElectricPhaseGate
 from cirq_gauge.noise import DiagonalChannel, GaugeNoiseModel
@@ -40,9 +40,9 @@ class Protection:
     """
 
     def __init__(
-        self, splitting: Splitting, model: GaugeNoiseModel, catalogue: Catalogue, per_site: bool
+        self, splitting: Splitting, model: GaugeNoiseModel, cache: ChannelCache, per_site: bool
     ) -> None:
-        self.splitting, self.model, self.catalogue = splitting, model, catalogue
+        self.splitting, self.model, self.cache = splitting, model, cache
         self.code = splitting.code
         self.ends_noisy = False
         self._locations: dict[str, Locations] = {}
@@ -50,7 +50,7 @@ class Protection:
         for name, dt in (("half", splitting.dt / 2), ("electric", splitting.dt)):
             gate = ElectricPhaseGate(self.code.group, splitting.link_energies, dt)
             self.blocks[name] = [[Step(gate.on(qudit)) for qudit in self.code.qudits]]
-        self.transports = Transports(self.code, model, catalogue)
+        self.transports = Transports(self.code, model, cache)
         self.check = blocks.check_block(self.code, per_site=per_site)
         # Which half of a plaquette takes the loop depends on the rates, but hardly moves them.
         self.blocks["magnetic"] = blocks.magnetic_block(splitting, np.ones(len(self.code.qudits)))
@@ -77,7 +77,7 @@ class Protection:
 
     def locations(self, name: str) -> Locations:
         if name not in self._locations:
-            self._locations[name] = follow(self.code, self.model, self.catalogue, self.blocks[name])
+            self._locations[name] = follow(self.code, self.model, self.cache, self.blocks[name])
         return self._locations[name]
 
     def shortened(self, steps: int) -> Protection:

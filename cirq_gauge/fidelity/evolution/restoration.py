@@ -31,7 +31,7 @@ def work_of_a_shot(protection: Protection, every: int) -> float:
     lattice, rounds = protection.code.lattice, protection.noisy_rounds(every)
     work = float(lattice.num_links * protection.splitting.steps)
     if rounds:
-        faults = rounds * lattice.num_tree_links * protection.transports.hazard
+        faults = rounds * lattice.num_tree_links * protection.transports.poisson_rate
         work += _RECOVERY_FAULT_WORK * faults
     return work
 
@@ -94,12 +94,14 @@ class Restoration:
         self._protection, self._sampler = protection, EvolutionSampler(protection, every)
         self._every = every
         self._certain, self._faults = certain_losses(protection, every)
-        checks, hazard = self._sampler.checks, self._sampler.hazard
-        self._chances = -math.expm1(-hazard), math.exp(-hazard)
-        is_misread = bool(checks and protection.readout and protection.transports.hazard)
-        self._boost = 1 / (checks + 1) if is_misread and hazard < 20 else 0.0
+        checks, poisson_rate = self._sampler.checks, self._sampler.poisson_rate
+        self._chances = -math.expm1(-poisson_rate), math.exp(-poisson_rate)
+        is_misread = bool(checks and protection.readout and protection.transports.poisson_rate)
+        self._boost = 1 / (checks + 1) if is_misread and poisson_rate < 20 else 0.0
         # The weight of a shot of the second stratum that loses.
-        self._unseen = min(1.0, protection.transports.hazard / self._boost) if self._boost else 0.0
+        self._unseen = (
+            min(1.0, protection.transports.poisson_rate / self._boost) if self._boost else 0.0
+        )
         self._blames_readout = with_budget and bool(checks and protection.model.readout)
         self._tally, self._needless = Tally(), _Means()
         self._parts = _Means(len(SOURCES), len(FATES)), _Means(len(SOURCES), len(FATES))
@@ -107,14 +109,16 @@ class Restoration:
 
     @property
     def is_sampled(self) -> bool:
-        return bool(self._sampler.hazard or self._boost) and math.isfinite(self._certain.sum())
+        return bool(self._sampler.poisson_rate or self._boost) and math.isfinite(
+            self._certain.sum()
+        )
 
     def sample(self, rng: np.random.Generator, shots: int, bar: Progress) -> None:
         sampler, batch = self._sampler, max(1, _BATCH // len(self._protection.code.qudits))
         for start in range(0, shots if self.is_sampled else 0, batch):
             count, seed = min(batch, shots - start), int(rng.integers(2**63))
             for stratum, boost in enumerate((0.0, self._boost)):
-                if not (boost if stratum else sampler.hazard):
+                if not (boost if stratum else sampler.poisson_rate):
                     continue
                 size = -(-count // 2) if stratum else count
                 found = sampler.run(rng, size, sampler.draw(seed, size, lines=not stratum), boost)
@@ -159,7 +163,7 @@ class Restoration:
     def estimate(self) -> Estimate:
         log_scale, lined = -self._certain.sum(), self._chances[0]
         needless = min(1 - 1e-16, float(self._needless.mean))
-        log_sure = log_scale - self._sampler.hazard + math.log1p(-needless)
+        log_sure = log_scale - self._sampler.poisson_rate + math.log1p(-needless)
         log_lined = log_scale + math.log(lined) if self._tally.shots else -math.inf
         found = self._tally.estimate(Strata(log_sure, log_lined, strict=True), METHOD)
         if not self._boost or not self.is_sampled:
@@ -185,7 +189,7 @@ class Restoration:
             sources = found.sources[found.has_line & (found.chances("values") > 0)]
             possible[sources, CORRECTED] = possible[sources, MISDECODED] = 1
         possible[MISREADINGS, [CORRECTED, MISDECODED]] = self._blames_readout
-        if self._sampler.checks and protection.transports.hazard:
+        if self._sampler.checks and protection.transports.poisson_rate:
             possible[RECOVERY, [CORRECTED, SHIFTED, MISDECODED]] = 1
         return possible
 

@@ -8,7 +8,6 @@ import math
 import numpy as np
 
 from cirq_gauge._common.estimate import Estimate
-from cirq_gauge.decoders.priors import class_tables
 from cirq_gauge.fidelity import verdicts
 from cirq_gauge.fidelity.evolution import check_schedule
 from cirq_gauge.fidelity.evolution.outcomes import Role
@@ -16,6 +15,7 @@ from cirq_gauge.fidelity.evolution.protection import Protection
 from cirq_gauge.fidelity.evolution.unchecked import log_no_harm
 from cirq_gauge.fidelity.many_rounds import uncorrected
 from cirq_gauge.groups import FiniteGroup
+from cirq_gauge.groups.by_irrep import class_tables
 from cirq_gauge.lattice import Lattice
 
 
@@ -58,7 +58,7 @@ def post_selection(
     """
     group, checks = protection.code.group, protection.noisy_rounds(every)
     clean, quiet = _log_chances(protection, every)
-    hidden_faults_pass = group.is_abelian and not protection.catalogue.loses_runs
+    hidden_faults_pass = group.is_abelian and not protection.cache.loses_runs
     acceptance = verdicts.from_log(quiet if hidden_faults_pass else clean)
     graph, odds, shares = _odds_by_round(protection, every)
     hiding = _hiding_odds(protection) if checks else 0.0

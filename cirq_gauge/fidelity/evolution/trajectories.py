@@ -10,10 +10,10 @@ import cirq
 import numpy as np
 
 from cirq_gauge._common.estimate import Z95, Estimate
+from cirq_gauge._common.events import Events
 from cirq_gauge._common.progress import Progress
 from cirq_gauge.code import Recovery
 from cirq_gauge.fidelity.evolution.vectors import Jumps, Vector
-from cirq_gauge.fidelity.many_rounds.round_sampler import Events
 from cirq_gauge.gates.group_gate import GroupGate
 from cirq_gauge.gates.permutations import PermutationGate
 
@@ -121,13 +121,13 @@ class Trajectories:
         return loss, vector.weight * rejected, loss * (not rejected)
 
     def sample(self, rng: np.random.Generator, shots: int, bar: Progress) -> None:
-        if self._faults.hazard:
+        if self._faults.poisson_rate:
             ((shot, place),) = self._faults.rounds(rng, shots, 1)
             for number in range(shots):
                 self._rows[1].append(self._shot(rng, set(place[shot == number].tolist())))
                 bar.update()
         is_random = any(not isinstance(step.action, Jumps | np.ndarray) for step in self._program)
-        calm_shots = -(-shots // (4 if self._faults.hazard else 1)) if is_random else 1
+        calm_shots = -(-shots // (4 if self._faults.poisson_rate else 1)) if is_random else 1
         self._rows[0].extend(self._shot(rng, ()) for _ in range(calm_shots if self._drift else 0))
         self._drift = self._drift if is_random else min(self._drift, 1e-300)
 
@@ -145,7 +145,7 @@ class Trajectories:
 
     def estimates(self) -> tuple[Estimate, Estimate, Estimate]:
         """The fidelity, the chance of only neutral readings, and the fidelity of those runs."""
-        chances = math.exp(-self._faults.hazard), -math.expm1(-self._faults.hazard)
+        chances = math.exp(-self._faults.poisson_rate), -math.expm1(-self._faults.poisson_rate)
         strata = [
             (chance, np.array(rows), unseen)
             for chance, rows, unseen in zip(chances, self._rows, (self._drift**2, 1), strict=True)

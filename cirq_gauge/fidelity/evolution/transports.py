@@ -18,11 +18,11 @@ from typing import NamedTuple
 import cirq
 import numpy as np
 
+from cirq_gauge._common.events import poisson_rates
 from cirq_gauge.code import GaugeCode
 from cirq_gauge.code.encoding import transport_step, transport_steps
 from cirq_gauge.fidelity.evolution.locations import Path, reverse
-from cirq_gauge.fidelity.evolution.outcomes import Catalogue, Outcomes, Role
-from cirq_gauge.fidelity.many_rounds.round_sampler import hazards
+from cirq_gauge.fidelity.evolution.outcomes import ChannelCache, Outcomes, Role
 from cirq_gauge.noise import GaugeNoiseModel
 
 
@@ -44,12 +44,12 @@ class Fault(NamedTuple):
 class Transports:
     """Draws the faults of noisy recoveries."""
 
-    def __init__(self, code: GaugeCode, model: GaugeNoiseModel, catalogue: Catalogue) -> None:
-        self._code, self._model, self._catalogue = code, model, catalogue
+    def __init__(self, code: GaugeCode, model: GaugeNoiseModel, cache: ChannelCache) -> None:
+        self._code, self._model, self._catalogue = code, model, cache
         self._number = {qudit: link for link, qudit in enumerate(code.qudits)}
         self._idle = [model.idle_on(qudit) for qudit in code.qudits]
-        self._hazards: dict[int, float] = {}
-        self._idle_sums = np.cumsum([self._hazard(channel) for channel in self._idle])
+        self._poisson_rates: dict[int, float] = {}
+        self._idle_sums = np.cumsum([self._poisson_rate(channel) for channel in self._idle])
 
     @functools.cached_property
     def _steps(self) -> dict[tuple[int, int], list[_Gate]]:
@@ -60,18 +60,21 @@ class Transports:
         }
 
     @functools.cached_property
-    def hazard(self) -> float:
-        """A bound on the hazard of the faults that each link of a forest brings."""
+    def poisson_rate(self) -> float:
+        """A bound on the Poisson rate of the faults that each link of a forest brings."""
         return max(
-            sum(self._idle_sums[-1] + sum(self._hazard(c) for c, _ in gate.noise) for gate in gates)
+            sum(
+                self._idle_sums[-1] + sum(self._poisson_rate(c) for c, _ in gate.noise)
+                for gate in gates
+            )
             for gates in self._steps.values()
         )
 
-    def _hazard(self, channel: cirq.Gate | None) -> float:
-        if id(channel) not in self._hazards:
+    def _poisson_rate(self, channel: cirq.Gate | None) -> float:
+        if id(channel) not in self._poisson_rates:
             eps = 0.0 if channel is None else self._catalogue.rates(channel).eps
-            self._hazards[id(channel)] = float(hazards(np.array(eps)))
-        return self._hazards[id(channel)]
+            self._poisson_rates[id(channel)] = float(poisson_rates(np.array(eps)))
+        return self._poisson_rates[id(channel)]
 
     def _gates(self, site: int, pivot: int, sign: int) -> Iterator[_Gate]:
         ops = transport_step(self._code, site, pivot, sign)
@@ -91,7 +94,7 @@ class Transports:
     ) -> Iterator[tuple[Fault, float]]:
         """The places at which a channel errs, each with the chance that it does.
 
-        They are the arrivals of a Poisson process along the places' hazards, from this first one.
+        They are the arrivals of a Poisson process along the places, from this first one.
         """
         steps = transport_steps(self._code.lattice, forest.tolist())
         # For each link, the moments of its gates, and its role and first carrying step after each.
@@ -108,7 +111,7 @@ class Transports:
                     states[link].append((role, index + gate.is_after_reset))
                 places += [(at, channel, links) for channel, links in gate.noise]
         depth = 1 + max(times[-1] for times in moments.values())
-        sums = [0.0, *itertools.accumulate(self._hazard(channel) for _, channel, _ in places)]
+        sums = [0.0, *itertools.accumulate(self._poisson_rate(channel) for _, channel, _ in places)]
         found = {}
         while arrival < sums[-1] + depth * self._idle_sums[-1]:
             if arrival < sums[-1]:
@@ -124,7 +127,7 @@ class Transports:
             held = [states[link][bisect.bisect(moments[link], at)] for link in links]
             outcomes = self._catalogue.outcomes(channel, [role for role, _ in held])
             paths = [self._carried(k, steps[i:]) for k, (_, i) in zip(links, held, strict=True)]
-            yield Fault(outcomes, paths), -math.expm1(-self._hazard(channel))
+            yield Fault(outcomes, paths), -math.expm1(-self._poisson_rate(channel))
 
     def _carried(self, link: int, steps: list[tuple[int, int, int]]) -> Path:
         """The line that an error on a link becomes."""

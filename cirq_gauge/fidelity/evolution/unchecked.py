@@ -10,11 +10,11 @@ from typing import NamedTuple
 import cirq
 import numpy as np
 
+from cirq_gauge._common.events import poisson_rates
 from cirq_gauge._common.sampling import log_all
 from cirq_gauge.code import GaugeCode
-from cirq_gauge.fidelity.evolution.outcomes import Catalogue
+from cirq_gauge.fidelity.evolution.outcomes import ChannelCache
 from cirq_gauge.fidelity.evolution.protection import Protection
-from cirq_gauge.fidelity.many_rounds.round_sampler import hazards
 from cirq_gauge.fidelity.trees import noisiest_tree
 from cirq_gauge.lattice import Lattice
 from cirq_gauge.noise import GaugeNoiseModel
@@ -33,10 +33,10 @@ class Fixing(NamedTuple):
     log_fidelity: float
 
 
-def best_fixing(splitting: Splitting, model: GaugeNoiseModel, catalogue: Catalogue) -> Fixing:
+def best_fixing(splitting: Splitting, model: GaugeNoiseModel, cache: ChannelCache) -> Fixing:
     """The circuit with the fewest faults on the lattice's tree, and of those the shallowest."""
     fixings = (
-        Fixing(each, splitting.code.lattice.tree, _log_no_fault(each, model, catalogue))
+        Fixing(each, splitting.code.lattice.tree, _log_no_fault(each, model, cache))
         for each in fixed_evolutions(splitting)
     )
     return max(fixings, key=lambda fixing: (fixing.log_fidelity, -fixing.evolution.moments))
@@ -46,7 +46,7 @@ def better_fixing(
     own: Fixing,
     splitting: Splitting,
     model: GaugeNoiseModel,
-    catalogue: Catalogue,
+    cache: ChannelCache,
     *,
     at_random: bool,
 ) -> Fixing | None:
@@ -55,7 +55,7 @@ def better_fixing(
     They are a few that drop noisy links, and with `at_random` some of other shapes too.
     """
     group, lattice = splitting.code.group, splitting.code.lattice
-    losses = _link_losses(own.evolution, splitting.code, model, catalogue)
+    losses = _link_losses(own.evolution, splitting.code, model, cache)
     trees = [noisiest_tree(lattice, losses, margin) for margin in _MARGINS]
     if at_random:
         trees += _random_trees(lattice)
@@ -63,7 +63,7 @@ def better_fixing(
     for tree in dict.fromkeys(trees):
         if tree != lattice.tree:
             code = GaugeCode(group, lattice.with_tree(tree, root=lattice.root))
-            fixing = best_fixing(dataclasses.replace(splitting, code=code), model, catalogue)
+            fixing = best_fixing(dataclasses.replace(splitting, code=code), model, cache)
             if fixing.log_fidelity > best.log_fidelity * (1 - 1e-9):  # More than rounding.
                 best = fixing
     return None if best is own else best
@@ -78,7 +78,7 @@ def _random_trees(lattice: Lattice) -> Iterator[tuple[int, ...]]:
 
 
 def _link_losses(
-    evolution: FixedEvolution, code: GaugeCode, model: GaugeNoiseModel, catalogue: Catalogue
+    evolution: FixedEvolution, code: GaugeCode, model: GaugeNoiseModel, cache: ChannelCache
 ) -> np.ndarray:
     """What each link would lose if it had as many gates as an average qudit of this circuit."""
     moments, operations = evolution.counts()
@@ -87,25 +87,27 @@ def _link_losses(
     for noise, exposure in ((model.gate, busy), (model.idle, moments - busy)):
         if isinstance(noise, tuple):
             rates = {
-                link: catalogue.rates(channel).eps
+                link: cache.rates(channel).eps
                 for link, channel in zip(model.links, noise, strict=True)
                 if channel is not None
             }
-            losses += exposure * hazards(np.array([rates.get(link, 0.0) for link in code.qudits]))
+            losses += exposure * poisson_rates(
+                np.array([rates.get(link, 0.0) for link in code.qudits])
+            )
     return losses
 
 
-def _log_no_fault(evolution: FixedEvolution, model: GaugeNoiseModel, catalogue: Catalogue) -> float:
+def _log_no_fault(evolution: FixedEvolution, model: GaugeNoiseModel, cache: ChannelCache) -> float:
     """The log of the chance of no fault, from the counts of the gates and the idle moments."""
     total, (moments, operations) = 0.0, evolution.counts()
     busy: collections.Counter[cirq.Qid] = collections.Counter()
     for op, count in operations:
         busy.update(dict.fromkeys(op.qubits, count))
         for error in model.errors_after(op):
-            total += log_all(count, catalogue.rates(error.gate).eps)  # type: ignore[arg-type]
+            total += log_all(count, cache.rates(error.gate).eps)  # type: ignore[arg-type]
     for qudit in evolution.qudits:
         if (channel := model.idle_on(qudit)) is not None:
-            total += log_all(moments - busy[qudit], catalogue.rates(channel).eps)
+            total += log_all(moments - busy[qudit], cache.rates(channel).eps)
     return total
 
 

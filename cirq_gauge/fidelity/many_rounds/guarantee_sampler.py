@@ -14,8 +14,8 @@ from cirq_gauge._common.progress import Progress
 from cirq_gauge._common.sampling import Rates, Strata, Tally, draw_faults, log_all
 from cirq_gauge.code.gauge_code import GaugeCode, check_code
 from cirq_gauge.decoders import Decoder
-from cirq_gauge.decoders.priors import irrep_weights
 from cirq_gauge.fidelity.many_rounds.round_sampler import RoundSampler
+from cirq_gauge.groups.by_irrep import irrep_weights
 from cirq_gauge.noise.channels import DiagonalChannel
 from cirq_gauge.noise.links import LinkChannels, Noise, link_channels
 

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from cirq_gauge._common.estimate import Estimate
 from cirq_gauge._common.sampling import log_all
 from cirq_gauge.code.gauge_code import GaugeCode
-from cirq_gauge.decoders.priors import class_tables, irrep_weights
 from cirq_gauge.groups import FiniteGroup
+from cirq_gauge.groups.by_irrep import class_tables, irrep_weights
 from cirq_gauge.lattice import Lattice
 from cirq_gauge.noise.channels import LinkChannel
 from cirq_gauge.noise.links import LinkChannels

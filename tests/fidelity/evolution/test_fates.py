@@ -8,7 +8,7 @@ import pytest
 import cirq_gauge as cg
 from cirq_gauge.fidelity.evolution import blocks, locations
 from cirq_gauge.fidelity.evolution.fault_sampler import EvolutionSampler, Faults
-from cirq_gauge.fidelity.evolution.outcomes import LINES, Catalogue, Role
+from cirq_gauge.fidelity.evolution.outcomes import LINES, ChannelCache, Role
 from cirq_gauge.fidelity.evolution.protection import Protection
 from cirq_gauge.fidelity.evolution.trajectories import Trajectories
 
@@ -27,7 +27,7 @@ def protection(group, lattice, time, per_site):
     noise = {"idle": weak, "gate": weak, "ancilla": weak, "pointer": 1e-12, "readout": 1e-12}
     splitting = cg.KogutSusskind(code, 1.0)._splitting(time, 2, 1)
     return Protection(
-        splitting, cg.GaugeNoiseModel(code.qudits, **noise), Catalogue(group), per_site
+        splitting, cg.GaugeNoiseModel(code.qudits, **noise), ChannelCache(group), per_site
     )
 
 
@@ -45,7 +45,7 @@ def predicted(kept, sampler, name, moment, qudit, channel):
     places = [i for i, place in enumerate(found.places) if place == (moment, (qudit,))]
     if not places:
         return "corrected", 1.0
-    kind = kept.catalogue.outcomes(channel, [Role(found.roles[places[0], 0])])
+    kind = kept.cache.outcomes(channel, [Role(found.roles[places[0], 0])])
     if kind.shift or kind.loop:
         return "L_g error" if kind.shift else "closed loop", 0.0
     shots = shots_with(sampler, name, places, kind.values.argmax())

@@ -9,9 +9,10 @@ import scipy.stats
 import stim
 
 import cirq_gauge as cg
+from cirq_gauge._common.events import Events
 from cirq_gauge.decoders.base import BatchDecoder
 from cirq_gauge.fidelity.many_rounds import clusters, fluxes
-from cirq_gauge.fidelity.many_rounds.round_sampler import Events, RoundSampler, errors_of
+from cirq_gauge.fidelity.many_rounds.round_sampler import RoundSampler, errors_of
 
 TRIANGLE = cg.Lattice([(0, 1), (2, 1), (0, 2)], [[(0, 1), (1, -1), (2, -1)]])
 CHAIN = cg.Lattice([(1, 0), (1, 2)], [])
