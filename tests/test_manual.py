@@ -16,7 +16,8 @@ from cirq_gauge._compat.quimb_import import quimb
 from cirq_gauge.cli import main
 
 ROOT = pathlib.Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+REFERENCE = ROOT / "docs" / "reference"
 
 
 def read(path):
