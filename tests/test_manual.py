@@ -40,7 +40,7 @@ def test_python_blocks_run(page, tmp_path):
 
 
 def test_commands_run_and_print_what_is_shown(capsys):
-    for block in blocks(ROOT / "docs" / "commands.md", "console"):
+    for block in blocks(REFERENCE / "commands.md", "console"):
         for command, shown in re.findall(
             r"^\$ cirq-gauge (.*)\n((?:(?!\$).*\n)*)", block, re.MULTILINE
         ):
@@ -94,14 +94,14 @@ def test_links_and_paths_lead_somewhere(page):
 
 
 def test_the_api_page_lists_every_export():
-    cells = re.findall(r"^\| (`.*?) \|", read(ROOT / "docs" / "api.md"), re.MULTILINE)
+    cells = re.findall(r"^\| (`.*?) \|", read(REFERENCE / "api.md"), re.MULTILINE)
     assert sorted(re.findall(r"`(\w+)`", " ".join(cells))) == sorted(cg.__all__)
 
 
 def test_the_papers_table_names_real_functions_and_tests():
     tests = "".join(map(read, ROOT.glob("tests/**/test_*.py")))
     rows = re.findall(
-        r"^\|.*\| (`.*`) \| `(test_\w+)` \|$", read(ROOT / "docs" / "paper.md"), re.MULTILINE
+        r"^\|.*\| (`.*`) \| `(test_\w+)` \|$", read(REFERENCE / "paper.md"), re.MULTILINE
     )
     assert len(rows) > 20
     for functions, test in rows:
