@@ -14,7 +14,7 @@ import cirq
 import numpy as np
 import pandas as pd
 
-from cirq_gauge.gates.base import FORMAT_VERSION, check_version, register
+from cirq_gauge.gates.json_formats import NAMESPACE, current_fields, current_version, register
 
 Dimensions = Mapping[str, Sequence[int]]
 
@@ -101,18 +101,19 @@ class QuditResult(cirq.ResultDict):
 
     @classmethod
     def _json_namespace_(cls) -> str:
-        return "cirq_gauge"
+        return NAMESPACE
 
     def _json_dict_(self) -> dict[str, Any]:
         # Pairs, since a key named cirq_type would make a mapping look like an object.
-        own = {"version": FORMAT_VERSION, "dimensions": list(self.dimensions.items())}
+        own = {"version": current_version(type(self)), "dimensions": list(self.dimensions.items())}
         return own | super()._json_dict_()
 
     @classmethod
-    def _from_json_dict_(cls, params: cirq.ParamResolver, **fields: Any) -> QuditResult:
-        check_version(fields["cirq_type"], fields["version"])
-        records = cirq.ResultDict._from_json_dict_(params, **fields).records
-        return cls(params=params, records=records, dimensions=dict(fields["dimensions"]))
+    def _from_json_dict_(cls, params: cirq.ParamResolver, **stored: Any) -> QuditResult:
+        fields = current_fields(cls, stored | {"params": params})
+        plain = cirq.ResultDict._from_json_dict_(**fields)
+        dimensions = dict(fields["dimensions"])
+        return cls(params=plain.params, records=plain.records, dimensions=dimensions)
 
 
 def result_of(

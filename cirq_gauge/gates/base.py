@@ -5,33 +5,16 @@ from __future__ import annotations
 import abc
 from collections.abc import Hashable
 from functools import cached_property
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 import cirq
 import numpy as np
 import sympy
 
+from cirq_gauge.gates.json_formats import NAMESPACE, current_fields, current_version
+from cirq_gauge.gates.json_formats import register as register
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.lattice import Lattice
-
-FORMAT_VERSION = 1
-_CLASSES: dict[str, type] = {}
-cirq.DEFAULT_RESOLVERS.append(_CLASSES.get)  # type: ignore[arg-type]
-_Class = TypeVar("_Class", bound=type)
-
-
-def register(cls: _Class) -> _Class:
-    """Lets `cirq.read_json` find a class."""
-    _CLASSES.setdefault(f"cirq_gauge.{cls.__name__}", cls)
-    return cls
-
-
-def check_version(cirq_type: str, version: int) -> None:
-    if version != FORMAT_VERSION:
-        raise ValueError(
-            f"This {cirq_type} has format version {version}, and this cirq_gauge reads "
-            f"version {FORMAT_VERSION}. Upgrade cirq_gauge."
-        )
 
 
 @cirq.SerializableByKey.register  # Equal values are written once in a file.
@@ -44,17 +27,14 @@ class Value(abc.ABC):
 
     @abc.abstractmethod
     def _arguments(self) -> dict[str, Any]:
-        """The keyword arguments that rebuild this object."""
+        """Returns the keyword arguments that rebuild this object."""
 
     def _replace(self, **changes: Any) -> Self:
         return type(self)(**self._arguments() | changes)
 
     @cached_property
     def _key(self) -> Hashable:
-        return tuple(
-            (item.shape, (item + 0).tobytes()) if isinstance(item, np.ndarray) else item
-            for item in self._arguments().values()
-        )
+        return tuple(map(_hashable, self._arguments().values()))
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Value) or type(other) is not type(self):
@@ -64,18 +44,14 @@ class Value(abc.ABC):
     def _approx_eq_(self, other: object, atol: float) -> bool:
         if not isinstance(other, Value) or type(other) is not type(self):
             return NotImplemented
-        return all(
-            a.shape == b.shape and np.allclose(a, b, rtol=0, atol=atol)
-            if isinstance(a, np.ndarray)
-            else a == b or cirq.approx_eq(a, b, atol=atol)
-            for a, b in zip(self._arguments().values(), other._arguments().values(), strict=True)
-        )
+        pairs = zip(self._arguments().values(), other._arguments().values(), strict=True)
+        return all(_are_close(own, theirs, atol) for own, theirs in pairs)
 
     def __hash__(self) -> int:
         return hash(self._key)
 
     def __getstate__(self) -> dict[str, Any]:
-        """A copy or a pickle leaves the caches behind."""
+        """Returns the attributes for a copy or a pickle, which leaves the caches behind."""
         return {
             name: item
             for name, item in vars(self).items()
@@ -88,18 +64,17 @@ class Value(abc.ABC):
 
     @classmethod
     def _json_namespace_(cls) -> str:
-        return "cirq_gauge"
+        return NAMESPACE
 
     def _json_dict_(self) -> dict[str, Any]:
-        return {"version": FORMAT_VERSION} | {
+        return {"version": current_version(type(self))} | {
             name: Shared(item) if isinstance(item, FiniteGroup | Lattice) else item
             for name, item in self._arguments().items()
         }
 
     @classmethod
-    def _from_json_dict_(cls, *, cirq_type: str, version: int, **arguments: Any) -> Any:
-        check_version(cirq_type, version)
-        return cls._load(**arguments)
+    def _from_json_dict_(cls, **stored: Any) -> Any:
+        return cls._load(**current_fields(cls, stored))
 
     @classmethod
     def _load(cls, **arguments: Any) -> Any:
@@ -124,7 +99,7 @@ class Shared(Value):
 
     def _json_dict_(self) -> dict[str, Any]:
         kind = "group" if isinstance(self.item, FiniteGroup) else "lattice"
-        return {"version": FORMAT_VERSION, kind: self.item.to_dict()}
+        return {"version": current_version(type(self)), kind: self.item.to_dict()}
 
     @classmethod
     def _load(cls, **arguments: Any) -> FiniteGroup | Lattice:
@@ -133,8 +108,20 @@ class Shared(Value):
         return Lattice.from_dict(arguments["lattice"])
 
 
+def _hashable(item: Any) -> Hashable:
+    if isinstance(item, np.ndarray):
+        return item.shape, (item + 0).tobytes()  # Adding 0 turns -0.0 into 0.0.
+    return item
+
+
+def _are_close(first: Any, second: Any, atol: float) -> bool:
+    if isinstance(first, np.ndarray):
+        return first.shape == second.shape and np.allclose(first, second, rtol=0, atol=atol)
+    return first == second or cirq.approx_eq(first, second, atol=atol)
+
+
 def _source(item: Any) -> str:
-    """Python source for an argument."""
+    """Returns the Python source for an argument."""
     if isinstance(item, sympy.Symbol):
         return f"sympy.{sympy.srepr(item)}"
     if isinstance(item, sympy.Basic):

@@ -2,6 +2,7 @@
 
 import json
 import pathlib
+import re
 
 import cirq
 import numpy as np
@@ -9,7 +10,8 @@ import pytest
 import sympy
 
 import cirq_gauge as cg
-from cirq_gauge.gates import base
+from cirq_gauge.code import QuditResult
+from cirq_gauge.gates import json_formats
 
 STORED = pathlib.Path(__file__).parents[1] / "data" / "circuit_v1.json"
 
@@ -80,9 +82,81 @@ def test_the_stored_circuit_still_corrects_its_error(simulator):
 
 
 def test_the_file_holds_every_class_that_can_be_stored():
-    public = {name for name in base._CLASSES if hasattr(cg, name.partition(".")[2])}
+    public = {name for name in json_formats._CLASSES if hasattr(cg, name)}
     assert len(public) > 10
-    assert {name for name in public if f'"{name}"' not in STORED.read_text()} == set()
+    assert {name for name in public if f'"cirq_gauge.{name}"' not in STORED.read_text()} == set()
+
+
+def test_the_table_names_every_stored_class_and_each_name_has_a_reader():
+    files = STORED.read_text() + STORED.with_name("noise_v1.json").read_text()
+    assert set(re.findall(r'"cirq_gauge\.(\w+)"', files)) <= json_formats.CLASS_NAMES.keys()
+    for name, class_name in json_formats.CLASS_NAMES.items():
+        assert json_formats.resolve(f"cirq_gauge.{name}").__name__ == class_name
+        assert json_formats.CLASS_NAMES[class_name] == class_name
+
+
+def test_a_renamed_class_reads_the_files_of_its_old_name(monkeypatch):
+    gate = cg.InverseGate(cg.group("Z3"))
+    text = cirq.to_json(gate).replace("InverseGate", "ReciprocalGate")
+    monkeypatch.setitem(json_formats.CLASS_NAMES, "ReciprocalGate", "InverseGate")
+    assert cirq.read_json(json_text=text) == gate
+
+
+def test_a_users_subclass_is_stored_under_its_own_name():
+    class UsersShift(cg.ShiftGate):
+        pass
+
+    gate = UsersShift(cg.group("Z3"), 2)
+    assert cirq.read_json(json_text=cirq.to_json(gate)) == gate
+
+
+def test_a_later_release_opens_every_earlier_version_of_a_class(monkeypatch):
+    """In this mock history, version 1 called the element `power`, and 3 added the side."""
+
+    def rename_power(fields):
+        return {"group": fields["group"], "element": fields["power"]}
+
+    def add_side(fields):
+        return fields | {"side": "right"}
+
+    monkeypatch.setitem(json_formats.MIGRATIONS, "ShiftGate", [rename_power, add_side])
+    gate = cg.ShiftGate(cg.group("S3"), 4, "right")
+    written = json.loads(cirq.to_json(gate))["val"]
+    assert written["version"] == 3
+    assert written["group"]["val"]["version"] == 1
+
+    def read(**fields):
+        stored = {"cirq_type": "cirq_gauge.ShiftGate", "group": written["group"]} | fields
+        return cirq.read_json(json_text=json.dumps(stored))
+
+    assert read(version=1, power=4) == gate
+    assert read(version=2, element=4) == gate
+    assert read(version=3, element=4, side="right") == gate
+    with pytest.raises(ValueError, match=r"version 4.*reads versions 1 to 3. Upgrade"):
+        read(version=4, element=4, side="right")
+
+
+@pytest.mark.parametrize(
+    "item",
+    [
+        QuditResult(records={"m": np.array([[[2]]])}, dimensions={"m": [3]}),
+        cg.qubit_encoding(cg.group("Z3")).qubits(cirq.LineQid(0, 3))[1],
+    ],
+    ids=["QuditResult", "QuditBit"],
+)
+def test_results_and_qubits_have_versions_too(item, monkeypatch):
+    old = cirq.to_json(item)
+    with pytest.raises(ValueError, match=r"format version 2.*Upgrade"):
+        cirq.read_json(json_text=json.dumps(json.loads(old) | {"version": 2}))
+    migrated = []
+
+    def migrate(fields):
+        migrated.append(fields)
+        return fields
+
+    monkeypatch.setitem(json_formats.MIGRATIONS, type(item).__name__, [migrate])
+    assert cirq.read_json(json_text=old) == item
+    assert len(migrated) == 1
 
 
 def test_a_custom_table_and_a_channel_are_written_once():
