@@ -6,13 +6,14 @@ the marks that `with_noise` leaves in a circuit, or by the simulator that is run
 
 from __future__ import annotations
 
-import inspect
 import warnings
 from collections.abc import Iterator
 from typing import Any
 
 import cirq
 from cirq.devices.noise_utils import PHYSICAL_GATE_TAG
+
+from cirq_gauge._compat.cirq_internals import running_simulation
 
 
 def warn_of_missed_noise() -> None:
@@ -67,17 +68,10 @@ def _is_marked(op: cirq.Operation, after: cirq.Moment) -> bool:
 
 
 def check_cirq_simulation(op: cirq.Operation) -> None:
-    """Warns if one of Cirq's simulators is applying this recovery with noise that misses it.
-
-    Cirq gives an operation only the state, so the simulator and its circuit are read from the
-    stack. Nothing but the warning depends on finding them.
-    """
-    frame = inspect.currentframe()
-    while frame is not None and frame.f_code.co_qualname != "SimulatorBase._core_iterator":
-        frame = frame.f_back
-    if frame is None:
+    """Warns if one of Cirq's simulators is applying this recovery with noise that misses it."""
+    simulation = running_simulation()
+    if simulation is None:
         return
-    simulator, circuit = frame.f_locals["self"], frame.f_locals.get("circuit", cirq.Circuit())
-    is_missed = simulator.noise != cirq.NO_NOISE and any(noiseless_recoveries(op))
-    if is_missed or has_missed_noise(circuit):
+    is_missed = simulation.noise != cirq.NO_NOISE and any(noiseless_recoveries(op))
+    if is_missed or has_missed_noise(simulation.circuit):
         warn_of_missed_noise()

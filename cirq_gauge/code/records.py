@@ -96,8 +96,14 @@ class QuditResult(cirq.ResultDict):
         return _joined(other, self)
 
     def __repr__(self) -> str:
-        arguments = super().__repr__().removeprefix("cirq.ResultDict(").removesuffix(")")
-        return f"cirq_gauge.code.QuditResult({arguments}, dimensions={self.dimensions!r})"
+        records = ", ".join(
+            f"{key!r}: np.array({record.tolist()}, dtype=np.dtype({record.dtype.name!r}))"
+            for key, record in self.records.items()
+        )
+        return (
+            f"cirq_gauge.code.QuditResult(params={self.params!r}, records={{{records}}}, "
+            f"dimensions={self.dimensions!r})"
+        )
 
     @classmethod
     def _json_namespace_(cls) -> str:

@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 
 from cirq_gauge import decoders
 from cirq_gauge._common.limits import check_probability
+from cirq_gauge._compat.cirq_internals import deferred_key
 from cirq_gauge.code import encoding, history
-from cirq_gauge.code.deferral import AnySyndrome, DeferredRecovery, deferred_key
+from cirq_gauge.code.deferral import AnySyndrome, DeferredRecovery
 from cirq_gauge.code.links import Links, ancilla_at
 from cirq_gauge.code.missed_noise import check_cirq_simulation
 from cirq_gauge.code.readings import Readings, check_dimensions

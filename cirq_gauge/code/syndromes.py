@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import re
 import warnings
 from typing import NamedTuple
 
@@ -14,6 +13,7 @@ from numpy.typing import NDArray
 from cirq_gauge._common.estimate import Estimate
 from cirq_gauge._common.limits import check_count
 from cirq_gauge._common.sampling import ALL_SAMPLED, Tally
+from cirq_gauge._compat.cirq_internals import dimensions_in_key
 from cirq_gauge.code.checks import charge_keys
 from cirq_gauge.code.gauge_code import GaugeCode, check_code
 from cirq_gauge.code.readings import (
@@ -176,13 +176,13 @@ def _dimensions(code: GaugeCode, result: cirq.Result, key: str) -> dict[str, tup
     for name in result.records.keys() - dimensions.keys():
         record = result.records[name]
         width, top = record.shape[2], _digits(record, 0).max(initial=0)
-        named = re.findall(r" \(d=(\d+)\)(?:,|$)", name)  # Cirq's default key lists the qudits.
+        named = dimensions_in_key(name)
         if widths != {1} and top < 2:  # The circuit was on qubits.
             dimensions[name] = (2,) * width
         elif name.rpartition(":")[2] in charges:
             dimensions[name] = (len(code.group.classes),)
         elif len(named) == width:
-            dimensions[name] = tuple(map(int, named))
+            dimensions[name] = named
         elif top < order and (top > 1 or order == 2 or width == code.lattice.num_links):
             dimensions[name] = (order,) * width
     return dimensions

@@ -104,8 +104,9 @@ def unitary_of(action: Any) -> np.ndarray | None:
         return None
     gate = getattr(op, "gate", None) or op
     # The matrix of anyone else's gate may come from Boolean controls that cannot be seen here.
-    known = type(gate).__module__.startswith("cirq") and not isinstance(gate, cirq.ControlledGate)
-    if not known and hasattr(gate, "_apply_unitary_"):
+    package = type(gate).__module__.partition(".")[0]
+    is_trusted = package in ("cirq", "cirq_gauge") and not isinstance(gate, cirq.ControlledGate)
+    if not is_trusted and hasattr(gate, "_apply_unitary_"):
         return applied_matrix(undecomposed(op))
     require_dense(op)
     return np.asarray(cirq.unitary(op), complex)

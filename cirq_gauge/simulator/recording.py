@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from cirq_gauge._common.limits import require_memory
 from cirq_gauge._common.progress import Progress
 from cirq_gauge._common.sampling import draw_rows
-from cirq_gauge.code.history import copy_log
+from cirq_gauge.code.history import RecordStore
 from cirq_gauge.gates.group_gate import GroupGate
 from cirq_gauge.simulator.flatten import flatten
 from cirq_gauge.simulator.state import ChainState
@@ -45,24 +45,19 @@ def records_of(state: ChainState) -> Records:
 
 
 def shapes_of(state: ChainState) -> dict[str, Shape]:
-    data: Any = state.classical_data
+    data = state.store
     return {str(key): cirq.qid_shape(data.measured_qubits[key][0]) for key in data.records}
 
 
-def inherited(earlier: ChainState, shapes: Mapping[str, Shape]) -> cirq.ClassicalDataStore:
-    """A copy of an earlier state's records, but for keys that are about to get another shape."""
-    old: Any = earlier.classical_data
-    data = cirq.ClassicalDataDictionaryStore()
-    for key, instances in old.records.items():
-        shape = cirq.qid_shape(old.measured_qubits[key][0])
-        if shapes.get(str(key), shape) == shape:
-            for digits, qudits in zip(instances, old.measured_qubits[key], strict=True):
-                data.record_measurement(key, digits, qudits)
-    for key, numbers in old.channel_records.items():
-        for number in () if shapes.get(str(key)) else numbers:
-            data.record_channel_measurement(key, number)
-    copy_log(old, data)
-    return data
+def inherited(earlier: ChainState, shapes: Mapping[str, Shape]) -> RecordStore:
+    """Returns a copy of an earlier state's records, but for keys that will get another shape."""
+    old_shapes = shapes_of(earlier)
+    reshaped = set()
+    for key in earlier.store.keys():  # noqa: SIM118
+        old_shape = old_shapes.get(str(key), ())
+        if shapes.get(str(key), old_shape) != old_shape:
+            reshaped.add(key)
+    return earlier.store.without(reshaped)
 
 
 def require_samples(repetitions: int, digits: int) -> None:

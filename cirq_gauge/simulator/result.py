@@ -19,7 +19,7 @@ from cirq_gauge.gates.protocols import is_unitary
 from cirq_gauge.simulator import contraction
 from cirq_gauge.simulator.chain import Chain
 from cirq_gauge.simulator.flatten import flatten
-from cirq_gauge.simulator.recording import inherited, records_of, sample_at_once, sample_digits
+from cirq_gauge.simulator.recording import records_of, sample_at_once, sample_digits
 from cirq_gauge.simulator.state import ChainState, basis_vector
 from cirq_gauge.theory import Observable
 
@@ -289,8 +289,8 @@ class TensorNetworkStep(Snapshot, cirq.StepResult[ChainState]):  # type: ignore[
 
 
 def _detached(state: ChainState) -> ChainState:
-    """A copy with no caches. Cirq's own `copy` shares the lists of records."""
-    return ChainState(state.chain.copy(), state.qubits, state.prng, inherited(state, {}))
+    """Returns a copy with no caches."""
+    return ChainState(state.chain.copy(), state.qubits, state.prng, state.store.copy())
 
 
 def is_matrix_pair(given: Any) -> bool:

@@ -127,12 +127,18 @@ class TensorNetworkSimulator(
     ) -> list[list[cirq.Result]]:
         if not isinstance(programs, Sized):
             raise TypeError(f"programs must be a list of circuits, got {type(programs).__name__}.")
+        if params_list is None:
+            params_list = [None] * len(programs)
         if not isinstance(repetitions, Sized):
-            repetitions = check_count("repetitions", repetitions, least=0)
-        sweeps, counts = self._normalize_batch_args(programs, params_list, repetitions)
-        return self._listed(
-            map(self.run_sweep, programs, sweeps, counts), len(programs), "circuits"
-        )
+            repetitions = [check_count("repetitions", repetitions, least=0)] * len(programs)
+        for name, values in (("params_list", params_list), ("repetitions", repetitions)):
+            if len(values) != len(programs):
+                raise ValueError(
+                    f"len(programs) and len({name}) must match. "
+                    f"Got {len(programs)} and {len(values)}."
+                )
+        results = map(self.run_sweep, programs, params_list, repetitions)
+        return self._listed(results, len(programs), "circuits")
 
     def simulate_sweep(
         self,

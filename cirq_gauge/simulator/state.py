@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, Self, TypeVar
+from typing import Any, Self, TypeVar, cast
 
 import cirq
 import numpy as np
 
 from cirq_gauge._common.sampling import draw_rows
+from cirq_gauge.code.history import RecordStore
 from cirq_gauge.gates.group_gate import GroupGate
 from cirq_gauge.gates.permutations import PermutationGate
 from cirq_gauge.gates.protocols import as_operation, is_unitary, kraus_of, undecomposed, unitary_of
@@ -30,14 +31,20 @@ class ChainState(cirq.SimulationState[Chain]):
         chain: Chain,
         qudits: Sequence[cirq.Qid],
         prng: np.random.RandomState,
-        records: cirq.ClassicalDataStore | None = None,
+        store: RecordStore | None = None,
     ) -> None:
-        super().__init__(state=chain, qubits=qudits, prng=prng, classical_data=records)
+        super().__init__(
+            state=chain, qubits=qudits, prng=prng, classical_data=store or RecordStore()
+        )
         self._cache: dict[tuple[Callable, int], tuple[Any, Any]] = {}
 
     @property
     def chain(self) -> Chain:
         return self._state
+
+    @property
+    def store(self) -> RecordStore:
+        return cast(RecordStore, self.classical_data)
 
     def run(self, ops: Iterable[cirq.Operation]) -> None:
         for op in ops:
@@ -82,7 +89,7 @@ class ChainState(cirq.SimulationState[Chain]):
             self._apply_matrix(branch.operators[0], axes)
         if cirq.is_measurement(action):
             key = cirq.measurement_key_obj(action)
-            self._classical_data.record_channel_measurement(key, branch.numbers[chosen])
+            self.store.record_channel_measurement(key, branch.numbers[chosen])
 
     def _act_on_fallback_(
         self, action: Any, qubits: Sequence[cirq.Qid], allow_decompose: bool = True

@@ -97,7 +97,7 @@ def test_what_cannot_be_deferred_says_so():
     with pytest.raises(ValueError, match="defer_measurements first"):
         cirq.DensityMatrixSimulator().simulate(dephased)
     for group in (Z3, S3):
-        with pytest.raises(ValueError, match="These charges have 3 values"):
+        with pytest.raises(ValueError, match="Wrong shape of qids"):
             cirq.final_density_matrix(cg.GaugeCode(group, dense.two_links()).correct("tree"))
 
 

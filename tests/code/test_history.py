@@ -1,3 +1,4 @@
+import copy
 import pickle
 
 import cirq
@@ -75,6 +76,31 @@ def test_a_simulation_that_is_continued_keeps_its_history_and_a_branch_its_own()
     for start in (first, pickle.loads(pickle.dumps(first))):
         simulator.simulate(one_round(witness), initial_state=start)
     assert [len(readings) for readings, _, _ in witness.seen] == [1, 2, 3, 3]
+
+
+@pytest.mark.parametrize(
+    "clone",
+    [lambda state: state.copy(), copy.deepcopy, lambda state: pickle.loads(pickle.dumps(state))],
+    ids=["copy", "deepcopy", "pickle"],
+)
+def test_a_copy_of_one_of_cirqs_states_keeps_the_history(clone):
+    witness = Witness()
+    circuit = CODE.encode() + one_round(witness, "a") + one_round(witness, "b")
+    state = cirq.StateVectorSimulationState(
+        qubits=sorted(circuit.all_qubits()), prng=np.random.RandomState(1)
+    )
+    cirq.Simulator().simulate(circuit, initial_state=state)
+    for branch in (clone(clone(state)), clone(state), state):
+        cirq.Simulator().simulate(one_round(witness, "c"), initial_state=branch)
+    assert [len(readings) for readings, _, _ in witness.seen] == [1, 2, 3, 3, 3]
+    assert state.classical_data.measured_qubits.keys() == state.classical_data.records.keys()
+
+
+def test_a_copy_of_our_state_shares_no_records():
+    simulator, link = cg.TensorNetworkSimulator(seed=1), CODE.qudits[0]
+    state = simulator.simulate(cirq.Circuit(cirq.measure(link))).get_state_containing_qubit(link)
+    cirq.act_on(cirq.measure(link), state.copy())
+    assert [len(instances) for instances in state.classical_data.records.values()] == [1]
 
 
 def test_the_sampler_shows_a_decoder_the_same_history_and_gives_the_same_result():
