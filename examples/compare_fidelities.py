@@ -1,4 +1,4 @@
-"""Should S3 on an open 8x8 patch fix the gauge? The same job as
+"""Should S3 on an open 8x8 patch fix the gauge? This script does the README's job:
 
 cirq-gauge compare --group S3 --lattice 8x8 --eps 0.02 --fraction 0.8 --seed 1
 """

@@ -38,7 +38,7 @@ def main() -> None:
 
 
 def draw_shot(ax, lattice: cg.Lattice) -> None:
-    """Gamma errors of S3, the charges that they fuse to, and the forest that bp finds for them."""
+    """Draws Gamma errors of S3, the charges that they fuse to, and the forest that bp finds."""
     group, rng = cg.group("S3"), np.random.default_rng(7)
     errors = np.flatnonzero(rng.random(lattice.num_links) < 0.07)
     syndrome = np.zeros(lattice.num_sites, int)

@@ -32,7 +32,7 @@ def main() -> None:
         workers=1 if quick else None,
     )
 
-    # Gamma errors alone, so every failure is the decoder's. Rare ones need more shots.
+    # With Gamma errors alone, every failure is the decoder's. Rare failures need more shots.
     shots = {RATE: 200} if quick else {0.003: 8000, 0.006: 3000, RATE: 1500, 0.024: 600}
     failures: list[cg.SweepPoint] = []
     for eps, readout in itertools.product(shots, readouts):
@@ -70,7 +70,7 @@ def main() -> None:
 
 
 def draw_failures(figure, groups: list[str], points: list[cg.SweepPoint]) -> None:
-    """Failure per round against eps, in a panel for each group."""
+    """Draws the failure per round against eps, in a panel for each group."""
     axes = figure.subplots(1, len(groups), sharey=True, squeeze=False)[0]
     for ax, group in zip(axes, groups, strict=True):
         own = [point for point in points if point.group == group]

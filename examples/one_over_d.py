@@ -1,7 +1,8 @@
-"""The paper's rule: redundancy wins above eps_c / eps = 1 / d. Draws one_over_d.png.
+"""Tests the paper's rule that in d dimensions, correction wins above eps_c / eps = 1 / d.
 
 The rule is for a state that every error harms. One with a phase on each plaquette comes close. A
-Wilson state at beta 1 hardly feels L_g errors, so for it redundancy wins sooner.
+Wilson state at beta 1 hardly feels L_g errors, so for it correction wins sooner. The picture goes
+to one_over_d.png.
 """
 
 import argparse

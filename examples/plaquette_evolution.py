@@ -1,4 +1,4 @@
-"""One S3 plaquette evolving under noise: gauge-fixed, unprotected, and corrected at each step.
+"""Evolves one S3 plaquette under noise: gauge-fixed, unprotected, and corrected at each step.
 
 The state starts in the electric vacuum. After each Trotter step every stored link meets the same
 channel: one link if the gauge is fixed, four if not. Writes plaquette_evolution.png.
@@ -17,7 +17,7 @@ DT, EPS, EPS_C = 0.2, 0.03, 0.028
 
 
 def trajectories(start, step, count, shots, measure):
-    """What `measure(state, k)` gives after k steps, in the shape (shots, steps + 1, values)."""
+    """Returns `measure(state, k)` after each k steps, in the shape (shots, count + 1, values)."""
     simulator, rows = cg.TensorNetworkSimulator(seed=1), []
     for _ in trange(shots, desc="Trajectories", leave=False, disable=None):
         state = simulator.simulate(start)

@@ -1,4 +1,4 @@
-"""The encoding and decoding figure of arXiv:2402.16780: two sites, seven links and one error.
+"""Draws the encoding and decoding figure of arXiv:2402.16780, with two sites and seven links.
 
 Link k is the paper's U_(k+1), and sites 1 and 2 are its two vertices. A Gamma error on U_2 shows
 as a pair of dual charges, and the rotation U_sigma undoes it.
@@ -20,7 +20,7 @@ class OnU2:
 
 
 def draw(circuit: cirq.Circuit, code: cg.GaugeCode) -> str:
-    """A diagram with the paper's names for the links."""
+    """Returns a diagram with the paper's names for the links."""
     names = {q: cirq.NamedQid(f"U{q.x + 1}", q.dimension) for q in code.qudits}
     return str(circuit.transform_qubits(names))
 

@@ -21,7 +21,7 @@ def label(ax, link, text, **style):
 
 
 def charges():
-    """The irrep at each site. These errors meet only where their irreps fuse in one way."""
+    """Returns the irrep at each site. Where these errors meet, their irreps fuse in one way."""
     group, syndrome = CODE.group, np.zeros(LATTICE.num_sites, int)
     for link, name in ERRORS.items():
         irrep = group.irrep_names.index(name)

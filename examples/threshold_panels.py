@@ -1,4 +1,4 @@
-"""Draws the four threshold panels of arXiv:2402.16780, with the infinite-volume lines added."""
+"""Draws the four threshold panels of arXiv:2402.16780, with the infinite-volume curves added."""
 
 import argparse
 

@@ -1,4 +1,4 @@
-"""From a group to OpenQASM: a state, one Trotter step and a round of checks on one plaquette."""
+"""Writes a state, one Trotter step and a round of checks on one plaquette as OpenQASM."""
 
 import argparse
 import pathlib

@@ -9,7 +9,7 @@ import cirq_gauge as cg
 
 
 def ratio(hamiltonian: cg.KogutSusskind, eps: float, fraction: float, steps: int, shots: int):
-    """The restored guarantee's loss -ln F over the gauge-fixed one's, and a mark for its cell."""
+    """Returns the restored loss -ln F over the gauge-fixed loss, and the mark for that cell."""
     code = hamiltonian.code
     gate = cg.biased_noise(code.group, eps, eps * fraction)
     model = cg.GaugeNoiseModel(code.qudits, gate=gate, ancilla=gate, pointer=eps, readout=0.01)
