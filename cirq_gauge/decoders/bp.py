@@ -10,7 +10,7 @@ from cirq_gauge.decoders.base import BatchDecoder, Forests, Syndromes
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.groups.by_irrep import class_tables
 from cirq_gauge.lattice import Lattice
-from cirq_gauge.noise.links import Noise, link_channels
+from cirq_gauge.noise.links import Noise
 
 # How often a non-central L_g charges its tail, as a share of the most that any state allows.
 _LONE_CHARGE_SHARE = 0.1
@@ -37,23 +37,26 @@ class BeliefPropagationDecoder(BatchDecoder):
 
     def __init__(self, group: FiniteGroup, lattice: Lattice, noise: Noise | None) -> None:
         super().__init__(group, lattice)
-        by_link = None if noise is None else link_channels(noise, group, lattice)
-        channels = by_link.channels if by_link else (None,)
-        self._kinds = by_link.kind if by_link and not by_link.is_uniform else None
+        expected = priors.expected_noise(group, lattice, noise)
+        irreps = len(group.classes)
         require_memory(
-            16 * len(group.classes) * (lattice.num_links + 4 * len(channels) * len(group.classes)),
+            16 * irreps * (lattice.num_links + 4 * len(expected.by_irrep) * irreps),
             f"Belief propagation for {group} on {lattice}",
             "Use a smaller lattice, or the med decoder.",
         )
-        found = [priors.irrep_rates(group, channel) for channel in channels]
-        rates, off_centre = np.stack(found, axis=1)
-        lone = _LONE_CHARGE_SHARE * priors.rounded(off_centre / np.maximum(rates, 1e-300))
+        off_centre_share = expected.off_centre / np.maximum(expected.by_irrep, 1e-300)
+        lone = _LONE_CHARGE_SHARE * priors.rounded(off_centre_share)
+        class_sizes = np.bincount(group.class_of)
         ratios, projectors = class_tables(group)
-        tail = ratios * (1 - lone[:, :, None] * (1 - 1 / np.bincount(group.class_of)))
-        characters = np.stack(np.broadcast_arrays(tail, ratios.conj()), axis=1)
-        model = priors.rounded(priors.irrep_priors(group, rates)), characters, projectors
-        self._model = tuple(map(np.ascontiguousarray, model))
+        at_tail = ratios * (1 - lone[:, :, None] * (1 - 1 / class_sizes))
+        at_head = np.broadcast_to(ratios.conj(), at_tail.shape)
+
+        self._kinds = expected.kinds
+        self._priors = priors.rounded(priors.irrep_priors(group, expected))
+        self._characters = np.ascontiguousarray(np.stack([at_tail, at_head], axis=1))
+        self._projectors = np.ascontiguousarray(projectors)
 
     def _forests(self, syndromes: Syndromes) -> Forests:
-        graph = self.lattice.links.ravel(), *self.lattice.link_ends
-        return bp_kernel.decode(syndromes, *graph, self._kinds, *self._model)
+        return bp_kernel.decode(
+            syndromes, self.lattice, self._kinds, self._priors, self._characters, self._projectors
+        )

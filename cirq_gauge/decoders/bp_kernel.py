@@ -30,6 +30,7 @@ from numpy.typing import NDArray
 
 from cirq_gauge._compat.jit import helper, jit, plain_helper, read_only
 from cirq_gauge.decoders.forests import join
+from cirq_gauge.lattice import Lattice
 
 _Ints = NDArray[np.int64]
 _Reals = NDArray[np.float64]
@@ -68,27 +69,26 @@ def _far(end: int) -> int:
 
 def decode(
     syndromes: _Ints,
-    site_of: _Ints,
-    starts: _Ints,
-    ends: _Ints,
-    kinds: _Ints | None,
+    lattice: Lattice,
+    kinds: _Ints,
     priors: _Reals,
     characters: _Complex,
     projectors: _Complex,
 ) -> _Mask:
-    """The forest of each syndrome.
+    """Returns the forest of each syndrome.
 
     Link l has the prior `priors[kinds[l]]`, and `characters[kinds[l]]` by side, irrep and class.
-    Uniform noise has None for `kinds`.
     """
-    sites, links, irreps = len(starts) - 1, len(site_of) // 2, len(projectors)
-    kinds = np.zeros(links, np.int64) if kinds is None else kinds
-    given = syndromes, site_of, starts, ends, kinds, priors, characters, projectors
-    forests, messages = np.zeros((len(syndromes), links), bool), np.empty((2 * links, irreps))
-    messages[:], messages[:, 0] = _UNASKED, 1.0
-    products = np.empty((2, (starts[1:] - starts[:-1]).max(), irreps), complex)
-    space = messages, products, np.empty(irreps), np.zeros((7, sites), np.int64)
-    _decode(*map(read_only, given), *space, forests)
+    irreps = len(projectors)
+    starts, ends = lattice.link_ends
+    given = syndromes, lattice.links.ravel(), starts, ends, kinds, priors, characters, projectors
+    messages = np.full((2 * lattice.num_links, irreps), _UNASKED)
+    messages[:, 0] = 1.0
+    products = np.empty((2, np.diff(starts).max(), irreps), complex)
+    fresh = np.empty(irreps)
+    by_site = np.zeros((7, lattice.num_sites), np.int64)
+    forests = np.zeros((len(syndromes), lattice.num_links), bool)
+    _decode(*map(read_only, given), messages, products, fresh, by_site, forests)
     return forests
 
 

@@ -126,6 +126,11 @@ class FiniteGroup:
         return tuple(tuple(np.flatnonzero(self.class_of == c).tolist()) for c in range(count))
 
     @cached_property
+    def _class_representatives(self) -> Table:
+        """The first element of each class."""
+        return _frozen(np.array([members[0] for members in self.classes], np.int32))
+
+    @cached_property
     def centre(self) -> tuple[int, ...]:
         """The elements that commute with all others."""
         return tuple(members[0] for members in self.classes if len(members) == 1)
@@ -185,7 +190,7 @@ class FiniteGroup:
         require_memory(
             4 * count**3, f"The fusion table of {self}", "Take products of its characters instead."
         )
-        chars = self.characters[:, [members[0] for members in self.classes]]
+        chars = self.characters[:, self._class_representatives]
         dual = (chars * np.bincount(self.class_of)).conj().T / self.order
         fusion = np.empty((count,) * 3, np.int32)
         with track(f"Fusion table of {self}", count) as progress:
@@ -257,7 +262,7 @@ class FiniteGroup:
                 f"{what} must be {self.order} finite numbers, one for each element of {self}; "
                 f"got {np.isfinite(array).sum()} in the shape {array.shape}."
             )
-        first = np.array([members[0] for members in self.classes])[self.class_of]
+        first = self._class_representatives[self.class_of]
         if (bad := abs(array - array[first]) > 1e-9 * abs(array).max()).any():
             g = bad.argmax()
             raise ValueError(

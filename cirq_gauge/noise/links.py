@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.lattice import Lattice
 from cirq_gauge.noise.channels import DiagonalChannel, LinkChannel, link_channel
+from cirq_gauge.noise.fault_rates import FaultRates, fault_rates
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -48,6 +49,11 @@ class LinkChannels:
         return np.array([channel.eps_c for channel in self.channels])[self.kind]
 
     @cached_property
+    def fault_rates(self) -> tuple[FaultRates, ...]:
+        """The chances of the errors of each of `channels`."""
+        return tuple(fault_rates(channel, channel.group) for channel in self.channels)
+
+    @cached_property
     def _key(self) -> tuple[tuple[LinkChannel, ...], bytes]:
         return self.channels, self.kind.tobytes()
 
@@ -64,7 +70,7 @@ Noise: TypeAlias = (
 
 
 def link_channels(noise: Noise, group: FiniteGroup, lattice: Lattice) -> LinkChannels:
-    """The channel on each link, checked against the group and the lattice.
+    """Returns the channel on each link, checked against the group and the lattice.
 
     Args:
         noise: One channel for all links, a sequence with a channel for each, or a mapping from a
@@ -77,11 +83,12 @@ def link_channels(noise: Noise, group: FiniteGroup, lattice: Lattice) -> LinkCha
         link_channel(noise.channels[0], group)
         _check_length(len(noise.kind), count)
         return noise
+    entries: list[cirq.Gate | None] | None
     if isinstance(noise, Mapping):
         entries = _by_link(noise, group, count)
-    elif (listed := as_entries(noise, count)) is not None:
-        entries = listed
     else:
+        entries = as_entries(noise, count)
+    if entries is None:
         channel = link_channel(cast(cirq.Gate, noise), group)
         return LinkChannels((channel,), np.zeros(count, np.int64))
 
@@ -96,7 +103,7 @@ def link_channels(noise: Noise, group: FiniteGroup, lattice: Lattice) -> LinkCha
 
 
 def as_entries(noise: Any, count: int) -> list[cirq.Gate | None] | None:
-    """A sequence as a list with an entry for each of `count` links, or None if it is none."""
+    """Returns a sequence as a list with an entry for each link, and anything else as None."""
     if not np.iterable(noise) or isinstance(noise, cirq.Gate | str | bytes | Set):
         return None
     entries = list(itertools.islice(noise, count + 1))
@@ -115,7 +122,7 @@ def _check_length(given: int, count: int) -> None:
 def _by_link(
     noise: Mapping[Any, cirq.Gate | None], group: FiniteGroup, count: int
 ) -> list[cirq.Gate | None]:
-    found: dict[int, cirq.Gate | None] = {}
+    entries: dict[int, cirq.Gate | None] = {}
     for key, entry in noise.items():
         is_qudit = isinstance(key, cirq.LineQid | cirq.LineQubit) and key.dimension == group.order
         link = key.x if is_qudit else key
@@ -125,15 +132,17 @@ def _by_link(
                 f"noise names {key!r}, which is not a link. Use a number from 0 to {count - 1}, "
                 f"or cirq.LineQid(number, dimension={group.order})."
             )
-        if link in found:
+        if link in entries:
             raise ValueError(f"noise names link {link} twice, by its number and by its qudit.")
-        found[link] = entry
-    return [found.get(link) for link in range(count)]
+        entries[link] = entry
+    return [entries.get(link) for link in range(count)]
 
 
 def _channel(entry: cirq.Gate | None, group: FiniteGroup, link: int) -> LinkChannel:
     if entry is None:
-        return DiagonalChannel(group, np.eye(1, group.order**2).reshape(group.order, -1))
+        weights = np.zeros((group.order, group.order))
+        weights[0, 0] = 1
+        return DiagonalChannel(group, weights)
     try:
         return link_channel(entry, group)
     except (TypeError, ValueError) as error:

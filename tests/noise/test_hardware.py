@@ -156,6 +156,8 @@ def test_correlated_noise_has_the_rates_of_its_operators(group):
     quick, slow = fault_rates(noise, group), fault_rates(Listed(shape, operators), group)
     assert np.allclose(quick.weights, slow.weights)
     assert np.allclose(quick.elements, slow.elements)
+    assert np.allclose(quick.off_centre, slow.off_centre)
+    assert quick.no_error == pytest.approx(slow.no_error)
     assert quick.is_exact
     assert slow.is_exact
     assert (1 - slow.eps, slow.weights[0, :, 0].sum()) == pytest.approx((0.7, 0.2))
@@ -181,6 +183,21 @@ def test_fault_rates_name_the_irrep_and_the_operand():
             assert rates.eps == pytest.approx(1)
 
 
+def test_fault_rates_tell_central_shifts_from_the_others():
+    weights = np.zeros((8, 8))
+    central, other = Q8.centre[1], Q8.labels.index("i")
+    weights[0, :2] = 0.5, 0.1
+    weights[central, 2] = 0.15
+    weights[other, 4:6] = 0.125  # Two labels of the irrep of dimension 2, with the same m.
+    rates = fault_rates(cg.DiagonalChannel(Q8, weights), Q8)
+    assert rates.unshifted == pytest.approx([0.5, 0.1, 0, 0, 0])
+    assert rates.shifted == pytest.approx([0, 0, 0.15, 0, 0.25])
+    assert rates.off_centre == pytest.approx([0, 0, 0, 0, 0.25])
+    assert rates.by_irrep.sum() == pytest.approx(1)
+    assert rates.has_even_gammas
+    assert not rates.is_exact
+
+
 def test_fault_rates_say_when_they_twirl():
     rates = fault_rates(cg.biased_noise(S3, 1e-15, 5e-16), S3)
     assert rates.is_exact
@@ -189,6 +206,7 @@ def test_fault_rates_say_when_they_twirl():
     uneven = np.zeros((6, 6))
     uneven[0, [0, 2, 3]] = 0.8, 0.1, 0.1
     assert not fault_rates(cg.DiagonalChannel(S3, uneven), S3).is_exact
+    assert not fault_rates(cg.DiagonalChannel(S3, uneven), S3).has_even_gammas
     assert not fault_rates(cirq.rz(0.1), Z2).is_exact
     assert not fault_rates(cirq.ZZ**0.1, Z2).is_exact
     assert fault_rates(cirq.depolarize(0.1, 2), Z2).is_exact

@@ -27,7 +27,7 @@ from cirq_gauge.decoders.spacetime.hypotheses import (
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.groups.by_irrep import class_tables
 from cirq_gauge.lattice import Lattice
-from cirq_gauge.noise.links import Noise, link_channels
+from cirq_gauge.noise.links import Noise
 
 _HIDDEN_RANGE = 1e-6, 0.5  # No reading is certain, and none is worthless.
 _SPARE_ENDS = 16  # At a site, for lines other than its links.
@@ -58,20 +58,18 @@ class SpacetimeDecoder(BatchDecoder):
             f"The spacetime decoder for {group} on {lattice}",
             "Use a smaller lattice, or the med decoder.",
         )
-        by_link = None if noise is None else link_channels(noise, group, lattice)
-        channels = by_link.channels if by_link else (None,)
-        rates = np.array([priors.irrep_rates(group, channel)[0] for channel in channels])
-        odds = priors.irrep_priors(group, rates)
+        expected = priors.expected_noise(group, lattice, noise)
+        odds = priors.irrep_priors(group, expected)
         odds /= odds[:, :1]
         odds[:, 0] = odds[:, 1:].sum(axis=1)
         hidden = readout / max(1, irreps - 1) / max(1 - readout, 1e-300)
-        hidden = float(np.clip(hidden ** priors.power(rates[:, 1:].sum(axis=1)), *_HIDDEN_RANGE))
+        hidden = float(np.clip(hidden ** priors.lifting_power(expected.charged), *_HIDDEN_RANGE))
         tail, projectors = class_tables(group)
         # Projectors add up to the indicator of the identity's class.
         readers = (1 - hidden) * projectors + hidden * np.eye(1, irreps)
         self._model = Model(
             priors.rounded(odds),
-            by_link.kind.copy() if by_link else np.zeros(lattice.num_links, np.int64),
+            expected.kinds,
             group.duals.astype(np.int64),
             1 / group.dims**2,
             np.array([tail, tail.conj()]),

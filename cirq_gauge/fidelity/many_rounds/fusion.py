@@ -7,13 +7,14 @@ file `matrices[firsts[tau] + a d + c, h]` is sqrt(d / |G|) D^tau(h)_ac, the Four
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cirq_gauge._compat.jit import helper, plain_helper
 from cirq_gauge.groups import FiniteGroup
+from cirq_gauge.groups.by_irrep import first_labels
 
 _Ints = NDArray[np.int64]
 Tensor = NDArray[np.complex128]
@@ -37,18 +38,22 @@ class Irreps(NamedTuple):
 
     @classmethod
     def of(cls, group: FiniteGroup) -> Irreps:
-        dims, pairs = group.dims, []
+        pairs = []
         for irrep, dual in zip(group.irreps, group.duals, strict=True):
             # sum_h D(h)_k0* Dual(h)_lj* is invariant, and not zero for some j.
             left, right = irrep.matrices[:, :, 0], group.irreps[dual].matrices
             means = np.einsum("hk,hlj->jkl", left, right).conj().reshape(irrep.dim, -1)
             norms = np.linalg.norm(means, axis=1)
             pairs.append(means[norms.argmax()] / norms.max())
-        firsts = np.cumsum(dims**2) - dims**2
-        tables = dims, group.duals, group.inverse, firsts, group.electric_labels[:, 0]
-        matrices = np.array(group.fourier_matrix, complex, order="C")
-        whole: list[Any] = [np.array(table, np.int64) for table in tables]
-        return cls._make([*whole, matrices, np.concatenate(pairs).astype(complex)])
+        return cls(
+            dims=group.dims.astype(np.int64),
+            duals=group.duals.astype(np.int64),
+            inverse=group.inverse.astype(np.int64),
+            firsts=first_labels(group).astype(np.int64),
+            irrep_of=group.electric_labels[:, 0].astype(np.int64),
+            matrices=np.array(group.fourier_matrix, complex, order="C"),
+            pairs=np.concatenate(pairs).astype(complex),
+        )
 
 
 @helper()

@@ -28,7 +28,7 @@ def guaranteed_fidelity(
     seed: int | None = None,
     progress: bool | None = None,
 ) -> Estimate:
-    """The probability that no L_g error occurs and every Gamma error lies in the decoder's forest.
+    """Returns the chance of no L_g error, with every Gamma error in the decoder's forest.
 
     Such errors are undone exactly, so this is a lower bound on the restored fidelity of every
     neutral state. It takes no contraction, and its cost is linear in the lattice.
@@ -49,9 +49,9 @@ def guaranteed_fidelity(
         seed: The same seed gives the same result.
         progress: As in `compare`.
     """
-    shots, rng = check_shots(shots, code, rounds), np.random.default_rng(resolve_seed(seed))
+    shots = check_shots(shots, code, rounds)
+    rng = np.random.default_rng(resolve_seed(seed))
     readout = check_probability("readout", readout)
     with track("guaranteed fidelity", shots, "shots", show=progress) as bar:
-        return GuaranteeSampler(code, noise, decoder, int(rounds), readout).estimate(
-            rng, shots, bar
-        )
+        sampler = GuaranteeSampler(code, noise, decoder, int(rounds), readout)
+        return sampler.estimate(rng, shots, bar)

@@ -14,8 +14,8 @@ from cirq_gauge._common.progress import Progress
 from cirq_gauge._common.sampling import Rates, Strata, Tally, draw_faults, log_all
 from cirq_gauge.code.gauge_code import GaugeCode, check_code
 from cirq_gauge.decoders import Decoder
-from cirq_gauge.fidelity.many_rounds.round_sampler import RoundSampler
-from cirq_gauge.groups.by_irrep import irrep_weights
+from cirq_gauge.decoders.base import BatchDecoder
+from cirq_gauge.fidelity.many_rounds.round_sampler import BATCH_SIZE, RoundSampler
 from cirq_gauge.noise.channels import DiagonalChannel
 from cirq_gauge.noise.links import LinkChannels, Noise, link_channels
 
@@ -26,31 +26,34 @@ METHOD, ROUNDS_METHOD = "sampled irrep labels", "sampled rounds of errors and re
 
 def check_shots(shots: int, code: GaugeCode, rounds: int = 1) -> int:
     """Returns `shots` as an int, or raises if one call could hardly finish them."""
-    if (rounds := check_count("rounds", rounds)) > MOST_ROUNDS:
+    rounds = check_count("rounds", rounds)
+    if rounds > MOST_ROUNDS:
         raise TooLargeError(
             f"A shot has at most {MOST_ROUNDS:,} rounds. Take fewer: after the first few, each "
             "loses the same share, which compare_rounds reports."
         )
-    work = _MOST_DRAWS if rounds == 1 else _MOST_DRAWS // 10 // rounds
-    most = work // check_code(code).lattice.num_links
-    if (count := check_count("shots", shots)) > most:
+    draws = _MOST_DRAWS if rounds == 1 else _MOST_DRAWS // 10 // rounds
+    most = draws // check_code(code).lattice.num_links
+    shots = check_count("shots", shots)
+    if shots > most:
         what = f"shots of {rounds:,} rounds" if rounds > 1 else "shots"
         way_out = "Ask for fewer, or use `sweep`, which runs in parallel and can be resumed."
         raise TooLargeError(
             f"One call takes at most {most:,} {what} on {code.lattice}, which is many hours' work. "
             + (way_out if most else "Take fewer rounds.")
         )
-    return count
+    return shots
 
 
 def guarantee_strata(links: int, eps: Rates, eps_c: Rates, rounds: int = 1) -> Strata:
-    """Only shots with some Gamma error and no L_g error need sampling."""
+    """Returns the strata in which only shots with a Gamma error and no L_g error are sampled."""
     clean = rounds * log_all(links, _gamma_rate(eps, eps_c))
     strata = Strata.of_clean(clean, rounds * log_all(links, eps - eps_c))
     return dataclasses.replace(strata, strict=True)
 
 
 def diagonal_channels(noise: Noise, code: GaugeCode) -> LinkChannels:
+    """Returns the channel on each link, or raises if one is not a mixture of L_g Gamma."""
     noise = link_channels(noise, check_code(code).group, code.lattice)
     if not all(isinstance(channel, DiagonalChannel) for channel in noise.channels):
         raise ValueError(
@@ -61,7 +64,7 @@ def diagonal_channels(noise: Noise, code: GaugeCode) -> LinkChannels:
 
 
 def _gamma_rate(eps: Rates, eps_c: Rates) -> Rates:
-    """The chance of a Gamma error on a link that has no L_g error."""
+    """Returns the chance of a Gamma error on a link that has no L_g error."""
     return eps_c / np.maximum(1 - eps + eps_c, 1e-300)
 
 
@@ -84,54 +87,80 @@ class GuaranteeSampler:
         *,
         ends_noisy: bool = False,
     ) -> None:
-        from cirq_gauge.fidelity.many_rounds.label_sampler import LabelSampler
-
-        noise, group = diagonal_channels(noise, code), code.group
+        noise = diagonal_channels(noise, code)
         rates = noise.channels[0] if noise.is_uniform else noise
-        self._links, self._kind = code.lattice.num_links, noise.kind
-        self._rate = _gamma_rate(rates.eps, rates.eps_c)
-        # Each kind of link has its labels' running sums in one unit interval of this array.
-        sums = np.array([np.r_[0, c.weights[0, 1:]].cumsum() for c in noise.channels])
-        sums = np.divide(sums, sums[:, -1:], out=np.ones_like(sums), where=sums[:, -1:] > 0)
-        self._cumulative = (sums + np.arange(len(sums))[:, None]).ravel()
-        self._order = group.order
-        self.decoder = decoders.decoder(decoder, group, code.lattice, noise, readout=readout)
-        self.strata = guarantee_strata(self._links, rates.eps, rates.eps_c, rounds)
-        self._rounds, self.note = None, ""
+        self.decoder = decoders.decoder(decoder, code.group, code.lattice, noise, readout=readout)
+        self.strata = guarantee_strata(code.lattice.num_links, rates.eps, rates.eps_c, rounds)
+        self.note = ""
+        self._sampler: _OneRoundSampler | RoundSampler
         if rounds == 1 and not ends_noisy:
-            self._labels = LabelSampler(group, code.lattice)
-            return
-        gammas = np.array([channel.weights[0] for channel in noise.channels])
-        by_irrep = irrep_weights(group, gammas)
-        even = (by_irrep / group.dims**2)[:, group.electric_labels[:, 0]]
-        if not np.allclose(gammas, even, rtol=1e-9, atol=0):
-            self.note = "the weights of each irrep's Gamma errors were averaged over m and n"
-        by_irrep /= np.maximum(by_irrep.sum(axis=1, keepdims=True), 1e-300)
-        by_irrep[:, 0] = 0
-        self._rounds = RoundSampler(
-            code, by_irrep, noise.kind, self.decoder, rounds, readout, ends_noisy
-        )
+            self._method = METHOD
+            gamma_rate = _gamma_rate(rates.eps, rates.eps_c)
+            self._sampler = _OneRoundSampler(code, noise, gamma_rate, self.decoder)
+        else:
+            self._method = ROUNDS_METHOD
+            self._sampler = RoundSampler(
+                code, _irrep_rates(noise), noise.kind, self.decoder, rounds, readout, ends_noisy
+            )
+            if not all(rates.has_even_gammas for rates in noise.fault_rates):
+                self.note = "the weights of each irrep's Gamma errors were averaged over m and n"
 
     def estimate(
         self, rng: np.random.Generator, shots: int, bar: Progress | None = None
     ) -> Estimate:
-        method = ROUNDS_METHOD if self._rounds else METHOD
-        return self.tally(rng, shots, bar).estimate(self.strata, method).with_note(self.note)
+        return self.tally(rng, shots, bar).estimate(self.strata, self._method).with_note(self.note)
 
     def tally(self, rng: np.random.Generator, shots: int, bar: Progress | None = None) -> Tally:
         if self.strata.log_sampled == -math.inf:
             return Tally(shots)
-        if self._rounds:
-            return self._rounds.tally(rng, shots, bar)
-        wins, batch = 0, max(1, 2**18 // self._links)
+        return self._sampler.tally(rng, shots, bar)
+
+
+def _irrep_rates(noise: LinkChannels) -> np.ndarray:
+    """Returns the chance of a Gamma error in each irrep, given no L_g, for each kind of link."""
+    chances = np.array([rates.unshifted for rates in noise.fault_rates])
+    chances /= np.maximum(chances.sum(axis=1, keepdims=True), 1e-300)
+    chances[:, 0] = 0
+    return chances
+
+
+class _OneRoundSampler:
+    """Draws one round of Gamma errors. Unlike `RoundSampler`, it keeps their m and n."""
+
+    def __init__(
+        self, code: GaugeCode, noise: LinkChannels, gamma_rate: Rates, decoder: BatchDecoder
+    ) -> None:
+        from cirq_gauge.fidelity.many_rounds.label_sampler import LabelSampler
+
+        self._labels = LabelSampler(code.group, code.lattice)
+        self._order = code.group.order
+        self._kinds = noise.kind
+        self._gamma_rate = gamma_rate
+        self._decoder = decoder
+        # The running sums of the labels of kind k rise from k to k + 1, so one search serves all.
+        sums = np.array([np.r_[0, channel.weights[0, 1:]].cumsum() for channel in noise.channels])
+        totals = sums[:, -1:]
+        sums = np.divide(sums, totals, out=np.ones_like(sums), where=totals > 0)
+        self._running_sums = (sums + np.arange(len(sums))[:, None]).ravel()
+
+    def tally(self, rng: np.random.Generator, shots: int, bar: Progress | None) -> Tally:
+        """Counts the shots whose forest holds every faulty link."""
+        links = len(self._kinds)
+        batch = max(1, BATCH_SIZE // links)
+        wins = 0
         for start in range(0, shots, batch):
-            faults = draw_faults(rng, min(batch, shots - start), self._links, self._rate)
-            kinds = np.broadcast_to(self._kind, faults.shape)[faults]
-            places = self._cumulative.searchsorted(kinds + rng.random(len(kinds)), side="right")
-            labels = np.zeros(faults.shape, np.int64)
-            labels[faults] = np.minimum(places - kinds * self._order, self._order - 1)
-            forests = self.decoder.decode_batch(self._labels.syndromes(rng, labels))
-            wins += int((forests >= faults).all(axis=1).sum())
+            is_faulty = draw_faults(rng, min(batch, shots - start), links, self._gamma_rate)
+            syndromes = self._labels.syndromes(rng, self._draw_labels(rng, is_faulty))
+            is_missed = is_faulty & ~self._decoder.decode_batch(syndromes)
+            wins += int((~is_missed.any(axis=1)).sum())
             if bar:
-                bar.update(len(faults))
+                bar.update(len(is_faulty))
         return Tally(shots, wins, wins)
+
+    def _draw_labels(self, rng: np.random.Generator, is_faulty: np.ndarray) -> np.ndarray:
+        """Returns the label of a Gamma error for each faulty link, and 0 for the others."""
+        kinds = np.broadcast_to(self._kinds, is_faulty.shape)[is_faulty]
+        places = self._running_sums.searchsorted(kinds + rng.random(len(kinds)), side="right")
+        labels = np.zeros(is_faulty.shape, np.int64)
+        labels[is_faulty] = np.minimum(places - kinds * self._order, self._order - 1)
+        return labels

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,7 @@ from cirq_gauge._common.limits import require_memory
 from cirq_gauge._common.progress import Progress
 from cirq_gauge._common.sampling import Tally, draw_rows
 from cirq_gauge.code.gauge_code import GaugeCode
-from cirq_gauge.decoders.base import BatchDecoder, Syndromes, UserDecoder
+from cirq_gauge.decoders.base import BatchDecoder, Forests, Syndromes, UserDecoder
 
 if TYPE_CHECKING:
     from cirq_gauge.fidelity.many_rounds.clusters import Clusters
@@ -22,13 +22,42 @@ if TYPE_CHECKING:
 _Ints = NDArray[np.int64]
 _Reals = NDArray[np.float64]
 
-_BATCH = 2**18  # Shots times links.
+BATCH_SIZE = 2**18
+"""Shots times links in one batch. It decides the order of the random draws."""
+
+
+class GammaErrors(Protocol):
+    """The Gamma errors of many shots: `Fluxes` for an Abelian group, and `Clusters` for any.
+
+    Attributes:
+        charges: The true irrep of each site, in a row for each shot.
+        overflowed: Whether a shot that had not failed yet grew too large to follow.
+    """
+
+    charges: _Ints
+    overflowed: NDArray[np.bool_]
+
+    @property
+    def is_clean(self) -> NDArray[np.bool_]:
+        """Whether each shot is back in the state that it began in."""
+
+    def add(self, shots: _Ints, paths: _Ints, irreps: _Ints) -> None:
+        """Adds Gamma errors, each with its shot and irrep, along a path of links.
+
+        A path is the ends by which it leaves its sites, padded with -1, so [2 l] is the link l.
+        """
+
+    def transport(self, forests: Forests) -> None:
+        """Carries the charges of each shot along its forest."""
+
+    def angles(self, by_irrep: _Reals) -> _Reals:
+        """Returns each shot's sum of `by_irrep[sigma]` over the links that carry an irrep sigma."""
 
 
 def errors_of(
     code: GaugeCode, shots: int, rng: np.random.Generator, *, vacuum: bool = False
 ) -> Clusters | Fluxes:
-    """Shots with no errors yet, in the form that suits the group."""
+    """Returns shots with no errors yet, in the form that suits the group."""
     if code.group.is_abelian:
         from cirq_gauge.fidelity.many_rounds.fluxes import Fluxes
 
@@ -37,14 +66,6 @@ def errors_of(
     from cirq_gauge.fidelity.many_rounds.clusters import Clusters
 
     return Clusters(code.group, code.lattice, shots, rng, vacuum=vacuum)
-
-
-def misread(
-    rng: np.random.Generator, readings: Syndromes, where: tuple[_Ints, _Ints], irreps: int
-) -> None:
-    """Replaces these readings, each by one of the other irreps."""
-    if irreps > 1:
-        readings[where] = (readings[where] + rng.integers(1, irreps, len(where[0]))) % irreps
 
 
 class RoundSampler:
@@ -70,40 +91,49 @@ class RoundSampler:
         readout: float,
         ends_noisy: bool = False,
     ) -> None:
+        self._code = code
+        self._rates = rates
+        self._kinds = kinds
+        self._decoder = decoder
+        self._rounds = rounds
         self._ends_noisy = ends_noisy
-        self._code, self._decoder, self._rounds = code, decoder, rounds
-        self._rates, self._kinds = rates, kinds
         self._faults = Events(rates.sum(axis=1)[kinds])
         self._misreadings = Events(np.full(code.lattice.num_sites, readout))
         size = code.lattice.num_links * max(1, len(code.group.classes) // 8)
         if isinstance(decoder, UserDecoder) and decoder.has_memory:
             size *= rounds
             require_memory(
-                32 * max(size, 8 * _BATCH),
+                32 * max(size, 8 * BATCH_SIZE),
                 f"The history of {rounds:,} rounds for {decoder.name}",
                 "Take fewer rounds, or the spacetime decoder, which keeps no history.",
             )
         # A large lattice takes more, to spread the decoder's set-up for each round.
-        self._batch = max(1, _BATCH // size, min(128, 8 * _BATCH // size))
+        self._batch = max(1, BATCH_SIZE // size, min(128, 8 * BATCH_SIZE // size))
 
-    def readings(self, rng: np.random.Generator, errors: Clusters | Fluxes) -> Iterator[Syndromes]:
+    def readings(self, rng: np.random.Generator, errors: GammaErrors) -> Iterator[Syndromes]:
         """Runs the rounds on `errors`, and yields what each one reads."""
-        shots, memory, forests = len(errors.charges), None, None
+        shots = len(errors.charges)
+        memory = forests = None
         for now, (shot, link) in enumerate(self._faults.rounds(rng, shots, self._rounds), 1):
-            errors.add(
-                shot,
-                2 * link[:, None],
-                draw_rows(self._rates[self._kinds[link]], rng.random(len(link))),
-            )
+            irreps = draw_rows(self._rates[self._kinds[link]], rng.random(len(link)))
+            errors.add(shot, 2 * link[:, None], irreps)
             readings = errors.charges.copy()
             if now < self._rounds or self._ends_noisy:
-                misread(rng, readings, self._misreadings.draw(rng, shots), self._rates.shape[1])
+                self._misread(rng, readings)
             memory, forests = self._decoder.advance(memory, forests, readings)
             errors.transport(forests)
             yield readings
 
+    def _misread(self, rng: np.random.Generator, readings: Syndromes) -> None:
+        """Replaces some readings at random, each by one of the other irreps."""
+        shot, site = self._misreadings.draw(rng, len(readings))
+        irreps = len(self._code.group.classes)
+        if irreps > 1:
+            offsets = rng.integers(1, irreps, len(shot))
+            readings[shot, site] = (readings[shot, site] + offsets) % irreps
+
     def tally(self, rng: np.random.Generator, shots: int, bar: Progress | None = None) -> Tally:
-        """The shots that end clean. Those with a cluster too large to follow are `skipped`."""
+        """Counts the shots that end clean. One with too large a cluster counts as `skipped`."""
         wins = overflowed = 0
         for start in range(0, shots, self._batch):
             errors = errors_of(self._code, min(self._batch, shots - start), rng)

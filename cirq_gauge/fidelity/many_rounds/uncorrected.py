@@ -13,51 +13,65 @@ from cirq_gauge._common.estimate import Estimate
 from cirq_gauge._common.sampling import log_all
 from cirq_gauge.code.gauge_code import GaugeCode
 from cirq_gauge.groups import FiniteGroup
-from cirq_gauge.groups.by_irrep import class_tables, irrep_weights
+from cirq_gauge.groups.by_irrep import class_tables
 from cirq_gauge.lattice import Lattice
-from cirq_gauge.noise.channels import LinkChannel
+from cirq_gauge.noise.fault_rates import FaultRates
 from cirq_gauge.noise.links import LinkChannels
 
 _Reals = NDArray[np.float64]
 
 _METHOD = "series in sampled loops"
-_WALKS, _LONGEST_LOOP, _LONGEST_HISTORY = 50_000, 14, 256
+_WALKS = 50_000
+_LONGEST_LOOP = 14  # In links.
+_LONGEST_HISTORY = 256  # In rounds. Longer ones are extrapolated.
 _MOST_GROWTH = 0.75
 
 
 def log_survival(noise: LinkChannels, links: Sequence[int], rounds: int) -> float:
-    """The log of the chance that these links have no L_g error, and Gamma errors that cancel."""
-    counts = np.bincount(noise.kind[list(links)], minlength=len(noise.channels))
-    pairs = zip(counts, noise.channels, strict=True)
-    return float(sum(count * _log_survival(channel, rounds) for count, channel in pairs if count))
+    """Returns the log of the chance that these links have no L_g, and Gamma errors that cancel."""
+    counts = np.bincount(noise.kind[list(links)])
+    kinds = np.flatnonzero(counts).tolist()
+    return float(sum(counts[kind] * _log_survival(noise, kind, rounds) for kind in kinds))
 
 
 def link_losses(noise: LinkChannels, rounds: int) -> _Reals:
-    """What each link would take off `log_survival`."""
-    return -np.array([_log_survival(channel, rounds) for channel in noise.channels])[noise.kind]
+    """Returns what each link would take off `log_survival`."""
+    logs = [_log_survival(noise, kind, rounds) for kind in range(len(noise.channels))]
+    return -np.array(logs)[noise.kind]
 
 
-def _log_survival(channel: LinkChannel, rounds: int) -> float:
-    """log mean_h (sum_sigma w_sigma chi_sigma(h) / d_sigma)^rounds, for the Gamma weights w."""
+def _log_survival(noise: LinkChannels, kind: int, rounds: int) -> float:
+    """Returns `log_survival` for one link of this kind."""
+    channel = noise.channels[kind]
     if rounds == 1 or channel.eps * rounds < 1e-9:  # Nothing cancels, to 9 digits of the loss.
         return log_all(rounds, channel.eps)
-    group = channel.group
-    weights = irrep_weights(group, channel.weights[0])
-    if not weights.any():
+    rates = noise.fault_rates[kind]
+    if not rates.unshifted.any():
         return -math.inf
-    steps = (weights / weights.sum()) @ (class_tables(group)[0] - 1)
+    log_unshifted = log_all(rounds, float(rates.shifted.sum()))
+    return log_unshifted + log_all(1, _uncancelled(channel.group, rates, rounds))
+
+
+def _uncancelled(group: FiniteGroup, rates: FaultRates, rounds: int) -> float:
+    """Returns the chance that the Gamma errors on a link with no L_g error do not cancel.
+
+        1 - mean_h z(h)^rounds,    z(h) = sum_sigma w_sigma chi_sigma(h) / d_sigma
+
+    where w is the chance of each irrep. As z is near 1, the code works with z - 1.
+    """
+    ratios, _ = class_tables(group)
+    excess = (rates.unshifted / rates.unshifted.sum()) @ (ratios - 1)
     with np.errstate(divide="ignore"):
-        size = rounds / 2 * np.log1p(np.maximum(2 * steps.real + abs(steps) ** 2, -1))
-    angle = rounds * np.angle(1 + steps)
-    changes = np.expm1(size) * np.cos(angle) - 2 * np.sin(angle / 2) ** 2
-    loss = min(1.0, -float(changes[group.class_of].mean()))
-    return log_all(rounds, float(channel.weights[1:].sum())) + log_all(1, max(0.0, loss))
+        log_modulus = rounds / 2 * np.log1p(np.maximum(2 * excess.real + abs(excess) ** 2, -1))
+    angle = rounds * np.angle(1 + excess)
+    change = np.expm1(log_modulus) * np.cos(angle) - 2 * np.sin(angle / 2) ** 2  # Re z^rounds - 1
+    return max(0.0, min(1.0, -float(change[group.class_of].mean())))
 
 
 def post_selection(
     code: GaugeCode, noise: LinkChannels, rounds: int, readout: float, rng: np.random.Generator
 ) -> tuple[Estimate, Estimate]:
-    """The chance that every reading is neutral, and the fidelity of those runs.
+    """Returns the chance that every reading is neutral, and the fidelity of those runs.
 
     An L_g with no Gamma is taken to pass. Charged errors pass as a closed loop, or as a pair on
     one link, if each site reads wrongly between the rounds of its two errors. These are rare
@@ -69,39 +83,46 @@ def post_selection(
     Here t is the odds of an error, and K[a, b] = q^|a - b| for the odds q of one wrong reading.
     """
     group, lattice = code.group, code.lattice
-    weights = np.array([irrep_weights(group, channel.weights) for channel in noise.channels])
-    shifts, charged = weights[:, 1:, 0].sum(axis=1), weights[:, :, 1:].sum(axis=(1, 2))
-    quiet = weights[:, 0, 0] + shifts
-    readout = readout if rounds > 1 and group.order > 1 else 0.0
+    unshifted = np.array([rates.unshifted for rates in noise.fault_rates])
+    shifted = np.array([rates.shifted for rates in noise.fault_rates])
+    by_irrep = unshifted + shifted
+    uncharged = by_irrep[:, 0]
     with np.errstate(divide="ignore", invalid="ignore"):
-        odds, pure = (w / quiet[:, None] for w in (weights.sum(axis=1), weights[:, 0]))
-    odds[:, 0] = pure[:, 0] = 0
+        odds = by_irrep / uncharged[:, None]
+        unshifted_odds = unshifted / uncharged[:, None]
+    odds[:, 0] = unshifted_odds[:, 0] = 0
+    if rounds == 1 or group.order == 1:
+        readout = 0.0
     q = readout / max(1, len(group.classes) - 1) / max(1 - readout, 1e-300)
-    shares = np.broadcast_to(1.0, rounds)
-    series = loop_series(group, lattice, odds, noise.kind, shares, q, rng)
+    series = loop_series(group, lattice, odds, noise.kind, np.broadcast_to(1.0, rounds), q, rng)
     if series is None:
         missing = Estimate(math.nan, note="errors that pass are too many for the series in loops")
         return missing, missing
 
-    ways = (series.traces[2] - rounds) / 2
-    pairs, harmless = (
-        ways * float((t * t[:, group.duals] / group.dims**2).sum(axis=1)[noise.kind].sum())
-        for t in (odds, pure)
+    def odds_of_pairs(t: _Reals) -> float:
+        by_kind = (t * t[:, group.duals] / group.dims**2).sum(axis=1)
+        return (series.traces[2] - rounds) / 2 * float(by_kind[noise.kind].sum())
+
+    pairs = odds_of_pairs(odds)
+    harmful_pairs = pairs - odds_of_pairs(unshifted_odds)
+    log_no_shift = rounds * log_all(0, (shifted[:, 0] / uncharged)[noise.kind])
+    log_neutral = rounds * log_all(0, by_irrep[:, 1:].sum(axis=1)[noise.kind])
+    log_neutral += log_all(lattice.num_sites * (rounds - 1), readout)
+
+    error = series.error
+    if any(rates.off_centre.any() for rates in noise.fault_rates):  # They can hide a charge.
+        error = math.hypot(error, series.growth * log_no_shift)
+    acceptance = from_series(
+        log_neutral + pairs + series.loops, math.hypot(error, series.growth * pairs)
     )
-    shifted, error = rounds * log_all(0, (shifts / quiet)[noise.kind]), series.error
-    if np.delete(weights, group.centre, axis=1).any():  # A non-central L_g can hide a charge.
-        error = math.hypot(error, series.growth * shifted)
-    neutral = rounds * log_all(0, charged[noise.kind])
-    neutral += log_all(lattice.num_sites * (rounds - 1), readout)
-    note = "takes every L_g with no Gamma to pass" if shifts.any() and not group.is_abelian else ""
-    acceptance, selected = (
-        from_series(log_value, math.hypot(error, series.growth * part)).with_note(note)
-        for log_value, part in (
-            (neutral + pairs + series.loops, pairs),
-            (shifted - pairs + harmless - series.loops, pairs - harmless),
-        )
+    selected = from_series(
+        log_no_shift - harmful_pairs - series.loops,
+        math.hypot(error, series.growth * harmful_pairs),
     )
-    return acceptance, selected
+    note = ""
+    if shifted[:, 0].any() and not group.is_abelian:
+        note = "takes every L_g with no Gamma to pass"
+    return acceptance.with_note(note), selected.with_note(note)
 
 
 class Series(NamedTuple):
@@ -128,22 +149,23 @@ def loop_series(
     q: float,
     rng: np.random.Generator,
 ) -> Series | None:
-    """The series for these odds of each irrep on each kind of link, or None if it is no use.
+    """Sums the series for these odds by kind of link and irrep. Returns None if it diverges.
 
     Each round has its share of the odds, which is at most 1. Only the first and last may differ
     from the others. `q` is the odds that a charged site reads neutral.
     """
     rounds = len(shares)
-    at_ends, (starts, ends) = odds.sum(axis=1)[kinds].repeat(2), lattice.link_ends
-    onward = np.add.reduceat(at_ends[ends], starts[:-1]) * (1 - 1 / np.diff(starts).clip(2))
+    starts, ends = lattice.link_ends
+    odds_by_end = odds.sum(axis=1)[kinds].repeat(2)
+    odds_by_site = np.add.reduceat(odds_by_end[ends], starts[:-1])
+    onward = odds_by_site * (1 - 1 / np.diff(starts).clip(2))  # A loop does not turn back.
     if not onward.any():
         return Series(0.0, 0.0, _traces(0.0, shares), 0.0)
     growth = onward.max() * min(rounds, 1 + 2 * q / (1 - q)) if q < 0.9 else math.inf
     if not growth < _MOST_GROWTH:
         return None
-    traces, steps = _traces(q, shares), odds / group.dims**2
-    steps = np.stack([steps, steps[:, group.duals]])
-    samples = _loops(lattice, steps, kinds, group.dims**2, traces, rng)
+    traces = _traces(q, shares)
+    samples = _loops(group, lattice, odds, kinds, traces, rng)
     loops = float(samples.mean())
     # Loops that branch or touch are left out, and take at least two more links.
     error = math.hypot(samples.std() / math.sqrt(len(samples)), growth**2 * loops)
@@ -151,19 +173,21 @@ def loop_series(
 
 
 def from_series(log_value: float, error: float) -> Estimate:
-    ends = log_value - 2 * error, min(0.0, log_value + 2 * error)
+    """Returns the estimate whose logarithm has this value and this standard error."""
+    low = log_value - 2 * error
+    high = min(0.0, log_value + 2 * error)
     return Estimate(
         math.exp(log_value),
         math.exp(log_value) * error,
         _METHOD,
-        interval=(math.exp(ends[0]), math.exp(ends[1])),
+        interval=(math.exp(low), math.exp(high)),
         log_value=log_value,
-        log_interval=ends,
+        log_interval=(low, high),
     )
 
 
 def _traces(q: float, shares: _Reals) -> _Reals:
-    """tr (W K)^n for each n. It is linear in the rounds, once they are many."""
+    """Returns tr (W K)^n for each n. It is linear in the rounds, once they are many."""
     rounds = len(shares)
     if rounds > _LONGEST_HISTORY:
         whole, half = (
@@ -180,30 +204,41 @@ def _traces(q: float, shares: _Reals) -> _Reals:
 
 
 def _loops(
+    group: FiniteGroup,
     lattice: Lattice,
-    steps: _Reals,
+    odds: _Reals,
     kinds: NDArray[np.int64],
-    sizes: NDArray[np.integer],
     traces: _Reals,
     rng: np.random.Generator,
 ) -> _Reals:
-    """Samples whose mean is the sum over loops, from random walks that never turn back.
+    """Returns samples whose mean is the sum over loops, from random walks that never turn back.
 
     A walk's weight is the number of its choices. A loop of n links is found from 2 n starts.
     """
-    (starts, ends), site_of = lattice.link_ends, lattice.links.ravel()
+    starts, ends = lattice.link_ends
+    sizes = group.dims**2
+    forward = odds / sizes
+    factors = np.stack([forward, forward[:, group.duals]])  # From a link's tail, and from its head.
+
     walks = np.arange(min(_WALKS, 2**22 // len(sizes)))
-    end = rng.integers(len(ends), size=len(walks))
-    samples, visited = np.zeros(len(walks)), site_of[end][:, None]
+    samples = np.zeros(len(walks))
+    end = rng.integers(len(ends), size=len(walks))  # By which each walk leaves its site.
+    visited = lattice.links.ravel()[end][:, None]
     weights = np.full((len(walks), 1), float(len(ends))) * sizes
     for length in range(1, _LONGEST_LOOP + 1):
-        site, weights = site_of[end ^ 1], weights * steps[end & 1, kinds[end >> 1]]
-        closed = site == visited[:, 0]
-        samples[walks[closed]] = weights[closed].sum(axis=1) * traces[length] / (2 * length)
+        link, side = np.divmod(end, 2)
+        site = lattice.links[link, 1 - side]
+        way_back = 2 * link + 1 - side
+        weights = weights * factors[side, kinds[link]]
+        is_closed = site == visited[:, 0]
+        samples[walks[is_closed]] = weights[is_closed].sum(axis=1) * traces[length] / (2 * length)
+
         choices = starts[site + 1] - starts[site] - 1
-        on = (visited != site[:, None]).all(axis=1) & (choices > 0)
-        walks, site, back, choices = walks[on], site[on], end[on] ^ 1, choices[on]
-        visited, weights = np.c_[visited[on], site], weights[on] * choices[:, None]
+        goes_on = (visited != site[:, None]).all(axis=1) & (choices > 0)
+        walks, site, way_back, choices = (row[goes_on] for row in (walks, site, way_back, choices))
+        visited = np.c_[visited[goes_on], site]
+        weights = weights[goes_on] * choices[:, None]
+        # The site's last end is never drawn, and stands in for the way back.
         end = ends[starts[site] + rng.integers(choices)]
-        end = np.where(end == back, ends[starts[site + 1] - 1], end)
+        end = np.where(end == way_back, ends[starts[site + 1] - 1], end)
     return samples
