@@ -51,6 +51,8 @@ def running_simulation() -> Simulation | None:
         caller = caller.f_back
     if caller is None:
         return None
+    if caller.f_back is not None and caller.f_back.f_code.co_qualname == "SimulatorBase._run":
+        caller = caller.f_back  # It has the whole circuit, and passes it on in two parts.
     noise = getattr(caller.f_locals.get("self"), "noise", None)
     circuit = caller.f_locals.get("circuit")
     if not isinstance(noise, cirq.NoiseModel) or not isinstance(circuit, cirq.AbstractCircuit):

@@ -6,8 +6,11 @@ the marks that `with_noise` leaves in a circuit, or by the simulator that is run
 
 from __future__ import annotations
 
+import copy
+import dataclasses
+import functools
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence, Set
 from typing import Any
 
 import cirq
@@ -28,43 +31,62 @@ def warn_of_missed_noise() -> None:
 
 
 def noiseless_recoveries(op: cirq.Operation) -> Iterator[Any]:
-    """The recoveries with no noise model that an operation is, stands for or holds."""
+    """Yields the recoveries with no noise model that an operation is, stands for or holds."""
     bare = op.without_classical_controls().untagged
     if isinstance(bare, cirq.CircuitOperation):
         for inner in bare.circuit.all_operations():
             yield from noiseless_recoveries(inner)
         return
-    recovery: Any = getattr(
-        bare, "recovery", bare
-    )  # A compiled or deferred one holds the original.
+    # A compiled or a deferred recovery holds the original.
+    recovery: Any = getattr(bare, "recovery", bare)
     if hasattr(recovery, "with_noise_model") and recovery.noise_model is None:
         yield recovery
 
 
 def has_missed_noise(circuit: cirq.AbstractCircuit) -> bool:
-    """Whether a model has treated a noiseless recovery in this circuit as one gate.
+    """Returns whether a model has treated a noiseless recovery in this circuit as one gate.
 
-    A device's model tags the operations that it has seen. Others follow them with a moment of
-    virtual noise.
+    A device's model tags the operations that it has seen. Others put a moment of virtual noise
+    after them, or before.
     """
-    following = [*circuit.moments[1:], cirq.Moment()]
-    for moment, after in zip(circuit, following, strict=False):
+    for index, moment in enumerate(circuit):
         for op in moment:
             if op.gate is not None:
                 continue
             bare = op.without_classical_controls().untagged
             if isinstance(bare, cirq.CircuitOperation) and has_missed_noise(bare.circuit):
                 return True
-            if any(noiseless_recoveries(op)) and _is_marked(op, after):
+            if not any(noiseless_recoveries(op)):
+                continue
+            # Deferral adds its controls after the noise.
+            qudits = set(op.qubits) - set(getattr(op, "controls", ()))
+            if PHYSICAL_GATE_TAG in op.tags or _has_virtual_noise(circuit.moments, index, qudits):
                 return True
     return False
 
 
-def _is_marked(op: cirq.Operation, after: cirq.Moment) -> bool:
-    if PHYSICAL_GATE_TAG in op.tags:
-        return True
-    deferred = getattr(op, "controls", ())  # Deferral adds these after the noise.
-    return cirq.NO_NOISE.is_virtual_moment(after) and after.qubits >= set(op.qubits) - set(deferred)
+def _has_virtual_noise(moments: Sequence[cirq.Moment], index: int, qudits: Set[cirq.Qid]) -> bool:
+    """Returns whether noise beside a moment belongs to it, and not to the moment beyond."""
+
+    def moment(at: int) -> cirq.Moment:
+        return moments[at] if 0 <= at < len(moments) else cirq.Moment()
+
+    def is_noise(at: int) -> bool:
+        return cirq.NO_NOISE.is_virtual_moment(moment(at)) and moment(at).qubits >= qudits
+
+    def is_readout(at: int) -> bool:
+        return bool(moment(at)) and all(map(cirq.is_measurement, moment(at)))
+
+    if is_noise(index + 1):
+        return is_noise(index - 1) or not is_readout(index + 2)
+    if not is_noise(index - 1):
+        return False
+    first_noise = index - 1
+    while is_noise(first_noise - 2):
+        first_noise -= 2
+    # Noise that follows every moment from the circuit's start, or only a readout, is theirs.
+    follows_a_readout = first_noise == index - 1 and is_readout(index - 2)
+    return first_noise != 1 and not follows_a_readout
 
 
 def check_cirq_simulation(op: cirq.Operation) -> None:
@@ -72,6 +94,60 @@ def check_cirq_simulation(op: cirq.Operation) -> None:
     simulation = running_simulation()
     if simulation is None:
         return
-    is_missed = simulation.noise != cirq.NO_NOISE and any(noiseless_recoveries(op))
+    is_missed = (
+        simulation.noise != cirq.NO_NOISE
+        and any(noiseless_recoveries(op))
+        and _would_add_noise(_Identity(simulation.noise), _Identity(op))
+    )
     if is_missed or has_missed_noise(simulation.circuit):
         warn_of_missed_noise()
+
+
+class _Identity:
+    """A key for the cache of an object that may have no hash."""
+
+    def __init__(self, item: Any) -> None:
+        self.item = item
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Identity) and other.item is self.item
+
+    def __hash__(self) -> int:
+        return id(self.item)
+
+
+@functools.lru_cache(maxsize=1)  # Every repetition asks again.
+def _would_add_noise(model: _Identity, op: _Identity) -> bool:
+    """Returns whether a model would change the gates that a recovery can choose."""
+    try:
+        twin = copy.deepcopy(model.item)  # A model may draw random numbers of its own.
+        for gates in _sample_circuits(op.item):
+            noisy = cirq.flatten_to_ops(twin.noisy_moments(gates, sorted(op.item.qubits)))
+            if [gate.untagged for gate in noisy] != list(gates.all_operations()):
+                return True
+    except Exception:  # A model that cannot be asked must not stop the simulation.
+        return True
+    return False
+
+
+def _sample_circuits(op: Any) -> Iterator[cirq.Circuit]:
+    """Yields the gates that a recovery applies if its decoder chooses one link, for each link."""
+    recovery = getattr(op, "recovery", op)
+    is_compiled = recovery is not op and hasattr(op, "circuit_for")
+    group, lattice = recovery.code.group, recovery.code.lattice
+    syndrome = [len(group.classes) - 1] * lattice.num_sites
+    for link in range(lattice.num_links):
+        stand_in = recovery._replace(decoder=_OneLink(link))
+        if is_compiled:
+            stand_in = op._replace(recovery=stand_in)
+        yield stand_in.circuit_for(syndrome)
+
+
+@dataclasses.dataclass(frozen=True)
+class _OneLink:
+    """A decoder that always chooses the same link."""
+
+    link: int
+
+    def decode(self, syndrome: Any) -> list[int]:
+        return [self.link]

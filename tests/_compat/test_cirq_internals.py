@@ -60,3 +60,7 @@ def test_an_operation_can_find_the_running_simulation(simulator):
     simulator(noise=noise).simulate(circuit)
     assert seen == [(noise, circuit)]
     assert cirq_internals.running_simulation() is None
+
+    whole = cirq.Circuit(cirq.H(A), cirq.measure(A), Looks().on(A))
+    simulator().run(whole)
+    assert seen[-1] == (cirq.NO_NOISE, whole)

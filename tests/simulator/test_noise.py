@@ -3,6 +3,7 @@
 import cirq
 import numpy as np
 import pytest
+from cirq.contrib.noise_models import ReadoutNoiseModel
 
 import cirq_gauge as cg
 from cirq_gauge.qubits.recovery import is_recovery
@@ -107,6 +108,40 @@ def test_compiling_and_deferring_do_not_hide_missed_gates():
         cg.to_qubits(charged(Z2, "tree").with_noise(noise))
     with pytest.warns(UserWarning, match=MISSED):
         cirq.final_density_matrix(charged(Z2), noise=noise)
+
+
+@pytest.mark.parametrize("prepend", [True, False])
+@pytest.mark.parametrize("circuit", [charged(Z2), cg.to_qubits(charged(Z3))], ids=["Z2", "Z3"])
+def test_noise_on_readings_alone_misses_nothing(circuit, prepend):
+    model = ReadoutNoiseModel(1e-9, prepend=prepend)
+    # The model takes no moment that holds both gates and measurements.
+    apart = cirq.Circuit(map(cirq.Moment, circuit.all_operations()))
+    apart += cirq.Moment(cirq.measure(*circuit.all_qubits(), key="end"))
+    cirq.Simulator(noise=model).run(apart, repetitions=2)
+    cirq.Simulator().run(apart.with_noise(model))
+    cg.TensorNetworkSimulator().run(apart.with_noise(model))
+
+
+def test_a_model_that_touches_only_one_link_of_a_recovery_warns():
+    hit = {cirq.OpIdentifier(cirq.ResetChannel, Z2.qudits[0]): cirq.I(Z2.qudits[0])}
+    model = cirq.devices.InsertionNoiseModel(hit, require_physical_tag=False)
+    with pytest.warns(UserWarning, match=MISSED):
+        cirq.Simulator(noise=model).run(charged(Z2))
+
+
+@pytest.mark.parametrize("simulator", [cirq.Simulator, cg.TensorNetworkSimulator])
+def test_noise_that_comes_before_each_moment_warns_too(simulator):
+    before = cirq.ConstantQubitNoiseModel(cirq.depolarize(1e-9), prepend=True)
+    for circuit in (
+        charged(Z2).with_noise(before),
+        cg.to_qubits(charged(Z3)).with_noise(before),
+        Z2.encode() + Z2.correct("med").with_noise(before),
+    ):
+        with pytest.warns(UserWarning, match=MISSED):
+            simulator().run(circuit)
+    # This noise follows the checks, and the recovery was left perfect on purpose.
+    *checks, recovery = charged(Z2)
+    simulator().run(cirq.Circuit(checks).with_noise(cirq.depolarize(1e-9)) + recovery)
 
 
 def test_the_ways_out_and_a_perfect_round_do_not_warn():
