@@ -26,7 +26,8 @@ class PrepareGate(GroupGate):
         self.amplitudes = check_numbers("amplitudes", amplitudes)
         self.amplitudes.flags.writeable = False
         self.inverse = bool(inverse)
-        norm = np.linalg.norm(self.amplitudes)
+        with np.errstate(over="ignore", invalid="ignore"):  # Such a norm is refused below.
+            norm = np.linalg.norm(self.amplitudes)
         if set(self.amplitudes.shape) != {group.order} or not abs(norm - 1) < 1e-9:
             raise ValueError(
                 f"amplitudes must have norm 1 and axes of length {group.order}, got the norm "

@@ -257,6 +257,13 @@ def test_bad_input(build, message):
         build()
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("size", [1e308, 1e308j, np.inf, np.nan])
+def test_huge_amplitudes_are_refused_with_no_warning(size):
+    with pytest.raises(ValueError, match="norm 1"):
+        cg.PrepareGate(S3, np.full(6, size))
+
+
 def test_powers_of_a_shift_and_approximate_equality():
     group = cg.group("A4")
     shift = cg.ShiftGate(group, 1)
