@@ -9,6 +9,7 @@ from typing import Any, Self, TypeVar, cast
 import cirq
 import numpy as np
 
+from cirq_gauge._common.limits import require_memory, shown
 from cirq_gauge._common.sampling import draw_rows
 from cirq_gauge.code.history import RecordStore
 from cirq_gauge.gates.group_gate import GroupGate
@@ -165,6 +166,9 @@ class ChainState(cirq.SimulationState[Chain]):
 
 
 def basis_vector(value: int, dimension: int) -> np.ndarray:
+    require_memory(
+        32 * dimension, f"A qudit of dimension {shown(dimension)}", "Use smaller qudits."
+    )
     return cirq.one_hot(index=value, shape=dimension, dtype=complex)
 
 

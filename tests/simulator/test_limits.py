@@ -97,6 +97,13 @@ def test_a_bond_that_outgrows_memory_is_refused(monkeypatch):
         cg.TensorNetworkSimulator().simulate(scrambler(16, 12))
 
 
+@pytest.mark.parametrize("method", ["run", "simulate"])
+def test_a_qudit_that_outgrows_memory_is_refused(method):
+    circuit = cirq.Circuit(cirq.measure(cirq.LineQid(0, 10**12)))
+    with pytest.raises(TooLargeError, match="qudit of dimension 1000000000000"):
+        getattr(cg.TensorNetworkSimulator(), method)(circuit)
+
+
 class Opaque(cirq.Gate):
     def _num_qubits_(self):
         return 1
