@@ -3,6 +3,9 @@
 This needs no lock. A copy exists before the file is read for it, and every writer ends with
 `confirm`. So a new row is in the copy, or its writer deletes the copy, or its writer sees that the
 copy has taken the file's place and writes the row again.
+
+A writer may be unable to delete a copy, such as another user's. That copy is safe too, since its
+maker drops it if the file has changed. The writer only waits until the maker has had time to act.
 """
 
 from __future__ import annotations
@@ -12,10 +15,12 @@ import glob
 import os
 import secrets
 import shutil
+import time
 from collections.abc import Callable, Iterator
 from typing import BinaryIO
 
 _TAG_BYTES = 6
+_REPLACE_SECONDS = 2  # Ample for a finished copy to take the file's place.
 
 
 class ChangedError(OSError):
@@ -45,19 +50,22 @@ def replacing(path: str, edited: Callable[[str], bytes]) -> Iterator[None]:
     except FileNotFoundError:
         raise ChangedError(path) from None
     finally:
-        _remove(copy)
+        with contextlib.suppress(FileNotFoundError):
+            os.remove(copy)
 
 
-def pending(path: str) -> list[str]:
-    """The copies that may yet replace the file, or that a killed sweep left."""
-    tag = "[0-9a-f]" * (2 * _TAG_BYTES)
-    return glob.glob(f"{glob.escape(os.path.realpath(path))}.copy-{tag}.tmp")
+def is_being_copied(path: str, seconds: float) -> bool:
+    """Returns whether a copy of the file was begun or written in the last `seconds`."""
+    return any(_is_recent(copy, seconds) for copy in _copies(path))
 
 
 def confirm(file: BinaryIO, path: str) -> None:
     """Makes sure that no copy will undo what is in an open file, or raises if one has."""
-    for copy in pending(path):
-        _remove(copy)
+    for copy in _copies(path):
+        try:
+            os.remove(copy)
+        except OSError:
+            _wait_out(copy)
     check_same(file, path)
 
 
@@ -69,11 +77,27 @@ def check_same(file: BinaryIO, path: str) -> None:
     raise ChangedError(path)
 
 
+def _copies(path: str) -> list[str]:
+    """Returns the copies that may yet replace the file, or that a killed sweep left."""
+    tag = "[0-9a-f]" * (2 * _TAG_BYTES)
+    names = glob.glob(f"{glob.escape(os.path.realpath(path))}.copy-{tag}.tmp")
+    return list(filter(os.path.isfile, names))
+
+
+def _wait_out(copy: str) -> None:
+    """Waits until a copy is gone, or too old to be on the point of replacing the file."""
+    deadline = time.monotonic() + _REPLACE_SECONDS
+    while _is_recent(copy, _REPLACE_SECONDS) and time.monotonic() < deadline:
+        time.sleep(0.005)
+
+
+def _is_recent(copy: str, seconds: float) -> bool:
+    try:
+        return abs(time.time() - os.path.getmtime(copy)) < seconds
+    except FileNotFoundError:
+        return False
+
+
 def _stamp(path: str) -> tuple[int, int, int]:
     status = os.stat(path)
     return status.st_ino, status.st_size, status.st_mtime_ns
-
-
-def _remove(copy: str) -> None:
-    with contextlib.suppress(FileNotFoundError):
-        os.remove(copy)

@@ -214,8 +214,10 @@ def _wait_for_lock(file: BinaryIO, path: str) -> bool:
         except OSError:  # The file system has no locks.
             patience = 0
         waited = time.monotonic() - start
-        if waited >= patience and (waited >= _COPY_SECONDS or not copies.pending(path)):
-            return False
+        if waited >= patience:
+            is_copying = waited < _COPY_SECONDS and copies.is_being_copied(path, _COPY_SECONDS)
+            if not is_copying:
+                return False
         time.sleep(0.005)
 
 

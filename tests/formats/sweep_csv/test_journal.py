@@ -382,6 +382,47 @@ def test_the_copy_of_a_killed_sweep_is_deleted_and_nothing_else(tmp_path):
     assert sorted(os.listdir(tmp_path)) == ["a[1].csv", *kept]
 
 
+@pytest.fixture
+def foreign_copy(path, monkeypatch):
+    """A copy that cannot be deleted, like another user's in a sticky folder."""
+    copy, remove = path.with_name("a.csv.copy-0123456789ab.tmp"), os.remove
+
+    def refuse(name):
+        if os.path.basename(name) == copy.name:
+            raise PermissionError(errno.EPERM, "Operation not permitted", name)
+        remove(name)
+
+    monkeypatch.setattr(os, "remove", refuse)
+    return copy
+
+
+@pytest.mark.parametrize("kind", ["folder", "file"])
+def test_a_leftover_copy_that_cannot_be_deleted_is_passed_over(path, right, foreign_copy, kind):
+    if kind == "folder":
+        foreign_copy.mkdir()
+    else:
+        foreign_copy.touch()
+        os.utime(foreign_copy, (0, 0))
+    assert run(path) == right == cg.read_sweep(path)
+    assert foreign_copy.exists()
+    assert not copies.is_being_copied(str(path), journal._COPY_SECONDS)
+
+
+def test_a_row_survives_a_copy_that_cannot_be_deleted_and_then_replaces_the_file(
+    path, right, foreign_copy, before_batch, monkeypatch
+):
+    monkeypatch.setattr(copies, "_REPLACE_SECONDS", 1000)
+    before_batch(6, lambda: foreign_copy.write_bytes(path.read_bytes()))
+
+    def replace(seconds):
+        if foreign_copy.exists():
+            os.replace(foreign_copy, path)
+
+    monkeypatch.setattr(copies.time, "sleep", replace)
+    with pytest.warns(UserWarning, match="put back"):
+        assert run(path) == right == cg.read_sweep(path)
+
+
 @pytest.mark.parametrize("error", [OSError(errno.ENOSPC, "No space"), KeyboardInterrupt()])
 def test_a_failed_rescue_leaves_no_file(path, before_batch, monkeypatch, error):
     class Failing(io.FileIO):
