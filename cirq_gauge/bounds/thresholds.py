@@ -17,7 +17,7 @@ import cirq
 import numpy as np
 import scipy.optimize
 
-from cirq_gauge._common.estimate import Z95, Estimate, format_estimate, join_notes
+from cirq_gauge._common.estimate import Z95, Estimate, Flag, flagged, format_estimate, join_notes
 from cirq_gauge._common.limits import check_probability, check_rates, shown
 from cirq_gauge._common.progress import track
 from cirq_gauge.bounds.conflicts import caveat, check_condition, check_lattice
@@ -127,10 +127,11 @@ class ThresholdSide(NamedTuple):
 
     def __str__(self) -> str:
         verdict = {"below": "restore", "on": "too close to call", "above": "fix the gauge"}
-        return (
+        text = (
             f"{verdict[self.side]}: eps = {self.rates.eps:.4g}, eps_c = {self.rates.eps_c:.4g} is "
             f"{self.side} the line (threshold {format_estimate(self.threshold)})"
-        ) + (f"; {COHERENT}" if COHERENT in self.threshold.note else "")
+        )
+        return f"{text}; {COHERENT}" if Flag.COHERENT in self.threshold.flags else text
 
 
 def threshold_side(
@@ -156,13 +157,18 @@ def threshold_side(
     if isinstance(noise, tuple | list):
         if len(noise) != 2:
             raise ValueError(f"Rates are the pair (eps, eps_c), got {noise!r}.")
-        rates, note = ErrorRates(*check_rates(*noise)), ""
+        rates = ErrorRates(*check_rates(*noise))
+        is_coherent = False
     else:
         channel = link_channel(noise, group)
-        rates, note = error_rates(channel), COHERENT if channel.is_coherent else ""
-    (line,) = threshold_curve(lattice, condition, [rates.fraction if rates.eps else 0], seed=seed)
+        rates = error_rates(channel)
+        is_coherent = channel.is_coherent
+    fraction = rates.fraction if rates.eps else 0
+    (point,) = threshold_curve(lattice, condition, [fraction], seed=seed)
+    if is_coherent:
+        point = flagged(point, Flag.COHERENT, COHERENT)
     side = compare_bounds(lattice, check_condition(condition), rates, seed)
-    return ThresholdSide(side, rates, line.with_note(note))
+    return ThresholdSide(side, rates, point)
 
 
 def compare_bounds(
