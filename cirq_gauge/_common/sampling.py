@@ -1,36 +1,55 @@
-"""What every sampled fidelity shares: seeds, faulty links, and statistics that add up."""
+"""What every sampled fidelity shares: seeds, draws, when to stop, and statistics that add up."""
 
 from __future__ import annotations
 
 import dataclasses
 import math
 import secrets
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cirq_gauge._common.estimate import NEAR_ONE, Z95, Estimate
+from cirq_gauge._common.estimate import (
+    NEAR_ONE,
+    Z95,
+    Estimate,
+    Flag,
+    flagged,
+    from_log,
+    join_notes,
+    log_one_minus,
+)
 from cirq_gauge._common.limits import check_count
+from cirq_gauge._common.means import Mean
+from cirq_gauge._common.progress import Progress
 
 Rates = float | NDArray[np.float64]
 
+_LARGEST_LOG = 700.0  # The exponential of a number much beyond this does not fit a float.
+
 
 def resolve_seed(seed: int | None) -> int:
-    """`seed` itself, or a fresh one that is short enough to report."""
+    """Returns `seed` itself, or for None a fresh one that is short enough to report."""
     return secrets.randbelow(10**9) if seed is None else check_count("seed", seed, least=0)
 
 
 def log_all(count: int, rate: Rates) -> float:
-    """The log of the chance that none of `count` events happens, at one rate or one for each."""
-    if np.ndim(rate):
-        return float(np.log1p(-rate).sum()) if np.max(rate, initial=0) < 1 else -math.inf
-    return count * math.log1p(-rate) if rate < 1 else -math.inf if count else 0.0
+    """Returns the log of the chance that none of `count` independent events happens.
+
+    They have one rate, or one each.
+    """
+    if not np.ndim(rate):
+        return count * log_one_minus(float(rate)) if count else 0.0
+    if np.max(rate, initial=0) >= 1:
+        return -math.inf
+    return float(np.log1p(-rate).sum())
 
 
 def draw_faults(
     rng: np.random.Generator, shots: int, links: int, rate: Rates, *, at_least_one: bool = True
 ) -> NDArray[np.bool_]:
-    """For each shot, a mask of links that fail independently, at one rate or one for each."""
+    """Returns for each shot a mask of links that fail independently, at one rate or one each."""
     faults = rng.random((shots, links)) < rate
     if at_least_one and 0 < np.max(rate, initial=0) < 1:
         # The chance that the first fault is on this link or an earlier one.
@@ -42,23 +61,66 @@ def draw_faults(
 
 
 def draw(cumulative: NDArray[np.float64], uniform: NDArray[np.float64] | float) -> NDArray[np.intp]:
-    """Indices drawn from the running sums of their weights."""
+    """Returns an index for each uniform number, given the running sums of the indices' weights."""
     return np.asarray(cumulative.searchsorted(uniform * cumulative[-1], side="right"))
 
 
 def draw_rows(weights: np.ndarray, uniform: np.ndarray | float) -> np.ndarray:
-    """Indices drawn along the last axis of `weights`, which need not be normalised."""
+    """Returns indices drawn along the last axis of `weights`, which need not be normalised."""
     sums = weights.cumsum(axis=-1)
     return (sums <= (uniform * sums[..., -1])[..., None]).sum(axis=-1)
 
 
+class Refinable(Protocol):
+    """An estimate that more shots make more precise."""
+
+    def sample(self, rng: np.random.Generator, shots: int, bar: Progress) -> None:
+        """Adds this many shots."""
+
+    def excess(self) -> float:
+        """Returns the error so far, as a multiple of the error wanted."""
+
+    def further_shots(self, drawn: int, excess: float) -> int:
+        """Returns how many shots to add to those `drawn`, or 0 if more would be of no use."""
+
+
+def sample_until(
+    sampler: Refinable, rng: np.random.Generator, bar: Progress, *, first: int, most: int
+) -> str:
+    """Draws `first` shots, and then more until the error is as small as wanted or `most` are drawn.
+
+    Returns:
+        A note for the estimate if it missed its target, and otherwise an empty string.
+    """
+    drawn = 0
+    shots = min(first, most)
+    while shots > 0:
+        bar.total = bar.done + shots
+        sampler.sample(rng, shots, bar)
+        drawn += shots
+        excess = sampler.excess()
+        if excess <= 1:
+            return ""
+        shots = min(sampler.further_shots(drawn, excess), most - drawn)
+    return f"the target error was not reached in {drawn:,} shots"
+
+
+def error_ratio(error: float, wanted: float) -> float:
+    """Returns error / wanted, which is infinite if no error at all is allowed."""
+    return error / wanted if wanted > 1e-300 else math.inf
+
+
 @dataclasses.dataclass(frozen=True)
 class Strata:
-    """How a mean score becomes a fidelity: exp(log_sure) + exp(log_sampled) * mean.
+    """How the mean score of some shots becomes a fidelity.
 
-    The first is the chance of the shots known to score 1, the second that of the shots sampled.
-    The mean can be below 0 only if some shots are `signed`, and count negatively. In a `strict`
-    fidelity, which is a lower bound, a skipped shot counts as a failure.
+        F = exp(log_sure) + exp(log_sampled) * mean
+
+    Attributes:
+        log_sure: The log of the chance of the runs that are known to score 1.
+        log_sampled: The log of the chance of the runs from which the shots are drawn.
+        signed: Whether some shots count negatively, so that the mean can be below 0.
+        strict: Whether a skipped shot counts as a failure, as it must in a lower bound.
     """
 
     log_sure: float
@@ -68,27 +130,33 @@ class Strata:
 
     @classmethod
     def of_faults(cls, links: int, rate: Rates, log_scale: float = 0.0) -> Strata:
-        """The shot without faults scores 1, and the others are sampled."""
+        """Returns the strata in which the run without faults scores 1 and the rest are sampled."""
         return cls.of_clean(log_all(links, rate), log_scale)
 
     @classmethod
     def of_clean(cls, clean: float, log_scale: float = 0.0) -> Strata:
-        """The same, from the log of the chance of no fault."""
+        """Returns the strata of `of_faults`, given the log of the chance of no fault."""
         faulty = math.log(-math.expm1(clean)) if clean else -math.inf
         return cls(log_scale + clean, log_scale + faulty)
 
     @classmethod
     def exact(cls, log_value: float) -> Strata:
-        """A fidelity that needs no shots."""
+        """Returns the strata of a fidelity that needs no shots."""
         return cls(log_value, -math.inf)
 
+    @property
+    def is_exact(self) -> bool:
+        return self.log_sampled == -math.inf
+
     def log_fidelity(self, mean: float) -> float:
+        """Returns ln F for this mean score."""
         if mean < 0 and self.signed:
-            lost = -mean * math.exp(min(700.0, self.log_sampled - self.log_sure))
-            return self.log_sure + math.log1p(-lost) if lost < 1 else -math.inf
+            lost = -mean * math.exp(min(_LARGEST_LOG, self.log_sampled - self.log_sure))
+            return self.log_sure + log_one_minus(lost)
         log_part = self.log_sampled + math.log(mean) if mean > 0 else -math.inf
         total = float(np.logaddexp(self.log_sure, log_part))
-        return total if total < 1e-14 * max(-1, self.log_sure) else 0.0  # Or rounding error.
+        rounding = 1e-14 * min(1, -self.log_sure)
+        return total if total < -rounding else 0.0
 
 
 ALL_SAMPLED = Strata(-math.inf, 0.0)
@@ -98,7 +166,11 @@ ALL_SAMPLED = Strata(-math.inf, 0.0)
 class Tally:
     """Sums over shots whose scores have a mean in [0, 1] and a size of at most 1.
 
-    A skipped shot could have scored anything.
+    Attributes:
+        shots: The number of shots, those skipped included.
+        total: The sum of the scores that are known.
+        squares: The sum of their squares.
+        skipped: The number of shots that could have scored anything.
     """
 
     shots: int = 0
@@ -108,7 +180,7 @@ class Tally:
 
     @classmethod
     def of(cls, scores: NDArray[np.float64], chains: int = 0) -> Tally:
-        """The tally of these scores, in which NaN marks a skipped shot.
+        """Returns the tally of these scores, in which NaN marks a skipped shot.
 
         If they come in turn from some independent `chains`, and these differ more than independent
         shots would, `squares` is raised to give the chains' variance.
@@ -117,69 +189,74 @@ class Tally:
         squares = math.fsum(known**2)
         if 1 < chains < len(known):
             centred = np.nan_to_num(scores - known.mean())
-            sums = np.bincount(np.arange(len(scores)) % chains, centred)
-            squares += max(0.0, sums @ sums * chains / (chains - 1) - centred @ centred)
+            by_chain = np.bincount(np.arange(len(scores)) % chains, centred)
+            between_chains = by_chain @ by_chain * chains / (chains - 1)
+            squares += max(0.0, between_chains - centred @ centred)
         return cls(len(scores), math.fsum(known), squares, len(scores) - len(known))
 
     def __add__(self, other: Tally) -> Tally:
         return Tally(
-            *(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
+            self.shots + other.shots,
+            self.total + other.total,
+            self.squares + other.squares,
+            self.skipped + other.skipped,
         )
 
-    def _end(self, extra: int) -> tuple[float, float]:
-        """The centre and error of the mean if `extra` of the skipped shots scored 1.
+    def _padded_mean(self, successes: int) -> Mean:
+        """Returns the mean score if so many of the skipped shots scored 1, and the rest 0.
 
         Two scores of 0 and two of 1 are added, as in the Agresti-Coull interval, so that an
         outcome too rare to have been seen still widens the error.
         """
-        count = self.shots + 4
-        centre = (self.total + extra + 2) / count
-        return centre, math.sqrt(max(0.0, (self.squares + extra + 2) / count - centre**2) / count)
+        ones = successes + 2
+        return Mean.of_sums(self.shots + 4, self.total + ones, self.squares + ones, unseen=0)
+
+    def _with_skipped_as_failures(self) -> Tally:
+        return dataclasses.replace(self, skipped=0)
 
     def sampling_error(self, strata: Strata) -> float:
-        """The part of the standard error that more shots would shrink."""
+        """Returns the part of the standard error that more shots would shrink."""
         if strata.strict and self.skipped:
-            return dataclasses.replace(self, skipped=0).sampling_error(strata)
-        return math.exp(strata.log_sampled) * max(self._end(0)[1], self._end(self.skipped)[1])
+            return self._with_skipped_as_failures().sampling_error(strata)
+        error = max(self._padded_mean(0).stderr, self._padded_mean(self.skipped).stderr)
+        return math.exp(strata.log_sampled) * float(error)
 
     def log_fidelity(self, strata: Strata) -> tuple[float, float]:
-        """The log of the fidelity and its standard error, which hold where the value underflows."""
-        if strata.log_sampled == -math.inf:
+        """Returns ln F and its standard error, which hold even where F underflows."""
+        if strata.is_exact:
             return strata.log_sure, 0.0
         if strata.strict and self.skipped:
-            return dataclasses.replace(self, skipped=0).log_fidelity(strata)
+            return self._with_skipped_as_failures().log_fidelity(strata)
         unknown = self.skipped / self.shots / 2
         log_value = strata.log_fidelity(self.total / self.shots + unknown)
         error = self.sampling_error(ALL_SAMPLED) + unknown
-        return log_value, error * math.exp(min(700.0, strata.log_sampled - log_value))
+        return log_value, error * math.exp(min(_LARGEST_LOG, strata.log_sampled - log_value))
 
     def estimate(self, strata: Strata, method: str) -> Estimate:
-        if strata.log_sampled == -math.inf:
-            return Estimate(math.exp(strata.log_sure), log_value=strata.log_sure)
+        """Returns the fidelity. Unless it is strict, a skipped shot counts as 1/2 +/- 1/2."""
+        if strata.is_exact:
+            return from_log(strata.log_sure)
         if strata.strict and self.skipped:
-            found = dataclasses.replace(self, skipped=0).estimate(strata, method)
+            estimate = self._with_skipped_as_failures().estimate(strata, method)
             note = f"{self.skipped} shots grew a cluster too large to follow and count as failures"
-            return dataclasses.replace(found, skipped=self.skipped).with_note(note)
+            return dataclasses.replace(estimate, skipped=self.skipped).with_note(note)
+
         unknown = self.skipped / self.shots / 2
         mean = self.total / self.shots + unknown
-        (low, low_error), (high, high_error) = self._end(0), self._end(self.skipped)
-        low = min(low - Z95 * low_error, mean - unknown) - 2 * unknown * strata.signed
-        high = max(high + Z95 * high_error, mean + unknown)
+        worst, best = self._padded_mean(0), self._padded_mean(self.skipped)
+        low = min(worst.value - Z95 * worst.stderr, mean - unknown)
+        high = max(best.value + Z95 * best.stderr, mean + unknown)
+        if strata.signed:  # A skipped shot may then have scored -1.
+            low -= 2 * unknown
         log_low, log_value, log_high = map(strata.log_fidelity, (low, mean, high))
-        note = ""
-        if self.skipped:
-            note = f"{self.skipped} shots held a cluster too large to contract and count as 0 to 1"
-        elif not self.total and log_high < math.log(NEAR_ONE):
-            note = f"no shot succeeded; the 95% upper limit is {_power(log_high)}"
-        elif self.total == self.shots:
-            gap = math.exp(strata.log_sampled) * (1 - low)
-            note = f"no shot failed; the 95% upper limit on the loss to failures is {gap:.2g}"
-        stderr = self.sampling_error(strata) + math.exp(strata.log_sampled) * unknown
-        if not stderr:
+
+        sampled = math.exp(strata.log_sampled)
+        note = self._note(log_high, most_lost=sampled * (1 - low))
+        stderr = self.sampling_error(strata) + sampled * unknown
+        if not stderr:  # It has underflowed, but 0 would claim an exact result.
             stderr = math.ulp(0.0)
-            span = f"the 95% interval is {_power(log_low)} to {_power(log_high)}"
-            note = f"{note}; {span}" if note else span
-        return Estimate(
+            note = join_notes(note, f"the 95% interval is {_power(log_low)} to {_power(log_high)}")
+        estimate = Estimate(
             math.exp(log_value),
             stderr,
             method,
@@ -188,9 +265,20 @@ class Tally:
             skipped=self.skipped,
             log_value=log_value,
             log_interval=(log_low, log_high),
-            note=note,
         )
+        return flagged(estimate, Flag.TOO_LARGE if self.skipped else Flag.NONE, note)
+
+    def _note(self, log_high: float, most_lost: float) -> str:
+        """Returns a warning if shots were skipped, or if all of them had the same outcome."""
+        if self.skipped:
+            return f"{self.skipped} shots held a cluster too large to contract and count as 0 to 1"
+        if not self.total and log_high < math.log(NEAR_ONE):
+            return f"no shot succeeded; the 95% upper limit is {_power(log_high)}"
+        if self.total == self.shots:
+            return f"no shot failed; the 95% upper limit on the loss to failures is {most_lost:.2g}"
+        return ""
 
 
 def _power(log_value: float) -> str:
-    return f"{math.exp(log_value):.2g}" if log_value > -700 else f"exp({log_value:.3f})"
+    """Returns exp(log_value) as text, even where it underflows."""
+    return f"{math.exp(log_value):.2g}" if log_value > -_LARGEST_LOG else f"exp({log_value:.3f})"

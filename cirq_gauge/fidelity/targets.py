@@ -8,13 +8,23 @@ from typing import NamedTuple
 
 from cirq_gauge._common.estimate import Estimate
 from cirq_gauge._common.limits import TooLargeError, check_count, to_float
+from cirq_gauge._common.sampling import error_ratio
 
 DEFAULT_SHOTS = 4000
 MAX_SHOTS = 10**7
 
+_SCORE_VARIANCE = 0.5  # The most that a shot's score can have.
+_RELATIVE_VARIANCE = 200  # That of a rare loss is far above 1.
+
 
 class Target(NamedTuple):
-    """The most shots, and the errors at which to stop sooner."""
+    """The most shots to draw, and the errors at which to stop sooner.
+
+    Attributes:
+        shots: The most shots.
+        absolute: The sampling error wanted, if any.
+        relative: The error wanted as a share of the smaller of F and 1 - F, if any.
+    """
 
     shots: int
     absolute: float | None
@@ -22,21 +32,16 @@ class Target(NamedTuple):
 
     @classmethod
     def of(cls, shots: int | None, absolute: float | None, relative: float | None) -> Target:
-        limits: list[int] = []
-        # Scores have a variance of up to 1/2. A rare loss has a relative variance far above 1.
-        for name, error, variance in (
-            ("target_error", absolute, 0.5),
-            ("relative_error", relative, 200),
-        ):
-            if error is None:
-                continue
-            if not isinstance(error, numbers.Real) or not 0 < to_float(name, error) < 1:
-                raise ValueError(f"{name} must be between 0 and 1, got {error!r}.")
-            limits.append(math.ceil(variance / max(error, 1e-100) ** 2) + 500)
+        """Checks a user's arguments. Without `shots`, it allows enough to reach both errors."""
+        enough = []
+        if absolute is not None:
+            enough.append(_enough_shots("target_error", absolute, _SCORE_VARIANCE))
+        if relative is not None:
+            at_worst = _enough_shots("relative_error", relative, _RELATIVE_VARIANCE)
+            may_be_reached = relative**2 * MAX_SHOTS > 1  # Far fewer than the worst usually do.
+            enough.append(min(at_worst, MAX_SHOTS) if may_be_reached else at_worst)
         if shots is None:
-            if relative is not None and relative**2 * MAX_SHOTS > 1:  # Far fewer usually do.
-                limits[-1] = min(limits[-1], MAX_SHOTS)
-            shots = max(limits, default=DEFAULT_SHOTS)
+            shots = max(enough, default=DEFAULT_SHOTS)
         if check_count("shots", shots) > MAX_SHOTS:
             raise TooLargeError(
                 f"This could take {min(shots, 10**300):.3g} shots, over the limit of {MAX_SHOTS:,} "
@@ -46,11 +51,19 @@ class Target(NamedTuple):
 
     @property
     def is_set(self) -> bool:
+        """Whether there is an error at which to stop."""
         return bool(self.absolute or self.relative)
 
     def excess(self, estimate: Estimate, sampling_error: float) -> float:
-        """The sampling error, as a multiple of the error wanted."""
+        """Returns the sampling error as a multiple of the error wanted."""
         wanted = self.absolute or math.inf
         if self.relative:
             wanted = min(wanted, self.relative * min(estimate.value, estimate.infidelity.value))
-        return sampling_error / wanted if wanted > 1e-300 else math.inf
+        return error_ratio(sampling_error, wanted)
+
+
+def _enough_shots(name: str, error: float, variance: float) -> int:
+    """Returns variance / error^2 with some to spare, or raises if `error` is not valid."""
+    if not isinstance(error, numbers.Real) or not 0 < to_float(name, error) < 1:
+        raise ValueError(f"{name} must be between 0 and 1, got {error!r}.")
+    return math.ceil(variance / max(error, 1e-100) ** 2) + 500

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from cirq_gauge._common import display
-from cirq_gauge._common.estimate import Estimate
+from cirq_gauge._common.estimate import Estimate, to_dicts
 from cirq_gauge.fidelity.evolution.locations import SOURCES
 
 FATES = "corrected", "L_g error", "closed loop", "misdecoded"
@@ -45,39 +45,40 @@ class Budget:
 
     @classmethod
     def of(cls, values: np.ndarray, errors: np.ndarray, faults: list[Estimate]) -> Budget:
-        def row(source: int) -> dict[str, Estimate]:
-            cells = zip(FATES, values[source], errors[source], strict=True)
-            return {fate: Estimate(x, e, "sampled" if e else "exact") for fate, x, e in cells}
-
-        losses = {name: row(source) for source, name in enumerate(SOURCES)}
+        """Returns the budget for tables of `SOURCES` by `FATES`, and the faults of each source."""
+        losses = {
+            source: dict(zip(FATES, map(from_mean, row, row_errors), strict=True))
+            for source, row, row_errors in zip(SOURCES, values, errors, strict=True)
+        }
         return cls(losses, dict(zip(SOURCES, faults, strict=True)))
 
     @property
     def by_source(self) -> dict[str, Estimate]:
+        """The loss to each source, whatever the fate."""
         return {source: _total([*row.values()]) for source, row in self.losses.items()}
 
     @property
     def by_fate(self) -> dict[str, Estimate]:
+        """The loss by each fate, whatever the source."""
         return {fate: _total([row[fate] for row in self.losses.values()]) for fate in FATES}
 
     @property
     def total(self) -> Estimate:
+        """The whole loss."""
         return _total([*self.by_source.values()])
 
     def to_dict(self) -> dict[str, Any]:
-        """Every part, as strict JSON data."""
-
-        def plain(row: dict[str, Estimate]) -> dict[str, Any]:
-            return {name: part.to_dict() for name, part in row.items()}
-
+        """Returns every part, as strict JSON data."""
         return {
-            "losses": {source: plain(row) for source, row in self.losses.items()},
-            **{name: plain(getattr(self, name)) for name in ("by_source", "by_fate", "faults")},
+            "losses": {source: to_dicts(row) for source, row in self.losses.items()},
+            "by_source": to_dicts(self.by_source),
+            "by_fate": to_dicts(self.by_fate),
+            "faults": to_dicts(self.faults),
             "total": self.total.to_dict(),
         }
 
     def table(self) -> display.Table:
-        """Each part as a share of the whole loss."""
+        """Returns a table of each part as a share of the whole loss."""
         total = self.total.value
         if not 0 < total < math.inf:
             state = "loses nothing" if total == 0 else "is 0"
@@ -104,13 +105,18 @@ class Budget:
         return self.table().html()
 
 
+def from_mean(value: float, stderr: float) -> Estimate:
+    """Returns an entry of a budget, which is exact unless it has an error."""
+    return Estimate(value, stderr, "sampled" if stderr else "exact")
+
+
 def _total(parts: list[Estimate]) -> Estimate:
     stderr = math.hypot(*(part.stderr for part in parts))
-    return Estimate(sum(part.value for part in parts), stderr, "sampled" if stderr else "exact")
+    return from_mean(sum(part.value for part in parts), stderr)
 
 
 def _percent(part: Estimate, total: float) -> str:
-    """Such as 12.3%, or a dash for what cannot happen."""
+    """Returns text such as 12.3%, or a dash for what cannot happen."""
     if not part.value and not part.stderr:
         return "-"
     percent = 100 * part.value / total

@@ -1,213 +1,226 @@
-"""The guarantee with correction, and its budget."""
+"""The guarantee with correction, and its budget.
+
+An L_g error or a closed loop is fatal by itself, so the loss to those is known exactly. The runs
+that have neither form two strata. With r the Poisson rate of the faults that give Wilson lines,
+
+    F = exp(-fatal loss) * [(1 - exp(-r)) * mean score with lines + exp(-r) * mean score without]
+
+A run without lines can lose in one way only: a wrong reading sets off a needless recovery, and a
+gate of that recovery fails. That is rare, so these shots draw such faults with a boosted chance,
+and a weight makes up for it.
+"""
 
 from __future__ import annotations
 
 import dataclasses
 import math
-from typing import Any
 
 import numpy as np
 
 from cirq_gauge._common.estimate import Z95, Estimate
+from cirq_gauge._common.means import Mean, RunningMean, over_strata
 from cirq_gauge._common.progress import Progress
-from cirq_gauge._common.sampling import Strata, Tally
-from cirq_gauge.fidelity.evolution import budget
-from cirq_gauge.fidelity.evolution.budget import CORRECTED, FATES, MISDECODED, SHIFTED, Budget
+from cirq_gauge._common.sampling import Strata, Tally, error_ratio, sample_until
+from cirq_gauge.fidelity.evolution import blame
+from cirq_gauge.fidelity.evolution.budget import Budget, from_mean
 from cirq_gauge.fidelity.evolution.fault_sampler import EvolutionSampler, Shots
-from cirq_gauge.fidelity.evolution.locations import MISREADINGS, RECOVERY, SOURCES
+from cirq_gauge.fidelity.evolution.locations import RECOVERY
 from cirq_gauge.fidelity.evolution.protection import Protection
 
 METHOD = "faults followed through the circuit"
 
+USELESS_LOSS = 12.0
+"""A guarantee whose -ln F is larger than this is not worth more shots."""
+
 _BATCH = 2**17  # Shots times links.
-_LEAST_SHOTS, _MOST_SHOTS, _MOST_WORK = 1000, 20_000, 2e8  # The last is shots, links and steps.
+_FIRST_SHOTS = 1000
+_MOST_SHOTS = 20_000
+_MOST_WORK = 2e8  # Shots times links times steps.
 _RELATIVE_ERROR = 0.01
-_LOG_USELESS = -12.0  # A guarantee below this is not worth more shots.
 _RECOVERY_FAULT_WORK = 300  # Following one takes as long as this many links for one step.
+_ALWAYS_LINES = 20  # Above this Poisson rate, runs without Wilson lines are too rare to matter.
 
 
 def work_of_a_shot(protection: Protection, every: int) -> float:
-    """Its links times its steps, and more if its recoveries can have many faults."""
-    lattice, rounds = protection.code.lattice, protection.noisy_rounds(every)
+    """Returns links times steps, and more if the recoveries can have many faults."""
+    lattice = protection.code.lattice
     work = float(lattice.num_links * protection.splitting.steps)
-    if rounds:
+    if rounds := protection.noisy_rounds(every):
         faults = rounds * lattice.num_tree_links * protection.transports.poisson_rate
         work += _RECOVERY_FAULT_WORK * faults
     return work
 
 
-def certain_losses(protection: Protection, every: int) -> tuple[np.ndarray, np.ndarray]:
-    """By source: the loss by fate to faults that fail by themselves, and the number of faults."""
-    losses, faults = np.zeros((len(SOURCES), len(FATES))), np.zeros(len(SOURCES))
-    for name, count in protection.repeats(every).items():
-        found = protection.locations(name)
-        shift, loop = found.chances("shift"), found.chances("loop")
-        fatal = np.maximum(shift + loop, 1e-300)
-        with np.errstate(divide="ignore"):
-            loss = -count * np.log1p(-np.minimum(fatal, 1))
-        for fate, part in ((SHIFTED, shift), (budget.LOOPED, loop)):
-            some = part > 0
-            np.add.at(losses[:, fate], found.sources[some], loss[some] * (part / fatal)[some])
-        np.add.at(faults, found.sources, count * found.chances("harm"))
-    return losses, faults
+def error_of_loss(guarantee: Estimate) -> float:
+    """Returns the standard error of -ln F, as the width of its 95% interval gives it."""
+    low, high = guarantee.log_interval or (0.0, 0.0)
+    return (high - low) / (2 * Z95)
 
 
-def _blamed(shots: Shots) -> np.ndarray:
-    """Each shot's loss by source and fate. The faults that gave it lines share the blame evenly."""
-    losses = np.zeros((len(shots.scores), len(SOURCES), len(FATES)))
-    lines, shifts = (n / n.sum(axis=1, keepdims=True).clip(1) for n in (shots.lines, shots.shifts))
-    losses[:, :, CORRECTED] = lines * (shots.is_clean * (1 - shots.scores))[:, None]
-    losses[:, :, MISDECODED] = lines * (~shots.is_clean & ~shifts.any(axis=1))[:, None]
-    losses[:, :, SHIFTED] = shifts
-    return losses * shots.weights[:, None, None]
+class _Stratum:
+    """The chance of one kind of run, and the means over its shots that the budget needs."""
 
+    def __init__(self, chance: float) -> None:
+        self.chance = chance
+        self.losses = RunningMean(*blame.SHAPE)
+        self.recovery_faults = RunningMean()
 
-class _Means:
-    """Running means of arrays, with their errors."""
-
-    def __init__(self, *shape: int) -> None:
-        self._count, self._sums = 0, np.zeros((2, *shape))
-
-    def add(self, rows: np.ndarray) -> None:
-        self._count += len(rows)
-        self._sums += rows.sum(axis=0), (rows**2).sum(axis=0)
-
-    @property
-    def mean(self) -> np.ndarray:
-        return self._sums[0] / max(1, self._count)
-
-    def error(self, unseen: float | np.ndarray) -> np.ndarray:
-        """As if two more rows had the size `unseen`."""
-        if not (count := self._count):
-            return self._sums[0]
-        return np.sqrt(((self._sums[1] + 2 * unseen**2) / count - self.mean**2).clip(0) / count)
+    def add(self, shots: Shots, losses: np.ndarray) -> None:
+        self.losses.add(losses)
+        faults = shots.lines[:, RECOVERY] + shots.shifts[:, RECOVERY]
+        self.recovery_faults.add(shots.weights * faults)
 
 
 class Restoration:
-    """Shots of one schedule, which add up to the guarantee.
+    """The shots of one schedule of checks, which add up to its guarantee.
 
-    There are two strata. Most shots have a fault that gives a line. The others have none, and can
-    lose only through the gates of a needless recovery, whose faults are then drawn more often.
+    Args:
+        protection: The evolution and its noise.
+        every: The number of steps between noisy checks.
+        with_budget: Whether to follow each shot again without its misreadings, as `budget` needs.
     """
 
     def __init__(self, protection: Protection, every: int, *, with_budget: bool) -> None:
-        self._protection, self._sampler = protection, EvolutionSampler(protection, every)
+        self._protection = protection
         self._every = every
-        self._certain, self._faults = certain_losses(protection, every)
-        checks, poisson_rate = self._sampler.checks, self._sampler.poisson_rate
-        self._chances = -math.expm1(-poisson_rate), math.exp(-poisson_rate)
-        is_misread = bool(checks and protection.readout and protection.transports.poisson_rate)
-        self._boost = 1 / (checks + 1) if is_misread and poisson_rate < 20 else 0.0
-        # The weight of a shot of the second stratum that loses.
-        self._unseen = (
-            min(1.0, protection.transports.poisson_rate / self._boost) if self._boost else 0.0
-        )
-        self._blames_readout = with_budget and bool(checks and protection.model.readout)
-        self._tally, self._needless = Tally(), _Means()
-        self._parts = _Means(len(SOURCES), len(FATES)), _Means(len(SOURCES), len(FATES))
-        self._recoveries = _Means(), _Means()
+        self._sampler = EvolutionSampler(protection, every)
+        self._fatal_losses = blame.fatal_losses(protection, every)
+        checks = self._sampler.checks
+        self._blames_misreadings = bool(with_budget and checks and protection.model.readout)
+
+        line_rate = self._sampler.poisson_rate
+        self._with_lines = _Stratum(-math.expm1(-line_rate))
+        self._without_lines = _Stratum(math.exp(-line_rate))
+        self._scores_with_lines = Tally()
+        self._loss_without_lines = RunningMean()
+
+        # The least chance with which a needless recovery gets a fault, or 0 if none is drawn.
+        self._boost = 0.0
+        # The weight of a shot that got one, and so the size of a loss that none has shown yet.
+        self._boosted_weight = 0.0
+        has_needless_faults = checks and protection.readout and protection.transports.poisson_rate
+        if has_needless_faults and line_rate < _ALWAYS_LINES:
+            self._boost = 1 / (checks + 1)
+            self._boosted_weight = min(1.0, protection.transports.poisson_rate / self._boost)
+
+    @property
+    def fatal_loss(self) -> float:
+        """The part of -ln F that is known without shots."""
+        return float(self._fatal_losses.sum())
 
     @property
     def is_sampled(self) -> bool:
-        return bool(self._sampler.poisson_rate or self._boost) and math.isfinite(
-            self._certain.sum()
-        )
+        """Whether shots can change the guarantee."""
+        has_faults_to_draw = bool(self._sampler.poisson_rate or self._boost)
+        return has_faults_to_draw and math.isfinite(self.fatal_loss)
 
     def sample(self, rng: np.random.Generator, shots: int, bar: Progress) -> None:
-        sampler, batch = self._sampler, max(1, _BATCH // len(self._protection.code.qudits))
-        for start in range(0, shots if self.is_sampled else 0, batch):
-            count, seed = min(batch, shots - start), int(rng.integers(2**63))
-            for stratum, boost in enumerate((0.0, self._boost)):
-                if not (boost if stratum else sampler.poisson_rate):
-                    continue
-                size = -(-count // 2) if stratum else count
-                found = sampler.run(rng, size, sampler.draw(seed, size, lines=not stratum), boost)
-                losses = _blamed(found)
-                if stratum:
-                    self._needless.add(losses.sum(axis=(1, 2)))
-                else:
-                    tally = Tally.of(found.scores)
-                    self._tally += dataclasses.replace(tally, skipped=int(found.overflowed.sum()))
-                    if self._blames_readout:
-                        losses = self._beside_right_readings(rng, seed, losses)
-                self._parts[stratum].add(losses)
-                faults = (found.lines + found.shifts)[:, RECOVERY]
-                self._recoveries[stratum].add(found.weights * faults)
+        """Adds this many shots with Wilson lines, and half as many without."""
+        if not self.is_sampled:
+            return
+        batch = max(1, _BATCH // len(self._protection.code.qudits))
+        for start in range(0, shots, batch):
+            count = min(batch, shots - start)
+            seed = int(rng.integers(2**63))
+            if self._sampler.poisson_rate:
+                self._sample_with_lines(rng, seed, count)
+            if self._boost:
+                self._sample_without_lines(rng, seed, math.ceil(count / 2))
             bar.update(count)
 
-    def _beside_right_readings(
-        self, rng: np.random.Generator, seed: int, losses: np.ndarray
-    ) -> np.ndarray:
-        """Blames misreadings for what the same shots do not lose without them."""
-        faults = self._sampler.draw(seed, len(losses), lines=True, misreadings=False)
-        right = _blamed(self._sampler.run(rng, len(losses), faults))
-        right[:, :, SHIFTED] = losses[:, :, SHIFTED]
-        right[:, MISREADINGS] = (losses - right).sum(axis=1)
-        return right
+    def _sample_with_lines(self, rng: np.random.Generator, seed: int, count: int) -> None:
+        sampler = self._sampler
+        shots = sampler.run(rng, count, sampler.draw(seed, count, lines=True))
+        skipped = int(shots.overflowed.sum())
+        self._scores_with_lines += dataclasses.replace(Tally.of(shots.scores), skipped=skipped)
+        losses = blame.shot_losses(shots)
+        if self._blames_misreadings:  # The same seed gives the same lines.
+            faults = sampler.draw(seed, count, lines=True, misreadings=False)
+            if_read_right = blame.shot_losses(sampler.run(rng, count, faults))
+            losses = blame.with_misreadings_blamed(losses, if_read_right)
+        self._with_lines.add(shots, losses)
+
+    def _sample_without_lines(self, rng: np.random.Generator, seed: int, count: int) -> None:
+        sampler = self._sampler
+        shots = sampler.run(rng, count, sampler.draw(seed, count, lines=False), self._boost)
+        losses = blame.shot_losses(shots)
+        self._loss_without_lines.add(losses.sum(axis=(1, 2)))
+        self._without_lines.add(shots, losses)
 
     def until_precise(self, rng: np.random.Generator, bar: Progress) -> None:
-        """Samples until -ln F is known to 1%, or the work has reached its limit."""
+        """Samples until -ln F is known to 1% or F to 3%, or the work has reached its limit."""
+        if not self.is_sampled:
+            return
         affordable = _MOST_WORK / work_of_a_shot(self._protection, self._every)
-        most, drawn = int(min(_MOST_SHOTS, max(100, affordable))), 0
-        while drawn < most and self.is_sampled:
-            more = min(most - drawn, max(_LEAST_SHOTS, drawn))
-            bar.total = bar.done + more
-            self.sample(rng, more, bar)
-            drawn, found = drawn + more, self.estimate()
-            low, high = found.log_interval or (0, 0)
-            if (high - low) / (2 * Z95) < _RELATIVE_ERROR * min(3, -found.log_value):
-                break
-            if high < _LOG_USELESS:
-                break
+        most = int(np.clip(affordable, 100, _MOST_SHOTS))
+        sample_until(self, rng, bar, first=_FIRST_SHOTS, most=most)
+
+    def excess(self) -> float:
+        guarantee = self.estimate()
+        wanted = _RELATIVE_ERROR * min(3, -guarantee.log_value)
+        return error_ratio(error_of_loss(guarantee), wanted)
+
+    def further_shots(self, drawn: int, excess: float) -> int:
+        """Returns as many shots again, unless the guarantee is sure to be useless."""
+        _, log_high = self.estimate().log_interval or (0.0, 0.0)
+        return 0 if log_high < -USELESS_LOSS else drawn
 
     def estimate(self) -> Estimate:
-        log_scale, lined = -self._certain.sum(), self._chances[0]
-        needless = min(1 - 1e-16, float(self._needless.mean))
-        log_sure = log_scale - self._sampler.poisson_rate + math.log1p(-needless)
-        log_lined = log_scale + math.log(lined) if self._tally.shots else -math.inf
-        found = self._tally.estimate(Strata(log_sure, log_lined, strict=True), METHOD)
+        """Returns the guarantee F, from the shots so far."""
+        loss_without_lines = self._loss_without_lines.mean(unseen=self._boosted_weight)
+        log_score = math.log1p(-min(1 - 1e-16, loss_without_lines.value))
+        log_without_lines = -self.fatal_loss - self._sampler.poisson_rate + log_score
+        log_with_lines = -math.inf
+        if self._scores_with_lines.shots:
+            log_with_lines = -self.fatal_loss + math.log(self._with_lines.chance)
+        # The tally takes the runs without lines as known, so their error is added afterwards.
+        strata = Strata(log_without_lines, log_with_lines, strict=True)
+        guarantee = self._scores_with_lines.estimate(strata, METHOD)
         if not self._boost or not self.is_sampled:
-            return found
-        error = float(self._needless.error(self._unseen)) * math.exp(log_sure - found.log_value)
-        low, high = found.log_interval or (found.log_value,) * 2
-        low, high = (
-            min(0.0, found.log_value + side * math.hypot(end - found.log_value, Z95 * error))
-            for side, end in ((-1, low), (1, high))
-        )
-        return dataclasses.replace(
-            found,
-            method=METHOD,
-            stderr=math.hypot(found.stderr, found.value * error),
-            interval=(math.exp(low), math.exp(high)),
-            log_interval=(low, high),
-        )
-
-    def _possible(self) -> np.ndarray:
-        """For each source and fate, whether a shot can lose by them."""
-        protection, possible = self._protection, np.zeros((len(SOURCES), len(FATES)))
-        for found in map(protection.locations, protection.repeats(self._every)):
-            sources = found.sources[found.has_line & (found.chances("values") > 0)]
-            possible[sources, CORRECTED] = possible[sources, MISDECODED] = 1
-        possible[MISREADINGS, [CORRECTED, MISDECODED]] = self._blames_readout
-        if self._sampler.checks and protection.transports.poisson_rate:
-            possible[RECOVERY, [CORRECTED, SHIFTED, MISDECODED]] = 1
-        return possible
+            return guarantee
+        share_without_lines = math.exp(log_without_lines - guarantee.log_value)
+        return _widened(guarantee, float(loss_without_lines.stderr) * share_without_lines)
 
     def budget(self) -> Budget:
-        def combined(means: tuple[_Means, _Means], *unseen: Any) -> tuple[np.ndarray, np.ndarray]:
-            parts = list(zip(self._chances, means, unseen, strict=True))
-            errors = (chance * part.error(size) for chance, part, size in parts)
-            return np.add(*(chance * part.mean for chance, part, _ in parts)), np.hypot(*errors)
-
-        possible, is_recovery = self._possible(), np.arange(len(SOURCES))[:, None] == RECOVERY
-        values, errors = combined(self._parts, possible, possible * is_recovery * self._unseen)
-        values = values.clip(0)
-        if total := values.sum():
-            scale = max(0.0, -self.estimate().log_value - self._certain.sum()) / total
-            values, errors = values * scale, errors * scale
-        faults = [Estimate(count) for count in self._faults]
-        count, error = map(
-            float, combined(self._recoveries, possible[RECOVERY].max(), self._unseen)
+        """Returns the loss -ln F by source and by fate, and the number of faults by source."""
+        possible = blame.possible_losses(
+            self._protection, self._every, by_misreadings=self._blames_misreadings
         )
-        faults[RECOVERY] = Estimate(count, error, "sampled" if error else "exact")
-        return Budget.of(values + self._certain, errors, faults)
+        unseen_without_lines = np.zeros(blame.SHAPE)
+        unseen_without_lines[RECOVERY] = possible[RECOVERY] * self._boosted_weight
+        losses, errors = self._over_strata(
+            self._with_lines.losses.mean(unseen=possible),
+            self._without_lines.losses.mean(unseen=unseen_without_lines),
+        )
+        losses = losses.clip(0)  # Misreadings can seem to help.
+        if total := losses.sum():  # The parts add up to 1 - F, but are wanted as parts of -ln F.
+            scale = max(0.0, -self.estimate().log_value - self.fatal_loss) / total
+            losses, errors = losses * scale, errors * scale
+
+        faults = [Estimate(count) for count in blame.harmful_faults(self._protection, self._every)]
+        recovery_faults = self._over_strata(
+            self._with_lines.recovery_faults.mean(unseen=possible[RECOVERY].max()),
+            self._without_lines.recovery_faults.mean(unseen=self._boosted_weight),
+        )
+        faults[RECOVERY] = from_mean(*recovery_faults)
+        return Budget.of(losses + self._fatal_losses, errors, faults)
+
+    def _over_strata(self, with_lines: Mean, without_lines: Mean) -> Mean:
+        return over_strata(
+            [(self._with_lines.chance, with_lines), (self._without_lines.chance, without_lines)]
+        )
+
+
+def _widened(guarantee: Estimate, relative_error: float) -> Estimate:
+    """Returns the guarantee with a further independent error, given as a share of its value."""
+    centre = guarantee.log_value
+    low, high = guarantee.log_interval or (centre, centre)
+    low = min(0.0, centre - math.hypot(centre - low, Z95 * relative_error))
+    high = min(0.0, centre + math.hypot(high - centre, Z95 * relative_error))
+    return dataclasses.replace(
+        guarantee,
+        method=METHOD,
+        stderr=math.hypot(guarantee.stderr, guarantee.value * relative_error),
+        interval=(math.exp(low), math.exp(high)),
+        log_interval=(low, high),
+    )
