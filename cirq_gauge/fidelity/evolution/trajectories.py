@@ -2,200 +2,234 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
-from collections.abc import Container, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Container, Sequence
+from typing import NamedTuple
 
 import cirq
 import numpy as np
 
-from cirq_gauge._common.estimate import Z95, Estimate
+from cirq_gauge._common.estimate import Estimate, from_loss
 from cirq_gauge._common.events import Events
+from cirq_gauge._common.means import Mean, over_strata
 from cirq_gauge._common.progress import Progress
+from cirq_gauge._common.sampling import error_ratio, sample_until
 from cirq_gauge.code import Recovery
-from cirq_gauge.fidelity.evolution.vectors import Jumps, Vector
-from cirq_gauge.gates.group_gate import GroupGate
-from cirq_gauge.gates.permutations import PermutationGate
+from cirq_gauge.fidelity.evolution.instructions import (
+    Instruction,
+    Measure,
+    Permute,
+    Reset,
+    Translator,
+    Unitary,
+)
+from cirq_gauge.fidelity.evolution.vectors import SplitChannel, Vector
 
 METHOD = "trajectories"
 MOST_AMPLITUDES = 2**24
 
-_LEAST_SHOTS, _MOST_SHOTS, _MOST_WORK = 200, 4000, 4e9  # The last is shots, gates and amplitudes.
+_FIRST_SHOTS = 200
+_MOST_SHOTS = 4000
+_MOST_WORK = 4e9  # Shots times gates times amplitudes.
 _GATE_OVERHEAD = 3000  # In amplitudes.
 _RELATIVE_ERROR = 0.03
 
 
-class _Step(NamedTuple):
-    """An operation on numbered qudits, with its `_action` and the chance that it errs."""
+class _Outcome(NamedTuple):
+    """The end of one trajectory. Each number is multiplied by the trajectory's weight.
 
-    op: Any
-    qudits: list[int]
-    action: Any
-    rate: float
+    Attributes:
+        loss: The infidelity.
+        rejected: 1 if a reading was not neutral or the run was lost, and otherwise 0.
+        accepted_loss: The infidelity if the run was not rejected, and otherwise 0.
+    """
 
-
-_Program = list[_Step]
+    loss: float
+    rejected: float
+    accepted_loss: float
 
 
 class Trajectories:
-    """Runs a circuit on a state, and compares the result with that of its gates alone.
+    """Runs a noisy circuit on a state, and compares the result with that of its gates alone.
 
     A channel's jumps are drawn at a rate that does not depend on the state, and a weight makes up
-    for that. So the runs with no fault are one stratum, and those with some are the other.
+    for that. So the runs with a fault are one stratum, and those with none are the other.
+
+    Args:
+        circuit: The circuit with its noise.
+        qudits: The qudits that hold the state. All others start in 0.
+        state: The state's amplitudes.
+        size: The most amplitudes that a run holds, by which its work is judged.
+
+    Raises:
+        ValueError: If the circuit has an operation for which there is no rule.
     """
 
     def __init__(
         self, circuit: cirq.Circuit, qudits: Sequence[cirq.Qid], state: np.ndarray, size: int
     ) -> None:
         everything = [*qudits, *sorted(circuit.all_qubits() - set(qudits))]
-        self._number = {qudit: number for number, qudit in enumerate(everything)}
-        self._links, self._size = range(len(qudits)), size
-        self._start = cirq.qid_shape(everything), len(qudits), state
-        self._actions: dict[int, tuple[Any, Any]] = {}
-        self._recoveries: dict[tuple[int, tuple[int, ...]], _Program] = {}
+        self._dims = cirq.qid_shape(everything)
+        self._links = range(len(qudits))
+        self._state = state
+        self._size = size
+        self._translator = Translator({qudit: number for number, qudit in enumerate(everything)})
+        self._recoveries: dict[tuple[int, tuple[int, ...]], list[Instruction]] = {}
         self._program = self._compiled(circuit)
-        self._faults = Events(np.array([*(step.rate for step in self._program), 0]))
-        quiet = [step for step in self._program if not isinstance(step.action, Jumps)]
-        ideal = Vector(*self._start, rng := np.random.default_rng(0))
-        self._run(ideal, quiet, (), cirq.ClassicalDataDictionaryStore(), rng)
-        amplitudes = ideal.amplitudes(self._links)
-        self._ideal = amplitudes[:, np.linalg.norm(amplitudes, axis=0).argmax()].conj()
-        channels = (step.action for step in self._program if isinstance(step.action, Jumps))
-        calms = (channel.calm for channel in channels if channel.calm is not None)
-        # How far the operators with no jump can turn the state, in all.
-        self._drift = math.fsum(np.linalg.norm(calm - np.eye(len(calm)), 2) for calm in calms)
-        self._rows: tuple[list[Any], list[Any]] = [], []
+        rates = [instruction.fault_rate for instruction in self._program]
+        self._faults = Events(np.array([*rates, 0]))  # It needs a place even if there is no gate.
+        self._ideal = self._noiseless_result()
 
-    def _compiled(self, circuit: cirq.Circuit) -> _Program:
-        program = []
-        for tagged in circuit.all_operations():
-            op = tagged.untagged
-            if id(gate := op.gate) not in self._actions:
-                self._actions[id(gate)] = gate, _action(op)
-            action, qudits = self._actions[id(gate)][1], [self._number[q] for q in op.qubits]
-            rate = action.rate if isinstance(action, Jumps) else action
-            program.append(_Step(op, qudits, action, rate if isinstance(rate, float) else 0.0))
-        return program
+        effects = [instruction.effect for instruction in self._program]
+        # How far the operators with no jump can turn the state, in all.
+        self._drift = math.fsum(each.drift for each in effects if isinstance(each, SplitChannel))
+        # Whether runs with no fault can differ from each other.
+        self._is_random = any(isinstance(each, Measure | Reset | Recovery) for each in effects)
+        self._with_faults: list[_Outcome] = []
+        self._without_faults: list[_Outcome] = []
+
+    def _compiled(self, circuit: cirq.Circuit) -> list[Instruction]:
+        return self._translator.translate(circuit)
+
+    def _noiseless_result(self) -> np.ndarray:
+        """Returns the state in which the gates alone leave the links."""
+        gates = [each for each in self._program if not isinstance(each.effect, SplitChannel)]
+        rng = np.random.default_rng(0)
+        vector = Vector(self._dims, len(self._links), self._state, rng)
+        self._run(vector, gates, (), cirq.ClassicalDataDictionaryStore(), rng)
+        amplitudes = vector.amplitudes(self._links)
+        return amplitudes[:, np.linalg.norm(amplitudes, axis=0).argmax()]
 
     def _run(
         self,
         vector: Vector,
-        program: _Program,
+        program: list[Instruction],
         faults: Container[int],
         data: cirq.ClassicalDataDictionaryStore,
         rng: np.random.Generator,
     ) -> None:
-        for index, (op, qudits, action, _) in enumerate(program):
+        """Applies a program to `vector`, with a fault at each of the indices in `faults`."""
+        for index, (op, qudits, effect) in enumerate(program):
             if vector.is_lost or not vector.weight:
                 return
-            if isinstance(action, Jumps):
+            if isinstance(effect, SplitChannel):
                 if index in faults:
-                    vector.jump(qudits, action)
-                elif action.calm is not None:
-                    vector.apply(qudits, action.calm, unitary=False)
-            elif isinstance(action, np.ndarray):
-                (vector.permute if action.ndim == 1 else vector.apply)(qudits, action)
-            elif isinstance(op, Recovery):
-                if (key := (id(op), tuple(op.forest(data)))) not in self._recoveries:
-                    self._recoveries[key] = self._compiled(op.circuit_from(data))
-                inner = self._recoveries[key]
-                drawn = {i for i, step in enumerate(inner) if rng.random() < step.rate}
-                self._run(vector, inner, drawn, data, rng)
-            elif isinstance(op.gate, cirq.MeasurementGate):
-                value, count = vector.measure(qudits[0]), op.qubits[0].dimension
-                wrong = rng.integers(1, count) if index in faults else 0
-                data.record_measurement(op.gate.mkey, [(value + wrong) % count], op.qubits)
-            else:
+                    vector.jump(qudits, effect)
+                elif effect.no_jump is not None:
+                    vector.apply(qudits, effect.no_jump, unitary=False)
+            elif isinstance(effect, Permute):
+                vector.permute(qudits, effect.sources)
+            elif isinstance(effect, Unitary):
+                vector.apply(qudits, effect.matrix)
+            elif isinstance(effect, Reset):
                 vector.measure(qudits[0], reset=True)
+            elif isinstance(effect, Measure):
+                reading = vector.measure(qudits[0])
+                if index in faults:
+                    dimension = self._dims[qudits[0]]
+                    reading = (reading + int(rng.integers(1, dimension))) % dimension
+                data.record_measurement(effect.key, [reading], op.qubits)
+            else:
+                self._recover(vector, effect, data, rng)
 
-    def _shot(self, rng: np.random.Generator, faults: Container[int]) -> tuple[float, ...]:
-        """The weighted infidelity, rejection, and infidelity if accepted."""
-        vector, data = Vector(*self._start, rng), cirq.ClassicalDataDictionaryStore()
+    def _recover(
+        self,
+        vector: Vector,
+        recovery: Recovery,
+        data: cirq.ClassicalDataDictionaryStore,
+        rng: np.random.Generator,
+    ) -> None:
+        """Runs the gates that the readings call for, and only now draws their faults."""
+        key = id(recovery), tuple(recovery.forest(data))
+        if key not in self._recoveries:
+            self._recoveries[key] = self._compiled(recovery.circuit_from(data))
+        program = self._recoveries[key]
+        faults = {index for index, each in enumerate(program) if rng.random() < each.fault_rate}
+        self._run(vector, program, faults, data, rng)
+
+    def _shot(self, rng: np.random.Generator, faults: Container[int]) -> _Outcome:
+        vector = Vector(self._dims, len(self._links), self._state, rng)
+        data = cirq.ClassicalDataDictionaryStore()
         self._run(vector, self._program, faults, data, rng)
         if vector.is_lost:
-            return vector.weight, vector.weight, 0.0
+            return _Outcome(loss=vector.weight, rejected=vector.weight, accepted_loss=0.0)
         amplitudes = vector.amplitudes(self._links)
-        rest = amplitudes - np.outer(self._ideal.conj(), self._ideal @ amplitudes)
-        loss = vector.weight * float(np.vdot(rest, rest).real)
-        rejected = any(any(digits) for rows in data.records.values() for digits in rows)
-        return loss, vector.weight * rejected, loss * (not rejected)
+        orthogonal = amplitudes - np.outer(self._ideal, self._ideal.conj() @ amplitudes)
+        loss = vector.weight * float(np.vdot(orthogonal, orthogonal).real)
+        if any(any(digits) for readings in data.records.values() for digits in readings):
+            return _Outcome(loss, rejected=vector.weight, accepted_loss=0.0)
+        return _Outcome(loss, rejected=0.0, accepted_loss=loss)
 
     def sample(self, rng: np.random.Generator, shots: int, bar: Progress) -> None:
+        """Adds this many trajectories with faults, and those without that go with them."""
         if self._faults.poisson_rate:
             ((shot, place),) = self._faults.rounds(rng, shots, 1)
             for number in range(shots):
-                self._rows[1].append(self._shot(rng, set(place[shot == number].tolist())))
+                self._with_faults.append(self._shot(rng, set(place[shot == number].tolist())))
                 bar.update()
-        is_random = any(not isinstance(step.action, Jumps | np.ndarray) for step in self._program)
-        calm_shots = -(-shots // (4 if self._faults.poisson_rate else 1)) if is_random else 1
-        self._rows[0].extend(self._shot(rng, ()) for _ in range(calm_shots if self._drift else 0))
-        self._drift = self._drift if is_random else min(self._drift, 1e-300)
+        for _ in range(self._shots_without_faults(shots)):
+            self._without_faults.append(self._shot(rng, ()))
+
+    def _shots_without_faults(self, shots: int) -> int:
+        if not self._drift:  # They would lose nothing.
+            return 0
+        if not self._is_random:
+            return 1
+        return math.ceil(shots / 4) if self._faults.poisson_rate else shots
 
     def until_precise(self, rng: np.random.Generator, bar: Progress) -> None:
         """Samples until the infidelity is known to 3%, or the work has reached its limit."""
-        cost = (self._size + _GATE_OVERHEAD) * (1 + len(self._program))
-        most, drawn = int(min(_MOST_SHOTS, max(20, _MOST_WORK / cost))), 0
-        while drawn < most:
-            more = min(most - drawn, max(_LEAST_SHOTS, drawn // 2))
-            bar.total = bar.done + more
-            self.sample(rng, more, bar)
-            drawn, found = drawn + more, self.estimates()[0]
-            if found.stderr <= _RELATIVE_ERROR * found.infidelity.value:
-                break
+        work_of_a_shot = (self._size + _GATE_OVERHEAD) * (1 + len(self._program))
+        most = int(np.clip(_MOST_WORK / work_of_a_shot, 20, _MOST_SHOTS))
+        sample_until(self, rng, bar, first=_FIRST_SHOTS, most=most)
 
-    def estimates(self) -> tuple[Estimate, Estimate, Estimate]:
-        """The fidelity, the chance of only neutral readings, and the fidelity of those runs."""
-        chances = math.exp(-self._faults.poisson_rate), -math.expm1(-self._faults.poisson_rate)
-        strata = [
-            (chance, np.array(rows), unseen)
-            for chance, rows, unseen in zip(chances, self._rows, (self._drift**2, 1), strict=True)
-            if rows
-        ]
+    def excess(self) -> float:
+        loss = self.fidelity().infidelity
+        return error_ratio(loss.stderr, _RELATIVE_ERROR * loss.value) if loss.stderr else 0.0
 
-        def mean(*factors: float) -> tuple[float, float]:
-            """Of a sum of the columns, with an error as if two rare shots had lost all they can."""
-            value = variance = 0.0
-            for chance, rows, unseen in strata:
-                values = rows @ factors
-                value += chance * values.mean()
-                rare = 2 * min(1 / len(rows), unseen) ** 2
-                variance += chance**2 * (values.var() / len(rows) + rare)
-            return value, math.sqrt(variance)
+    def further_shots(self, drawn: int, excess: float) -> int:
+        return max(_FIRST_SHOTS, drawn // 2)
 
-        shots, (rejected, rejected_error) = sum(map(len, self._rows)), mean(0, 1, 0)
-        selected = Estimate(math.nan, math.nan, METHOD, note="no run was accepted")
-        if (accepted := 1 - rejected) > 1e-14:
-            loss = mean(0, 0, 1)[0] / accepted
-            selected = _from_loss(loss, mean(0, loss, 1)[1] / accepted, shots)
-        return (
-            _from_loss(*mean(1, 0, 0), shots),
-            _from_loss(rejected, rejected_error, shots),
-            selected,
-        )
+    def fidelity(self) -> Estimate:
+        """Returns the fidelity of all runs."""
+        return self._estimate(self._mean(lambda run: run.loss))
 
+    def acceptance(self) -> Estimate:
+        """Returns the chance that every reading is neutral."""
+        return self._estimate(self._mean(lambda run: run.rejected))
 
-def _action(op: cirq.Operation) -> Any:
-    """A permutation's sources, a matrix, a channel's `Jumps`, the chance to misread, or None."""
-    if isinstance(op.gate, PermutationGate):
-        sources = np.atleast_2d(op.gate._sources())
-        return (sources + sources.shape[1] * np.arange(len(sources))[:, None]).ravel()
-    if isinstance(op.gate, cirq.MeasurementGate):
-        return sum(float(matrix[0, 1:].sum()) for matrix in op.gate.confusion_map.values())
-    if op.gate is None or isinstance(op.gate, cirq.ResetChannel):
-        return None
-    return cirq.unitary(op) if isinstance(op.gate, GroupGate) else Jumps.of(op.gate)
+    def post_selected(self) -> Estimate:
+        """Returns the fidelity of the runs in which every reading is neutral.
 
+            loss = mean(accepted_loss) / (1 - mean(rejected))
 
-def _from_loss(loss: float, stderr: float, shots: int) -> Estimate:
-    ends = np.clip([loss + Z95 * stderr, loss, loss - Z95 * stderr], 0, 1)
-    with np.errstate(divide="ignore"):
-        low, log_value, high = np.log1p(-ends).tolist()
-    return Estimate(
-        1 - ends[1],
-        stderr,
-        METHOD if shots else "exact",
-        interval=(1 - ends[0], 1 - ends[2]),
-        shots=shots,
-        log_value=log_value,
-        log_interval=(low, high),
-    )
+        Both means come from the same shots, so the error is that of the mean of
+        accepted_loss + loss * rejected.
+        """
+        acceptance = 1 - self._mean(lambda run: run.rejected).value
+        if not acceptance > 1e-14:
+            return Estimate(math.nan, math.nan, METHOD, note="no run was accepted")
+        loss = self._mean(lambda run: run.accepted_loss).value / acceptance
+        residue = self._mean(lambda run: run.accepted_loss + loss * run.rejected)
+        return self._estimate(Mean(loss, residue.stderr / acceptance))
+
+    def _mean(self, quantity: Callable[[_Outcome], float]) -> Mean:
+        """Returns the mean of a quantity over all runs."""
+
+        def mean(outcomes: list[_Outcome], unseen: float) -> Mean:
+            values = np.array([quantity(outcome) for outcome in outcomes])
+            return Mean.of_sums(len(values), values.sum(), values @ values, unseen)
+
+        # An unseen run with a fault may lose everything. Those with none lose at most drift^2 on
+        # average, and hide nothing if they are all the same.
+        unseen = min(1.0, len(self._without_faults) * self._drift**2) if self._is_random else 0.0
+        rate = self._faults.poisson_rate
+        without_faults = math.exp(-rate), mean(self._without_faults, unseen)
+        with_faults = -math.expm1(-rate), mean(self._with_faults, 1.0)
+        return over_strata([without_faults, with_faults])
+
+    def _estimate(self, loss: Mean) -> Estimate:
+        shots = len(self._with_faults) + len(self._without_faults)
+        estimate = from_loss(loss.value, loss.stderr, METHOD if shots else "exact")
+        return dataclasses.replace(estimate, shots=shots)

@@ -15,7 +15,7 @@ from cirq_gauge.theory import State
 
 
 def amplitudes(code: GaugeCode, per_site: bool) -> int:
-    """Those of the links and the ancillae, or just a large number."""
+    """Returns the size of a state vector of the links and ancillae, or a huge number if larger."""
     ancillae = code.lattice.num_sites if per_site else 1
     return code.group.order ** min(100, code.lattice.num_links + ancillae)
 
@@ -26,6 +26,7 @@ def sample(
     shots: int | None,
     bar: Progress,
 ) -> None:
+    """Draws this many shots, or for None as many as the sampler's own target needs."""
     if shots is None:
         sampler.until_precise(rng, bar)
     else:
@@ -41,35 +42,39 @@ def true_fidelities(
     shots: int | None,
     bar: Progress,
 ) -> dict[str, Estimate]:
-    circuits, vector = strategies.circuits(noisy=True), state.vector()
+    """Returns the five fidelities of a state and `noisy_last_round`, by their names."""
+    circuits = strategies.circuits(noisy=True)
+    vector = state.vector()
 
-    def run(name: str) -> tuple[Estimate, Estimate, Estimate]:
+    def run(name: str) -> Trajectories:
         size = len(vector) if name == "unprotected" else amplitudes(state.code, per_site)
         runs = Trajectories(circuits[name], state.code.qudits, vector, size)
         sample(runs, rng, shots, bar)
-        return runs.estimates()
+        return runs
 
     fixed = true_fixed(state, circuits["fixed"], rng, shots, bar)
-    unprotected = run("unprotected")[0]
-    restored, acceptance, post_selected = run("restored")
-    if strategies.select_every != strategies.check_every:  # Else the same runs serve both.
-        _, acceptance, post_selected = run("post_selected")
+    unprotected = run("unprotected").fidelity()
+    restored = run("restored")
+    # On one schedule the two circuits differ only in runs that post-selection drops.
+    has_same_checks = strategies.select_every == strategies.check_every
+    selected = restored if has_same_checks else run("post_selected")
     return {
         "fixed": fixed,
         "unprotected": unprotected,
-        "acceptance": acceptance,
-        "post_selected": post_selected,
-        "restored": restored,
-        "noisy_last_round": run("noisy_last_round")[0],
+        "acceptance": selected.acceptance(),
+        "post_selected": selected.post_selected(),
+        "restored": restored.fidelity(),
+        "noisy_last_round": run("noisy_last_round").fidelity(),
     }
 
 
 def true_fixed(
     state: State, circuit: cirq.Circuit, rng: np.random.Generator, shots: int | None, bar: Progress
 ) -> Estimate:
+    """Returns the fidelity of a state under a gauge-fixed circuit."""
     if not state.code.free_qudits:
         return Estimate(1.0)
     vector = state.fixed_vector()
     runs = Trajectories(circuit, state.code.free_qudits, vector, len(vector))
     sample(runs, rng, shots, bar)
-    return runs.estimates()[0]
+    return runs.fidelity()
