@@ -3,22 +3,22 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import cirq
 
 from cirq_gauge._common import display
 from cirq_gauge._common.display import counted
-from cirq_gauge._common.estimate import NEAR_ONE, Estimate, format_estimate
+from cirq_gauge._common.estimate import NOT_COMPUTED, Estimate, Flag, format_estimate, to_dicts
+from cirq_gauge.code import GaugeCode
 from cirq_gauge.fidelity import verdicts
+from cirq_gauge.fidelity.base_comparison import BaseComparison
 from cirq_gauge.fidelity.evolution.budget import Budget
-from cirq_gauge.fidelity.trees import OtherTree, tree_name
+from cirq_gauge.fidelity.trees import OtherTree
 from cirq_gauge.theory import KogutSusskind, State
 
-_MISSING = Estimate(math.nan, note="not computed")
-_USELESS = 1e-3
+_USELESS = 1e-3  # A guarantee below this says next to nothing.
 _ROWS = {
     "fixed": "gauge-fixed",
     "unprotected": "unprotected",
@@ -68,7 +68,7 @@ class Circuits(Mapping[str, cirq.Circuit]):
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
-class EvolutionComparison:
+class EvolutionComparison(BaseComparison):
     """The fidelities of a noisy evolution with its noiseless Trotter circuit.
 
     They are true fidelities if there is a `state`, and otherwise the `guarantees`.
@@ -114,120 +114,120 @@ class EvolutionComparison:
     check_every: int
     fixed_variables: str
     notes: tuple[str, ...]
-    noisy_last_round: Estimate = _MISSING
+    noisy_last_round: Estimate = NOT_COMPUTED
     select_every: int | None = None
     noisy_end_every: int | None = None
     other_tree: OtherTree | None = None
     undecided: str = ""
 
     @property
-    def winner(self) -> Literal["restored", "fixed"] | None:
+    def winner(self) -> verdicts.Winner:
         """Which of `restored` and `fixed` is higher, by the 95% interval; None if that cannot tell.
 
         The `verdict` says if a noisy last round or another tree reverses it.
         """
-        return None if self.undecided else verdicts.winner(self.restored, self.fixed)
+        return None if self.undecided else super().winner
 
     @property
     def verdict(self) -> str:
-        """The answer in one line, with what it rests on."""
+        """The answer in words, with what it rests on."""
         if self.undecided:
             return f"no winner, since {self.undecided}."
-        winner, tree = self.winner, tree_name(self.hamiltonian.code.lattice)
         gain = format_estimate(verdicts.difference(self.restored, self.fixed))
         basis = "by this state's true fidelities" if self.state else verdicts.BY_GUARANTEES
-        parts = [
-            f"{verdicts.ADVICE[winner]} (restored - fixed = {gain}), with gauge fixing on {tree}, "
-            f"{basis}"
+        sentences = [
+            f"{verdicts.ADVICE[self.winner]} (restored - fixed = {gain}), "
+            f"with gauge fixing on {self._tree_name}, {basis}"
         ]
-        if not self.state and "twirled" in self.restored.note:
-            parts.append("They hold for the twirled noise, and the device may do worse")
-        if not self.state and max(self.fixed.value, self.restored.value) < _USELESS:
-            parts.append("Both bounds are too near 0 to be of use")
-        parts += verdicts.on_assumptions(
-            winner, self.restored, self.fixed, self.noisy_last_round, self.other_tree
+        if not self.state:
+            sentences += self._on_guarantees()
+        sentences += verdicts.on_assumptions(
+            self.winner, self.restored, self.fixed, self.noisy_last_round, self.other_tree
         )
         if self._is_best_unprotected():
-            parts.append("Without a perfect round, keeping every link with no checks does best")
-        return ". ".join([*parts, self._on_selection()]) + "."
+            sentences.append("Without a perfect round, keeping every link with no checks does best")
+        if selection := self._on_selection(is_bound=not self.state):
+            sentences.append(f"{selection[0]}, if its last round is perfect")
+        else:
+            sentences.append("Post-selection is not seen to do better")
+        return ". ".join(sentences) + "."
+
+    def _on_guarantees(self) -> list[str]:
+        """Returns what limits the worth of a verdict that rests on the guarantees."""
+        sentences = []
+        if Flag.TWIRLED in self.restored.flags or "twirled" in self.restored.note:
+            sentences.append("They hold for the twirled noise, and the device may do worse")
+        if max(self.fixed.value, self.restored.value) < _USELESS:
+            sentences.append("Both bounds are too near 0 to be of use")
+        return sentences
 
     def _is_best_unprotected(self) -> bool:
         others = [self.fixed, self.noisy_last_round]
         if self.other_tree:
             others.append(self.other_tree.fixed)
-        return all(verdicts.winner(self.unprotected, other) == "restored" for other in others)
+        return verdicts.beats(self.unprotected, *others)
 
-    def _on_selection(self) -> str:
-        ahead = verdicts.on_selection(
-            self.post_selected, self.acceptance, self.restored, self.fixed, is_bound=not self.state
-        )
-        if ahead:
-            return f"{ahead[0]}, if its last round is perfect"
-        return "Post-selection is not seen to do better"
+    @property
+    def _code(self) -> GaugeCode:
+        return self.hamiltonian.code
 
-    def to_dict(self) -> dict[str, Any]:
-        """Everything in the tables, as strict JSON data."""
-        code, estimates = self.hamiltonian.code, {name: getattr(self, name) for name in _ROWS}
-        plain = "time", "steps", "order", "seed", "check_every", "select_every", "noisy_end_every"
+    def _data(self) -> dict[str, Any]:
+        estimates = self._estimates(*_ROWS)
         return {
-            "group": code.group.name,
-            "lattice": str(code.lattice),
             "coupling": self.hamiltonian.coupling,
             "state": self.state and str(self.state),
-            **{name: getattr(self, name) for name in plain},
+            "time": self.time,
+            "steps": self.steps,
+            "order": self.order,
+            "seed": self.seed,
+            "check_every": self.check_every,
+            "select_every": self.select_every,
+            "noisy_end_every": self.noisy_end_every,
             "fixed_variables": self.fixed_variables,
-            **{name: estimate.to_dict() for name, estimate in estimates.items()},
-            "infidelity": {name: x.infidelity.to_dict() for name, x in estimates.items()},
-            "guarantees": {name: x.to_dict() for name, x in self.guarantees.items()},
+            **to_dicts(estimates),
+            "infidelity": {name: each.infidelity.to_dict() for name, each in estimates.items()},
+            "guarantees": to_dicts(self.guarantees),
             "other_tree": self.other_tree and self.other_tree.to_dict(),
             "costs": {name: cost._asdict() for name, cost in self.costs.items()},
             "budget": self.budget.to_dict(),
             "notes": list(self.notes),
-            "winner": self.winner,
-            "verdict": self.verdict,
         }
 
     def _tables(self) -> list[display.Table]:
-        code, notes = self.hamiltonian.code, display.Footnotes()
-        near_one = max(self.fixed.value, self.restored.value) > NEAR_ONE
-        header = ["", *Cost._fields, "fidelity"]
-        if near_one:
-            header.append("infidelity")
-        if self.state:
-            header.append("for any state")
-        rows = [[*header, "method"]]
+        footnotes = display.Footnotes()
+        columns = [*self._columns, "for any state"] if self.state else self._columns
+        rows = [["", *Cost._fields, *columns, "method"]]
 
-        def add(label: str, found: Estimate, guarantee: Estimate, cost: Cost | None) -> None:
+        def add(label: str, fidelity: Estimate, guarantee: Estimate, cost: Cost | None) -> None:
             counts = [f"{count:,}" for count in cost] if cost else ["", "", ""]
-            if self.state:
-                values = [format_estimate(found), format_estimate(found.infidelity)]
-                method = f"{found.shots} shots" if found.shots else found.method
-            else:
-                values = [verdicts.bound(found), verdicts.bound(found.infidelity, "<=")]
-                method = verdicts.method_of_bound(found)
-            values = values if near_one else values[:1]
-            if self.state:
-                values.append(verdicts.bound(guarantee))
-            rows.append([label, *counts, *values, notes.marked(method, found.note)])
+            cells = verdicts.fidelity_cells(fidelity, is_bound=not self.state)
+            cells["for any state"] = verdicts.bound(guarantee)
+            method = verdicts.method_cell(fidelity, is_bound=not self.state)
+            values = [cells[column] for column in columns]
+            rows.append([label, *counts, *values, footnotes.marked(method, fidelity.note)])
 
         for name, label in _ROWS.items():
-            guarantee = self.guarantees.get(name, _MISSING)
+            guarantee = self.guarantees.get(name, NOT_COMPUTED)
             add(label, getattr(self, name), guarantee, self.costs.get(name))
             if name == "fixed" and self.other_tree:
-                add("  on other_tree", self.other_tree.fixed, _MISSING, None)
-        title = [
-            f"{code} ({code.lattice.num_links} links), coupling {self.hamiltonian.coupling:g}, "
-            f"time {self.time:g} in {counted(self.steps, 'step')} of order {self.order}, "
-            f"seed {self.seed}",
-            f"Fidelities with the noiseless circuit, for the {self.state}"
-            if self.state
-            else "Lower bounds on the fidelity with the noiseless circuit, for any neutral state",
-        ]
-        below = [*self._legend(), *notes.lines(), *(f"Note: {note}" for note in self.notes)]
+                add("  on other_tree", self.other_tree.fixed, NOT_COMPUTED, None)
+        below = [*self._legend(), *footnotes.lines(), *(f"Note: {note}" for note in self.notes)]
         return [
-            display.Table(title, rows, below),
+            display.Table(self._title(), rows, below),
             self.budget.table(),
             display.Table([f"Verdict: {self.verdict}"], []),
+        ]
+
+    def _title(self) -> list[str]:
+        job = (
+            f"{self._subject}, coupling {self.hamiltonian.coupling:g}, time {self.time:g} in "
+            f"{counted(self.steps, 'step')} of order {self.order}, seed {self.seed}"
+        )
+        if self.state:
+            return [job, f"Fidelities with the noiseless circuit, for the {self.state}"]
+        return [
+            job,
+            "Lower bounds on the fidelity with the noiseless circuit, for any neutral state",
         ]
 
     def _legend(self) -> list[str]:
@@ -240,16 +240,10 @@ class EvolutionComparison:
 
         variables = _VARIABLES.get(self.fixed_variables, f"{self.fixed_variables}, outside")
         return [
-            f"gauge-fixed: {variables} {tree_name(self.hamiltonian.code.lattice)}, and no checks.",
+            f"gauge-fixed: {variables} {self._tree_name}, and no checks.",
             "unprotected: every link, and no checks.",
             f"post-selected: {checks(self.select_every)}. Runs that break Gauss's law are dropped.",
             f"restored: {checks(self.check_every)}. Errors that they find are corrected.",
             f"with a noisy last round: {checks(self.noisy_end_every, 'noisy')}.",
             "A perfect round is not counted in the qudits, gates and depth.",
         ]
-
-    def __repr__(self) -> str:
-        return "\n\n".join(map(str, self._tables()))
-
-    def _repr_html_(self) -> str:
-        return "".join(table.html() for table in self._tables())

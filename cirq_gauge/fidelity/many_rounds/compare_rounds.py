@@ -4,32 +4,38 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from cirq_gauge._common import display
-from cirq_gauge._common.estimate import Estimate, format_estimate
+from cirq_gauge._common.estimate import (
+    NOT_COMPUTED,
+    Estimate,
+    format_estimate,
+    from_log,
+    one_minus_exp,
+    to_dicts,
+)
 from cirq_gauge._common.limits import check_probability
 from cirq_gauge._common.progress import track
 from cirq_gauge._common.sampling import resolve_seed
 from cirq_gauge.code.gauge_code import GaugeCode
 from cirq_gauge.decoders import Decoder
 from cirq_gauge.fidelity import verdicts
+from cirq_gauge.fidelity.base_comparison import BaseComparison
 from cirq_gauge.fidelity.many_rounds import uncorrected
 from cirq_gauge.fidelity.many_rounds.guarantee_sampler import (
     GuaranteeSampler,
     check_shots,
     diagonal_channels,
 )
-from cirq_gauge.fidelity.trees import OtherTree, noisiest_tree, tree_name
+from cirq_gauge.fidelity.trees import OtherTree, noisiest_tree
 from cirq_gauge.noise.links import LinkChannels, Noise
-
-_MISSING = Estimate(math.nan, note="not computed")
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
-class RoundsComparison:
+class RoundsComparison(BaseComparison):
     """What `compare_rounds` found. Each fidelity holds for every neutral state.
 
     Attributes:
@@ -53,7 +59,7 @@ class RoundsComparison:
     acceptance: Estimate
     post_selected: Estimate
     restored: Estimate
-    noisy_last_round: Estimate = dataclasses.field(default=_MISSING, compare=False)
+    noisy_last_round: Estimate = dataclasses.field(default=NOT_COMPUTED, compare=False)
     other_tree: OtherTree | None = dataclasses.field(default=None, compare=False)
 
     @property
@@ -62,79 +68,75 @@ class RoundsComparison:
 
         All count every link of the lattice, gauge fixing too, so that they can be compared.
         """
-        count = self.code.lattice.num_links * self.rounds
-        return {name: error_rate(getattr(self, name), count) for name in verdicts.LABELS}
-
-    @property
-    def winner(self) -> Literal["restored", "fixed"] | None:
-        """Which guarantee is higher, by the 95% interval; None if that cannot tell."""
-        return verdicts.winner(self.restored, self.fixed)
+        return {name: self._error_rate(getattr(self, name)) for name in verdicts.LABELS}
 
     @property
     def verdict(self) -> str:
-        """The answer in one line, with what it rests on."""
-        winner, tree = self.winner, tree_name(self.code.lattice)
-        parts = [
-            f"{verdicts.ADVICE[winner]}, {verdicts.BY_GUARANTEES}",
-            f"The gauge is fixed on {tree}, and the gates of the checks have no noise",
+        """The answer in words, with what it rests on."""
+        sentences = [
+            f"{verdicts.ADVICE[self.winner]}, {verdicts.BY_GUARANTEES}",
+            f"The gauge is fixed on {self._tree_name}, and the gates of the checks have no noise",
         ]
-        parts += verdicts.on_assumptions(
-            winner, self.restored, self.fixed, self.noisy_last_round, self.other_tree
+        sentences += verdicts.on_assumptions(
+            self.winner, self.restored, self.fixed, self.noisy_last_round, self.other_tree
         )
-        parts += verdicts.on_selection(
-            self.post_selected, self.acceptance, self.restored, self.fixed
-        )
-        return ". ".join(parts) + "."
+        sentences += self._on_selection()
+        return ". ".join(sentences) + "."
 
-    def to_dict(self) -> dict[str, Any]:
-        """Everything in the table, as strict JSON data."""
+    @property
+    def _code(self) -> GaugeCode:
+        return self.code
+
+    def _error_rate(self, fidelity: Estimate) -> Estimate:
+        return error_rate(fidelity, self.code.lattice.num_links * self.rounds)
+
+    def _data(self) -> dict[str, Any]:
         return {
-            "group": self.code.group.name,
-            "lattice": str(self.code.lattice),
-            **{name: getattr(self, name) for name in ("rounds", "readout", "decoder", "seed")},
-            **{name: getattr(self, name).to_dict() for name in verdicts.LABELS},
-            "noisy_last_round": self.noisy_last_round.to_dict(),
+            "rounds": self.rounds,
+            "readout": self.readout,
+            "decoder": self.decoder,
+            "seed": self.seed,
+            **to_dicts(self._estimates(*verdicts.LABELS, "noisy_last_round")),
             "other_tree": self.other_tree and self.other_tree.to_dict(),
-            "error_rates": {name: rate.to_dict() for name, rate in self.error_rates.items()},
-            "winner": self.winner,
-            "verdict": self.verdict,
+            "error_rates": to_dicts(self.error_rates),
         }
 
-    def _table(self) -> display.Table:
-        rows, notes = [["", "fidelity", "error per link and round", "method"]], display.Footnotes()
+    def _tables(self) -> list[display.Table]:
         shown = {label: getattr(self, name) for name, label in verdicts.LABELS.items()}
         if self.readout and not math.isnan(self.noisy_last_round.value):
             shown["restored, noisy last round"] = self.noisy_last_round
         if self.other_tree:
             shown["fixed on other_tree"] = self.other_tree.fixed
-        for label, found in shown.items():
-            rate = error_rate(found, self.code.lattice.num_links * self.rounds)
-            cells = verdicts.bound(found), verdicts.bound(rate, "<=")
-            if label == "acceptance":
-                cells = format_estimate(found), format_estimate(rate)
-            rows.append([label, *cells, notes.marked(verdicts.method_of_bound(found), found.note)])
+
+        footnotes = display.Footnotes()
+        rows = [["", "fidelity", "error per link and round", "method"]]
+        for label, fidelity in shown.items():
+            rate = self._error_rate(fidelity)
+            if label == "acceptance":  # It is the only one that is not a bound.
+                cells = format_estimate(fidelity), format_estimate(rate)
+            else:
+                cells = verdicts.bound(fidelity), verdicts.bound(rate, "<=")
+            method = verdicts.method_cell(fidelity, is_bound=True)
+            rows.append([label, *cells, footnotes.marked(method, fidelity.note)])
         title = (
-            f"{self.code} ({self.code.lattice.num_links} links), {self.rounds} rounds, "
-            f"readout {self.readout:g}, {self.decoder} decoder, seed {self.seed}"
+            f"{self._subject}, {self.rounds} rounds, readout {self.readout:g}, "
+            f"{self.decoder} decoder, seed {self.seed}"
         )
-        return display.Table([title], rows, [*notes.lines(), f"Verdict: {self.verdict}"])
-
-    def __repr__(self) -> str:
-        return str(self._table())
-
-    def _repr_html_(self) -> str:
-        return self._table().html()
+        return [display.Table([title], rows, [*footnotes.lines(), f"Verdict: {self.verdict}"])]
 
 
 def error_rate(fidelity: Estimate, count: int) -> Estimate:
-    """1 - F^(1 / count). If no shot succeeded, only the lower end of its interval says much."""
+    """Returns 1 - F^(1 / count). If no shot succeeded, only the low end of its interval tells."""
     if math.isnan(fidelity.value):
         return fidelity
-    logs = fidelity.log_value, *(fidelity.log_interval or [fidelity.log_value] * 2)
-    value, high, low = (0 - math.expm1(log / count) for log in logs)
-    stderr = (high - low) / 4
+    log_low, log_high = fidelity.log_interval or (fidelity.log_value, fidelity.log_value)
+    value = one_minus_exp(fidelity.log_value / count)
+    low = one_minus_exp(log_high / count)
+    high = one_minus_exp(log_low / count)
     if fidelity.value > 1e-300 and fidelity.stderr < fidelity.value / 2:
         stderr = (1 - value) * fidelity.stderr / fidelity.value / count
+    else:  # The error is too large to pass on to first order.
+        stderr = (high - low) / 4
     return Estimate(
         value,
         stderr,
@@ -157,41 +159,48 @@ def compare_rounds(
     seed: int | None = None,
     progress: bool | None = None,
 ) -> RoundsComparison:
-    """Gauge fixing, no correction, post-selection and correction, over many rounds.
+    """Compares gauge fixing, no correction, post-selection and correction over many rounds.
 
     The arguments are those of `guaranteed_fidelity`, which gives the `restored` fidelity.
     """
-    shots, seed = check_shots(shots, code, rounds), resolve_seed(seed)
-    rounds, readout = int(rounds), check_probability("readout", readout)
-    channels, lattice, rng = (
-        diagonal_channels(noise, code),
-        code.lattice,
-        np.random.default_rng(seed),
-    )
-    with track("compare rounds", shots * (2 if readout else 1), "shots", show=progress) as bar:
+    shots = check_shots(shots, code, rounds)
+    seed = resolve_seed(seed)
+    rounds = int(rounds)
+    readout = check_probability("readout", readout)
+    channels = diagonal_channels(noise, code)
+    rng = np.random.default_rng(seed)
+    with track("compare rounds", 2 * shots if readout else shots, "shots", show=progress) as bar:
         sampler = GuaranteeSampler(code, channels, decoder, rounds, readout)
         restored = sampler.estimate(rng, shots, bar)
-        selected = uncorrected.post_selection(code, channels, rounds, readout, rng)
+        acceptance, post_selected = uncorrected.post_selection(code, channels, rounds, readout, rng)
         noisy_last_round = restored
         if readout:
             noisy = GuaranteeSampler(code, channels, decoder, rounds, readout, ends_noisy=True)
             noisy_last_round = noisy.estimate(rng, shots, bar)
-    unchecked = (
-        verdicts.from_log(uncorrected.log_survival(channels, links, rounds))
-        for links in (lattice.free_links, range(lattice.num_links))
+    lattice = code.lattice
+    fixed = from_log(uncorrected.log_survival(channels, lattice.free_links, rounds))
+    unprotected = from_log(uncorrected.log_survival(channels, range(lattice.num_links), rounds))
+    return RoundsComparison(
+        code=code,
+        rounds=rounds,
+        readout=readout,
+        decoder=sampler.decoder.name,
+        seed=seed,
+        fixed=fixed.with_note(sampler.note),
+        unprotected=unprotected.with_note(sampler.note),
+        acceptance=acceptance.with_note(sampler.note),
+        post_selected=post_selected.with_note(sampler.note),
+        restored=restored,
+        noisy_last_round=noisy_last_round,
+        other_tree=_best_tree(code, channels, rounds),
     )
-    others = (found.with_note(sampler.note) for found in (*unchecked, *selected))
-    fixed, unprotected, acceptance, post_selected = others
-    found = fixed, unprotected, acceptance, post_selected, restored, noisy_last_round
-    other_tree = _best_tree(code, channels, rounds)
-    return RoundsComparison(code, rounds, readout, sampler.decoder.name, seed, *found, other_tree)
 
 
 def _best_tree(code: GaugeCode, noise: LinkChannels, rounds: int) -> OtherTree | None:
-    """The tree with the highest gauge-fixed guarantee, unless that is the lattice's own."""
+    """Returns the tree with the highest gauge-fixed guarantee, unless that is the lattice's own."""
     lattice = code.lattice
     tree = noisiest_tree(lattice, uncorrected.link_losses(noise, rounds))
     if tree == lattice.tree:
         return None
     stored = lattice.with_tree(tree, root=lattice.root).free_links
-    return OtherTree(tree, verdicts.from_log(uncorrected.log_survival(noise, stored, rounds)))
+    return OtherTree(tree, from_log(uncorrected.log_survival(noise, stored, rounds)))

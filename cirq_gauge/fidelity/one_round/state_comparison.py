@@ -5,27 +5,34 @@ from __future__ import annotations
 import dataclasses
 import math
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from cirq_gauge import bounds
 from cirq_gauge._common import display
-from cirq_gauge._common.estimate import NEAR_ONE, Estimate, format_estimate
+from cirq_gauge._common.estimate import (
+    NOT_COMPUTED,
+    Estimate,
+    Flag,
+    flagged,
+    format_estimate,
+    from_log,
+    to_dicts,
+)
 from cirq_gauge._common.sampling import log_all
+from cirq_gauge.code import GaugeCode
 from cirq_gauge.fidelity import verdicts
-from cirq_gauge.fidelity.trees import OTHER_TREE, OtherTree, tree_name
+from cirq_gauge.fidelity.base_comparison import BaseComparison
+from cirq_gauge.fidelity.trees import OTHER_TREE, OtherTree
 from cirq_gauge.noise.channels import COHERENT, LinkChannel
 from cirq_gauge.theory.states import State
 
-_FIDELITIES = ("fixed", "unprotected", "acceptance", "post_selected", "restored")
-_BASELINES = ("plaquette_fixed", "guaranteed")
 _METHODS = {"contraction": "contraction", "montecarlo": "Monte Carlo"}
-_MISSING = Estimate(math.nan, note="not computed")
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
-class Comparison:
+class Comparison(BaseComparison):
     """Fidelities after one round of noise on every link. Printing it gives a table.
 
     Each is an `Estimate`, whose `infidelity` is 1 - F.
@@ -56,8 +63,8 @@ class Comparison:
     post_selected: Estimate
     restored: Estimate
     method: str = "contraction"
-    plaquette_fixed: Estimate = dataclasses.field(default=_MISSING, compare=False)
-    guaranteed: Estimate = dataclasses.field(default=_MISSING, compare=False)
+    plaquette_fixed: Estimate = dataclasses.field(default=NOT_COMPUTED, compare=False)
+    guaranteed: Estimate = dataclasses.field(default=NOT_COMPUTED, compare=False)
     other_tree: OtherTree | None = dataclasses.field(default=None, compare=False)
 
     @cached_property
@@ -65,16 +72,14 @@ class Comparison:
         """The paper's bounds for this lattice and these rates."""
         if isinstance(self.noise, tuple):
             missing = Estimate(math.nan, note="MED and local KL need the same noise on every link")
-            clean = verdicts.from_log(
-                log_all(len(self.noise), np.array([c.eps for c in self.noise]))
-            )
+            rates = np.array([channel.eps for channel in self.noise])
+            clean = from_log(log_all(len(rates), rates))
             limits = bounds.FidelityBounds(self._fixed_bound, clean, missing, missing)
         else:
-            lattice = self.state.code.lattice
-            limits = bounds.fidelity_bounds(lattice, self.noise.eps, self.noise.eps_c)
+            limits = bounds.fidelity_bounds(self._code.lattice, self.noise.eps, self.noise.eps_c)
         if not any(channel.is_coherent for channel in self._channels):
             return limits
-        return bounds.FidelityBounds(*(limit.with_note(COHERENT) for limit in limits))
+        return bounds.FidelityBounds(*(flagged(limit, Flag.COHERENT, COHERENT) for limit in limits))
 
     @property
     def gain(self) -> Estimate:
@@ -82,50 +87,50 @@ class Comparison:
         return verdicts.difference(self.restored, self.fixed)
 
     @property
-    def winner(self) -> Literal["restored", "fixed"] | None:
-        """Which fidelity is higher, by the 95% interval of `gain`; None if it holds 0."""
-        return verdicts.winner(self.restored, self.fixed)
-
-    @property
     def verdict(self) -> str:
-        """The answer in one line, with what it covers and whatever reverses it."""
-        gain, winner = self.gain, self.winner
-        advice = verdicts.ADVICE[winner]
-        if winner is None and gain.skipped:
-            unmixed = "did not mix" in self.restored.note + self.fixed.note
-            advice += (
-                ", with chains that did not mix"
-                if unmixed
-                else ", with clusters too large to contract"
-            )
+        """The answer in words, with what it covers and whatever reverses it."""
+        gain = self.gain
+        advice = verdicts.ADVICE[self.winner]
+        if self.winner is None and gain.skipped:
+            if self._is_flagged(Flag.UNMIXED):
+                advice += ", with chains that did not mix"
+            else:
+                advice += ", with clusters too large to contract"
         basis = f"restored - fixed = {format_estimate(gain)}"
         if gain.stderr:
-            digits = 2 + max(0, math.ceil(math.log10(abs(gain.value) / gain.stderr or 1)))
-            basis += ", 95% interval {:.{n}g} to {:.{n}g}".format(*gain.interval, n=min(digits, 12))
-        tree = tree_name(self.state.code.lattice)
-        scope = f"for this state and perfect checks, against gauge fixing on {tree}"
-        selection = verdicts.on_selection(
-            self.post_selected, self.acceptance, self.restored, self.fixed
-        )
-        return ". ".join([f"{advice} ({basis}), {scope}", *self._reversals(), *selection]) + "."
+            basis += f", 95% interval {_format_interval(gain)}"
+        scope = f"for this state and perfect checks, against gauge fixing on {self._tree_name}"
+        sentences = [f"{advice} ({basis}), {scope}", *self._reversals(), *self._on_selection()]
+        return ". ".join(sentences) + "."
+
+    def _is_flagged(self, flag: Flag) -> bool:
+        """Returns whether either of the fidelities that decide the verdict has this flag."""
+        return flag in self.restored.flags or flag in self.fixed.flags
 
     def _reversals(self) -> list[str]:
-        def against(rival: Estimate, name: str) -> list[str]:
-            return verdicts.against_rival(self.winner, self.restored, rival, name)
+        """Returns a sentence for each other way to compare that would change the winner."""
+        winner = self.winner
 
-        count = len(self.state.code.free_qudits)
-        found = against(self.plaquette_fixed, f"plaquette variables on the same {count} qudits")
+        def against(rival: Estimate, name: str) -> list[str]:
+            return verdicts.against_rival(winner, self.restored, rival, name)
+
+        count = len(self._code.free_qudits)
+        sentences = against(self.plaquette_fixed, f"plaquette variables on the same {count} qudits")
         if other := self.other_tree:
-            found += against(other.fixed, OTHER_TREE) or against(
-                other.plaquette_fixed, f"plaquette variables on {OTHER_TREE}"
+            on_links = against(other.fixed, OTHER_TREE)
+            on_plaquettes = against(other.plaquette_fixed, f"plaquette variables on {OTHER_TREE}")
+            sentences += on_links or on_plaquettes
+        by_guarantees = verdicts.winner(self.guaranteed, self._fixed_bound)
+        if winner and by_guarantees and by_guarantees != winner:
+            side = "fixing" if by_guarantees == "fixed" else "keeping"
+            sentences.append(
+                f"The guarantee for any state reverses that, and favours {side} the gauge"
             )
-        if self.winner and verdicts.winner(self.guaranteed, self._fixed_bound) not in (
-            None,
-            self.winner,
-        ):
-            side = "fixing" if self.winner == "restored" else "keeping"
-            found.append(f"The guarantee for any state reverses that, and favours {side} the gauge")
-        return found
+        return sentences
+
+    @property
+    def _code(self) -> GaugeCode:
+        return self.state.code
 
     @property
     def _channels(self) -> tuple[LinkChannel, ...]:
@@ -133,83 +138,97 @@ class Comparison:
 
     @cached_property
     def _fixed_bound(self) -> Estimate:
-        free, noise = self.state.code.lattice.free_links, self.noise
-        rates = np.array([noise[k].eps for k in free]) if isinstance(noise, tuple) else noise.eps
-        return verdicts.from_log(log_all(len(free), rates))
+        """The chance of no error outside the tree."""
+        free = self._code.lattice.free_links
+        if not isinstance(self.noise, tuple):
+            return from_log(log_all(len(free), self.noise.eps))
+        return from_log(log_all(len(free), np.array([self.noise[link].eps for link in free])))
 
     def _rates(self) -> tuple[float, float]:
-        """eps and eps_c; their means if links differ."""
+        """Returns eps and eps_c, or their means if links differ."""
         eps, eps_c = np.mean([(channel.eps, channel.eps_c) for channel in self._channels], axis=0)
         return float(eps), float(eps_c)
 
-    def to_dict(self) -> dict[str, Any]:
-        """Everything in the table, as strict JSON data."""
-        estimates = {name: getattr(self, name) for name in (*_FIDELITIES, *_BASELINES)}
+    def _data(self) -> dict[str, Any]:
+        eps, eps_c = self._rates()
+        estimates = self._estimates(*verdicts.LABELS, "plaquette_fixed", "guaranteed")
         return {
-            "group": self.state.code.group.name,
-            "lattice": str(self.state.code.lattice),
             "state": str(self.state),
-            **dict(zip(("eps", "eps_c"), self._rates(), strict=True)),
+            "eps": eps,
+            "eps_c": eps_c,
             "decoder": self.decoder,
             "seed": self.seed,
             "method": self.method,
-            **{name: estimate.to_dict() for name, estimate in estimates.items()},
+            **to_dicts(estimates),
             "other_tree": self.other_tree and self.other_tree.to_dict(),
             "gain": self.gain.to_dict(),
-            "infidelity": {name: x.infidelity.to_dict() for name, x in estimates.items()},
-            "bounds": {name: bound.to_dict() for name, bound in self.bounds._asdict().items()},
-            "winner": self.winner,
-            "verdict": self.verdict,
+            "infidelity": {name: each.infidelity.to_dict() for name, each in estimates.items()},
+            "bounds": to_dicts(self.bounds._asdict()),
         }
 
-    def _table(self) -> display.Table:
-        code, limits = self.state.code, self.bounds
-        near_one = max(self.fixed.value, self.restored.value) > NEAR_ONE
-        rows = [["", "fidelity", *["infidelity"] * near_one, "method", "paper's bound"]]
-        notes: list[str] = []
+    def _tables(self) -> list[display.Table]:
+        limits = self.bounds
+        columns = self._columns
+        rows = [["", *columns, "method", "paper's bound"]]
+        notes = []
 
-        def add(label: str, estimate: Estimate, bound: Estimate = _MISSING, kind: str = "") -> None:
-            values = map(format_estimate, [estimate, *[estimate.infidelity] * near_one])
-            method = f"{estimate.shots} shots" if estimate.shots else estimate.method
-            beside = "" if math.isnan(bound.value) else format_estimate(bound) + kind
-            rows.append([label, *values, method, beside])
-            notes.extend([f"{label}: {estimate.note}"] * bool(estimate.note))
+        def add(label: str, estimate: Estimate, beside: str = "", is_bound: bool = False) -> None:
+            cells = verdicts.fidelity_cells(estimate, is_bound=is_bound)
+            method = verdicts.method_cell(estimate)
+            rows.append([label, *(cells[column] for column in columns), method, beside])
+            if estimate.note:
+                notes.append(f"{label}: {estimate.note}")
 
-        add("gauge-fixed", self.fixed, limits.fixed)
-        add("unprotected", self.unprotected, limits.unprotected)
+        add("gauge-fixed", self.fixed, _format_bound(limits.fixed))
+        add("unprotected", self.unprotected, _format_bound(limits.unprotected))
         add("acceptance", self.acceptance)
         add("post-selected", self.post_selected)
-        add("restored", self.restored, limits.med, " (MED)")
-        if not math.isnan(limits.kl.value):
-            kl = f"{format_estimate(limits.kl)} (local KL, an estimate)"
-            rows.append([*[""] * (len(rows[0]) - 1), kl])
+        add("restored", self.restored, _format_bound(limits.med, " (MED)"))
+        if local_kl := _format_bound(limits.kl, " (local KL, an estimate)"):
+            blanks = [""] * (len(rows[0]) - 1)
+            rows.append([*blanks, local_kl])
         if not math.isnan(self.plaquette_fixed.value):
             add("plaquette variables", self.plaquette_fixed)
         if self.other_tree:
             add("fixed on other_tree", self.other_tree.fixed)
         if not math.isnan(self.guaranteed.value):
-            add("any state, restored", self.guaranteed)
-            rows[-1][1] = verdicts.bound(self.guaranteed)
-            if near_one:
-                rows[-1][2] = verdicts.bound(self.guaranteed.infidelity, "<=")
-        if "too large" in self.restored.note + self.fixed.note:
-            other = " or try method='montecarlo'" * (self.method == "contraction")
-            notes.append(f"To narrow the errors, raise max_size (--max-size){other}.")
-        notes += [f"Bounds: {limits.med.note}"] * bool(limits.med.note)
-        if not self.state.is_neutral:
-            notes.append("The root is charged, so the bounds on restored fidelity do not apply.")
-        if methods := sorted({limits.med.method, limits.kl.method} - {"exact"}):
-            notes.append(f"Method for the MED and local KL values: {'; '.join(methods)}")
-        rates = "eps = {:.6g}, eps_c = {:.6g}".format(*self._rates())
-        title = [
-            f"{code} ({code.lattice.num_links} links), {self.state}",
-            f"{rates}{' on average' * isinstance(self.noise, tuple)}, {self.decoder} decoder, "
-            f"{_METHODS[self.method]}, seed {self.seed}",
+            add("any state, restored", self.guaranteed, is_bound=True)
+        below = [*notes, *self._remarks(), f"Verdict: {self.verdict}"]
+        return [display.Table(self._title(), rows, below)]
+
+    def _title(self) -> list[str]:
+        eps, eps_c = self._rates()
+        rates = f"eps = {eps:.6g}, eps_c = {eps_c:.6g}"
+        if isinstance(self.noise, tuple):
+            rates += " on average"
+        return [
+            f"{self._subject}, {self.state}",
+            f"{rates}, {self.decoder} decoder, {_METHODS[self.method]}, seed {self.seed}",
         ]
-        return display.Table(title, rows, [*notes, f"Verdict: {self.verdict}"])
 
-    def __repr__(self) -> str:
-        return str(self._table())
+    def _remarks(self) -> list[str]:
+        """Returns what is said below the table about skipped shots and the paper's bounds."""
+        limits = self.bounds
+        remarks = []
+        if self._is_flagged(Flag.TOO_LARGE):
+            other = " or try method='montecarlo'" if self.method == "contraction" else ""
+            remarks.append(f"To narrow the errors, raise max_size (--max-size){other}.")
+        if limits.med.note:
+            remarks.append(f"Bounds: {limits.med.note}")
+        if not self.state.is_neutral:
+            remarks.append("The root is charged, so the bounds on restored fidelity do not apply.")
+        if methods := sorted({limits.med.method, limits.kl.method} - {"exact"}):
+            remarks.append(f"Method for the MED and local KL values: {'; '.join(methods)}")
+        return remarks
 
-    def _repr_html_(self) -> str:
-        return self._table().html()
+
+def _format_bound(bound: Estimate, suffix: str = "") -> str:
+    return "" if math.isnan(bound.value) else format_estimate(bound) + suffix
+
+
+def _format_interval(estimate: Estimate) -> str:
+    """Returns the 95% interval as text, with enough digits to tell its ends apart."""
+    in_errors = max(1, abs(estimate.value) / estimate.stderr)
+    digits = min(12, 2 + math.ceil(math.log10(in_errors)))
+    low, high = estimate.interval
+    return f"{low:.{digits}g} to {high:.{digits}g}"

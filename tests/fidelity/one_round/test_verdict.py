@@ -8,6 +8,7 @@ import pytest
 from random_cases import assert_covers, random_channel, uneven_noise
 
 import cirq_gauge as cg
+from cirq_gauge._common.estimate import Flag, flagged
 
 cube = cg.Lattice.hypercubic
 Z2 = cg.group("Z2")
@@ -104,3 +105,16 @@ def test_a_tiny_exact_acceptance_still_has_its_ratio():
     state = cg.wilson_state(cg.GaugeCode(Z2, cube(60)))
     result = cg.compare(state, cg.biased_noise(Z2, 0.5, 0.5), shots=1, seed=1)
     assert (result.acceptance.value / 0.5**60, result.post_selected.value) == pytest.approx((1, 1))
+
+
+def test_flags_decide_what_is_said_and_notes_do_not():
+    result = cg.compare(cg.wilson_state(cg.GaugeCode(Z2, cube((1, 1)))), cirq.phase_flip(0.1))
+    vague = cg.Estimate(result.fixed.value, 0.1, "sampled", shots=10, skipped=5)
+
+    def printed(flag, note):
+        return str(dataclasses.replace(result, restored=flagged(vague, flag, note)))
+
+    assert "with chains that did not mix" in printed(Flag.UNMIXED, "")
+    assert "with chains that did not mix" not in printed(Flag.NONE, "did not mix")
+    assert "raise max_size" in printed(Flag.TOO_LARGE, "")
+    assert "raise max_size" not in printed(Flag.NONE, "too large")

@@ -1,0 +1,89 @@
+"""What the results of `compare`, `compare_rounds` and `compare_evolution` share."""
+
+from __future__ import annotations
+
+import abc
+from typing import Any
+
+from cirq_gauge._common import display
+from cirq_gauge._common.estimate import NEAR_ONE, Estimate
+from cirq_gauge.code import GaugeCode
+from cirq_gauge.fidelity import verdicts
+from cirq_gauge.fidelity.trees import OtherTree, tree_name
+
+
+class BaseComparison(abc.ABC):
+    """The methods of a comparison. It has no fields, so each subclass orders its own."""
+
+    fixed: Estimate
+    unprotected: Estimate
+    acceptance: Estimate
+    post_selected: Estimate
+    restored: Estimate
+    other_tree: OtherTree | None
+
+    @property
+    def winner(self) -> verdicts.Winner:
+        """Which of `restored` and `fixed` is higher, or None if that cannot be told.
+
+        The 95% interval of their difference decides. The `verdict` says what would reverse it.
+        """
+        return verdicts.winner(self.restored, self.fixed)
+
+    @property
+    @abc.abstractmethod
+    def verdict(self) -> str:
+        """The answer in words, with what it rests on."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """Returns everything that is printed, as strict JSON data."""
+        return {
+            "group": self._code.group.name,
+            "lattice": str(self._code.lattice),
+            **self._data(),
+            "winner": self.winner,
+            "verdict": self.verdict,
+        }
+
+    def __repr__(self) -> str:
+        return "\n\n".join(map(str, self._tables()))
+
+    def _repr_html_(self) -> str:
+        return "".join(table.html() for table in self._tables())
+
+    @property
+    @abc.abstractmethod
+    def _code(self) -> GaugeCode:
+        """The code whose fidelities these are."""
+
+    @abc.abstractmethod
+    def _data(self) -> dict[str, Any]:
+        """Returns the entries of `to_dict` that depend on the kind of comparison."""
+
+    @abc.abstractmethod
+    def _tables(self) -> list[display.Table]:
+        """Returns what is printed."""
+
+    @property
+    def _subject(self) -> str:
+        """The start of the title."""
+        return f"{self._code} ({self._code.lattice.num_links} links)"
+
+    @property
+    def _tree_name(self) -> str:
+        return tree_name(self._code.lattice)
+
+    @property
+    def _columns(self) -> list[str]:
+        """The columns that show each fidelity. Near 1, the digits are in the infidelity."""
+        is_near_one = max(self.fixed.value, self.restored.value) > NEAR_ONE
+        return ["fidelity", "infidelity"] if is_near_one else ["fidelity"]
+
+    def _estimates(self, *names: str) -> dict[str, Estimate]:
+        return {name: getattr(self, name) for name in names}
+
+    def _on_selection(self, *, is_bound: bool = False) -> list[str]:
+        """Returns a sentence for the verdict if post-selection beats both, and otherwise none."""
+        if not verdicts.beats(self.post_selected, self.restored, self.fixed):
+            return []
+        return [verdicts.selection_wins(self.post_selected, self.acceptance, is_bound=is_bound)]
