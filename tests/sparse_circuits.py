@@ -4,6 +4,7 @@ import cirq
 import numpy as np
 
 import cirq_gauge as cg
+from cirq_gauge.qubits.export import to_cirq
 
 FLIPS = {cirq.X, cirq.CNOT, cirq.TOFFOLI}
 SWAPS = {cirq.SWAP, cirq.FREDKIN}
@@ -18,12 +19,22 @@ def words_of(group, shape):
     return words
 
 
+def circuit_of(primitive):
+    """Its gates on a line of qubits, with any global phase as an operation of its own."""
+    return cirq.FrozenCircuit(
+        to_cirq(op).on(*map(cirq.LineQubit, op.wires))
+        if op.wires
+        else cirq.global_phase_operation(np.e ** (1j * op.angle))
+        for op in primitive.ops
+    )
+
+
 def run_bits(primitive, words):
     """The words that come out. It fails on any gate but the five, or an ancilla left at 1."""
     shifts = range(primitive.num_qubits - 1, -1, -1)
     wires = [np.packbits(words >> shift & 1) for shift in shifts]
     wires += [np.zeros(-(-len(words) // 8), np.uint8) for _ in range(primitive.num_ancillae)]
-    for op in primitive.circuit.all_operations():
+    for op in circuit_of(primitive).all_operations():
         assert op.gate in FLIPS or op.gate in SWAPS
         own = [wires[q.x] for q in op.qubits]
         targets = own[-1:] if op.gate in FLIPS else own[-2:]
@@ -41,7 +52,7 @@ def run_states(primitive, words, states, values=None):
     """The words that occur at the end, and their amplitudes, from a column for each input."""
     top = primitive.num_qubits + primitive.num_ancillae - 1
     words, states = words << primitive.num_ancillae, states.astype(complex)
-    circuit = cirq.resolve_parameters(primitive.circuit, values)
+    circuit = cirq.resolve_parameters(circuit_of(primitive), values)
     for op in circuit.all_operations():
         masks = [1 << top - q.x for q in op.qubits]
         if op.gate in FLIPS:

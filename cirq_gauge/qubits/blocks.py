@@ -18,7 +18,8 @@ from cirq_gauge.gates import FourierGate, IrrepRotationGate, MultiplyGate
 from cirq_gauge.gates.group_gate import GroupGate
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.qubits import channels, measurements
-from cirq_gauge.qubits.controls import controlled
+from cirq_gauge.qubits.controls import Control, controlled
+from cirq_gauge.qubits.lowering import lowered
 from cirq_gauge.qubits.primitives import Primitive, compile_gate, uniform
 from cirq_gauge.qubits.registers import Registers, length
 from cirq_gauge.qubits.shortcuts import shorten
@@ -52,6 +53,23 @@ class Block(NamedTuple):
     ancillae: Sequence[int] = ()
     conditions: tuple[cirq.Condition, ...] = ()
     tags: tuple[Any, ...] = ()
+
+    def operations(self, ancillae: Sequence[cirq.Qid]) -> Iterable[cirq.Operation]:
+        """Writes out a primitive or an operation, given all the ancillae of its circuit."""
+        qubits = (*self.qubits, *(ancillae[number] for number in self.ancillae))
+        if isinstance(self.content, Primitive):
+            return self.wrapped(self.content.on(qubits))
+        if self.content.qubits == qubits:
+            return self.wrapped([self.content])
+        return self.wrapped([self.content.with_qubits(*qubits)])
+
+    def wrapped(self, ops: Iterable[cirq.Operation]) -> Iterable[cirq.Operation]:
+        """Returns the operations under this block's conditions and tags."""
+        if self.conditions:
+            ops = (op.with_classical_controls(*self.conditions) for op in ops)
+        if self.tags:
+            ops = (op.with_tags(*self.tags) for op in ops)
+        return ops
 
 
 def count_ancillae(blocks: Iterable[Block]) -> int:
@@ -121,7 +139,7 @@ class Planner:
             if qubits:
                 yield Block(measure.on(*qubits), qubits)
             else:  # A qudit with one state has no qubit, so an ancilla gives the 0.
-                yield Block(Primitive(cirq.FrozenCircuit(measure(cirq.q(0))), 1, 0), (), [0])
+                yield Block(measure.on(cirq.LineQubit(0)), (), [0])
         else:
             primitive = step.shortcut or self._primitive(op)
             yield Block(primitive, qubits, range(primitive.num_ancillae))
@@ -140,18 +158,18 @@ class Planner:
         if isinstance(op.gate, GroupGate):
             return compile_gate(op.gate)
         if is_native(op):
-            count = len(op.qubits)
-            return Primitive(
-                cirq.FrozenCircuit(op.with_qubits(*cirq.LineQubit.range(count))), 0, count
-            )
-        layout, values = self._layout(op.controls), op.control_values
-        if isinstance(values, cirq.ProductOfSums):
-            pairs = zip(layout, values, strict=True)
-            tests = [(length(words), [words[value] for value in own]) for words, own in pairs]
+            qubits = cirq.LineQubit.range(len(op.qubits))
+            return Primitive(tuple(lowered(op.with_qubits(*qubits))), len(qubits))
+        layout = self._layout(op.controls)
+        if isinstance(op.control_values, cirq.ProductOfSums):
+            controls = [
+                Control(length(words), [words[value] for value in values])
+                for words, values in zip(layout, op.control_values, strict=True)
+            ]
         else:
-            words = {measurements.word_of(each, layout) for each in values.expand()}
-            tests = [(sum(map(length, layout)), sorted(words))]
-        return controlled(self._primitive(op.sub_operation), tests)
+            allowed = {measurements.word_of(each, layout) for each in op.control_values.expand()}
+            controls = [Control(sum(map(length, layout)), sorted(allowed))]
+        return controlled(self._primitive(op.sub_operation), controls)
 
     def _loop(self, op: cirq.CircuitOperation, body: Sequence[Step], layouts: Layouts) -> Loop:
         """Follows the keys in and out of the subcircuit, which may rename them and add a path."""
@@ -214,7 +232,7 @@ def _with_ancillae(blocks: Iterable[Block], most: int) -> Iterator[Block]:
                 time, number = heapq.heappop(free)
                 start = max(start, time)
                 numbers.append(number)
-        end = start + (len(block.content.circuit) if isinstance(block.content, Primitive) else 1)
+        end = start + (block.content.depth if isinstance(block.content, Primitive) else 1)
         ready.update(dict.fromkeys(block.qubits, end))
         for number in numbers:
             heapq.heappush(free, (end, number))

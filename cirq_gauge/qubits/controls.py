@@ -2,99 +2,113 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
-import cirq
-
-from cirq_gauge.qubits.lowering import (
-    Basic,
-    basic,
-    conjugated,
+from cirq_gauge.qubits.ops import (
+    Op,
     controlled_phase,
+    cz,
     eighths,
-    lowered,
+    h,
+    inverse,
     phase,
+    place,
+    swap,
+    width,
+    within,
+    x,
 )
 from cirq_gauge.qubits.primitives import Primitive
 
-Test = tuple[int, Sequence[int]]
-"""A number of qubits, and the words that they may hold."""
+
+class Control(NamedTuple):
+    """Some qubits in a row, and the words on which they let a gate act."""
+
+    num_qubits: int
+    words: Sequence[int]
 
 
-def controlled(primitive: Primitive, tests: Sequence[Test]) -> Primitive:
-    """The primitive, applied only if the qubits before its own pass these tests, in a row.
+class _Flag(NamedTuple):
+    """Gates after which `wire` tells whether all controls hold, and the next free ancilla."""
 
-    A flag is set if they all pass, controls each gate, and is cleared.
+    ops: list[Op]
+    wire: int
+    free: int
+
+
+def controlled(primitive: Primitive, controls: Sequence[Control]) -> Primitive:
+    """Returns the primitive under these controls, whose qubits come before its own.
+
+    A flag is set if they all hold, controls each gate, and is cleared.
     """
-    count = sum(size for size, _ in tests)
-    operands = count + primitive.num_qubits
-    mark, flag, free = _flag(tests, operands)
-    places = [*range(count, operands), *range(free, free + primitive.num_ancillae)]
-    moved = {cirq.LineQubit(old): cirq.LineQubit(new) for old, new in enumerate(places)}
-    body = [
-        new
-        for op in primitive.circuit.all_operations()
-        for gate in lowered(op.transform_qubits(moved))  # type: ignore[arg-type]
-        for new in _under(flag, gate, free + primitive.num_ancillae)
-    ]
-    circuit = cirq.FrozenCircuit(gate.operation() for gate in conjugated(mark, body))
-    end = max((qubit.x + 1 for qubit in circuit.all_qubits()), default=0)  # type: ignore[attr-defined]
-    return Primitive(circuit, max(end - operands, 0), operands)
+    start = sum(control.num_qubits for control in controls)
+    operands = start + primitive.num_qubits
+    flag = _flag(controls, operands)
+    free = flag.free + primitive.num_ancillae
+    inner = place(primitive.ops, range(start, operands), flag.free)
+    body = [new for op in inner for new in _under(flag.wire, op, free)]
+    ops = [*flag.ops, *body, *inverse(flag.ops)]
+    return Primitive.by_moment(ops, operands, max(width(ops) - operands, 0))
 
 
-def _flag(tests: Sequence[Test], free: int) -> tuple[list[Basic], cirq.Qid, int]:
-    """Gates after which one qubit tells if all tests pass, that qubit, and the next ancilla."""
-    mark: list[Basic] = []
-    passed: list[cirq.Qid] = []
+def _flag(controls: Sequence[Control], free: int) -> _Flag:
+    ops: list[Op] = []
+    factors: list[int] = []  # The flag is the product of these wires.
     start = 0
-    for size, words in tests:
-        qubits, start = cirq.LineQubit.range(start, start + size), start + size
+    for num_qubits, words in controls:
+        wires = range(start, start + num_qubits)
+        start = wires.stop
         if len(words) == 1:
-            mark += _to_ones(words[0], qubits)
-            passed += qubits
+            ops += _to_ones(words[0], wires)
+            factors += wires
             continue
-        passed.append(cirq.LineQubit(free))
-        free += 1
         for word in words:
-            mark += conjugated(_to_ones(word, qubits), _and(qubits, passed[-1], free))
-    if len(passed) == 1:
-        return mark, passed[0], free
-    return mark + _and(passed, cirq.LineQubit(free), free + 1), cirq.LineQubit(free), free + 1
+            ops += within(_to_ones(word, wires), _controlled_x(wires, free, free + 1))
+        factors.append(free)
+        free += 1
+    if len(factors) == 1:
+        return _Flag(ops, factors[0], free)
+    return _Flag(ops + _controlled_x(factors, free, free + 1), free, free + 1)
 
 
-def _to_ones(word: int, qubits: Sequence[cirq.Qid]) -> list[Basic]:
-    return [basic("x", qubit) for place, qubit in enumerate(qubits[::-1]) if not word >> place & 1]
+def _to_ones(word: int, wires: Sequence[int]) -> list[Op]:
+    """Returns the X gates that take a word to 1 on all wires. The last wire is its lowest bit."""
+    return [x(wire) for bit, wire in enumerate(reversed(wires)) if not word >> bit & 1]
 
 
-def _and(controls: Sequence[cirq.Qid], target: cirq.Qid, free: int) -> list[Basic]:
-    """An X with any number of controls, and the ancillae from number `free` on."""
+def _controlled_x(controls: Sequence[int], target: int, free: int) -> list[Op]:
+    """Returns an X with any number of controls, which borrows the ancillae from `free` up."""
     if len(controls) <= 2:
-        return [basic("c" * len(controls) + "x", *controls, target)]
-    ladder, so_far = [], controls[0]
-    for number, control in enumerate(controls[1:-1], free):
-        ladder.append(basic("ccx", so_far, control, cirq.LineQubit(number)))
-        so_far = cirq.LineQubit(number)
-    return conjugated(ladder, [basic("ccx", so_far, controls[-1], target)])
+        return [x(*controls, target)]
+    ladder = []
+    product = controls[0]
+    for ancilla, control in enumerate(controls[1:-1], free):
+        ladder.append(x(product, control, ancilla))
+        product = ancilla
+    return within(ladder, [x(product, controls[-1], target)])
 
 
-def _under(flag: cirq.Qid, gate: Basic, free: int) -> list[Basic]:
-    """One gate with one more control."""
-    name, qubits, turns = gate
-    if name in ("x", "cx", "ccx"):
-        return _and([flag, *qubits[:-1]], qubits[-1], free)
-    if name == "swap":
-        return [basic("cswap", flag, *qubits)]
-    if name == "cswap":
-        both = cirq.LineQubit(free)
-        return conjugated([basic("ccx", flag, qubits[0], both)], [basic(name, both, *qubits[1:])])
-    if name == "cz":
-        return conjugated([basic("h", qubits[1])], [basic("ccx", flag, *qubits)])
-    if name == "h":  # H = (T H S)^-1 X (T H S).
-        turn = [phase(0.5, *qubits), gate, phase(0.25, *qubits)]
-        return conjugated(turn, [basic("cx", flag, *qubits)])
-    if eighths(turns) == 0:
+def _under(flag: int, op: Op, free: int) -> list[Op]:
+    """Returns the gates that apply `op` only if the flag is set."""
+    name, wires, angle = op
+    match name:
+        case "x" | "cx" | "ccx":
+            return _controlled_x([flag, *wires[:-1]], wires[-1], free)
+        case "swap":
+            return [swap(flag, *wires)]
+        case "cswap":
+            return within([x(flag, wires[0], free)], [swap(free, *wires[1:])])
+        case "cz":
+            return within([h(wires[1])], [x(flag, *wires)])
+        case "h":  # H = (T H S)^-1 X (T H S).
+            turn = [phase(math.pi / 2, *wires), op, phase(math.pi / 4, *wires)]
+            return within(turn, [x(flag, *wires)])
+    if eighths(angle) == 0:
         return []
-    if not qubits:
-        return [phase(turns, flag)]
-    is_z = eighths(turns) == 4
-    return [basic("cz", flag, *qubits)] if is_z else controlled_phase(turns, flag, *qubits)
+    if not wires:
+        return [phase(angle, flag)]
+    if eighths(angle) == 4:
+        return [cz(flag, *wires)]
+    return controlled_phase(angle, flag, *wires)

@@ -11,23 +11,14 @@ import cirq
 
 from cirq_gauge._common.limits import TooLargeError
 from cirq_gauge.qubits.blocks import Block, Loop, Planner, count_ancillae
-from cirq_gauge.qubits.lowering import eighths, lowered
-from cirq_gauge.qubits.placing import gates_of
+from cirq_gauge.qubits.lowering import lowered
+from cirq_gauge.qubits.ops import CX_PER_TOFFOLI, moments, tally
 from cirq_gauge.qubits.primitives import Primitive, compile_gate
 from cirq_gauge.qubits.recovery import is_recovery
 from cirq_gauge.qubits.steps import is_channel
 from cirq_gauge.qubits.transformer import is_ancilla
 
 _WIDEST = 12  # A wider gate that is not ours can take minutes to break up.
-_COSTS = {
-    "cx": {"cx": 1},
-    "cz": {"cx": 1},
-    "swap": {"cx": 3},
-    "ccx": {"toffolis": 1},
-    "cswap": {"toffolis": 1, "cx": 2},
-}
-Tally = collections.Counter[str]
-"""How many there are of `cx`, `toffolis`, `t_gates` and `rotations`."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -51,74 +42,81 @@ class GateCounts(QubitCounts):
     @property
     def two_qubit(self) -> int:
         """All the gates on two qubits, with a Toffoli as 6 CX."""
-        return self.cx + 6 * self.toffolis
+        return self.cx + CX_PER_TOFFOLI * self.toffolis
 
 
 def gate_counts(gate: cirq.Gate | Primitive) -> GateCounts:
-    """What one gate on qudits takes on qubits. Its `qubits` are its operands' and its ancillae."""
-    if not isinstance(gate, Primitive):
-        gate = compile_gate(gate)
-    ops = gates_of(gate)
-    tally = sum(map(_tally, ops), Tally())
-    qubits = gate.num_qubits + gate.num_ancillae
-    return GateCounts(qubits, gate.num_ancillae, **tally, depth=len(cirq.Circuit(ops)))
+    """Returns what one gate on qudits takes on qubits. The `qubits` include its ancillae."""
+    primitive = gate if isinstance(gate, Primitive) else compile_gate(gate)
+    ops = [each.op for each in primitive.written]
+    qubits = primitive.num_qubits + primitive.num_ancillae
+    return GateCounts(qubits, primitive.num_ancillae, **tally(ops), depth=len(moments(ops)))
 
 
 def planned_counts(planner: Planner) -> QubitCounts:
-    """What `to_qubits` would write, noise aside. A recovery adds its qubits, and no gates."""
-    blocks, used = planner.blocks(), set[cirq.Qid]()
-    tally = _sum(blocks, used, {})
+    """Counts what `to_qubits` would write, but for noise. A recovery has qubits and no gates."""
+    blocks = planner.blocks()
+    counter = _BlockCounter()
+    gates = counter.count(blocks)
     added = count_ancillae(blocks)
-    return QubitCounts(len(used) + added, sum(map(is_ancilla, used)) + added, **tally)
+    ancillae = sum(map(is_ancilla, counter.touched)) + added
+    return QubitCounts(len(counter.touched) + added, ancillae, **gates)
 
 
-def _sum(
-    blocks: Iterable[Block], used: set[cirq.Qid], known: dict[int, tuple[Tally, set[int]]]
-) -> Tally:
-    """The tally of some blocks. It adds the qubits that they touch to `used`."""
-    total = Tally()
-    for block in blocks:
-        content = block.content
-        if isinstance(content, Loop):
-            inner, repeats = _sum(content.blocks, used, known), abs(int(content.op.repetitions))
-            total.update({name: repeats * count for name, count in inner.items()})
-            continue
-        if not isinstance(content, Primitive):
-            tally, wires = _tally(content), set(range(len(block.qubits)))
-        elif id(content) in known:
-            tally, wires = known[id(content)]
-        else:
-            ops = gates_of(content)
-            tally, wires = sum(map(_tally, ops), Tally()), {q.x for op in ops for q in op.qubits}
-            known[id(content)] = tally, wires
-        used.update(qubit for wire, qubit in enumerate(block.qubits) if wire in wires)
-        total.update(() if cirq.VirtualTag() in block.tags else tally)
-    return total
+class _BlockCounter:
+    """Adds up the gates of blocks, and reads each primitive only once.
+
+    Attributes:
+        touched: The qubits that the blocks so far act on, without the ancillae that they borrow.
+    """
+
+    def __init__(self) -> None:
+        self.touched: set[cirq.Qid] = set()
+        self._known: dict[int, tuple[collections.Counter[str], set[int]]] = {}
+
+    def count(self, blocks: Iterable[Block]) -> collections.Counter[str]:
+        total = collections.Counter[str]()
+        for block in blocks:
+            content = block.content
+            if isinstance(content, Loop):
+                repetitions = abs(int(content.op.repetitions))
+                once = self.count(content.blocks)
+                total.update({name: repetitions * count for name, count in once.items()})
+                continue
+            if isinstance(content, Primitive):
+                gates, wires = self._gates_and_wires(content)
+                self.touched.update(q for wire, q in enumerate(block.qubits) if wire in wires)
+            else:
+                gates = _tally_of(content)
+                self.touched.update(block.qubits)
+            if cirq.VirtualTag() not in block.tags:
+                total.update(gates)
+        return total
+
+    def _gates_and_wires(self, primitive: Primitive) -> tuple[collections.Counter[str], set[int]]:
+        if id(primitive) not in self._known:
+            ops = [each.op for each in primitive.written]
+            self._known[id(primitive)] = tally(ops), {wire for op in ops for wire in op.wires}
+        return self._known[id(primitive)]
 
 
-def _tally(op: cirq.Operation) -> Tally:
-    if is_recovery(op):
-        return Tally()
-    return _gate_tally(op.gate) if isinstance(op.gate, cirq.EigenGate) else _fresh_tally(op)
+def _tally_of(op: cirq.Operation) -> collections.Counter[str]:
+    if isinstance(op.gate, cirq.EigenGate):
+        return _tally_of_power(op.gate)
+    is_read_or_reset = isinstance(op.gate, cirq.MeasurementGate | cirq.ResetChannel)
+    if is_read_or_reset or is_recovery(op) or is_channel(op):
+        return collections.Counter()
+    return _lowered_tally(op)
 
 
 @functools.lru_cache(maxsize=4096)
-def _gate_tally(gate: cirq.Gate) -> Tally:
-    return _fresh_tally(gate.on(*cirq.LineQid.for_gate(gate)))
+def _tally_of_power(gate: cirq.EigenGate) -> collections.Counter[str]:
+    return _lowered_tally(gate.on(*cirq.LineQid.for_gate(gate)))
 
 
-def _fresh_tally(op: cirq.Operation) -> Tally:
-    tally = Tally()
-    if isinstance(op.gate, cirq.ResetChannel | cirq.MeasurementGate) or is_channel(op):
-        return tally
+def _lowered_tally(op: cirq.Operation) -> collections.Counter[str]:
     if len(op.qubits) > _WIDEST:
         raise TooLargeError(
             f"A gate on {len(op.qubits)} qubits is too wide to count. Decompose it."
         )
-    for name, qubits, turns in lowered(op):
-        if name != "p":
-            tally.update(_COSTS.get(name, {}))
-        elif qubits:
-            power = eighths(turns)
-            tally.update({"rotations": 1} if power is None else {"t_gates": power % 2})
-    return tally
+    return tally(lowered(op))

@@ -12,30 +12,30 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-import cirq
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import coo_array, csr_array, diags_array, eye_array
 
-from cirq_gauge.qubits.lowering import Basic, basic, conjugated, eighths, lowered, phase
+from cirq_gauge.qubits.ops import Op, eighths, h, inverse, phase, within, x
 from cirq_gauge.qubits.primitives import Primitive
+from cirq_gauge.qubits.synthesis.bitmasks import Words
 
-_Words = NDArray[np.int64]
 _ROUNDING = 1e-12
 
 
 class _States(NamedTuple):
     """Some states of the qubits: a column for each, and a row for each word that they hold."""
 
-    words: _Words
+    words: Words
     matrix: csr_array
 
     def scaled(self, factors: np.ndarray) -> _States:
         return _States(self.words, diags_array(factors, format="csr") @ self.matrix)
 
     def overlaps(self, other: _States) -> csr_array:
-        """The matrix of <mine|theirs>."""
-        _, mine, theirs = np.intersect1d(self.words, other.words, True, return_indices=True)
+        """Returns the matrix of <mine|theirs>."""
+        _, mine, theirs = np.intersect1d(
+            self.words, other.words, assume_unique=True, return_indices=True
+        )
         return _cleaned(self.matrix[mine].conj().T @ other.matrix[theirs])
 
 
@@ -52,18 +52,17 @@ class FaultyCircuit:
 
     def __init__(self, primitive: Primitive, resets: Sequence[int] = ()) -> None:
         self._ancillae = primitive.num_ancillae
-        qubits = cirq.LineQubit.range(primitive.num_qubits + primitive.num_ancillae)
-        self._masks: dict[cirq.Qid, int] = {q: 1 << i for i, q in enumerate(reversed(qubits))}
-        self._gates = [basic("reset", qubits[index]) for index in resets]
-        for op in primitive.circuit.all_operations():
-            for gate in lowered(op):
-                self._gates += _elementary(gate)
-        self.locations = sum(len(gate.qubits) for gate in self._gates if _is_noisy(gate))
+        num_wires = primitive.num_qubits + primitive.num_ancillae
+        self._masks = [1 << bit for bit in reversed(range(num_wires))]
+        self._gates = [Op("reset", (wire,)) for wire in resets]
+        for op in primitive.ops:
+            self._gates += _elementary(op)
+        self.locations = sum(len(gate.wires) for gate in self._gates if _is_noisy(gate))
 
     def errors(
-        self, words: _Words, paulis: Mapping[str, float], uniform_on: _Words | None = None
+        self, words: Words, paulis: Mapping[str, float], uniform_on: Words | None = None
     ) -> Iterator[coo_array]:
-        """For each fault P, the error E that follows the gate, times the root of P's weight.
+        """Yields the error E after the gate for each fault P, times the root of P's weight.
 
         With V for the map from the states of these `words` back to the fault's place,
         E = V^dagger P V. It lacks the part that leaves the words, or leaves an ancilla flipped.
@@ -72,9 +71,8 @@ class FaultyCircuit:
         column of what becomes of it.
         """
         outputs = _States(words << self._ancillae, eye_array(len(words), format="csr"))
-        for gate in reversed(self._gates):
-            undone = gate if gate.turns is None else phase(-gate.turns, *gate.qubits)
-            outputs = self._after(undone, outputs)
+        for gate in inverse(self._gates):
+            outputs = self._after(gate, outputs)
         inputs = outputs
         if uniform_on is not None:
             column = np.full((len(uniform_on), 1), len(uniform_on) ** -0.5)
@@ -84,15 +82,16 @@ class FaultyCircuit:
             inputs = outputs if uniform_on is None else self._after(gate, inputs)
             if not _is_noisy(gate):
                 continue
-            for qubit, (name, weight) in itertools.product(gate.qubits, paulis.items()):
-                error = outputs.overlaps(self._after(basic(name, qubit), inputs))
+            for wire, (name, weight) in itertools.product(gate.wires, paulis.items()):
+                error = outputs.overlaps(self._after(Op(name, (wire,)), inputs))
                 if weight and error.nnz:
                     yield math.sqrt(weight) * error.tocoo()
 
-    def _after(self, gate: Basic, states: _States) -> _States:
-        """The states after an elementary gate or a Pauli, up to a global phase."""
-        words, target = states.words, self._masks[gate.qubits[-1]]
-        is_controlled = (words & self._masks[gate.qubits[0]]) > 0
+    def _after(self, gate: Op, states: _States) -> _States:
+        """Returns the states after an elementary gate or a Pauli, up to a global phase."""
+        words = states.words
+        target = self._masks[gate.wires[-1]]
+        is_controlled = (words & self._masks[gate.wires[0]]) > 0
         is_one = (words & target) > 0
         signs = np.where(is_one, -1.0, 1.0)
         match gate.name:
@@ -109,7 +108,7 @@ class FaultyCircuit:
             case "cz":
                 return states.scaled(np.where(is_controlled, signs, 1.0))
             case "p":
-                return states.scaled(np.where(is_one, cmath.exp(1j * math.pi * gate.turns), 1.0))
+                return states.scaled(np.where(is_one, cmath.exp(1j * gate.angle), 1.0))
             case "h":  # H = (X + Z) / sqrt(2)
                 reached, rows = np.unique(np.r_[words ^ target, words], return_inverse=True)
                 columns = np.tile(np.arange(len(words)), 2)
@@ -120,32 +119,32 @@ class FaultyCircuit:
         raise ValueError(f"There is no rule for the faults of the gate {gate.name}.")
 
 
-def _elementary(gate: Basic) -> list[Basic]:
-    """The gate as gates on one qubit, CX and CZ."""
-    match gate.name, gate.qubits:
+def _elementary(gate: Op) -> list[Op]:
+    """Returns the gate as gates on one qubit, CX and CZ."""
+    match gate.name, gate.wires:
         case _, ():
             return []
         case "swap", (a, b):
-            return conjugated([basic("cx", a, b)], [basic("cx", b, a)])
+            return within([x(a, b)], [x(b, a)])
         case "cswap", (a, b, c):
-            return conjugated([basic("cx", c, b)], _elementary(basic("ccx", a, b, c)))
+            return within([x(c, b)], _elementary(x(a, b, c)))
         case "ccx", (a, b, c):
             # CCZ has a T gate on each odd parity of its qubits, and its inverse on each even one.
-            on_target = [basic("cx", b, c), phase(-0.25, c), basic("cx", a, c), phase(0.25, c)]
-            on_controls = [phase(0.25, a), phase(0.25, b)]
-            on_controls += conjugated([basic("cx", a, b)], [phase(-0.25, b)])
-            return conjugated([basic("h", c)], 2 * on_target) + on_controls
+            t = math.pi / 4
+            on_target = [x(b, c), phase(-t, c), x(a, c), phase(t, c)]
+            on_controls = [phase(t, a), phase(t, b), *within([x(a, b)], [phase(-t, b)])]
+            return within([h(c)], 2 * on_target) + on_controls
     return [gate]
 
 
-def _is_noisy(gate: Basic) -> bool:
+def _is_noisy(gate: Op) -> bool:
     if gate.name == "p":
-        return eighths(gate.turns) not in (0, 2, 4, 6)
+        return eighths(gate.angle) not in (0, 2, 4, 6)
     return gate.name in ("cx", "cz", "reset")
 
 
 def _cleaned(matrix: csr_array) -> csr_array:
-    """The matrix without the entries that should have cancelled."""
+    """Returns the matrix without the entries that should have cancelled."""
     matrix.data[abs(matrix.data) < _ROUNDING] = 0
     matrix.eliminate_zeros()
     return matrix

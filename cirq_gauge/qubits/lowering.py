@@ -1,11 +1,11 @@
-"""Any gate on qubits in the few kinds of gate that the primitives are made of."""
+"""The way from any of Cirq's gates on qubits to a list of `Op`."""
 
 from __future__ import annotations
 
 import cmath
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import cirq
 import numpy as np
@@ -19,105 +19,68 @@ from cirq_gauge.gates.protocols import (
     require_operations,
     unitary_of,
 )
+from cirq_gauge.qubits.export import POWERS, to_cirq
+from cirq_gauge.qubits.ops import Op, controlled_phase, eighths, h, phase, place, swap, within, x
 
-_MOST_DENSE = 6  # Qubits of a gate that is synthesised from its matrix.
+_MOST_DENSE_QUBITS = 6  # A wider gate is not synthesised from its matrix.
 _GATES_PER_PAIR_OF_CONTROLS = 100  # Cirq uses no ancilla.
-_WHOLE = {
-    cirq.XPowGate: "x",
-    cirq.HPowGate: "h",
-    cirq.CXPowGate: "cx",
-    cirq.CZPowGate: "cz",
-    cirq.SwapPowGate: "swap",
-    cirq.CCXPowGate: "ccx",
-}
-_GATES = {
-    "x": cirq.X,
-    "h": cirq.H,
-    "cx": cirq.CNOT,
-    "cz": cirq.CZ,
-    "swap": cirq.SWAP,
-    "ccx": cirq.TOFFOLI,
-    "cswap": cirq.FREDKIN,
-}
-_INVOLUTIONS = (*_WHOLE, cirq.YPowGate, cirq.ZPowGate, cirq.CCZPowGate)
+_EXPONENT_PERIOD = 1024  # It is a whole number of turns, and above any ordinary exponent.
+_INVOLUTIONS: tuple[type[cirq.EigenGate], ...] = (*POWERS.values(), cirq.YPowGate, cirq.CCZPowGate)
 
 
-class Basic(NamedTuple):
-    """A gate by its name in QASM: x, h, cx, cz, swap, ccx, cswap, or p.
+def lowered(op: cirq.Operation) -> list[Op]:
+    """Returns the gates of an operation, with its global phase. Wire i is `op.qubits[i]`.
 
-    p is diag(1, (-1)^turns), or on no qubit the global phase (-1)^turns.
+    The operation may hold symbols if it has a decomposition.
     """
-
-    name: str
-    qubits: tuple[cirq.Qid, ...]
-    turns: Any = None
-
-    def operation(self) -> cirq.Operation:
-        """The same gate in Cirq. It must have a qubit."""
-        gate = cirq.Z**self.turns if self.name == "p" else _GATES[self.name]
-        return gate.on(*self.qubits)
-
-
-def eighths(turns: Any) -> int | None:
-    """The power of T that Z^turns is, if it is one."""
-    if cirq.is_parameterized(turns) or not math.isfinite(turns):
-        return None
-    return round(4 * turns) % 8 if abs(4 * turns - round(4 * turns)) < 1e-10 else None
-
-
-def basic(name: str, *qubits: cirq.Qid) -> Basic:
-    return Basic(name, qubits)
-
-
-def phase(turns: Any, *qubits: cirq.Qid) -> Basic:
-    return Basic("p", qubits, turns)
-
-
-def conjugated(outer: Sequence[Basic], inner: Sequence[Basic]) -> list[Basic]:
-    """`outer`, then `inner`, then `outer` undone."""
-    undone = (
-        each if each.turns is None else phase(-each.turns, *each.qubits) for each in outer[::-1]
-    )
-    return [*outer, *inner, *undone]
-
-
-def controlled_phase(turns: Any, a: cirq.Qid, b: cirq.Qid) -> list[Basic]:
-    """It uses 2 a b = a + b - (a xor b)."""
-    parity = conjugated([basic("cx", a, b)], [phase(-turns / 2, b)])
-    return [phase(turns / 2, a), phase(turns / 2, b), *parity]
-
-
-def lowered(op: cirq.Operation) -> list[Basic]:
-    """A gate on qubits as basic gates, phase and all. It may hold symbols if it decomposes."""
-    gate, qubits = op.gate, op.qubits
+    gate = op.gate
     if isinstance(gate, cirq.GlobalPhaseGate):
-        return [phase(_angle(gate.coefficient) / math.pi)]
+        return [phase(_angle_of(gate.coefficient))]
     if isinstance(gate, cirq.IdentityGate | cirq.WaitGate):
         return []
     if isinstance(gate, cirq.CSwapGate):
-        return [basic("cswap", *qubits)]
-    if isinstance(gate, cirq.EigenGate) and (gates := _power(gate, qubits)) is not None:
-        return [*gates, phase(gate.exponent * gate.global_shift)] if gate.global_shift else gates
+        return [swap(0, 1, 2)]
+    if isinstance(gate, cirq.EigenGate) and (ops := _power(gate)) is not None:
+        if gate.global_shift:
+            ops.append(phase(_radians(gate.exponent * gate.global_shift)))
+        return ops
     op = as_operation(op)
     _require_size(op)
     if isinstance(op, cirq.ControlledOperation) and cirq.is_parameterized(op):
         return _controlled_with_symbols(op)
+    return _joined(_parts(op), op.qubits)
+
+
+def _parts(op: cirq.Operation) -> Iterable[cirq.Operation]:
+    """Returns simpler operations on the same qubits, whose product is this one."""
+    gate, qubits = op.gate, op.qubits
     if isinstance(gate, cirq.BaseDensePauliString) and cirq.is_parameterized(gate):
         paulis = (pauli.on(qubit) for pauli, qubit in zip(gate, qubits, strict=True))
-        return _joined([*paulis, cirq.global_phase_operation(gate.coefficient)])
+        return [*paulis, cirq.global_phase_operation(gate.coefficient)]
     if len(qubits) == 1 and (matrix := unitary_of(op)) is not None:
-        return _joined(_euler(matrix, *qubits))
+        return _euler_rotations(matrix, *qubits)
     parts = decomposition(op)
-    if parts is None and len(qubits) <= _MOST_DENSE and (matrix := unitary_of(op)) is not None:
-        parts = list(cirq.quantum_shannon_decomposition(list(qubits), matrix))
+    if parts is None and len(qubits) <= _MOST_DENSE_QUBITS:
+        matrix = unitary_of(op)
+        if matrix is not None:
+            parts = list(cirq.quantum_shannon_decomposition(list(qubits), matrix))
     if parts is None and is_unitary(op):
         raise TooLargeError(
             f"{type(gate or op).__name__} is a matrix on {len(qubits)} qubits, and one is broken "
-            f"into gates on at most {_MOST_DENSE}. Give it a _decompose_."
+            f"into gates on at most {_MOST_DENSE_QUBITS}. Give it a _decompose_."
         )
     if parts is None or not all(set(part.qubits) <= set(qubits) for part in parts):
         raise ValueError(f"{type(gate or op).__name__} does not break into gates on its qubits.")
-    return _joined(parts)
+    return parts
+
+
+def _joined(parts: Iterable[cirq.Operation], qubits: Sequence[cirq.Qid]) -> list[Op]:
+    """Returns the gates of all these operations. Wire i is `qubits[i]`."""
+    wire_of = {qubit: wire for wire, qubit in enumerate(qubits)}
+    ops = []
+    for part in parts:
+        ops += place(lowered(part.untagged), [wire_of[q] for q in part.qubits], len(qubits))
+    return ops
 
 
 def _require_size(op: cirq.Operation) -> None:
@@ -137,41 +100,41 @@ def _require_size(op: cirq.Operation) -> None:
     )
 
 
-def _controlled_with_symbols(op: cirq.ControlledOperation) -> list[Basic]:
-    """Cirq controls a gate by way of its matrix, which a gate with a symbol lacks."""
-    inner = lowered(op.sub_operation)
+def _controlled_with_symbols(op: cirq.ControlledOperation) -> list[Op]:
+    """Controls the gates one by one, since Cirq would need a matrix, which a symbol prevents."""
+    inner = _joined([op.sub_operation], op.qubits)
     if isinstance(op.control_values, cirq.ProductOfSums):
-        pairs = zip(op.controls, op.control_values, strict=True)
-        cases = [{qubit: values[0] for qubit, values in pairs if len(values) == 1}]
+        allowed = enumerate(op.control_values)
+        cases = [{wire: values[0] for wire, values in allowed if len(values) == 1}]
     else:
-        cases = [dict(zip(op.controls, values, strict=True)) for values in op.control_values]
-    found = []
+        cases = [dict(enumerate(values)) for values in op.control_values]
+    ops = []
     for case in cases:  # No two of them hold at once.
-        flips = [basic("x", qubit) for qubit, value in case.items() if value == 0]
-        found += conjugated(flips, [new for gate in inner for new in _if_all([*case], gate)])
-    return found
+        flips = [x(wire) for wire, value in case.items() if value == 0]
+        body = [new for gate in inner for new in _if_all(list(case), gate, op.qubits)]
+        ops += within(flips, body)
+    return ops
 
 
-def _if_all(controls: Sequence[cirq.Qid], gate: Basic) -> list[Basic]:
-    """A basic gate that acts only if all the controls are 1. It borrows no ancilla."""
+def _if_all(controls: Sequence[int], op: Op, qubits: Sequence[cirq.Qid]) -> list[Op]:
+    """Returns gates that apply `op` only if all the controls are 1. They borrow no ancilla."""
     if not controls:
-        return [gate]
-    if gate.name != "p":
-        return lowered(gate.operation().controlled_by(*controls))
-    *others, last = *controls, *gate.qubits
+        return [op]
+    if op.name != "p":
+        target = to_cirq(op).on(*(qubits[wire] for wire in op.wires))
+        return _joined([target.controlled_by(*(qubits[wire] for wire in controls))], qubits)
+    *others, last = *controls, *op.wires
     if not others:
-        return [phase(gate.turns, last)]
-    # This is `controlled_phase`, with the product of the others for its first qubit.
-    half = gate.turns / 2
-    flip = _if_all(others, basic("x", last))
-    return [*_if_all(others, phase(half)), phase(half, last), *flip, phase(-half, last), *flip]
+        return [phase(op.angle, last)]
+    # This is `controlled_phase`, with the product of the others in place of its first wire.
+    half = op.angle / 2
+    on_product = _if_all(others, phase(half), qubits)
+    flip = _if_all(others, x(last), qubits)
+    return [*on_product, phase(half, last), *flip, phase(-half, last), *flip]
 
 
-def _joined(ops: Iterable[cirq.Operation]) -> list[Basic]:
-    return [gate for op in ops for gate in lowered(op.untagged)]
-
-
-def _angle(coefficient: Any) -> Any:
+def _angle_of(coefficient: Any) -> Any:
+    """Returns the angle of a complex number, which may hold symbols."""
     if not cirq.is_parameterized(coefficient):
         return cmath.phase(coefficient)
     # A power such as 1j**t has an angle that is linear in t, which QASM can hold.
@@ -179,38 +142,47 @@ def _angle(coefficient: Any) -> Any:
     return sympy.arg(coefficient) if angle.has(sympy.I) else angle
 
 
-def _power(gate: cirq.EigenGate, qubits: Sequence[cirq.Qid]) -> list[Basic] | None:
-    """One of Cirq's common gates, without its global shift."""
-    turns, last = gate.exponent, qubits[-1]
-    if eighths(turns) == 0 and isinstance(gate, _INVOLUTIONS):
+def _radians(exponent: Any) -> Any:
+    """Returns the angle of Z^exponent. A huge exponent is reduced first, while that is exact."""
+    if not cirq.is_parameterized(exponent) and math.isfinite(exponent):
+        exponent = math.fmod(exponent, _EXPONENT_PERIOD)
+    return math.pi * exponent
+
+
+def _power(gate: cirq.EigenGate) -> list[Op] | None:
+    """Returns the gates of one of Cirq's common powers without its global shift, or else None."""
+    if not isinstance(gate, _INVOLUTIONS):
+        return None
+    angle = _radians(gate.exponent)
+    if eighths(angle) == 0:
         return []
-    if eighths(turns) == 4:
-        if name := next((name for kind, name in _WHOLE.items() if isinstance(gate, kind)), None):
-            return [basic(name, *qubits)]
-        if isinstance(gate, cirq.CCZPowGate):
-            return conjugated([basic("h", last)], [basic("ccx", *qubits)])
     if isinstance(gate, cirq.ZPowGate):
-        return [phase(turns, last)]
+        return [phase(angle, 0)]
+    if eighths(angle) == 4:
+        for name, powers in POWERS.items():
+            if isinstance(gate, powers):
+                return [Op(name, tuple(range(gate.num_qubits())))]
+        if isinstance(gate, cirq.CCZPowGate):
+            return within([h(2)], [x(0, 1, 2)])
     if isinstance(gate, cirq.XPowGate):
-        return conjugated([basic("h", last)], [phase(turns, last)])
+        return within([h(0)], [phase(angle, 0)])
     if isinstance(gate, cirq.YPowGate):
-        return conjugated([phase(-0.5, last), basic("h", last)], [phase(turns, last)])
-    return controlled_phase(turns, *qubits) if isinstance(gate, cirq.CZPowGate) else None
+        return within([phase(-math.pi / 2, 0), h(0)], [phase(angle, 0)])
+    if isinstance(gate, cirq.CZPowGate):
+        return controlled_phase(angle, 0, 1)
+    return None
 
 
-def _euler(matrix: np.ndarray, qubit: cirq.Qid) -> list[cirq.Operation]:
-    """Rotations about Z, Y and Z, of which the first and last merge where they can."""
-    first, middle, last = np.divide(
-        cirq.deconstruct_single_qubit_matrix_into_angles(matrix), math.pi
-    )
+def _euler_rotations(matrix: np.ndarray, qubit: cirq.Qid) -> list[cirq.Operation]:
+    """Returns rotations about Z, Y and Z, of which the first and last merge where they can."""
+    angles = cirq.deconstruct_single_qubit_matrix_into_angles(matrix)
+    first, middle, last = np.divide(angles, math.pi)
     if abs(matrix[0, 1]) < 1e-12:
         gates = [cirq.Z ** (first + last)]
     elif abs(matrix[0, 0]) < 1e-12:
         gates = [cirq.Z ** (first - last), cirq.Y]
     else:
         gates = [cirq.Z**first, cirq.Y**middle, cirq.Z**last]
-    made = cirq.dot(*map(cirq.unitary, reversed(gates)))
-    return [
-        *(gate.on(qubit) for gate in gates),
-        cirq.global_phase_operation(np.vdot(made, matrix) / 2),
-    ]
+    product = cirq.dot(*map(cirq.unitary, reversed(gates)))
+    missing_phase = cirq.global_phase_operation(np.vdot(product, matrix) / 2)
+    return [*(gate.on(qubit) for gate in gates), missing_phase]

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import cmath
 import dataclasses
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import cirq
@@ -18,66 +19,100 @@ from cirq_gauge.gates.group_gate import GroupGate, check_group
 from cirq_gauge.gates.phases import PhaseGate
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.groups.words import binary_words, word_length
+from cirq_gauge.qubits.export import Shifted, to_cirq, without_global_phase
+from cirq_gauge.qubits.lowering import lowered
+from cirq_gauge.qubits.ops import (
+    Op,
+    inverse,
+    moments,
+    phase,
+    place,
+    simplified,
+    with_named_phases,
+    within,
+)
 from cirq_gauge.qubits.synthesis import fourier, irreps, products, rotations
+from cirq_gauge.qubits.synthesis.bitmasks import span
 from cirq_gauge.qubits.synthesis.diagonals import evolution, network
-from cirq_gauge.qubits.synthesis.export import to_cirq
-from cirq_gauge.qubits.synthesis.ops import Op, inverse, phase, place, simplified, within
 
 MAX_PREPARED_QUBITS = 16
 
 
 @dataclasses.dataclass(frozen=True)
 class Primitive:
-    """A circuit on `cirq.LineQubit`s: the operands, most significant first, and then ancillae.
+    """A circuit whose wires are its operands' qubits, most significant first, and then ancillae.
 
     Attributes:
-        circuit: The gates. Some of the operands' qubits may have none.
-        num_ancillae: How many qubits follow the operands. They go from 0 to 0.
+        ops: The gates. Some of the operands' qubits may have none.
         num_qubits: How many qubits the operands have.
+        num_ancillae: How many qubits follow the operands. They go from 0 to 0.
     """
 
-    circuit: cirq.FrozenCircuit
-    num_ancillae: int
+    ops: tuple[Op, ...]
     num_qubits: int
+    num_ancillae: int = 0
+
+    @classmethod
+    def by_moment(cls, ops: Iterable[Op], num_qubits: int, num_ancillae: int) -> Primitive:
+        """Returns the primitive with these gates, listed in the order in which they run."""
+        return cls(tuple(op for moment in moments(ops) for op in moment), num_qubits, num_ancillae)
+
+    @functools.cached_property
+    def depth(self) -> int:
+        return len(moments(self.ops))
+
+    @functools.cached_property
+    def written(self) -> list[Shifted]:
+        """The gates as `to_qubits` writes them, with the global phase inside one of them."""
+        return without_global_phase(self.ops) if self.num_qubits else []
+
+    @functools.cached_property
+    def _gates(self) -> list[tuple[cirq.Gate, tuple[int, ...]]]:
+        return [(to_cirq(op, shift), op.wires) for op, shift in self.written]
+
+    def on(self, qubits: Sequence[cirq.Qid]) -> list[cirq.Operation]:
+        """Returns Cirq's operations, with wire i on `qubits[i]`."""
+        return [gate.on(*(qubits[wire] for wire in wires)) for gate, wires in self._gates]
 
 
 @functools.lru_cache(maxsize=1024)
 def compile_gate(gate: cirq.Gate) -> Primitive:
-    """The circuit that equals one of our gates on the words that are states of its qudits.
+    """Returns the circuit that equals one of our gates on the words that are states of its qudits.
 
     A qudit with the group's dimension holds the group's words, and any other plain binary.
     """
     if not isinstance(gate, GroupGate):
         raise _unknown(gate)
-    count = sum(_length(gate.group, d) for d in cirq.qid_shape(gate))
+    count = sum(_length(gate.group, dimension) for dimension in cirq.qid_shape(gate))
     if gate.group.order == 2 and (plain := gate._for_z2()):
-        is_identity = np.allclose(cirq.unitary(plain), np.eye(2**count))
-        ops = [] if is_identity else [plain.on(*cirq.LineQubit.range(count))]
-        return Primitive(cirq.FrozenCircuit(ops), 0, count)
+        return Primitive(tuple(lowered(plain.on(*cirq.LineQubit.range(count)))), count)
     with track(f"Compiling {gate}"):
-        return _primitive(_ops(gate), count)
+        return _primitive(_synthesised(gate), count)
 
 
 @functools.lru_cache(maxsize=64)
 def uniform(group: FiniteGroup) -> Primitive:
-    """A unitary that takes |0> to the uniform sum of the words, one digit at a time."""
-    count, ops = word_length(check_group(group)), []
-    for wires, radix, _ in products.fields(group):
-        ops += rotations.prepare(
-            np.arange(radix) << wires.start, np.full(radix, radix**-0.5), count
-        )
+    """Returns a unitary that takes |0> to the uniform sum of the words, one digit at a time."""
+    count = word_length(check_group(group))
+    ops = []
+    for field in products.fields(group):
+        words = np.arange(field.radix) << field.wires.start
+        ops += rotations.prepare(words, np.full(field.radix, field.radix**-0.5), count)
     return _primitive(ops, count)
 
 
 @functools.lru_cache(maxsize=64)
 def label_irrep(group: FiniteGroup) -> Primitive:
-    """Writes the irrep of a register in the group basis to a pointer, which starts in |0>."""
+    """Returns a circuit that writes the irrep of a register in the group basis to a pointer.
+
+    The pointer must start in |0>.
+    """
     return _label(group, restore=True)
 
 
 @functools.lru_cache(maxsize=64)
 def extract_irrep(group: FiniteGroup) -> Primitive:
-    """As `label_irrep`, but leaves a fixed unitary on the register, which is to be reset."""
+    """Returns a shorter `label_irrep`, which leaves the register turned and so has to be reset."""
     return _label(group, restore=False)
 
 
@@ -88,10 +123,16 @@ def _label(group: FiniteGroup, restore: bool) -> Primitive:
 
 
 def _primitive(ops: Sequence[Op], count: int) -> Primitive:
-    ops = simplified(ops)
-    spare = sorted({wire for op in ops for wire in op.wires if wire >= count})
-    qubits = {wire: cirq.LineQubit(i) for i, wire in enumerate([*reversed(range(count)), *spare])}
-    return Primitive(cirq.FrozenCircuit(to_cirq(ops, qubits)), len(spare), count)
+    """Returns the primitive for a circuit from `synthesis`, where wire 0 is the lowest bit."""
+    ops = with_named_phases(simplified(ops))
+    ancillae = sorted({wire for op in ops for wire in op.wires if wire >= count})
+    moved = {old: new for new, old in enumerate([*reversed(range(count)), *ancillae])}
+    placed = []
+    for name, wires, angle in ops:
+        if not wires and isinstance(angle, float):  # A global phase is kept in (-pi, pi].
+            angle = cmath.phase(cmath.exp(1j * angle))
+        placed.append(Op(name, tuple(moved[wire] for wire in wires), angle))
+    return Primitive.by_moment(placed, count, len(ancillae))
 
 
 def _length(group: FiniteGroup, dimension: int) -> int:
@@ -104,10 +145,10 @@ def _unknown(gate: cirq.Gate) -> TypeError:
     )
 
 
-def _ops(gate: Any) -> list[Op]:
+def _synthesised(gate: Any) -> list[Op]:
     group = gate.group
     if getattr(gate, "inverse", False):
-        return inverse(_ops(gate**-1))
+        return inverse(_synthesised(gate**-1))
     match gate:
         case gates.MultiplyGate():
             return products.multiply(group, gate.side, 0)
@@ -122,12 +163,9 @@ def _ops(gate: Any) -> list[Op]:
         case gates.IrrepRotationGate() if gate.electric:
             return irreps.rotate_register(group, gate.irrep)
         case gates.IrrepRotationGate():
-            return irreps.rotate(group, gate.irrep, int(group.dims[gate.irrep] - 1).bit_length())
+            return irreps.rotate(group, gate.irrep)
         case gates.MagneticPhaseGate() | gates.ElectricPhaseGate():
-            with refuse_overflow("The time times an energy"):
-                outer, inner = _evolution(gate._replace(time=1.0))
-                scaled = (op._replace(angle=op.angle and op.angle * gate.time) for op in inner)
-                return within(outer, simplified(scaled))
+            return _phases(gate)
         case gates.PrepareGate():
             return _prepare(gate)
         case gates.GaugeTransformationGate() | gates.ClebschGordanGate():
@@ -135,42 +173,62 @@ def _ops(gate: Any) -> list[Op]:
     raise _unknown(gate)
 
 
+def _phases(gate: PhaseGate) -> list[Op]:
+    """Returns the circuit for unit time, with its angles scaled by the gate's own time."""
+    with refuse_overflow("The time times an energy"):
+        outer, inner = _evolution(gate._replace(time=1.0))
+        scaled = simplified(
+            op._replace(angle=op.angle * gate.time) if op.angle else op for op in inner
+        )
+        if any(isinstance(op.angle, float) and math.isinf(4 * op.angle) for op in scaled):
+            raise OverflowError
+    return within(outer, scaled)
+
+
 @functools.lru_cache(maxsize=64)
 def _evolution(gate: PhaseGate) -> tuple[list[Op], list[Op]]:
-    """The gates that expose the energy, and those between them, whose angles scale with time."""
-    sort: list[Op] = []
-    words, energies = binary_words(gate.group), gate.energies
+    """Returns the gates that expose the energy, and those that then give the phases."""
     if isinstance(gate, gates.ElectricPhaseGate):
         sort, words, labels = fourier.sorting(gate.group)
-        energies = energies[labels]
-    free = max(word_length(gate.group), int(words.max()).bit_length())
-    find, terms = evolution(words, -energies, free)
-    return (sort + find) * bool(terms.keys() - {0}), network(terms)
+        energies = gate.energies[labels]
+    else:
+        sort = []
+        words = binary_words(gate.group)
+        energies = gate.energies
+    fit = evolution(words, -energies, max(word_length(gate.group), span(words)))
+    is_constant = fit.terms.keys() <= {0}
+    return [] if is_constant else sort + fit.find, network(fit.terms)
 
 
 def _prepare(gate: gates.PrepareGate) -> list[Op]:
-    """The gate's reflection, in the state halfway between |0...0> and its amplitudes."""
-    n, points = word_length(gate.group), np.zeros(1, np.int64)
-    if (count := n * gate.amplitudes.ndim) > MAX_PREPARED_QUBITS:
+    """Returns the gate's reflection, in the state halfway between |0...0> and its amplitudes."""
+    length = word_length(gate.group)
+    count = length * gate.amplitudes.ndim
+    if count > MAX_PREPARED_QUBITS:
         raise TooLargeError(
             f"{gate} prepares any state of {count} qubits, which takes about {2 ** (count + 3):,} "
             f"gates. The limit is {MAX_PREPARED_QUBITS} qubits. Use fewer links, or a plaquette "
             "state on an open 2D lattice, which is prepared one link at a time."
         )
-    for _ in gate.amplitudes.shape:
-        points = (points[:, None] << n | binary_words(gate.group)).ravel()
     angle = float(np.angle(gate.amplitudes.flat[0]))
     if not count:
         return [phase(angle)]
-    mirror = gate.amplitudes.ravel() * np.exp(-1j * angle) + (points == 0)
+    points = np.zeros(1, np.int64)
+    for _ in gate.amplitudes.shape:
+        points = (points[:, None] << length | binary_words(gate.group)).ravel()
+    mirror = gate.amplitudes.ravel() * np.exp(-1j * angle)
+    mirror[points == 0] += 1
     reflection = rotations.reflection(points, mirror / np.linalg.norm(mirror), range(count), count)
     return [*reflection, phase(angle + math.pi)]
 
 
 def _decomposed(gate: GroupGate) -> list[Op]:
+    """Returns the circuits of the gate's parts in a row. Its last qudit has the lowest wires."""
     qudits: Sequence[cirq.Qid] = cirq.LineQid.for_gate(gate)
-    n, ops = word_length(gate.group), []
-    for op in cirq.decompose_once_with_qubits(gate, qudits):
-        starts = [n * (len(qudits) - 1 - qudits.index(qudit)) for qudit in reversed(op.qubits)]
-        ops += place(_ops(op.gate), [s + i for s in starts for i in range(n)], n * len(qudits))
+    length = word_length(gate.group)
+    wires_of = {q: range(i * length, (i + 1) * length) for i, q in enumerate(reversed(qudits))}
+    ops = []
+    for part in cirq.decompose_once_with_qubits(gate, qudits):
+        wires = [wire for qudit in reversed(part.qubits) for wire in wires_of[qudit]]
+        ops += place(_synthesised(part.gate), wires, length * len(qudits))
     return ops

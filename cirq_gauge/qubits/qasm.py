@@ -19,15 +19,16 @@ from cirq_gauge._common.progress import track
 from cirq_gauge.gates.conditions import WholeCondition, protected
 from cirq_gauge.gates.protocols import decomposition, require_unrolled
 from cirq_gauge.qubits.identifiers import Identifiers
-from cirq_gauge.qubits.lowering import eighths, lowered
+from cirq_gauge.qubits.lowering import lowered
 from cirq_gauge.qubits.measurements import WordCondition, equated_value
+from cirq_gauge.qubits.ops import eighths, with_named_phases
 from cirq_gauge.qubits.recovery import is_recovery
 from cirq_gauge.qubits.steps import is_channel, is_gate
 from cirq_gauge.qubits.transformer import to_qubits
 
 MAX_CONDITION_BITS = 10
 
-_EIGHTHS = [[], ["t"], ["s"], ["s", "t"], ["z"], ["z", "t"], ["sdg"], ["tdg"]]
+_NAMED_PHASES = {1: "t", 2: "s", 4: "z", 6: "sdg", 7: "tdg"}  # By their eighths of a turn.
 _FUNCTIONS = {
     sympy.sin: "sin",
     sympy.cos: "cos",
@@ -83,15 +84,21 @@ class _Writer:
         self._inputs = self._names.claim(cirq.parameter_names(circuit))
         self._registers = self._names.claim(f"m_{k}" for k in circuit.all_measurement_key_names())
         self._declared: dict[str, str] = {}
-        self._turns: Any = 0.0
+        self._global_phase: Any = 0.0
 
     def head(self) -> Iterator[str]:
-        """The declarations and the global phase, once the statements have been made."""
-        turns = self._turns if cirq.is_parameterized(self._turns) else self._turns % 2
-        turn = [] if eighths(turns) == 0 else [f"gphase({self._number(math.pi * turns)});"]
-        yield from (f"// {name} is {str(qubit)!a}" for qubit, name in self._qubits.items())
-        yield from [f"qubit[{len(self._qubits)}] q;"] if self._qubits else []
-        yield from [*self._declared.values(), *turn]
+        """Yields the declarations and the global phase, once the statements have been made."""
+        angle = self._global_phase
+        if not cirq.is_parameterized(angle):
+            angle %= 2 * math.pi
+        # This comes first, since its angle may declare an input.
+        global_phase = [] if eighths(angle) == 0 else [f"gphase({self._number(angle)});"]
+        for qubit, name in self._qubits.items():
+            yield f"// {name} is {str(qubit)!a}"
+        if self._qubits:
+            yield f"qubit[{len(self._qubits)}] q;"
+        yield from self._declared.values()
+        yield from global_phase
 
     def statements(self, ops: Iterable[cirq.Operation], guarded: bool = False) -> Iterator[str]:
         for conditions, run in itertools.groupby(ops, lambda op: op.classical_controls):
@@ -131,17 +138,16 @@ class _Writer:
             yield from self._gates(op, guarded)
 
     def _gates(self, op: cirq.Operation, guarded: bool) -> Iterator[str]:
-        for name, qubits, turns in lowered(op):
-            if not qubits:
-                self._turns += 0 if guarded else turns  # The phase of one branch cannot be seen.
+        qubits = [self._qubits[qubit] for qubit in op.qubits]
+        for name, wires, angle in with_named_phases(lowered(op)):
+            if not wires:
+                if not guarded:  # The phase of one branch cannot be seen.
+                    self._global_phase += angle
                 continue
-            if name != "p":
-                names = [name]
-            elif (power := eighths(turns)) is None:
-                names = [f"p({self._number(math.pi * turns)})"]
-            else:
-                names = _EIGHTHS[power]
-            yield from (f"{each} {', '.join(self._qubits[q] for q in qubits)};" for each in names)
+            if name == "p":
+                power = eighths(angle)
+                name = f"p({self._number(angle)})" if power is None else _NAMED_PHASES[power]
+            yield f"{name} {', '.join(qubits[wire] for wire in wires)};"
 
     def _number(self, value: Any) -> str:
         if not isinstance(value, sympy.Basic) or not value.free_symbols:

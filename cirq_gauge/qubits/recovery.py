@@ -13,7 +13,6 @@ from cirq_gauge.code.missed_noise import check_cirq_simulation
 from cirq_gauge.gates.base import Internal
 from cirq_gauge.qubits.blocks import Planner, count_ancillae
 from cirq_gauge.qubits.encoding import qubit_encoding
-from cirq_gauge.qubits.placing import Placer
 
 
 class QubitRecovery(Internal, cirq.Operation):
@@ -58,12 +57,9 @@ class QubitRecovery(Internal, cirq.Operation):
                 f"This recovery has {len(ancillae)} ancillae, and its gates need "
                 f"{count_ancillae(blocks)}. Compile its circuit again with to_qubits."
             )
-        placer = Placer()
         for block in blocks:
             qubits = tuple(moved[qubit] for qubit in block.qubits)
-            if isinstance(block.content, cirq.Operation):
-                block = block._replace(content=block.content.with_qubits(*qubits))
-            yield from placer.operations(block._replace(qubits=qubits), ancillae)
+            yield from block._replace(qubits=qubits).operations(ancillae)
 
     def _act_on_(self, sim_state: cirq.SimulationStateBase) -> bool:
         if history.is_empty(sim_state.classical_data):

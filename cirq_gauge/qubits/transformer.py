@@ -16,7 +16,6 @@ from cirq_gauge.gates.group_gate import check_group
 from cirq_gauge.gates.protocols import require_operations
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.qubits.blocks import Block, Loop, Planner, count_ancillae
-from cirq_gauge.qubits.placing import Placer, wrapped
 from cirq_gauge.qubits.primitives import Primitive
 from cirq_gauge.qubits.recovery import QubitRecovery
 from cirq_gauge.qubits.steps import is_native
@@ -69,7 +68,7 @@ def to_qubits(
         taken = circuit.all_qubits()
         names = (cirq.NamedQubit(f"work_{number}") for number in itertools.count())
         ancillae = itertools.islice((q for q in names if q not in taken), count_ancillae(blocks))
-        ops = _operations(blocks, list(ancillae), Placer(), progress)
+        ops = _operations(blocks, list(ancillae), progress)
         return cirq.Circuit(ops, tags=circuit.tags)
 
 
@@ -91,30 +90,31 @@ def _check_ignored(circuit: cirq.AbstractCircuit, ignored: set[object]) -> None:
 
 
 def _size(blocks: Iterable[Block]) -> int:
-    """The number of operations, with each subcircuit's counted once."""
-    sizes: dict[int, int] = {}
+    """Returns the number of operations, with each subcircuit's counted once."""
     total = 0
     for block in blocks:
-        content = block.content
-        if isinstance(content, Primitive) and id(content) not in sizes:
-            sizes[id(content)] = sum(map(len, content.circuit))
-        total += _size(content.blocks) if isinstance(content, Loop) else sizes.get(id(content), 1)
+        if isinstance(block.content, Loop):
+            total += _size(block.content.blocks)
+        elif isinstance(block.content, Primitive):
+            total += len(block.content.ops)
+        else:
+            total += 1
     return total
 
 
 def _operations(
-    blocks: Iterable[Block], ancillae: Sequence[cirq.Qid], placer: Placer, progress: Progress
+    blocks: Iterable[Block], ancillae: Sequence[cirq.Qid], progress: Progress
 ) -> Iterator[cirq.Operation]:
     for block in blocks:
         content, borrowed = block.content, [ancillae[number] for number in block.ancillae]
         if isinstance(content, Loop):
-            body = _operations(content.blocks, borrowed, placer, progress)
+            body = _operations(content.blocks, borrowed, progress)
             circuit = cirq.FrozenCircuit(body, tags=content.op.circuit.tags)
             loop = content.op.replace(circuit=circuit, qubit_map={}, repeat_until=content.until)
-            yield from wrapped([loop], block)
+            yield from block.wrapped([loop])
         elif isinstance(content, Recovery) and not is_native(content):
-            yield from wrapped([QubitRecovery(content, [*block.qubits, *borrowed])], block)
+            yield from block.wrapped([QubitRecovery(content, [*block.qubits, *borrowed])])
         else:
-            for op in placer.operations(block, ancillae):
+            for op in block.operations(ancillae):
                 yield op
                 progress.update()

@@ -14,9 +14,9 @@ import numpy as np
 
 import cirq_gauge as cg
 from cirq_gauge.qubits.counts import gate_counts
+from cirq_gauge.qubits.ops import pair_count, simplified
 from cirq_gauge.qubits.primitives import compile_gate
 from cirq_gauge.qubits.synthesis import fourier
-from cirq_gauge.qubits.synthesis.ops import pair_count, simplified
 
 # Toffolis to multiply and to invert: each paper's T gates over 7, as others quote them.
 PUBLISHED = {

@@ -20,7 +20,8 @@ PAULIS = {cirq.X: (1 - FRACTION) / 2, cirq.Y: (1 - FRACTION) / 2, cirq.Z: FRACTI
 def elementary(circuit):
     """Each gate, and whether it can err."""
     for op in circuit.all_operations():
-        for name, qubits, turns in lowered(op):
+        for name, wires, angle in lowered(op):
+            qubits = [op.qubits[wire] for wire in wires]
             if name == "cswap":
                 a, b, c = qubits
                 yield from elementary(cirq.Circuit(cirq.CX(c, b), cirq.CCX(a, b, c), cirq.CX(c, b)))
@@ -34,6 +35,7 @@ def elementary(circuit):
                 gates = [cirq.H(c), *half, *half, cirq.H(c), *rest]
                 yield from ((gate, gate.gate != cirq.H) for gate in gates)
             elif name == "p" and qubits:
+                turns = angle / np.pi
                 yield cirq.Z(*qubits) ** turns, abs(2 * turns - round(2 * turns)) > 1e-9
             elif qubits:
                 gate = {"x": cirq.X, "h": cirq.H, "cx": cirq.CX, "cz": cirq.CZ}[name]

@@ -116,7 +116,7 @@ def test_z2_is_plain_and_an_identity_is_empty():
         cg.ShiftGate(z2, 1): cirq.X,
     }
     for gate, known in plain.items():
-        assert [op.gate for op in compile_gate(gate).circuit.all_operations()] == [known]
+        assert [op.gate for op in sparse.circuit_of(compile_gate(gate)).all_operations()] == [known]
     for gate in [
         cg.InverseGate(z2),
         cg.InverseGate(cg.group("Z2xZ2")),
@@ -126,7 +126,7 @@ def test_z2_is_plain_and_an_identity_is_empty():
         cg.ElectricPhaseGate(s3, [0, 1, 2], 0),
         cg.ElectricPhaseGate(s3, [0, 0, 0], sympy.Symbol("t")),
     ]:
-        assert not compile_gate(gate).circuit, gate
+        assert not compile_gate(gate).ops, gate
 
 
 def test_a_second_search_finds_the_same_circuits():

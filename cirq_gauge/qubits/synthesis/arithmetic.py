@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from cirq_gauge.qubits.synthesis.ops import Op, bits, inverse, within, x
+from cirq_gauge.qubits.ops import Op, inverse, within, x
+from cirq_gauge.qubits.synthesis.bitmasks import bits
 
 Wires = Sequence[int]
 

@@ -10,8 +10,8 @@ import numpy as np
 import scipy.linalg
 import scipy.optimize
 
+from cirq_gauge.qubits.ops import TOLERANCE
 from cirq_gauge.qubits.synthesis.diagonals import TURN
-from cirq_gauge.qubits.synthesis.ops import TOLERANCE
 
 
 def matches(rows: np.ndarray, others: np.ndarray) -> np.ndarray:

@@ -11,21 +11,17 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from cirq_gauge.qubits.synthesis.ops import (
-    Op,
+from cirq_gauge.qubits.ops import Op, cost, simplified, within, x
+from cirq_gauge.qubits.synthesis.bitmasks import (
     Words,
     bits,
     collect,
-    cost,
     gather,
     mask_of,
     only_for,
     run,
     scatter,
-    simplified,
     spread,
-    within,
-    x,
 )
 
 Polynomial = dict[int, int]

@@ -11,8 +11,9 @@ import numpy as np
 import sympy
 
 from cirq_gauge.groups.irreps import roots_of_unity
+from cirq_gauge.qubits.ops import Op, cheapest, h, inverse, place, swap, within
+from cirq_gauge.qubits.synthesis.bitmasks import Words
 from cirq_gauge.qubits.synthesis.diagonals import TURN, diagonal, network
-from cirq_gauge.qubits.synthesis.ops import Op, Words, cheapest, h, inverse, place, swap, within
 from cirq_gauge.qubits.synthesis.permutations import permute
 from cirq_gauge.qubits.synthesis.rotations import reflection
 from cirq_gauge.qubits.synthesis.unitaries import Block, Builder

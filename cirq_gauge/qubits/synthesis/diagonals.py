@@ -9,22 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cirq_gauge.qubits.ops import TOLERANCE, Op, Price, cheapest, cost, eighths, phase, within, x
+from cirq_gauge.qubits.synthesis.bitmasks import Words, bits, only_for, run
 from cirq_gauge.qubits.synthesis.boolean import lookup, searched_lookup
-from cirq_gauge.qubits.synthesis.ops import (
-    TOLERANCE,
-    Op,
-    Price,
-    Words,
-    bits,
-    cheapest,
-    cost,
-    eighths,
-    only_for,
-    phase,
-    run,
-    within,
-    x,
-)
 from cirq_gauge.qubits.synthesis.walsh import Terms, evaluate, kinds, signs, tour
 
 TURN = 2 * math.pi

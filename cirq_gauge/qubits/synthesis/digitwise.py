@@ -9,22 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cirq_gauge.qubits.ops import Op, cheapest, swap, within, x
 from cirq_gauge.qubits.synthesis import arithmetic, mirrors
+from cirq_gauge.qubits.synthesis.bitmasks import Words, bits, collect, gather, mask_of, run, scatter
 from cirq_gauge.qubits.synthesis.boolean import lookup, polynomial
-from cirq_gauge.qubits.synthesis.ops import (
-    Op,
-    Words,
-    bits,
-    cheapest,
-    collect,
-    gather,
-    mask_of,
-    run,
-    scatter,
-    swap,
-    within,
-    x,
-)
 from cirq_gauge.qubits.synthesis.permutations import permute
 
 _MOST_FOR_ALL_ORDERS = 300  # Points.

@@ -8,20 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cirq_gauge.qubits.ops import Op, cz, phase, within, x
+from cirq_gauge.qubits.synthesis.bitmasks import Words, bits, gather, parity, scatter
 from cirq_gauge.qubits.synthesis.boolean import needed_wires
 from cirq_gauge.qubits.synthesis.diagonals import Fit
-from cirq_gauge.qubits.synthesis.ops import (
-    Op,
-    Words,
-    bits,
-    cz,
-    gather,
-    parity,
-    phase,
-    scatter,
-    within,
-    x,
-)
 from cirq_gauge.qubits.synthesis.rotations import about_y, about_z
 from cirq_gauge.qubits.synthesis.walsh import evaluate, signs, tour
 

@@ -15,9 +15,10 @@ from cirq_gauge._common.limits import TooLargeError, require_memory
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.groups.subgroup_chain import digits
 from cirq_gauge.groups.words import binary_words, word_length
+from cirq_gauge.qubits.ops import Op, cost, pair_count
 from cirq_gauge.qubits.synthesis.bases import embeddings, matches
+from cirq_gauge.qubits.synthesis.bitmasks import Words
 from cirq_gauge.qubits.synthesis.induction import Part, Transform, across_cosets, across_powers
-from cirq_gauge.qubits.synthesis.ops import Op, Words, cost, pair_count
 from cirq_gauge.qubits.synthesis.products import fields
 from cirq_gauge.qubits.synthesis.relabelling import finish, relabel
 from cirq_gauge.qubits.synthesis.turning import Turn, shapes, turn

@@ -16,11 +16,12 @@ import numpy as np
 
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.groups.subgroup_chain import Elements
+from cirq_gauge.qubits.ops import place
 from cirq_gauge.qubits.synthesis import cyclic
 from cirq_gauge.qubits.synthesis.bases import eigenbasis, embeddings, matches, positive_angle
+from cirq_gauge.qubits.synthesis.bitmasks import Words
 from cirq_gauge.qubits.synthesis.diagonals import TURN
 from cirq_gauge.qubits.synthesis.digitwise import Field
-from cirq_gauge.qubits.synthesis.ops import Words, place
 from cirq_gauge.qubits.synthesis.unitaries import Block, Builder
 
 

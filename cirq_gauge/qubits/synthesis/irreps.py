@@ -7,11 +7,12 @@ import numpy as np
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.groups.subgroup_chain import digits
 from cirq_gauge.groups.words import binary_words, word_length
+from cirq_gauge.qubits.ops import Op, place, within
 from cirq_gauge.qubits.synthesis.arithmetic import add_modulo
+from cirq_gauge.qubits.synthesis.bitmasks import Words
 from cirq_gauge.qubits.synthesis.boolean import lookup, searched_lookup
 from cirq_gauge.qubits.synthesis.digitwise import Field, rewrite
 from cirq_gauge.qubits.synthesis.fourier import sorting
-from cirq_gauge.qubits.synthesis.ops import Op, Words, place, within
 from cirq_gauge.qubits.synthesis.permutations import permute
 from cirq_gauge.qubits.synthesis.products import fields, multiply
 from cirq_gauge.qubits.synthesis.unitaries import Block, Builder
@@ -57,10 +58,10 @@ def add_label(group: FiniteGroup) -> list[Op]:
     return within(permute(pointer, numbers, free), add)
 
 
-def rotate(group: FiniteGroup, irrep: int, length: int) -> list[Op]:
-    """|U>|m> to |U> sum_n D(U)_mn |n>, for a vector on the `length` lowest wires."""
+def rotate(group: FiniteGroup, irrep: int) -> list[Op]:
+    """|U>|m> to |U> sum_n D(U)_mn |n>, for a vector on the lowest wires."""
     dim = int(group.dims[irrep])
-    return _by_digits(group, irrep, np.arange(dim), np.arange(0), length)
+    return _by_digits(group, irrep, np.arange(dim), np.arange(0), (dim - 1).bit_length())
 
 
 def rotate_register(group: FiniteGroup, irrep: int) -> list[Op]:

@@ -12,17 +12,8 @@ import functools
 
 import numpy as np
 
-from cirq_gauge.qubits.synthesis.ops import (
-    Op,
-    Words,
-    bits,
-    collect,
-    cost,
-    parity,
-    place,
-    swap,
-    within,
-)
+from cirq_gauge.qubits.ops import Op, cost, place, swap, within
+from cirq_gauge.qubits.synthesis.bitmasks import Words, bits, collect, parity
 from cirq_gauge.qubits.synthesis.permutations import permute
 from cirq_gauge.qubits.synthesis.walsh import signs, tour
 

@@ -6,17 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cirq_gauge.qubits.ops import Op, cheapest, x
+from cirq_gauge.qubits.synthesis.bitmasks import Words, bits, gather, mask_of, scatter
 from cirq_gauge.qubits.synthesis.boolean import lookup, needed_wires
-from cirq_gauge.qubits.synthesis.ops import (
-    Op,
-    Words,
-    bits,
-    cheapest,
-    gather,
-    mask_of,
-    scatter,
-    x,
-)
 
 _MOST_IN_PLACE = 256  # Points. Past these, two lookups beat one for each wire by far.
 

@@ -14,10 +14,10 @@ import numpy as np
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.groups.subgroup_chain import Elements, digits
 from cirq_gauge.groups.words import binary_words, word_length
+from cirq_gauge.qubits.ops import Op, cheapest, inverse, place, swap, within, x
 from cirq_gauge.qubits.synthesis.arithmetic import add_modulo
 from cirq_gauge.qubits.synthesis.boolean import lookup
 from cirq_gauge.qubits.synthesis.digitwise import Field, rewrite
-from cirq_gauge.qubits.synthesis.ops import Op, cheapest, inverse, place, swap, within, x
 from cirq_gauge.qubits.synthesis.permutations import permute
 
 _MOST_AT_ONCE = 32  # The order up to which a whole table is also tried as one map.

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cirq_gauge.qubits.ops import Op, pair_count, simplified
+from cirq_gauge.qubits.synthesis.bitmasks import Words, parity
 from cirq_gauge.qubits.synthesis.diagonals import network, wrapped
 from cirq_gauge.qubits.synthesis.flips import Step
-from cirq_gauge.qubits.synthesis.ops import Op, Words, pair_count, parity, simplified
 from cirq_gauge.qubits.synthesis.permutations import permute
 from cirq_gauge.qubits.synthesis.routes import by_beam, by_wires, price
 from cirq_gauge.qubits.synthesis.unitaries import Builder

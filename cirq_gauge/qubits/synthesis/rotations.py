@@ -7,22 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cirq_gauge.qubits.ops import TOLERANCE, Op, cheapest, cz, h, inverse, phase, within, x
+from cirq_gauge.qubits.synthesis.bitmasks import Words, bits, mask_of
 from cirq_gauge.qubits.synthesis.boolean import add_polynomial
 from cirq_gauge.qubits.synthesis.diagonals import Fit, diagonal, fits, visit
-from cirq_gauge.qubits.synthesis.ops import (
-    TOLERANCE,
-    Op,
-    Words,
-    bits,
-    cheapest,
-    cz,
-    h,
-    inverse,
-    mask_of,
-    phase,
-    within,
-    x,
-)
 
 _H = np.array([[1, 1], [1, -1]]) / math.sqrt(2)
 

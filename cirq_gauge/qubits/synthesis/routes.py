@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cirq_gauge.qubits.ops import pair_count
+from cirq_gauge.qubits.synthesis.bitmasks import Words, bits
 from cirq_gauge.qubits.synthesis.flips import Product, Step, by_products, by_rotations, flipped
-from cirq_gauge.qubits.synthesis.ops import Words, bits, pair_count
 from cirq_gauge.qubits.synthesis.permutations import flips
 
 _DEAREST = 6  # The price of a product that may help to separate pairs.

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cirq_gauge.qubits.ops import pair_count
+from cirq_gauge.qubits.synthesis.bitmasks import Words, mask_of
 from cirq_gauge.qubits.synthesis.boolean import needed_wires
 from cirq_gauge.qubits.synthesis.diagonals import lifts, network
-from cirq_gauge.qubits.synthesis.ops import Words, mask_of, pair_count
 from cirq_gauge.qubits.synthesis.relabelling import relabel
 from cirq_gauge.qubits.synthesis.unitaries import Block, Builder
 from cirq_gauge.qubits.synthesis.walsh import evaluate, signs

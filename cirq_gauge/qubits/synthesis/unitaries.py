@@ -12,21 +12,10 @@ import numpy as np
 import scipy.linalg
 from scipy.sparse.csgraph import connected_components
 
+from cirq_gauge.qubits.ops import TOLERANCE, Op, Price, cost, pair_count
+from cirq_gauge.qubits.synthesis.bitmasks import Words, bits, gather, parity, run, spread
 from cirq_gauge.qubits.synthesis.boolean import needed_wires
 from cirq_gauge.qubits.synthesis.diagonals import Fit, diagonal, fits, lifts, relative, wrapped
-from cirq_gauge.qubits.synthesis.ops import (
-    TOLERANCE,
-    Op,
-    Price,
-    Words,
-    bits,
-    cost,
-    gather,
-    pair_count,
-    parity,
-    run,
-    spread,
-)
 from cirq_gauge.qubits.synthesis.rotations import about_y, about_z, multiplexed
 from cirq_gauge.qubits.synthesis.walsh import evaluate, kinds
 

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
+from cirq_gauge.qubits.synthesis.bitmasks import Words, gather, parity, scatter
 from cirq_gauge.qubits.synthesis.boolean import needed_wires
-from cirq_gauge.qubits.synthesis.ops import Words, gather, parity, scatter
 
 Terms = dict[int, float]
 _MOST_SOLVED, _MOST_SEARCHED = 2**16, 2**14  # Points times masks.

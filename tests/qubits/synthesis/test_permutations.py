@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cirq_gauge.qubits.synthesis.ops import run
+from cirq_gauge.qubits.synthesis.bitmasks import run
 from cirq_gauge.qubits.synthesis.permutations import permute
 
 

@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 import scipy.linalg
 
-from cirq_gauge.qubits.synthesis.export import to_cirq
-from cirq_gauge.qubits.synthesis.ops import cz, h, pair_count, phase, simplified, swap, x
+from cirq_gauge.qubits.ops import cz, h, pair_count, phase, simplified, swap, x
+from cirq_gauge.qubits.primitives import Primitive
 from cirq_gauge.qubits.synthesis.relabelling import finish
 from cirq_gauge.qubits.synthesis.rotations import multiplexed
 from cirq_gauge.qubits.synthesis.routes import by_beam, by_wires
@@ -14,7 +14,7 @@ from cirq_gauge.qubits.synthesis.unitaries import Block, Builder
 
 def matrix_of(ops, count):
     qubits = cirq.LineQubit.range(count)
-    return cirq.Circuit(to_cirq(ops, dict(enumerate(qubits)))).unitary(qubits[::-1])
+    return cirq.Circuit(Primitive(tuple(ops), count).on(qubits)).unitary(qubits[::-1])
 
 
 @pytest.mark.parametrize("words", [[0, 1, 2, 3], [1, 2, 3], [0, 3, 5, 6], [7, 0, 1, 2, 4]])
