@@ -1,25 +1,28 @@
-"""Contracts clusters of factors with quimb, and remembers their values and orders."""
+"""Contracts many small networks within a budget, and remembers their values and orders.
+
+Costs are counted, not timed, but their unit is roughly a nanosecond.
+"""
 
 from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
-import cotengra
 import numpy as np
-from cotengra.pathfinders.path_basic import ContractionProcessor
 
-from cirq_gauge._compat.quimb_import import quimb
+from cirq_gauge.networks import orders
 from cirq_gauge.networks.functions import Algebra, Array, Function
-from cirq_gauge.networks.network import Factor, Network
-from cirq_gauge.networks.tensors import Indices, Layout, axes
-from cirq_gauge.networks.words import Renumbering, distinct
+from cirq_gauge.networks.network import Factor, Network, renumbered
+from cirq_gauge.networks.products import distinct
+from cirq_gauge.networks.tensors import ClusterTensors, Wiring, value_grid, variables_of
 
 _CACHED_CLUSTERS = 100_000
-_SMALL_TABLE = 8192
-_SEARCH_COST = 5e6  # Nanoseconds for each tensor, above which a better order is worth a search.
+_TABLE_ENTRIES = 8192  # A table of all values that is no larger than this needs no order.
+_TABLE_VARIABLES = 12
+_CALL_COST = 2e4  # Of one call to NumPy, for one tensor.
+_SEARCH_COST = 5e6  # The cost for each tensor, above which a better order is worth a search.
 _HOPELESS = 10**6  # Operations for each entry that a tensor may have.
 _NEAR_MISS = 1000  # A search does not shrink the largest tensor by more than this.
 
@@ -28,14 +31,21 @@ class ClusterTooLargeError(Exception):
     """No order of contraction was found within the limit on size or on cost."""
 
 
+class OpenTensor(NamedTuple):
+    """A tensor, and the name of each of its axes."""
+
+    names: list[int]
+    values: Array
+
+
 class Contractor:
-    """Contracts networks one cluster at a time, and remembers each cluster's value.
+    """Contracts networks one cluster at a time.
 
     Args:
         algebra: The group's algebra.
         max_size: The most entries that any tensor may have.
-        budget: The total cost, roughly in nanoseconds, after which every new cluster is refused.
-        remember: Whether to keep values, which is of no use if no cluster comes twice.
+        budget: The total cost after which every new cluster is refused.
+        remember: Whether to keep each cluster's value, which is of no use if none comes twice.
     """
 
     def __init__(
@@ -54,122 +64,118 @@ class Contractor:
         self.budget -= cost
 
     def scalar(self, network: Network) -> complex:
-        """The value of a network without open indices."""
+        """Returns the value of a network without open indices."""
         if not network.scalar:
             return 0
-        return network.scalar * math.prod(complex(self.cluster(c)) for c in network.clusters())
+        values = [complex(self.cluster(cluster)) for cluster in network.clusters()]
+        return network.scalar * math.prod(values)
 
-    def tensors(self, network: Network) -> tuple[complex, list[tuple[list[int], Array]]]:
-        """The value of a network, as a scalar and tensors with the names of their open indices."""
-        scalar, tensors = network.scalar, []
+    def tensors(self, network: Network) -> tuple[complex, list[OpenTensor]]:
+        """Returns the value of a network, as a scalar and a tensor for each open cluster."""
+        scalar = network.scalar
+        tensors = []
         for cluster in network.clusters():
             value = self.cluster(cluster)
             if value.ndim:
-                tensors.append(([f.output for f in cluster if f.output is not None], value))
+                names = [factor.output for factor in cluster if factor.output is not None]
+                tensors.append(OpenTensor(names, value))
             else:
                 scalar *= complex(value)
         return scalar, tensors
 
     def cluster(self, factors: Sequence[Factor]) -> Array:
-        """The mean of a product of factors, with their open indices in order."""
-        if not self._remember and (value := self._by_table(factors)) is not None:
-            return value
-        key = _renumbered(factors)
-        if key not in self._values:
-            if len(self._values) >= _CACHED_CLUSTERS * self._remember:
-                self._values.clear()
-            self._values[key] = self._contract(key)
-        if (value := self._values[key]) is None:
+        """Returns the mean of some factors multiplied together, with their open axes in order."""
+        value = self._remembered(factors) if self._remember else self._contract(factors)
+        if value is None:
             raise ClusterTooLargeError
         return value
 
-    def _by_table(self, factors: Sequence[Factor]) -> Array | None:
-        """The mean over a table of all values, if that is too small to be worth planning."""
-        variables = distinct(*(word for factor in factors for word in factor.words))
-        opened = [factor for factor in factors if factor.output is not None]
-        order, evaluate = self.algebra.group.order, self.algebra.evaluate
-        size = order ** len(variables) * math.prod(len(f.function.values) for f in opened)
-        if len(opened) > 1 or len(variables) > 12 or size > min(_SMALL_TABLE, self.max_size):
-            return None
-        self.spend(2e4 * len(factors))
-        grid = dict(zip(variables, axes(order, len(variables)), strict=True))
-        product: Any = 1
-        for function, words, output, _ in factors:
-            entries = tuple([evaluate(word, grid) for word in words])
-            product = product * function.values[entries if output is None else (..., *entries)]
-        return product.reshape(*product.shape[: len(opened)], -1).sum(-1) / order ** len(variables)
+    def _remembered(self, factors: Sequence[Factor]) -> Array | None:
+        key = renumbered(factors)
+        if key not in self._values:
+            if len(self._values) >= _CACHED_CLUSTERS:
+                self._values.clear()
+            self._values[key] = self._contract(key)
+        return self._values[key]
 
-    def _contract(self, factors: tuple[Factor, ...]) -> Array | None:
-        if (value := self._by_table(factors)) is not None:
-            return value
+    def _contract(self, factors: Sequence[Factor]) -> Array | None:
+        """Returns the value of a cluster, or None if it is too large."""
+        order = self.algebra.group.order
+        variables = variables_of(factors)
         opened = [place for place, factor in enumerate(factors) if factor.output is not None]
+        if len(opened) <= 1 and len(variables) <= _TABLE_VARIABLES:
+            rows = len(factors[opened[0]].function.values) if opened else 1
+            if rows * order ** len(variables) <= min(_TABLE_ENTRIES, self.max_size):
+                return self._by_table(factors, variables, len(opened))
         for axis, place in enumerate(opened):
-            function, words, *_ = factors[place]
-            rows = self.max_size // self.algebra.group.order ** len(distinct(*words))
-            if len(words) == 1 and 0 < rows < len(function.values):
-                return self._sliced(factors, place, axis, rows)
-        layout = Layout(self.algebra, factors)
-        sizes = [math.prod([layout.sizes[i] for i in indices]) for indices in layout.inputs]
-        if max(sizes) > self.max_size or sum(sizes) > 4 * self.max_size:
-            return None
-        plan = _plan(tuple(layout.inputs), tuple(layout.output), tuple(layout.sizes), self.max_size)
-        if plan is None:
-            return None
-        self.spend(plan[0])
-        # Each tensor takes a share of the normalisation, so that long sums cannot overflow.
-        share = self.algebra.group.order ** (-layout.averaged / len(sizes))
-        value = np.asarray(plan[1](*(share * build() for build in layout.builders)))
-        return value if np.isfinite(value).all() else None
+            factor = factors[place]
+            if len(factor.products) == 1:
+                rows = self.max_size // order ** len(distinct(*factor.products))
+                if 0 < rows < len(factor.function.values):
+                    return self._in_slices(factors, place, axis, rows)
+        return self._by_tensors(factors)
 
-    def _sliced(
-        self, factors: tuple[Factor, ...], place: int, axis: int, rows: int
+    def _by_table(self, factors: Sequence[Factor], variables: list[int], num_open: int) -> Array:
+        """Returns the mean over a table of all the values that the variables take."""
+        self.spend(_CALL_COST * len(factors))
+        order = self.algebra.group.order
+        grid = value_grid(order, variables)
+        table: Any = 1
+        for factor in factors:
+            elements = tuple([self.algebra.evaluate(product, grid) for product in factor.products])
+            index = elements if factor.output is None else (..., *elements)
+            table = table * factor.function.values[index]
+        return table.reshape(*table.shape[:num_open], -1).sum(-1) / order ** len(variables)
+
+    def _in_slices(
+        self, factors: Sequence[Factor], place: int, axis: int, rows: int
     ) -> Array | None:
         """Contracts an open index that is too long for one tensor, `rows` values at a time."""
-        parts, values = [], factors[place].function.values
+        values = factors[place].function.values
+        parts = []
         for start in range(0, len(values), rows):
             sliced = factors[place]._replace(function=Function(values[start : start + rows]))
-            if (part := self._contract((*factors[:place], sliced, *factors[place + 1 :]))) is None:
+            part = self._contract([*factors[:place], sliced, *factors[place + 1 :]])
+            if part is None:
                 return None
             parts.append(part)
         return np.concatenate(parts, axis)
 
-
-def _renumbered(factors: Iterable[Factor]) -> tuple[Factor, ...]:
-    """The factors with variables 1, 2, ... in order of first use, wherever they came from."""
-    rename = Renumbering().__getitem__
-    return tuple(
-        [
-            Factor(f, tuple([tuple(map(rename, w)) for w in words]), None if out is None else 0)
-            for f, words, out, _ in factors
-        ]
-    )
+    def _by_tensors(self, factors: Sequence[Factor]) -> Array | None:
+        order = self.algebra.group.order
+        tensors = ClusterTensors(self.algebra, factors, most_variables=4 if order <= 8 else 3)
+        entries = tensors.entries()
+        if max(entries) > self.max_size or sum(entries) > 4 * self.max_size:
+            return None
+        planned = _plan(tensors.wiring, self.max_size)
+        if planned is None:
+            return None
+        cost, contract = planned
+        self.spend(cost)
+        # Each tensor takes a share of the normalisation, so that long sums cannot overflow.
+        share = order ** (-tensors.num_variables / len(entries))
+        value = np.asarray(contract(*(share * array for array in tensors.arrays())))
+        return value if np.isfinite(value).all() else None
 
 
 @functools.lru_cache(maxsize=4096)
-def _plan(
-    inputs: tuple[Indices, ...], output: Indices, sizes: Indices, max_size: int
-) -> tuple[float, Callable[..., Array]] | None:
-    """The cost and the function that contract these tensors, if none need exceed `max_size`."""
-    terms = [tuple(map(cotengra.get_symbol, indices)) for indices in (*inputs, output)]
-    problem = terms[:-1], terms[-1], {cotengra.get_symbol(i): size for i, size in enumerate(sizes)}
-    # cotengra's greedy search, which with a limit gives up early on a hopeless network.
-    greedy = ContractionProcessor(*problem, track_flops=True, flops_limit=max_size * _HOPELESS)
-    greedy.simplify()
-    if not greedy.optimize_greedy():
+def _plan(wiring: Wiring, max_size: int) -> tuple[float, Callable[..., Array]] | None:
+    """Returns the cost of a contraction and its function, if no tensor need exceed `max_size`."""
+
+    def is_too_large(order: orders.Order) -> bool:
+        return order.max_size() > max_size
+
+    best = orders.greedy_order(wiring, most_operations=max_size * _HOPELESS)
+    if best is None or best.max_size() > max_size * _NEAR_MISS:
         return None
-    greedy.optimize_remaining_by_size()
-    tree = cotengra.ContractionTree.from_path(*problem, ssa_path=greedy.ssa_path)
-    slow = tree.max_size() > max_size or _cost(tree) > _SEARCH_COST * len(inputs)
-    if slow and tree.max_size() <= max_size * _NEAR_MISS:
-        search = cotengra.RandomGreedyOptimizer(max_repeats=8, seed=0, parallel=False)
-        tree = min(tree, search.search(*problem), key=lambda t: (t.max_size() > max_size, _cost(t)))
-    if tree.max_size() > max_size:
+    if is_too_large(best) or _cost(best) > _SEARCH_COST * len(wiring.inputs):
+        searched = orders.searched_order(wiring, trials=8)
+        best = min(best, searched, key=lambda order: (is_too_large(order), _cost(order)))
+    if is_too_large(best):
         return None
-    return _cost(tree), quimb().contraction.array_contract_expression(
-        *problem, optimize=tree, canonicalize=False, cache=False
-    )
+    return _cost(best), orders.contraction(wiring, best)
 
 
-def _cost(tree: cotengra.ContractionTree) -> float:
-    """Roughly in nanoseconds: for arithmetic, for memory, and for each call."""
-    return tree.total_flops() / 2 + 9 * tree.total_write() + 2e4 * tree.N
+def _cost(order: orders.Order) -> float:
+    """Returns the cost of an order's arithmetic, of its writes to memory, and of its calls."""
+    return order.total_flops() / 2 + 9 * order.total_write() + _CALL_COST * order.N

@@ -1,7 +1,7 @@
 """Turns a cluster of factors into tensors.
 
-A factor with too many variables for one tensor becomes a chain. A long word gets a new index p for
-the product of its start, and an entry of a representation is a product of matrices:
+A factor with too many variables for one tensor becomes a chain. A long product gets a new index p
+for the value of its start, and an entry of a representation is a product of matrices:
 
     f(a b c d) = sum_p  delta(p, a b) f(p c d)
 
@@ -15,85 +15,136 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 import numpy as np
 
-from cirq_gauge.networks.functions import Algebra, Array
-from cirq_gauge.networks.network import Factor
-from cirq_gauge.networks.words import Word, distinct, split
+from cirq_gauge.networks.functions import Algebra, Array, MatrixEntry
+from cirq_gauge.networks.network import Factor, renumbered
+from cirq_gauge.networks.products import Product, distinct, split
 
 Indices = tuple[int, ...]
 
 _LARGEST_ENTRY_TABLE = 4096
 
 
-class Layout:
-    """The tensors of a cluster, each as its indices and a function that builds it.
+class Wiring(NamedTuple):
+    """The indices of each tensor, those that stay open, and the size of each index."""
 
-    The variables are 1, 2, ..., and each is the index of its own number. Index 0 is unused.
+    inputs: tuple[Indices, ...]
+    output: Indices
+    sizes: tuple[int, ...]
+
+
+class ClusterTensors:
+    """The tensors of a cluster. They are wired at once, but built only on request.
+
+    The variables become the indices 1, 2, ..., and further indices follow. Index 0 is unused.
+
+    Args:
+        algebra: The group's algebra.
+        factors: The cluster.
+        most_variables: A factor with more variables than this becomes a chain.
+
+    Attributes:
+        num_variables: How many variables the mean runs over.
+        wiring: How the tensors are joined.
     """
 
-    def __init__(self, algebra: Algebra, factors: tuple[Factor, ...]) -> None:
-        self.algebra = algebra
-        self.order = algebra.group.order
-        self.width = 4 if self.order <= 8 else 3
-        self.averaged = len(distinct(*(word for f in factors for word in f.words)))
-        self.sizes = [1, *[self.order] * self.averaged]
-        self.inputs: list[Indices] = []
-        self.builders: list[Callable[[], Array]] = []
-        self.output: list[int] = []
-        self._products: dict[Word, int] = {}
-        for function, words, output, _ in factors:
-            if function.entry and self.order ** len(distinct(*words)) > _LARGEST_ENTRY_TABLE:
-                self._add_matrix_chain(words[0], *function.entry)
-                continue
-            extra = () if output is None else (self._index(len(function.values)),)
-            self.output += extra
-            values = np.moveaxis(function.values, 0, -1) if extra else function.values
-            self._add(values, self._shortened(list(words)), extra)
+    def __init__(self, algebra: Algebra, factors: Iterable[Factor], most_variables: int) -> None:
+        factors = renumbered(factors)
+        self.num_variables = len(variables_of(factors))
+        self._algebra = algebra
+        self._order = algebra.group.order
+        self._most_variables = most_variables
+        self._sizes = [1] + [self._order] * self.num_variables
+        self._inputs: list[Indices] = []
+        self._output: list[int] = []
+        self._builders: list[Callable[[], Array]] = []
+        self._index_of_start: dict[Product, int] = {}
+        for factor in factors:
+            self._add_factor(factor)
+        self.wiring = Wiring(tuple(self._inputs), tuple(self._output), tuple(self._sizes))
 
-    def _index(self, size: int) -> int:
-        self.sizes.append(size)
-        return len(self.sizes) - 1
+    def entries(self) -> list[int]:
+        """Returns how many entries each tensor has."""
+        return [math.prod([self._sizes[index] for index in indices]) for indices in self._inputs]
 
-    def _add(self, values: Array, words: list[Word], extra: Indices = ()) -> None:
-        """Adds `values[words]`, whose remaining axes are the indices `extra`."""
-        variables, algebra = distinct(*words), self.algebra
+    def arrays(self) -> Iterable[Array]:
+        """Builds the tensors. Their contraction is the sum over the variables, not the mean."""
+        return (build() for build in self._builders)
+
+    def _add_factor(self, factor: Factor) -> None:
+        function = factor.function
+        table_size = self._order ** len(distinct(*factor.products))
+        if function.entry and table_size > _LARGEST_ENTRY_TABLE:
+            self._add_matrix_chain(factor.products[0], function.entry)
+        elif factor.output is None:
+            self._add(function.values, self._shortened(factor.products))
+        else:
+            index = self._new_index(len(function.values))
+            self._output.append(index)
+            values = np.moveaxis(function.values, 0, -1)
+            self._add(values, self._shortened(factor.products), (index,))
+
+    def _new_index(self, size: int) -> int:
+        self._sizes.append(size)
+        return len(self._sizes) - 1
+
+    def _add(self, values: Array, products: list[Product], extra: Indices = ()) -> None:
+        """Adds the tensor `values[products]`, whose remaining axes are the indices `extra`."""
+        variables = distinct(*products)
+        algebra = self._algebra
 
         def build() -> Array:
-            grid = dict(zip(variables, axes(self.order, len(variables)), strict=True))
-            return values[tuple([algebra.evaluate(word, grid) for word in words])]
+            grid = value_grid(algebra.group.order, variables)
+            return values[tuple([algebra.evaluate(product, grid) for product in products])]
 
-        self.inputs.append((*variables, *extra))
-        self.builders.append(build)
+        self._inputs.append((*variables, *extra))
+        self._builders.append(build)
 
-    def _shortened(self, words: list[Word]) -> list[Word]:
-        """The same words, with new indices for leading parts until one tensor holds them."""
-        while len(distinct(*words)) > max(self.width, len(words)):
-            longest = max(range(len(words)), key=lambda i: len(distinct(words[i])))
-            start, rest = split(words[longest], self.width - 1)
-            if start not in self._products:
-                self._products[start] = self._index(self.order)
-                self._add(_identity(self.order), [start], (self._products[start],))
-            words[longest] = (self._products[start], *rest)
-        return words
+    def _shortened(self, given: Iterable[Product]) -> list[Product]:
+        """Returns the products, with new indices for their starts until one tensor holds them."""
+        products = list(given)
+        while len(distinct(*products)) > max(self._most_variables, len(products)):
+            longest = max(range(len(products)), key=lambda i: len(distinct(products[i])))
+            start, rest = split(products[longest], self._most_variables - 1)
+            if start not in self._index_of_start:
+                self._index_of_start[start] = self._new_index(self._order)
+                self._add(_identity(self._order), [start], (self._index_of_start[start],))
+            products[longest] = (self._index_of_start[start], *rest)
+        return products
 
-    def _add_matrix_chain(self, word: Word, matrices: Array, m: int, n: int) -> None:
+    def _add_matrix_chain(self, product: Product, entry: MatrixEntry) -> None:
         parts = []
-        while word:
-            part, word = split(word, 1)
+        while product:
+            part, product = split(product, 1)
             parts.append(part)
-        dim = matrices.shape[1]
-        bonds = [(), *((self._index(dim),) for _ in parts[1:]), ()]
-        for part, (left, right) in zip(parts, itertools.pairwise(bonds), strict=True):
-            block = matrices[:, slice(None) if left else m, slice(None) if right else n]
-            self._add(block if left else math.sqrt(dim) * block, [part], left + right)
+        dim = entry.matrices.shape[1]
+        inner_bonds = [(self._new_index(dim),) for _ in parts[1:]]
+        bonds = itertools.pairwise([(), *inner_bonds, ()])
+        for part, (left, right) in zip(parts, bonds, strict=True):
+            matrices = entry.matrices
+            if not right:
+                matrices = matrices[..., entry.column]
+            if not left:
+                matrices = math.sqrt(dim) * matrices[:, entry.row]
+            self._add(matrices, [part], left + right)
+
+
+def variables_of(factors: Iterable[Factor]) -> list[int]:
+    """Returns the variables of some factors, in order of first use."""
+    return distinct(*[product for factor in factors for product in factor.products])
+
+
+def value_grid(order: int, variables: list[int]) -> dict[int, Array]:
+    """Returns all the elements for each variable, along an axis of its own."""
+    return dict(zip(variables, _axes(order, len(variables)), strict=True))
 
 
 @functools.lru_cache(maxsize=64)
-def axes(order: int, count: int) -> tuple[Array, ...]:
-    """All the elements, along each of `count` axes in turn."""
+def _axes(order: int, count: int) -> tuple[Array, ...]:
     return np.indices((order,) * count, sparse=True)
 
 

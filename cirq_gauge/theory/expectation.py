@@ -13,7 +13,7 @@ from cirq_gauge.theory.electric import shift_weights
 from cirq_gauge.theory.fixing import VectorMeans
 from cirq_gauge.theory.plaquettes import PlaquetteMeans
 from cirq_gauge.theory.states import DenseState, PlaquetteState
-from cirq_gauge.theory.terms import Fluxes, Loops, Sum
+from cirq_gauge.theory.terms import LinkFluxes, Loops, Sum
 
 
 @refuse_overflow("This expectation value")
@@ -30,7 +30,7 @@ def expectation(state: PlaquetteState | DenseState, sums: Sequence[Sum]) -> floa
     def each_term(part: Sum) -> Iterator[float]:
         if isinstance(part, Loops):
             yield from means().loops(part.places, part.values)
-        elif isinstance(part, Fluxes):
+        elif isinstance(part, LinkFluxes):
             yield from means().fluxes(shift_weights(group, part.values).real)
         else:  # Gauss's law holds everywhere, except perhaps at the root.
             for site in part.places:

@@ -20,7 +20,7 @@ from cirq_gauge._common.limits import require_memory
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.lattice import Lattice
 from cirq_gauge.lattice.lattice import Path
-from cirq_gauge.theory.words import product_along
+from cirq_gauge.networks.products import holonomy_values
 
 Star = list[tuple[int, int]]
 """Ends of free links: the link's place in `lattice.free_links`, and +1 for its tail or -1."""
@@ -87,7 +87,7 @@ class VectorMeans:
         links: dict[int, np.ndarray] = dict(zip(self._lattice.free_links, grids, strict=True))
         odds = abs(self._psi) ** 2
         for path in paths:
-            yield float(np.sum(odds * values[product_along(self._group, path, links)]))
+            yield float(np.sum(odds * values[holonomy_values(self._group, path, links)]))
 
     def fluxes(self, shifts: np.ndarray) -> Iterator[float]:
         """The mean of the sum over g of `shifts[g]` L_g, on each link."""

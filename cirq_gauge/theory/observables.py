@@ -19,11 +19,11 @@ from cirq_gauge._common.progress import track
 from cirq_gauge.code import GaugeCode
 from cirq_gauge.code.gauge_code import check_code
 from cirq_gauge.lattice import Lattice
+from cirq_gauge.networks.products import Family, Products
 from cirq_gauge.theory.electric import electric_spectrum
 from cirq_gauge.theory.expectation import expectation
-from cirq_gauge.theory.faces import shortened
 from cirq_gauge.theory.states import DenseState, PlaquetteState, State
-from cirq_gauge.theory.terms import Charges, Fluxes, Loops, Sum, Term
+from cirq_gauge.theory.terms import LinkFluxes, Loops, SiteCharges, Sum, Term
 
 
 class Observable:
@@ -208,7 +208,7 @@ def wilson_loop(
     lattice, steps = check_code(code).lattice, path
     try:
         steps = [tuple(step) for step in path]
-        (loop,) = Lattice(lattice.links, [_without_tails(lattice, steps)]).plaquettes
+        (loop,) = Lattice(lattice.links, [_without_tails(code, steps)]).plaquettes
     except (TypeError, ValueError):
         raise ValueError(
             f"A loop is a closed path of (link, sign) steps over distinct links, got {steps}."
@@ -234,7 +234,7 @@ def electric_energy(code: GaugeCode, energies: ArrayLike | None = None) -> Obser
     Casimir among the irreps of SU(N) that contain it, so the fundamental has 3/4 or 4/3.
     """
     values = electric_spectrum(check_code(code).group, energies)
-    return Observable(code, [Fluxes(range(code.lattice.num_links), values)])
+    return Observable(code, [LinkFluxes(range(code.lattice.num_links), values)])
 
 
 def gauss_projector(code: GaugeCode, site: int, irrep: int = 0) -> Observable:
@@ -242,22 +242,30 @@ def gauss_projector(code: GaugeCode, site: int, irrep: int = 0) -> Observable:
     if np.ndim(site) or site not in range(check_code(code).lattice.num_sites):
         raise ValueError(f"site must be a number below {code.lattice.num_sites}, got {site!r}.")
     chosen = np.arange(len(code.group.classes)) == code.group.check_irrep(irrep)
-    return Observable(code, [Charges([int(site)], chosen.astype(float))])
+    return Observable(code, [SiteCharges([int(site)], chosen.astype(float))])
 
 
 def gauss_violation(code: GaugeCode) -> Observable:
     """The number of charged sites."""
     charged = np.arange(len(check_code(code).group.classes)) > 0
-    return Observable(code, [Charges(range(code.lattice.num_sites), charged.astype(float))])
+    return Observable(code, [SiteCharges(range(code.lattice.num_sites), charged.astype(float))])
 
 
-def _without_tails(lattice: Lattice, steps: Sequence[Any]) -> Sequence[Any]:
-    """A closed path without the steps that it takes straight back. Anything else stays as it is."""
+def _without_tails(code: GaugeCode, steps: Sequence[Any]) -> Sequence[Any]:
+    """Returns a closed path without the steps that it takes straight back.
+
+    Anything but a closed path is returned as it is.
+    """
+    lattice = code.lattice
     if not all(link in range(lattice.num_links) and sign in (1, -1) for link, sign in steps):
         return steps
-    ends = [lattice.ends[int(link)][:: int(sign)] for link, sign in steps]
-    closed = all(a[1] == b[0] for a, b in itertools.pairwise(ends + ends[:1]))
-    return shortened(tuple(steps)) if closed else steps
+    moves = [lattice.ends[int(link)][:: int(sign)] for link, sign in steps]
+    if any(end != start for (_, end), (start, _) in itertools.pairwise(moves + moves[:1])):
+        return steps
+    products = Products(code.group)
+    letters = products.along(steps, lambda link: Family.LINK(int(link)))
+    step_of = dict(zip(letters, steps, strict=True))
+    return [step_of[letter] for letter in products.reduce(letters, cyclic=True)]
 
 
 def _mean_loop(code: GaugeCode, paths: Sequence[Any], irrep: int | None, fixed: bool) -> Observable:

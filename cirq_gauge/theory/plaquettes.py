@@ -5,8 +5,9 @@ With < > the mean over all links, and Z = <product of |w(U_p)|^2>,
     a loop C          <f(U_C)  product of |w(U_p)|^2> / Z
     E^2 on a link U   <|G| k(U / V)  product of w(U_p)* w(V_p)> / Z
 
-The ket has a twin V in place of U, and k(g) is the weight of L_g in E^2. Every factor is a class
-function of a closed path, so `Faces` takes the mean. For a link between two plaquettes:
+The ket has a second variable V in place of U, and k(g) is the weight of L_g in E^2. Every factor is
+a class function of a closed path, so the rules of `Network` remove nearly all of them in 2D. What
+they leave is gauge-fixed and contracted. For a link between two plaquettes:
 
     +-----+   +-----+
     |     |   |     |     bra  w* of each square, closed through U
@@ -18,9 +19,8 @@ function of a closed path, so `Faces` takes the mean. For a link between two pla
 from __future__ import annotations
 
 import cmath
-import collections
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -28,7 +28,12 @@ import numpy as np
 
 from cirq_gauge.code import GaugeCode
 from cirq_gauge.lattice.lattice import Path
-from cirq_gauge.theory.faces import Face, Faces, twin
+from cirq_gauge.networks.functions import Algebra, Function
+from cirq_gauge.networks.graphs import spanning_forest
+from cirq_gauge.networks.incidence import plaquettes_of_links
+from cirq_gauge.networks.logarithms import log_value
+from cirq_gauge.networks.network import Network
+from cirq_gauge.networks.products import Family, Product, index_of, occurrences
 
 _WAY_OUT = (
     "Use a 2D or a smaller lattice, or a smaller group. The electric vacuum works at any size."
@@ -36,62 +41,98 @@ _WAY_OUT = (
 
 
 class _Insertion(NamedTuple):
-    """Faces that join the product, and the link whose plaquettes they replace, if any."""
+    """The factors of one term, and the link whose plaquettes they replace, if any."""
 
-    faces: list[Face]
+    factors: list[tuple[Function, Product]]
     replaces: int | None = None
+
+    def variables(self) -> list[int]:
+        return occurrences(*(product for _, product in self.factors))
 
 
 class PlaquetteMeans:
     """The norm of a plaquette state, and the means of loops and of electric terms in it."""
 
     def __init__(self, code: GaugeCode, weights: np.ndarray) -> None:
-        self._code = code
-        self._weights = weights if weights.imag.any() else weights.real
-        density = abs(weights) ** 2
-        faces = (Face(density, path) for path in code.lattice.plaquettes)
-        self._product = Faces(code.group, code.lattice, faces)
+        self._lattice = code.lattice
         self._what = f"Contracting a plaquette state of {code}"
+        self._algebra = Algebra(code.group, digits=16)  # A large loop lives on the last digits.
+        self._weights = self._algebra.class_function(weights)
+        self._density = Network(self._algebra)
+        density = self._algebra.class_function(abs(weights) ** 2)
+        for path in code.lattice.plaquettes:
+            self._density.add(density, self._algebra.along(path, Family.LINK))
 
     def log_norm(self, way_out: str = _WAY_OUT) -> float:
-        """ln Z."""
-        log = self._product.changed().log_mean(self._what, way_out).real
-        if log == -math.inf:
+        """Returns ln Z."""
+        log_norm = self._log_mean(self._density.copy(), way_out).real
+        if log_norm == -math.inf:
             raise ValueError("This state vanishes on every configuration of the lattice.")
-        return log
+        return log_norm
 
     def loops(self, paths: Sequence[Path], values: np.ndarray) -> Iterator[float]:
-        """The mean of a class function on each of these closed paths."""
-        return self._means(self._product, [_Insertion([Face(values, path)]) for path in paths])
+        """Yields the mean of a class function on each of these closed paths."""
+        function = self._algebra.class_function(values)
+        loops = [self._algebra.along(path, Family.LINK) for path in paths]
+        return self._means(self._density, [_Insertion([(function, loop)]) for loop in loops])
 
     def fluxes(self, shifts: np.ndarray) -> Iterator[float]:
-        """The mean of the sum over g of `shifts[g]` L_g, on each link."""
-        paths = collections.defaultdict(list)
-        for path in self._code.lattice.plaquettes:
-            for link, _ in path:
-                paths[link].append(path)
-        bra, ket, insertions = self._weights.conj(), self._weights, []
-        for link in range(self._code.lattice.num_links):
-            faces = [Face(len(shifts) * shifts, ((link, 1), (twin(link), -1)))]
-            for path in paths[link]:
-                moved = tuple((twin(k) if k == link else k, sign) for k, sign in path)
-                faces += [Face(bra, path), Face(ket, moved)]
-            insertions.append(_Insertion(faces, link))
-        return self._means(self._product, insertions)
+        """Yields the mean of the sum over g of `shifts[g]` L_g, on each link."""
+        kernel = self._algebra.class_function(len(shifts) * shifts)
+        insertions = [
+            self._electric_term(kernel, link, plaquettes)
+            for link, plaquettes in enumerate(plaquettes_of_links(self._lattice))
+        ]
+        return self._means(self._density, insertions)
+
+    def _electric_term(self, kernel: Function, link: int, plaquettes: list[int]) -> _Insertion:
+        def in_ket(other: int) -> Product:
+            return Family.BEFORE(other) if other == link else Family.LINK(other)
+
+        algebra = self._algebra
+        factors = [(kernel, Family.LINK(link) + algebra.invert(Family.BEFORE(link)))]
+        for plaquette in plaquettes:
+            path = self._lattice.plaquettes[plaquette]
+            factors.append((self._weights.conjugate, algebra.along(path, Family.LINK)))
+            factors.append((self._weights, algebra.along(path, in_ket)))
+        return _Insertion(factors, replaces=link)
 
     @cached_property
     def _log_norm(self) -> float:
         return self.log_norm()
 
-    def _means(self, product: Faces, insertions: Sequence[_Insertion]) -> Iterator[float]:
-        """Halves the insertions again and again. Those in a half share the work far from them."""
+    def _means(self, density: Network, insertions: Sequence[_Insertion]) -> Iterator[float]:
+        """Yields the mean of each insertion.
+
+        It halves them again and again, so that those in one half share the work far from them.
+        """
         log_norm = self._log_norm
+        network = density.copy()
         if len(insertions) == 1:
-            ((faces, link),) = insertions
-            log = product.changed(faces, without=link).log_mean(self._what, _WAY_OUT)
-            yield cmath.exp(log - log_norm).real
+            (insertion,) = insertions
+            if insertion.replaces is not None:
+                network.drop(Family.LINK.variable(insertion.replaces))
+            for function, product in insertion.factors:
+                network.add(function, product)
+            yield cmath.exp(self._log_mean(network, _WAY_OUT) - log_norm).real
         elif insertions:
-            busy = {link for faces, _ in insertions for face in faces for link, _ in face.path}
-            near, half = product.changed().simplify(keep=busy), len(insertions) // 2
-            yield from self._means(near, insertions[:half])
-            yield from self._means(near, insertions[half:])
+            busy = {variable for insertion in insertions for variable in insertion.variables()}
+            _apply_rules(network, keep=busy)
+            half = len(insertions) // 2
+            yield from self._means(network, insertions[:half])
+            yield from self._means(network, insertions[half:])
+
+    def _log_mean(self, network: Network, way_out: str) -> complex:
+        """Returns the complex logarithm of a network, which it uses up."""
+        _apply_rules(network)
+        busiest_first = sorted(network.uses, key=lambda variable: -len(network.uses[variable]))
+        edges = {variable: self._lattice.ends[index_of(variable)] for variable in busiest_first}
+        network.hold(spanning_forest(edges))
+        _apply_rules(network)
+        return log_value(network, self._what, way_out)
+
+
+def _apply_rules(network: Network, keep: Collection[int] = ()) -> None:
+    network.simplify(keep)
+    while network.cut_handles(keep):
+        network.simplify(keep)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import collections
 from collections.abc import Iterator
 
 import cirq
@@ -14,6 +13,7 @@ from cirq_gauge.code.variables import legs_of
 from cirq_gauge.gates import FourierGate, InverseGate, MultiplyGate, PrepareGate
 from cirq_gauge.gates.group_gate import without_identities
 from cirq_gauge.lattice import Lattice
+from cirq_gauge.networks.incidence import incidence_of, peel
 from cirq_gauge.theory.states import PlaquetteState, State
 
 MAX_AMPLITUDES = 2**20
@@ -83,22 +83,12 @@ def _plaquette_gates(state: PlaquetteState, order: list[tuple[int, int]]) -> Ite
 
 
 def building_order(lattice: Lattice) -> list[tuple[int, int]] | None:
-    """The plaquettes, each with a free link that no earlier one has; None if that cannot be.
+    """Returns the plaquettes, each with a free link that no earlier one has, if that is possible.
 
     It peels off plaquettes that have a link to themselves, and builds in the reverse order.
     """
-    users: dict[int, set[int]] = {link: set() for link in lattice.free_links}
-    for plaquette, path in enumerate(lattice.plaquettes):
-        for link, _ in path:
-            users.get(link, set()).add(plaquette)
-    peeled, queue = [], collections.deque(users)
-    while queue:
-        link = queue.popleft()
-        if len(users[link]) == 1:
-            (plaquette,) = users[link]
-            peeled.append((plaquette, link))
-            for other, _ in lattice.plaquettes[plaquette]:
-                if other in users:
-                    users[other].remove(plaquette)
-                    queue.append(other)
-    return peeled[::-1] if len(peeled) == lattice.num_plaquettes else None
+    tree = np.array(lattice.tree, np.int64)
+    peeled, own_links = peel(incidence_of(lattice), busy=tree, pinned=np.empty(0, np.int64))
+    if len(peeled) < lattice.num_plaquettes:
+        return None
+    return [(plaquette, int(own_links[plaquette])) for plaquette in peeled[::-1].tolist()]

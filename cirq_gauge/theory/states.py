@@ -17,9 +17,9 @@ from cirq_gauge._common.limits import refuse_overflow, require_memory, to_float
 from cirq_gauge._common.progress import track
 from cirq_gauge.code.gauge_code import GaugeCode, check_code
 from cirq_gauge.groups.irreps import Complex
+from cirq_gauge.networks.products import holonomy_values
 from cirq_gauge.theory.plaquettes import PlaquetteMeans
 from cirq_gauge.theory.to_quimb import dense_network, plaquette_network
-from cirq_gauge.theory.words import product_along
 
 __all__ = ["State", "dense_state", "electric_vacuum", "plaquette_state", "wilson_state"]
 
@@ -94,7 +94,7 @@ class PlaquetteState(State):
 
     def _amplitudes(self, values: Mapping[int, Any]) -> Any:
         group, paths = self.code.group, self.code.lattice.plaquettes
-        return math.prod(self.weights[product_along(group, path, values)] for path in paths)
+        return math.prod(self.weights[holonomy_values(group, path, values)] for path in paths)
 
     def _network(self, fixed: bool, normalize: bool) -> Any:
         way_out = "Pass normalize=False for the network without its norm."
@@ -119,7 +119,7 @@ class DenseState(State):
 
     def _amplitudes(self, values: Mapping[int, Any]) -> Any:
         group, loops = self.code.group, self.code.lattice.loops
-        return self.amplitudes[tuple(product_along(group, loop, values) for loop in loops)]
+        return self.amplitudes[tuple(holonomy_values(group, loop, values) for loop in loops)]
 
     def __str__(self) -> str:
         return "dense state" if self.is_neutral else "dense state with a charged root"

@@ -4,8 +4,8 @@ A term is V^dagger M V. The gates V only permute basis states, and bring what is
 qudit, where M acts:
 
     Loops     f(U1 U2 U3)            V puts the product in the last link; M = diag(f)
-    Fluxes    sum of k(g) L_g        no V; M has the eigenvalue values[sigma] on each irrep
-    Charges   sum of k(g) T_g        V moves T_g from a whole star to its first link; M likewise
+    LinkFluxes    sum of k(g) L_g        no V; M has the eigenvalue values[sigma] on each irrep
+    SiteCharges   sum of k(g) T_g        V moves T_g from a whole star to its first link; M likewise
 """
 
 from __future__ import annotations
@@ -43,7 +43,7 @@ class Loops(NamedTuple):
             yield Term(tuple(holonomy(code.group, legs)), legs[-1][0], matrix)
 
 
-class Fluxes(NamedTuple):
+class LinkFluxes(NamedTuple):
     """A function of a link's irrep, with the same `values` on duals, summed over all the links."""
 
     places: range
@@ -54,7 +54,7 @@ class Fluxes(NamedTuple):
         return (Term((), code.qudits[link], matrix) for link in self.places)
 
 
-class Charges(NamedTuple):
+class SiteCharges(NamedTuple):
     """A function of a site's irrep, summed over some sites."""
 
     places: Sequence[int]
@@ -68,4 +68,4 @@ class Charges(NamedTuple):
             yield Term(gates, qudit, matrix if sign > 0 else matrix.T)
 
 
-Sum = Loops | Fluxes | Charges
+Sum = Loops | LinkFluxes | SiteCharges

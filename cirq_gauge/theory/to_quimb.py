@@ -30,7 +30,8 @@ import numpy as np
 from cirq_gauge._common.limits import require_memory
 from cirq_gauge._compat.quimb_import import quimb
 from cirq_gauge.code import GaugeCode
-from cirq_gauge.theory.words import product_table
+from cirq_gauge.groups import FiniteGroup
+from cirq_gauge.networks.products import holonomy_values
 
 _SMALL = 2**14  # Entries of a tensor that is not worth splitting.
 _FOLDED = 2**16  # The most entries of a table with copies folded in.
@@ -101,7 +102,7 @@ class _Builder:
         group, signs = self._group, tuple(sign for _, sign in word)
         legs = [self.leg(variable) for variable, _ in word]
         if len(word) <= 2 or group.order ** len(word) <= _SMALL:
-            table = self._shared(signs, lambda: values[product_table(group, (*enumerate(signs),))])
+            table = self._shared(signs, lambda: values[_product_table(group, signs)])
             self.add(table, legs, tags)
             self._tables.update(dict.fromkeys(legs, self._tensors[-1]))
             return
@@ -180,6 +181,12 @@ class _Builder:
         if key not in self._arrays:
             self._arrays[key] = make()
         return self._arrays[key]
+
+
+def _product_table(group: FiniteGroup, signs: Sequence[int]) -> np.ndarray:
+    """Returns the product of some variables or their inverses, with an axis for each."""
+    grids = np.indices((group.order,) * len(signs), sparse=True)
+    return holonomy_values(group, enumerate(signs), dict(enumerate(grids)))
 
 
 def _copy_tensor(size: int, legs: int, scale: float) -> np.ndarray:

@@ -140,6 +140,12 @@ def test_a_loop_on_a_torus_has_migdals_value():
     )
 
 
+def test_a_large_loop_on_a_torus_has_no_more_than_rounding_error():
+    code = cg.GaugeCode(S3, GRID((20, 20), periodic=True))
+    loop = cg.wilson_loop(code, rectangle(code.lattice, 7, 7))
+    assert abs(loop.expectation(cg.wilson_state(code))) < 1e-15
+
+
 def test_a_frustrated_torus_loses_no_digits():
     """Nine plaquettes cannot all be -1, so exactly one is +1."""
     code = cg.GaugeCode(Z2, GRID((3, 3), periodic=True))

@@ -25,11 +25,11 @@ from cirq_gauge._common.sampling import draw
 from cirq_gauge.fidelity.many_rounds.label_sampler import end_functions
 from cirq_gauge.fidelity.one_round.contraction.wave import Sandwich, Wave
 from cirq_gauge.fidelity.one_round.errors.operators import HEAD, TAIL, Errors, LinkError
-from cirq_gauge.networks.contractor import Contractor
+from cirq_gauge.networks.contractor import Contractor, OpenTensor
 from cirq_gauge.networks.functions import Array, Function
 from cirq_gauge.networks.graphs import disjoint, find, join
 from cirq_gauge.networks.network import Network
-from cirq_gauge.networks.words import Role, Word, element
+from cirq_gauge.networks.products import Family, Product, element
 
 _Ends = tuple[tuple[LinkError, int], ...]
 _NOISE = 1e-13  # A probability below this is rounding error.
@@ -202,22 +202,26 @@ class Charges:
 
     def _weights(
         self, wave: Wave, patch: Patch, charges: Mapping[int, int], open_sites: list[int]
-    ) -> tuple[complex, list[tuple[list[int], Array]]]:
+    ) -> tuple[complex, list[OpenTensor]]:
         """The weight of these charges, with an open index for the charge of each open site."""
         if patch.needs_state and len(patch.errors) == 1 and wave.charged_root is None:
             ((link, error),) = patch.errors.items()
             if error.label is not None and (means := wave.shift_means(link)) is not None:
                 odds, tail = self.lone_odds(means, error), wave.lattice.ends[link][0]
-                return (1, [([tail], odds)]) if open_sites else (odds[charges[tail]], [])
+                return (1, [OpenTensor([tail], odds)]) if open_sites else (odds[charges[tail]], [])
         if patch.needs_state:
             contractor, sandwich = wave.contractor, wave.sandwich(patch.errors)
         else:
             contractor = self._contractor
             sandwich = Sandwich(wave, Network(contractor.algebra))
-        frames = {site: Role.FRAME(site) for site in (*charges, *open_sites)}
+        transforms = {site: Family.TRANSFORM(site) for site in (*charges, *open_sites)}
 
-        def h(site: int) -> Word:
-            return sandwich.invert(sandwich.gauge(site)) + frames[site] if site in frames else ()
+        def h(site: int) -> Product:
+            return (
+                sandwich.invert(sandwich.gauge(site)) + transforms[site]
+                if site in transforms
+                else ()
+            )
 
         for link, error in patch.errors.items():
             tail, head = wave.lattice.ends[link]
@@ -226,15 +230,15 @@ class Charges:
             for lone, other, end in ((head, tail, TAIL), (tail, head, HEAD)):
                 if error.label and self._is_lone(wave, patch, lone):
                     shift = element(error.shift or 0)
-                    word = sandwich.invert(shift) + h(other) + shift
-                    sandwich.network.add(self._half(error.label, end), word)
+                    product = sandwich.invert(shift) + h(other) + shift
+                    sandwich.network.add(self._half(error.label, end), product)
                     error = LinkError(error.shift, None, 0, error.central)
-            sandwich.add_square(link, error, frames)
+            sandwich.add_square(link, error, transforms)
         for site, tau in charges.items():
             sandwich.network.add(self.projectors[tau], h(site))
         for site in open_sites:
             sandwich.network.add(self.any_projector, h(site), output=site)
-        root = () if wave.charged_root is None else frames.get(wave.charged_root, ())
+        root = () if wave.charged_root is None else transforms.get(wave.charged_root, ())
         return contractor.tensors(sandwich.close(patch.sites, roots=((), root)))
 
     def _is_lone(self, wave: Wave, patch: Patch, site: int) -> bool:

@@ -52,7 +52,7 @@ class ShotSampler(abc.ABC):
 
     Attributes:
         method: The method's name, as `compare` takes it.
-        description: The same in a few words.
+        description: The same in a few products.
         chains: Shot i depends on shot j only if i - j is a multiple of this; 0 if never.
         doubt: Why the scores cannot be trusted, if they cannot.
     """

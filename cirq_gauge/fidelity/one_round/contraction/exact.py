@@ -25,7 +25,7 @@ from cirq_gauge.fidelity.one_round.contraction.wavefunction import Wavefunction
 from cirq_gauge.networks.contractor import ClusterTooLargeError, Contractor
 from cirq_gauge.networks.functions import Array, Function
 from cirq_gauge.networks.network import Network
-from cirq_gauge.networks.words import Role, Word
+from cirq_gauge.networks.products import Family, Product
 from cirq_gauge.noise.channels import DiagonalChannel, LinkChannel
 from cirq_gauge.noise.links import LinkChannels
 
@@ -39,7 +39,7 @@ _MAX_FORESTS = 64
 _WEAK = 1e-4  # Below this much noise in all, rounding would spoil 1 - F.
 _ROUNDING = 1e-13
 _NEGLIGIBLE = 1e-300  # Amplifying weaker noise would overflow.
-_LINK_ROLES = Role.LINK, Role.BEFORE, Role.BRA_AFTER, Role.BRA_BEFORE
+_LINK_FAMILIES = Family.LINK, Family.BEFORE, Family.BRA_AFTER, Family.BRA_BEFORE
 
 
 def exact_fidelities(
@@ -121,39 +121,48 @@ class _Networks:
         self.contractor.budget = _BUDGET
         return getattr(self, name)()
 
-    def _transformed(self, links: Iterable[int]) -> dict[int, Word]:
+    def _transformed(self, links: Iterable[int]) -> dict[int, Product]:
         """The ket's links after the channel and a gauge transformation."""
         invert, ends = self.wave.algebra.invert, self.lattice.ends
         return {
-            link: Role.FRAME(ends[link][0]) + Role.LINK(link) + invert(Role.FRAME(ends[link][1]))
+            link: Family.TRANSFORM(ends[link][0])
+            + Family.LINK(link)
+            + invert(Family.TRANSFORM(ends[link][1]))
             for link in links
         }
 
     def _network(
-        self, tied: Mapping[int, Word], *, held: Collection[int] = (), project: bool = True
+        self, tied: Mapping[int, Product], *, held: Collection[int] = (), project: bool = True
     ) -> Network:
         """The noisy density matrix, between psi and psi if `project`.
 
-        After the channel the bra's links take the words in `tied`. Links in `held` are noiseless
+        After the channel the bra's links take the products in `tied`. Links in `held` are noiseless
         and at the identity.
         """
 
-        def bra_after(link: int) -> Word:
-            return tied.get(link) or Role.BRA_AFTER(link)
+        def bra_after(link: int) -> Product:
+            return tied.get(link) or Family.BRA_AFTER(link)
 
         wave = self.wave
-        network = Network(wave.algebra, [role.variable(k) for k in held for role in _LINK_ROLES])
+        network = Network(
+            wave.algebra, [family.variable(k) for k in held for family in _LINK_FAMILIES]
+        )
         wave.normalise(network)
-        wave.add_layer(network, Role.BEFORE, bra=False)
-        wave.add_layer(network, Role.BRA_BEFORE, bra=True)
+        wave.add_layer(network, Family.BEFORE, bra=False)
+        wave.add_layer(network, Family.BRA_BEFORE, bra=True)
         if project:
             wave.normalise(network)
-            wave.add_layer(network, Role.LINK, bra=True)
+            wave.add_layer(network, Family.LINK, bra=True)
             wave.add_layer(network, bra_after, bra=False)
-        layers: list[Callable[[int], Word]] = [Role.LINK, Role.BEFORE, bra_after, Role.BRA_BEFORE]
+        layers: list[Callable[[int], Product]] = [
+            Family.LINK,
+            Family.BEFORE,
+            bra_after,
+            Family.BRA_BEFORE,
+        ]
         for link, channel in enumerate(self.channels):
             if link not in held:
-                network.add(channel, *(words(link) for words in layers))
+                network.add(channel, *(products(link) for products in layers))
         return network
 
     def fixed(self) -> float:
@@ -171,7 +180,7 @@ class _Networks:
         if self.wave.charged_root is not None:
             raise ClusterTooLargeError
         if isinstance(self.decoder, TreeDecoder):
-            tied = {link: Role.LINK(link) for link in lattice.tree}
+            tied = {link: Family.LINK(link) for link in lattice.tree}
             return self.contractor.scalar(self._network(tied)).real
         if irreps**lattice.num_sites > _MAX_SYNDROMES:
             raise ClusterTooLargeError
@@ -191,7 +200,7 @@ class _Networks:
                 continue
             network = self._network(self._transformed(links))
             for site in sites:
-                network.add(any_projector, Role.FRAME(site), output=site)
+                network.add(any_projector, Family.TRANSFORM(site), output=site)
             scalar, tensors = self.contractor.tensors(network)
             weights = np.full(len(rows), scalar, complex)
             for outputs, tensor in tensors:

@@ -20,8 +20,9 @@ from cirq_gauge.fidelity.one_round.contraction.wave import Wave
 from cirq_gauge.fidelity.one_round.errors.drawing import Shot
 from cirq_gauge.lattice import Lattice
 from cirq_gauge.networks.functions import Function
-from cirq_gauge.networks.graphs import closers, pruned
+from cirq_gauge.networks.graphs import closers
 from cirq_gauge.networks.network import Network
+from cirq_gauge.networks.pruning import pruned
 
 
 class Jumps:
@@ -36,7 +37,7 @@ class Jumps:
         self.links = self._redrawn = list(shot.jumps)
         if not fixed and all(mixture.has_diagonal_effects for mixture, _ in shot.jumps.values()):
             self._redrawn = closers(lattice, shot.jumps)
-            self.links = sorted(pruned(lattice, shot.jumps, ())[0]) if self._redrawn else []
+            self.links = sorted(pruned(lattice, shot.jumps, ()).links) if self._redrawn else []
 
     def redraw(self, wave: Wave, rng: np.random.Generator) -> float:
         """Replaces them in the shot. Returns <E^dagger E> for all its errors."""

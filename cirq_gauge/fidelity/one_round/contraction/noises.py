@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from cirq_gauge._common.sampling import Strata
-from cirq_gauge.fidelity.one_round.errors.drawing import Faults, Shot
+from cirq_gauge.fidelity.one_round.errors.drawing import PlainFaults, Shot
 from cirq_gauge.fidelity.one_round.errors.operators import Basis, Errors
 from cirq_gauge.fidelity.one_round.errors.passing import PassingFaults
 from cirq_gauge.noise.links import LinkChannels
@@ -30,17 +30,17 @@ class Noises:
         self._noise, self._neutral = noise, state.is_neutral
 
     @cached_property
-    def fixed(self) -> Faults:
-        return Faults(self._noise, self.basis, self.lattice.free_links, fixed=True)
+    def fixed(self) -> PlainFaults:
+        return PlainFaults(self._noise, self.basis, self.lattice.free_links, fixed=True)
 
     @cached_property
-    def restored(self) -> Faults:
+    def restored(self) -> PlainFaults:
         # With a charged root, even the shot without errors has a syndrome to draw.
         links = range(self.lattice.num_links)
-        return Faults(self._noise, self.basis, links, clean_too=not self._neutral)
+        return PlainFaults(self._noise, self.basis, links, clean_too=not self._neutral)
 
     @cached_property
-    def checked(self) -> Faults | PassingFaults:
+    def checked(self) -> PlainFaults | PassingFaults:
         if not self._neutral:
             return self.restored
         return PassingFaults.or_plain(self.restored, self.lattice)

@@ -29,9 +29,9 @@ from collections.abc import Collection, Mapping, Sequence
 from cirq_gauge.fidelity.one_round.contraction.charges import Charges, Patch
 from cirq_gauge.fidelity.one_round.contraction.wave import Wave
 from cirq_gauge.fidelity.one_round.errors.operators import Errors
-from cirq_gauge.networks.graphs import pruned
 from cirq_gauge.networks.network import Network
-from cirq_gauge.networks.words import Role, Word, occurrences, twin
+from cirq_gauge.networks.products import Family, Product, occurrences, twin
+from cirq_gauge.networks.pruning import pruned
 
 
 def overlap(waves: Sequence[Wave], errors: Errors) -> float:
@@ -76,21 +76,21 @@ def restored(
     if syndrome and any(syndrome[x] for x in rest.sites if x not in covered and x != root):
         return 0.0  # A charge is left behind.
 
-    shared, joined = _frame_sites(waves[0], charges, rest, covered, syndrome)
-    frames = {site: Role.FRAME(site) for site in (*shared, *joined)}
-    bridges = [Role.FRAME(site) for site in shared]
-    roots: tuple[Word, Word] = ((), ())
+    shared, joined = _transformed_sites(waves[0], charges, rest, covered, syndrome)
+    transforms = {site: Family.TRANSFORM(site) for site in (*shared, *joined)}
+    bridges = [Family.TRANSFORM(site) for site in shared]
+    roots: tuple[Product, Product] = ((), ())
     if root is not None:  # The state is not invariant there, so its bra is transformed too.
-        frames[root] = Role.FRAME(root)
-        roots = Role.BRA_FRAME(root), Role.FRAME(root)
-        bridges.append(Role.BRA_FRAME(root))
-    keep = set(occurrences(*bridges, *map(Role.FRAME, joined)))
+        transforms[root] = Family.TRANSFORM(root)
+        roots = Family.BRA_TRANSFORM(root), Family.TRANSFORM(root)
+        bridges.append(Family.BRA_TRANSFORM(root))
+    keep = set(occurrences(*bridges, *map(Family.TRANSFORM, joined)))
 
     amplitudes = []
     for wave in waves:
-        sandwich = wave.sandwich(rest.errors, links, frames)
+        sandwich = wave.sandwich(rest.errors, links, transforms)
         for link, error in rest.errors.items():
-            sandwich.add_error(link, error, frames)
+            sandwich.add_error(link, error, transforms)
         if root is not None and syndrome is not None:
             projector = charges.projectors[syndrome[root]]
             sandwich.network.add(projector, sandwich.invert(roots[0]) + roots[1])
@@ -98,13 +98,13 @@ def restored(
 
     product = _product(waves[0], amplitudes, keep, set(occurrences(*bridges)))
     for site, tau in joined.items():
-        h = Role.FRAME(site)
+        h = Family.TRANSFORM(site)
         product.add(charges.projectors[tau], product.algebra.invert(twin(h)) + h)
     product.simplify()
     return waves[0].contractor.scalar(product).real / rest.chance
 
 
-def _frame_sites(
+def _transformed_sites(
     wave: Wave,
     charges: Charges,
     patch: Patch,
@@ -147,9 +147,9 @@ def _product(wave: Wave, amplitudes: list[Network], keep: set[int], shared: set[
         parts.append((scalar, factors))
     (first_scalar, first), (last_scalar, last) = parts[0], parts[-1]
     product = Network(amplitudes[0].algebra)
-    product.scalar = first_scalar * last_scalar.conjugate()
-    for function, words, *_ in first:
-        product.add(function, *words)
-    for function, words, *_ in last:
-        product.add(function.conjugate, *(twin(word, shared) for word in words))
+    product.scale(first_scalar * last_scalar.conjugate())
+    for function, products, *_ in first:
+        product.add(function, *products)
+    for function, products, *_ in last:
+        product.add(function.conjugate, *(twin(each, shared) for each in products))
     return product

@@ -10,10 +10,10 @@ from cirq_gauge.lattice import Lattice
 from cirq_gauge.networks.contractor import Contractor
 from cirq_gauge.networks.functions import Array, Function
 from cirq_gauge.networks.network import Network
-from cirq_gauge.networks.words import Role, Word, element
+from cirq_gauge.networks.products import Family, Product, element
 
-Frames = Mapping[int, Word]
-"""A gauge transformation T, as a word for each site at which it is not the identity."""
+Transforms = Mapping[int, Product]
+"""A gauge transformation T, as a product for each site at which it is not the identity."""
 
 
 class Wave(abc.ABC):
@@ -31,11 +31,11 @@ class Wave(abc.ABC):
 
     @abc.abstractmethod
     def sandwich(
-        self, errors: Errors, held: Collection[int] = (), frames: Frames | None = None
+        self, errors: Errors, held: Collection[int] = (), transforms: Transforms | None = None
     ) -> Sandwich:
         """An empty network for |G|^|held| <psi| Pi ... |psi>, around these errors.
 
-        Pi holds the forest `held` at the identity. The errors will be seen through `frames`.
+        Pi holds the forest `held` at the identity. The errors will be seen through `transforms`.
         """
 
     @abc.abstractmethod
@@ -57,53 +57,55 @@ class Sandwich:
                    h_tail  h_head
 
     Through the gauge transformations h, the error is <U| T E T^dagger |U'>, which is the entry of
-    E between h_tail^-1 U h_head and h_tail^-1 U' h_head. For E = L_g f that fixes U' as a word,
+    E between h_tail^-1 U h_head and h_tail^-1 U' h_head. For E = L_g f that fixes U' as a product,
     h_tail g^-1 h_tail^-1 U, and leaves the factor f(g^-1 h_tail^-1 U h_head).
 
     This base class closes with the uniform state, which has no factors.
 
     Attributes:
-        bra: The bra's word for each link on which it is not `link`.
-        ket: The ket's word for each link that holds an operator.
+        bra: The bra's product for each link on which it is not `link`.
+        ket: The ket's product for each link that holds an operator.
     """
 
     def __init__(self, wave: Wave, network: Network) -> None:
         self.wave = wave
         self.network = network
         self.invert = network.algebra.invert
-        self.bra: dict[int, Word] = {}
-        self.ket: dict[int, Word] = {}
+        self.bra: dict[int, Product] = {}
+        self.ket: dict[int, Product] = {}
 
-    def link(self, link: int) -> Word:
-        """The word for a link's value."""
-        return Role.LINK(link)
+    def link(self, link: int) -> Product:
+        """The product for a link's value."""
+        return Family.LINK(link)
 
-    def gauge(self, site: int) -> Word:
+    def gauge(self, site: int) -> Product:
         """The transformation that makes the state gauge invariant at a site, where it is not."""
         return ()
 
-    def add_error(self, link: int, error: LinkError, frames: Frames) -> None:
+    def add_error(self, link: int, error: LinkError, transforms: Transforms) -> None:
         """Adds T E T^dagger."""
-        ends = [self.gauge(site) + frames.get(site, ()) for site in self.wave.lattice.ends[link]]
+        ends = [
+            self.gauge(site) + transforms.get(site, ()) for site in self.wave.lattice.ends[link]
+        ]
         self.ket[link] = self._before(link, error, self.link(link), ends)
 
-    def add_square(self, link: int, error: LinkError, frames: Frames) -> None:
-        """Adds E^dagger T E T^dagger. Here each of `frames` includes `gauge`."""
+    def add_square(self, link: int, error: LinkError, transforms: Transforms) -> None:
+        """Adds E^dagger T E T^dagger. Here each of `transforms` includes `gauge`."""
         bra = self.link(link)
         if error.shift is None:
-            between = Role.BRA_AFTER(link)
+            between = Family.BRA_AFTER(link)
             arguments = [between, bra]
         else:
             between, arguments = element(error.shift) + bra, [bra]
         if error.function:
             self.network.add(error.function.conjugate, *arguments)
-        ends = [frames.get(site, ()) for site in self.wave.lattice.ends[link]]
+        ends = [transforms.get(site, ()) for site in self.wave.lattice.ends[link]]
         self.ket[link] = self._before(link, error, between, ends)
 
     def add_effect(self, link: int, effect: Function, diagonal: bool, output: int | None) -> None:
         """Adds an operator E^dagger E, given by its diagonal or as |G| times its matrix."""
         tail, head = map(self.gauge, self.wave.lattice.ends[link])
-        self.ket[link] = self.link(link) if diagonal else Role.BEFORE(link)
+        self.ket[link] = self.link(link) if diagonal else Family.BEFORE(link)
         values = dict.fromkeys([self.link(link), self.ket[link]])
         self.network.add(effect, *(self.invert(tail) + u + head for u in values), output=output)
 
@@ -111,7 +113,7 @@ class Sandwich:
         self,
         anchors: Iterable[int],
         keep: Collection[int] = (),
-        roots: tuple[Word, Word] = ((), ()),
+        roots: tuple[Product, Product] = ((), ()),
     ) -> Network:
         """Adds the state, and simplifies.
 
@@ -124,14 +126,14 @@ class Sandwich:
         return self.network
 
     def _before(
-        self, link: int, error: LinkError, after: Word, ends: list[Word], *, bra: bool = False
-    ) -> Word:
-        """Adds an error that leaves a link at `after`, and returns the link's word before it."""
+        self, link: int, error: LinkError, after: Product, ends: list[Product], *, bra: bool = False
+    ) -> Product:
+        """Adds an error that leaves a link at `after`, and returns the link's product before it."""
         tail, head = ends
         function = error.function.conjugate if bra and error.function else error.function
         if error.shift is None:
             assert function
-            before = (Role.BRA_BEFORE if bra else Role.BEFORE)(link)
+            before = (Family.BRA_BEFORE if bra else Family.BEFORE)(link)
             self.network.add(function, *(self.invert(tail) + u + head for u in (after, before)))
             return before
         inner = self.invert(tail + element(error.shift)) + after

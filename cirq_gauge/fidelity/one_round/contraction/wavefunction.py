@@ -7,22 +7,20 @@ import math
 from collections.abc import Callable, Collection, Iterable
 
 import numpy as np
-from scipy.cluster.hierarchy import DisjointSet
 
 from cirq_gauge.fidelity.one_round.contraction.peeling import Peeler
-from cirq_gauge.fidelity.one_round.contraction.wave import Frames, Sandwich, Wave
+from cirq_gauge.fidelity.one_round.contraction.wave import Sandwich, Transforms, Wave
 from cirq_gauge.fidelity.one_round.errors.operators import Errors
 from cirq_gauge.lattice.lattice import Path
 from cirq_gauge.networks.contractor import ClusterTooLargeError, Contractor
 from cirq_gauge.networks.functions import Algebra, Array, Function
-from cirq_gauge.networks.graphs import join
+from cirq_gauge.networks.graphs import spanning_forest
 from cirq_gauge.networks.network import Network
-from cirq_gauge.networks.words import Role, Word
+from cirq_gauge.networks.products import Family, Product
 from cirq_gauge.theory.states import DenseState, PlaquetteState, State
 
 _LEAST_NORM = 1e-140  # A score divides by its square.
 _PLAQUETTE_COST = 5e4  # Nanoseconds to add one to a network and to simplify it.
-_ANCHOR = -1  # Stands for all the sites at which the gauge cannot be fixed.
 
 
 class NormUnderflowError(ValueError):
@@ -66,14 +64,14 @@ class Wavefunction(Wave):
         return fixed
 
     def sandwich(
-        self, errors: Errors, held: Collection[int] = (), frames: Frames | None = None
+        self, errors: Errors, held: Collection[int] = (), transforms: Transforms | None = None
     ) -> Sandwich:
         return _WholeSandwich(self, self.fixed_links or held)
 
     def shift_means(self, link: int) -> Array:
         if link not in self._shift_means:
             sandwich, tail = self.sandwich({}), self.lattice.ends[link][0]
-            sandwich.ket[link] = sandwich.invert(z := Role.FRAME(tail)) + Role.LINK(link)
+            sandwich.ket[link] = sandwich.invert(z := Family.TRANSFORM(tail)) + Family.LINK(link)
             sandwich.network.add(self.algebra.class_means, z, output=tail)
             scalar, ((_, means),) = self.contractor.tensors(sandwich.close([tail]))
             self._shift_means[link] = scalar * means[self.algebra.group.class_of]
@@ -83,28 +81,28 @@ class Wavefunction(Wave):
         """Divides a network that will hold one bra and one ket by the state's squared norm."""
         if self.norm is None:
             raise ClusterTooLargeError
-        network.scalar /= self.norm
+        network.scale(1 / self.norm)
 
     def add_layer(
         self,
         network: Network,
-        words: Callable[[int], Word],
+        products: Callable[[int], Product],
         *,
         bra: bool,
-        root: Word = (),
+        root: Product = (),
         paths: Iterable[Path] | None = None,
     ) -> None:
-        """Adds psi, or its conjugate for a `bra`, with each link at its word.
+        """Adds psi, or its conjugate for a `bra`, with each link at its product.
 
         A state with a charged root is first transformed there by `root`.
         """
         function, invert = self.amplitude.conjugate if bra else self.amplitude, self.algebra.invert
         if self.peeler is None:
-            loops = (self.algebra.along(loop, words) for loop in self.lattice.loops)
+            loops = (self.algebra.along(loop, products) for loop in self.lattice.loops)
             network.add(function, *(invert(root) + loop + root for loop in loops))
             return
         for path in self.lattice.plaquettes if paths is None else paths:
-            network.add(function, self.algebra.along(path, words))
+            network.add(function, self.algebra.along(path, products))
 
     def _checked_norm(self) -> float | None:
         norm = self._mean(self.density)
@@ -128,7 +126,7 @@ class Wavefunction(Wave):
         try:
             self.contractor.spend(_PLAQUETTE_COST * len(faces := self.peeler.remaining((), ())))
             for face in faces:
-                network.add(density, self.algebra.along(self.lattice.plaquettes[face], Role.LINK))
+                network.add(density, self.algebra.along(self.lattice.plaquettes[face], Family.LINK))
             with np.errstate(over="ignore", invalid="ignore"):
                 return self.contractor.scalar(self.shrink(network, ())).real
         except ClusterTooLargeError:
@@ -139,14 +137,12 @@ class Wavefunction(Wave):
     ) -> Network:
         """Simplifies a network, and fixes its gauge at every site outside `anchors`."""
         network.simplify(keep)
-        links = Role.LINK.indices(network.uses)
+        links = Family.LINK.indices(network.uses)
         if self.fixed_links or not links or not network.scalar:
             return network
-        forest = DisjointSet()
-        for site in anchors:
-            join(forest, site, _ANCHOR)
         links.sort(key=lambda link: (link not in self.tree, link))
-        network.hold([Role.LINK.variable(k) for k in links if join(forest, *self.lattice.ends[k])])
+        edges = {Family.LINK.variable(link): self.lattice.ends[link] for link in links}
+        network.hold(spanning_forest(edges, anchors))
         network.simplify(keep)
         return network
 
@@ -157,19 +153,19 @@ class _WholeSandwich(Sandwich):
     wave: Wavefunction
 
     def __init__(self, wave: Wavefunction, held: Collection[int]) -> None:
-        super().__init__(wave, Network(wave.algebra, map(Role.LINK.variable, held)))
+        super().__init__(wave, Network(wave.algebra, map(Family.LINK.variable, held)))
         self._held = held
 
     def close(
         self,
         anchors: Iterable[int],
         keep: Collection[int] = (),
-        roots: tuple[Word, Word] = ((), ()),
+        roots: tuple[Product, Product] = ((), ()),
     ) -> Network:
         wave, network, algebra = self.wave, self.network, self.wave.algebra
         wave.normalise(network)
         if not wave.amplitude.is_constant:
-            shifted = {k: u for k, u in self.ket.items() if algebra.reduce(u) != Role.LINK(k)}
+            shifted = {k: u for k, u in self.ket.items() if algebra.reduce(u) != Family.LINK(k)}
             paths = []
             busy = [*self.ket, *self._held]
             faces = wave.peeler.remaining(busy, shifted) if wave.peeler else []
@@ -179,12 +175,12 @@ class _WholeSandwich(Sandwich):
                 if any(link in shifted for link, _ in path):
                     paths.append(path)
                 else:
-                    network.add(wave.density, algebra.along(path, Role.LINK))
+                    network.add(wave.density, algebra.along(path, Family.LINK))
 
-            def ket(link: int) -> Word:
-                return shifted[link] if link in shifted else Role.LINK(link)
+            def ket(link: int) -> Product:
+                return shifted[link] if link in shifted else Family.LINK(link)
 
-            wave.add_layer(network, Role.LINK, bra=True, root=roots[0], paths=paths)
+            wave.add_layer(network, Family.LINK, bra=True, root=roots[0], paths=paths)
             wave.add_layer(network, ket, bra=False, root=roots[1], paths=paths)
         root = [] if wave.charged_root is None else [wave.charged_root]
         return wave.shrink(network, [*root, *anchors], keep)

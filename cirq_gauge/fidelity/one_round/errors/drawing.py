@@ -32,7 +32,7 @@ class Shot:
     excluded: float = 0.0
 
 
-class Faults:
+class PlainFaults:
     """Draws shots with at least one error, since the score of the others is known.
 
     Args:

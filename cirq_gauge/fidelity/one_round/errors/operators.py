@@ -9,7 +9,7 @@ import numpy as np
 
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.groups.irreps import roots_of_unity
-from cirq_gauge.networks.functions import Array, Function
+from cirq_gauge.networks.functions import Array, Function, MatrixEntry
 
 TAIL, HEAD = 1, -1
 ZERO = 1e-13
@@ -63,7 +63,7 @@ class Basis:
         if label and label not in self._gammas:
             sigma, m, n = self.group.electric_labels[label].tolist()
             values = math.sqrt(self.group.order) * self.group.fourier_matrix[label].conj()
-            entry = self.group.irreps[sigma].matrices.conj(), m, n
+            entry = MatrixEntry(self.group.irreps[sigma].matrices.conj(), m, n)
             self._gammas[label] = Function(values, entry=entry)
         return LinkError(shift, self._gammas.get(label), label, shift in self._centre)
 

@@ -24,7 +24,7 @@ from numpy.typing import NDArray
 
 from cirq_gauge._common.sampling import Strata, draw
 from cirq_gauge._compat.jit import helper, jit
-from cirq_gauge.fidelity.one_round.errors.drawing import Faults, Shot
+from cirq_gauge.fidelity.one_round.errors.drawing import PlainFaults, Shot
 from cirq_gauge.fidelity.one_round.errors.mixtures import DiagonalMixture, End
 from cirq_gauge.lattice import Lattice
 
@@ -43,9 +43,9 @@ _MOST_SPREAD = 1.0  # Of the log of the weights.
 
 
 class PassingFaults:
-    """Like `Faults`, for the acceptance and the unprotected fidelity of a neutral state."""
+    """Like `PlainFaults`, for the acceptance and the unprotected fidelity of a neutral state."""
 
-    def __init__(self, faults: Faults, lattice: Lattice) -> None:
+    def __init__(self, faults: PlainFaults, lattice: Lattice) -> None:
         self._kind = faults.kind
         self._mixtures = [part.errors for part in faults.parts]
         self._types = [mixture.ends() @ [len(End), 1] for mixture in self._mixtures]
@@ -63,7 +63,7 @@ class PassingFaults:
         self._members: dict[tuple[int, int], tuple[_Ints, _Reals]] = {}
 
     @classmethod
-    def or_plain(cls, faults: Faults, lattice: Lattice) -> PassingFaults | Faults:
+    def or_plain(cls, faults: PlainFaults, lattice: Lattice) -> PassingFaults | PlainFaults:
         """These faults, drawn so that they can pass if that pays and the weights are tame."""
         steady = all(  # Other errors must be drawn with the odds that the state gives them.
             (part.errors.is_unitary or isinstance(part.errors, DiagonalMixture))

@@ -9,12 +9,12 @@ from __future__ import annotations
 import collections
 
 import numpy as np
-from scipy.cluster.hierarchy import DisjointSet
 
 from cirq_gauge.fidelity.one_round.replicas.kernel import Cut
 from cirq_gauge.lattice import Lattice
 from cirq_gauge.lattice.lattice import Path
-from cirq_gauge.networks.graphs import join, pruned
+from cirq_gauge.networks.graphs import spanning_forest
+from cirq_gauge.networks.pruning import pruned
 
 
 def find_cuts(lattice: Lattice, faces_of: list[list[int]]) -> list[tuple[Cut, Path]]:
@@ -54,10 +54,11 @@ def find_cuts(lattice: Lattice, faces_of: list[list[int]]) -> list[tuple[Cut, Pa
 def _cut(lattice: Lattice, faces_of: list[list[int]], signs: dict[int, int]) -> Cut:
     """The walk keeps beside the cut where it can, so that it meets few excited plaquettes."""
     bases = [lattice.ends[link][sign < 0] for link, sign in signs.items()]
-    beside, tree = set(bases), DisjointSet()
+    beside = set(bases)
     others = [link for link in range(lattice.num_links) if link not in signs]
     others.sort(key=lambda link: -len(beside.intersection(lattice.ends[link])))
-    links = pruned(lattice, [link for link in others if join(tree, *lattice.ends[link])], beside)[0]
+    forest = spanning_forest({link: lattice.ends[link] for link in others})
+    links = pruned(lattice, forest, beside).links
     return Cut(
         np.array(list(signs.items()), np.int64),
         np.array(bases, np.int64),

@@ -14,6 +14,7 @@ from cirq_gauge._compat.jit import read_only
 from cirq_gauge.fidelity.one_round.replicas import kernel
 from cirq_gauge.fidelity.one_round.replicas.cuts import find_cuts
 from cirq_gauge.fidelity.one_round.replicas.kernel import Ints, Reals
+from cirq_gauge.networks.incidence import plaquettes_of_links
 from cirq_gauge.theory.states import PlaquetteState
 
 PAIRS = 10
@@ -40,10 +41,7 @@ class Chains:
 
     def __init__(self, state: PlaquetteState, rng: np.random.Generator) -> None:
         self.group, self.lattice = group, lattice = state.code.group, state.code.lattice
-        self.faces_of: list[list[int]] = [[] for _ in range(lattice.num_links)]
-        for face, path in enumerate(lattice.plaquettes):
-            for link, _ in path:
-                self.faces_of[link].append(face)
+        self.faces_of = plaquettes_of_links(lattice)
         cuts = find_cuts(lattice.with_tree(), self.faces_of)
         self._cuts = [cut for cut, _ in cuts]
         self.geometry = kernel.geometry_of(group, lattice, [loop for _, loop in cuts])

@@ -19,7 +19,7 @@ from functools import cached_property
 
 from scipy.cluster.hierarchy import DisjointSet
 
-from cirq_gauge.fidelity.one_round.contraction.wave import Frames, Sandwich, Wave
+from cirq_gauge.fidelity.one_round.contraction.wave import Sandwich, Transforms, Wave
 from cirq_gauge.fidelity.one_round.errors.operators import Errors, LinkError
 from cirq_gauge.fidelity.one_round.replicas import kernel
 from cirq_gauge.fidelity.one_round.replicas.markov import Chains
@@ -27,7 +27,7 @@ from cirq_gauge.networks.contractor import ClusterTooLargeError, Contractor
 from cirq_gauge.networks.functions import Array, Function
 from cirq_gauge.networks.graphs import find, join
 from cirq_gauge.networks.network import Network
-from cirq_gauge.networks.words import Role, Word, element
+from cirq_gauge.networks.products import Family, Product, element
 
 
 class Regions:
@@ -111,27 +111,27 @@ class Replica(Wave):
         return self.regions.name.get(link, link)
 
     def sandwich(
-        self, errors: Errors, held: Collection[int] = (), frames: Frames | None = None
+        self, errors: Errors, held: Collection[int] = (), transforms: Transforms | None = None
     ) -> Sandwich:
-        return _LocalSandwich(self, errors, held, frames or {})
+        return _LocalSandwich(self, errors, held, transforms or {})
 
     def shift_means(self, link: int) -> Array | None:
         if len(self.regions.members[self.region(link)]) != 1:
             return None
         return self.contractor.algebra.shift_means(self._local_state(link).values)
 
-    def value(self, link: int) -> Word:
+    def value(self, link: int) -> Product:
         return element(self.config.item(link))
 
     def add_region(
-        self, network: Network, name: int, words: Callable[[int], Word], *, bra: bool
+        self, network: Network, name: int, products: Callable[[int], Product], *, bra: bool
     ) -> None:
-        """Adds the plaquettes around one region, with each link at its word."""
+        """Adds the plaquettes around one region, with each link at its product."""
         for link in self.regions.members[name]:
             local = self._local_state(link)
-            network.add(local.conjugate if bra else local, words(link))
+            network.add(local.conjugate if bra else local, products(link))
         for face in self.regions.shared[name]:
-            loop = network.algebra.along(self.lattice.plaquettes[face], words)
+            loop = network.algebra.along(self.lattice.plaquettes[face], products)
             network.add(self._weights.conjugate if bra else self._weights, loop)
 
     def norm(self, name: int) -> float:
@@ -143,7 +143,7 @@ class Replica(Wave):
             network = Network(self.contractor.algebra)
             for bra in (True, False):
                 self.add_region(
-                    network, name, lambda k: Role.LINK(k) if k in free else self.value(k), bra=bra
+                    network, name, lambda k: Family.LINK(k) if k in free else self.value(k), bra=bra
                 )
             self._norms[name] = self.contractor.scalar(network).real
         if not self._norms[name] > 1e-140:
@@ -165,25 +165,29 @@ class _LocalSandwich(Sandwich):
     wave: Replica
 
     def __init__(
-        self, wave: Replica, errors: Errors, held: Collection[int], frames: Frames
+        self, wave: Replica, errors: Errors, held: Collection[int], transforms: Transforms
     ) -> None:
         super().__init__(wave, Network(wave.contractor.algebra))
         regions = wave.regions
         self._names = dict.fromkeys(regions.name[link] for link in errors if link in regions.name)
         self._links = {
-            link: Role.LINK(link)
+            link: Family.LINK(link)
             for name in self._names
             for link in regions.members[name]
             if link in regions.summed
         }
-        self._gauges: dict[int, Word] = {}
+        self._gauges: dict[int, Product] = {}
         tails = [wave.lattice.ends[link][0] for link, error in errors.items() if not error.central]
         for link in held:
             if (start := wave.lattice.ends[link][0]) not in self._gauges:
-                self._tie(start, wave.lattice.walk(held, [start]), tails, frames)
+                self._tie(start, wave.lattice.walk(held, [start]), tails, transforms)
 
     def _tie(
-        self, start: int, steps: list[tuple[int, int, int, int]], tails: list[int], frames: Frames
+        self,
+        start: int,
+        steps: list[tuple[int, int, int, int]],
+        tails: list[int],
+        transforms: Transforms,
     ) -> None:
         """Chooses k along a tree so that its links are at the identity.
 
@@ -191,41 +195,41 @@ class _LocalSandwich(Sandwich):
         is averaged over and may absorb one h. Taking that of a lone L_g keeps it out of W.
         """
         sites = {start, *(site for site, *_ in steps)}
-        framed = [frames[tail] for tail in tails if tail in sites and tail in frames]
+        framed = [transforms[tail] for tail in tails if tail in sites and tail in transforms]
         absorbed = self.invert(framed[0]) if len(framed) == 1 else ()
         gauges, reduce = self._gauges, self.network.algebra.reduce
-        gauges[start] = Role.GAUGE(start) + absorbed
+        gauges[start] = Family.GAUGE(start) + absorbed
         for site, parent, link, sign in steps:
             if link in self._links:
-                gauges[site] = Role.GAUGE(site) + absorbed
+                gauges[site] = Family.GAUGE(site) + absorbed
                 tail, head = self.wave.lattice.ends[link]
                 self._links[link] = gauges[tail] + self.invert(gauges[head])
             else:
                 value = self.wave.value(link)
                 gauges[site] = reduce((self.invert(value) if sign > 0 else value) + gauges[parent])
 
-    def link(self, link: int) -> Word:
+    def link(self, link: int) -> Product:
         return self._links.get(link) or self.wave.value(link)
 
-    def gauge(self, site: int) -> Word:
-        return () if self.wave.fixed else self._gauges.get(site) or Role.GAUGE(site)
+    def gauge(self, site: int) -> Product:
+        return () if self.wave.fixed else self._gauges.get(site) or Family.GAUGE(site)
 
-    def add_square(self, link: int, error: LinkError, frames: Frames) -> None:
+    def add_square(self, link: int, error: LinkError, transforms: Transforms) -> None:
         """Bra and ket meet after the error, which makes the weight a sum of squares for each U."""
         sites, after = self.wave.lattice.ends[link], self.link(link)
         self.bra[link] = self._before(link, error, after, list(map(self.gauge, sites)), bra=True)
-        ends = [frames.get(site) or self.gauge(site) for site in sites]
+        ends = [transforms.get(site) or self.gauge(site) for site in sites]
         self.ket[link] = self._before(link, error, after, ends)
 
     def close(
         self,
         anchors: Iterable[int],
         keep: Collection[int] = (),
-        roots: tuple[Word, Word] = ((), ()),
+        roots: tuple[Product, Product] = ((), ()),
     ) -> Network:
         wave, network = self.wave, self.network
         for name in self._names:
             wave.add_region(network, name, lambda k: self.bra.get(k) or self.link(k), bra=True)
             wave.add_region(network, name, lambda k: self.ket.get(k) or self.link(k), bra=False)
-            network.scalar /= wave.norm(name)
+            network.scale(1 / wave.norm(name))
         return super().close(anchors, keep)

@@ -4,7 +4,7 @@ import pytest
 from random_cases import TRIANGLE, assert_covers, uneven_noise
 
 import cirq_gauge as cg
-from cirq_gauge.fidelity.one_round.errors.drawing import Faults
+from cirq_gauge.fidelity.one_round.errors.drawing import PlainFaults
 from cirq_gauge.fidelity.one_round.errors.mixtures import DiagonalMixture, End
 from cirq_gauge.fidelity.one_round.errors.operators import Basis
 from cirq_gauge.fidelity.one_round.errors.passing import PassingFaults
@@ -21,7 +21,7 @@ def test_the_weights_add_up_to_the_chance_of_closed_loops():
     patterns = np.indices((2,) * 12).reshape(12, -1).T
     degrees = np.array([patterns[:, [k for k, _ in star]].sum(axis=1) for star in lattice.stars])
     chances = np.where(patterns, rates, 1 - rates).prod(axis=1) * (degrees != 1).all(axis=0)
-    faults = PassingFaults(Faults(noise, Basis(group), range(12)), lattice)
+    faults = PassingFaults(PlainFaults(noise, Basis(group), range(12)), lattice)
     shots = faults.draw(np.random.default_rng(1), 40_000)
     weights = np.exp(faults.strata.log_sampled) * np.array([shot.weight for shot in shots])
     assert abs(weights.mean() - chances[1:].sum()) < 4 * weights.std() / 200 < chances[1:].sum() / 2
@@ -50,7 +50,7 @@ def test_passing_shots_give_the_exact_fidelities(noise, method):
         )
     code = cg.GaugeCode(noise.group, cube((1, 1)) if noise.group.order == 6 else TRIANGLE)
     links = range(code.lattice.num_links)
-    faults = Faults(link_channels(noise, code.group, code.lattice), Basis(code.group), links)
+    faults = PlainFaults(link_channels(noise, code.group, code.lattice), Basis(code.group), links)
     assert isinstance(PassingFaults.or_plain(faults, code.lattice), PassingFaults)
     state = cg.wilson_state(code, 2)
     exact = cg.compare(state, noise, "med", shots=1, seed=1)
