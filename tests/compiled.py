@@ -8,7 +8,7 @@ import numpy as np
 import scipy.linalg
 
 import cirq_gauge as cg
-from cirq_gauge.qubits.encoding import binary_qubits
+from cirq_gauge.qubits.encoding import qubits_of
 from cirq_gauge.qubits.recovery import is_recovery
 
 
@@ -19,7 +19,7 @@ def words(group, qudit):
 
 def qubits(group, qudit):
     own = qudit.dimension == group.order
-    return cg.qubit_encoding(group).qubits(qudit) if own else binary_qubits(qudit)
+    return cg.qubit_encoding(group).qubits(qudit) if own else qubits_of(qudit)
 
 
 def embedding(group, qudits, compiled):

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import cirq
 
+from cirq_gauge.gates.roles import QuditRole, link_qudits, qudit_for
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.lattice import Lattice
 
@@ -26,7 +27,7 @@ class Links:
     @cached_property
     def qudits(self) -> tuple[cirq.Qid, ...]:
         """The qudit of each link."""
-        return tuple(cirq.LineQid.range(self.lattice.num_links, dimension=self.group.order))
+        return link_qudits(self.group, self.lattice.num_links)
 
     @cached_property
     def free_qudits(self) -> tuple[cirq.Qid, ...]:
@@ -46,10 +47,10 @@ class Links:
 
 
 def ancilla_at(code: Links, site: int | None) -> cirq.Qid:
-    """The ancilla of a site, or for None the one that all sites share."""
-    return cirq.NamedQid("ancilla" if site is None else f"ancilla_{site}", code.group.order)
+    """Returns the ancilla of a site, or for None the one that all sites share."""
+    return qudit_for(QuditRole.ANCILLA, code.group, site)
 
 
 def pointer_at(code: Links, site: int | None) -> cirq.Qid:
-    """The pointer of a site, or for None the one that all sites share."""
-    return cirq.NamedQid("pointer" if site is None else f"pointer_{site}", len(code.group.classes))
+    """Returns the pointer of a site, or for None the one that all sites share."""
+    return qudit_for(QuditRole.POINTER, code.group, site)

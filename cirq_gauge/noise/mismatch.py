@@ -12,6 +12,7 @@ from typing import Any
 import cirq
 
 from cirq_gauge import gates
+from cirq_gauge.gates.roles import declared_role, is_named
 from cirq_gauge.noise.arguments import class_names
 
 _IN_A_RECOVERY = (
@@ -24,11 +25,11 @@ _IN_A_RECOVERY = (
 
 
 def qudit_mismatch(model: Any, qudits: Sequence[cirq.Qid]) -> str | None:
-    """What to tell the user if some of these qudits seem to be links that the model lacks."""
+    """Returns a warning if some of these qudits seem to be links that the model lacks."""
     links = set(model.links)
     dimensions = {link.dimension for link in links}
-    others = [q for q in qudits if q not in links and not is_named(q, ("ancilla", "pointer"))]
-    unnamed = [q for q in others if not is_named(q, "")]
+    others = [q for q in qudits if q not in links and declared_role(q) is None]
+    unnamed = [q for q in others if not is_named(q)]
     has_links = not links.isdisjoint(qudits)
     misfits = [q for q in unnamed if q.dimension not in dimensions]
     if misfits and not has_links:
@@ -51,7 +52,7 @@ def qudit_mismatch(model: Any, qudits: Sequence[cirq.Qid]) -> str | None:
 
 
 def gate_mismatch(model: Any, circuit: cirq.AbstractCircuit) -> str | None:
-    """What to tell the user if the model's `by_gate` matches nothing, and noise is lost by that."""
+    """Returns a warning if the model's `by_gate` matches nothing, and noise is lost by that."""
     if not model.by_gate:
         return None
     if unknown := sorted(model.by_gate.keys() - class_names()):
@@ -62,9 +63,9 @@ def gate_mismatch(model: Any, circuit: cirq.AbstractCircuit) -> str | None:
     if any(item is not None for item in (model.idle, model.gate, model.ancilla, model.two_qudit)):
         return None
     wanted = {name for name, channel in model.by_gate.items() if channel is not None}
-    found = set(_classes(circuit.all_operations()))
-    held = {parent.__name__ for kind in found for parent in kind.__mro__}
-    if wanted and found and wanted.isdisjoint(held):
+    classes = set(_classes(circuit.all_operations()))
+    held = {parent.__name__ for kind in classes for parent in kind.__mro__}
+    if wanted and classes and wanted.isdisjoint(held):
         return (
             f"by_gate has noise for {', '.join(sorted(wanted))}, but the circuit holds no such "
             "gate, so no link gets any noise. count_resources lists the classes that it holds."
@@ -72,13 +73,8 @@ def gate_mismatch(model: Any, circuit: cirq.AbstractCircuit) -> str | None:
     return None
 
 
-def is_named(qudit: cirq.Qid, start: str | tuple[str, ...]) -> bool:
-    """Whether a qudit has a name, and that starts in this way."""
-    return isinstance(qudit, cirq.NamedQid | cirq.NamedQubit) and qudit.name.startswith(start)
-
-
 def _classes(ops: Iterable[cirq.Operation]) -> Iterator[type]:
-    """The class of every gate that these operations may apply."""
+    """Yields the class of every gate that these operations may apply."""
     for op in ops:
         bare = op.without_classical_controls().untagged
         if isinstance(bare, cirq.CircuitOperation):

@@ -16,11 +16,15 @@ from cirq_gauge import groups
 from cirq_gauge._common.limits import check_probability
 from cirq_gauge.gates.base import Value
 from cirq_gauge.gates.protocols import is_unitary
-from cirq_gauge.noise.arguments import ByGate, check_channel, gate_channels, per_link
+from cirq_gauge.gates.roles import QuditRole, QuditRoles, declared_role
+from cirq_gauge.noise.arguments import ByGate, check_channel, gate_channels, listed_class, per_link
 from cirq_gauge.noise.channels import ReshapedChannel
 from cirq_gauge.noise.links import Noise
-from cirq_gauge.noise.mismatch import gate_mismatch, is_named, qudit_mismatch
+from cirq_gauge.noise.mismatch import gate_mismatch, qudit_mismatch
 from cirq_gauge.noise.presets import biased_noise
+
+_Placed = tuple[cirq.Gate | None, tuple[cirq.Qid, ...]]
+"""A channel or None, and the qudits that it acts on."""
 
 
 class GaugeNoiseModel(Value, cirq.NoiseModel):
@@ -65,19 +69,22 @@ class GaugeNoiseModel(Value, cirq.NoiseModel):
         self.links = tuple(links) if isinstance(links, Iterable) else ()
         if not self.links or not all(isinstance(link, cirq.Qid) for link in self.links):
             raise TypeError(f"links must be qudits, such as code.qudits; got {links!r}.")
-        self._dimensions = {link.dimension for link in self.links}
+        dimensions = self._roles.link_dimensions
         self.idle = per_link("idle", idle, self.links)
         self.gate = per_link("gate", gate, self.links)
-        self.ancilla = check_channel("ancilla", ancilla, self._dimensions)
+        self.ancilla = check_channel("ancilla", ancilla, dimensions)
         self.readout = check_probability("readout", readout)
-        self.two_qudit = check_channel("two_qudit", two_qudit, self._dimensions, or_pair=True)
+        self.two_qudit = check_channel("two_qudit", two_qudit, dimensions, or_pair=True)
         self.pointer = (
             check_probability("pointer", pointer)
             if isinstance(pointer, numbers.Real)
             else check_channel("pointer", pointer)
         )
         self.by_gate = gate_channels(by_gate)
-        self._places = {link: place for place, link in enumerate(self.links)}
+
+    @functools.cached_property
+    def _roles(self) -> QuditRoles:
+        return QuditRoles(self.links)
 
     def _arguments(self) -> dict[str, Any]:
         channels = {"idle": self.idle, "gate": self.gate, "ancilla": self.ancilla}
@@ -94,18 +101,18 @@ class GaugeNoiseModel(Value, cirq.NoiseModel):
         return tuple(self._arguments().items())
 
     def _approx_eq_(self, other: object, atol: float) -> bool:
-        if isinstance(other, GaugeNoiseModel) and [*self._arguments()] != [*other._arguments()]:
+        if not isinstance(other, GaugeNoiseModel):
+            return NotImplemented
+        if self._arguments().keys() != other._arguments().keys():
             return False
         return super()._approx_eq_(other, atol)
 
     def _has_stabilizer_effect_(self) -> bool:
-        given = self.idle, self.gate, self.ancilla, self.two_qudit, self.pointer
-        return all(
-            cirq.has_stabilizer_effect(channel)
-            for item in (*given, *self.by_gate.values())
-            for channel in (item if isinstance(item, tuple) else [item])
-            if isinstance(channel, cirq.Gate)
-        )
+        given = [self.ancilla, self.two_qudit, self.pointer, *self.by_gate.values()]
+        for noise in self.idle, self.gate:
+            given += noise if isinstance(noise, tuple) else [noise]
+        channels = (each for each in given if isinstance(each, cirq.Gate))
+        return all(map(cirq.has_stabilizer_effect, channels))
 
     def _control_keys_(self) -> frozenset[cirq.MeasurementKey]:
         # DensityMatrixSimulator cuts a circuit in two, which adds moments and so idle noise,
@@ -129,21 +136,21 @@ class GaugeNoiseModel(Value, cirq.NoiseModel):
         noise = [error for op in active for error in self.errors_after(op)]
         if self.idle is not None:
             busy = {qudit for op in active for qudit in op.qubits}
-            for qudit in system_qubits:
-                if qudit not in busy and (channel := self.idle_on(qudit)) is not None:
-                    noise.append(channel.on(qudit))
+            idle = {qudit: self.idle_on(qudit) for qudit in system_qubits if qudit not in busy}
+            noise += [channel.on(qudit) for qudit, channel in idle.items() if channel is not None]
         rewritten = cirq.Moment(map(self._rewritten, moment))
         virtual = cirq.Moment(op.with_tags(cirq.VirtualTag()) for op in noise)
         return [rewritten, virtual] if noise else rewritten
 
     def idle_on(self, qudit: cirq.Qid) -> cirq.Gate | None:
-        """The channel on a qudit in a moment that leaves it alone. Only links have one."""
-        if qudit not in self._places or (channel := self._on_link(self.idle, qudit)) is None:
+        """Returns the channel on a qudit in a moment that leaves it alone. Only links have one."""
+        if not self._is_link(qudit):
             return None
-        return self._fitted(channel, qudit)
+        channel = self._on_link(self.idle, qudit)
+        return None if channel is None else self._fitted(channel, qudit)
 
     def errors_after(self, op: cirq.Operation) -> list[cirq.Operation]:
-        """The channels that follow an operation, on its qudits and under its classical controls.
+        """Returns the channels that follow an operation, under its classical controls.
 
         None follow noise or a measurement. Those of a subcircuit or a recovery go inside it.
         """
@@ -157,22 +164,17 @@ class GaugeNoiseModel(Value, cirq.NoiseModel):
             if channel is not None
         ]
 
-    def _channels_after(
-        self, op: cirq.Operation
-    ) -> list[tuple[cirq.Gate | None, tuple[cirq.Qid, ...]]]:
+    def _channels_after(self, op: cirq.Operation) -> list[_Placed]:
         qudits = op.qubits
-        classes = (kind.__name__ for kind in type(op.gate).__mro__)
-        if name := next((name for name in classes if name in self.by_gate), None):
-            if (channel := self.by_gate[name]) is None or not qudits:
-                return []
-        elif (
-            self.two_qudit is not None
-            and len(qudits) == 2
-            and all(q.dimension in self._dimensions and not self._is_pointer(q) for q in qudits)
-        ):
+        name = listed_class(op.gate, self.by_gate)
+        if name is not None:
+            channel = self.by_gate[name]
+        elif self.two_qudit is not None and self._is_pair_of_registers(qudits):
             channel = self.two_qudit
         else:
             return [(self._after_gate_on(qudit), (qudit,)) for qudit in qudits]
+        if channel is None or not qudits:
+            return []
         if _fits(channel, *qudits):
             return [(channel, qudits)]
         if not any(_fits(channel, qudit) for qudit in qudits):
@@ -182,32 +184,50 @@ class GaugeNoiseModel(Value, cirq.NoiseModel):
             )
         return [(channel if _fits(channel, q) else self._after_gate_on(q), (q,)) for q in qudits]
 
+    def _is_pair_of_registers(self, qudits: Sequence[cirq.Qid]) -> bool:
+        """Returns whether these are two links or ancillae of the links' dimension."""
+        return len(qudits) == 2 and all(
+            qudit.dimension in self._roles.link_dimensions
+            and self._role(qudit) in (QuditRole.LINK, QuditRole.ANCILLA)
+            for qudit in qudits
+        )
+
     def _after_gate_on(self, qudit: cirq.Qid) -> cirq.Gate | None:
-        if qudit in self._places:
-            return self._on_link(self.gate, qudit)
-        if not self._is_pointer(qudit):
-            return self.ancilla if _fits(self.ancilla, qudit) else None
+        match self._role(qudit):
+            case QuditRole.LINK:
+                return self._on_link(self.gate, qudit)
+            case QuditRole.ANCILLA:
+                return self.ancilla if _fits(self.ancilla, qudit) else None
+            case QuditRole.POINTER:
+                return self._on_pointer(qudit)
+        raise ValueError(f"The noise model has no rule for {qudit}.")
+
+    def _role(self, qudit: cirq.Qid) -> QuditRole:
+        """Returns the role by which a qudit gets noise. A pointer with none is an ancilla."""
+        role = self._roles.of(qudit)
+        return QuditRole.ANCILLA if role is QuditRole.POINTER and self.pointer is None else role
+
+    def _is_link(self, qudit: cirq.Qid) -> bool:
+        return qudit in self._roles.link_numbers
+
+    def _on_link(self, noise: Any, link: cirq.Qid) -> cirq.Gate | None:
+        return noise[self._roles.link_numbers[link]] if isinstance(noise, tuple) else noise
+
+    def _on_pointer(self, qudit: cirq.Qid) -> cirq.Gate | None:
         if isinstance(self.pointer, float):
             return _depolarising(qudit.dimension, self.pointer) if qudit.dimension > 1 else None
-        if not _fits(self.pointer, qudit) and is_named(qudit, "pointer"):
+        if _fits(self.pointer, qudit):
+            return self.pointer
+        if declared_role(qudit) is QuditRole.POINTER:
             raise ValueError(
                 f"The pointer noise acts on the shape {cirq.qid_shape(self.pointer)}, but {qudit} "
                 "has one state for each irrep. A probability for pointer fits any dimension."
             )
-        return self.pointer if _fits(self.pointer, qudit) else None
-
-    def _is_pointer(self, qudit: cirq.Qid) -> bool:
-        """An Abelian group's pointer has the dimension of its ancilla, so the name decides."""
-        if self.pointer is None or qudit in self._places:
-            return False
-        return qudit.dimension not in self._dimensions or is_named(qudit, "pointer")
-
-    def _on_link(self, noise: Any, link: cirq.Qid) -> cirq.Gate | None:
-        return noise[self._places[link]] if isinstance(noise, tuple) else noise
+        return None
 
     @functools.cached_property
     def _reshaped(self) -> dict[tuple[int, tuple[int, ...]], ReshapedChannel]:
-        """By the identity of a channel, since not every gate has a hash."""
+        """The channels made so far, by shape and by `id`, since not every gate has a hash."""
         return {}
 
     def _fitted(self, channel: cirq.Gate, *qudits: cirq.Qid) -> cirq.Gate:
@@ -217,17 +237,20 @@ class GaugeNoiseModel(Value, cirq.NoiseModel):
         return self._reshaped.setdefault((id(channel), shape), ReshapedChannel(channel, shape))
 
     def _within(self, qudits: Sequence[cirq.Qid]) -> GaugeNoiseModel:
-        """The model for a recovery, which forgets the links that it lacks when it is moved."""
+        """Returns the model for a recovery on these qudits.
+
+        Noise that differs by link is cut down to its links, since it forgets others when moved.
+        """
         given = {"idle": self.idle, "gate": self.gate}
-        lists = {name: item for name, item in given.items() if isinstance(item, tuple)}
-        links = [qudit for qudit in qudits if qudit in self._places]
-        if not lists or len(links) in (0, len(self.links)):
+        by_link = {name: noise for name, noise in given.items() if isinstance(noise, tuple)}
+        links = list(filter(self._is_link, qudits))
+        if not by_link or len(links) in (0, len(self.links)):
             return self
-        kept = {name: [self._on_link(item, q) for q in links] for name, item in lists.items()}
+        kept = {name: [self._on_link(noise, q) for q in links] for name, noise in by_link.items()}
         return self._replace(links=links, **kept)
 
     def _rewritten(self, op: cirq.Operation) -> cirq.Operation:
-        """The operation with the noise that goes inside it."""
+        """Returns the operation with the noise that goes inside it."""
         bare = op.without_classical_controls().untagged
         if isinstance(bare, cirq.CircuitOperation):
             bare = self._noisy_subcircuit(bare)
@@ -243,7 +266,8 @@ class GaugeNoiseModel(Value, cirq.NoiseModel):
         circuit = op.circuit.unfreeze().transform_qubits(lambda q: op.qubit_map.get(q, q))
         repetitions: Any = op.repetitions
         if not cirq.is_parameterized(repetitions) and repetitions < 0:
-            circuit, repetitions = circuit**-1, -repetitions
+            circuit = circuit**-1
+            repetitions = -repetitions
         trees = self.noisy_moments(circuit.moments, sorted(circuit.all_qubits()))
         noisy = cirq.FrozenCircuit(trees, tags=circuit.tags)
         return op.replace(circuit=noisy, qubit_map={}, repetitions=repetitions)
@@ -252,7 +276,7 @@ class GaugeNoiseModel(Value, cirq.NoiseModel):
         confusion = dict(gate.confusion_map)
         taken = {index for indices in confusion for index in indices}
         for index, qudit in enumerate(qudits):
-            if qudit not in self._places and index not in taken and qudit.dimension > 1:
+            if not self._is_link(qudit) and index not in taken and qudit.dimension > 1:
                 matrix = np.full((qudit.dimension,) * 2, self.readout / (qudit.dimension - 1))
                 np.fill_diagonal(matrix, 1 - self.readout)
                 confusion[index,] = matrix
@@ -262,7 +286,7 @@ class GaugeNoiseModel(Value, cirq.NoiseModel):
 
 
 def is_noise(op: cirq.Operation) -> bool:
-    """Whether an operation stands for noise, and so is no part of the program."""
+    """Returns whether an operation stands for noise, and so is no part of the program."""
     if cirq.VirtualTag() in op.tags:
         return True
     gate = op.without_classical_controls().gate
@@ -272,7 +296,7 @@ def is_noise(op: cirq.Operation) -> bool:
 
 
 def _is_channel(gate: cirq.Gate) -> bool:
-    """`cirq.has_kraus`, which builds the operators of a gate that does not say if it has any."""
+    """Returns `cirq.has_kraus`, without building the operators only to see that they exist."""
     if isinstance(gate, cirq.ControlledGate):
         return _is_channel(gate.sub_gate)
     silent = not hasattr(gate, "_has_kraus_") and not hasattr(gate, "_has_mixture_")
@@ -288,7 +312,7 @@ def _fits(channel: cirq.Gate | None, *qudits: cirq.Qid) -> bool:
 
 @functools.lru_cache(maxsize=16)
 def _depolarising(dimension: int, rate: float) -> cirq.Gate:
-    """Each of the d^2 - 1 products of a shift and a phase is equally likely."""
+    """Returns the channel in which the d^2 - 1 products of a shift and a phase are alike."""
     return biased_noise(groups.group(f"Z{dimension}"), rate, rate / (dimension + 1))
 
 

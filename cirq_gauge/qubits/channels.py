@@ -15,7 +15,7 @@ from cirq_gauge.gates.base import Internal, Value
 from cirq_gauge.gates.protocols import as_operation, kraus_of
 from cirq_gauge.noise.channels import is_diagonal, rounded
 from cirq_gauge.noise.pairs import CorrelatedChannel
-from cirq_gauge.qubits.registers import Words, joint_words, length, listed
+from cirq_gauge.qubits.registers import QuditWords, joint_words, length, listed
 
 
 class EncodedChannel(Internal, cirq.Gate):
@@ -93,7 +93,7 @@ class EncodedChannel(Internal, cirq.Gate):
         return f"{self.channel} on {self._num_qubits_()} qubits"
 
 
-def on_qubits(channel: cirq.Gate, layout: tuple[Words, ...]) -> cirq.Gate:
+def on_qubits(channel: cirq.Gate, layout: tuple[QuditWords, ...]) -> cirq.Gate:
     """The channel on the qubits of its qudits. Our Pauli noise takes the form that Stim reads."""
     if set(cirq.qid_shape(channel)) != {2}:
         channel = EncodedChannel(channel, layout)

@@ -10,13 +10,13 @@ from collections.abc import Iterable
 import cirq
 
 from cirq_gauge._common.limits import TooLargeError
+from cirq_gauge.gates.roles import is_work
 from cirq_gauge.qubits.blocks import Block, Loop, Planner, count_ancillae
 from cirq_gauge.qubits.lowering import lowered
 from cirq_gauge.qubits.ops import CX_PER_TOFFOLI, moments, tally
 from cirq_gauge.qubits.primitives import Primitive, compile_gate
 from cirq_gauge.qubits.recovery import is_recovery
 from cirq_gauge.qubits.steps import is_channel
-from cirq_gauge.qubits.transformer import is_ancilla
 
 _WIDEST = 12  # A wider gate that is not ours can take minutes to break up.
 
@@ -59,7 +59,7 @@ def planned_counts(planner: Planner) -> QubitCounts:
     counter = _BlockCounter()
     gates = counter.count(blocks)
     added = count_ancillae(blocks)
-    ancillae = sum(map(is_ancilla, counter.touched)) + added
+    ancillae = sum(map(is_work, counter.touched)) + added
     return QubitCounts(len(counter.touched) + added, ancillae, **gates)
 
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from cirq_gauge.gates.base import register
 from cirq_gauge.gates.group_gate import check_group
+from cirq_gauge.gates.roles import count_qubits
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.groups.words import binary_words, word_length
 
@@ -77,13 +78,11 @@ def _place(qid: cirq.Qid) -> tuple[cirq.Qid, int]:
     return qid._comparison_key() if isinstance(qid, QuditBit) else (qid, -1)
 
 
-def binary_qubits(qudit: cirq.Qid) -> tuple[cirq.Qid, ...]:
-    """The qubits of a qudit in plain binary, most significant first. A qubit is its own."""
-    return _qubits(qudit, (qudit.dimension - 1).bit_length())
-
-
-def _qubits(qudit: cirq.Qid, count: int) -> tuple[cirq.Qid, ...]:
-    return (qudit,) if qudit.dimension == 2 else tuple(QuditBit(qudit, i) for i in range(count))
+def qubits_of(qudit: cirq.Qid, group: FiniteGroup | None = None) -> tuple[cirq.Qid, ...]:
+    """Returns the qubits of a qudit beside this group, highest first. A qubit is its own."""
+    if qudit.dimension == 2:
+        return (qudit,)
+    return tuple(QuditBit(qudit, index) for index in range(count_qubits(group, qudit.dimension)))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -103,19 +102,19 @@ class QubitEncoding:
         return binary_words(self.group)
 
     def qubits(self, qudit: cirq.Qid) -> tuple[cirq.Qid, ...]:
-        """The qubits of a register, most significant first. A qubit is its own."""
+        """Returns the qubits of a register, most significant first. A qubit is its own."""
         if not isinstance(qudit, cirq.Qid) or qudit.dimension != self.group.order:
             raise ValueError(
                 f"A register of {self.group} has dimension {self.group.order}, got {qudit!r}."
             )
-        return _qubits(qudit, self.num_qubits)
+        return qubits_of(qudit, self.group)
 
     def __repr__(self) -> str:
         return f"cirq_gauge.qubit_encoding({self.group!r})"
 
 
 def qubit_encoding(group: FiniteGroup) -> QubitEncoding:
-    """The words of bits that `to_qubits` gives the elements of a group.
+    """Returns the words of bits that `to_qubits` gives the elements of a group.
 
     They depend on the Cayley table alone. Z_N is plain binary, and the element (-1)^a i^b j^c of
     Q8 is the word abc.

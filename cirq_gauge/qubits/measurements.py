@@ -12,9 +12,9 @@ import sympy
 
 from cirq_gauge._common.limits import require_memory
 from cirq_gauge.gates.base import Internal
-from cirq_gauge.qubits.registers import Words, joint_words, length, listed
+from cirq_gauge.qubits.registers import QuditWords, joint_words, length, listed
 
-Layout = tuple[Words, ...]
+Layout = tuple[QuditWords, ...]
 """The words of each qudit under a key. It is empty if the key's records stay as they are."""
 
 
@@ -51,7 +51,7 @@ def measurement(gate: cirq.MeasurementGate, layout: Layout) -> cirq.MeasurementG
     )
 
 
-def _swap(words: Words) -> Words:
+def _swap(words: QuditWords) -> QuditWords:
     return words[1], words[0], *words[2:]
 
 

@@ -14,6 +14,7 @@ from cirq_gauge import groups
 from cirq_gauge._common.progress import track
 from cirq_gauge._common.sampling import log_all
 from cirq_gauge.gates import ElectricPhaseGate, FourierGate, IrrepLabelGate, MultiplyGate
+from cirq_gauge.gates.roles import count_qubits
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.groups.words import binary_words, word_length
 from cirq_gauge.noise import DiagonalChannel, GaugeNoiseModel
@@ -65,8 +66,7 @@ class CompiledNoiseModel(GaugeNoiseModel):
         self.group, self.eps, self.fraction = group, eps, fraction
         self.follows_faults, self.bit_readout = follows_faults, bit_readout
         self._bits = word_length(group)
-        irreps = len(group.classes)
-        self._label_bits = self._bits if group.is_abelian else (irreps - 1).bit_length()
+        self._label_bits = count_qubits(group, len(group.classes))
         super().__init__(links, idle=idle, readout=_any_of(self._label_bits, bit_readout))
         self._channels: dict[cirq.Gate, list[tuple[cirq.Gate, slice]]] = {}
 

@@ -17,6 +17,7 @@ from cirq_gauge._common.limits import TooLargeError, refuse_overflow
 from cirq_gauge._common.progress import track
 from cirq_gauge.gates.group_gate import GroupGate, check_group
 from cirq_gauge.gates.phases import PhaseGate
+from cirq_gauge.gates.roles import count_qubits
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.groups.words import binary_words, word_length
 from cirq_gauge.qubits.export import Shifted, to_cirq, without_global_phase
@@ -83,7 +84,7 @@ def compile_gate(gate: cirq.Gate) -> Primitive:
     """
     if not isinstance(gate, GroupGate):
         raise _unknown(gate)
-    count = sum(_length(gate.group, dimension) for dimension in cirq.qid_shape(gate))
+    count = sum(count_qubits(gate.group, dimension) for dimension in cirq.qid_shape(gate))
     if gate.group.order == 2 and (plain := gate._for_z2()):
         return Primitive(tuple(lowered(plain.on(*cirq.LineQubit.range(count)))), count)
     with track(f"Compiling {gate}"):
@@ -117,7 +118,7 @@ def extract_irrep(group: FiniteGroup) -> Primitive:
 
 
 def _label(group: FiniteGroup, restore: bool) -> Primitive:
-    count = word_length(check_group(group)) + _length(group, len(group.classes))
+    count = word_length(check_group(group)) + count_qubits(group, len(group.classes))
     with track(f"Sorting the irreps of {group}"):
         return _primitive(irreps.label(group, restore), count)
 
@@ -133,10 +134,6 @@ def _primitive(ops: Sequence[Op], count: int) -> Primitive:
             angle = cmath.phase(cmath.exp(1j * angle))
         placed.append(Op(name, tuple(moved[wire] for wire in wires), angle))
     return Primitive.by_moment(placed, count, len(ancillae))
-
-
-def _length(group: FiniteGroup, dimension: int) -> int:
-    return word_length(group) if dimension == group.order else (dimension - 1).bit_length()
 
 
 def _unknown(gate: cirq.Gate) -> TypeError:

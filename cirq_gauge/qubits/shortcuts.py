@@ -14,7 +14,6 @@ Each rule leaves the circuit's channel exactly as it was, with whatever noise it
 from __future__ import annotations
 
 import functools
-import re
 from collections.abc import Iterable, Sequence
 
 import cirq
@@ -30,12 +29,12 @@ from cirq_gauge.gates import (
     MultiplyGate,
 )
 from cirq_gauge.gates.group_gate import GroupGate
+from cirq_gauge.gates.roles import CHECK_ROLES, own_role
 from cirq_gauge.noise import DiagonalChannel
 from cirq_gauge.qubits.primitives import extract_irrep, label_irrep, uniform
 from cirq_gauge.qubits.steps import Step, is_channel
 
 _MOST_SHIFTS = 32  # Beyond this the matrices of a channel cost more than they are worth.
-_OUR_ANCILLA = re.compile(r"(ancilla|pointer)(_\d+)?")
 
 
 def shorten(steps: Sequence[Step]) -> list[Step]:
@@ -44,8 +43,8 @@ def shorten(steps: Sequence[Step]) -> list[Step]:
     An ancilla of the checks is taken to start in |0> if the circuit leaves it there, so that the
     result can be repeated. Nothing is assumed of any other qudit.
     """
-    named = (q for q in _zeros_after(steps, set()) if isinstance(q, cirq.NamedQid))
-    return _shorten(steps, {q for q in named if _OUR_ANCILLA.fullmatch(q.name)})
+    left_in_zero = _zeros_after(steps, set())
+    return _shorten(steps, {qudit for qudit in left_in_zero if own_role(qudit) in CHECK_ROLES})
 
 
 def _shorten(steps: Sequence[Step], zeros: set[cirq.Qid]) -> list[Step]:

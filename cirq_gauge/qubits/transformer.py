@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import re
 from collections.abc import Iterable, Iterator, Sequence
 
 import cirq
@@ -14,6 +13,7 @@ from cirq_gauge.code import Recovery
 from cirq_gauge.code.missed_noise import has_missed_noise, warn_of_missed_noise
 from cirq_gauge.gates.group_gate import check_group
 from cirq_gauge.gates.protocols import require_operations
+from cirq_gauge.gates.roles import work_qubit
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.qubits.blocks import Block, Loop, Planner, count_ancillae
 from cirq_gauge.qubits.primitives import Primitive
@@ -66,15 +66,10 @@ def to_qubits(
             "with count_resources, which does not write it out.",
         )
         taken = circuit.all_qubits()
-        names = (cirq.NamedQubit(f"work_{number}") for number in itertools.count())
-        ancillae = itertools.islice((q for q in names if q not in taken), count_ancillae(blocks))
+        unused = (qubit for qubit in map(work_qubit, itertools.count()) if qubit not in taken)
+        ancillae = itertools.islice(unused, count_ancillae(blocks))
         ops = _operations(blocks, list(ancillae), progress)
         return cirq.Circuit(ops, tags=circuit.tags)
-
-
-def is_ancilla(qubit: cirq.Qid) -> bool:
-    """Whether `to_qubits` added this qubit."""
-    return isinstance(qubit, cirq.NamedQubit) and bool(re.fullmatch(r"work_\d+", qubit.name))
 
 
 def _check_ignored(circuit: cirq.AbstractCircuit, ignored: set[object]) -> None:

@@ -5,14 +5,14 @@ import cirq
 import pytest
 
 import cirq_gauge as cg
-from cirq_gauge.qubits.encoding import binary_qubits
+from cirq_gauge.qubits.encoding import qubits_of
 
 
 def test_qubits_are_distinct_and_sort_as_their_qudits_do():
     qudits = [cirq.LineQid(x, d) for x in (0, 2, 10) for d in (2, 6)]
     qudits += [cirq.NamedQid("a", 2), cirq.NamedQid("a10", 3), cirq.NamedQid("a9", 5)]
     qudits += [cirq.GridQid(0, 1, dimension=4), cirq.ops.CleanQubit(0)]
-    qubits = [qubit for qudit in sorted(qudits) for qubit in binary_qubits(qudit)]
+    qubits = [qubit for qudit in sorted(qudits) for qubit in qubits_of(qudit)]
     assert all(a < b and b > a and a != b for a, b in itertools.combinations(qubits, 2))
     assert {qubit.dimension for qubit in qubits} == {2}
 

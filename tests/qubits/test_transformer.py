@@ -8,12 +8,12 @@ import sympy
 from compiled import assert_same
 
 import cirq_gauge as cg
+from cirq_gauge.gates.roles import is_work
 from cirq_gauge.qubits import primitives
 from cirq_gauge.qubits.blocks import Planner
 from cirq_gauge.qubits.recovery import is_recovery
 from cirq_gauge.qubits.shortcuts import shorten
 from cirq_gauge.qubits.steps import steps_of, walk
-from cirq_gauge.qubits.transformer import is_ancilla
 
 Z2, Z3, S3, Q8 = map(cg.group, ["Z2", "Z3", "S3", "Q8"])
 LINK = cg.Lattice.hypercubic((1,))
@@ -288,13 +288,13 @@ def test_ancillae_are_shared_and_more_buy_depth():
     pairs = zip(qudits[::2], qudits[1::2], strict=True)
     circuit = cirq.Circuit(INV(b).controlled_by(a, control_values=[3]) for a, b in pairs)
     one = cg.to_qubits(circuit[:, qudits[:2]])
-    need = sum(map(is_ancilla, one.all_qubits()))
+    need = sum(map(is_work, one.all_qubits()))
     fewest, usual, most = (cg.to_qubits(circuit, max_ancillae=n) for n in (0, None, 1000))
-    counts = [sum(map(is_ancilla, each.all_qubits())) for each in (fewest, usual, most)]
+    counts = [sum(map(is_work, each.all_qubits())) for each in (fewest, usual, most)]
     assert counts == [need, 48 // 4, 8 * need]
     assert len(fewest) > len(usual) >= len(most) == len(one)
     again = cg.to_qubits(one + circuit[:, qudits[2:4]])
-    assert sum(map(is_ancilla, again.all_qubits())) == 2 * need
+    assert sum(map(is_work, again.all_qubits())) == 2 * need
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from cirq_gauge.gates.roles import holds_group_words
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.groups.subgroup_chain import digits
 from cirq_gauge.groups.words import binary_words, word_length
@@ -21,8 +22,9 @@ _MOST_AT_ONCE = 1024  # Points.
 
 
 def pointer_words(group: FiniteGroup) -> Words:
-    """The pointer of an Abelian group has the group's dimension, and so its words."""
-    return binary_words(group) if group.is_abelian else np.arange(len(group.classes))
+    """Returns the word of each value of a pointer."""
+    count = len(group.classes)
+    return binary_words(group) if holds_group_words(group, count) else np.arange(count)
 
 
 def label(group: FiniteGroup, restore: bool) -> list[Op]:
