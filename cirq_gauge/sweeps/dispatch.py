@@ -8,6 +8,7 @@ import itertools
 import multiprocessing
 import pickle
 import time
+import traceback
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
@@ -16,11 +17,10 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
-from cirq_gauge._common.limits import TooLargeError, check_count
+from cirq_gauge._common.limits import TooLargeError
 from cirq_gauge._common.progress import track
 from cirq_gauge.decoders import Decoder
-from cirq_gauge.formats.sweep_csv.batches import Record
-from cirq_gauge.formats.sweep_csv.storage import Key
+from cirq_gauge.formats.sweep_csv.batches import Key, Record
 from cirq_gauge.sweeps import pool
 from cirq_gauge.sweeps.tasks import Task
 
@@ -47,15 +47,23 @@ class Batch(NamedTuple):
             return self.task.run(self.seed, self.number, self.shots)
 
     def run_elsewhere(self) -> Record:
-        """Runs in a worker. An error that could not travel back would pass for a crash."""
+        """Runs on an executor. An error that could not travel back would pass for a crash."""
         try:
             return self.run()
         except Exception as error:
-            try:
-                pickle.loads(cloudpickle.dumps(error))
-            except Exception:
-                raise RuntimeError(f"A batch raised {error!r}.") from error
-            raise
+            portable = _portable(error)
+            if portable is error:
+                raise
+            raise portable from error
+
+
+def _portable(error: Exception) -> Exception:
+    """Returns the error if it survives a pickle, and otherwise one that names it."""
+    try:
+        pickle.loads(cloudpickle.dumps(error))
+    except Exception:
+        return RuntimeError(f"A batch raised {error!r}.")
+    return error
 
 
 class Dispatcher(contextlib.ExitStack):
@@ -72,12 +80,12 @@ class Dispatcher(contextlib.ExitStack):
         if executor is not None and workers:
             raise ValueError("Give workers or an executor, not both.")
         self._executor = None if executor is None else _as_executor(executor, decoders)
-        self._most = pool.pool_size(None if workers is None else check_count("workers", workers))
+        self._most = pool.pool_size(workers)
         self._size = 0
-        self._pool: tuple[Executor, Future[int]] | None = None
+        self._pool: pool.Pool | None = None
         # Someone who asks for processes gets them at once for a decoder that could crash.
         self._isolate = bool(workers and decoders)
-        self._loading = _LOADING_SECONDS
+        self._loading_seconds = _LOADING_SECONDS
         if executor is None and multiprocessing.current_process().daemon:
             if workers and workers > 1:
                 warnings.warn(_HERE.format("A pool's worker cannot start processes"), stacklevel=3)
@@ -94,31 +102,42 @@ class Dispatcher(contextlib.ExitStack):
             self._stop()
         try:
             if self._isolate and self._most > 1:
-                self._start(count)
-            while not (self._pool and (self._isolate or self._pool[1].done())):
-                if (batch := next(batches, None)) is None:
-                    return None
-                start, count = time.perf_counter(), count - 1
-                keep(batch.run())
-                seconds, self._loading = time.perf_counter() - start - self._loading, 0
-                delay = pool.start_seconds()
-                if min(self._most, count) > 1 and seconds * count > 2 * delay:
-                    self._start(count)
-                if self._pool and seconds > delay:  # Another batch here would keep them waiting.
-                    break
-            self._share(self._pool[0], batches, keep)
+                started: pool.Pool | None = self._start(count)
+            else:
+                started = self._run_here(batches, count, keep)
+            if started is not None:
+                self._share(started.executor, batches, keep)
         except _Unfit as unfit:
             self._stop()
-            message, self._most = unfit.args
-            warnings.warn(message, stacklevel=3)
+            self._most = unfit.workers
+            warnings.warn(unfit.message, stacklevel=3)
 
-    def _start(self, count: int) -> None:
+    def _run_here(self, batches: Iterator[Batch], count: int, keep: Keep) -> pool.Pool | None:
+        """Runs batches until workers should take over. Returns those, or None if all is done."""
+        while self._pool is None or not self._pool.ready.done():
+            batch = next(batches, None)
+            if batch is None:
+                return None
+            start = time.perf_counter()
+            keep(batch.run())
+            count -= 1
+            seconds = time.perf_counter() - start - self._loading_seconds
+            self._loading_seconds = 0
+            delay = pool.start_seconds()
+            if min(self._most, count) > 1 and seconds * count > 2 * delay:
+                self._start(count)
+            if self._pool and seconds > delay:  # Another batch here would keep them waiting.
+                break
+        return self._pool
+
+    def _start(self, count: int) -> pool.Pool:
         if self._pool is None:
             self._size = min(self._most, count)
             try:
                 self._pool = self.enter_context(pool.process_pool(self._size))
             except (OSError, NotImplementedError) as error:
                 raise _Unfit(_HERE.format(f"No process could be started ({error})"), 1) from None
+        return self._pool
 
     def _stop(self) -> None:
         self.close()
@@ -134,6 +153,9 @@ class Dispatcher(contextlib.ExitStack):
 
         try:
             _collect(map(submit, batches), 4 * self._size, keep, set())
+        except _PackedError as error:
+            packed, trace = error.args
+            raise pickle.loads(packed) from RuntimeError(f"In a worker:\n{trace}")
         except BrokenExecutor as error:
             raise BrokenProcessPool(
                 "A worker process died. It may have run out of memory, or a decoder crashed. The "
@@ -142,7 +164,19 @@ class Dispatcher(contextlib.ExitStack):
 
 
 class _Unfit(Exception):
-    """The processes cannot do the work. The arguments say why, and how many could."""
+    """The processes cannot do the work. The message says why, and `workers` how many could."""
+
+    def __init__(self, message: str, workers: int) -> None:
+        super().__init__(message, workers)
+        self.message = message
+        self.workers = workers
+
+
+class _PackedError(Exception):
+    """A worker's error, as cloudpickle's bytes, and its traceback.
+
+    Python's own pool could not send back an error of a class that the user's script defines.
+    """
 
 
 def _unsent(decoder: str, error: Exception) -> _Unfit:
@@ -150,18 +184,21 @@ def _unsent(decoder: str, error: Exception) -> _Unfit:
 
 
 def _unpack_and_run(decoder: str, packed: bytes, size: int) -> Record:
-    """Runs in a worker. Unpickling here, and not in loky, tells its failure from a crash."""
+    """Runs in a worker. Unpickling here, and not in the pool, tells its failure from a crash."""
     try:
         batch = pickle.loads(packed)
     except Exception as error:
         raise _unsent(decoder, error) from None
     try:
-        return batch.run_elsewhere()
+        return batch.run()
     except TooLargeError:
         if size == 1:
             raise
         reason = f"A batch needs more than 1/{size} of the memory budget"
         raise _Unfit(f"{reason}, so the sweep goes on with half the workers.", size // 2) from None
+    except Exception as error:
+        failure = _PackedError(cloudpickle.dumps(_portable(error)), traceback.format_exc())
+    raise failure  # Out here it holds no link to the error, which a pickle might follow.
 
 
 def _as_executor(executor: Any, decoders: list[Decoder]) -> Executor:
@@ -205,7 +242,8 @@ def _collect(
         # wait() does not wake for a future that an executor cancelled as it shut down.
         done = concurrent.futures.wait(running, 1, "FIRST_COMPLETED").done
         finished = [future for future in done if not future.cancelled()]
-        for future in sorted(finished, key=lambda future: future.exception() is not None):
+        finished.sort(key=lambda future: future.exception() is not None)  # Failures come last.
+        for future in finished:
             keep(future.result())
         if any(future.cancelled() for future in done or running):
             raise BrokenExecutor("The executor cancelled a batch. Run again to resume.")

@@ -14,8 +14,8 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from concurrent.futures import Executor, Future
-from typing import Any
+from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from typing import NamedTuple
 
 import psutil
 import threadpoolctl
@@ -23,6 +23,7 @@ import threadpoolctl
 from cirq_gauge._common.limits import MEMORY_VARIABLE, core_count, memory_budget
 
 _WORKER_BYTES = 2**29  # A worker with its libraries loaded, and a batch.
+_MAX_PER_CORE = 4
 _MAX_ON_WINDOWS = 61
 _THREAD_VARIABLES = (
     *(f"{library}_NUM_THREADS" for library in ("OMP", "OPENBLAS", "MKL", "BLIS")),
@@ -31,55 +32,87 @@ _THREAD_VARIABLES = (
 
 
 def pool_size(workers: int | None) -> int:
-    """How many processes to start at most. By default, as many as have a core and memory."""
+    """Returns the most processes to start. By default, as many as have a core and memory."""
     if workers is None:
-        workers = max(1, min(core_count(), int(memory_budget() // _WORKER_BYTES)))
-    return min(workers, 4 * core_count(), _MAX_ON_WINDOWS if sys.platform == "win32" else workers)
+        fitting = int(memory_budget() // _WORKER_BYTES)
+        workers = max(1, min(core_count(), fitting))
+    if sys.platform == "win32":
+        workers = min(workers, _MAX_ON_WINDOWS)
+    return min(workers, _MAX_PER_CORE * core_count())
 
 
 def start_seconds() -> float:
-    """About how long a worker would take to start. Afresh, it must import Cirq and numba."""
+    """Returns about how long a worker takes to start. A fresh one must import Cirq and numba."""
     return 0.25 if _may_fork() else 4.0
 
 
 def _may_fork() -> bool:
-    alone = threading.active_count() == 1 and multiprocessing.parent_process() is None
-    return alone and sys.platform == "linux"
+    # Before 3.11.5, Python's pool can hang if a worker dies while a large batch is being sent.
+    if sys.platform != "linux" or sys.version_info < (3, 11, 5):
+        return False
+    return threading.active_count() == 1 and multiprocessing.parent_process() is None
+
+
+class Pool(NamedTuple):
+    """Workers, and a future that is done once the first of them is ready."""
+
+    executor: Executor
+    ready: Future[int]
+
+
+def process_pool(size: int) -> contextlib.AbstractContextManager[Pool]:
+    """Starts the workers, and kills them as the block ends."""
+    start = _forked_pool if _may_fork() else _fresh_pool
+    return start(size, _shares(size))
 
 
 @contextlib.contextmanager
-def process_pool(size: int) -> Iterator[tuple[Executor, Future[int]]]:
-    """Starts the workers. Gives them, and a future that is done once the first is ready."""
-    import loky
-
-    shares = _shares(size)
-    pool = loky.ProcessPoolExecutor(
+def _forked_pool(size: int, shares: dict[str, str]) -> Iterator[Pool]:
+    others = set(multiprocessing.active_children())
+    executor = ProcessPoolExecutor(
         size,
-        context=multiprocessing.get_context("fork") if _may_fork() else None,
+        mp_context=multiprocessing.get_context("fork"),
         initializer=_start_worker,
         initargs=(os.getpid(), shares),
-        env=shares,
+    )
+    with executor, contextlib.ExitStack() as at_end:
+        with _interrupts_held():
+            try:
+                ready = executor.submit(os.getpid)  # The first call forks every worker.
+            finally:
+                for worker in set(multiprocessing.active_children()) - others:
+                    at_end.callback(worker.kill)
+        yield Pool(executor, ready)
+
+
+@contextlib.contextmanager
+def _fresh_pool(size: int, shares: dict[str, str]) -> Iterator[Pool]:
+    import loky
+
+    executor = loky.ProcessPoolExecutor(
+        size,
+        initializer=_start_worker,
+        initargs=(os.getpid(), shares),
+        # By default loky takes a worker that grew by 300 MB for a leak, and replaces it.
+        env=shares | {"LOKY_MAX_MEMORY_LEAK_SIZE": str(sys.maxsize)},
     )
     try:
         with _interrupts_held():
-            ready = pool.submit(os.getpid)
-        yield pool, ready
+            ready = executor.submit(os.getpid)
+        yield Pool(executor, ready)
     finally:
-        queue: Any = getattr(pool, "_call_queue", None)
-        pool.shutdown(kill_workers=True)
-        # loky can leave a thread writing to the dead workers, which would rule out later forks.
-        with contextlib.suppress(AttributeError):
-            queue._reader.close()
-            queue._thread.join(1)
+        executor.shutdown(kill_workers=True)
 
 
 def _shares(size: int) -> dict[str, str]:
-    """The environment that holds one of `size` workers to its share."""
-    memory, threads = memory_budget() / size, max(1, core_count() // size)
+    """Returns the environment that holds one of `size` workers to its share."""
+    memory = memory_budget() / size
+    threads = max(1, core_count() // size)
     shares = {MEMORY_VARIABLE: repr(memory / 2**30)}
     for name in _THREAD_VARIABLES:
         given = os.environ.get(name, "")
-        shares[name] = given if given.isdecimal() and 0 < int(given) < threads else str(threads)
+        is_lower = given.isdecimal() and 0 < int(given) < threads
+        shares[name] = given if is_lower else str(threads)
     return shares
 
 
@@ -98,14 +131,10 @@ def _interrupts_held() -> Iterator[None]:
 
 def _start_worker(parent_id: int, shares: dict[str, str]) -> None:
     """Takes up the shares, leaves Ctrl-C to the parent, and ends the worker if that is killed."""
-    from loky import process_executor
-
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.environ.update(shares)
     for library in threadpoolctl.ThreadpoolController().lib_controllers:  # A fork has them loaded.
         library.set_num_threads(min(library.num_threads or 1, int(shares["OMP_NUM_THREADS"])))
-    # Or loky would take a worker that grew by 300 MB for a leak, and fork again beside its threads.
-    process_executor._MAX_MEMORY_LEAK_SIZE = sys.maxsize
 
     def watch() -> None:
         with contextlib.suppress(psutil.NoSuchProcess):

@@ -39,7 +39,7 @@ def pools(monkeypatch):
         sizes.append(size)
         with concurrent.futures.ThreadPoolExecutor(size) as executor:
             (ready := executor.submit(int)).result()
-            yield executor, ready
+            yield pool.Pool(executor, ready)
 
     monkeypatch.setattr(pool, "process_pool", threads)
     return sizes
@@ -177,6 +177,20 @@ def test_workers_keep_to_their_shares_and_give_the_same_results(run, forks, monk
 
     with threadpoolctl.threadpool_limits(2):
         assert run("b.csv", decoders=Checks(), shots=40, workers=2) == alone
+    assert multiprocessing.active_children() == []
+
+
+def test_an_error_of_a_users_own_class_comes_back_from_a_fork(run, forks):
+    class OwnError(Exception):
+        pass
+
+    class Fails(Idle):
+        def decode(self, syndrome):
+            raise OwnError("no forest")
+
+    with pytest.raises(OwnError, match="no forest") as raised:
+        run("a.csv", decoders=Fails(), workers=2)
+    assert "in decode" in str(raised.value.__cause__)
     assert multiprocessing.active_children() == []
 
 

@@ -49,15 +49,21 @@ class Setting(NamedTuple):
         A link keeps (1 - eps + eps_c)^R [1/n + (1 - 1/n) (1 - gamma n / (n - 1))^R] in R rounds,
         for a group of order n and gamma = eps_c / (1 - eps + eps_c).
         """
-        stored, eps_c = self.links - self.tree_links, self.eps * self.fraction
+        stored = self.links - self.tree_links
+        eps_c = self.eps * self.fraction
         if self.rounds == 1 or not eps_c:
             return log_all(stored * self.rounds, self.eps)
         share = 1 - 1 / self.group_order
-        step = eps_c / (1 - self.eps + eps_c) / share
-        mixed = (
-            -math.expm1(log_all(self.rounds, step)) if step < 1 else 1 - (1 - step) ** self.rounds
-        )
+        decay = eps_c / (1 - self.eps + eps_c) / share  # gamma n / (n - 1)
+        if decay < 1:
+            mixed = -math.expm1(log_all(self.rounds, decay))
+        else:
+            mixed = 1 - (1 - decay) ** self.rounds
         return log_all(stored * self.rounds, self.eps - eps_c) + log_all(stored, share * mixed)
+
+
+Key = tuple[Setting, int, int]
+"""A setting, a seed and a batch number, which name a random stream."""
 
 
 class Record(NamedTuple):
@@ -72,3 +78,7 @@ class Record(NamedTuple):
     tally: Tally
     exact: float | None = None
     method: str = ""
+
+    @property
+    def key(self) -> Key:
+        return self.setting, self.seed, self.batch
