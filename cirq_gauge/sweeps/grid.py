@@ -7,7 +7,7 @@ import itertools
 import json
 import math
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import cirq_gauge.decoders
 import cirq_gauge.groups
@@ -38,26 +38,27 @@ def grid_tasks(
     rounds: Iterable[int] | int = 1,
     readout: Iterable[float] | float = 0.0,
 ) -> dict[Setting, Task]:
-    """Every task of the grid. Whatever would make one fail is raised here."""
-    eps, fractions = rate_axis("eps", eps), rate_axis("eps_c/eps", fractions)
-    rounds, readout = rounds_axis(rounds), rate_axis("readout", readout)
+    """Returns every task of the grid. Whatever would make one fail is raised here."""
+    eps = rate_axis("eps", eps)
+    fractions = rate_axis("eps_c/eps", fractions)
+    rounds = rounds_axis(rounds)
+    readout = rate_axis("readout", readout)
     if decoders is None:
         decoders = ["spacetime" if any(readout) else cirq_gauge.decoders.builtin.DEFAULT]
     decoders = _listed("decoders", decoders)
-    axes = eps, fractions, rounds, readout
-    if (method := comparison.check_method(method)) and state is None:
+    method = comparison.check_method(method)
+    if method and state is None:
         raise ValueError("method is for a state. Give one too, or leave the method out.")
-    state_name = ""
-    if state is not None:
-        if max(rounds) > 1 or any(readout):
-            raise ValueError(
-                "rounds and readout are for the fidelity guaranteed for every state. Leave them "
-                "out, or the state."
-            )
-        kind, value = parse_state(state)
-        state_name = kind if kind == "vacuum" else f"{kind}:{value:.12g}"
-    groups, lattices = _listed("groups", groups), _listed("lattices", lattices)
-    if math.prod(map(len, (groups, lattices, decoders, *axes))) > _MAX_POINTS:
+    if state is not None and (max(rounds) > 1 or any(readout)):
+        raise ValueError(
+            "rounds and readout are for the fidelity guaranteed for every state. Leave them "
+            "out, or the state."
+        )
+    state_name = _state_name(state)
+    groups = _listed("groups", groups)
+    lattices = _listed("lattices", lattices)
+    axes = groups, lattices, decoders, eps, fractions, rounds, readout
+    if math.prod(map(len, axes)) > _MAX_POINTS:
         raise TooLargeError(f"A sweep has at most {_MAX_POINTS:,} points. Split the grid.")
     pairs = itertools.product(map(_group, groups), map(_lattice, lattices))
     codes = list(itertools.starmap(GaugeCode, pairs))
@@ -66,16 +67,51 @@ def grid_tasks(
 
     tasks = {}
     for code in codes:
-        fidelity = "restored" if state_name else "guaranteed"
-        runs = [(fidelity, name, decoder) for name, decoder in _named(decoders, code).items()]
-        if state_name:
-            runs.append(("fixed", "", "tree"))
-        where = *_names(code), code.lattice.num_links, code.lattice.num_tree_links, state_name
-        for run, rate, fraction, count, misread in itertools.product(runs, *axes):
-            (fidelity, name, decoder), order = run, code.group.order if count > 1 else 0
-            setting = Setting(fidelity, *where, name, rate, fraction, count, misread, order)
-            tasks[setting] = Task(setting, code, decoder, method)
+        group_name, lattice_name = _names(code)
+        runs = _runs(code, decoders, has_state=state is not None)
+        for run, rate, fraction, count, misread in itertools.product(
+            runs, eps, fractions, rounds, readout
+        ):
+            setting = Setting(
+                fidelity=run.fidelity,
+                group=group_name,
+                lattice=lattice_name,
+                links=code.lattice.num_links,
+                tree_links=code.lattice.num_tree_links,
+                state=state_name,
+                decoder=run.decoder_name,
+                eps=rate,
+                fraction=fraction,
+                rounds=count,
+                readout=misread,
+                group_order=code.group.order if count > 1 else 0,
+            )
+            tasks[setting] = Task(setting, code, run.decoder, method)
     return tasks
+
+
+class _Run(NamedTuple):
+    """A fidelity to sample at every rate, with its decoder."""
+
+    fidelity: str
+    decoder_name: str
+    decoder: str | Decoder
+
+
+def _runs(code: GaugeCode, decoders: list[str | Decoder], *, has_state: bool) -> list[_Run]:
+    fidelity = "restored" if has_state else "guaranteed"
+    runs = [_Run(fidelity, name, decoder) for name, decoder in _named(decoders, code).items()]
+    if has_state:
+        runs.append(_Run("fixed", "", "tree"))
+    return runs
+
+
+def _state_name(state: str | None) -> str:
+    """Returns what the file calls a state."""
+    if state is None:
+        return ""
+    kind, value = parse_state(state)
+    return kind if kind == "vacuum" else f"{kind}:{value:.12g}"
 
 
 def _check(
@@ -97,7 +133,8 @@ def _check(
 def _listed(name: str, values: Any) -> list[Any]:
     if isinstance(values, str) or not isinstance(values, Iterable):
         return [values]
-    if not (values := list(itertools.islice(values, _MAX_POINTS + 1))):
+    values = list(itertools.islice(values, _MAX_POINTS + 1))
+    if not values:
         raise ValueError(f"{name} is empty, so there is nothing to sweep.")
     return values
 
@@ -107,8 +144,9 @@ def rounds_axis(values: Iterable[int] | int) -> list[int]:
 
 
 def rate_axis(name: str, values: Iterable[float] | float) -> list[float]:
-    """Rates to the 12 digits that the file keeps."""
-    return [abs(float(f"{check_probability(name, x):.12g}")) for x in _listed(name, values)]
+    """Returns the rates, rounded to the 12 digits that the file keeps."""
+    rates = [check_probability(name, value) for value in _listed(name, values)]
+    return [abs(float(f"{rate:.12g}")) for rate in rates]  # -0.0 would name another point.
 
 
 def _group(group: FiniteGroup | str) -> FiniteGroup:
@@ -135,8 +173,9 @@ def _named(decoders: list[str | Decoder], code: GaugeCode) -> dict[str, str | De
     named: dict[str, str | Decoder] = {}
     for decoder in decoders:
         name = _plain(cirq_gauge.decoders.decoder(decoder, code.group, code.lattice).name)
-        reserved = name in cirq_gauge.decoders.builtin.NAMES
-        if not isinstance(decoder, str) and (reserved or named.get(name, decoder) is not decoder):
+        is_reserved = name in cirq_gauge.decoders.builtin.NAMES
+        is_taken = named.get(name, decoder) is not decoder
+        if not isinstance(decoder, str) and (is_reserved or is_taken):
             raise ValueError(
                 f"Two decoders would be called {name!r} in the file. Pass a built-in decoder by "
                 "name, and give each of yours its own `name` attribute."
@@ -146,17 +185,21 @@ def _named(decoders: list[str | Decoder], code: GaugeCode) -> dict[str, str | De
 
 
 def _names(code: GaugeCode) -> tuple[str, str]:
-    """What the file calls the group and the lattice."""
-    group, lattice = code.group.to_dict(), code.lattice.to_dict()
+    """Returns what the file calls the group and the lattice."""
+    group = code.group.to_dict()
+    group_name = group.pop("name")
+    if "table" in group:
+        group_name = _fingerprinted(group_name, group)
+    lattice = code.lattice.to_dict()
     lattice.pop("positions", None)
-    return (
-        _fingerprinted(group.pop("name"), group) if "table" in group else group["name"],
-        _fingerprinted(str(code.lattice), lattice) if "tree" in lattice else str(code.lattice),
-    )
+    lattice_name = str(code.lattice)
+    if "tree" in lattice:
+        lattice_name = _fingerprinted(lattice_name, lattice)
+    return group_name, lattice_name
 
 
 def _fingerprinted(name: str, definition: dict[str, Any]) -> str:
-    """A name for a user's own group or lattice, which no other shares."""
+    """Returns a name for a user's own group or lattice, which no other shares."""
     definition.pop("labels", None)
     if "defining" in definition:  # Its last digits vary between machines.
         definition["defining"] = [round(x, 9) + 0 for pair in definition["defining"] for x in pair]
@@ -165,6 +208,6 @@ def _fingerprinted(name: str, definition: dict[str, Any]) -> str:
 
 
 def _plain(text: str) -> str:
-    """Text on one line, as it reads back from a file."""
+    """Returns the text with no line breaks, as it reads back from a file."""
     printable = "".join(c if c.isprintable() and c != textfiles.UNREADABLE else " " for c in text)
     return " ".join(textfiles.normalise(printable).split())

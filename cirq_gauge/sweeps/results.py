@@ -6,7 +6,7 @@ import collections
 import dataclasses
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any, overload
+from typing import Any, NamedTuple, overload
 
 from cirq_gauge._common import display
 from cirq_gauge._common.estimate import NEAR_ONE, Estimate, format_estimate
@@ -20,9 +20,15 @@ from cirq_gauge.fidelity.one_round import comparison
 from cirq_gauge.formats.sweep_csv import storage
 from cirq_gauge.formats.sweep_csv.batches import Record, Setting
 
-_Sample = tuple[Tally, Strata]
 _NOT_RUN = Estimate(math.nan, note="not yet run")
 _SCORED_BY = {"contraction": "tensor networks", "montecarlo": "Monte Carlo replicas"}
+
+
+class _Sample(NamedTuple):
+    """The shots of one setting, and the part of its fidelity that needs no shots."""
+
+    tally: Tally
+    strata: Strata
 
 
 @dataclasses.dataclass(frozen=True)
@@ -54,7 +60,7 @@ class SweepPoint:
     )
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields as strict JSON data."""
+        """Returns the fields as strict JSON data."""
         return vars(self) | {
             "restored": self.restored.to_dict(),
             "fixed": self.fixed.to_dict(),
@@ -67,53 +73,44 @@ class SweepResults(Sequence[SweepPoint]):
 
     def __init__(self, records: Iterable[Record]) -> None:
         batches = collections.defaultdict(list)
-        for record in sorted(records, key=lambda record: record[:3]):
+        for record in sorted(records, key=lambda record: record.key):
             batches[record.setting].append(record)
-        samples = {setting: _added(setting, found) for setting, found in batches.items()}
-        estimates = {setting: _estimate(samples[setting], batches[setting]) for setting in samples}
+        samples = {setting: _added(setting, batches[setting]) for setting in batches}
+        estimates = {setting: _estimate(samples[setting], batches[setting]) for setting in batches}
         self._points: list[SweepPoint] = []
         self._gains: list[Gain | None] = []
         for setting, sample in samples.items():
             if setting.fidelity == "fixed":
                 continue
-            partner = setting._replace(fidelity="fixed", decoder="")
-            fixed, estimate = samples.get(partner), estimates.get(partner, _NOT_RUN)
-            if not setting.state:
-                fixed = Tally(), Strata.exact(setting.log_fixed)
-                estimate = verdicts.from_log(setting.log_fixed)
-            both = {"restored": estimates[setting], "fixed": estimate}
-            count = max(1, setting.links) * setting.rounds
-            point = SweepPoint(
-                setting.group,
-                setting.lattice,
-                setting.state or None,
-                setting.decoder,
-                setting.eps,
-                setting.fraction,
-                estimates[setting],
-                estimate,
-                setting.rounds,
-                setting.readout,
-                {name: error_rate(fidelity, count) for name, fidelity in both.items()},
-            )
-            self._points.append(point)
-            self._gains.append(fixed and log_gain(setting.fraction, sample, fixed))
+            if setting.state:
+                partner = setting._replace(fidelity="fixed", decoder="")
+                fixed_sample = samples.get(partner)
+                fixed = estimates.get(partner, _NOT_RUN)
+            else:
+                fixed_sample = _Sample(Tally(), Strata.exact(setting.log_fixed))
+                fixed = verdicts.from_log(setting.log_fixed)
+            self._points.append(_point(setting, estimates[setting], fixed))
+            if fixed_sample is None:
+                self._gains.append(None)
+            else:
+                self._gains.append(log_gain(setting.fraction, sample, fixed_sample))
 
     def crossovers(self) -> dict[tuple[Any, ...], dict[float, Estimate]]:
-        """The eps_c / eps at which restored equals fixed, between the fractions that were swept.
+        """Returns the eps_c / eps at which restored equals fixed, within the fractions swept.
 
         Returns:
             For each `(group, lattice, state, decoder)`, the crossover at each eps. Unless they are
             1 and 0, `rounds` and `readout` follow as two more items of the key.
         """
-        lines: dict[Any, dict[float, list[Gain]]] = {}
+        curves: dict[Any, dict[float, list[Gain]]] = {}
         for point, gain in zip(self._points, self._gains, strict=True):
             history = () if _is_single(point) else (point.rounds, point.readout)
             key = point.group, point.lattice, point.state, point.decoder, *history
-            line = lines.setdefault(key, {})
-            line.setdefault(point.eps, []).extend([gain] if gain else [])
+            gains = curves.setdefault(key, {}).setdefault(point.eps, [])
+            if gain is not None:
+                gains.append(gain)
         return {
-            key: {eps: root(gains) for eps, gains in line.items()} for key, line in lines.items()
+            key: {eps: root(gains) for eps, gains in curve.items()} for key, curve in curves.items()
         }
 
     @overload
@@ -133,33 +130,22 @@ class SweepResults(Sequence[SweepPoint]):
 
     def _table(self) -> display.Table:
         notes = display.Footnotes()
-
-        def cell(estimate: Estimate) -> str:
-            return notes.marked(format_estimate(estimate), estimate.note)
-
-        many = not all(map(_is_single, self))
-        near_one = any(p.restored.value > NEAR_ONE or p.fixed.value > NEAR_ONE for p in self)
+        has_rounds = not all(map(_is_single, self))
+        is_near_one = any(p.restored.value > NEAR_ONE or p.fixed.value > NEAR_ONE for p in self)
         names = ["group", "lattice", "state", "decoder", "eps", "eps_c/eps"]
-        names += [*["rounds", "readout"] * many, "shots", "restored", "fixed"]
-        names += ["1 - restored", "1 - fixed"] * near_one + ["restored rate", "fixed rate"] * many
+        if has_rounds:
+            names += ["rounds", "readout"]
+        names += ["shots", "restored", "fixed"]
+        if is_near_one:
+            names += ["1 - restored", "1 - fixed"]
+        if has_rounds:
+            names += ["restored rate", "fixed rate"]
         rows = [names]
-        for p in self:
-            where = [
-                p.group,
-                p.lattice,
-                p.state or "any",
-                p.decoder,
-                f"{p.eps:g}",
-                f"{p.fraction:g}",
-                *[str(p.rounds), f"{p.readout:.12g}"] * many,
-            ]
-            rows.append([*where, str(p.restored.shots or "exact"), cell(p.restored), cell(p.fixed)])
-            if near_one:
-                rows[-1] += [format_estimate(x.infidelity) for x in (p.restored, p.fixed)]
-            if many:
-                rows[-1] += map(format_estimate, p.error_rates.values())
+        for point in self:
+            cells = _cells(point, notes)
+            rows.append([cells[name] for name in names])
         below = notes.lines()
-        if many:
+        if has_rounds:
             below.append("A rate is the error per link and round.")
         if any(point.rounds == 1 and point.readout for point in self):
             below.append("The last round is read perfectly, so a single one has no wrong reading.")
@@ -174,6 +160,46 @@ class SweepResults(Sequence[SweepPoint]):
         return self._table().html()
 
 
+def _point(setting: Setting, restored: Estimate, fixed: Estimate) -> SweepPoint:
+    link_rounds = max(1, setting.links) * setting.rounds
+    return SweepPoint(
+        group=setting.group,
+        lattice=setting.lattice,
+        state=setting.state or None,
+        decoder=setting.decoder,
+        eps=setting.eps,
+        fraction=setting.fraction,
+        restored=restored,
+        fixed=fixed,
+        rounds=setting.rounds,
+        readout=setting.readout,
+        error_rates={
+            "restored": error_rate(restored, link_rounds),
+            "fixed": error_rate(fixed, link_rounds),
+        },
+    )
+
+
+def _cells(point: SweepPoint, notes: display.Footnotes) -> dict[str, str]:
+    """Returns a point's cell in each column that the table can have."""
+    cells = {
+        "group": point.group,
+        "lattice": point.lattice,
+        "state": point.state or "any",
+        "decoder": point.decoder,
+        "eps": f"{point.eps:g}",
+        "eps_c/eps": f"{point.fraction:g}",
+        "rounds": str(point.rounds),
+        "readout": f"{point.readout:.12g}",
+        "shots": str(point.restored.shots or "exact"),
+    }
+    for name, fidelity in (("restored", point.restored), ("fixed", point.fixed)):
+        cells[name] = notes.marked(format_estimate(fidelity), fidelity.note)
+        cells[f"1 - {name}"] = format_estimate(fidelity.infidelity)
+        cells[f"{name} rate"] = format_estimate(point.error_rates[name])
+    return cells
+
+
 def _is_single(point: SweepPoint) -> bool:
     return point.rounds == 1 and not point.readout
 
@@ -181,24 +207,23 @@ def _is_single(point: SweepPoint) -> bool:
 def _added(setting: Setting, records: list[Record]) -> _Sample:
     for record in records:
         if record.exact is not None:
-            return Tally(), Strata.exact(math.log(record.exact) if record.exact else -math.inf)
-    return sum((record.tally for record in records), Tally()), setting.strata
+            log_value = math.log(record.exact) if record.exact else -math.inf
+            return _Sample(Tally(), Strata.exact(log_value))
+    return _Sample(sum((record.tally for record in records), Tally()), setting.strata)
 
 
 def _estimate(sample: _Sample, records: list[Record]) -> Estimate:
-    """The estimate, with the methods that these batches ran and why they skipped shots."""
+    """Returns the estimate, with the methods that these batches ran and why they skipped shots."""
     tally, strata = sample
     methods = sorted({record.method for record in records})
-    if (setting := records[0].setting).fidelity == "guaranteed":
+    setting = records[0].setting
+    if setting.fidelity == "guaranteed":
         return tally.estimate(strata, METHOD if setting.rounds == 1 else ROUNDS_METHOD)
     method = comparison.METHOD
     if all(name in _SCORED_BY for name in methods):
         method = "sampled errors, " + " and ".join(_SCORED_BY[name] for name in methods)
     estimate = tally.estimate(strata, method)
-    # Chains that did not mix leave a whole batch skipped.
-    if estimate.skipped and any(
-        r.tally.skipped == r.tally.shots and r.method != "contraction" for r in records
-    ):
+    if estimate.skipped and any(map(_may_not_have_mixed, records)):
         causes = "their Markov chains did not mix, or they held a cluster too large to contract"
         return dataclasses.replace(
             estimate, note=f"{tally.skipped} shots count as 0 to 1: {causes}"
@@ -206,6 +231,11 @@ def _estimate(sample: _Sample, records: list[Record]) -> Estimate:
     return estimate
 
 
+def _may_not_have_mixed(record: Record) -> bool:
+    """Returns whether a whole batch was skipped, as it is if its Markov chains do not mix."""
+    return record.tally.skipped == record.tally.shots and record.method != "contraction"
+
+
 def read_sweep(path: FilePath) -> SweepResults:
-    """Every point in a sweep file, also one that a spreadsheet saved."""
+    """Returns every point in a sweep file, which a spreadsheet may have saved."""
     return SweepResults(storage.read_records(path))

@@ -14,7 +14,7 @@ from cirq_gauge._common.textfiles import FilePath, check_writable
 from cirq_gauge.decoders import Decoder
 from cirq_gauge.formats.sweep_csv.batches import Record, Setting
 from cirq_gauge.formats.sweep_csv.journal import Journal
-from cirq_gauge.formats.sweep_csv.storage import Layout
+from cirq_gauge.formats.sweep_csv.storage import Dialect
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.lattice import Lattice
 from cirq_gauge.sweeps.dispatch import Batch, Dispatcher
@@ -76,20 +76,20 @@ def sweep(
     Returns:
         The points of this grid, with every shot that the file holds for them.
     """
-    shots, seed = check_count("shots", shots), check_count("seed", seed, least=0)
+    shots = check_count("shots", shots)
+    seed = check_count("seed", seed, least=0)
     if seed >= _MAX_SEED:
         raise ValueError(f"A sweep's seed must be below {_MAX_SEED:.0e}, got {seed}.")
     if workers is not None:
-        check_count("workers", workers)
+        workers = check_count("workers", workers)
     check_writable(path)
     with track("Sweep", unit="shots", show=progress) as bar:
         tasks = grid_tasks(
             groups, lattices, eps, fractions, decoders, state, method, rounds, readout
         )
-        own = {id(t.decoder): t.decoder for t in tasks.values() if not isinstance(t.decoder, str)}
-        with Dispatcher(workers, executor, list(own.values())) as dispatcher:
+        with Dispatcher(workers, executor, _own_decoders(tasks.values())) as dispatcher:
             if state is None:  # No point will turn out exact, so this needs no file.
-                _Plan(tasks, shots, seed, []).check_room(0)
+                _Backlog(tasks, shots, seed, []).check_room(0)
             journal = Journal(path)
 
             def keep(record: Record) -> None:
@@ -97,9 +97,12 @@ def sweep(
                 bar.update(record.tally.shots)
 
             # Each pass plans from the file, so the last one proves that no shot is missing.
-            while (plan := _Plan(tasks, shots, seed, journal.records.values())).owed:
-                bar.total = min(bar.done + sum(plan.owed.values()), 10**18)
-                batches, count = plan.next_pass(journal.size, may_be_exact=state is not None)
+            while True:
+                backlog = _Backlog(tasks, shots, seed, journal.records.values())
+                if not backlog.owed:
+                    break
+                bar.total = min(bar.done + sum(backlog.owed.values()), 10**18)
+                batches, count = backlog.next_pass(journal.size, may_be_exact=state is not None)
                 # Another sweep may write some of them first.
                 undone = (batch for batch in batches if batch.key not in journal.records)
                 dispatcher.run(undone, count, keep)
@@ -107,7 +110,15 @@ def sweep(
     return SweepResults(record for record in journal.records.values() if record.setting in tasks)
 
 
-class _Plan:
+def _own_decoders(tasks: Iterable[Task]) -> list[Decoder]:
+    """Returns each of the user's decoder objects once. They need not have a hash."""
+    by_identity = {
+        id(task.decoder): task.decoder for task in tasks if not isinstance(task.decoder, str)
+    }
+    return list(by_identity.values())
+
+
+class _Backlog:
     """The batches that would bring every task up to `shots`.
 
     Attributes:
@@ -117,19 +128,22 @@ class _Plan:
     def __init__(
         self, tasks: dict[Setting, Task], shots: int, seed: int, records: Iterable[Record]
     ) -> None:
-        self._tasks, self._seed = tasks, seed
+        self._tasks = tasks
+        self._seed = seed
         self._used: dict[Setting, set[int]] = {setting: set() for setting in tasks}
         owed = dict.fromkeys(tasks, shots)
         for record in records:
-            if record.setting in tasks and record.exact is not None:
+            if record.setting not in tasks:
+                continue
+            if record.exact is not None:
                 owed[record.setting] = 0
-            elif record.setting in tasks and record.seed == seed:
+            elif record.seed == seed:
                 owed[record.setting] -= record.tally.shots
                 self._used[record.setting].add(record.batch)
         self.owed = {setting: left for setting, left in owed.items() if left > 0}
 
     def next_pass(self, size: int, *, may_be_exact: bool) -> tuple[Iterator[Batch], int]:
-        """The batches to run now and their number, for a file of `size` bytes."""
+        """Returns the batches to run now and their number, for a file of `size` bytes."""
         fresh = [setting for setting in self.owed if 0 not in self._used[setting]]
         if may_be_exact and fresh:  # A first batch may turn out exact, so the others wait for it.
             return (next(self._batches(setting)) for setting in fresh), len(fresh)
@@ -138,7 +152,8 @@ class _Plan:
         return batches, sum(map(self._count, self.owed))
 
     def _count(self, setting: Setting) -> int:
-        return -(-self.owed[setting] // self._tasks[setting].batch_size)
+        whole, rest = divmod(self.owed[setting], self._tasks[setting].batch_size)
+        return whole + 1 if rest else whole
 
     def _batches(self, setting: Setting) -> Iterator[Batch]:
         task = self._tasks[setting]
@@ -149,7 +164,7 @@ class _Plan:
     def check_room(self, size: int) -> None:
         """Raises if these batches cannot fit in a file that has `size` bytes already."""
         for setting in self.owed:
-            shortest = Layout().encode([Record(setting, self._seed, 0, Tally())])
+            shortest = Dialect().encode([Record(setting, self._seed, 0, Tally())])
             size += self._count(setting) * len(shortest)
         if size > MAX_SWEEP_BYTES:
             raise TooLargeError(

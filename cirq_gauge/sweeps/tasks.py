@@ -32,8 +32,9 @@ class Task:
 
     @property
     def batch_size(self) -> int:
-        """Shots that take some tenths of a second in 2D, and outweigh a burn-in in 3D."""
-        links, loops = self.setting.links, self.setting.links - self.setting.tree_links
+        """The shots in a batch, which take tenths of a second in 2D and repay a burn-in in 3D."""
+        links = self.setting.links
+        loops = links - self.setting.tree_links
         if self.setting.fidelity == "guaranteed":
             # A round has a fixed cost, which a batch must share among some thousands of links.
             least = 10 if self.setting.rounds == 1 else math.ceil(4000 / links)
@@ -48,11 +49,7 @@ class Task:
     def run(self, seed: int, batch: int, shots: int) -> Record:
         """Runs a batch on its own random stream, which nothing but these arguments decides."""
         setting, code = self.setting, self.code
-        # One round keeps the streams that it has in version 1 of the file.
-        fields = setting[: Setting._fields.index("rounds")] if setting.is_single else setting
-        name = hashlib.sha256(json.dumps(fields).encode()).digest()
-        stream = np.random.SeedSequence(seed, spawn_key=(int.from_bytes(name[:16]), batch))
-        rng = np.random.default_rng(stream)
+        rng = _random_stream(setting, seed, batch)
         noise = biased_noise(code.group, setting.eps, setting.eps * setting.fraction)
         if setting.fidelity == "guaranteed":
             labels = GuaranteeSampler(code, noise, self.decoder, setting.rounds, setting.readout)
@@ -62,9 +59,18 @@ class Task:
 
         state = named_state(code, setting.state)
         job = Job(state, noise, self.decoder, self.method, comparison.DEFAULT_MAX_SIZE)
-        exact = job.exact([setting.fidelity]).get(setting.fidelity) if batch == 0 else None
-        if exact is not None and not 0 < exact.infidelity.value < _LEAST_LOSS:
-            return Record(setting, seed, batch, Tally(), exact.value, "exact")
+        if batch == 0:
+            exact = job.exact([setting.fidelity]).get(setting.fidelity)
+            if exact is not None and not 0 < exact.infidelity.value < _LEAST_LOSS:
+                return Record(setting, seed, batch, Tally(), exact.value, "exact")
         sampler = job.sampler([setting.fidelity], rng)
         tally = sampler.tally(rng, shots, setting.fidelity)
         return Record(setting, seed, batch, tally, method=sampler.method)
+
+
+def _random_stream(setting: Setting, seed: int, batch: int) -> np.random.Generator:
+    # One round keeps the streams that it has in version 1 of the file.
+    fields = setting[: Setting._fields.index("rounds")] if setting.is_single else setting
+    name = hashlib.sha256(json.dumps(fields).encode()).digest()
+    spawn_key = int.from_bytes(name[:16]), batch
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=spawn_key))

@@ -20,13 +20,14 @@ def check_of(record: Record) -> str:
 
 
 def matches(record: Record, check: str) -> bool:
-    """Whether the record has this check. A real that lies half way may be rounded either way."""
-    spellings = map(set, zip(*(_reals(record, side) for side in (-1, 0, 1)), strict=True))
+    """Returns whether the record has this check. A real half way may be rounded either way."""
+    nudged = [_reals(record, side) for side in (-1, 0, 1)]
+    spellings = [set(versions) for versions in zip(*nudged, strict=True)]
     return any(_digest(record, *reals) == check for reals in itertools.product(*spellings))
 
 
 def _reals(record: Record, side: int) -> list[str]:
-    """The sums and F to 9 digits, and 1 - F to 3, each nudged to one side."""
+    """Returns the sums and F to 9 digits, and 1 - F to 3, each nudged to one side."""
     exact = -1 if record.exact is None else record.exact
     reals = record.tally.total, record.tally.squares, exact
     loss = (1 - exact) * (1 + 1e-4 * side) + 2e-15 * side  # A spreadsheet keeps 15 digits of F.
@@ -36,7 +37,14 @@ def _reals(record: Record, side: int) -> list[str]:
 def _digest(record: Record, *reals: str) -> str:
     setting, tally = record.setting, record.tally
     rates = f"{setting.eps:.12g}", f"{setting.fraction:.12g}"
-    counts = setting.links, setting.tree_links, *record[1:3], tally.shots, tally.skipped
+    counts = (
+        setting.links,
+        setting.tree_links,
+        record.seed,
+        record.batch,
+        tally.shots,
+        tally.skipped,
+    )
     text = ",".join([setting.decoder, *rates, *map(str, counts), *reals])
     if not setting.is_single:
         text += f",{setting.rounds},{setting.readout:.12g},{setting.group_order}"

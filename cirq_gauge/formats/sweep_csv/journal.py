@@ -24,15 +24,15 @@ from typing import BinaryIO, NoReturn
 from cirq_gauge._common import textfiles
 from cirq_gauge._common.limits import MAX_SWEEP_BYTES, TooLargeError
 from cirq_gauge.formats.sweep_csv import copies, storage, upgrade
-from cirq_gauge.formats.sweep_csv.batches import Record
-from cirq_gauge.formats.sweep_csv.storage import Contents, Key
+from cirq_gauge.formats.sweep_csv.batches import Key, Record
+from cirq_gauge.formats.sweep_csv.storage import Contents
 
 _SETTLE = 0.2  # Seconds for another program to finish a save.
 _ATTEMPTS = 4
 _RESTARTS = 8
 _LOCK_SECONDS = 5
 _COPY_SECONDS = 30  # Longer, since a write makes another sweep start its copy again.
-_TAIL = 256
+_TAIL = 256  # The last bytes of the file, which tell whether it has only grown.
 _THREADS = threading.Lock()
 
 
@@ -48,7 +48,8 @@ class Journal:
         if os.path.exists(self._path) and not os.path.isfile(self._path):
             raise OSError(f"{path} is a folder or a device. Name a file, such as results.csv.")
         self.records: dict[Key, Record] = {}
-        self._contents, self._tail = Contents(self._path), b""
+        self._contents = Contents(self._path)
+        self._tail = b""
         self._write([], reread=True)
 
     @property
@@ -95,20 +96,19 @@ class Journal:
             if self.size < end and not has_lock:
                 self._replace(_without_torn_end, held)
             self._mend(file, end)
-            new = [record for record in new if record[:3] not in self.records]
-            if not self._contents.layout.has_rounds and not all(
-                record.setting.is_single for record in lost + new
-            ):
+            missing = lost + [record for record in new if record.key not in self.records]
+            needs_rounds = not all(record.setting.is_single for record in missing)
+            if needs_rounds and not self._contents.dialect.has_rounds:
                 self._replace(upgrade.upgraded, held)
-            lines = self._contents.layout.encode(lost + new)
-            if self.size + len(lines) > MAX_SWEEP_BYTES:
+            rows = self._contents.dialect.encode(missing)
+            if self.size + len(rows) > MAX_SWEEP_BYTES:
                 raise TooLargeError(
                     f"{self._path} has reached the limit of {MAX_SWEEP_BYTES >> 20} MB. Go on in "
                     "a new file, with another seed."
                 )
-            self._append(file, lines)
+            self._append(file, rows)
             copies.confirm(file, self._path)
-            if any(record[:3] not in self._contents.records for record in lost + new):
+            if any(record.key not in self._contents.records for record in missing):
                 raise OSError(f"{self._path} does not keep what is written to it.")
             file.seek(max(0, self.size - _TAIL))
             self._tail = file.read(min(self.size, _TAIL))
@@ -138,11 +138,14 @@ class Journal:
 
     def _catch_up(self, file: BinaryIO) -> int:
         """Reads the rows that were added at the end, and returns where they stop."""
-        start, found = file.seek(self.size), self._contents.records
-        count, data = len(found), file.read(MAX_SWEEP_BYTES)
+        start = file.seek(self.size)
+        data = file.read(MAX_SWEEP_BYTES)
+        in_file = self._contents.records
+        known = len(in_file)
         if data:
             self._contents.feed(data)
-        self.records.update(list(itertools.islice(reversed(found.items()), len(found) - count)))
+        added = itertools.islice(reversed(in_file.items()), len(in_file) - known)
+        self.records.update(added)
         return start + len(data)
 
     def _mend(self, file: BinaryIO, end: int) -> None:
@@ -155,7 +158,7 @@ class Journal:
         if not contents.started:
             self._append(file, f"{storage.HEADER}\n".encode())
         elif contents.unended:
-            self._append(file, contents.layout.newline.encode(contents.layout.encoding))
+            self._append(file, contents.dialect.newline.encode(contents.dialect.encoding))
 
     def _append(self, file: BinaryIO, data: bytes) -> None:
         while data:
@@ -164,11 +167,11 @@ class Journal:
 
     def _rescue(self, new: list[Record]) -> str:
         """Writes every record to a new file, and says where."""
-        lines = storage.Layout().encode([*self.records.values(), *new])
+        rows = storage.Dialect().encode([*self.records.values(), *new])
         stem, suffix = os.path.splitext(self._path)
         names = (f"{stem}.rescued-{count}{suffix}" for count in itertools.count(1))
         try:
-            path = _write_new(names, f"{storage.HEADER}\n".encode() + lines)
+            path = _write_new(names, f"{storage.HEADER}\n".encode() + rows)
         except OSError:
             return "No copy could be made either."
         return f"Every batch so far is in {path}, from which it can resume."

@@ -56,22 +56,32 @@ _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 @functools.lru_cache(maxsize=4096)
 def readings(text: str, mark: str) -> tuple[Numeral, ...]:
-    """What `text` can mean: first with this decimal mark, then with the other.
+    """Returns what `text` can mean: first with this decimal mark, then with the other.
 
     >>> [number.value for number in readings("1,998", ".")]
     [1998.0, 1.998]
     >>> [number.value for number in readings("1 998,5", ".")]
     [1998.5]
     """
-    found = []
-    for pattern in _PATTERNS[mark], _PATTERNS["," if mark == "." else "."]:
-        if parts := pattern.fullmatch(text):
-            integer, decimals = re.sub(r"\D", "", parts["integer"]), parts["decimals"] or ""
-            power = int(parts["power"] or 0) - 2 * bool(parts["percent"])
-            value = float(f"{integer}.{decimals}e{power}")
-            # Python writes 1.25e-05 too, and the General format of a spreadsheet 2.5E-05.
-            exponent = parts["e"] and (value >= 1e-4 or (parts["e"] == "E" and decimals[1:]))
-            styled = bool(parts["gap"] or parts["percent"] or exponent)
-            value = 0 - value if parts["minus"] else value
-            found.append(Numeral(value, integer, decimals, power, styled))
-    return tuple(dict.fromkeys(found))
+    patterns = _PATTERNS[mark], _PATTERNS[other_mark(mark)]
+    matches = filter(None, (pattern.fullmatch(text) for pattern in patterns))
+    return tuple(dict.fromkeys(map(_numeral, matches)))
+
+
+def other_mark(mark: str) -> str:
+    return "," if mark == "." else "."
+
+
+def _numeral(parts: re.Match[str]) -> Numeral:
+    integer = re.sub(r"\D", "", parts["integer"])
+    decimals = parts["decimals"] or ""
+    power = int(parts["power"] or 0)
+    if parts["percent"]:
+        power -= 2
+    size = float(f"{integer}.{decimals}e{power}")
+    # Python writes 1.25e-05 too, and the General format of a spreadsheet 2.5E-05.
+    is_scientific = parts["e"] == "E" and len(decimals) > 1
+    has_styled_exponent = parts["e"] and (size >= 1e-4 or is_scientific)
+    styled = bool(parts["gap"] or parts["percent"] or has_styled_exponent)
+    value = 0 - size if parts["minus"] else size  # -size could be -0.0.
+    return Numeral(value, integer, decimals, power, styled)

@@ -14,7 +14,7 @@ from cirq_gauge._common.estimate import NEAR_ONE
 from cirq_gauge._common.sampling import Tally
 from cirq_gauge.formats.sweep_csv import digests
 from cirq_gauge.formats.sweep_csv.batches import Record, Setting
-from cirq_gauge.formats.sweep_csv.numerals import Numeral, readings
+from cirq_gauge.formats.sweep_csv.numerals import Numeral, other_mark, readings
 
 FORMATS = ("v1", "v2")
 OPTIONAL = ("method", "check")
@@ -49,7 +49,7 @@ _CONVERTED = re.compile(  # A date, a number with an exponent, or an error.
 
 
 def to_row(record: Record, mark: str = ".") -> Row:
-    """The cells of a record, with this decimal mark."""
+    """Returns the cells of a record, with this decimal mark."""
 
     def cell(value: object) -> str:
         if isinstance(value, str):
@@ -58,41 +58,46 @@ def to_row(record: Record, mark: str = ".") -> Row:
             return f"{value:.15g}".replace(".", mark)
         return "" if value is None else str(value)
 
-    setting, seed, batch, tally, exact, method = record
-    values = setting._asdict() | vars(tally) | {"group_order": setting.group_order or None}
-    values |= {"eps_c": setting.eps * setting.fraction, "seed": seed, "batch": batch}
-    values |= {"method": method, "check": digests.check_of(record), "exact": exact}
-    row = {name: cell(values[name]) for name in COLUMNS[:-1]} | {"format": FORMATS[-1]}
-    if exact and exact > NEAR_ONE:
-        row["exact"] = f"{exact:.17g}".replace(".", mark)
+    setting = record.setting
+    values = {
+        **setting._asdict(),
+        **vars(record.tally),
+        "group_order": setting.group_order or None,
+        "eps_c": setting.eps * setting.fraction,
+        "seed": record.seed,
+        "batch": record.batch,
+        "method": record.method,
+        "check": digests.check_of(record),
+        "exact": record.exact,
+        "format": FORMATS[-1],
+    }
+    row = {name: cell(values[name]) for name in COLUMNS}
+    if record.exact and record.exact > NEAR_ONE:
+        row["exact"] = f"{record.exact:.17g}".replace(".", mark)
     return row
 
 
 def from_row(raw: Row) -> tuple[Record, bool]:
-    """The record in these cells, and whether a check vouches for it. Raises if it was changed."""
-    row = {name: textfiles.unquote(raw[name]) for name in COLUMNS if name in raw}
-    # R and pandas can write a word such as NA in the cells that were empty.
-    fixed = row.get("fidelity", "").lower() == "fixed"
-    for name in row.keys() & {"state", "exact", *ADDED, *["decoder"] * fixed}:
-        if _MISSING.fullmatch(row[name]):
-            row[name] = ""
-    _check_text(row)
-    if row["format"].lower() == "v1":
-        ours = row.keys() >= set(ADDED)  # Or else a column of such a name is the user's own.
-        row |= {name: (ours and row[name]) or cell for name, cell in SINGLE.items()}
-    row["group_order"] = row["group_order"] or "0"
-    counts = _COUNTS + _SUMS * (row["fidelity"].lower() == "guaranteed")
+    """Returns the record in these cells, and whether a check vouches for it.
+
+    Raises:
+        ValueError: The row is damaged, or a spreadsheet has changed it.
+    """
+    row = _cleaned(raw)
+    # A guaranteed fidelity scores 0 or 1 in each shot, so its sums are counts too.
+    counts = _COUNTS + _SUMS if row["fidelity"].lower() == "guaranteed" else _COUNTS
     mark = decimal_mark(row)
     numerals = _numerals(row, counts, mark, mark)
     _check_length(row, numerals, _COUNTS)
     record = _record(row, numerals)
     _check_rounds(row, record.setting)
-    # Anything else in a column of that name is the user's own.
-    if checked := (check := row.get("check", "").lower()).startswith(digests.PREFIX):
+    check = row.get("check", "").lower()
+    checked = check.startswith(digests.PREFIX)  # Anything else in that column is the user's own.
+    if checked:
         if digests.matches(record, check):
             return record, True
         # Only the check can tell that 2.000 shots stand beside a rate of 0.055.
-        other = _record(row, _numerals(row, counts, mark, "," if mark == "." else "."))
+        other = _record(row, _numerals(row, counts, mark, other_mark(mark)))
         if digests.matches(other, check):
             return other, True
     _check_length(row, numerals, counts)
@@ -100,49 +105,92 @@ def from_row(raw: Row) -> tuple[Record, bool]:
         _check_ambiguity(row, numerals, counts)
     _check_agreement(row, record, numerals["eps_c"])
     if checked:
-        suspects = ["eps", "fraction", *(["exact"] if row["exact"] else _SUMS), "seed", "decoder"]
-        suspects += ADDED if row["format"].lower() != "v1" else ()
-        raise ValueError(
-            "the row no longer matches its check. A spreadsheet may have rounded or changed one of "
-            f"{', '.join(f'{name} {row[name]!r}' for name in suspects)}. {_EVERY_DIGIT} "
-            "To keep an edit of your own, empty the row's check."
-        )
+        raise _mismatch(row)
     _check_results(row, record, numerals)
     _check_names(raw)
     return record, False
 
 
+def _cleaned(raw: Row) -> Row:
+    """Returns the sweep's own cells, without quotes, and with those that version 1 lacks."""
+    row = {name: textfiles.unquote(raw[name]) for name in COLUMNS if name in raw}
+    may_be_empty = {"state", "exact", *ADDED}
+    if row.get("fidelity", "").lower() == "fixed":
+        may_be_empty.add("decoder")
+    for name in row.keys() & may_be_empty:
+        if _MISSING.fullmatch(row[name]):  # R and pandas can write NA or the like there.
+            row[name] = ""
+    _check_text(row)
+    if row["format"].lower() == "v1":
+        are_ours = row.keys() >= set(ADDED)  # Or else a column of such a name is the user's own.
+        for name, default in SINGLE.items():
+            if not are_ours or not row[name]:
+                row[name] = default
+    row["group_order"] = row["group_order"] or "0"
+    return row
+
+
+def _mismatch(row: Row) -> ValueError:
+    results = ("exact",) if row["exact"] else _SUMS
+    suspects = ["eps", "fraction", *results, "seed", "decoder"]
+    if row["format"].lower() != "v1":
+        suspects += ADDED
+    return ValueError(
+        "the row no longer matches its check. A spreadsheet may have rounded or changed one of "
+        f"{', '.join(f'{name} {row[name]!r}' for name in suspects)}. {_EVERY_DIGIT} "
+        "To keep an edit of your own, empty the row's check."
+    )
+
+
 def decimal_mark(row: Row) -> str:
-    """A rate is at most 1, so a comma in it is no thousands separator."""
+    """Returns a row's decimal mark. A rate is at most 1, so a comma in it can be nothing else."""
     return "," if any("," in row[name] for name in _RATES if name in required(row)) else "."
 
 
 def required(row: Row) -> tuple[str, ...]:
-    """The columns that a row of this version must have."""
-    return REQUIRED + ADDED * (row.get("format", "").lower() == "v2")
+    """Returns the columns that a row of this version must have."""
+    return REQUIRED + ADDED if row.get("format", "").lower() == "v2" else REQUIRED
 
 
 def _numerals(row: Row, counts: tuple[str, ...], mark: str, count_mark: str) -> dict[str, Numeral]:
+    names = [*_RATES, *_COUNTS, *_SUMS]
+    if row["exact"]:
+        names.append("exact")
     return {
         name: _numeral(name, row[name], count_mark if name in counts else mark, name in counts)
-        for name in (*_RATES, *_COUNTS, *_SUMS, *["exact"] * bool(row["exact"]))
+        for name in names
     }
 
 
 def _record(row: Row, numerals: dict[str, Numeral]) -> Record:
-    x = {name: numeral.value for name, numeral in numerals.items()}
-    links, tree_links, seed, batch, shots, skipped, rounds, order = (int(x[n]) for n in _COUNTS)
-    eps, fraction, readout = (float(f"{x[name]:.12g}") for name in ("eps", "fraction", "readout"))
-    where = row["group"], row["lattice"], links, tree_links, row["state"], row["decoder"]
-    order = order if rounds > 1 else 0
-    setting = Setting(row["fidelity"].lower(), *where, eps, fraction, rounds, readout, order)
-    tally = Tally(shots, x["total"], x["squares"], skipped)
+    values = {name: numeral.value for name, numeral in numerals.items()}
+    counts = {name: int(values[name]) for name in _COUNTS}
+    rates = {name: float(f"{values[name]:.12g}") for name in _RATES}
+    setting = Setting(
+        fidelity=row["fidelity"].lower(),
+        group=row["group"],
+        lattice=row["lattice"],
+        links=counts["links"],
+        tree_links=counts["tree_links"],
+        state=row["state"],
+        decoder=row["decoder"],
+        eps=rates["eps"],
+        fraction=rates["fraction"],
+        rounds=counts["rounds"],
+        readout=rates["readout"],
+        group_order=counts["group_order"] if counts["rounds"] > 1 else 0,
+    )
+    tally = Tally(counts["shots"], values["total"], values["squares"], counts["skipped"])
     method = row.get("method", "").lower()
-    return Record(setting, seed, batch, tally, x.get("exact"), method * (method in METHODS))
+    if method not in METHODS:
+        method = ""
+    return Record(setting, counts["seed"], counts["batch"], tally, values.get("exact"), method)
 
 
 def _numeral(name: str, text: str, mark: str, whole: bool) -> Numeral:
-    most = 1 if name in (*_RATES, "exact") else 1e15 if whole else 1e300
+    most = 1e15 if whole else 1e300
+    if name in (*_RATES, "exact"):
+        most = 1
     least = -most if name == "total" and not whole else 0  # A Monte Carlo score can be negative.
     for numeral in readings(text, mark):
         if least <= numeral.value <= most and (numeral.value.is_integer() or not whole):
@@ -152,7 +200,8 @@ def _numeral(name: str, text: str, mark: str, whole: bool) -> Numeral:
 
 
 def _check_text(row: Row) -> None:
-    if (version := row.get("format", "").lower()) not in FORMATS:
+    version = row.get("format", "").lower()
+    if version not in FORMATS:
         if re.fullmatch(r"v[0-9]+", version):
             raise ValueError(
                 f"the format {version} is newer than {FORMATS[-1]}. Upgrade cirq_gauge."
@@ -164,9 +213,11 @@ def _check_text(row: Row) -> None:
         raise ValueError(f"the {blank[0]} is empty. Mend or delete the row.")
     if textfiles.UNREADABLE in "".join(row.values()):
         raise ValueError("the text is not in UTF-8 or UTF-16. Save the file as CSV UTF-8.")
-    if (fidelity := row["fidelity"].lower()) not in FIDELITIES:
+    fidelity = row["fidelity"].lower()
+    if fidelity not in FIDELITIES:
         raise ValueError(f"the fidelity {fidelity!r} is not guaranteed, restored or fixed.")
-    if (fidelity == "guaranteed") == bool(row["state"]):
+    needs_state = fidelity != "guaranteed"
+    if bool(row["state"]) != needs_state:
         raise ValueError(f"the state {row['state']!r} does not go with a {fidelity} fidelity.")
 
 
@@ -208,14 +259,15 @@ def _check_agreement(row: Row, record: Record, eps_c: Numeral) -> None:
             f"eps_c is {row['eps_c']}, but eps times fraction is {product:.12g}. A spreadsheet "
             f"may have rounded them. {_EVERY_DIGIT}"
         )
-    if (tally.shots == 0) == (record.exact is None) or tally.skipped > tally.shots:
+    is_exact = record.exact is not None
+    if bool(tally.shots) == is_exact or tally.skipped > tally.shots:
         raise ValueError(
             "a row needs either shots or an exact value, and no more skipped than shots."
         )
     if setting.tree_links > setting.links:
         raise ValueError(f"tree_links is {row['tree_links']}, but links only {row['links']}.")
     if setting.fidelity == "guaranteed":
-        if not tally.squares == tally.total <= tally.shots:
+        if tally.squares != tally.total or tally.total > tally.shots:
             raise ValueError(
                 f"total and squares must be one count of at most {tally.shots} successes."
             )
@@ -244,10 +296,12 @@ def _check_results(row: Row, record: Record, numerals: dict[str, Numeral]) -> No
     if not formatted or not any(x.looks_rounded for x in results):
         return
     if record.exact is None:
-        short = tally.total == tally.squares
+        is_short_by_nature = tally.total == tally.squares
     else:
-        short = math.isclose(record.exact, math.exp(setting.strata.log_sure), rel_tol=1e-12)
-    if not short and setting.state != "vacuum":
+        is_short_by_nature = math.isclose(
+            record.exact, math.exp(setting.strata.log_sure), rel_tol=1e-12
+        )
+    if not is_short_by_nature and setting.state != "vacuum":
         raise ValueError(
             f"{' and '.join(f'{name} is {row[name]!r}' for name in names)}, in a display format "
             "that hides digits. Save the file with the General number format."

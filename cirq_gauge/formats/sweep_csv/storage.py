@@ -1,4 +1,4 @@
-"""Reads the CSV file of a sweep, in any layout that a program gave it. See docs/formats.md."""
+"""Reads the CSV file of a sweep, in any dialect that a program gave it. See docs/formats.md."""
 
 from __future__ import annotations
 
@@ -15,12 +15,10 @@ from cirq_gauge._common.limits import MAX_SWEEP_BYTES
 from cirq_gauge._common.progress import track
 from cirq_gauge._common.textfiles import FilePath
 from cirq_gauge.formats.sweep_csv import digests, rows
-from cirq_gauge.formats.sweep_csv.batches import Record, Setting
+from cirq_gauge.formats.sweep_csv.batches import Key, Record
 from cirq_gauge.formats.sweep_csv.rows import ADDED, COLUMNS, OPTIONAL, REQUIRED, Row
 
 HEADER = ",".join(COLUMNS)
-Key = tuple[Setting, int, int]
-"""A setting, a seed and a batch number, which name a random stream."""
 
 _HEADER_CELL = re.compile(r"""(?i)fidelity["' ]*([,;\t|])|([,;\t|])["' ]*fidelity""")
 _COMMENT = re.compile(r"#(?!(#*|[A-Z/0]+[!?]?)[,;\t|])")  # But not a cell such as #NAME? or ###.
@@ -34,7 +32,7 @@ _STANDARD = {
 
 
 @dataclasses.dataclass
-class Layout:
+class Dialect:
     """How the rows at the end of a file are written. By default, as a sweep starts one."""
 
     encoding: str = "utf-8"
@@ -49,26 +47,26 @@ class Layout:
         return set(self.columns) >= set(ADDED)
 
     def names(self, cells: list[str]) -> tuple[str, ...]:
-        """The column of each of a line's cells.
+        """Returns the column of each of a row's cells.
 
         A row may come from a file of another version, without its header. Otherwise cells beyond
         the header are a user's notes, unless the format shows that they lead the row, as the row
         names of R's `write.table` do.
         """
         extra = len(cells) - len(self.columns)
-        whole = extra and cells and cells[0] in rows.FIDELITIES and cells[-1] in rows.FORMATS
-        if whole and self.columns in _STANDARD.values():
+        is_whole = bool(cells) and cells[0] in rows.FIDELITIES and cells[-1] in rows.FORMATS
+        if extra and is_whole and self.columns in _STANDARD.values():
             return _STANDARD.get(len(cells), self.columns)
         if extra > 0 and cells[self.columns.index("format") + extra] in rows.FORMATS:
             return ("",) * extra + self.columns
         return self.columns
 
     def row(self, cells: list[str]) -> Row:
-        """A line's cells by column, last first. Of two columns of one name, the first counts."""
+        """Returns the cells by column, last first. Of two columns of one name, the first counts."""
         return dict(reversed(list(zip(self.names(cells), cells, strict=False))))
 
     def encode(self, records: Iterable[Record]) -> bytes:
-        """The lines of these records, with nothing in a user's own columns."""
+        """Returns the rows of these records, with nothing in a user's own columns."""
         older = {} if self.has_rounds else dict.fromkeys(ADDED, "") | {"format": "v1"}
         text = io.StringIO()
         writer = csv.writer(text, delimiter=self.delimiter, lineterminator=self.newline)
@@ -83,7 +81,7 @@ class Contents:
 
     Attributes:
         records: The first record of each batch.
-        layout: How to add more.
+        dialect: How to add more.
         started: Whether there is a header.
         size: How many bytes are sound. A torn line or zero bytes may follow them.
         unended: Whether those bytes lack their last line end.
@@ -91,73 +89,82 @@ class Contents:
 
     def __init__(self, path: FilePath) -> None:
         self.records: dict[Key, Record] = {}
-        self.layout = Layout()
-        self.started = self.unended = False
+        self.dialect = Dialect()
+        self.started = False
+        self.unended = False
         self.size = 0
-        self._path, self._lines = path, 0
+        self._path = path
+        self._lines_read = 0
         self._unchecked: dict[Key, int] = {}
 
     def feed(self, data: bytes) -> None:
         """Reads the bytes that follow the sound ones."""
-        layout = self.layout
+        dialect = self.dialect
         if not self.size:
-            layout.encoding = textfiles.encoding_of(data)
-        data = data[: _end(data, layout.encoding, whole_lines=False)]
-        text = data.decode(layout.encoding, "replace")
+            dialect.encoding = textfiles.encoding_of(data)
+        data = data[: _end_of_text(data, dialect.encoding)]
+        text = data.decode(dialect.encoding, "replace")
         if not self.size and _is_torn_header(text.lstrip("\ufeff")):
-            self.layout = Layout()
+            self.dialect = Dialect()
             return
         if ending := re.search(r"\r{0,2}\n|\r", text):
-            layout.newline = ending[0][-2:]
+            dialect.newline = ending[0][-2:]
         lines = textfiles.normalise(text).split("\n")
         torn = False
         with track("Reading the sweep", len(lines), "lines") as progress:
             for index, cells, is_header in self.scan(lines):
                 progress.done = index
-                row = layout.row(cells)
+                row = dialect.row(cells)
                 if is_header or is_remark(row, cells):
                     continue
-                if not (torn := index == len(lines) - 1 and _is_torn(row)):
-                    self._add(row, self._lines + index + 1)
+                torn = index == len(lines) - 1 and _is_torn(row)
+                if not torn:
+                    self._add(row, self._lines_read + index + 1)
         if not self.started:
             raise ValueError(f"{self._path} is not a sweep file: no line has the header {HEADER}.")
-        self._lines += len(lines) - 1
+        self._lines_read += len(lines) - 1
         self.unended = bool(lines[-1]) and not torn
-        self.size += len(data) if self.unended else _end(data, layout.encoding, whole_lines=True)
+        self.size += len(data) if self.unended else _end_of_lines(data, dialect.encoding)
 
     def scan(self, lines: list[str]) -> Iterator[tuple[int, list[str], bool]]:
-        """Each row's index and cells, and whether it is a header, which sets the layout."""
+        """Yields each row's index and cells, and whether it is a header, which sets the dialect."""
         after = 0
         for index, line in enumerate(lines):
             if index < after:
                 continue
-            if self._read_header(line, self._lines + index + 1):
-                yield index, list(self.layout.columns), True
+            number = self._lines_read + index + 1
+            if self._read_header(line, number):
+                yield index, list(self.dialect.columns), True
                 continue
             if not self.started or _COMMENT.match(line):
                 continue
             if "\0" in line and index < len(lines) - 1:
-                raise self._error(self._lines + index + 1, "it holds zero bytes. Delete the line.")
-            cells, after = _split(line, self.layout.delimiter), index + 1
+                raise self._error(number, "it holds zero bytes. Delete the line.")
+            cells = _split(line, self.dialect.delimiter)
             if line.count('"') % 2:  # A user's note may run over several lines.
                 rest = (line + "\n" for line in lines[index : index + _MAX_ROW_LINES])
-                reader = csv.reader(rest, delimiter=self.layout.delimiter, strict=True)
+                reader = csv.reader(rest, delimiter=self.dialect.delimiter, strict=True)
                 with contextlib.suppress(csv.Error):
                     cells = [cell.strip() for cell in next(reader)]
                     after = index + reader.line_num
             yield index, cells, False
 
     def _read_header(self, line: str, number: int) -> bool:
-        if "fidelity" not in line.lower() or not (found := _HEADER_CELL.search(line)):
+        if "fidelity" not in line.lower():  # Far quicker than the pattern.
             return False
-        delimiter = found[1] or found[2]
+        match = _HEADER_CELL.search(line)
+        if match is None:
+            return False
+        delimiter = match[1] or match[2]
         cells = _split(line, delimiter)
         names = tuple(re.sub("[ -]", "_", textfiles.unquote(cell).lower()) for cell in cells)
         if len(set(names) & set(REQUIRED)) <= 3:
             return False
         if missing := [name for name in REQUIRED if name not in names]:
             raise self._error(number, f"no column {', '.join(missing)}.")
-        self.layout.columns, self.layout.delimiter, self.started = names, delimiter, True
+        self.dialect.columns = names
+        self.dialect.delimiter = delimiter
+        self.started = True
         return True
 
     def _add(self, row: Row, line: int) -> None:
@@ -165,8 +172,8 @@ class Contents:
             record, checked = rows.from_row(row)
         except ValueError as error:
             raise self._error(line, str(error)) from None
-        self.layout.mark = rows.decimal_mark(row)
-        key = record.setting, record.seed, record.batch
+        self.dialect.mark = rows.decimal_mark(row)
+        key = record.key
         first = self.records.setdefault(key, record)
         if not checked and first is record:
             self._unchecked[key] = line
@@ -183,7 +190,7 @@ class Contents:
 
 
 def read_contents(path: FilePath) -> tuple[Contents, bytes]:
-    """What a file holds, and its bytes. It may be empty, or hold part of a header."""
+    """Returns what a file holds, and its bytes. It may be empty, or hold part of a header."""
     data = textfiles.read_bytes(path, MAX_SWEEP_BYTES, "Split the sweep over several files.")
     contents = Contents(path)
     contents.feed(data)
@@ -191,7 +198,7 @@ def read_contents(path: FilePath) -> tuple[Contents, bytes]:
 
 
 def read_records(path: FilePath) -> list[Record]:
-    """The records of a sweep file, less a torn end and any repeats of a batch."""
+    """Returns the records of a sweep file, less a torn end and any repeats of a batch."""
     contents, _ = read_contents(path)
     if not contents.started:
         raise ValueError(f"{path} is not a sweep file: it is empty, or ends inside its header.")
@@ -206,7 +213,7 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def is_remark(row: Row, cells: list[str]) -> bool:
-    """Whether a line is blank, or a user's note or sum, with no sign of a batch in it."""
+    """Returns whether a row is blank, or a user's note or sum, with no sign of a batch in it."""
     fidelity = row.get("fidelity", "").lower()
     if fidelity and any(name.startswith(fidelity) for name in rows.FIDELITIES):
         return False
@@ -220,28 +227,39 @@ def _is_torn_header(text: str) -> bool:
 
 
 def _is_torn(row: Row) -> bool:
-    """Whether a last line that lacks its line end also lacks some of its text."""
+    """Returns whether a last row that lacks its line end also lacks some of its text."""
     if not row.keys() >= set(rows.required(row)):
         return True
     last = next(iter(row))
     if last == "check" and row[last].startswith(digests.PREFIX):
         return len(row[last]) < digests.LENGTH
-    words = {"format": rows.FORMATS, "fidelity": rows.FIDELITIES}.get(last, ())
-    return any(word != row[last] and word.startswith(row[last]) for word in words)
+    allowed = {"format": rows.FORMATS, "fidelity": rows.FIDELITIES}.get(last, ())
+    return any(whole != row[last] and whole.startswith(row[last]) for whole in allowed)
 
 
 def _disagree(a: Record, b: Record) -> bool:
-    """Whether two rows cannot have come from one random stream."""
+    """Returns whether two rows cannot have come from one random stream."""
     pairs = (a.tally.total, b.tally.total), (a.exact or 0, b.exact or 0)
     same = all(math.isclose(x, y, rel_tol=1e-6) for x, y in pairs)
     return a.tally.shots == b.tally.shots and not same
 
 
-def _end(data: bytes, encoding: str, *, whole_lines: bool) -> int:
-    """Where the last whole line ends, or else the last character before any padding."""
+def _end_of_text(data: bytes, encoding: str) -> int:
+    """Returns where the last whole character ends, before any padding."""
     unit = len("\n".encode(encoding))
+    padding = ["\0".encode(encoding), "\x1a".encode(encoding)]
+    # The last character may itself end in zero bytes.
     end = min(len(data.rstrip(b"\0")) + unit - 1, len(data)) // unit * unit
-    marks = [c.encode(encoding) for c in ("\r\n" if whole_lines else "\0\x1a")]
-    while end and (data[end - unit : end] in marks) != whole_lines:
+    while end and data[end - unit : end] in padding:
+        end -= unit
+    return end
+
+
+def _end_of_lines(data: bytes, encoding: str) -> int:
+    """Returns where the last whole line ends, in bytes that hold whole characters."""
+    unit = len("\n".encode(encoding))
+    line_ends = ["\r".encode(encoding), "\n".encode(encoding)]
+    end = len(data)
+    while end and data[end - unit : end] not in line_ends:
         end -= unit
     return end

@@ -143,7 +143,7 @@ def test_many_rounds_add_columns_to_an_old_file_and_change_nothing_else(path, bo
     before, _ = storage.read_contents(path)
     run(path, 20, **MANY)
     assert without_methods(path) == both[0] | both[1]
-    encoding, d = before.layout.encoding, before.layout.delimiter
+    encoding, d = before.dialect.encoding, before.dialect.delimiter
     narrow = path.read_bytes()
     for added in f"rounds{d}readout{d}group_order{d}", f"1{d}0{d}{d}":
         for last in "format", '"format"', "v1", '"v1"':
