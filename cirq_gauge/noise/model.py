@@ -14,6 +14,7 @@ import numpy as np
 
 from cirq_gauge import groups
 from cirq_gauge._common.limits import check_probability
+from cirq_gauge._compat.whole_circuits import WholeCircuitNoise, require_whole_circuits
 from cirq_gauge.gates.base import Value
 from cirq_gauge.gates.protocols import is_unitary
 from cirq_gauge.gates.roles import QuditRole, QuditRoles, declared_role
@@ -27,7 +28,7 @@ _Placed = tuple[cirq.Gate | None, tuple[cirq.Qid, ...]]
 """A channel or None, and the qudits that it acts on."""
 
 
-class GaugeNoiseModel(Value, cirq.NoiseModel):
+class GaugeNoiseModel(Value, WholeCircuitNoise):
     """Noise on the links, gates, ancillae and syndrome readout of a circuit.
 
     It reaches into subcircuits and into the gates that a decoder chooses. Channels that are
@@ -114,14 +115,11 @@ class GaugeNoiseModel(Value, cirq.NoiseModel):
         channels = (each for each in given if isinstance(each, cirq.Gate))
         return all(map(cirq.has_stabilizer_effect, channels))
 
-    def _control_keys_(self) -> frozenset[cirq.MeasurementKey]:
-        # DensityMatrixSimulator cuts a circuit in two, which adds moments and so idle noise,
-        # unless the noise model touches a key.
-        return frozenset([cirq.MeasurementKey("readout")])
-
     def noisy_moments(
         self, moments: Iterable[cirq.Moment], system_qubits: Sequence[cirq.Qid]
     ) -> Sequence[cirq.OP_TREE]:
+        if self.idle is not None:
+            require_whole_circuits()
         # Loose moments may be any piece of a circuit, so only a whole one is checked.
         if isinstance(moments, cirq.AbstractCircuit):
             mismatch = qudit_mismatch(self, system_qubits) or gate_mismatch(self, moments)

@@ -9,6 +9,7 @@ import cirq
 import numpy as np
 from numpy.typing import NDArray
 
+from cirq_gauge._compat.qudit_parts import QuditPart, require_sorted_parts
 from cirq_gauge.gates.base import register
 from cirq_gauge.gates.group_gate import check_group
 from cirq_gauge.gates.roles import count_qubits
@@ -17,51 +18,8 @@ from cirq_gauge.groups.words import binary_words, word_length
 
 
 @register
-class QuditBit(cirq.Qid):
+class QuditBit(QuditPart):
     """One of the qubits of a qudit, counted from the most significant. It sorts where that does."""
-
-    def __init__(self, qudit: cirq.Qid, index: int) -> None:
-        self.qudit = qudit
-        self.index = index
-        self._hash = hash((qudit, index))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return QuditBit, (self.qudit, self.index)  # A hash holds in one process only.
-
-    @property
-    def dimension(self) -> int:
-        return 2
-
-    def _comparison_key(self) -> tuple[cirq.Qid, int]:
-        return self.qudit, self.index
-
-    def _cmp_tuple(self) -> Any:
-        """What a `Qid` of a class with no comparisons of its own compares with."""
-        return *self.qudit._cmp_tuple(), self.index, self.dimension
-
-    def __hash__(self) -> int:
-        return self._hash
-
-    def __eq__(self, other: Any) -> bool:
-        return self is other or (isinstance(other, QuditBit) and _place(self) == _place(other))
-
-    def __ne__(self, other: Any) -> bool:
-        return not self == other
-
-    def __lt__(self, other: Any) -> bool:
-        return _place(self) < _place(other)
-
-    def __gt__(self, other: Any) -> bool:
-        return _place(self) > _place(other)
-
-    def __le__(self, other: Any) -> bool:
-        return _place(self) <= _place(other)
-
-    def __ge__(self, other: Any) -> bool:
-        return _place(self) >= _place(other)
-
-    def __str__(self) -> str:
-        return f"{str(self.qudit).removesuffix(f' (d={self.qudit.dimension})')}[{self.index}]"
 
     def __repr__(self) -> str:
         return f"cirq_gauge.qubits.encoding.QuditBit({self.qudit!r}, {self.index})"
@@ -74,14 +32,11 @@ class QuditBit(cirq.Qid):
         return {"qudit": self.qudit, "index": self.index}
 
 
-def _place(qid: cirq.Qid) -> tuple[cirq.Qid, int]:
-    return qid._comparison_key() if isinstance(qid, QuditBit) else (qid, -1)
-
-
 def qubits_of(qudit: cirq.Qid, group: FiniteGroup | None = None) -> tuple[cirq.Qid, ...]:
     """Returns the qubits of a qudit beside this group, highest first. A qubit is its own."""
     if qudit.dimension == 2:
         return (qudit,)
+    require_sorted_parts()
     return tuple(QuditBit(qudit, index) for index in range(count_qubits(group, qudit.dimension)))
 
 

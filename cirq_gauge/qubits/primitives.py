@@ -37,6 +37,20 @@ from cirq_gauge.qubits.synthesis.bitmasks import span
 from cirq_gauge.qubits.synthesis.diagonals import evolution, network
 
 MAX_PREPARED_QUBITS = 16
+COMPILED_GATES = (
+    gates.ClebschGordanGate,
+    gates.ElectricPhaseGate,
+    gates.FourierGate,
+    gates.GaugeTransformationGate,
+    gates.InverseGate,
+    gates.IrrepLabelGate,
+    gates.IrrepRotationGate,
+    gates.MagneticPhaseGate,
+    gates.MultiplyGate,
+    gates.PrepareGate,
+    gates.ShiftGate,
+)
+"""The classes that have a circuit here. A user's subclass of one may do something else."""
 
 
 @dataclasses.dataclass(frozen=True)

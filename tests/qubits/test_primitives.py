@@ -10,7 +10,13 @@ from random_cases import shuffled
 
 import cirq_gauge as cg
 from cirq_gauge.qubits.counts import gate_counts
-from cirq_gauge.qubits.primitives import compile_gate, extract_irrep, label_irrep, uniform
+from cirq_gauge.qubits.primitives import (
+    COMPILED_GATES,
+    compile_gate,
+    extract_irrep,
+    label_irrep,
+    uniform,
+)
 
 SMALL = [cg.group(name) for name in ("Z1", "Z2", "Z3", "Z2xZ4", "S3", "Q8")]
 F21 = dense.frobenius21()
@@ -139,6 +145,11 @@ def test_a_second_search_finds_the_same_circuits():
                 if hasattr(item, "cache_clear"):
                     patch.setattr(module, key, item.__wrapped__)
         assert list(map(compile_gate.__wrapped__, gates)) == first
+
+
+def test_every_public_gate_is_listed_as_compiled():
+    public = (getattr(cg.gates, name) for name in cg.gates.__all__)
+    assert {each for each in public if isinstance(each, type)} == set(COMPILED_GATES)
 
 
 def test_what_cannot_be_compiled_is_refused():
