@@ -100,9 +100,9 @@ def listed_class(gate: cirq.Gate | None, names: Container[str]) -> str | None:
     return next((name for name in classes if name in names), None)
 
 
-def class_names() -> set[str]:
-    """Returns the name of every class of gate that has been imported."""
-    return {kind.__name__ for kind in _subclasses(cirq.Gate)}
+def class_names(parent: type[cirq.Gate] = cirq.Gate) -> set[str]:
+    """Returns the name of every class of gate under this one that has been imported."""
+    return {kind.__name__ for kind in _subclasses(parent)}
 
 
 def _is_named_pair(pair: Any) -> bool:

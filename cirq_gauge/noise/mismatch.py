@@ -12,8 +12,9 @@ from typing import Any
 import cirq
 
 from cirq_gauge import gates
+from cirq_gauge.gates.group_gate import GroupGate
 from cirq_gauge.gates.roles import declared_role, is_named
-from cirq_gauge.noise.arguments import class_names
+from cirq_gauge.noise.arguments import class_names, listed_class
 
 _IN_A_RECOVERY = (
     gates.FourierGate,
@@ -60,26 +61,54 @@ def gate_mismatch(model: Any, circuit: cirq.AbstractCircuit) -> str | None:
             f"by_gate names {unknown[0]!r}, which is no class of gate, and so matches nothing. "
             "Use one such as cirq_gauge.MultiplyGate, or its name."
         )
-    if any(item is not None for item in (model.idle, model.gate, model.ancilla, model.two_qudit)):
-        return None
+    ops = list(_operations(circuit))
     wanted = {name for name, channel in model.by_gate.items() if channel is not None}
-    classes = set(_classes(circuit.all_operations()))
-    held = {parent.__name__ for kind in classes for parent in kind.__mro__}
-    if wanted and classes and wanted.isdisjoint(held):
+    others = model.idle, model.gate, model.ancilla, model.two_qudit
+    is_only_noise = all(noise is None for noise in others)
+    if is_only_noise and wanted and ops and wanted.isdisjoint(_class_names(ops)):
         return (
             f"by_gate has noise for {', '.join(sorted(wanted))}, but the circuit holds no such "
             "gate, so no link gets any noise. count_resources lists the classes that it holds."
         )
+    ours = sorted(model.by_gate.keys() & class_names(GroupGate))
+    if ours and _seems_compiled(model, ops):
+        return (
+            f"by_gate names {', '.join(ours)}, but the circuit has only Cirq's gates on the links, "
+            "which that does not reach. Apply the model before to_qubits, or name Cirq's gates."
+        )
     return None
 
 
-def _classes(ops: Iterable[cirq.Operation]) -> Iterator[type]:
-    """Yields the class of every gate that these operations may apply."""
-    for op in ops:
+def _seems_compiled(model: Any, ops: Sequence[cirq.Operation]) -> bool:
+    """Returns whether gates of Cirq that `by_gate` misses have replaced ours, as they do for Z2.
+
+    A Pauli gate is no sign of that, since it is often an error that was put in by hand.
+    """
+    if any(isinstance(op.gate, GroupGate) for op in ops):
+        return False
+    links = {link for link in model.links if link.dimension == 2}
+    return any(
+        isinstance(op.gate, cirq.EigenGate)
+        and not isinstance(op.gate, cirq.Pauli)
+        and not links.isdisjoint(op.qubits)
+        and listed_class(op.gate, model.by_gate) is None
+        for op in ops
+    )
+
+
+def _operations(circuit: cirq.AbstractCircuit) -> Iterator[cirq.Operation]:
+    """Yields the operations without their controls and tags, and those of each subcircuit once."""
+    for op in circuit.all_operations():
         bare = op.without_classical_controls().untagged
         if isinstance(bare, cirq.CircuitOperation):
-            yield from _classes(bare.circuit.all_operations())
-        elif hasattr(bare, "with_noise_model"):
-            yield from _IN_A_RECOVERY
+            yield from _operations(bare.circuit)
         else:
-            yield type(bare.gate)
+            yield bare
+
+
+def _class_names(ops: Iterable[cirq.Operation]) -> set[str]:
+    """Returns the names of the classes, with their parents, of all that these may apply."""
+    classes: set[type] = set()
+    for op in ops:
+        classes.update(_IN_A_RECOVERY if hasattr(op, "with_noise_model") else [type(op.gate)])
+    return {parent.__name__ for kind in classes for parent in kind.__mro__}

@@ -59,3 +59,14 @@ def test_by_gate_that_matches_nothing_warns():
         assert count_noise(cg.to_qubits(code.encode()).with_noise(model)) == 0
     loop = cirq.Circuit(cirq.CircuitOperation(code.encode().freeze()))
     assert count_noise(cirq.unroll_circuit_op(loop.with_noise(model), tags_to_check=None)) > 0
+
+
+@pytest.mark.parametrize("other", ["idle", "gate", "ancilla", "two_qudit"])
+def test_by_gate_that_compiling_has_lost_warns_beside_other_noise(other):
+    code, flip = cg.GaugeCode(Z2, SQUARE), cirq.bit_flip(0.1)
+    model = cg.GaugeNoiseModel(code.qudits, by_gate={cg.MultiplyGate: flip}, **{other: flip})
+    with pytest.warns(UserWarning, match="by_gate names MultiplyGate.*before to_qubits"):
+        cg.to_qubits(code.encode() + code.correct("med")).with_noise(model)
+    code.encode().with_noise(model)
+    cirq.Circuit(cg.FourierGate(Z2).on_each(code.qudits)).with_noise(model)
+    cirq.Circuit(cirq.Z(code.qudits[0]), cirq.measure(*code.qudits)).with_noise(model)
