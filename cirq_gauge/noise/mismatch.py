@@ -13,7 +13,7 @@ import cirq
 
 from cirq_gauge import gates
 from cirq_gauge.gates.group_gate import GroupGate
-from cirq_gauge.gates.roles import declared_role, is_named
+from cirq_gauge.gates.roles import QuditRoles, declared_role, is_named
 from cirq_gauge.noise.arguments import class_names, listed_class
 
 _IN_A_RECOVERY = (
@@ -25,20 +25,28 @@ _IN_A_RECOVERY = (
 )
 
 
-def qudit_mismatch(model: Any, qudits: Sequence[cirq.Qid]) -> str | None:
-    """Returns a warning if some of these qudits seem to be links that the model lacks."""
-    links = set(model.links)
-    dimensions = {link.dimension for link in links}
+def qudit_mismatch(
+    model: Any, circuit: cirq.AbstractCircuit, qudits: Sequence[cirq.Qid]
+) -> str | None:
+    """Returns a warning if some of the circuit's qudits seem to be links that the model lacks."""
+    roles = QuditRoles(model.links)
+    links, dimensions = roles.link_numbers.keys(), roles.link_dimensions
     others = [q for q in qudits if q not in links and declared_role(q) is None]
     unnamed = [q for q in others if not is_named(q)]
     has_links = not links.isdisjoint(qudits)
-    misfits = [q for q in unnamed if q.dimension not in dimensions]
-    if misfits and not has_links:
-        return (
-            f"None of this noise model's links, such as {model.links[0]}, is in the circuit, so "
-            f"qudits such as {misfits[0]} get no noise of a link. Build the model on the circuit's "
-            "code.qudits, and apply it before to_qubits. On qubits, use a Cirq noise model."
-        )
+    if not has_links:
+        # A qudit with a name looks like a link only beside the gates of a group of its dimension.
+        orders = {
+            op.gate.group.order for op in _operations(circuit) if isinstance(op.gate, GroupGate)
+        }
+        like_links = unnamed + [q for q in others if q.dimension in orders]
+        if misfits := [q for q in like_links if q.dimension not in dimensions]:
+            return (
+                f"None of this noise model's links, such as {model.links[0]}, is in the circuit, "
+                f"so qudits such as {misfits[0]} get no noise of a link. Build the model on the "
+                "circuit's code.qudits, and apply it before to_qubits. On qubits, use a Cirq noise "
+                "model."
+            )
     # Ancilla noise can stand in for gate noise, but nothing does for idle noise.
     ancillae_get_less = model.idle is not None or (model.gate is not None and model.ancilla is None)
     alike = [q for q in (unnamed if has_links else others) if q.dimension in dimensions]

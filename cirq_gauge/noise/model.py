@@ -122,7 +122,7 @@ class GaugeNoiseModel(Value, WholeCircuitNoise):
             require_whole_circuits()
         # Loose moments may be any piece of a circuit, so only a whole one is checked.
         if isinstance(moments, cirq.AbstractCircuit):
-            mismatch = qudit_mismatch(self, system_qubits) or gate_mismatch(self, moments)
+            mismatch = qudit_mismatch(self, moments, system_qubits) or gate_mismatch(self, moments)
             if mismatch is not None:
                 warnings.warn(mismatch, stacklevel=3)  # The caller of with_noise.
         return [self.noisy_moment(moment, system_qubits) for moment in moments]

@@ -70,3 +70,11 @@ def test_by_gate_that_compiling_has_lost_warns_beside_other_noise(other):
     code.encode().with_noise(model)
     cirq.Circuit(cg.FourierGate(Z2).on_each(code.qudits)).with_noise(model)
     cirq.Circuit(cirq.Z(code.qudits[0]), cirq.measure(*code.qudits)).with_noise(model)
+
+
+def test_named_links_of_another_group_warn():
+    circuit = cg.GaugeCode(S3, SQUARE).encode()
+    renamed = circuit.transform_qubits(lambda q: cirq.NamedQid(f"link_{q.x}", 6))
+    with pytest.warns(UserWarning, match="None of this noise model's links.*link_0"):
+        assert count_noise(renamed.with_noise(MODEL)) == 0
+    cirq.Circuit(cirq.H(cirq.NamedQubit("coin"))).with_noise(MODEL)
