@@ -11,6 +11,7 @@ from collections.abc import Iterable
 
 import cirq
 
+from cirq_gauge._compat.qudit_parts import QuditPart
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.groups.words import word_length
 
@@ -56,6 +57,11 @@ def is_work(qudit: cirq.Qid) -> bool:
     """Returns whether `work_qubit` gives this qudit."""
     pattern = rf"{QuditRole.WORK.value}_\d+"
     return isinstance(qudit, cirq.NamedQubit) and bool(re.fullmatch(pattern, qudit.name))
+
+
+def is_compiled(qudit: cirq.Qid) -> bool:
+    """Returns whether this is one of the qubits that `to_qubits` splits a qudit into."""
+    return isinstance(qudit, QuditPart)
 
 
 def own_role(qudit: cirq.Qid) -> QuditRole | None:

@@ -13,7 +13,7 @@ import cirq
 
 from cirq_gauge import gates
 from cirq_gauge.gates.group_gate import GroupGate
-from cirq_gauge.gates.roles import QuditRoles, declared_role, is_named
+from cirq_gauge.gates.roles import QuditRoles, declared_role, is_compiled, is_named
 from cirq_gauge.noise.arguments import class_names, listed_class
 
 _IN_A_RECOVERY = (
@@ -41,12 +41,7 @@ def qudit_mismatch(
         }
         like_links = unnamed + [q for q in others if q.dimension in orders]
         if misfits := [q for q in like_links if q.dimension not in dimensions]:
-            return (
-                f"None of this noise model's links, such as {model.links[0]}, is in the circuit, "
-                f"so qudits such as {misfits[0]} get no noise of a link. Build the model on the "
-                "circuit's code.qudits, and apply it before to_qubits. On qubits, use a Cirq noise "
-                "model."
-            )
+            return _without_links(model, misfits)
     # Ancilla noise can stand in for gate noise, but nothing does for idle noise.
     ancillae_get_less = model.idle is not None or (model.gate is not None and model.ancilla is None)
     alike = [q for q in (unnamed if has_links else others) if q.dimension in dimensions]
@@ -58,6 +53,16 @@ def qudit_mismatch(
             "'ancilla'."
         )
     return None
+
+
+def _without_links(model: Any, misfits: Sequence[cirq.Qid]) -> str:
+    advice = "Build the model on the circuit's code.qudits"
+    if any(map(is_compiled, misfits)):
+        advice += ", and apply it before to_qubits. On qubits, use a Cirq noise model"
+    return (
+        f"None of this noise model's links, such as {model.links[0]}, is in the circuit, so "
+        f"qudits such as {misfits[0]} get no noise of a link. {advice}."
+    )
 
 
 def gate_mismatch(model: Any, circuit: cirq.AbstractCircuit) -> str | None:

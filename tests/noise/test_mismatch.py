@@ -78,3 +78,9 @@ def test_named_links_of_another_group_warn():
     with pytest.warns(UserWarning, match="None of this noise model's links.*link_0"):
         assert count_noise(renamed.with_noise(MODEL)) == 0
     cirq.Circuit(cirq.H(cirq.NamedQubit("coin"))).with_noise(MODEL)
+
+
+def test_only_a_compiled_circuit_is_told_of_compiling():
+    with pytest.warns(UserWarning, match="None of this noise model's links") as caught:
+        cirq.Circuit(cirq.H(cirq.LineQubit(99))).with_noise(MODEL)
+    assert "to_qubits" not in str(caught[0].message)
