@@ -263,3 +263,17 @@ def test_what_qasm_cannot_express_is_refused_by_name():
     for message, ops in refused.items():
         with pytest.raises(ValueError, match=message):
             cg.to_qasm(cirq.Circuit(ops))
+
+
+@pytest.mark.parametrize("gate", [cirq.Z, cirq.X, cirq.Y, cirq.CZ, cirq.SWAP], ids=str)
+def test_a_huge_even_exponent_is_the_identity(gate):
+    qubits = cirq.LineQubit.range(gate.num_qubits())
+    circuit = cirq.Circuit(gate.on(*qubits) ** 1e308)
+    assert cg.to_qasm(circuit) == cg.to_qasm(cirq.Circuit(cirq.I.on_each(qubits)))
+    assert cg.count_resources(circuit).rotations == 0
+
+
+def test_a_phase_that_overflows_is_refused():
+    gate = cirq.ZPowGate(exponent=1e308, global_shift=10)
+    with pytest.raises(ValueError, match="finite real number"):
+        cg.to_qasm(cirq.Circuit(gate.on(cirq.LineQubit(0))))
