@@ -13,7 +13,7 @@ import cirq
 import numpy as np
 
 from cirq_gauge import groups
-from cirq_gauge._common.limits import check_probability
+from cirq_gauge._common.limits import check_probability, require_memory, shown
 from cirq_gauge._compat.whole_circuits import WholeCircuitNoise, require_whole_circuits
 from cirq_gauge.gates.base import Value
 from cirq_gauge.gates.protocols import is_unitary
@@ -275,9 +275,7 @@ class GaugeNoiseModel(Value, WholeCircuitNoise):
         taken = {index for indices in confusion for index in indices}
         for index, qudit in enumerate(qudits):
             if not self._is_link(qudit) and index not in taken and qudit.dimension > 1:
-                matrix = np.full((qudit.dimension,) * 2, self.readout / (qudit.dimension - 1))
-                np.fill_diagonal(matrix, 1 - self.readout)
-                confusion[index,] = matrix
+                confusion[index,] = _confusion_matrix(qudit.dimension, self.readout)
         return cirq.measure(
             *qudits, key=gate.mkey, invert_mask=gate.invert_mask, confusion_map=confusion
         )
@@ -312,6 +310,18 @@ def _fits(channel: cirq.Gate | None, *qudits: cirq.Qid) -> bool:
 def _depolarising(dimension: int, rate: float) -> cirq.Gate:
     """Returns the channel in which the d^2 - 1 products of a shift and a phase are alike."""
     return biased_noise(groups.group(f"Z{dimension}"), rate, rate / (dimension + 1))
+
+
+def _confusion_matrix(dimension: int, rate: float) -> np.ndarray:
+    """Returns the chance of each reading for each value, when all wrong readings are alike."""
+    require_memory(
+        8 * dimension**2,
+        f"The readout error of a qudit of dimension {shown(dimension, ',')}",
+        "Split it into smaller qudits, or measure it after the noise has been added.",
+    )
+    matrix = np.full((dimension, dimension), rate / (dimension - 1))
+    np.fill_diagonal(matrix, 1 - rate)
+    return matrix
 
 
 def _holds_gates(op: cirq.Operation) -> bool:

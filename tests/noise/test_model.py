@@ -90,3 +90,9 @@ def test_the_gates_that_a_decoder_chooses_are_noisy():
 def test_bad_input(options, message):
     with pytest.raises((TypeError, ValueError), match=message):
         cg.GaugeNoiseModel(**{"links": LINKS} | options)
+
+
+def test_the_misreading_of_a_huge_qudit_is_refused():
+    circuit = cirq.Circuit(cirq.measure(A, cirq.NamedQid("counter", 10**9), key="m"))
+    with pytest.raises(cg.TooLargeError, match="readout error of a qudit of dimension 1,000,"):
+        circuit.with_noise(cg.GaugeNoiseModel(LINKS, readout=0.1))
