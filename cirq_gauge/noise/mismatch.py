@@ -57,11 +57,13 @@ def qudit_mismatch(
 
 def _without_links(model: Any, misfits: Sequence[cirq.Qid]) -> str:
     advice = "Build the model on the circuit's code.qudits"
-    if any(map(is_compiled, misfits)):
-        advice += ", and apply it before to_qubits. On qubits, use a Cirq noise model"
+    are_plain_qubits = all(qudit.dimension == 2 and not is_compiled(qudit) for qudit in misfits)
+    if not are_plain_qubits:
+        advice += ", and apply it before to_qubits"
     return (
         f"None of this noise model's links, such as {model.links[0]}, is in the circuit, so "
-        f"qudits such as {misfits[0]} get no noise of a link. {advice}."
+        f"qudits such as {misfits[0]} get no noise of a link. {advice}. On qubits, use a Cirq "
+        "noise model."
     )
 
 

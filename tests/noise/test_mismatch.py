@@ -80,7 +80,7 @@ def test_named_links_of_another_group_warn():
     cirq.Circuit(cirq.H(cirq.NamedQubit("coin"))).with_noise(MODEL)
 
 
-def test_only_a_compiled_circuit_is_told_of_compiling():
+def test_a_circuit_on_plain_qubits_is_not_told_of_compiling():
     with pytest.warns(UserWarning, match="None of this noise model's links") as caught:
         cirq.Circuit(cirq.H(cirq.LineQubit(99))).with_noise(MODEL)
     assert "to_qubits" not in str(caught[0].message)
