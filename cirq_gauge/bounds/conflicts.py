@@ -13,7 +13,8 @@ from cirq_gauge.lattice import Lattice
 
 CONDITIONS = {"med": "MED", "kl": "local KL"}
 
-_LINES = np.array([[0, 0, 0, 0], [0, 0, 0, 1], [0, 1, 0, 0], [0, 0, 1, 0]])
+# For the links along each axis, the offsets of the coordinates in the dense pattern of local KL.
+_OFFSETS = np.array([[0, 0, 0, 0], [0, 0, 0, 1], [0, 1, 0, 0], [0, 0, 1, 0]])
 
 
 def check_condition(condition: str) -> str:
@@ -24,13 +25,14 @@ def check_condition(condition: str) -> str:
 
 
 def check_lattice(lattice: Lattice) -> Lattice:
+    """Returns `lattice`, or raises if it is not one."""
     if not isinstance(lattice, Lattice):
         raise TypeError(f"Expected a lattice such as Lattice.hypercubic((4, 4)), got {lattice!r}.")
     return lattice
 
 
 def caveat(lattice: Lattice | int, condition: str) -> str:
-    """Why the condition gives no rigorous bound on a lattice or in a dimension; else empty."""
+    """Returns why the condition gives no rigorous bound here, or an empty string if it does."""
     if condition == "kl":
         return "an estimate, not a bound: the local KL condition does not imply the KL condition"
     if isinstance(lattice, Lattice):
@@ -47,7 +49,7 @@ class Conflicts:
     they are sites, and a link covers its ends and checks their neighbours.
 
     Attributes:
-        covers: A Boolean matrix of links by cells.
+        covers: A Boolean matrix of links by the cells that they cover.
         loads: For each link, the entries that it has in `checks`, or a little more.
         crowds: For each link, an upper bound on its conflicts, itself included.
         most_errors: An upper bound on the number of errors in a correctable pattern.
@@ -55,33 +57,35 @@ class Conflicts:
 
     def __init__(self, lattice: Lattice, condition: str) -> None:
         if condition == "med":
-            links, cells = np.arange(lattice.num_links).repeat(2), lattice.links.ravel()
-            self.covers = _matrix(links, cells, (lattice.num_links, lattice.num_sites))
-            self._near = _matrix(cells, lattice.links[:, ::-1].ravel(), (lattice.num_sites,) * 2)
+            links = np.arange(lattice.num_links).repeat(2)
+            sites = lattice.links.ravel()
+            other_ends = lattice.links[:, ::-1].ravel()
+            self.covers = _matrix(links, sites, (lattice.num_links, lattice.num_sites))
+            self._near = _matrix(sites, other_ends, (lattice.num_sites, lattice.num_sites))
         else:
-            steps = lattice.plaquette_steps
-            cells, places = np.nonzero(steps[..., 1])
-            self.covers = _matrix(steps[cells, places, 0], cells, (lattice.num_links, len(steps)))
-            each = np.arange(len(steps))
-            self._near = _matrix(each, each, (len(steps),) * 2)
+            count = lattice.num_plaquettes
+            links, signs = np.moveaxis(lattice.plaquette_steps, -1, 0)
+            plaquettes, places = np.nonzero(signs)  # Shorter plaquettes are padded with zeros.
+            self.covers = _matrix(links[plaquettes, places], plaquettes, (lattice.num_links, count))
+            self._near = _matrix(np.arange(count), np.arange(count), (count, count))
         self.num_links = lattice.num_links
         cell_sizes = np.bincount(self.covers.indices, minlength=self.covers.shape[1])
         self.loads: NDArray[np.int64] = self.covers @ np.diff(self._near.indptr).astype(np.int64)
         self.crowds = np.clip(self.covers @ (self._near @ cell_sizes), 1, self.num_links)
 
-        # Each error uses up the plaquettes that it is in, or else the links that it touches.
-        uses, supply = self.loads, self.covers.shape[1]
-        if condition == "med":
+        if condition == "med":  # Each error uses up the links that it touches.
             uses, supply = self.loads - 1, self.num_links
+        else:  # Each error uses up the plaquettes that it is in.
+            uses, supply = self.loads, lattice.num_plaquettes
         self.most_errors = int(np.count_nonzero(np.sort(uses).cumsum() <= supply))
 
     @cached_property
     def checks(self) -> csr_array:
-        """A Boolean matrix of links by cells."""
+        """A Boolean matrix of links by the cells that they check."""
         return self.covers @ self._near
 
     def graph(self) -> csr_array:
-        """The conflict graph, whose independent sets are the correctable patterns."""
+        """Returns the conflict graph, whose independent sets are the correctable patterns."""
         require_memory(
             30.0 * self.crowds.sum(),
             "The graph of conflicts between links",
@@ -89,25 +93,30 @@ class Conflicts:
         )
         rows, columns = (self.checks @ self.covers.T).nonzero()
         apart = rows != columns
-        return _matrix(rows[apart], columns[apart], (self.num_links,) * 2)
+        return _matrix(rows[apart], columns[apart], (self.num_links, self.num_links))
 
 
 def dense_pattern(lattice: Lattice, condition: str) -> NDArray[np.bool_]:
-    """The links of a regular, tightly packed correctable pattern; none on a general graph."""
+    """Returns a mask of a regular, tightly packed correctable pattern, or none on other graphs."""
     if lattice.shape is None or lattice.periodic is None or lattice.positions is None:
         return np.zeros(lattice.num_links, bool)
-    sides, dim = np.array(lattice.shape), len(lattice.shape)
+    sides = np.array(lattice.shape)
+    dim = len(sides)
     tails, heads = lattice.positions[lattice.links.T]
-    axes, periods = (tails != heads).argmax(axis=1), np.full(dim, 2)
+    axes = (tails != heads).argmax(axis=1)
+    periods = np.full(dim, 2)
     if condition == "med":  # Every fourth link along the first axis, staggered by two.
         periods[0] = 4
         chosen = (axes == 0) & ((2 * tails.sum(axis=1) - tails[:, 0]) % 4 == 0)
-    else:  # Straight lines, placed so that each plaquette meets exactly one.
-        parities = _LINES[axes]
+    else:  # Straight rows of links, placed so that each plaquette meets exactly one.
+        parities = _OFFSETS[axes]
         parities[:, :dim] ^= tails % 2
-        chosen = (parities.sum(axis=1) - parities[np.arange(len(axes)), axes]) % 3 == 0
-    seams = np.array(lattice.periodic) & (sides % periods != 0)
-    return chosen & ~(seams & (np.maximum(tails, heads) == sides - 1)).any(axis=1)
+        odd_across = parities.sum(axis=1) - parities[np.arange(len(axes)), axes]
+        chosen = odd_across % 3 == 0
+    # Where the pattern does not fit round a periodic axis, the last slice is left empty.
+    has_seam = np.array(lattice.periodic) & (sides % periods != 0)
+    in_last_slice = np.maximum(tails, heads) == sides - 1
+    return chosen & ~(has_seam & in_last_slice).any(axis=1)
 
 
 def _matrix(rows: NDArray, columns: NDArray, shape: tuple[int, ...]) -> csr_array:

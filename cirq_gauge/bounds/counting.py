@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 from cirq_gauge._common.limits import TooLargeError, require_memory
 from cirq_gauge._common.progress import track
 from cirq_gauge.bounds.conflicts import CONDITIONS, Conflicts, check_condition, check_lattice
-from cirq_gauge.bounds.planning import Plan, lattice_orders, plan_sweep
+from cirq_gauge.bounds.planning import CountPlan, lattice_orders, plan_sweep
 from cirq_gauge.lattice import Lattice
 
 Count = Callable[[], list[int]]
@@ -19,11 +19,12 @@ Count = Callable[[], list[int]]
 MAX_VERTICES = 20_000
 MAX_WORK = 4e12  # About an hour.
 
+_WORK_IN_AN_HOUR = 3.6e12
 _ESTIMATES = "log_xi, threshold and fidelity_bounds give estimates, with errors, at any size."
 
 
 def correctable_counts(lattice: Lattice, condition: str) -> list[int]:
-    """The number Q_n of ways to place n correctable errors, for n from 0 to the most that fit.
+    """Returns the number Q_n of ways to place n correctable errors, from n = 0 to the most.
 
     Args:
         lattice: Any lattice.
@@ -40,7 +41,7 @@ def correctable_counts(lattice: Lattice, condition: str) -> list[int]:
 
 
 def independence_polynomial(graph: nx.Graph) -> list[int]:
-    """The number of independent sets of each size, from 0 to the largest.
+    """Returns the number of independent sets of each size, from 0 to the largest.
 
     Directions and repeated edges are ignored. A node with a self-loop is in no independent set.
 
@@ -65,7 +66,7 @@ def independence_polynomial(graph: nx.Graph) -> list[int]:
 
 
 def lattice_counts(lattice: Lattice, condition: str, max_work: float = MAX_WORK) -> list[int]:
-    """Q_n, or `TooLargeError` if that takes over `max_work` (see `planning.Plan`)."""
+    """Returns Q_n, or raises `TooLargeError` if its `CountPlan.work` is over `max_work`."""
     return planned_count(lattice, condition, max_work)()
 
 
@@ -86,13 +87,15 @@ def _check_size(vertices: int, what: str, way_out: str) -> None:
         raise TooLargeError(f"{what} is past the limit of {MAX_VERTICES:,} objects. {way_out}")
 
 
-def _checked(plan: Plan, max_work: float, what: str, way_out: str) -> Count:
+def _checked(plan: CountPlan, max_work: float, what: str, way_out: str) -> Count:
+    """Returns the function that runs a plan, or raises if the plan is too large."""
     if plan.nodes > 1e13:
         raise TooLargeError(f"{what} is far out of reach, at over 1e13 steps. {way_out}")
     require_memory(plan.nbytes, what, way_out)
     if plan.work > max_work:
-        raise TooLargeError(f"{what} would take about {plan.work / 3.6e12:.2g} hours. {way_out}")
+        hours = plan.work / _WORK_IN_AN_HOUR
+        raise TooLargeError(f"{what} would take about {hours:.2g} hours. {way_out}")
     from cirq_gauge.bounds.frontier import count_independent_sets
 
-    max_nodes = 5 * plan.nodes * max_work / plan.work
+    max_nodes = 5 * plan.nodes * max_work / plan.work  # In case the estimate is far too low.
     return functools.partial(count_independent_sets, plan, max_nodes, what, way_out)

@@ -40,20 +40,24 @@ class Curve(NamedTuple):
     reach: float = math.inf
 
     def note(self, z: float) -> str:
+        """Returns a warning if z is past `reach`, and otherwise an empty string."""
         if z <= self.reach:
             return ""
         return f"ln Xi is only bracketed past z = {self.reach:.3g}, and its lower end is used"
 
 
 def exact_curve(counts: Sequence[int]) -> Curve:
-    """ln sum_n Q_n z^n, summed in logarithms, which neither overflow nor lose a tiny z."""
-    logs, powers = np.array([math.log(count) for count in counts]), np.arange(len(counts))
+    """Returns ln sum_n Q_n z^n, summed in logarithms, which neither overflow nor lose a tiny z."""
+    logs = np.array([math.log(count) for count in counts])
+    powers = np.arange(len(counts))
     return Curve(lambda z: (np.logaddexp.reduce(logs + powers * math.log(z)), 0.0), "exact")
 
 
 def affordable_curve(lattice: Lattice, condition: str, max_work: float) -> Curve | None:
-    """The exact curve if it costs no more than `max_work`. Small lattices are remembered."""
-    return _remembered(lattice, condition, max_work) if lattice.num_links <= MAX_VERTICES else None
+    """Returns the exact curve, or None if it would cost more than `max_work`."""
+    if lattice.num_links > MAX_VERTICES:  # So that the cache never holds on to a large lattice.
+        return None
+    return _remembered(lattice, condition, max_work)
 
 
 @functools.lru_cache(maxsize=128)
@@ -79,19 +83,16 @@ def patch_curve(axes: Iterable[Axis], condition: str, side: int, max_work: float
     too costly.
     """
     axes = list(axes)
-    if not 1 <= sum(length > side for length, _ in axes) <= 2:
+    long_axes = sum(length > side for length, _ in axes)
+    if long_axes not in (1, 2):
         return None
-    rules: list[dict[tuple[Axis, ...], float]] = []
-    for size in (side, side - 1, side - 2):
-        rules.append(collections.defaultdict(float))
-        for parts in itertools.product(*(_shorten(axis, side, size) for axis in axes)):
-            patch, weights = zip(*parts, strict=True)
-            rules[-1][tuple(sorted(patch))] += math.prod(weights)
+    rules = [_patch_weights(axes, side, size) for size in (side, side - 1, side - 2)]
     patches = sorted({patch for rule in rules for patch in rule}, reverse=True)
     curves = []
     for patch in patches:
-        lattice = Lattice.hypercubic(*zip(*patch, strict=True))
-        if (curve := affordable_curve(lattice, condition, max_work)) is None:
+        shape, periodic = zip(*patch, strict=True)
+        curve = affordable_curve(Lattice.hypercubic(shape, periodic), condition, max_work)
+        if curve is None:
             return None
         curves.append(curve)
     matrix = np.array([[rule[patch] for patch in patches] for rule in rules])
@@ -109,8 +110,17 @@ def patch_curve(axes: Iterable[Axis], condition: str, side: int, max_work: float
     return Curve(at, f"extrapolated from exact patches of side {side}")
 
 
+def _patch_weights(axes: list[Axis], side: int, size: int) -> dict[tuple[Axis, ...], float]:
+    """Returns the weight of each patch in ln Xi, if axes longer than `side` are cut to `size`."""
+    weights: dict[tuple[Axis, ...], float] = collections.defaultdict(float)
+    for terms in itertools.product(*(_shorten(axis, side, size) for axis in axes)):
+        patch, factors = zip(*terms, strict=True)
+        weights[tuple(sorted(patch))] += math.prod(factors)
+    return weights
+
+
 def _shorten(axis: Axis, side: int, size: int) -> list[tuple[Axis, float]]:
-    """Short axes and their weights, for a quantity that is linear in the length of `axis`."""
+    """Returns short axes and their weights, for a quantity that is linear in the axis's length."""
     length, wraps = axis
     if length <= side:
         return [(axis, 1)]
@@ -122,12 +132,13 @@ def _shorten(axis: Axis, side: int, size: int) -> list[tuple[Axis, float]]:
 
 
 def series_curve(conflicts: Conflicts, crowds: NDArray[np.int64] | None) -> Curve:
-    """ln Xi from each link's number of conflicts, itself included, if `crowds` has them.
+    """Returns ln Xi from each link's `crowds`: its number of conflicts, itself included.
 
         ln Xi >= sum over links of ln(1 + crowd z) / crowd
 
     The value is that of disjoint cliques with the same degrees. It is a lower bound at every z
-    (arXiv:1805.04021), and right through z^2 if the degrees are exact.
+    (arXiv:1805.04021), and right through z^2 if the degrees are exact. Without `crowds` it takes
+    the upper bounds on them that `conflicts` has.
     """
     sizes, links = np.unique(conflicts.crowds if crowds is None else crowds, return_counts=True)
     third_order = links @ ((sizes - 1.0) * (sizes - 2.0)) / 6
@@ -135,9 +146,16 @@ def series_curve(conflicts: Conflicts, crowds: NDArray[np.int64] | None) -> Curv
     def at(z: float) -> tuple[float, float]:
         value = links @ (np.logaddexp(0, np.log(sizes) + math.log(z)) / sizes)
         error = max(upper_bound(conflicts, z) - value, 0)
-        return value, error if crowds is None else min(error, third_order * min(z, 1e30) ** 3)
+        if crowds is not None:
+            error = min(error, third_order * min(z, 1e30) ** 3)
+        return value, error
 
-    reach = 0 if crowds is None else 1 / sizes[-1] if third_order else math.inf
+    if crowds is None:
+        reach = 0.0
+    elif third_order:
+        reach = 1 / sizes[-1]
+    else:
+        reach = math.inf
     return Curve(at, "series in z", reach=reach)
 
 
@@ -149,17 +167,22 @@ def with_floor(curve: Curve, conflicts: Conflicts, packed: int) -> Curve:
 
     def at(z: float) -> tuple[float, float]:
         value, error = curve.at(z)
-        if value >= (floor := packed * math.log1p(z)):
+        floor = packed * math.log1p(z)
+        if value >= floor:
             return value, error
         return floor, max(upper_bound(conflicts, z) - floor, 0)
 
-    grid = np.geomspace(1e-2, 1e4, 140)
-    missed = (z for z in grid if curve.at(1.1 * z)[0] < packed * math.log1p(1.1 * z))
-    return curve._replace(at=at, reach=min(curve.reach, next(missed, math.inf)))
+    def is_below_floor(z: float) -> bool:
+        value, _ = curve.at(z)
+        return value < packed * math.log1p(z)
+
+    grid = np.geomspace(1e-2, 1e4, 140)  # Each point is about 1.1 times the last.
+    reach = next((z for z in grid if is_below_floor(1.1 * z)), math.inf)
+    return curve._replace(at=at, reach=min(curve.reach, reach))
 
 
 def upper_bound(conflicts: Conflicts, z: float) -> float:
-    """A bound on ln Xi that knows only how many errors fit: M, on N links.
+    """Returns a bound on ln Xi that knows only how many errors fit: M, on N links.
 
     Xi is at most the sum of C(N, n) z^n up to n = M. That is at most (1 + z)^N, and once the mean
     of n would pass M, at most Chernoff's z^M (N / M)^M (1 - M / N)^(M - N).

@@ -30,7 +30,7 @@ def extrapolated_threshold(
     periodic: bool = False,
     seed: int = 0,
 ) -> Estimate:
-    """A fit in the side L, to set beside the more accurate `infinite_volume_threshold`.
+    """Returns a fit in the side L, to set beside the more accurate `infinite_volume_threshold`.
 
     The residuals say little about a fit's bias, so the error is the gap between the two forms,
     in quadrature with the error that the thresholds pass on.
@@ -57,8 +57,9 @@ def extrapolated_curves(
     periodic: bool,
     seed: int,
 ) -> dict[str, list[Estimate]]:
-    """`extrapolated_threshold` for each form and fraction."""
-    dim, condition = check_dimension(dim), check_condition(condition)
+    """Returns `extrapolated_threshold` for each form and fraction."""
+    dim = check_dimension(dim)
+    condition = check_condition(condition)
     seed = check_count("seed", seed, least=0)
     fractions = [check_probability("fraction", fraction) for fraction in fractions]
     sides = check_sides(dim, sizes, periodic)
@@ -90,6 +91,7 @@ def check_sides(dim: int, sizes: Iterable[int], periodic: bool) -> list[int]:
 
 
 def _fit(sides: list[int], points: tuple[Estimate, ...], note: str) -> list[Estimate]:
+    """Returns the limit of the thresholds at these sides, by each of `FORMS`."""
     methods = [f"{form} fit to L = {sides[0]} to {sides[-1]}" for form in FORMS]
     for side, point in zip(sides, points, strict=True):
         if math.isnan(point.value):
@@ -99,20 +101,28 @@ def _fit(sides: list[int], points: tuple[Estimate, ...], note: str) -> list[Esti
     values, errors = np.array([(point.value, point.stderr) for point in points]).T
     lengths = np.array(sides, float)
 
-    def decay(log_rate: float) -> NDArray[np.float64]:
-        return np.vander(np.exp(-math.exp(log_rate) * (lengths - sides[0])), 2, increasing=True)
+    def exponential_design(log_rate: float) -> NDArray[np.float64]:
+        """Returns the columns 1 and exp(-c L), up to a factor, for c = exp(log_rate)."""
+        decay = np.exp(-math.exp(log_rate) * (lengths - sides[0]))
+        return np.vander(decay, 2, increasing=True)
 
     def misfit(log_rate: float) -> float:
-        design = decay(log_rate)
-        return float(np.linalg.norm(design @ np.linalg.lstsq(design, values)[0] - values))
+        design = exponential_design(log_rate)
+        coefficients = np.linalg.lstsq(design, values)[0]
+        return float(np.linalg.norm(design @ coefficients - values))
 
-    rates = math.log(0.05 / sides[-1]), math.log(3)
-    best = scipy.optimize.minimize_scalar(misfit, bounds=rates, options={"xatol": 1e-9}).x
-    designs = np.vander(1 / lengths, 3, increasing=True), decay(best)
-    limits = np.array([np.linalg.pinv(design)[0] @ values for design in designs])
-    # To first order the rate is one more linear parameter.
-    tangents = designs[0], np.c_[designs[1], lengths * designs[1][:, 1]]
-    passed_on = [np.linalg.norm(np.linalg.pinv(tangent)[0] * errors) for tangent in tangents]
+    def weights(design: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Returns the weight of each threshold in the constant term of the fit."""
+        return np.linalg.pinv(design)[0]
+
+    log_rates = math.log(0.05 / sides[-1]), math.log(3)
+    best = scipy.optimize.minimize_scalar(misfit, bounds=log_rates, options={"xatol": 1e-9}).x
+    quadratic = np.vander(1 / lengths, 3, increasing=True)
+    exponential = exponential_design(best)
+    limits = [weights(design) @ values for design in (quadratic, exponential)]
+    # To first order the rate is one more linear parameter, with the column L exp(-c L).
+    with_rate = np.c_[exponential, lengths * exponential[:, 1]]
+    passed_on = [np.linalg.norm(weights(design) * errors) for design in (quadratic, with_rate)]
     return [
         Estimate(limit, math.hypot(np.ptp(limits), error), method, note=note)
         for limit, error, method in zip(limits, passed_on, methods, strict=True)

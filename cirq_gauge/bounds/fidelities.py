@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 from cirq_gauge._common import display
-from cirq_gauge._common.estimate import Z95, Estimate, format_estimate, join_notes
+from cirq_gauge._common.estimate import Z95, Estimate, format_estimate, from_log, join_notes
 from cirq_gauge._common.limits import check_rates
 from cirq_gauge._common.progress import track
 from cirq_gauge._common.sampling import log_all
@@ -47,7 +47,7 @@ class FidelityBounds(NamedTuple):
 
 
 def fidelity_bounds(lattice: Lattice, eps: float, eps_c: float, *, seed: int = 0) -> FidelityBounds:
-    """The paper's four bounds. They are exact on small lattices and take seconds on the largest.
+    """Returns the paper's four bounds. They are exact on small lattices, and quick on any.
 
     Args:
         lattice: Any lattice.
@@ -59,41 +59,46 @@ def fidelity_bounds(lattice: Lattice, eps: float, eps_c: float, *, seed: int = 0
     >>> [round(bound.value, 4) for bound in bounds]
     [0.0375, 0.0006, 0.137, 0.4437]
     """
-    lattice, (eps, eps_c) = check_lattice(lattice), check_rates(eps, eps_c)
-    fixed, unprotected = (
-        _from_log(Estimate(log_all(links, eps)))
-        for links in (lattice.num_links - lattice.num_tree_links, lattice.num_links)
-    )
+    lattice = check_lattice(lattice)
+    eps, eps_c = check_rates(eps, eps_c)
+    fixed = from_log(log_all(lattice.num_links - lattice.num_tree_links, eps))
+    unprotected = from_log(log_all(lattice.num_links, eps))
     with track(f"Bounds on {lattice}"), ThreadPoolExecutor(2) as pool:
         med, kl = pool.map(lambda name: _restored(lattice, name, eps, eps_c, seed), ("med", "kl"))
     return FidelityBounds(fixed, unprotected, med, kl)
 
 
 def _restored(lattice: Lattice, condition: str, eps: float, eps_c: float, seed: int) -> Estimate:
+    """Returns (1 - eps)^N_L Xi(z), with z = eps_c / (1 - eps)."""
     note = caveat(lattice, condition)
     if eps < 1:
-        gain = estimate_log_xi(lattice, condition, eps_c / (1 - eps), QUICK, seed)
-        return _from_log(gain, log_all(lattice.num_links, eps), note)
+        log_xi = estimate_log_xi(lattice, condition, eps_c / (1 - eps), QUICK, seed)
+        return _times_xi(log_all(lattice.num_links, eps), log_xi, note)
     # Every link has an error, which is a correctable pattern only if no two links conflict.
     possible = eps_c > 0 and Conflicts(lattice, condition).crowds.max() == 1
-    log = lattice.num_links * math.log(eps_c) if possible else -math.inf
-    return _from_log(Estimate(log), note=note)
+    log_value = lattice.num_links * math.log(eps_c) if possible else -math.inf
+    return from_log(log_value).with_note(note)
 
 
-def _from_log(log: Estimate, offset: float = 0.0, note: str = "") -> Estimate:
-    """The probability exp(log + offset)."""
-    centre = min(log.value + offset, 0.0)
-    low, value, above, high = (math.exp(min(centre + k * log.stderr, 0)) for k in (-Z95, 0, 1, Z95))
-    stderr = max(above - value, value * min(log.stderr, 1))
-    notes = [note, log.note]
-    if log.stderr > 0.1 or (log.stderr and not stderr):
-        notes.append(f"its logarithm has an error of {log.stderr:.2g}")
+def _times_xi(log_clean: float, log_xi: Estimate, note: str) -> Estimate:
+    """Returns the probability exp(log_clean) Xi, with the error that ln Xi gives it."""
+    centre = min(log_clean + log_xi.value, 0.0)
+
+    def moved_by(errors: float) -> float:
+        return math.exp(min(centre + errors * log_xi.stderr, 0))
+
+    value = math.exp(centre)
+    stderr = max(moved_by(1) - value, value * min(log_xi.stderr, 1))
+    notes = [note, log_xi.note]
+    has_underflowed = log_xi.stderr and not stderr
+    if log_xi.stderr > 0.1 or has_underflowed:
+        notes.append(f"its logarithm has an error of {log_xi.stderr:.2g}")
     return Estimate(
         value,
         stderr,
-        log.method,
-        interval=(low, high),
-        shots=log.shots,
+        log_xi.method,
+        interval=(moved_by(-Z95), moved_by(Z95)),
+        shots=log_xi.shots,
         log_value=centre,
         note=join_notes(*notes),
     )

@@ -27,10 +27,11 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 from numpy.typing import NDArray
 
-from cirq_gauge._common.limits import TooLargeError, core_count, require_memory
+from cirq_gauge._common.limits import TooLargeError, require_memory
+from cirq_gauge._common.machine import core_count
 from cirq_gauge._common.progress import track
 from cirq_gauge._compat.jit import jit
-from cirq_gauge.bounds.planning import Plan
+from cirq_gauge.bounds.planning import CountPlan
 
 _MAX_NODES = 2**30  # Nodes are numbered in 32 bits.
 _SHARED_WORK = 500_000  # Additions at one vertex that are worth sharing between threads.
@@ -39,25 +40,27 @@ _EMPTY = -1  # In the hash table.
 _HASH_WORD, _HASH_FINAL = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBF58476D1CE4E5B9)
 
 
-def count_independent_sets(plan: Plan, max_nodes: float, what: str, way_out: str) -> list[int]:
+def count_independent_sets(plan: CountPlan, max_nodes: float, what: str, way_out: str) -> list[int]:
     """Runs a plan. If its estimate proves too low, it stops before it takes too much memory."""
     children, last_use, starts, capacity = _build(plan, min(max_nodes, _MAX_NODES), what, way_out)
     rows = np.empty(len(children), np.int32)
     terms = np.zeros(len(starts) - 1, np.int64)
-    logs, degrees = np.zeros(capacity), np.zeros(capacity, np.int64)
-    used = _assign_rows(
-        children, last_use, starts, rows, terms, logs, degrees, np.empty(capacity, np.int32)
-    )
+    logs = np.zeros(capacity)
+    degrees = np.zeros(capacity, np.int64)
+    spare = np.empty(capacity, np.int32)
+    used = _assign_rows(children, last_use, starts, rows, terms, logs, degrees, spare)
     moduli = _moduli(bits=logs[rows[0]] / math.log(2) + 1)
-    del last_use, logs, degrees
+    del last_use, logs, degrees, spare
     require_memory(children.nbytes + rows.nbytes + 8.0 * used * terms[0], what, way_out)
 
     table = np.empty((used, terms[0]), np.int64)
     threads = core_count()
     additions = np.diff(starts) * terms
     shared = np.flatnonzero(additions > _SHARED_WORK)
+    # Each vertex that threads share is a span of its own, and those between run in one go.
     breaks = sorted({0, len(terms), *shared, *(shared + 1)}, reverse=True)
-    counts, product = [0] * int(terms[0]), 1
+    counts = [0] * int(terms[0])
+    product = 1  # Of the moduli so far.
     with (
         track("Counting, 2 of 2", len(moduli) * float(additions.sum())) as progress,
         ThreadPoolExecutor(threads) as pool,
@@ -77,8 +80,10 @@ def count_independent_sets(plan: Plan, max_nodes: float, what: str, way_out: str
 
 
 def _moduli(bits: float) -> list[int]:
-    """Coprime numbers below 2^63 whose product has more than this many bits."""
-    moduli, product, candidate = [], 1, 2**63 - 1
+    """Returns coprime numbers below 2^63 whose product has more than this many bits."""
+    moduli = []
+    product = 1
+    candidate = 2**63 - 1
     while product.bit_length() <= bits:
         if math.gcd(candidate, product) == 1:
             moduli.append(candidate)
@@ -88,7 +93,7 @@ def _moduli(bits: float) -> list[int]:
 
 
 def _chinese_remainder(counts: list[int], old: int, residues: list[int], new: int) -> list[int]:
-    """The numbers that are `counts` modulo `old`, and `residues` modulo `new`."""
+    """Returns the numbers that are `counts` modulo `old`, and `residues` modulo `new`."""
     inverse = pow(old, -1, new)
     return [
         count + old * ((residue - count) % new * inverse % new)
@@ -97,24 +102,28 @@ def _chinese_remainder(counts: list[int], old: int, residues: list[int], new: in
 
 
 def _build(
-    plan: Plan, max_nodes: float, what: str, way_out: str
+    plan: CountPlan, max_nodes: float, what: str, way_out: str
 ) -> tuple[NDArray[np.int32], NDArray[np.bool_], NDArray[np.int64], int]:
-    """The nodes, in order of vertex. The last one, past every vertex, has the polynomial 1.
+    """Builds the nodes in order of vertex. The last one, past every vertex, has the polynomial 1.
 
     Returns:
         Each node's children; whether it is their first parent, and so the last to need them; the
         first node of each vertex; and a bound on the polynomials needed at any one time.
     """
     graph, words = plan.graph, plan.words
-    children, last_use = np.empty((0, 2), np.int32), np.empty((0, 2), bool)
+    children = np.empty((0, 2), np.int32)
+    last_use = np.empty((0, 2), bool)
     # A state is `words` words of bits, for the vertices from its own on, then the slot of
     # `children` that points to it. The root's slot is overwritten by its own child.
     queues = collections.defaultdict(list, {0: [np.zeros((1, words + 1), np.uint64)]})
-    starts, waiting, capacity = [0], 1, 0
+    starts = [0]
+    waiting = 1  # The states in all queues.
+    capacity = 0
     with track("Counting, 1 of 2", graph.shape[0], "vertices") as progress:
         for vertex in range(graph.shape[0] + 1):
             states = np.concatenate(queues.pop(vertex))
-            base, most = starts[-1], starts[-1] + len(states)
+            base = starts[-1]
+            most = base + len(states)
             if base > max_nodes:
                 raise TooLargeError(f"{what} needs over {max_nodes:.2g} steps. {way_out}")
             if most > len(children) or waiting > capacity:
@@ -123,11 +132,7 @@ def _build(
                 for array in (children, last_use):
                     array.resize((most + most // 8 + 1024, 2), refcheck=False)
             capacity = max(capacity, waiting + len(states) + 1)
-            blocks = np.zeros(64 * words, bool)
-            if vertex < graph.shape[0]:
-                later = graph.indices[graph.indptr[vertex] : graph.indptr[vertex + 1]] - vertex
-                blocks[later[later > 0]] = True
-            mask = np.packbits(blocks, bitorder="little").view("<u8")
+            mask = _blocked_by(plan, vertex)
             table = np.full(2 << len(states).bit_length(), _EMPTY, np.int32)
             born = np.empty((2 * len(states), words + 1), np.uint64)
             jumps = np.empty(len(born), np.uint16)
@@ -136,14 +141,31 @@ def _build(
             )
             starts.append(base + nodes)
             waiting += 2 * nodes - len(states)
-
-            sizes = np.bincount(jumps[: 2 * nodes])
-            order, place = np.argsort(jumps[: 2 * nodes], kind="stable"), 0
-            for jump in np.flatnonzero(sizes).tolist():
-                queues[vertex + jump].append(born.take(order[place : place + sizes[jump]], axis=0))
-                place += sizes[jump]
+            _enqueue(queues, vertex, born, jumps[: 2 * nodes])
             progress.done = vertex
     return children[: starts[-1]], last_use, np.array(starts[:-1]), capacity
+
+
+def _blocked_by(plan: CountPlan, vertex: int) -> NDArray[np.uint64]:
+    """Returns the words in which bit i says that the vertex i places ahead is a neighbour."""
+    graph = plan.graph
+    blocks = np.zeros(64 * plan.words, bool)
+    if vertex < graph.shape[0]:
+        ahead = graph.indices[graph.indptr[vertex] : graph.indptr[vertex + 1]] - vertex
+        blocks[ahead[ahead > 0]] = True
+    return np.packbits(blocks, bitorder="little").view("<u8")
+
+
+def _enqueue(
+    queues: dict[int, list[NDArray]], vertex: int, states: NDArray, jumps: NDArray
+) -> None:
+    """Puts each state in the queue of its next free vertex, which is `jumps` places ahead."""
+    sizes = np.bincount(jumps)
+    order = np.argsort(jumps, kind="stable")
+    place = 0
+    for jump in np.flatnonzero(sizes).tolist():
+        queues[vertex + jump].append(states.take(order[place : place + sizes[jump]], axis=0))
+        place += sizes[jump]
 
 
 @jit()
@@ -162,7 +184,8 @@ def _expand(
     Bit i of a state says whether the vertex i places ahead is blocked, and `mask` holds the bits
     that taking this vertex sets. `children` and `last_use` are flat: slot 2 n + side is node n's.
     """
-    words, nodes = len(mask), 0
+    words = len(mask)
+    nodes = 0
     slot_column = words
     zero = np.uint64(0)
     for index in range(len(states)):  # Find each state in a hash table, with linear probing.
@@ -174,7 +197,7 @@ def _expand(
         while True:
             place &= len(table) - 1
             node = table[place]
-            same = True
+            same = True  # An empty place ends the search too.
             for word in range(words if node >= 0 else 0):
                 same &= states[node, word] == states[index, word]
             if same:
@@ -210,12 +233,14 @@ def _is_set(states: NDArray, row: int, bit: int) -> np.uint64:
 
 @jit(inline="always")
 def _shift_down(states: NDArray, row: int, words: int, bits: int) -> None:
-    """`states[row] >>= bits`, for a number held in `words` words, the lowest first."""
-    whole, part, zero = bits >> 6, np.uint64(bits & 63), np.uint64(0)
+    """Does `states[row] >>= bits`, for a number held in `words` words, the lowest first."""
+    whole = bits >> 6
+    part = np.uint64(bits & 63)
+    zero = np.uint64(0)
     for word in range(words):
         low = states[row, word + whole] if word + whole < words else zero
         high = states[row, word + whole + 1] if word + whole + 1 < words else zero
-        # In two steps, since a shift by 64 is undefined.
+        # It shifts twice, since a shift by 64 is undefined.
         states[row, word] = (low >> part) | (high << np.uint64(1) << (np.uint64(63) - part))
 
 
@@ -236,7 +261,9 @@ def _assign_rows(
     the logarithm of each one's sum.
     """
     rows[len(rows) - 1] = 0
-    used, spares, length = 1, 0, 1
+    used = 1
+    spares = 0
+    length = 1
     for vertex in range(len(terms) - 1, -1, -1):
         for node in range(starts[vertex], starts[vertex + 1]):
             if spares:
@@ -246,11 +273,13 @@ def _assign_rows(
                 row = used
                 used += 1
             skip, take = rows[children[node, _SKIP]], rows[children[node, _TAKE]]
-            rows[node], children[node, _SKIP], children[node, _TAKE] = row, skip, take
+            rows[node] = row
+            children[node, _SKIP] = skip
+            children[node, _TAKE] = take
             logs[row] = logs[skip] + math.log(1 + math.exp(logs[take] - logs[skip]))
             # The degree of skip + z take, where that of take is at most that of skip.
             degrees[row] = degrees[skip] + (degrees[take] == degrees[skip])
-            length += degrees[row] == length
+            length = max(length, degrees[row] + 1)
         terms[vertex] = length
         for node in range(starts[vertex], starts[vertex + 1]):
             for side in range(2):
@@ -278,7 +307,8 @@ def _add(
     Polynomials only get longer, so a reused row holds nothing past the new one's end.
     """
     for vertex in range(len(terms) - 1, -1, -1):
-        first, size = starts[vertex], starts[vertex + 1] - starts[vertex]
+        first = starts[vertex]
+        size = starts[vertex + 1] - first
         for node in range(first + size * part // parts, first + size * (part + 1) // parts):
             out = table[rows[node]]
             skip, take = table[children[node, _SKIP]], table[children[node, _TAKE]]

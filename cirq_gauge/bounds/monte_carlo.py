@@ -16,6 +16,7 @@ advances 64 chains and their scatter is an error that includes all autocorrelati
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,7 +29,7 @@ from cirq_gauge.bounds.curves import Curve, Goal, upper_bound
 
 CHAINS = 64
 
-_STEP = 0.25  # Between rungs, in u = ln(1 + crowd * z).
+_SPACING = 0.25  # Between rungs, in u = ln(1 + crowd * z).
 _LEAST_Z = 1e-30  # A shorter ladder would overflow the spline.
 _MAX_MEMORY = 0.15  # The share of a pattern that may outlast the burn-in.
 
@@ -36,6 +37,31 @@ _LOW_BIT_OF_EACH_BYTE = np.uint64(0x0101010101010101)
 _BYTE_MAX = 255
 _TOP_BIT = np.uint64(63)
 _SPLITMIX_STEP = np.uint64(0x9E3779B97F4A7C15)
+
+
+class _Ladder(NamedTuple):
+    """The most rungs to climb, their spacing in u, and the sweeps at each visit to one."""
+
+    rungs: int
+    spacing: float
+    sweeps: int
+
+
+def _ladder(links: int, crowd: float, goal: Goal, updates: float) -> _Ladder:
+    """Returns the ladder that reaches `goal`, or comes closest, for about this many updates."""
+    most_sweeps = 10 * updates / links  # What a huge lattice may get in all.
+    most_rungs = int(np.clip(most_sweeps / 8, 5, 24))
+    if callable(goal):  # The height is not known beforehand.
+        rungs = most_rungs
+        spacing = _SPACING if most_rungs >= 12 else 2 * _SPACING
+        visits = 20
+    else:
+        top = math.log1p(crowd * max(goal, _LEAST_Z)) * (1 + 1e-9)
+        rungs = int(np.clip(top / _SPACING, 5, most_rungs))
+        spacing = min(top / rungs, 2 * _SPACING)
+        visits = 2 * rungs
+    sweeps = max(updates / links / visits, np.clip(most_sweeps / visits, 4, 20))
+    return _Ladder(rungs, spacing, int(sweeps))
 
 
 def sampled_curve(
@@ -57,51 +83,53 @@ def sampled_curve(
         seed: The source of randomness.
     """
     links = conflicts.num_links
-    passes = 10 * updates / links  # The most that a huge lattice gets.
-    most = int(np.clip(passes / 8, 5, 24))
-    if callable(goal):
-        rungs, step = most, _STEP * (1 if most >= 12 else 2)
-        visits = 20
-    else:
-        top = math.log1p(crowd * max(goal, _LEAST_Z)) * (1 + 1e-9)
-        rungs = int(np.clip(top / _STEP, 5, most))
-        step, visits = min(top / rungs, 2 * _STEP), 2 * rungs
-    sweeps = max(updates / links / visits, np.clip(passes / visits, 4, 20))
-    chains = _Chains(conflicts, int(sweeps), seed)
+    rungs, spacing, sweeps = _ladder(links, crowd, goal, updates)
+    chains = _HeatBath(conflicts, sweeps, seed)
 
     def slope(z: float, free: NDArray[np.float64]) -> NDArray[np.float64]:
-        """d ln Xi / du."""
+        """Returns d ln Xi / du for each chain."""
         return free * (z + 1 / crowd) / (1 + z)
 
-    ladder, up = [0.0], [np.full(CHAINS, links / crowd)]
+    at_zero = np.full(CHAINS, links / crowd)
+    heights = [0.0]  # The z of each rung.
+    up = [at_zero]
     for rung in range(1, rungs + 1):
-        z = math.expm1(rung * step) / crowd
+        z = math.expm1(rung * spacing) / crowd
         free, mixed = chains.visit(z)
         if not mixed and rung > 3:
             chains.undo()
             break
-        ladder.append(z)
+        heights.append(z)
         up.append(slope(z, free))
-        rough = step * np.trapezoid(up[:-1], axis=0).mean()
-        if callable(goal) and rung >= 5 and goal(ladder[-2], rough):  # With a rung to spare.
-            break
-    down = [slope(z, chains.visit(z)[0]) for z in ladder[:0:-1]]
-    slopes = np.stack([up, [up[0], *down[::-1]]], axis=1)
+        if callable(goal) and rung >= 5:  # It tests the rung before, to have one to spare.
+            rough_log_xi = spacing * np.trapezoid(up[:-1], axis=0).mean()
+            if goal(heights[-2], rough_log_xi):
+                break
+    down = []
+    for z in reversed(heights[1:]):
+        free, _ = chains.visit(z)
+        down.append(slope(z, free))
+    slopes = np.stack([up, [at_zero, *reversed(down)]], axis=1)  # By rung, direction and chain.
 
-    places, reach = step * np.arange(len(ladder)), ladder[-1]
-    high, low = (5, 3) if len(ladder) > 5 else (3, 2)
+    # A spline of lower degree shows the error of the quadrature.
+    places = spacing * np.arange(len(heights))
+    high, low = (5, 3) if len(heights) > 5 else (3, 2)
     fine = make_interp_spline(places, slopes, high).antiderivative()
     coarse = make_interp_spline(places, slopes.mean(axis=(1, 2)), low).antiderivative()
+    reach = heights[-1]
     packed = slopes[-1].mean(axis=0) * reach / (reach + 1 / crowd)  # Mean errors at the top.
 
     def at(z: float) -> tuple[float, float]:
-        place, beyond = math.log1p(crowd * min(z, reach)), max(math.log(z / reach), 0)
+        place = math.log1p(crowd * min(z, reach))
+        beyond = max(math.log(z / reach), 0)
         rising, falling = fine(place)
         values = (rising + falling) / 2
         quadrature = values.mean() - coarse(place)
         values += beyond * packed  # ln Xi is convex in ln z.
-        value, scatter = values.mean(), values.std(ddof=1) / math.sqrt(CHAINS)
-        error = math.hypot(max(scatter, abs(np.mean(rising - falling)) / 2), quadrature)
+        value = values.mean()
+        scatter = values.std(ddof=1) / math.sqrt(CHAINS)
+        hysteresis = abs(np.mean(rising - falling)) / 2
+        error = math.hypot(max(scatter, hysteresis), quadrature)
         if beyond:
             gap = beyond * (conflicts.most_errors - packed.mean())
             error += max(min(gap, upper_bound(conflicts, z) - value), 0)
@@ -110,52 +138,65 @@ def sampled_curve(
     return Curve(at, "Monte Carlo integrated over z", CHAINS * chains.measured, reach)
 
 
-class _Chains:
+class _HeatBath:
     """The state of the 64 chains: a word for each link and a word for each cell."""
 
     def __init__(self, conflicts: Conflicts, sweeps: int, seed: np.random.SeedSequence) -> None:
         self._tables = *_rows(conflicts.covers), *_rows(conflicts.checks)
-        self._state = [np.zeros(size, np.uint64) for size in conflicts.covers.shape]
+        links, cells = conflicts.covers.shape
+        self._links = np.zeros(links, np.uint64)
+        self._cells = np.zeros(cells, np.uint64)
         self._random = np.random.default_rng(seed)
         self._burn_in = max(min(sweeps // 2, 10), sweeps // 5)
         self._sweeps = sweeps - self._burn_in
         self.measured = 0
 
     def visit(self, z: float) -> tuple[NDArray[np.float64], bool]:
-        """Each chain's mean number of free links at z, and whether the chains mixed."""
-        self._before = [words.copy() for words in self._state]
+        """Returns each chain's mean number of free links at z, and whether the chains mixed."""
+        old = self._links.copy()
+        self._before = old, self._cells.copy()
         self._run(z, self._burn_in)
-        old, new = self._before[0], self._state[0]
-        other_chain = new << np.uint64(1) | new >> np.uint64(CHAINS - 1)
-        # Errors that are still in place, against as many as an unrelated chain would share.
-        total, kept, chance = (
-            float(np.bitwise_count(old & words).sum()) for words in (old, new, other_chain)
-        )
-        mixed = kept - chance <= _MAX_MEMORY * (total - chance) + 3 * math.sqrt(chance + 1)
+        mixed = _has_forgotten(old, self._links)
         self.measured += self._sweeps
         return self._run(z, self._sweeps) / self._sweeps, mixed
 
     def undo(self) -> None:
-        self._state = self._before
+        """Goes back to before the last visit."""
+        self._links, self._cells = self._before
         self.measured -= self._sweeps
 
     def _run(self, z: float, sweeps: int) -> NDArray[np.int64]:
+        """Returns how often each chain found a link free in this many sweeps."""
         odds = np.uint64(int(z / (1 + z) * 2**64))
         key = self._random.integers(2**64, dtype=np.uint64)
+        tally = np.zeros(8, np.uint64)
         free = np.zeros(CHAINS, np.int64)
-        _heat_bath(*self._tables, *self._state, odds, key, sweeps, np.zeros(8, np.uint64), free)
+        _heat_bath(*self._tables, self._links, self._cells, odds, key, sweeps, tally, free)
         return free
 
 
+def _has_forgotten(old: NDArray[np.uint64], new: NDArray[np.uint64]) -> bool:
+    """Returns whether hardly more errors are still in place than an unrelated chain would share."""
+
+    def count(words: NDArray[np.uint64]) -> float:
+        return float(np.bitwise_count(words).sum())
+
+    next_chain = new << np.uint64(1) | new >> np.uint64(CHAINS - 1)
+    by_chance = count(old & next_chain)
+    kept = count(old & new) - by_chance
+    return kept <= _MAX_MEMORY * (count(old) - by_chance) + 3 * math.sqrt(by_chance + 1)
+
+
 def exact_crowds(conflicts: Conflicts) -> NDArray[np.int64]:
-    """Each link's number of conflicts, itself included, without storing the graph."""
-    crowds, seen = np.ones(conflicts.num_links, np.int64), np.full(conflicts.num_links, -1)
+    """Returns each link's number of conflicts, itself included, without storing the graph."""
+    crowds = np.ones(conflicts.num_links, np.int64)
+    seen = np.full(conflicts.num_links, -1)
     _count_conflicts(*_rows(conflicts.checks), *_rows(conflicts.covers.T.tocsr()), seen, crowds)
     return crowds
 
 
 def _rows(matrix: csr_array) -> tuple[NDArray[np.uint32], NDArray[np.uint32]]:
-    """Unsigned, which spares the kernels a test for negative indices."""
+    """Returns the row starts and the columns, unsigned so that kernels need not test their sign."""
     return matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32)
 
 
@@ -168,8 +209,10 @@ def _count_conflicts(
     seen: NDArray,
     crowds: NDArray,
 ) -> None:
+    """Fills in `crowds`. `seen` holds for each link the last one whose crowd it was counted in."""
     for link in range(len(crowds)):
-        seen[link], crowd = link, 1
+        seen[link] = link
+        crowd = 1
         for entry in range(check_starts[link], check_starts[link + 1]):
             cell = checks[entry]
             for place in range(member_starts[cell], member_starts[cell + 1]):
@@ -225,7 +268,9 @@ def _draw(free: np.uint64, odds: np.uint64, key: np.uint64) -> tuple[np.uint64, 
 
     Every chain compares a uniform number with the odds, one binary digit at a time.
     """
-    drawn, undecided, digits = np.uint64(0), free, odds
+    drawn = np.uint64(0)
+    undecided = free
+    digits = odds
     while undecided:
         key += _SPLITMIX_STEP
         bits = _splitmix(key)
@@ -238,7 +283,7 @@ def _draw(free: np.uint64, odds: np.uint64, key: np.uint64) -> tuple[np.uint64, 
 
 @jit(inline="always")
 def _splitmix(key: np.uint64) -> np.uint64:
-    """The output function of the SplitMix64 generator."""
+    """Applies the output function of the SplitMix64 generator."""
     bits = (key ^ (key >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> np.uint64(31))

@@ -45,14 +45,14 @@ class Effort(NamedTuple):
     updates: float
 
 
-QUICK = Effort(3e8, 10, 4e6)
-THOROUGH = Effort(4e9, 13, 4e7)
+QUICK = Effort(work=3e8, side=10, updates=4e6)
+THOROUGH = Effort(work=4e9, side=13, updates=4e7)
 
 
 def log_xi(
     lattice: Lattice, condition: str, z: float, *, method: str = "auto", seed: int = 0
 ) -> Estimate:
-    """ln Xi(z), where Xi is the sum of Q_n z^n and the paper takes z = eps_c / (1 - eps).
+    """Returns ln Xi(z), where Xi is the sum of Q_n z^n. The paper takes z = eps_c / (1 - eps).
 
     Args:
         lattice: Any lattice.
@@ -65,7 +65,8 @@ def log_xi(
     >>> round(log_xi(Lattice.hypercubic((64, 64)), "kl", 0.02).value, 4)
     156.0173
     """
-    lattice, condition = check_lattice(lattice), check_condition(condition)
+    lattice = check_lattice(lattice)
+    condition = check_condition(condition)
     if not isinstance(z, numbers.Real) or not 0 <= to_float("z", z) <= 1e100:
         raise ValueError(f"z must be a number from 0 to 1e100, got {z!r}.")
     if not isinstance(method, str) or method not in METHODS:
@@ -83,29 +84,30 @@ def estimate_log_xi(
     seed: int,
     method: str = "auto",
 ) -> Estimate:
-    """ln Xi on a lattice, or per site of the infinite lattice of some dimension."""
+    """Returns ln Xi on a lattice, or per site of the infinite lattice of some dimension."""
     options = candidate_curves(lattice, condition, z, effort, seed, method)
     if z == 0:
         return Estimate(0)
     curve = best_curve(options, lambda _: z)
-    return Estimate(*curve.at(z), curve.method, shots=curve.shots, note=curve.note(z))
+    value, error = curve.at(z)
+    return Estimate(value, error, curve.method, shots=curve.shots, note=curve.note(z))
 
 
 def best_curve(options: Iterable[Curve], where: Callable[[Curve], float]) -> Curve:
-    """The first curve that is accurate at the z that `where` gives it, or else the best."""
-    tried = []
+    """Returns the first curve that is accurate at the z that `where` gives it, or else the best."""
+    relative_errors = {}
     for curve in options:
         value, error = curve.at(where(curve))
         if error <= _TOLERANCE * value:
             return curve
         if value > 0:
-            tried.append((error / value, curve))
-    if not tried:
+            relative_errors[curve] = error / value
+    if not relative_errors:
         raise ValueError(
             "That method cannot be used here. Patches need a 2D or narrow hypercubic lattice with "
             "a long side and a moderate z, and sampling one without huge hubs. Use method='auto'."
         )
-    return min(tried, key=lambda pair: pair[0])[1]
+    return min(relative_errors, key=relative_errors.__getitem__)
 
 
 def candidate_curves(
@@ -116,7 +118,7 @@ def candidate_curves(
     seed: int,
     method: str = "auto",
 ) -> Iterator[Curve]:
-    """The curves that can be had, best first. Each is computed only when it is asked for."""
+    """Yields the curves that can be had, best first. Each is computed only when it is asked for."""
     source = np.random.SeedSequence(check_count("seed", seed, least=0))
     if isinstance(lattice, Lattice):
         return filter(None, _finite(lattice, condition, goal, effort, source, method))
@@ -131,6 +133,7 @@ def _finite(
     seed: np.random.SeedSequence,
     method: str,
 ) -> Iterator[Curve | None]:
+    """Yields the curve of each method that is allowed, or None where it is out of reach."""
     if method == "exact":
         yield curves.exact_curve(lattice_counts(lattice, condition))
     if method == "auto":
@@ -146,8 +149,11 @@ def _finite(
 
     conflicts = Conflicts(lattice, condition)
     can_sample = conflicts.loads.sum() <= _MAX_CHECKS
+    nbytes = 100.0 * lattice.num_links
+    if can_sample:
+        nbytes += 16.0 * conflicts.loads.sum()
     require_memory(
-        16.0 * conflicts.loads.sum() * can_sample + 100.0 * lattice.num_links,
+        nbytes,
         f"Estimating Xi on the {lattice} lattice",
         "Use a smaller one; infinite_volume_threshold gives the limit of large lattices.",
     )
@@ -158,20 +164,22 @@ def _finite(
     if method != "series" and can_sample:
         crowd = float(np.mean(conflicts.crowds if crowds is None else crowds))
         sampled = monte_carlo.sampled_curve(conflicts, crowd, goal, effort.updates, seed)
-        yield curves.with_floor(sampled, conflicts, int(dense_pattern(lattice, condition).sum()))
+        packed = int(dense_pattern(lattice, condition).sum())
+        yield curves.with_floor(sampled, conflicts, packed)
 
 
 def _infinite(
     dim: int, condition: str, goal: Goal, effort: Effort, seed: np.random.SeedSequence
 ) -> Iterator[Curve | None]:
-    """ln Xi per site: from patches up to 2D, and by sampling two tori."""
+    """Yields ln Xi per site: from patches up to 2D, and then by sampling two tori."""
     if dim <= 2:
-        side = effort.side * (_STRIP if dim == 1 else 1)
+        side = _STRIP * effort.side if dim == 1 else effort.side
         yield curves.patch_curve([(math.inf, True)] * dim, condition, side, effort.work)
     sides = _TORI[dim]
 
     def per_site(side: int, source: np.random.SeedSequence) -> Curve:
-        sites, torus = side**dim, Lattice.hypercubic((side,) * dim, periodic=True)
+        torus = Lattice.hypercubic((side,) * dim, periodic=True)
+        sites = torus.num_sites
         scaled = (lambda z, value: goal(z, value / sites)) if callable(goal) else goal
         (curve,) = filter(None, _finite(torus, condition, scaled, effort, source, "sampled"))
         return curve._replace(at=lambda z: tuple(np.divide(curve.at(z), sites)))
@@ -180,7 +188,8 @@ def _infinite(
 
     def at(z: float) -> tuple[float, float]:
         value, error = large.at(z)
-        return value, math.hypot(error, value - small.at(z)[0])
+        on_small, _ = small.at(z)
+        return value, math.hypot(error, value - on_small)
 
     method = f"{large.method} on tori of side {sides[0]} and {sides[1]}"
     yield Curve(at, method, small.shots + large.shots, large.reach)

@@ -32,20 +32,25 @@ Order = NDArray[np.integer]
 
 _POPULATION = 200  # States that the size estimate follows at a time.
 _HOPELESS = 1e15  # States at which it stops looking.
-# The work that is worth one more order, a close look, and one more close look.
-_TRIVIAL, _CHEAP, _COSTLY = 3e6, 3e7, 3e8
-# The work to build a node, to build each word of it, and to start a sum.
-_NODE_WORK, _WORD_WORK, _ADD_WORK = 80, 20, 10
+_WORTH_AN_ORDER = 3e6  # The work of a sweep that is worth trying one more order for.
+_WORTH_A_LOOK = 3e7  # That which is worth a close look at the best order.
+_WORTH_MORE_LOOKS = 3e8  # That which is worth each further close look.
+_NODE_WORK = 80  # To build a node.
+_WORD_WORK = 20  # To build each word of it.
+_ADD_WORK = 10  # To start a sum of two polynomials.
 _NODE_BYTES = 14
 _WORK = operator.attrgetter("work")
 
 
-class Plan(NamedTuple):
+class CountPlan(NamedTuple):
     """A graph numbered in the order of its sweep, and the estimated size of that sweep.
 
     Attributes:
+        graph: Its adjacency matrix.
         words: The 64-bit words that hold one state.
+        nodes: The number of states, over all vertices.
         work: The time, in additions of one coefficient. Each takes about a nanosecond.
+        nbytes: The most memory in use.
     """
 
     graph: csr_array
@@ -55,51 +60,56 @@ class Plan(NamedTuple):
     nbytes: float
 
 
-def plan_sweep(graph: csr_array, max_work: float, orders: Iterable[Order] = ()) -> Plan:
-    """The cheapest of `orders` and of some that suit any graph.
+def plan_sweep(graph: csr_array, max_work: float, orders: Iterable[Order] = ()) -> CountPlan:
+    """Returns the cheapest of `orders` and of some that suit any graph.
 
     It ranks them by their widest cut, then looks closely at as many as the job is worth. Sweeps
     far past `max_work` get no second look.
     """
-    rough: list[Plan] = []
+    rough: list[CountPlan] = []
     for family in (orders, _graph_orders(graph)):
         for order in family:
             rough.append(_plan(graph[order][:, order], cuts=0))
             hopeless = family is orders and rough[-1].work > 1e7 * max_work
-            if hopeless or rough[-1].work < _TRIVIAL * len(rough):
+            if hopeless or rough[-1].work < _WORTH_AN_ORDER * len(rough):
                 return min(rough, key=_WORK)
         if rough and min(rough, key=_WORK).work > 100 * max_work:
             return min(rough, key=_WORK)
     rough.sort(key=_WORK)
-    if rough[0].work < _CHEAP:
+    if rough[0].work < _WORTH_A_LOOK:
         return rough[0]
-    plans: list[Plan] = []
+    plans: list[CountPlan] = []
     for plan in rough:
-        plans.append(_plan(plan.graph, cuts=4 if plan.work < _COSTLY else 10))
-        if min(min(plans, key=_WORK).work, max_work) <= _COSTLY * len(plans):
+        plans.append(_plan(plan.graph, cuts=4 if plan.work < _WORTH_MORE_LOOKS else 10))
+        at_stake = min(max_work, *map(_WORK, plans))
+        if at_stake <= _WORTH_MORE_LOOKS * len(plans):
             break
-    budget = memory_budget()
+    budget = memory_budget()  # Take the quickest of those that fit, or else the smallest.
     return min(plans, key=lambda plan: (max(plan.nbytes, budget), plan.work))
 
 
 def lattice_orders(lattice: Lattice) -> Iterator[Order]:
-    """Sweeps of a hypercubic lattice's links: outward from one point, and slice by slice."""
+    """Yields orders of a hypercubic lattice's links: outward from a point, and slice by slice."""
     if lattice.shape is None or lattice.periodic is None or lattice.positions is None:
         return
-    sides, wraps = np.array(lattice.shape), np.array(lattice.periodic)
+    sides = np.array(lattice.shape)
+    wraps = np.array(lattice.periodic)
     tails, heads = lattice.positions[lattice.links.T]
     longest_first = np.argsort(-np.where(wraps, sides / 2, sides + 1), kind="stable")
     for shift in (0, 1):  # Start from a site, or from the middle of a cell.
-        middles = 2 * tails + (tails != heads) + shift
-        far = wraps & (middles > sides)
+        middles = 2 * tails + (tails != heads) + shift  # In half links.
+        far = wraps & (middles > sides)  # Whether the shorter way is the other way round.
         distance = np.where(far, 2 * sides - middles, middles).T[longest_first]
         far = far.T[longest_first]
+        # The last key of a lexsort counts most, and the earlier ones break its ties.
         if wraps.any() or not shift:
             yield np.lexsort([*distance[::-1], *far, distance.sum(axis=0)])
-        yield np.lexsort([*distance[::-1], *distance[:0:-1] // 2, far[0], distance[0] // 2])
+        cell = distance // 2
+        yield np.lexsort([*distance[::-1], *cell[:0:-1], far[0], cell[0]])
 
 
 def _graph_orders(graph: csr_array) -> Iterator[Order]:
+    """Yields orders that keep the cuts of any graph narrow, and last the order that it has."""
     banded = csgraph.reverse_cuthill_mckee(graph, symmetric_mode=True)[::-1]
     yield banded
     yield _greedy_order(graph, banded, newest_first=False)
@@ -131,19 +141,20 @@ def _greedy_order(graph: csr_array, starts: Order, newest_first: bool) -> Order:
     for start in starts.tolist():
         reach([start])
         while heap:
-            if waiting[vertex := heapq.heappop(heap)[2]]:
+            _, _, vertex = heapq.heappop(heap)
+            if waiting[vertex]:
                 waiting[vertex] = False
                 order.append(vertex)
                 reach(neighbours[vertex].tolist())
     return np.array(order)
 
 
-def _plan(graph: csr_array, cuts: int) -> Plan:
+def _plan(graph: csr_array, cuts: int) -> CountPlan:
     """Counts states at the widest cut and at `cuts` others, and scales them by width between."""
     size = graph.shape[0]
     rows, columns = graph.nonzero()
     vertices = np.arange(size)
-    first, last = vertices.copy(), vertices.copy()
+    first, last = vertices.copy(), vertices.copy()  # Among each vertex and its neighbours.
     np.minimum.at(first, rows, columns)
     np.maximum.at(last, rows, columns)
     # Before each vertex: how many are done but still matter, and how many they can block.
@@ -153,16 +164,17 @@ def _plan(graph: csr_array, cuts: int) -> Plan:
     widest = np.flatnonzero(widths == widths.max())
     spread = np.linspace(0, size, cuts + 2, dtype=int)[1:-1]
     places = np.unique([widest[len(widest) // 2], *spread])
-    found = []
+    samples = []
     for cut in places:
         frontier = np.flatnonzero((first < cut) & (last >= cut))
-        found.append(_count_states(graph[frontier][:, frontier], int(behind[cut])))
-    counted, free = np.array(found).T
+        samples.append(_count_states(graph[frontier][:, frontier], int(behind[cut])))
+    counted, free = np.array(samples).T
     growth = np.log(counted) / np.maximum(widths[places], 1)
     states = np.exp(np.minimum(widths * np.interp(vertices, places, growth), 100))
     crowds = np.diff(graph.indptr) + 1
     typical = np.mean(crowds) ** -0.5  # The free share at one cut is too noisy to rank by.
-    nodes = float(states @ np.interp(vertices, places, (free + typical) / 2 if cuts else [typical]))
+    free_share = (free + typical) / 2 if cuts else [typical]
+    nodes = float(states @ np.interp(vertices, places, free_share))
     # A random greedy set has sum(1 / crowds) vertices. That sizes the degree and the counts.
     terms = min(size, 2.5 * np.sum(1 / crowds)) + 1
     moduli = math.ceil(1.2 * np.sum(np.log2(crowds + 1) / crowds) / 63)
@@ -170,29 +182,33 @@ def _plan(graph: csr_array, cuts: int) -> Plan:
     work = nodes * (_NODE_WORK + _WORD_WORK * words + moduli * (_ADD_WORK + terms / 2))
     widest_bytes = 8 * states.max() * max(terms, 6 * words)
     nbytes = _NODE_BYTES * nodes + widest_bytes + 50 * terms * moduli
-    return Plan(graph, words, nodes, work, nbytes)
+    return CountPlan(graph, words, nodes, work, nbytes)
 
 
 def _count_states(frontier: csr_array, done: int) -> tuple[float, float]:
-    """About how many different sets the first `done` vertices can block among the others.
+    """Estimates how many different sets the first `done` vertices can block among the others.
 
     It adds those vertices one by one along the cut. States that differ in a bit which can no
     longer change never merge, so it may follow a sample of such families and scale up.
 
     Returns:
-        That number, and the share of the states in which a vertex next in line is free.
+        That number, and the share of the states in which one of the next vertices is free.
     """
     size = frontier.shape[0]
     if not done:
         return 1.0, 1.0
-    along = [v for v in csgraph.reverse_cuthill_mckee(frontier, True).tolist() if v < done]
-    masks = [_bits(frontier.indices[slice(*frontier.indptr[v : v + 2])], size) for v in along]
-    changing = [*itertools.accumulate(masks[:0:-1], int.__or__, initial=0)][::-1]
+    order = csgraph.reverse_cuthill_mckee(frontier, symmetric_mode=True).tolist()
+    along = [vertex for vertex in order if vertex < done]
+    masks = [_neighbour_bits(frontier, vertex) for vertex in along]
+    # For each vertex, the bits that those after it can still change.
+    changing = [*itertools.accumulate(reversed(masks[1:]), operator.or_, initial=0)][::-1]
     random = np.random.default_rng(0)
     # A state has a bit for each blocked vertex. `live` drops those that have had their turn.
     everyone = (1 << size) - 1
     ahead = everyone >> done << done
-    states, weight, live = {0}, 1.0, everyone
+    live = everyone
+    states = {0}
+    weight = 1.0  # How many states each one that is followed stands for.
     for vertex, mask, later in zip(along, masks, changing, strict=True):
         bit = 1 << vertex
         live ^= bit
@@ -204,7 +220,8 @@ def _count_states(frontier: csr_array, done: int) -> tuple[float, float]:
             if len(families) < 8:
                 if len(states) < 20 * _POPULATION:
                     continue
-                settled, families = everyone, sorted(states)  # This can only overestimate.
+                settled = everyone  # This can only overestimate.
+                families = sorted(states)
             kept = {families[index] for index in random.permutation(len(families))[::2]}
             weight *= len(states)
             states = {state for state in states if state & settled in kept}
@@ -212,12 +229,13 @@ def _count_states(frontier: csr_array, done: int) -> tuple[float, float]:
             if weight > _HOPELESS:
                 return _HOPELESS, 1.0
     window = min(8, size - done)
-    next_in_line = ((1 << window) - 1) << done
-    blocked = sum((state & next_in_line).bit_count() for state in states)
+    next_up = ((1 << window) - 1) << done
+    blocked = sum((state & next_up).bit_count() for state in states)
     return weight * len(states), 1 - blocked / (window * len(states))
 
 
-def _bits(places: NDArray[np.integer], size: int) -> int:
-    flags = np.zeros(size, bool)
-    flags[places] = True
+def _neighbour_bits(graph: csr_array, vertex: int) -> int:
+    """Returns a number with a bit set for each neighbour of a vertex."""
+    flags = np.zeros(graph.shape[0], bool)
+    flags[graph.indices[graph.indptr[vertex] : graph.indptr[vertex + 1]]] = True
     return int.from_bytes(np.packbits(flags, bitorder="little").tobytes(), "little")

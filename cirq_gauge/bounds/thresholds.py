@@ -33,7 +33,7 @@ _TIE = 1e-13  # A relative difference that may be rounding.
 
 
 def threshold(lattice: Lattice, condition: str, fraction: float, *, seed: int = 0) -> Estimate:
-    """The eps below which the paper's F_restored exceeds its F_fixed.
+    """Returns the eps below which the paper's F_restored exceeds its F_fixed.
 
     The value is NaN if gauge fixing wins at small eps, and 1 if it never wins; `note` says so.
 
@@ -52,7 +52,7 @@ def threshold(lattice: Lattice, condition: str, fraction: float, *, seed: int = 
 def infinite_volume_threshold(
     dim: int, condition: str, fraction: float, *, seed: int = 0
 ) -> Estimate:
-    """The limit of `threshold` on large hypercubic lattices in 1 to 4 dimensions.
+    """Returns the limit of `threshold` on large hypercubic lattices in 1 to 4 dimensions.
 
     >>> round(infinite_volume_threshold(2, "kl", fraction=0.8).value, 5)
     0.33074
@@ -63,7 +63,7 @@ def infinite_volume_threshold(
 def threshold_curve(
     lattice: Lattice | int, condition: str, fractions: Iterable[float], *, seed: int = 0
 ) -> list[Estimate]:
-    """`threshold` at many fractions for the price of one. Their errors are correlated.
+    """Returns `threshold` at many fractions for the price of one. Their errors are correlated.
 
     Args:
         lattice: A lattice, or the dimension of an infinite one.
@@ -71,12 +71,14 @@ def threshold_curve(
         fractions: The values of eps_c / eps.
         seed: For lattices on which Xi is sampled.
     """
-    condition, (tree_links, links) = check_condition(condition), _sizes(lattice)
+    condition = check_condition(condition)
+    tree_links, links = _sizes(lattice)
     if isinstance(fractions, str) or not isinstance(fractions, Iterable):
         fractions = [fractions]
     fractions = [check_probability("fraction", fraction) for fraction in fractions]
-    least, most = tree_links / links, max(fractions, default=0)
-    none = Estimate(
+    least = tree_links / links
+    most = max(fractions, default=0)
+    no_threshold = Estimate(
         math.nan,
         method="leading order in eps",
         note="no threshold: to win at small eps, restoration needs "
@@ -88,18 +90,26 @@ def threshold_curve(
 
     options = candidate_curves(lattice, condition, crossed, THOROUGH, seed)
     if most <= least:
-        return [none] * len(fractions)
-    note, points = caveat(lattice, condition), []
+        return [no_threshold] * len(fractions)
+
+    def where_needed(curve: Curve) -> float:
+        return min(_crossing(curve, tree_links, most), _GRID[-1])
+
+    note = caveat(lattice, condition)
+    points = []
     with track(f"Thresholds on {describe(lattice)}", unit="found") as progress:
-        curve = best_curve(options, lambda c: min(_crossing(c, tree_links, most), _GRID[-1]))
+        curve = best_curve(options, where_needed)
         for fraction in fractions:
-            points.append(_solve(curve, tree_links, fraction, note) if fraction > least else none)
+            if fraction > least:
+                points.append(_solve(curve, tree_links, fraction, note))
+            else:
+                points.append(no_threshold)
             progress.update()
     return points
 
 
 def minimum_fraction(lattice: Lattice | int) -> float:
-    """N_T / N_L, which eps_c / eps must exceed for a threshold to exist.
+    """Returns N_T / N_L, which eps_c / eps must exceed for a threshold to exist.
 
     Args:
         lattice: A lattice, or the dimension d of an infinite one, which gives 1 / d.
@@ -109,7 +119,7 @@ def minimum_fraction(lattice: Lattice | int) -> float:
 
 
 class ThresholdSide(NamedTuple):
-    """Where some noise lies relative to a threshold line.
+    """Where some noise lies relative to the curve of thresholds.
 
     Attributes:
         side: `"below"` if the bound on restoration is the higher, `"above"` if that on gauge
@@ -142,7 +152,7 @@ def threshold_side(
     *,
     seed: int = 0,
 ) -> ThresholdSide:
-    """Whether the paper's bounds favour restoration or gauge fixing under some noise.
+    """Returns whether the paper's bounds favour restoration or gauge fixing under some noise.
 
     Args:
         lattice: A lattice, or the dimension of an infinite one.
@@ -174,29 +184,31 @@ def threshold_side(
 def compare_bounds(
     lattice: Lattice | int, condition: str, rates: ErrorRates, seed: int
 ) -> Literal["below", "on", "above"]:
-    """The side of the line, from the two bounds themselves, since they may cross twice."""
+    """Returns the side of the threshold from the two bounds themselves, as they may cross twice."""
     eps = min(rates.eps, 1 - 1e-12)
     with track(f"Bounds on {describe(lattice)}"):
         gain = estimate_log_xi(lattice, condition, rates.eps_c / (1 - eps), THOROUGH, seed)
-    margin = gain.value + _sizes(lattice)[0] * math.log1p(-eps)
+    tree_links, _ = _sizes(lattice)
+    margin = gain.value + tree_links * math.log1p(-eps)
     if abs(margin) <= Z95 * gain.stderr + 10 * _TIE * gain.value:
         return "on"
     return "below" if margin > 0 else "above"
 
 
 def describe(lattice: Lattice | int) -> str:
-    """The name of a lattice, or of the infinite one of some dimension."""
+    """Returns the name of a lattice, or of the infinite one of some dimension."""
     return str(lattice) if isinstance(lattice, Lattice) else f"infinite {lattice}D"
 
 
 def check_dimension(dim: int) -> int:
+    """Returns `dim` as an int, or raises if no infinite lattice here has it."""
     if not isinstance(dim, numbers.Integral) or not 1 <= dim <= 4:
         raise ValueError(f"The dimension of an infinite lattice is 1, 2, 3 or 4, got {shown(dim)}.")
     return int(dim)
 
 
 def _sizes(lattice: Lattice | int) -> tuple[int, int]:
-    """N_T and N_L; per site in infinite volume."""
+    """Returns N_T and N_L, which in infinite volume are per site."""
     if isinstance(lattice, Lattice):
         return lattice.num_tree_links, lattice.num_links
     if not isinstance(lattice, numbers.Real | int):
@@ -208,7 +220,7 @@ def _sizes(lattice: Lattice | int) -> tuple[int, int]:
 
 
 def _crossing(curve: Curve, tree_links: int, fraction: float, shift: int = 0) -> float:
-    """The first z at which ln Xi, moved by `shift` errors, falls to N_T ln(1 + z / fraction)."""
+    """Returns the first z where ln Xi, moved by `shift` errors, falls to N_T ln(1 + z/fraction)."""
 
     def margin(z: float) -> float:
         value, error = curve.at(z)
@@ -217,7 +229,7 @@ def _crossing(curve: Curve, tree_links: int, fraction: float, shift: int = 0) ->
     before = None
     for z in _GRID:
         if margin(z) < 0:
-            if before is None:  # Somewhere below the grid.
+            if before is None:  # It lies between 0 and the grid, so take 0, the middle or z.
                 return z * (1 + shift) / 2
             return scipy.optimize.brentq(margin, before, z, xtol=1e-26)
         before = z
@@ -225,15 +237,21 @@ def _crossing(curve: Curve, tree_links: int, fraction: float, shift: int = 0) ->
 
 
 def _solve(curve: Curve, tree_links: int, fraction: float, note: str) -> Estimate:
-    roots = [_crossing(curve, tree_links, fraction, shift) for shift in (0, -1, 1)]
-    eps, *moved = (z / (fraction + z) if z < math.inf else 1.0 for z in roots)
+    """Returns the threshold, whose error is how far an error of ln Xi can move it."""
+
+    def eps_at(z: float) -> float:
+        return z / (fraction + z) if z < math.inf else 1.0
+
+    z = _crossing(curve, tree_links, fraction)
+    eps = eps_at(z)
+    moved = [eps_at(_crossing(curve, tree_links, fraction, shift)) for shift in (-1, 1)]
     stderr = max(abs(other - eps) for other in moved)
-    notes = ["restoration wins at every eps" * (eps == 1), note, curve.note(roots[0])]
+    always = "restoration wins at every eps" if eps == 1 else ""
     return Estimate(
         eps,
         stderr,
         curve.method,
         interval=(max(eps - Z95 * stderr, 0), min(eps + Z95 * stderr, 1)),
         shots=curve.shots,
-        note=join_notes(*notes),
+        note=join_notes(always, note, curve.note(z)),
     )
