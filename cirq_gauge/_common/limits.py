@@ -29,7 +29,7 @@ class TooLargeError(ValueError, MemoryError):
 
 
 def memory_budget() -> float:
-    """The bytes that one job may use: `CIRQ_GAUGE_MEMORY_GB`, or half of what the process can."""
+    """Returns the bytes that one job may use: `CIRQ_GAUGE_MEMORY_GB`, or half of all there are."""
     if text := os.environ.get(MEMORY_VARIABLE):
         with contextlib.suppress(ValueError):
             if 0 < float(text) < math.inf:
@@ -40,7 +40,10 @@ def memory_budget() -> float:
 
 def require_memory(nbytes: float, what: str, way_out: str) -> None:
     """Raises `TooLargeError` if `what`, which needs `nbytes`, is over the memory budget."""
-    if nbytes > 2**20 and nbytes > (budget := memory_budget()):
+    if nbytes <= 2**20:  # To find the budget would take longer than the job.
+        return
+    budget = memory_budget()
+    if nbytes > budget:
         size = f"about {nbytes / 2**30:.3g} GB" if nbytes < 1e30 else "more than 1e20 GB"
         raise TooLargeError(
             f"{what} needs {size} of memory, over the budget of {budget / 2**30:.3g} GB "
@@ -67,7 +70,7 @@ def to_float(name: str, value: SupportsFloat) -> float:
 
 
 def shown(value: object, spec: str = "") -> str:
-    """A value for a message. A whole number has the format `spec`, unless it is very long."""
+    """Returns a value as text. A whole number has the format `spec`, unless it is very long."""
     if not isinstance(value, int):
         return repr(value)
     return format(value, spec) if abs(value) < 10**20 else f"{decimal.Decimal(value):.3g}"
@@ -85,14 +88,15 @@ def check_type(value: object, kind: type[_T], example: str) -> _T:
 
 def check_probability(name: str, value: float) -> float:
     """Returns `value` as a float, or raises if it is not a number in [0, 1]."""
-    if not isinstance(value, numbers.Real) or value < 0 or not value <= 1:
+    if not isinstance(value, numbers.Real) or not 0 <= value <= 1:
         raise ValueError(f"{name} must be a number in [0, 1], got {shown(value)}.")
     return float(value)
 
 
 def check_rates(eps: float, eps_c: float) -> tuple[float, float]:
     """Returns the total and the correctable error rate, or raises if they cannot be."""
-    eps, eps_c = check_probability("eps", eps), check_probability("eps_c", eps_c)
+    eps = check_probability("eps", eps)
+    eps_c = check_probability("eps_c", eps_c)
     if eps_c > eps * (1 + 1e-12):
         raise ValueError(f"eps_c is a part of eps and cannot exceed it, got {eps_c} > {eps}.")
     return eps, min(eps, eps_c)

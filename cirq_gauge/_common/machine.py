@@ -19,7 +19,7 @@ _ROOT = pathlib.Path("/")
 
 
 def memory_size() -> int:
-    """The bytes of the machine, or the tightest cap on this process if that is lower."""
+    """Returns the bytes of the machine, or the tightest cap on this process if that is lower."""
     caps = [psutil.virtual_memory().total]
     if sys.platform != "win32":
         import resource
@@ -32,7 +32,7 @@ def memory_size() -> int:
 
 
 def core_count() -> int:
-    """The number of cores that this process may keep busy."""
+    """Returns the number of cores that this process may keep busy."""
     caps = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()]
     for folder in _control_groups("cpu"):
         v1 = _numbers(folder / "cpu.cfs_quota_us") + _numbers(folder / "cpu.cfs_period_us")
@@ -43,9 +43,9 @@ def core_count() -> int:
 
 
 def _control_groups(controller: str) -> Iterator[pathlib.Path]:
-    """The folders of this process's group and of those above it, in cgroup v1 and v2."""
-    for line in _read(_ROOT / "proc/self/cgroup").splitlines() or ["0::/"]:
-        _, controllers, path = line.split(":", 2)
+    """Yields the folders of this process's group and of those above it, in cgroup v1 and v2."""
+    for row in _read(_ROOT / "proc/self/cgroup").splitlines() or ["0::/"]:
+        _, controllers, path = row.split(":", 2)
         if controllers and controller not in controllers.split(","):
             continue
         top, mount = _mount(controller if controllers else "")
@@ -55,9 +55,9 @@ def _control_groups(controller: str) -> Iterator[pathlib.Path]:
 
 
 def _mount(controller: str) -> tuple[str, str]:
-    """The topmost visible group of a v1 controller, or else of v2, and where it is mounted."""
-    for line in reversed(_read(_ROOT / "proc/self/mountinfo").splitlines()):
-        match line.split():
+    """Returns the top visible group of a v1 controller, or else of v2, and where it is mounted."""
+    for row in reversed(_read(_ROOT / "proc/self/mountinfo").splitlines()):
+        match row.split():
             case [_, _, _, top, mount, *_, "cgroup", _, flags] if controller in flags.split(","):
                 return top, mount
             case [_, _, _, top, mount, *_, "cgroup2", _, _] if not controller:
@@ -66,9 +66,9 @@ def _mount(controller: str) -> tuple[str, str]:
 
 
 def _numbers(path: pathlib.Path) -> list[int]:
-    """The numbers in a file. There are none if it is missing or says `max`."""
+    """Returns the numbers in a file. There are none if it is missing or says `max`."""
     with contextlib.suppress(ValueError):
-        return [int(word) for word in _read(path).split()]
+        return [int(text) for text in _read(path).split()]
     return []
 
 

@@ -14,7 +14,8 @@ from tqdm import tqdm
 DELAY = 2.0
 """Seconds before a bar appears, so that a short job shows none."""
 
-_TICK, _LOG_TICK = 0.25, 30.0
+_TICK = 0.25  # Seconds between two drawings of a bar.
+_LOG_TICK = 30.0  # Seconds between two reports to a file.
 _ONE_BAR = threading.Lock()
 
 
@@ -44,9 +45,10 @@ def track(
         total: How much there is to do.
         unit: What it is counted in. Without one, only the share done is shown.
         show: None for a bar after `DELAY`, and only where someone is watching. True for a bar at
-            once, or for plain lines if stderr is redirected. False for nothing.
+            once, or for plain reports if stderr is redirected. False for nothing.
     """
-    progress, watched = Progress(label, total, unit), _is_watched()
+    progress = Progress(label, total, unit)
+    watched = _is_watched()
     if not _ONE_BAR.acquire(blocking=False):
         yield progress
         return
@@ -54,8 +56,10 @@ def track(
         stack.callback(_ONE_BAR.release)
         if show or (show is None and watched):
             ended = threading.Event()
-            arguments = progress, ended, 0 if show else DELAY, watched
-            thread = threading.Thread(target=_draw, args=arguments, daemon=True)
+            delay = 0 if show else DELAY
+            thread = threading.Thread(
+                target=_draw, args=(progress, ended, delay, watched), daemon=True
+            )
             thread.start()
             stack.callback(thread.join)
             stack.callback(ended.set)
@@ -63,6 +67,7 @@ def track(
 
 
 def _is_watched() -> bool:
+    """Returns whether stderr goes to a terminal or a notebook."""
     shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
     with contextlib.suppress(AttributeError, ValueError):  # There may be no stderr.
         return hasattr(shell, "kernel") or sys.stderr.isatty()
@@ -70,27 +75,38 @@ def _is_watched() -> bool:
 
 
 def _draw(progress: Progress, ended: threading.Event, delay: float, watched: bool) -> None:
-    start, stream, width = time.monotonic(), sys.stderr, 0
+    """Reports until the job has `ended`. A `watched` bar overwrites itself, and is then wiped."""
+    start = time.monotonic()
+    stream = sys.stderr
     if delay and ended.wait(delay):
         return
+    width = 0
     with contextlib.suppress(OSError, ValueError):  # A closed stderr must not end the job.
         while True:
-            line = _line(progress, time.monotonic() - start, bar=watched)
-            width = max(width, len(line))
-            stream.write(f"\r{line:{width}}" if watched else f"{line}\n")
+            report = _report(progress, time.monotonic() - start, bar=watched)
+            width = max(width, len(report))
+            stream.write(f"\r{report:{width}}" if watched else f"{report}\n")
             stream.flush()
             if ended.wait(_TICK if watched else _LOG_TICK):
                 break
-        stream.write(f"\r{'':{width}}\r" if watched else "")
-        stream.flush()
+        if watched:
+            stream.write(f"\r{'':{width}}\r")
+            stream.flush()
 
 
-def _line(progress: Progress, elapsed: float, *, bar: bool) -> str:
+def _report(progress: Progress, elapsed: float, *, bar: bool) -> str:
     done, total, unit = progress.done, progress.total, progress.unit
-    share = " {percentage:3.0f}%" + " |{bar:16}|" * bar if total else ""
-    count = f" {done:,.0f}" + (f"/{total:,.0f}" if total else "") + f" {unit}" if unit else ""
-    clock = " [{elapsed}<{remaining}]" if total else " [{elapsed}]"
-    layout = "{desc}:" + share + count + clock
+    layout = ["{desc}:"]
+    if total:
+        layout.append("{percentage:3.0f}% |{bar:16}|" if bar else "{percentage:3.0f}%")
+    if unit:
+        layout.append(f"{done:,.0f}/{total:,.0f} {unit}" if total else f"{done:,.0f} {unit}")
+    layout.append("[{elapsed}<{remaining}]" if total else "[{elapsed}]")
     return tqdm.format_meter(
-        min(done, total or done), total, elapsed, None, progress.label, True, bar_format=layout
+        min(done, total or done),
+        total,
+        elapsed,
+        prefix=progress.label,
+        ascii=True,
+        bar_format=" ".join(layout),
     )

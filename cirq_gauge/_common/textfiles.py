@@ -13,11 +13,12 @@ from cirq_gauge._common.limits import TooLargeError
 FilePath = str | os.PathLike[str]
 UNREADABLE = "\ufffd"
 
+_ARCHIVES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # How zip files and old Excel files start.
 _MARKED = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
 
 
 def read_text(path: FilePath, max_bytes: int, way_out: str) -> str:
-    """A file's text with plain line ends and spaces. Bytes that fit no UTF become `UNREADABLE`."""
+    """Returns a file's text, normalised. Bytes that fit no UTF become `UNREADABLE`."""
     data = read_bytes(path, max_bytes, way_out)
     text = data.decode(encoding_of(data), "replace").rstrip("\x1a")
     if re.search(r"[\x00-\x08\x0e-\x1a]", text):
@@ -26,12 +27,15 @@ def read_text(path: FilePath, max_bytes: int, way_out: str) -> str:
 
 
 def read_bytes(path: FilePath, max_bytes: int, way_out: str) -> bytes:
-    """The bytes of a file that should hold text."""
+    """Returns the bytes of a file that should hold text."""
+    too_large = TooLargeError(f"{path} is over the limit of {max_bytes >> 20} MB. {way_out}")
     with open(check_path(path), "rb") as file:
-        data = b"" if os.fstat(file.fileno()).st_size > max_bytes else file.read(max_bytes + 1)
-        if len(data) > max_bytes or (not data and file.read(1)):
-            raise TooLargeError(f"{path} is over the limit of {max_bytes >> 20} MB. {way_out}")
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        if os.fstat(file.fileno()).st_size > max_bytes:
+            raise too_large
+        data = file.read(max_bytes + 1)
+    if len(data) > max_bytes:  # A pipe does not tell its size beforehand.
+        raise too_large
+    if data.startswith(_ARCHIVES):
         raise ValueError(f"{path} is a workbook or an archive, not text. Save it as CSV.")
     return data
 
@@ -58,23 +62,27 @@ def check_writable(path: FilePath) -> None:
 
 
 def encoding_of(data: bytes) -> str:
-    """The UTF that a byte-order mark names, or else that the zero bytes at the start suggest."""
+    """Returns the UTF that a byte-order mark names, or else that the first zero bytes suggest."""
     for name in _MARKED:
         if data.startswith("\ufeff".encode(name)):
             return name
     excess = data[:200:2].count(0) - data[1:200:2].count(0)  # A run of zeros is no evidence.
-    return "utf-16-be" if excess > 1 else "utf-16-le" if excess < -1 else "utf-8"
+    if abs(excess) <= 1:
+        return "utf-8"
+    return "utf-16-be" if excess > 0 else "utf-16-le"
 
 
 def normalise(text: str) -> str:
-    """One spelling for accents, spaces, minus signs and line ends."""
+    """Returns the text with one spelling for accents, spaces, minus signs and newlines."""
     text = unicodedata.normalize("NFC", text)
-    text = re.sub("[\ufeff\u200b]", "", re.sub("[\u00a0\u202f]", " ", text))
-    return re.sub(r"\r\r?\n|\r", "\n", text).replace("\u2212", "-")
+    text = re.sub("[\u00a0\u202f]", " ", text)  # Spaces that do not break.
+    text = re.sub("[\ufeff\u200b]", "", text)  # Spaces of no width.
+    text = text.replace("\u2212", "-")
+    return re.sub(r"\r\r?\n|\r", "\n", text)
 
 
 def unquote(cell: str) -> str:
-    """A cell without the marks that tell a spreadsheet to keep it as text."""
+    """Returns a cell without the marks that tell a spreadsheet to keep it as text."""
     cell = cell.strip()
     if cell.startswith('="') and cell.endswith('"'):
         return cell[2:-1]

@@ -26,10 +26,16 @@ from cirq_gauge.noise.links import link_channels
 from cirq_gauge.theory.states import State
 
 _METHOD = "interpolated log(restored / fixed)"
+_SEARCHED = 0, 0.25, 0.5, 0.75, 1
+_MOST_ERROR = 0.6  # A gain with a larger error says nothing.
 
 
 class Gain(NamedTuple):
-    """The log of restored over gauge-fixed fidelity at one fraction. It is close to linear."""
+    """ln(restored / gauge-fixed fidelity) at one eps_c / eps, in which it is close to linear.
+
+    Attributes:
+        rounding: How far from 0 the value of a tie can be, if both fidelities are exact.
+    """
 
     fraction: float
     value: float
@@ -38,17 +44,25 @@ class Gain(NamedTuple):
     skipped: int
     rounding: float = 1e-12
 
+    @property
+    def is_level(self) -> bool:
+        """Whether the two fidelities cannot be told apart."""
+        return abs(self.value) <= Z95 * self.stderr + self.rounding
+
 
 def log_gain(fraction: float, restored: tuple[Tally, Strata], fixed: tuple[Tally, Strata]) -> Gain:
-    (a, a_error), (b, b_error) = (tally.log_fidelity(strata) for tally, strata in (restored, fixed))
-    both = restored[0] + fixed[0]
+    """Returns the gain at one fraction, from the shots of both fidelities."""
+    restored_tally, restored_strata = restored
+    fixed_tally, fixed_strata = fixed
+    log_restored, restored_error = restored_tally.log_fidelity(restored_strata)
+    log_fixed, fixed_error = fixed_tally.log_fidelity(fixed_strata)
     return Gain(
         fraction,
-        a - b,
-        math.hypot(a_error, b_error),
-        both.shots,
-        both.skipped,
-        1e-8 * min(1e-4, abs(b)),
+        value=log_restored - log_fixed,
+        stderr=math.hypot(restored_error, fixed_error),
+        shots=restored_tally.shots + fixed_tally.shots,
+        skipped=restored_tally.skipped + fixed_tally.skipped,
+        rounding=1e-8 * min(1e-4, abs(log_fixed)),
     )
 
 
@@ -64,7 +78,7 @@ def crossover(
     seed: int | None = None,
     progress: bool | None = None,
 ) -> Estimate:
-    """The eps_c / eps above which restoration beats gauge fixing, under `biased_noise`.
+    """Returns the eps_c / eps above which restoration beats gauge fixing, under `biased_noise`.
 
     Args:
         subject: A state, to compare its restored and gauge-fixed fidelities. Or a code, to compare
@@ -82,7 +96,7 @@ def crossover(
     Returns:
         The fraction, or NaN with the reason in `note` if one side wins at every fraction.
     """
-    eps, used = check_probability("eps", eps), set[str]()
+    eps = check_probability("eps", eps)
     readout = check_probability("readout", readout)
     if isinstance(subject, GaugeCode):
         shots = check_shots(shots, subject, rounds)
@@ -93,91 +107,122 @@ def crossover(
     else:
         method = comparison.check_job(subject, comparison.DEFAULT_MAX_SIZE, method)
         shots = Target.of(shots, None, None).shots
-    rng, few = np.random.default_rng(resolve_seed(seed)), max(100, shots // 5)
-    total = (5 * few + 3 * shots) * (1 if isinstance(subject, GaugeCode) else 2)
+    rng = np.random.default_rng(resolve_seed(seed))
+    search_shots = max(100, shots // 5)
+    total = len(_SEARCHED) * search_shots + 3 * shots
+    if isinstance(subject, State):  # Its gauge-fixed fidelity is sampled too.
+        total *= 2
+    methods_used: set[str] = set()
     with track("crossover", total, "shots", show=progress) as bar:
 
         def measure(fraction: float, count: int) -> Gain:
             code = subject if isinstance(subject, GaugeCode) else subject.code
             noise = biased_noise(code.group, eps, eps * fraction)
             if isinstance(subject, GaugeCode):
-                labels = GuaranteeSampler(code, noise, decoder, int(rounds), readout)
-                stored = link_channels(noise, code.group, code.lattice), code.lattice.free_links
-                fixed = Tally(), Strata.exact(log_survival(*stored, int(rounds)))
-                return log_gain(fraction, (labels.tally(rng, count, bar), labels.strata), fixed)
+                sampler = GuaranteeSampler(code, noise, decoder, int(rounds), readout)
+                channels = link_channels(noise, code.group, code.lattice)
+                log_fixed = log_survival(channels, code.lattice.free_links, int(rounds))
+                restored = sampler.tally(rng, count, bar), sampler.strata
+                return log_gain(fraction, restored, (Tally(), Strata.exact(log_fixed)))
 
             from cirq_gauge.fidelity.one_round.job import Job
 
             job = Job(subject, noise, decoder, method, comparison.DEFAULT_MAX_SIZE)
-            samples = job.tallies(["restored", "fixed"], rng, count, bar)
-            used.update(job.used)
-            return log_gain(fraction, *samples)
+            restored, fixed = job.tallies(["restored", "fixed"], rng, count, bar)
+            methods_used.update(job.used)
+            return log_gain(fraction, restored, fixed)
 
-        found = _search(measure, few, shots)
-    return dataclasses.replace(found, method="; ".join([_METHOD, *sorted(used)]))
+        fraction = _search(measure, search_shots, shots)
+    return dataclasses.replace(fraction, method="; ".join([_METHOD, *sorted(methods_used)]))
 
 
-def _search(measure: Callable[[float, int], Gain], few: int, shots: int) -> Estimate:
-    guess = root([measure(fraction, few) for fraction in (0, 0.25, 0.5, 0.75, 1)])
+def _search(measure: Callable[[float, int], Gain], search_shots: int, shots: int) -> Estimate:
+    """Finds the crossing roughly, and then again from fresh shots, which it cannot have biased."""
+    guess = root([measure(fraction, search_shots) for fraction in _SEARCHED])
     if math.isnan(guess.value):
         return guess
-    # Fresh shots, so that the search does not bias the result.
-    step = min(0.25, max(0.01, 3 * guess.stderr))
-    low = min(max(0.0, guess.value - step), 1 - 2 * step)
-    far = 0.0 if low > 0.5 - step else 1.0
-    return root([measure(fraction, shots) for fraction in (low, min(1.0, low + 2 * step), far)])
+    margin = min(0.25, max(0.01, 3 * guess.stderr))
+    low = min(max(0.0, guess.value - margin), 1 - 2 * margin)
+    high = min(1.0, low + 2 * margin)
+    far = 0.0 if low > 0.5 - margin else 1.0  # The more distant end shows the curvature.
+    return root([measure(fraction, shots) for fraction in (low, high, far)])
 
 
 def root(gains: list[Gain]) -> Estimate:
-    """Where the gain passes zero, by the line through the two gains on either side.
-
-    The error has two parts: that of the samples, and the shift that a parabola through a third
-    gain would make.
-    """
-    points = sorted(g for g in gains if math.isfinite(g.value) and g.stderr < 0.6)
-    shots, skipped = sum(g.shots for g in gains), sum(g.skipped for g in gains)
-
-    def none(why: str) -> Estimate:
-        return Estimate(math.nan, math.nan, _METHOD, shots=shots, skipped=skipped, note=why)
-
-    dropped = len(gains) - len(points)
-    note = (
-        f"{dropped} fractions left out, where too few shots succeeded or counted" if dropped else ""
+    """Returns the fraction at which the gain passes zero, or NaN with the reason if it does not."""
+    points = sorted(
+        gain for gain in gains if math.isfinite(gain.value) and gain.stderr < _MOST_ERROR
     )
+    skipped = sum(gain.skipped for gain in gains)
+    notes = []
+    if dropped := len(gains) - len(points):
+        notes.append(f"{dropped} fractions left out, where too few shots succeeded or counted")
     if skipped:
-        lost = f"{skipped} shots were skipped, for clusters too large or chains that did not mix"
-        note = join_notes(note, lost)
+        notes.append(
+            f"{skipped} shots were skipped, for clusters too large or chains that did not mix"
+        )
+    note = join_notes(*notes)
+
     if len(points) < 2:
-        return none(note or "a crossover needs fidelities at two fractions or more")
-    level = [abs(g.value) <= Z95 * g.stderr + g.rounding for g in points]
-    span = f"at every fraction from {points[0].fraction:g} to {points[-1].fraction:g}"
-    if all(level):
-        return none(join_notes(f"the fidelities are too close to call {span}", note))
-    pairs = list(itertools.pairwise(points))
-    crossings = [(a, b) for a, b in pairs if (a.value > 0) != (b.value > 0)]
-    if not crossings and not (level[0] or level[-1]):
-        winner = "restoration" if points[0].value > 0 else "gauge fixing"
-        return none(join_notes(f"{winner} wins {span}", note))
-    a, b = (crossings or [pairs[-1] if level[-1] else pairs[0]])[0]
+        fraction = _no_root(note or "a crossover needs fidelities at two fractions or more")
+    elif reason := _why_no_root(points):
+        fraction = _no_root(join_notes(reason, note))
+    else:
+        fraction = _interpolated(points, note)
+    return dataclasses.replace(fraction, shots=sum(gain.shots for gain in gains), skipped=skipped)
+
+
+def _no_root(reason: str) -> Estimate:
+    return Estimate(math.nan, math.nan, _METHOD, note=reason)
+
+
+def _crossings(points: list[Gain]) -> list[tuple[Gain, Gain]]:
+    """Returns the neighbours between which the gain changes sign."""
+    return [(a, b) for a, b in itertools.pairwise(points) if (a.value > 0) != (b.value > 0)]
+
+
+def _why_no_root(points: list[Gain]) -> str:
+    """Returns why these gains show no crossover, or an empty string if they show one."""
+    first, last = points[0], points[-1]
+    span = f"at every fraction from {first.fraction:g} to {last.fraction:g}"
+    if all(point.is_level for point in points):
+        return f"the fidelities are too close to call {span}"
+    if _crossings(points) or first.is_level or last.is_level:
+        return ""
+    winner = "restoration" if first.value > 0 else "gauge fixing"
+    return f"{winner} wins {span}"
+
+
+def _interpolated(points: list[Gain], note: str) -> Estimate:
+    """Interpolates linearly between the first two gains that lie on either side of zero.
+
+    If there are none, it takes the two at the end where the fidelities are level. The error has two
+    parts: that of the samples, and the shift that a parabola through a third gain would make.
+    """
+    crossings = _crossings(points)
+    if crossings:
+        a, b = crossings[0]
+    else:
+        a, b = points[-2:] if points[-1].is_level else points[:2]
     slope = (b.value - a.value) / (b.fraction - a.fraction)
     value = a.fraction - a.value / slope
     share = (value - a.fraction) / (b.fraction - a.fraction)
     errors = [(1 - share) * a.stderr / slope, share * b.stderr / slope]
     notes = [note]
-    if others := [g for g in points if g is not a and g is not b]:
-        c = min(others, key=lambda g: abs(g.fraction - value))
-        bend = ((c.value - b.value) / (c.fraction - b.fraction) - slope) / (c.fraction - a.fraction)
+    if others := [point for point in points if point is not a and point is not b]:
+        c = min(others, key=lambda point: abs(point.fraction - value))
+        next_slope = (c.value - b.value) / (c.fraction - b.fraction)
+        bend = (next_slope - slope) / (c.fraction - a.fraction)
         errors.append(bend * (value - a.fraction) * (value - b.fraction) / slope)
     else:
         notes.append("two fractions only, so the error leaves out curvature")
     if len(crossings) > 1:
-        errors.append(crossings[-1][1].fraction - value)
+        _, past_the_last = crossings[-1]
+        errors.append(past_the_last.fraction - value)
         notes.append("the fidelities cross more than once")
     if slope < 0:
         notes.append("restoration wins below this fraction, not above")
-    stderr, value = math.hypot(*errors), min(1.0, max(0.0, value))
+    stderr = math.hypot(*errors)
+    value = min(1.0, max(0.0, value))
     interval = max(0.0, value - Z95 * stderr), min(1.0, value + Z95 * stderr)
-    note = join_notes(*notes)
-    return Estimate(
-        value, stderr, _METHOD, interval=interval, shots=shots, skipped=skipped, note=note
-    )
+    return Estimate(value, stderr, _METHOD, interval=interval, note=join_notes(*notes))

@@ -80,7 +80,7 @@ def _split_along_identity(kraus: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return no_jump, kraus - direction[:, None, None] * no_jump
 
 
-class _Part:
+class _Subsystem:
     """Some qudits in the order of their tensor's axes, in a product with all others."""
 
     def __init__(self, qudits: Sequence[int], tensor: np.ndarray) -> None:
@@ -103,16 +103,16 @@ class Vector:
         self, dims: Sequence[int], count: int, amplitudes: np.ndarray, rng: np.random.Generator
     ) -> None:
         self._dims = dims
-        self._parts = dict.fromkeys(range(count), _Part(range(count), amplitudes))
+        self._parts = dict.fromkeys(range(count), _Subsystem(range(count), amplitudes))
         self._rng = rng
         self.weight = 1.0
         self.is_lost = False
 
     def _set(self, qudit: int, value: int) -> None:
         """Gives a qudit a part of its own, in a basis state."""
-        self._parts[qudit] = _Part([qudit], np.eye(1, self._dims[qudit], value, dtype=complex))
+        self._parts[qudit] = _Subsystem([qudit], np.eye(1, self._dims[qudit], value, dtype=complex))
 
-    def _joined(self, qudits: Sequence[int]) -> _Part:
+    def _joined(self, qudits: Sequence[int]) -> _Subsystem:
         """Returns one part that holds all these qudits, by merging theirs."""
         for qudit in qudits:
             if qudit not in self._parts:
@@ -121,11 +121,11 @@ class Vector:
         for qudit in qudits[1:]:
             other = self._parts[qudit]
             if other is not part:
-                part = _Part(part.qudits + other.qudits, np.outer(part.tensor, other.tensor))
+                part = _Subsystem(part.qudits + other.qudits, np.outer(part.tensor, other.tensor))
                 self._parts |= dict.fromkeys(part.qudits, part)
         return part
 
-    def _lead(self, qudits: Sequence[int]) -> _Part:
+    def _lead(self, qudits: Sequence[int]) -> _Subsystem:
         """Returns the part of these qudits, as a matrix with a row for each of their states."""
         part = self._joined(qudits)
         axes = [part.qudits.index(qudit) for qudit in qudits]

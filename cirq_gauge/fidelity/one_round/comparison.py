@@ -1,4 +1,4 @@
-"""`compare`."""
+"""Fix the gauge or keep it, for one state and one round of noise."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ def compare(
     max_size: int = DEFAULT_MAX_SIZE,
     progress: bool | None = None,
 ) -> Comparison:
-    """The fidelities of a state after `noise` acts once on every link.
+    """Returns the fidelities of a state after `noise` acts once on every link.
 
     Args:
         state: The state, which carries its code.
@@ -64,36 +64,42 @@ def compare(
     method = check_job(state, max_size, method)
     code = state.code
     target = Target.of(shots, target_error, relative_error)
-    rng = np.random.default_rng(seed := resolve_seed(seed))
+    seed = resolve_seed(seed)
+    rng = np.random.default_rng(seed)
     channels = link_channels(noise, code.group, code.lattice)
-    bound = decoders.decoder(decoder, code.group, code.lattice, channels)
+    bound_decoder = decoders.decoder(decoder, code.group, code.lattice, channels)
 
+    # These load the libraries that contract and compile, which takes seconds.
     from cirq_gauge.fidelity.one_round import baselines
     from cirq_gauge.fidelity.one_round.estimation import estimate_all, estimate_fixed
     from cirq_gauge.fidelity.one_round.job import Job
 
     with track("compare", unit="shots", show=progress) as bar:
-        job = Job(state, channels, bound, method, max_size)
-        found, used = estimate_all(job, target, rng, bar, exact=exact, neutral=state.is_neutral)
-        guaranteed = baselines.guarantee(state, channels, bound, found["restored"].shots, rng)
-        plaquette_fixed, other_tree = baselines.plaquette_variables(state, channels), None
-        if other := baselines.on_noisiest_tree(state, channels):
-            job = Job(other, channels, "tree", method, max_size)
-            fixed = estimate_fixed(job, target, rng, bar, exact=exact)
-            on_plaquettes = baselines.plaquette_variables(other, channels)
+        job = Job(state, channels, bound_decoder, method, max_size)
+        fidelities, method_used = estimate_all(
+            job, target, rng, bar, exact=exact, neutral=state.is_neutral
+        )
+        restored_shots = fidelities["restored"].shots
+        guaranteed = baselines.guarantee(state, channels, bound_decoder, restored_shots, rng)
+        plaquette_fixed = baselines.plaquette_variables(state, channels)
+        other_tree = None
+        if moved := baselines.on_noisiest_tree(state, channels):
+            job = Job(moved, channels, "tree", method, max_size)
+            on_links = estimate_fixed(job, target, rng, bar, exact=exact)
+            on_plaquettes = baselines.plaquette_variables(moved, channels)
             if (
-                fixed.log_value > found["fixed"].log_value
+                on_links.log_value > fidelities["fixed"].log_value
                 or on_plaquettes.log_value > plaquette_fixed.log_value
             ):
-                other_tree = OtherTree(other.code.lattice.tree, fixed, on_plaquettes)
+                other_tree = OtherTree(moved.code.lattice.tree, on_links, on_plaquettes)
     kinds = channels.channels
     return Comparison(
         state=state,
         noise=kinds[0] if channels.is_uniform else tuple(kinds[kind] for kind in channels.kind),
-        decoder=bound.name,
+        decoder=bound_decoder.name,
         seed=seed,
-        **found,
-        method=used or method or METHODS[0],
+        **fidelities,
+        method=method_used or method or "contraction",
         plaquette_fixed=plaquette_fixed,
         guaranteed=guaranteed,
         other_tree=other_tree,
@@ -104,7 +110,8 @@ def check_job(state: State, max_size: int, method: str | None = None) -> str | N
     """Raises at once if this state cannot be compared. Returns the method in its one spelling."""
     if not isinstance(state, State):
         raise TypeError(f"Expected a state such as wilson_state(code), got {type(state).__name__}.")
-    if (links := state.code.lattice.num_links) > MAX_LINKS:
+    links = state.code.lattice.num_links
+    if links > MAX_LINKS:
         raise TooLargeError(
             f"A state's fidelities are limited to {MAX_LINKS:,} links, and this lattice has "
             f"{links:,}. Use guaranteed_fidelity, or `cirq-gauge sweep`, which need no contraction."
@@ -114,12 +121,14 @@ def check_job(state: State, max_size: int, method: str | None = None) -> str | N
         f"Contracting tensors of up to {shown(max_size, ',')} entries",
         "Lower max_size.",
     )
-    if (method := check_method(method)) == "montecarlo" and not isinstance(state, PlaquetteState):
+    method = check_method(method)
+    if method == "montecarlo" and not isinstance(state, PlaquetteState):
         raise ValueError(f"Monte Carlo needs a plaquette state, not a {state}. Use contraction.")
     return method
 
 
 def check_method(method: str | None) -> str | None:
+    """Returns the method in its one spelling, or None if the choice is left open."""
     name = "auto" if method is None else "".join(filter(str.isalpha, str(method).lower()))
     if name not in ("auto", *METHODS):
         raise ValueError(f"Unknown method {method!r}. Use {' or '.join(METHODS)}, or leave it out.")
