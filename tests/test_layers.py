@@ -14,6 +14,7 @@ LAYERS = [
     "groups lattice",
     "_compat",
     "gates noise decoders bounds",
+    "programs",
     "code networks",
     "theory",
     "simulator qubits",

@@ -2,86 +2,147 @@
 
 At a site x, with T_g the gauge transformation there::
 
-    ancilla |0> --F^-1--g------Inv--g------F--irrep---------reset
-    links out ----------Lmul--------|---------|------------------
-    links in  ----------------------Rmul------|------------------
-    pointer |0> ------------------------------+irrep--M-----reset
+    ancilla |0> --F^-1--g--------g------F--irrep---------reset
+    links out ----------Lmul^-1--|---------|------------------
+    links in  -------------------Rmul------|------------------
+    pointer |0> ---------------------------+irrep--M-----reset
 
-Before the last Fourier gate the state is sum_g |g^-1> T_g |psi> / sqrt|G|. After it, the ancilla is
-in the irrep tau for the part P_tau |psi>, where P_tau = d_tau / |G| sum_g chi_tau(g)* T_g. For an
-Abelian group the ancilla holds tau alone, and is measured with no pointer.
+Before the last Fourier gate the state is sum_g |g> T_(1/g) |psi> / sqrt|G|. The paper reaches the
+same state with T_g and an inversion of the ancilla. After that gate the ancilla is in the irrep tau
+for the part P_tau |psi>, where P_tau = d_tau / |G| sum_g chi_tau(g)* T_g. For an Abelian group the
+ancilla holds tau alone, and is measured with no pointer.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import cirq
 
-from cirq_gauge.code.encoding import colour_sites
 from cirq_gauge.code.links import Links, ancilla_at, pointer_at
-from cirq_gauge.code.variables import legs_of, undo
-from cirq_gauge.gates import FourierGate, InverseGate, MultiplyGate, measure_irrep
+from cirq_gauge.code.variables import gather, legs_of, undo
+from cirq_gauge.gates import FourierGate, IrrepLabelGate
 from cirq_gauge.gates.group_gate import without_identities
+from cirq_gauge.programs.program import Layer
+from cirq_gauge.programs.scheduler import Scheduler
+
+PREPARING_MOMENTS = 2
+"""With `neutral`, the first moments of the checks, in which they leave the links alone."""
+
+
+class Check(NamedTuple):
+    """The operations that measure one site: before, during and after its transformation."""
+
+    site: int
+    opening: list[cirq.Operation]
+    transformation: list[cirq.Operation]
+    closing: list[cirq.Operation]
+
+    @property
+    def operations(self) -> list[cirq.Operation]:
+        return [*self.opening, *self.transformation, *self.closing]
 
 
 def charge_keys(code: Links, key: str) -> list[str]:
-    """The measurement key of each site."""
+    """Returns the measurement key of each site."""
     if not isinstance(key, str) or ":" in key:
         raise ValueError(f"key must be text without a colon, got {key!r}.")
     return [f"{key}_{site}" for site in range(code.lattice.num_sites)]
 
 
 def controlled_transformation(code: Links, site: int, ancilla: cirq.Qid) -> list[cirq.Operation]:
-    """The paper's gates for |g>|psi> -> |g^-1> T_g |psi>: U -> g U going out, U g^-1 coming in."""
-    group, star = code.group, legs_of(code, code.lattice.stars[site])
-    gates = [
-        *(MultiplyGate(group, "left").on(ancilla, qudit) for qudit, sign in star if sign > 0),
-        InverseGate(group).on(ancilla),
-        *(MultiplyGate(group, "right").on(ancilla, qudit) for qudit, sign in star if sign < 0),
-    ]
-    return without_identities(gates)
+    """Returns the gates for |g> T_(1/g): U -> g^-1 U going out, and U -> U g coming in."""
+    star = legs_of(code, code.lattice.stars[site])
+    return gather(code.group, (ancilla, 1), star[::-1])
 
 
-def measure_charges(
-    code: Links, key: str, *, per_site: bool, keep: bool = False
-) -> Iterator[cirq.OP_TREE]:
-    """Measures the irrep of every site.
+def check_of(
+    code: Links,
+    site: int,
+    key: str,
+    *,
+    per_site: bool = False,
+    neutral: bool = False,
+    keep: bool = False,
+) -> Check:
+    """Returns the check of one site under `key`. The options are those of `check_layer`."""
+    group = code.group
+    ancilla = ancilla_at(code, site if per_site or keep else None)
+    pointer = pointer_at(code, site if per_site else None)
+    opening = [FourierGate(group, inverse=True).on(ancilla)]
+    transformation = controlled_transformation(code, site, ancilla)
+    to_irreps = FourierGate(group).on(ancilla)
+    if group.is_abelian:
+        closing = [to_irreps, cirq.measure(ancilla, key=key)]
+    else:
+        label = IrrepLabelGate(group).on(ancilla, pointer)
+        closing = [to_irreps, label, cirq.measure(pointer, key=key)]
+
+    pointer_resets = [] if group.is_abelian else [cirq.reset(pointer)]
+    if neutral:
+        opening = [cirq.reset(ancilla), *opening, *pointer_resets]
+    else:
+        closing += pointer_resets
+    if not (neutral or keep):
+        if site == code.lattice.root and not group.is_abelian:
+            # Discarding m and n randomises the vector of a charge. At the root that is data.
+            closing += undo([*opening, *transformation, to_irreps])
+        closing.append(cirq.reset(ancilla))
+    return Check(site, without_identities(opening), transformation, without_identities(closing))
+
+
+def check_layer(
+    code: Links, key: str, *, per_site: bool, neutral: bool = False, keep: bool = False
+) -> Layer:
+    """Lays out the measurement of every site's irrep.
 
     Args:
         code: The group and lattice.
         key: The stem of the measurement keys.
-        per_site: Whether each site has its own ancilla and pointer, so that half of the sites of
-            a bipartite lattice are measured at once.
+        per_site: Whether each site has its own ancilla and pointer, so that all run at once.
+        neutral: Whether the root is taken to be neutral too, and is checked like any other site.
+            Each ancilla is then reset before its use, so that its faults stay within one round.
         keep: Whether to leave |sigma_mq> in an ancilla at each site, for the U_sigma recovery.
     """
-    keys, sites = charge_keys(code, key), list(range(code.lattice.num_sites))
-    if per_site:
-        sites.sort(key=colour_sites(code.lattice).__getitem__)
-    for site in sites:
-        yield measure_charge(code, site, keys[site], per_site=per_site, keep=keep)
-
-
-def measure_charge(
-    code: Links, site: int, key: str, *, per_site: bool = False, keep: bool = False
-) -> Iterator[cirq.OP_TREE]:
-    """Measures the irrep of one site under `key`. The options are those of `measure_charges`."""
-    group = code.group
-    ancilla = ancilla_at(code, site if per_site or keep else None)
-    pointer = pointer_at(code, site if per_site else None)
-    add_fluxes = [
-        FourierGate(group, inverse=True).on(ancilla),
-        *controlled_transformation(code, site, ancilla),
-        FourierGate(group).on(ancilla),
+    checks = [
+        check_of(code, site, own_key, per_site=per_site, neutral=neutral, keep=keep)
+        for site, own_key in enumerate(charge_keys(code, key))
     ]
-    yield without_identities(add_fluxes)
-    if group.is_abelian:
-        yield cirq.measure(ancilla, key=key)
-    else:
-        yield measure_irrep(group, ancilla, pointer, key=key)
-    if keep:
+    scheduler = Scheduler(code.group.is_abelian)
+
+    def add_in_order(site: int, operations: Iterable[cirq.Operation]) -> None:
+        for op in operations:
+            scheduler.add(op.gate, changes=op.qubits, site=site)
+
+    if not per_site:
+        for check in checks:
+            add_in_order(check.site, check.operations)
+        return scheduler.layer()
+    for check in checks:
+        add_in_order(check.site, check.opening)
+    _add_transformations(scheduler, checks, neutral)
+    for check in checks:
+        add_in_order(check.site, check.closing)
+    return scheduler.layer()
+
+
+def _add_transformations(scheduler: Scheduler, checks: list[Check], neutral: bool) -> None:
+    """Interleaves the transformations, which commute. On an open grid no ancilla has to wait."""
+    gates: list[tuple[int, Any]] = [
+        (check.site, op) for check in checks for op in check.transformation
+    ]
+    if neutral:  # Each link's tail goes first, unless its head finds an earlier moment.
+        for site, op in sorted(gates, key=lambda pair: pair[1].gate.side != "left"):
+            scheduler.multiply(op.gate, op.qubits[0], op.qubits[1], site)
         return
-    if site == code.lattice.root and not group.is_abelian:
-        # Discarding m and n randomises the vector of a charge. At the root that is data.
-        yield undo(add_fluxes)
-    yield cirq.reset(ancilla)
+    # Each link's lower site goes first. The transformations can then be put in an order in which
+    # each is whole, as the simulator's gauge frame needs.
+    first, second = {}, []
+    for site, op in gates:
+        if op.qubits[1] in first:
+            second.append((site, op))
+        else:
+            first[op.qubits[1]] = site, op
+    for site, op in [*first.values(), *second]:
+        scheduler.add(op.gate, reads=op.qubits[:1], changes=op.qubits[1:], site=site)

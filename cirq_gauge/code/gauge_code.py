@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Iterable
 
 import cirq
 
@@ -46,24 +45,31 @@ class GaugeCode(Links):
 
         Every site ends neutral, but the root only if global conjugation keeps that state.
         """
-        return self._circuit(encoding.encoder(self))
+        self._require_operations()
+        with track("Building the circuit"):
+            return cirq.Circuit(encoding.encoder(self))
 
     def unencode(self) -> cirq.Circuit:
         """The inverse of `encode`. A tree link ends in |0> if the site beyond it is neutral."""
         with track("Building the circuit"):
             return self.encode() ** -1
 
-    def measure(self, *, per_site: bool = False, key: str = "charge") -> cirq.Circuit:
+    def measure(
+        self, *, per_site: bool = False, key: str = "charge", neutral: bool = False
+    ) -> cirq.Circuit:
         """Measures the irrep of every site x under the key `{key}_{x}`; see `read_syndromes`.
 
-        Ancillae start and end in |0>.
+        Ancillae start and end in |0>, unless `neutral` is set.
 
         Args:
             per_site: Whether each site has its own ancilla, for a depth that does not grow with
                 the lattice. By default, one ancilla visits every site.
             key: The stem of the measurement keys.
+            neutral: Whether the state is meant to be neutral at the root too, as a physical one is.
+                These are the checks that `compare_evolution` judges. They spare the gates that
+                preserve a charge at the root, and reset each ancilla before its use and not after.
         """
-        return self._circuit(checks.measure_charges(self, key, per_site=per_site))
+        return self._checks(key, per_site=per_site, neutral=neutral)
 
     def transport(self, forest: Iterable[int]) -> cirq.Circuit:
         """Carries charge along these links, which undoes any Gamma errors that lie on them."""
@@ -80,6 +86,7 @@ class GaugeCode(Links):
         method: Method = "transport",
         per_site: bool = False,
         key: str = "charge",
+        neutral: bool = False,
     ) -> cirq.Circuit:
         """Measures every charge, decodes and recovers. It may occur in a circuit many times.
 
@@ -92,6 +99,7 @@ class GaugeCode(Links):
                 which needs `med` and keeps an ancilla at each site for a non-Abelian group.
             per_site: As in `measure`.
             key: As in `measure`.
+            neutral: As in `measure`.
 
         >>> import cirq_gauge as cg
         >>> code = cg.GaugeCode(cg.group("Z3"), cg.Lattice.hypercubic((1, 1)))
@@ -101,16 +109,21 @@ class GaugeCode(Links):
         [[1, 2, 0, 0], [0, 0, 0, 0]]
         """
         rounds = check_count("rounds", rounds)
-
-        def operations() -> Iterator[cirq.OP_TREE]:
-            qudits, keys = recovery_qudits(self, method), checks.charge_keys(self, key)
-            options: dict[str, Any] = {"noise": noise, "readout": readout, "method": method}
-            recovery = Recovery(self.group, self.lattice, qudits, keys, decoder=decoder, **options)
-            kept = qudits[self.lattice.num_links :]
-            yield checks.measure_charges(self, key, per_site=per_site, keep=bool(kept))
-            yield recovery, cirq.reset_each(*kept)
-
-        one_round = self._circuit(operations())
+        self._require_operations()
+        qudits = recovery_qudits(self, method)
+        recovery = Recovery(
+            self.group,
+            self.lattice,
+            qudits,
+            checks.charge_keys(self, key),
+            decoder=decoder,
+            noise=noise,
+            readout=readout,
+            method=method,
+        )
+        kept = qudits[self.lattice.num_links :]  # The ancillae that a rotation reads.
+        one_round = self._checks(key, per_site=per_site, neutral=neutral, keep=bool(kept))
+        one_round.append([recovery, cirq.reset_each(*kept)])
         require_memory(
             32 * len(one_round) * rounds,  # The rounds share their moments.
             "A circuit with this many rounds",
@@ -119,19 +132,18 @@ class GaugeCode(Links):
         with track("Building the circuit"):
             return one_round * rounds
 
-    def _circuit(self, operations: cirq.OP_TREE) -> cirq.Circuit:
-        """The circuit of a few operations for each link and site, which are made as it reads."""
+    def _checks(self, key: str, **options: bool) -> cirq.Circuit:
+        self._require_operations()
+        with track("Building the circuit"):
+            return cirq.Circuit.from_moments(*checks.check_layer(self, key, **options).to_cirq())
+
+    def _require_operations(self) -> None:
+        """Refuses a circuit with a few operations for each link and site, if it would not fit."""
         require_operations(
             2 * self.lattice.num_links + 2 * self.lattice.num_sites,
             f"A circuit on {self}",
             "Use a smaller lattice, or guaranteed_fidelity, which builds no circuit.",
         )
-        with track("Building the circuit", unit="operations") as progress:
-            made = []
-            for op in cirq.flatten_to_ops(operations):
-                made.append(op)
-                progress.update()
-            return cirq.Circuit(made)
 
     def __repr__(self) -> str:
         return f"cirq_gauge.GaugeCode({self.group!r}, {self.lattice!r})"

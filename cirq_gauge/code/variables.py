@@ -11,42 +11,32 @@ from cirq_gauge.code.links import Links
 from cirq_gauge.gates import InverseGate, MultiplyGate
 from cirq_gauge.gates.group_gate import without_identities
 from cirq_gauge.groups import FiniteGroup
-
-Leg = tuple[cirq.Qid, int]
-"""A link's qudit and a sign: +1 if it leaves a site or runs along a path, else -1."""
+from cirq_gauge.programs.multiplications import Leg, multiply_gate, slide
 
 
 def legs_of(code: Links, steps: Iterable[Sequence[int]]) -> list[Leg]:
-    """The legs of a star or a path."""
+    """Returns the legs of a star or a path, on its qudits."""
     return [(code.qudits[link], sign) for link, sign in steps]
 
 
-def spread(group: FiniteGroup, pivot: Leg, star: Iterable[Leg]) -> list[cirq.Operation]:
-    """Gates after which T_g on a whole star does what it did before on the `pivot` leg alone.
+def gather(group: FiniteGroup, pivot: Leg, star: Sequence[Leg]) -> list[cirq.Operation]:
+    """Returns gates after which the `pivot` holds the charge of a whole star.
 
-    They apply to the other legs the transformation that takes the identity to the pivot's value P::
-
-                         pivot leaves    pivot enters
-        a leg leaves     U -> P U        U -> P^-1 U
-        a leg enters     U -> U P^-1     U -> U P
+    They slide the star's other legs along it, from the last to the first.
     """
-    control, pivot_sign = pivot
-    leaving = MultiplyGate(group, "left", inverse=pivot_sign < 0)
-    entering = MultiplyGate(group, "right", inverse=pivot_sign > 0)
+    slides = (slide(pivot, leg) for leg in reversed(star) if leg[0] != pivot[0])
     return without_identities(
-        (leaving if sign > 0 else entering).on(control, qudit)
-        for qudit, sign in star
-        if qudit != control
+        multiply_gate(group, kind).on(control, target) for kind, control, target in slides
     )
 
 
-def gather(group: FiniteGroup, pivot: Leg, star: Iterable[Leg]) -> list[cirq.Operation]:
-    """The inverse of `spread`, after which the pivot holds the charge of the whole star."""
-    return undo(spread(group, pivot, star))
+def spread(group: FiniteGroup, pivot: Leg, star: Sequence[Leg]) -> list[cirq.Operation]:
+    """Returns the inverse of `gather`. T_g on the star then does what it did on the `pivot`."""
+    return undo(gather(group, pivot, star))
 
 
 def holonomy(group: FiniteGroup, path: Sequence[Leg]) -> list[cirq.Operation]:
-    """Gates that put U_1^s_1 U_2^s_2 ... U_n^s_n into the last qudit of a path of legs (U, s).
+    """Returns gates that put U_1^s_1 ... U_n^s_n into the last qudit of a path of legs (U, s).
 
     The qudits must be distinct. Each of the others is left with the product up to itself.
     """

@@ -13,13 +13,10 @@ import numpy as np
 
 from cirq_gauge._common.progress import track
 from cirq_gauge.code import GaugeCode
-from cirq_gauge.code.checks import measure_charge
-from cirq_gauge.code.variables import holonomy, undo
+from cirq_gauge.code.checks import check_of
 from cirq_gauge.gates import (
-    ElectricPhaseGate,
     FourierGate,
     InverseGate,
-    MagneticPhaseGate,
     MultiplyGate,
 )
 from cirq_gauge.lattice import Lattice
@@ -28,7 +25,10 @@ from cirq_gauge.qubits.blocks import Planner
 from cirq_gauge.qubits.counts import GateCounts, QubitCounts, gate_counts, planned_counts
 from cirq_gauge.qubits.encoding import qubit_encoding
 from cirq_gauge.theory import KogutSusskind
-from cirq_gauge.theory.evolution import on_free_links
+from cirq_gauge.theory.hamiltonian import splitting_of
+from cirq_gauge.theory.trotter.every_link import step_gates
+from cirq_gauge.theory.trotter.fixed import on_free_links, on_plaquettes
+from cirq_gauge.theory.trotter.splitting import Phase
 
 TIME = 0.123456789
 """A time step at which no angle is a multiple of 45 degrees by chance."""
@@ -41,15 +41,15 @@ Piece = tuple[cirq.OP_TREE, int]
 
 def primitive_costs(hamiltonian: KogutSusskind) -> dict[str, GateCounts]:
     """The counts of each gate that a Trotter step and the checks are made of."""
-    group, (electric, magnetic) = hamiltonian.code.group, _phases(hamiltonian)
+    group, gate_of = hamiltonian.code.group, splitting_of(hamiltonian, TIME, 1, 1).gates(TIME)
     with track("Compiling the primitives"):
         made: dict[str, cirq.Gate | primitives.Primitive] = {
             "inverse": InverseGate(group),
             "left multiplication": MultiplyGate(group, "left"),
             "right multiplication": MultiplyGate(group, "right"),
             "Fourier transform": FourierGate(group),
-            "magnetic phase": magnetic,
-            "electric phase": electric,
+            "magnetic phase": gate_of(Phase("magnetic")),
+            "electric phase": gate_of(Phase("electric")),
             "uniform sum": primitives.uniform(group),
         }
         if not group.is_abelian:
@@ -59,7 +59,7 @@ def primitive_costs(hamiltonian: KogutSusskind) -> dict[str, GateCounts]:
 
 @track("Counting gates")
 def circuit_costs(hamiltonian: KogutSusskind) -> dict[str, QubitCounts]:
-    """The counts of `trotter(time, order=1)`, of the same with `fixed`, and of `code.measure()`.
+    """Counts `trotter(time, order=1)` in each of its variables, and `code.measure()`.
 
     Each has the fewest ancillae that will do, as with `to_qubits(circuit, max_ancillae=0)`.
     """
@@ -67,10 +67,12 @@ def circuit_costs(hamiltonian: KogutSusskind) -> dict[str, QubitCounts]:
     for patch, weight in _patches(hamiltonian.code.lattice):
         code = GaugeCode(hamiltonian.code.group, patch)
         on_patch = KogutSusskind(code, hamiltonian.coupling, electric=hamiltonian.electric)
-        for name, counts in _direct_costs(on_patch).items():
+        for name, counts in _gauge_fixed_and_checks(on_patch).items():
             for figure, count in dataclasses.asdict(counts).items():
                 totals[name][figure] += weight * count
-    return {name: QubitCounts(**total) for name, total in totals.items()}
+    qubits = hamiltonian.code.lattice.num_links * qubit_encoding(hamiltonian.code.group).num_qubits
+    step = _total(_pieces(step_gates(splitting_of(hamiltonian, TIME, 1, 1))), qubits)
+    return {"Trotter step": step} | {name: QubitCounts(**total) for name, total in totals.items()}
 
 
 def _patches(lattice: Lattice) -> Iterator[tuple[Lattice, int]]:
@@ -92,48 +94,41 @@ def _patches(lattice: Lattice) -> Iterator[tuple[Lattice, int]]:
         yield Lattice.hypercubic(sides, lattice.periodic), math.prod(weights)
 
 
-def _direct_costs(hamiltonian: KogutSusskind) -> dict[str, QubitCounts]:
-    """`circuit_costs`, from a layout of the whole lattice."""
+def _gauge_fixed_and_checks(hamiltonian: KogutSusskind) -> dict[str, QubitCounts]:
+    """Returns the counts of all but the step on every link, from a layout of the whole lattice."""
     code, group = hamiltonian.code, hamiltonian.code.group
-    links, width = code.lattice.num_links, qubit_encoding(group).num_qubits
-    pointer = 0 if group.is_abelian else (len(group.classes) - 1).bit_length()
-    fixed = on_free_links(hamiltonian._splitting(TIME, 1, 1))
-    gates = ((gate.on(*cirq.LineQid.for_gate(gate)), n) for gate, n in fixed.step_gates().items())
-    return {
-        "Trotter step": _total(_step(hamiltonian), links * width),
-        "gauge-fixed Trotter step": _total(gates, len(fixed.qudits) * width),
-        "round of checks": _total(_checks(code), (links + 1) * width + pointer),
+    splitting, width = splitting_of(hamiltonian, TIME, 1, 1), qubit_encoding(group).num_qubits
+    programs = {
+        "gauge-fixed Trotter step": on_free_links(splitting),
+        "Trotter step in plaquette variables": on_plaquettes(splitting),
     }
+    counts = {
+        name: _total(_pieces(program.gate_counts()), len(program.qudits) * width)
+        for name, program in programs.items()
+        if program is not None
+    }
+    pointer = 0 if group.is_abelian else (len(group.classes) - 1).bit_length()
+    qubits = (code.lattice.num_links + 1) * width + pointer
+    counts["round of checks"] = _total(_checks(code), qubits)
+    if not group.is_abelian:
+        counts["round of checks, neutral state"] = _total(_checks(code, neutral=True), qubits)
+    return counts
 
 
-def _phases(hamiltonian: KogutSusskind) -> tuple[cirq.Gate, cirq.Gate]:
-    splitting, group = hamiltonian._splitting(TIME, 1, 1), hamiltonian.code.group
-    return (
-        ElectricPhaseGate(group, splitting.link_energies, TIME),
-        MagneticPhaseGate(group, splitting.plaquette_energies, TIME),
-    )
+def _pieces(gates: collections.Counter[cirq.Gate]) -> Iterator[Piece]:
+    return ((gate.on(*cirq.LineQid.for_gate(gate)), count) for gate, count in gates.items())
 
 
-def _step(hamiltonian: KogutSusskind) -> Iterator[Piece]:
-    """The electric term, and a plaquette for each pattern of directions round one."""
-    group, lattice = hamiltonian.code.group, hamiltonian.code.lattice
-    electric, magnetic = _phases(hamiltonian)
-    yield electric.on(cirq.LineQid(0, group.order)), lattice.num_links
-    patterns = np.unique(lattice.plaquette_steps[..., 1], axis=0, return_counts=True)
-    for signs, count in zip(*patterns, strict=True):
-        legs = [(cirq.LineQid(i, group.order), sign) for i, sign in enumerate(signs) if sign]
-        gates = holonomy(group, legs)
-        yield [gates, magnetic.on(legs[-1][0]), undo(gates)], int(count)
-
-
-def _checks(code: GaugeCode) -> Iterator[Piece]:
+def _checks(code: GaugeCode, neutral: bool = False) -> Iterator[Piece]:
     """The root's check, and one for each number of links that leave and enter another site."""
     lattice = code.lattice
     degrees = [np.bincount(ends, minlength=lattice.num_sites) for ends in lattice.links.T]
     kinds = np.column_stack([*degrees, np.arange(lattice.num_sites) == lattice.root])
     _, sites, counts = np.unique(kinds, axis=0, return_index=True, return_counts=True)
     for site, count in zip(sites.tolist(), counts.tolist(), strict=True):
-        yield measure_charge(code, site, "charge"), count
+        check = check_of(code, site, "charge", neutral=neutral)
+        # The next round's reset shows the compiler that the ancilla is not needed again.
+        yield check.operations + check.opening[:1] if neutral else check.operations, count
 
 
 def _total(pieces: Iterable[Piece], qubits: int) -> QubitCounts:

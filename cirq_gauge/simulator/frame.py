@@ -53,10 +53,9 @@ class Frame:
     def transform(self, state: ChainState, site: int, ancilla: cirq.Qid, inverse: bool) -> None:
         """Does what `controlled_transformation` does, or its inverse."""
         if site in self._gauge:
-            gates = [self._left.on(ancilla, self._gauge[site])]
+            gates = [self._left_inverse.on(ancilla, self._gauge[site])]
         else:
-            gates = self._rebase(state, ancilla, range(self._lattice.num_sites))
-        gates.append(self._invert.on(ancilla))
+            gates = undo(self._rebase(state, ancilla, range(self._lattice.num_sites)))
         state.run(undo(gates) if inverse else gates)
 
     def recover(self, state: ChainState, recovery: Recovery) -> None:

@@ -16,8 +16,8 @@ from __future__ import annotations
 import collections
 import functools
 import itertools
-from collections.abc import Hashable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import cirq
 import networkx as nx
@@ -27,12 +27,13 @@ from cirq_gauge.code.checks import controlled_transformation
 from cirq_gauge.code.encoding import encoding_permutation
 from cirq_gauge.code.links import ancilla_at
 from cirq_gauge.code.variables import undo
-from cirq_gauge.gates import MultiplyGate
+from cirq_gauge.gates import InverseGate, MultiplyGate
 from cirq_gauge.gates.group_gate import without_identities
 from cirq_gauge.gates.permutations import PermutationGate
 from cirq_gauge.gates.protocols import is_unitary
 from cirq_gauge.simulator.frame import Frame
 from cirq_gauge.simulator.schedule import Action, wires_of
+from cirq_gauge.simulator.state import ChainState
 
 _FRAME = "frame"  # The wire that keeps the steps inside the frame in order.
 _BEFORE, _AFTER = "before", "after"
@@ -43,6 +44,14 @@ class Plan(NamedTuple):
 
     steps: list[Action]
     hints: Sequence[Sequence[cirq.Qid]] = ()
+
+
+class _Form(NamedTuple):
+    """Gates that all act on one ancilla, and what they do together in the frame."""
+
+    gates: list[cirq.Operation]
+    act: Callable[[ChainState], None]
+    any_order: bool = False
 
 
 class _Graph:
@@ -79,6 +88,22 @@ class _Graph:
                 if start not in found:
                     return None
         return list(found.values())
+
+    def run_along(self, wire: Hashable, index: int, form: _Form) -> list[int] | None:
+        """Takes these gates if they follow each other on a wire, and first multiply at `index`."""
+        run: list[Any] = [index]
+        if len(form.gates[0].qubits) == 1:
+            run = [self.neighbour.get((index, wire, _BEFORE))]
+        while len(run) < len(form.gates):
+            run.append(self.neighbour.get((run[-1], wire, _AFTER)))
+        if None in run or not self.taken.isdisjoint(run):
+            return None
+        gates = [self.ops[each] for each in run]
+        is_reordered = form.any_order and all(gate in gates for gate in form.gates)
+        if gates != form.gates and not is_reordered:
+            return None
+        self.taken.update(run)
+        return run
 
     def _grow(self, pattern: _Graph, start: int, index: int) -> dict[int, int] | None:
         match, queue = {start: index}, [start]
@@ -185,24 +210,44 @@ def _translated(op: cirq.Operation, code: GaugeCode, frame: Frame) -> functools.
 def _transformations(
     graph: _Graph, code: GaugeCode, frame: Frame
 ) -> Iterator[tuple[list[int], Action]]:
-    """Each run of gates in which an ancilla controls a gauge transformation, with its step."""
-    number = {qudit: link for link, qudit in enumerate(frame.links)}
-    actual = dict(zip(code.qudits, frame.links, strict=True))
-    visits = dict.fromkeys(
-        (op.qubits[0], site)
-        for op in graph.ops
-        if op.gate in (MultiplyGate(code.group, "left"), MultiplyGate(code.group, "right"))
-        if op.qubits[0] not in number and op.qubits[1] in number
-        for site in code.lattice.ends[number[op.qubits[1]]]
-    )
-    shared = ancilla_at(code, None)
-    for (ancilla, site), inverse in itertools.product(visits, (False, True)):
-        actual[shared] = ancilla
-        gates = [
-            op.transform_qubits(actual) for op in controlled_transformation(code, site, shared)
+    """Yields each run of gates in which an ancilla controls a gauge transformation, as an action.
+
+    Stored circuits may have the paper's form of it, which inverts the ancilla part way round.
+    """
+    link_of = {qudit: link for link, qudit in enumerate(frame.links)}
+    invert = InverseGate(code.group)
+
+    @functools.cache
+    def forms(ancilla: cirq.Qid, site: int) -> list[_Form]:
+        actual = {code.qudits[link]: frame.links[link] for link, _ in code.lattice.stars[site]}
+        shared = ancilla_at(code, None)
+        gates = controlled_transformation(code, site, shared)
+        gates = [op.transform_qubits(actual | {shared: ancilla}) for op in gates]
+        ours = functools.partial(frame.transform, site=site, ancilla=ancilla)
+        inversion = without_identities([invert.on(ancilla)])
+        outgoing = [cirq.inverse(op) for op in gates if op.gate == MultiplyGate(code.group) ** -1]
+        incoming = [op for op in gates if op.gate == MultiplyGate(code.group, "right")]
+        papers = [*outgoing, *inversion, *incoming]
+
+        def as_in_the_paper(state: ChainState, inverse: bool) -> None:
+            state.run([] if inverse else inversion)
+            ours(state, inverse=inverse)
+            state.run(inversion if inverse else [])
+
+        return [
+            _Form(gates, functools.partial(ours, inverse=False), any_order=True),
+            _Form(undo(gates), functools.partial(ours, inverse=True), any_order=True),
+            _Form(papers, functools.partial(as_in_the_paper, inverse=False)),
+            _Form(undo(papers), functools.partial(as_in_the_paper, inverse=True)),
         ]
-        pattern = _Graph(undo(gates) if inverse else gates)
-        start = next(i for i, op in enumerate(pattern.ops) if len(op.qubits) == 2)
-        act = functools.partial(frame.transform, site=site, ancilla=ancilla, inverse=inverse)
-        for match in graph.copies(pattern, start):
-            yield list(match.values()), Action((ancilla, _FRAME), act, True)
+
+    for index, op in enumerate(graph.ops):
+        is_controlled = isinstance(op.gate, MultiplyGate) and op.qubits[0] not in link_of
+        if index in graph.taken or not is_controlled or op.qubits[1] not in link_of:
+            continue
+        ancilla, link = op.qubits[0], link_of[op.qubits[1]]
+        for form in (form for site in code.lattice.ends[link] for form in forms(ancilla, site)):
+            run = graph.run_along(ancilla, index, form)
+            if run is not None:
+                yield run, Action((ancilla, _FRAME), form.act, True)
+                break

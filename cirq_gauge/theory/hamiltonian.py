@@ -12,15 +12,15 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 from cirq_gauge._common.limits import check_count, refuse_overflow, require_memory, shown, to_float
 from cirq_gauge._common.progress import track
 from cirq_gauge.code import GaugeCode
-from cirq_gauge.code.variables import undo
-from cirq_gauge.gates import ElectricPhaseGate, MagneticPhaseGate
 from cirq_gauge.gates.phases import check_time
 from cirq_gauge.theory import fixing
 from cirq_gauge.theory.electric import electric_spectrum, shift_weights
-from cirq_gauge.theory.evolution import Splitting, fewest_gates, on_free_links
 from cirq_gauge.theory.observables import Observable, electric_energy
 from cirq_gauge.theory.states import State, dense_state
 from cirq_gauge.theory.terms import Loops
+from cirq_gauge.theory.trotter.every_link import on_every_link
+from cirq_gauge.theory.trotter.fixed import fewest_gates, fixed_program
+from cirq_gauge.theory.trotter.splitting import Splitting
 
 
 class KogutSusskind:
@@ -113,39 +113,40 @@ class KogutSusskind:
             return dense_state(self.code, vector * np.sign(vector[abs(vector).argmax()]))
 
     def trotter(
-        self, time: cirq.TParamVal, steps: int = 1, *, order: int = 2, fixed: bool = False
+        self, time: cirq.TParamVal, steps: int = 1, *, order: int = 2, fixed: bool | str = False
     ) -> cirq.Circuit:
         """A circuit for exp(-i H time), which keeps Gauss's law exactly.
+
+        These are the circuits that `compare_evolution` judges and `cirq-gauge resources` counts.
 
         Args:
             time: The whole time, as a number or a SymPy expression.
             steps: The number of Trotter steps.
             order: 1 for an electric and then a magnetic layer in each step, or 2 for a magnetic
                 layer between two electric halves.
-            fixed: Whether to evolve the gauge-fixed state on `code.free_qudits`.
+            fixed: True evolves the gauge-fixed state on `code.free_qudits`. So does `"shallow"`,
+                with less depth and more gates. `"plaquettes"` evolves it in plaquette variables;
+                see `to_plaquettes`. A comparison's `fixed_variables` gives the one that it chose.
         """
-        splitting = self._splitting(time, steps, order)
-        if fixed:
-            splitting.require_memory(fewest_gates(self.code.lattice))  # Before the long part.
-            return on_free_links(splitting).circuit()
-        group, lattice = self.code.group, self.code.lattice
+        splitting, lattice = splitting_of(self, time, steps, order), self.code.lattice
         with track("Building the Trotter circuit"):
-            # A step gathers each plaquette on one qudit, and undoes that.
-            sides = int(np.count_nonzero(lattice.plaquette_steps[..., 1]))
-            splitting.require_memory(3 * sides + 2 * lattice.num_links)
-            electric, half = (
-                ElectricPhaseGate(group, self._link_energies, dt).on_each(self.code.qudits)
-                for dt in (splitting.dt, splitting.dt / 2)
-            )
-            magnetic = self._magnetic_layer(splitting.dt)
-            return cirq.Circuit(splitting.sequence(electric, half, magnetic))
+            if not fixed:
+                sides = int(np.count_nonzero(lattice.plaquette_steps[..., 1]))
+                splitting.require_memory(3 * sides + 2 * lattice.num_links)
+                return on_every_link(splitting).circuit()
+            splitting.require_memory(fewest_gates(lattice))  # Before the long part.
+            program = fixed_program(splitting, fixed)
+            splitting.require_memory(program.step_size)
+            return program.circuit()
 
-    def _splitting(self, time: cirq.TParamVal, steps: int, order: int) -> Splitting:
-        if np.ndim(order) or order not in (1, 2):
-            raise ValueError(f"order must be 1 or 2, got {shown(order)}.")
-        steps = check_count("steps", steps)
-        energies = self._link_energies, self._plaquette_energies
-        return Splitting(self.code, *energies, check_time(time), steps, int(order))
+    def to_plaquettes(self) -> cirq.Circuit:
+        """The circuit that takes a gauge-fixed state to plaquette variables.
+
+        Each of `code.free_qudits` then holds one plaquette's holonomy, or its inverse. That needs
+        an Abelian group on an open 2D patch. The electric vacuum is the same in both variables.
+        """
+        program = fixed_program(splitting_of(self, 0, 1, 1), "plaquettes")
+        return cirq.Circuit.from_moments(*program.change.to_cirq())
 
     @property
     def _shifts(self) -> np.ndarray:
@@ -156,15 +157,13 @@ class KogutSusskind:
         loops = Loops(self.code.lattice.plaquettes, self._plaquette_energies)
         return Observable(self.code, [loops], fixed=fixed)
 
-    def _magnetic_layer(self, dt: cirq.TParamVal) -> list[cirq.OP_TREE]:
-        """The plaquettes, in rounds of those that share no link."""
-        phase = MagneticPhaseGate(self.code.group, self._plaquette_energies, dt)
-        rounds: list[tuple[set[cirq.Qid], list[cirq.OP_TREE]]] = []
-        for gates, qudit, _ in self._magnetic(fixed=False).terms:
-            used = {qudit}.union(*(gate.qubits for gate in gates))
-            if not any(used.isdisjoint(busy) for busy, _ in rounds):
-                rounds.append((set(), []))
-            busy, layer = next(entry for entry in rounds if used.isdisjoint(entry[0]))
-            busy |= used
-            layer += [gates, phase.on(qudit), undo(gates)]
-        return [layer for _, layer in rounds]
+
+def splitting_of(
+    hamiltonian: KogutSusskind, time: cirq.TParamVal, steps: int, order: int
+) -> Splitting:
+    """Checks the arguments of `trotter`, and returns their Trotter formula."""
+    if np.ndim(order) or order not in (1, 2):
+        raise ValueError(f"order must be 1 or 2, got {shown(order)}.")
+    steps = check_count("steps", steps)
+    energies = hamiltonian._link_energies, hamiltonian._plaquette_energies
+    return Splitting(hamiltonian.code, *energies, check_time(time), steps, int(order))

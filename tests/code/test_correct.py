@@ -209,7 +209,7 @@ def test_resources():
     assert cost.entangling == cost.gates["MultiplyGate"] == 2 * 2 * 12  # Both ends of each link.
     assert (cost.gates["MeasurementGate"], cost.gates["Recovery"]) == (18, 2)
     assert "DiagonalChannel" not in cost.gates
-    assert cost.depth == 2 * (2 * 12 + 5 * 9)  # All in a row on the one ancilla.
+    assert cost.depth == 2 * (2 * 12 + 4 * 9)  # All in a row on the one ancilla.
     # The charge leaves site 1, which has two other links, and both are gathered and spread.
     pair = cg.count_resources(code.correct("med"), syndrome=[1, 2, 0, 0, 0, 0, 0, 0, 0])
     assert pair.entangling == 24 + 4

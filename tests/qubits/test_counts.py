@@ -100,7 +100,13 @@ def test_the_figures_are_a_snapshot_beside_the_released_fields():
 
 @pytest.mark.parametrize(
     ("name", "shape", "axes"),
-    [("S3", (2, 1), ""), ("Z2", (3, 2, 1), ""), ("Z3", (3, 2), "x"), ("Z4", (3,), "")],
+    [
+        ("S3", (2, 1), ""),
+        ("Z2", (3, 2, 1), ""),
+        ("Z3", (3, 2), "x"),
+        ("Z4", (3,), ""),
+        ("Z5", (2, 2), ""),
+    ],
 )
 def test_the_command_gives_the_figures_of_the_built_circuits(name, shape, axes, capsys):
     text = "x".join(map(str, shape))
@@ -110,8 +116,12 @@ def test_the_command_gives_the_figures_of_the_built_circuits(name, shape, axes, 
     printed = json.loads(capsys.readouterr().out)
     lattice = cg.Lattice.hypercubic(shape, [axis in axes for axis in "xyz"[: len(shape)]])
     code = cg.GaugeCode(cg.group(name), lattice)
-    steps = [cg.KogutSusskind(code).trotter(0.37, order=1, fixed=fixed) for fixed in (False, True)]
-    built = [gate_by_gate(cg.to_qubits(each, max_ancillae=0)) for each in [*steps, code.measure()]]
+    choices = [False, True, "plaquettes"] if name == "Z5" else [False, True]
+    circuits = [cg.KogutSusskind(code).trotter(0.37, order=1, fixed=fixed) for fixed in choices]
+    circuits.append(code.measure())
+    if not code.group.is_abelian:  # The next round begins with this reset.
+        circuits.append(code.measure(neutral=True) + cirq.reset(cirq.NamedQid("ancilla", 6)))
+    built = [gate_by_gate(cg.to_qubits(each, max_ancillae=0)) for each in circuits]
     assert list(printed["circuits"].values()) == built
     multiply = gate_counts(cg.MultiplyGate(code.group))
     assert printed["primitives"]["left multiplication"] == dataclasses.asdict(multiply)
@@ -121,9 +131,11 @@ def test_the_command_gives_the_figures_of_the_built_circuits(name, shape, axes, 
     ("shape", "periodic"),
     [(9, True), ((7, 6), False), ((6, 9), True), ((1, 8), False), ((5, 2, 6), (True, False, True))],
 )
-def test_small_patches_give_the_counts_of_a_long_lattice(monkeypatch, shape, periodic):
-    monkeypatch.setattr(costs, "_FEW_LINKS", 0)
+@pytest.mark.parametrize("name", ["Z3", "S3"])
+def test_small_patches_give_the_counts_of_a_long_lattice(monkeypatch, shape, periodic, name):
     lattice = cg.Lattice.hypercubic(shape, periodic)
-    hamiltonian = cg.KogutSusskind(cg.GaugeCode(cg.group("S3"), lattice))
+    hamiltonian = cg.KogutSusskind(cg.GaugeCode(cg.group(name), lattice))
+    direct = costs.circuit_costs(hamiltonian)
+    monkeypatch.setattr(costs, "_FEW_LINKS", 0)
     assert max(max(patch.shape) for patch, _ in costs._patches(lattice)) == 4
-    assert costs.circuit_costs(hamiltonian) == costs._direct_costs(hamiltonian)
+    assert costs.circuit_costs(hamiltonian) == direct

@@ -155,3 +155,31 @@ def test_a_named_code_gives_post_selection_the_frame():
     found = cg.postselect(code, framed.run(circuit, repetitions=150)).acceptance
     expected = cg.compare(state, noise, shots=500, seed=1).acceptance
     assert abs(found.value - expected.value) < 3.5 * found.stderr
+
+
+@pytest.mark.parametrize("code", CODES, ids=str)
+def test_stored_checks_in_the_papers_form_stay_in_the_frame(code, recoveries):
+    group, ancilla = code.group, ancilla_at(code, None)
+    circuit = cirq.Circuit(scramble([*code.qudits, ancilla], 1), code.encode())
+    for site, star in enumerate(code.lattice.stars):
+        left, right = (
+            [cg.MultiplyGate(group, side).on(ancilla, code.qudits[k]) for k, s in star if s == sign]
+            for side, sign in (("left", 1), ("right", -1))
+        )
+        gates = [*left, cg.InverseGate(group).on(ancilla), *right]
+        circuit += [gates, *scramble([ancilla], site), cirq.inverse(gates)]
+    circuit += recover_along(code)
+    actual = cg.TensorNetworkSimulator().simulate(circuit).final_state_vector
+    assert np.allclose(actual, cirq_vector(circuit))
+    assert len(recoveries) == 1
+
+
+@pytest.mark.parametrize(
+    ("shape", "periodic", "neutral"),
+    [((3, 3), True, False), ((2, 2, 2), False, False), ((2, 2, 2), False, True)],
+)
+def test_checks_that_run_at_once_stay_in_the_frame(shape, periodic, neutral, recoveries):
+    code = cg.GaugeCode(cg.group("S3"), cg.Lattice.hypercubic(shape, periodic))
+    circuit = code.encode() + code.correct("med", per_site=True, neutral=neutral, rounds=2)
+    assert not cg.read_syndromes(code, cg.TensorNetworkSimulator(seed=1).run(circuit)).any()
+    assert len(recoveries) == 2

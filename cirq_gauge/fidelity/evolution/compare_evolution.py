@@ -26,6 +26,7 @@ from cirq_gauge.fidelity.evolution.true_fidelities import (
 from cirq_gauge.fidelity.trees import OtherTree
 from cirq_gauge.noise import GaugeNoiseModel
 from cirq_gauge.theory import KogutSusskind, State
+from cirq_gauge.theory.hamiltonian import splitting_of
 from cirq_gauge.theory.states import with_tree
 
 _MOST_STEPS, _MOST_WORK = 100_000, 1e11  # The second is shots, links and steps.
@@ -80,7 +81,7 @@ def compare_evolution(
         progress: As in `compare`.
     """
     code = check_type(hamiltonian, KogutSusskind, "cirq_gauge.KogutSusskind(code, 1.0)").code
-    splitting, seed = hamiltonian._splitting(time, steps, order), resolve_seed(seed)
+    splitting, seed = splitting_of(hamiltonian, time, steps, order), resolve_seed(seed)
     if cirq.is_parameterized(splitting.time):
         raise ValueError(f"time must be a number here, got {time!r}.")
     time, steps = float(splitting.time), splitting.steps
@@ -101,7 +102,7 @@ def compare_evolution(
         restored = restoration.Restoration(protection, every, with_budget=True)
         sample(restored, rng, shots, bar)
         acceptance, post_selected = selection.post_selection(protection, select_every, rng)
-        strategies = Strategies(fixing.evolution, protection, every, select_every, noisy_end_every)
+        strategies = Strategies(fixing.program, protection, every, select_every, noisy_end_every)
         fidelities = {}
         if state is not None:
             fidelities = true_fidelities(state, strategies, per_site, rng, shots, bar)
@@ -124,7 +125,7 @@ def compare_evolution(
         if better:
             fidelity = verdicts.from_log(better.log_fidelity).with_note(mark)
             if state is not None:
-                circuit = fixed_circuit(better.evolution, model)
+                circuit = fixed_circuit(better.program, model)
                 fidelity = true_fixed(with_tree(state, better.tree), circuit, rng, shots, bar)
             other_tree = OtherTree(better.tree, fidelity)
 
@@ -147,7 +148,7 @@ def compare_evolution(
         check_every=every,
         select_every=select_every,
         noisy_end_every=noisy_end_every,
-        fixed_variables=fixing.evolution.name,
+        fixed_variables=fixing.program.name,
         other_tree=other_tree,
         notes=tuple(notes),
     )

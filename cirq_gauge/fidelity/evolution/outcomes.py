@@ -2,77 +2,60 @@
 
 from __future__ import annotations
 
-import enum
+import dataclasses
+import functools
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import cirq
 import numpy as np
 
 from cirq_gauge import groups
+from cirq_gauge.fidelity.evolution.holdings import GIVE_LINES, Holds
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.noise.fault_rates import FaultRates, fault_rates
 
-
-class Role(enum.IntEnum):
-    """What a qudit holds, which decides what a fault on it does.
-
-    =========  =================================  =====================  =========================
-    role       holds                              Gamma_sigma gives      L_g gives
-    =========  =================================  =====================  =========================
-    PATH       the product of links along a path  that Wilson line       an L_g error
-    LOOP       the same, round a closed path      a closed loop          an L_g error
-    LOOSE      a path that leads to no loop       that Wilson line       nothing, by itself
-    PIVOT      a link that is neutral or dropped  a line                 nothing
-    BLANK      a link in the state 0              nothing                a line in the irrep of g
-    READY      an ancilla in the state 0          nothing                the irrep of g, read too
-    CONTROL    an ancilla part way round a star   sigma, read too        an L_g error
-    UNIFORM    an ancilla before or after that    sigma, read too        nothing
-    LABEL      an ancilla in the electric basis   nothing                the label g k for k
-    POINTER    a pointer before it is measured    nothing                g added to the reading
-    SPENT      an ancilla that is done with       nothing                nothing
-    =========  =================================  =====================  =========================
-
-    A `LOOSE` qudit is uniform while the sites beyond it are neutral. If not, an L_g is only a
-    phase in an Abelian group. In another it counts as an L_g error if the run has another line.
-    """
-
-    PATH, LOOP, LOOSE, PIVOT, BLANK, READY, CONTROL, UNIFORM, LABEL, POINTER, SPENT = range(11)
+_RUINED_BY_A_SHIFT = Holds.PATH, Holds.LOOP, Holds.CONTROL
+_IN_A_BASIS_STATE = Holds.BLANK, Holds.READY, Holds.LABEL, Holds.POINTER, Holds.SPENT
 
 
-LINES = Role.PATH, Role.LOOSE, Role.PIVOT, Role.BLANK
-_FATAL_SHIFT = Role.PATH, Role.LOOP, Role.CONTROL
-_BY_SHIFT = Role.BLANK, Role.READY, Role.LABEL, Role.POINTER
-
-
-class Outcomes(NamedTuple):
+@dataclasses.dataclass(frozen=True, eq=False)
+class Outcomes:
     """The chances of what one channel does.
 
     Attributes:
-        shift: Of an L_g error, or a lost run.
-        loop: Of a closed loop, and no L_g error.
-        values: Of each other harm, with an axis for each of two qudits and 0 at [0, 0]. An index
-            is an irrep, or for a `LABEL` or a `POINTER` the shift g. An L_g on a `LOOSE` qudit
-            adds the number of irreps to it.
-        hidden: Of a harm that may leave every reading neutral by itself.
-        misleading: Of an L_g error or a loop that shows in just one reading, by an ancilla's Gamma.
-        lines: For each qudit and irrep, of a line in it, with or without an L_g.
+        values: The chance of each harm that has to be followed further. It has an axis for each of
+            two qudits, and 0 at [0, 0]. An index is an irrep, or for a `LABEL` or a `POINTER` the
+            shift g. An L_g on a `DANGLING` qudit adds the number of irreps to it.
+        lines: For each qudit and irrep, the chance of a line in it, with or without an L_g.
+        shift: The chance of an L_g error, or of a lost run.
+        loop: The chance of a closed loop, and no L_g error.
+        hidden: The chance of a harm that may leave every reading neutral by itself.
+        misleading: The chance of an L_g error or a loop that shows in just one reading, by an
+            ancilla's Gamma.
     """
 
-    shift: float
-    loop: float
     values: np.ndarray
-    hidden: float
-    misleading: float
     lines: np.ndarray
+    shift: float = 0.0
+    loop: float = 0.0
+    hidden: float = 0.0
+    misleading: float = 0.0
 
-    @property
+    @classmethod
+    def of_values(cls, values: np.ndarray, irreps: int) -> Outcomes:
+        """Returns the outcomes of one qudit that can do no worse than these values."""
+        return cls(np.r_[0, values[1:]][:, None], np.zeros((2, irreps)))
+
+    @functools.cached_property
     def harm(self) -> float:
+        """The chance of any harm."""
         return min(1.0, self.shift + self.loop + float(self.values.sum()))
 
 
 class ChannelCache:
     """Works out each channel's rates and outcomes once.
+
+    Not every gate has a hash, so channels are told apart by their identity, and are kept alive.
 
     Attributes:
         is_exact: Whether no channel so far had to be twirled.
@@ -80,70 +63,91 @@ class ChannelCache:
     """
 
     def __init__(self, group: FiniteGroup) -> None:
-        self.group, self.is_exact, self.loses_runs = group, True, False
+        self.group = group
+        self.is_exact = True
+        self.loses_runs = False
         self._rates: dict[tuple[int, bool], tuple[cirq.Gate, FaultRates]] = {}
-        self._outcomes: dict[tuple[int, tuple[Role, ...], int], Outcomes] = {}
+        self._outcomes: dict[tuple[int, tuple[Holds, ...], int], Outcomes] = {}
 
     def rates(self, channel: cirq.Gate, *, on_pointer: bool = False) -> FaultRates:
-        if (key := (id(channel), on_pointer)) not in self._rates:
+        key = id(channel), on_pointer
+        if key not in self._rates:
             group = groups.group(f"Z{len(self.group.classes)}") if on_pointer else self.group
-            self._rates[key] = channel, fault_rates(channel, group)
-            self.is_exact &= self._rates[key][1].is_exact
-            self.loses_runs |= self._rates[key][1].lost > 0
+            rates = fault_rates(channel, group)
+            self._rates[key] = channel, rates
+            self.is_exact &= rates.is_exact
+            self.loses_runs |= rates.lost > 0
         return self._rates[key][1]
 
-    def outcomes(self, channel: cirq.Gate, roles: Sequence[Role], parallel: int = 0) -> Outcomes:
-        """`parallel` is 1 if two paths have the same ends, and -1 if they have them swapped."""
-        if (key := (id(channel), tuple(roles), parallel)) not in self._outcomes:
-            if len(roles) > 1 and not set(roles).isdisjoint([*_BY_SHIFT, Role.SPENT]):
+    def outcomes(self, channel: cirq.Gate, holds: Sequence[Holds], alignment: int = 0) -> Outcomes:
+        """Returns what a channel does to qudits that hold this. See `Follower.alignment`."""
+        key = id(channel), tuple(holds), alignment
+        if key not in self._outcomes:
+            if len(holds) > 1 and not set(holds).isdisjoint(_IN_A_BASIS_STATE):
                 raise ValueError(
                     f"The channel {channel} acts on an ancilla and its pointer together, which the "
                     "guarantee cannot follow. Give each its own, by ancilla= and pointer=."
                 )
-            rates = self.rates(channel, on_pointer=roles[0] == Role.POINTER)
-            self._outcomes[key] = _outcomes(self.group, rates, roles, parallel)
+            rates = self.rates(channel, on_pointer=holds[0] == Holds.POINTER)
+            if holds[0] in _IN_A_BASIS_STATE:
+                self._outcomes[key] = _on_a_basis_state(self.group, rates, holds[0])
+            else:
+                self._outcomes[key] = _on_superpositions(self.group, rates, holds, alignment)
         return self._outcomes[key]
 
 
-def of_one(values: np.ndarray, irreps: int) -> Outcomes:
-    """The outcomes of one qudit that can do no worse than these values."""
-    column = np.r_[0, values[1:]][:, None]
-    return Outcomes(0.0, 0.0, column, 0.0, 0.0, np.zeros((2, irreps)))
+def _on_a_basis_state(group: FiniteGroup, rates: FaultRates, holds: Holds) -> Outcomes:
+    """There a Gamma is only a phase, and an L_g gives another basis state."""
+    values = rates.elements
+    if holds in (Holds.BLANK, Holds.READY):  # A Fourier gate makes an irrep of that.
+        values = np.bincount(group.electric_labels[:, 0], values)
+    elif holds == Holds.SPENT:
+        values = np.zeros_like(values)
+    return Outcomes.of_values(values, len(group.classes))
 
 
-def _outcomes(
-    group: FiniteGroup, rates: FaultRates, roles: Sequence[Role], parallel: int
+def _on_superpositions(
+    group: FiniteGroup, rates: FaultRates, holds: Sequence[Holds], alignment: int
 ) -> Outcomes:
+    """Sorts the channel's errors by what they do, with a mask over its weights for each effect."""
     irreps = len(group.classes)
-    if roles[0] in (Role.BLANK, Role.READY):
-        return of_one(np.bincount(group.electric_labels[:, 0], rates.elements), irreps)
-    if roles[0] in (Role.LABEL, Role.POINTER, Role.SPENT):
-        return of_one(rates.elements * (roles[0] != Role.SPENT), irreps)
-
     weights = rates.weights.reshape(2, irreps, *(rates.weights.shape[2:] or (1, 1)))
-    roles = (*roles, Role.SPENT)[:2]
     axes = np.indices(weights.shape)
-    shifted, looped, seen, lasts = np.zeros((4, *weights.shape), bool)
-    lines = np.zeros((2, irreps))
-    for i, role in enumerate(roles):
-        moved, sigma = axes[2 * i] > 0, axes[2 * i + 1]
-        shifted |= moved & (role in _FATAL_SHIFT)
-        looped |= (sigma > 0) & (role == Role.LOOP)
-        # A non-central L_g on an ancilla can hide its own Gamma.
-        masked = moved & (role == Role.CONTROL and not group.is_abelian)
-        seen |= (sigma > 0) & (role != Role.LOOP) & ~masked
-        if role in LINES:
-            lasts |= sigma > 0
-            lines[i, 1:] = np.bincount(sigma.ravel(), weights.ravel(), irreps)[1:]
-    if parallel:  # Two lines can cancel each other's charges.
-        seen &= axes[1] != (group.duals[axes[3]] if parallel > 0 else axes[3])
-    first, second = (
-        axes[2 * i + 1] + irreps * axes[2 * i] * (role == Role.LOOSE)
-        for i, role in enumerate(roles)
+    has_shift, irrep = axes[::2] > 0, axes[1::2]  # Each has an entry for either qudit.
+
+    shifts_a_link = np.zeros(weights.shape, bool)
+    closes_a_loop = np.zeros(weights.shape, bool)
+    shows_a_charge = np.zeros(weights.shape, bool)
+    gives_a_line = np.zeros(weights.shape, bool)
+    lines, value = np.zeros((2, irreps)), irrep.copy()
+    for qudit, held in enumerate(holds):
+        has_gamma = irrep[qudit] > 0
+        if held in _RUINED_BY_A_SHIFT:
+            shifts_a_link |= has_shift[qudit]
+        if held == Holds.LOOP:
+            closes_a_loop |= has_gamma
+        elif held == Holds.CONTROL and not group.is_abelian:
+            shows_a_charge |= has_gamma & ~has_shift[qudit]  # A non-central L_g can hide it.
+        else:
+            shows_a_charge |= has_gamma
+        if held in GIVE_LINES:
+            gives_a_line |= has_gamma
+            lines[qudit, 1:] = np.bincount(irrep[qudit].ravel(), weights.ravel(), irreps)[1:]
+        if held == Holds.DANGLING:
+            value[qudit] += irreps * has_shift[qudit]
+    if alignment:  # Two lines between the same sites can cancel each other's charges.
+        cancelling = group.duals[irrep[1]] if alignment > 0 else irrep[1]
+        shows_a_charge &= irrep[0] != cancelling
+
+    is_fatal = shifts_a_link | closes_a_loop
+    is_harmful = is_fatal | value.any(axis=0)
+    values = np.zeros((value[0].max() + 1, value[1].max() + 1))
+    np.add.at(values, tuple(value), np.where(is_harmful & ~is_fatal, weights, 0))
+    return Outcomes(
+        values,
+        lines,
+        shift=float(weights[shifts_a_link].sum()) + rates.lost,
+        loop=float(weights[closes_a_loop & ~shifts_a_link].sum()),
+        hidden=float(weights[is_harmful & ~shows_a_charge].sum()) + rates.lost,
+        misleading=float(weights[is_fatal & shows_a_charge & ~gives_a_line].sum()),
     )
-    harmful = shifted | looped | (first + second > 0)
-    values = np.zeros((first.max() + 1, second.max() + 1))
-    np.add.at(values, (first, second), weights * (harmful & ~shifted & ~looped))
-    masks = shifted, looped & ~shifted, harmful & ~seen, (shifted | looped) & seen & ~lasts
-    shift, loop, hidden, misleading = (float(weights[mask].sum()) for mask in masks)
-    return Outcomes(shift + rates.lost, loop, values, hidden + rates.lost, misleading, lines)

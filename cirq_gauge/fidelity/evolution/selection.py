@@ -10,7 +10,7 @@ import numpy as np
 from cirq_gauge._common.estimate import Estimate
 from cirq_gauge.fidelity import verdicts
 from cirq_gauge.fidelity.evolution import check_schedule
-from cirq_gauge.fidelity.evolution.outcomes import Role
+from cirq_gauge.fidelity.evolution.holdings import FUSE_INTO_READING
 from cirq_gauge.fidelity.evolution.protection import Protection
 from cirq_gauge.fidelity.evolution.unchecked import log_no_harm
 from cirq_gauge.fidelity.many_rounds import uncorrected
@@ -93,27 +93,29 @@ def _cancelling_odds(group: FiniteGroup, odds: np.ndarray, traces: np.ndarray) -
 
 def _hiding_odds(protection: Protection) -> float:
     """The most that the odds can be that a site reads neutral when it is charged."""
-    found, dims = protection.locations("checked"), protection.code.group.dims
-    on_ancilla = found.roles[:, 0] >= Role.READY
+    places, dims = protection.locations("checked"), protection.code.group.dims
+    on_ancilla = places.is_on_ancilla
     # An ancilla's irrep sigma fuses with a charge to neutral at most once in d^2 times.
-    fused, shifted = np.zeros((2, len(found.outcomes)))
-    for kind, outcomes in enumerate(found.outcomes):
+    fused, shifted = np.zeros((2, len(places.outcomes)))
+    for kind, outcomes in enumerate(places.outcomes):
         wrong = outcomes.values.sum(axis=1)[1:]
         shifted[kind] = wrong.max(initial=0)
         if len(wrong) == len(dims) - 1:
             fused[kind] = (wrong / dims[1:] ** 2).max(initial=0)
-    chances = np.where(found.roles[:, 0] < Role.LABEL, fused[found.kinds], shifted[found.kinds])
-    odds = chances / (1 - found.chances("harm")).clip(1e-9)
-    return float(np.bincount(found.targets[on_ancilla, 0], odds[on_ancilla]).max(initial=0))
+    chances = np.where(
+        np.isin(places.holds[:, 0], FUSE_INTO_READING), fused[places.kinds], shifted[places.kinds]
+    )
+    odds = chances / (1 - places.chances("harm")).clip(1e-9)
+    return float(np.bincount(places.sites[on_ancilla], odds[on_ancilla]).max(initial=0))
 
 
 def _covered_up(protection: Protection) -> float:
     """The odds that one round holds a fault whose wrong reading another fault puts right."""
-    found = protection.locations("checked")
-    on_ancilla = found.roles[:, 0] >= Role.READY
-    sites, harm = found.targets[on_ancilla, 0], found.chances("harm")[on_ancilla]
+    places = protection.locations("checked")
+    on_ancilla = places.is_on_ancilla
+    sites, harm = places.sites[on_ancilla], places.chances("harm")[on_ancilla]
     odds = np.bincount(sites, harm / (1 - harm).clip(1e-9))
-    return float((found.chances("misleading")[on_ancilla] / (1 - harm).clip(1e-9)) @ odds[sites])
+    return float((places.chances("misleading")[on_ancilla] / (1 - harm).clip(1e-9)) @ odds[sites])
 
 
 def _odds_by_round(protection: Protection, every: int) -> tuple[Lattice, np.ndarray, np.ndarray]:
@@ -126,7 +128,7 @@ def _odds_by_round(protection: Protection, every: int) -> tuple[Lattice, np.ndar
     repeated = max(0, checks - 2)  # The rounds between the first and the last are all alike.
     short = protection.shortened(protection.splitting.steps - repeated * every)
     rounds = [collections.Counter[tuple[str, bool]]()]
-    for name in short.timeline(every):
+    for name in short.program(every).names():
         rounds[-1][name, False] += 1
         if (
             name == "checked"
@@ -156,13 +158,13 @@ def _odds_by_round(protection: Protection, every: int) -> tuple[Lattice, np.ndar
 
 
 def _lines(protection: Protection, name: str, only_late: bool) -> tuple[np.ndarray, np.ndarray]:
-    """The two sites of each line of a block, and the odds of each irrep at the lower one."""
+    """The two sites of each line of a layer, and the odds of each irrep at the lower one."""
     group, lattice = protection.code.group, protection.code.lattice
     paths, chances = protection.locations(name).lines()
     if not len(paths):
         return np.zeros((0, 2), np.int64), np.zeros((0, len(group.classes)))
     if only_late:
-        is_late = (paths >= 2 * lattice.num_links).any(axis=1)  # It starts or ends at a shadow.
+        is_late = (paths >= 2 * lattice.num_links).any(axis=1)  # It starts or ends at a late site.
         paths, chances = paths[is_late], chances[is_late]
     site_of = np.r_[lattice.links.ravel(), np.arange(lattice.num_sites).repeat(2)]
     last = paths[np.arange(len(paths)), np.count_nonzero(paths >= 0, axis=1) - 1]

@@ -3,22 +3,20 @@
 from __future__ import annotations
 
 import functools
-import itertools
 from typing import NamedTuple
 
 import cirq
 
 from cirq_gauge.fidelity.evolution.evolution_comparison import Circuits, Cost
 from cirq_gauge.fidelity.evolution.protection import Protection
-from cirq_gauge.gates.group_gate import GroupGate
 from cirq_gauge.noise import GaugeNoiseModel
-from cirq_gauge.theory.evolution import FixedEvolution
+from cirq_gauge.theory.trotter.fixed import FixedProgram
 
 
 class Strategies(NamedTuple):
     """The gauge-fixed evolution, and the one on every link with its three schedules."""
 
-    fixed: FixedEvolution
+    fixed: FixedProgram
     protection: Protection
     check_every: int
     select_every: int
@@ -30,7 +28,7 @@ class Strategies(NamedTuple):
         model = self.protection.model if noisy else None
         return Circuits(
             {
-                "fixed": partial(fixed_circuit, self.fixed, model),
+                "fixed": partial(self._fixed_circuit, model),
                 "unprotected": partial(circuit, None, noisy=noisy),
                 "restored": partial(circuit, self.check_every, noisy=noisy),
                 "post_selected": partial(circuit, self.select_every, noisy=noisy, recover=False),
@@ -39,30 +37,21 @@ class Strategies(NamedTuple):
         )
 
     def costs(self) -> dict[str, Cost]:
-        moments, operations = self.fixed.counts()
-        return {
-            "fixed": Cost(len(self.fixed.qudits), sum(count for _, count in operations), moments),
-            "unprotected": _cost(self.protection, self.protection.splitting.steps),
-            "restored": _cost(self.protection, self.check_every),
-            "post_selected": _cost(self.protection, self.select_every),
-            "noisy_last_round": _cost(self.protection.with_noisy_end(), self.noisy_end_every),
+        programs = {
+            "fixed": self.fixed,
+            "unprotected": self.protection.program(None),
+            "restored": self.protection.program(self.check_every),
+            "post_selected": self.protection.program(self.select_every),
+            "noisy_last_round": self.protection.with_noisy_end().program(self.noisy_end_every),
         }
+        return {name: Cost(*program.cost()) for name, program in programs.items()}
+
+    def _fixed_circuit(self, model: GaugeNoiseModel | None) -> cirq.Circuit:
+        self.protection.splitting.require_memory(self.fixed.step_size)
+        return fixed_circuit(self.fixed, model)
 
 
-def fixed_circuit(fixed: FixedEvolution, model: GaugeNoiseModel | None) -> cirq.Circuit:
-    """The evolution of the gauge-fixed state. Any change of its variables has no noise."""
-    circuit = fixed.circuit()
-    if model is not None:
-        circuit = cirq.Circuit(model.noisy_moments(circuit.moments, fixed.qudits))
-    return fixed.to_registers + circuit + fixed.to_registers**-1
-
-
-def _cost(protection: Protection, every: int) -> Cost:
-    qudits, gates, depth = set[cirq.Qid](), 0, 0
-    for name, count in protection.repeats(every).items():
-        block = protection.blocks[name]
-        operations = [step.op for step in itertools.chain(*block)]
-        qudits.update(qudit for op in operations for qudit in op.qubits)
-        gates += count * sum(isinstance(op.gate, GroupGate) for op in operations)
-        depth += count * len(block)
-    return Cost(len(qudits), gates, depth)
+def fixed_circuit(program: FixedProgram, model: GaugeNoiseModel | None) -> cirq.Circuit:
+    """Builds the evolution of the gauge-fixed state. Any change of its variables has no noise."""
+    change = cirq.Circuit.from_moments(*program.change.to_cirq())
+    return change + program.circuit(model) + change**-1

@@ -18,7 +18,8 @@ from cirq_gauge.fidelity.evolution.protection import Protection
 from cirq_gauge.fidelity.trees import noisiest_tree
 from cirq_gauge.lattice import Lattice
 from cirq_gauge.noise import GaugeNoiseModel
-from cirq_gauge.theory.evolution import FixedEvolution, Splitting, fixed_evolutions
+from cirq_gauge.theory.trotter.fixed import FixedProgram, fixed_programs
+from cirq_gauge.theory.trotter.splitting import Splitting
 
 # Another tree makes for longer circuits, so a swap pays only if its link is much noisier.
 _MARGINS = 1, 1.5, 3, 10, 30
@@ -28,7 +29,7 @@ _MOST_PAIRS, _SEARCHED_LINKS = 20, 3000  # Of random trees, and of links in them
 class Fixing(NamedTuple):
     """A gauge-fixed circuit, its tree, and the log of its chance of no fault."""
 
-    evolution: FixedEvolution
+    program: FixedProgram
     tree: tuple[int, ...]
     log_fidelity: float
 
@@ -37,9 +38,9 @@ def best_fixing(splitting: Splitting, model: GaugeNoiseModel, cache: ChannelCach
     """The circuit with the fewest faults on the lattice's tree, and of those the shallowest."""
     fixings = (
         Fixing(each, splitting.code.lattice.tree, _log_no_fault(each, model, cache))
-        for each in fixed_evolutions(splitting)
+        for each in fixed_programs(splitting)
     )
-    return max(fixings, key=lambda fixing: (fixing.log_fidelity, -fixing.evolution.moments))
+    return max(fixings, key=lambda fixing: (fixing.log_fidelity, -fixing.program.depth))
 
 
 def better_fixing(
@@ -55,7 +56,7 @@ def better_fixing(
     They are a few that drop noisy links, and with `at_random` some of other shapes too.
     """
     group, lattice = splitting.code.group, splitting.code.lattice
-    losses = _link_losses(own.evolution, splitting.code, model, cache)
+    losses = _link_losses(own.program, splitting.code, model, cache)
     trees = [noisiest_tree(lattice, losses, margin) for margin in _MARGINS]
     if at_random:
         trees += _random_trees(lattice)
@@ -78,13 +79,13 @@ def _random_trees(lattice: Lattice) -> Iterator[tuple[int, ...]]:
 
 
 def _link_losses(
-    evolution: FixedEvolution, code: GaugeCode, model: GaugeNoiseModel, cache: ChannelCache
+    program: FixedProgram, code: GaugeCode, model: GaugeNoiseModel, cache: ChannelCache
 ) -> np.ndarray:
-    """What each link would lose if it had as many gates as an average qudit of this circuit."""
-    moments, operations = evolution.counts()
-    busy = sum(len(op.qubits) * count for op, count in operations) / max(1, len(evolution.qudits))
+    """Returns what each link would lose if it had the gates of an average qudit of this circuit."""
+    touches = sum(len(each.qudits) * count for each, count in program.counts().items())
+    busy = touches / max(1, len(program.qudits))
     losses = np.zeros(len(code.qudits))
-    for noise, exposure in ((model.gate, busy), (model.idle, moments - busy)):
+    for noise, exposure in ((model.gate, busy), (model.idle, program.depth - busy)):
         if isinstance(noise, tuple):
             rates = {
                 link: cache.rates(channel).eps
@@ -97,24 +98,28 @@ def _link_losses(
     return losses
 
 
-def _log_no_fault(evolution: FixedEvolution, model: GaugeNoiseModel, cache: ChannelCache) -> float:
-    """The log of the chance of no fault, from the counts of the gates and the idle moments."""
-    total, (moments, operations) = 0.0, evolution.counts()
-    busy: collections.Counter[cirq.Qid] = collections.Counter()
-    for op, count in operations:
-        busy.update(dict.fromkeys(op.qubits, count))
-        for error in model.errors_after(op):
+def _log_no_fault(program: FixedProgram, model: GaugeNoiseModel, cache: ChannelCache) -> float:
+    """Returns the log of the chance of no fault, from the counts of gates and idle moments."""
+    total, depth = 0.0, program.depth
+    busy = collections.Counter[cirq.Qid]()
+    for instruction, count in program.counts().items():
+        busy.update(dict.fromkeys(instruction.qudits, count))
+        for error in model.errors_after(instruction.operation):
             total += log_all(count, cache.rates(error.gate).eps)  # type: ignore[arg-type]
-    for qudit in evolution.qudits:
-        if (channel := model.idle_on(qudit)) is not None:
-            total += log_all(moments - busy[qudit], cache.rates(channel).eps)
+    for qudit in program.qudits:
+        channel = model.idle_on(qudit)
+        if channel is not None:
+            total += log_all(depth - busy[qudit], cache.rates(channel).eps)
     return total
 
 
 def log_no_harm(protection: Protection, every: int, *, or_hidden: bool = False) -> float:
-    """The log of the chance that no fault does harm, or none that a reading is sure to show."""
+    """Returns the log of the chance that no fault does harm, or none that a reading must show."""
     total = 0.0
     for name, count in protection.repeats(every).items():
-        found = protection.locations(name)
-        total += count * log_all(0, found.chances("harm") - or_hidden * found.chances("hidden"))
+        places = protection.locations(name)
+        chances = places.chances("harm")
+        if or_hidden:
+            chances = chances - places.chances("hidden")
+        total += count * log_all(0, chances)
     return total

@@ -6,11 +6,13 @@ import numpy as np
 import pytest
 
 import cirq_gauge as cg
-from cirq_gauge.fidelity.evolution import blocks, locations
-from cirq_gauge.fidelity.evolution.fault_sampler import EvolutionSampler, Faults
-from cirq_gauge.fidelity.evolution.outcomes import LINES, ChannelCache, Role
+from cirq_gauge.fidelity.evolution import locations
+from cirq_gauge.fidelity.evolution.fault_sampler import DrawnFaults, EvolutionSampler
+from cirq_gauge.fidelity.evolution.holdings import GIVE_LINES, Holds
+from cirq_gauge.fidelity.evolution.outcomes import ChannelCache
 from cirq_gauge.fidelity.evolution.protection import Protection
 from cirq_gauge.fidelity.evolution.trajectories import Trajectories
+from cirq_gauge.theory.hamiltonian import splitting_of
 
 SQUARE = cg.Lattice.hypercubic((1, 1))
 TRIANGLE = cg.Lattice([(0, 1), (2, 1), (0, 2)], [[(0, 1), (1, -1), (2, -1)]])
@@ -25,7 +27,7 @@ def fault(group, shift, irrep):
 def protection(group, lattice, time, per_site):
     code, weak = cg.GaugeCode(group, lattice), cg.biased_noise(group, 1e-12, 5e-13)
     noise = {"idle": weak, "gate": weak, "ancilla": weak, "pointer": 1e-12, "readout": 1e-12}
-    splitting = cg.KogutSusskind(code, 1.0)._splitting(time, 2, 1)
+    splitting = splitting_of(cg.KogutSusskind(code, 1.0), time, 2, 1)
     return Protection(
         splitting, cg.GaugeNoiseModel(code.qudits, **noise), ChannelCache(group), per_site
     )
@@ -33,8 +35,10 @@ def protection(group, lattice, time, per_site):
 
 def shots_with(sampler, name, places, value):
     """One shot for each place, with that one fault in the first step."""
-    one = Faults(np.arange(len(places)), np.array(places), np.tile([value, 0], (len(places), 1)))
-    none = Faults(*(column[:0] for column in one))
+    one = DrawnFaults(
+        np.arange(len(places)), np.array(places), np.tile([value, 0], (len(places), 1))
+    )
+    none = DrawnFaults(*(column[:0] for column in one))
     faults = [one if at == (name == "checked") else none for at in range(4)]
     return sampler.run(np.random.default_rng(1), len(places), faults)
 
@@ -45,7 +49,7 @@ def predicted(kept, sampler, name, moment, qudit, channel):
     places = [i for i, place in enumerate(found.places) if place == (moment, (qudit,))]
     if not places:
         return "corrected", 1.0
-    kind = kept.cache.outcomes(channel, [Role(found.roles[places[0], 0])])
+    kind = kept.cache.outcomes(channel, [Holds(found.holds[places[0], 0])])
     if kind.shift or kind.loop:
         return "L_g error" if kind.shift else "closed loop", 0.0
     shots = shots_with(sampler, name, places, kind.values.argmax())
@@ -81,10 +85,10 @@ def test_every_single_fault_meets_its_fate(group, lattice, time, per_site):
     clean = Trajectories(circuit, code.qudits, state, 1)
     pointer = cg.group(f"Z{len(group.classes)}")
     for name in ("electric", "checked"):
-        block = kept.blocks[name]
-        assert circuit[start : start + len(block)].moments == blocks.moments_of(block)
-        for moment, steps in enumerate(block):
-            for _, _, (qudit,) in locations._noise(code, kept.model, steps):
+        block = kept.layers[name]
+        assert circuit[start : start + len(block.moments)].moments == block.to_cirq()
+        for moment, steps in enumerate(block.moments):
+            for _, _, (qudit,) in locations.noise_after(code, kept.model, steps):
                 own = pointer if "pointer" in str(qudit) else group
                 shift, irrep = rng.integers(1, own.order), rng.integers(1, len(own.dims))
                 for channel in (fault(own, shift, 0), fault(own, 0, irrep)):
@@ -95,7 +99,7 @@ def test_every_single_fault_meets_its_fate(group, lattice, time, per_site):
                     assert fidelity > score - 1e-9, where
                     assert fate == "corrected" or fidelity < 0.9999, where
                     assert fate != "corrected" or score > (0.5 if time else 1 - 1e-9), where
-        start += len(block)
+        start += len(block.moments)
     assert fates == {"corrected", "L_g error", "closed loop", "misdecoded"}
 
 
@@ -105,10 +109,10 @@ def test_four_gamma_faults_of_each_plaquette_escape_and_no_more(shape):
     kept = protection(cg.group("S3"), cg.Lattice.hypercubic(shape), 0, True)
     found, sampler = kept.locations("checked"), EvolutionSampler(kept, 1)
     by_gates, count = found.sources == locations.MAGNETIC, kept.code.lattice.num_plaquettes
-    places = np.flatnonzero(by_gates & np.isin(found.roles[:, 0], LINES))
+    places = np.flatnonzero(by_gates & np.isin(found.holds[:, 0], GIVE_LINES))
     for irrep in (1, 2):
         assert (
             np.count_nonzero(~shots_with(sampler, "checked", places, irrep).is_clean) == 2 * count
         )
-    assert np.count_nonzero(by_gates & (found.roles[:, 0] == Role.LOOP)) == 2 * count
-    assert len(kept.blocks["magnetic"]) <= 10 * (len(shape) - 1)
+    assert np.count_nonzero(by_gates & (found.holds[:, 0] == Holds.LOOP)) == 2 * count
+    assert len(kept.layers["magnetic"].moments) <= 10 * (len(shape) - 1)

@@ -9,12 +9,13 @@ import pytest
 import sympy
 
 import cirq_gauge as cg
-from cirq_gauge.theory import evolution
 from cirq_gauge.theory.fixing import link_stars
+from cirq_gauge.theory.hamiltonian import splitting_of
+from cirq_gauge.theory.trotter.fixed import fixed_programs
 
 
 def fixed_evolutions(hamiltonian, time, steps=1, order=2):
-    return evolution.fixed_evolutions(hamiltonian._splitting(time, steps, order))
+    return fixed_programs(splitting_of(hamiltonian, time, steps, order))
 
 
 H = cg.Lattice.hypercubic
@@ -75,14 +76,14 @@ def assert_right(group, lattice, rng, steps=1, order=1):
         spare = np.eye(np.prod(shape) // len(psi))[0]
         start = np.kron(psi, spare).reshape(shape)
         args = cirq.ApplyUnitaryArgs(start, np.empty_like(start), range(len(shape)))
-        gates = (way.to_registers + circuit + way.to_registers**-1).all_operations()
+        change = cirq.Circuit(way.change.to_cirq())
+        gates = (change + circuit + change**-1).all_operations()
         actual = cirq.apply_unitaries(gates, way.qudits, args).ravel()
         assert np.allclose(actual, np.kron(expected, spare), atol=1e-9), (way.name, lattice)
 
-        moments, operations = way.counts()
         built = collections.Counter(circuit.all_operations())
-        assert moments == len(circuit)
-        assert dict(operations) == built
+        assert way.depth == len(circuit)
+        assert {each.operation: count for each, count in way.counts().items()} == built
         assert circuit.all_qubits() == set(way.qudits)
 
 
@@ -171,8 +172,7 @@ def test_the_terms_on_lattices_too_large_to_simulate(lattice):
 def costs(group, lattice, steps=1):
     found = {}
     for way in fixed_evolutions(cg.KogutSusskind(cg.GaugeCode(group, lattice)), 1.0, steps, 1):
-        moments, operations = way.counts()
-        found[way.name] = sum(n for op, n in operations if len(op.qubits) == 2), moments
+        found[way.name] = sum(n for each, n in way.counts().items() if each.qudits[1:]), way.depth
         assert len(way.qudits) == len(lattice.free_links)
     return found
 
@@ -196,7 +196,7 @@ def test_a_huge_circuit_is_counted_but_not_built():
 
 def test_too_many_steps_are_refused_before_the_layout(monkeypatch):
     monkeypatch.setenv("CIRQ_GAUGE_MEMORY_GB", "0.05")
-    monkeypatch.delattr("cirq_gauge.theory.hamiltonian.on_free_links")
+    monkeypatch.delattr("cirq_gauge.theory.hamiltonian.fixed_program")
     with pytest.raises(cg.TooLargeError, match="fewer steps"):
         cg.KogutSusskind(cg.GaugeCode(S3, H((10, 10)))).trotter(1.0, 1000, fixed=True)
 

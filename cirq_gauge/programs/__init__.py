@@ -1,0 +1,1 @@
+"""Circuits as layers that repeat, which can be counted and followed without being built."""

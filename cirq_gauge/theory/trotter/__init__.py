@@ -1,0 +1,1 @@
+"""The Trotter circuits of the Hamiltonian: on every link, and with the gauge fixed."""
