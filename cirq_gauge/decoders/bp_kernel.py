@@ -16,9 +16,6 @@ Site x, with the charge tau, is updated by these sums, in which c runs over the 
 X is `characters` and P is `projectors`; `bp.py` defines both. A link's belief is then
 p(sigma) m[end](sigma) m[far end](sigma). Far from any charge a message is that of a neutral site,
 so only the sites that the news of a charge reaches are ever updated.
-
-Ends are numbered as in `Lattice.link_ends`: `site_of[end]` is an end's site, and the ends at site x
-are `ends[starts[x]:starts[x + 1]]`.
 """
 
 from __future__ import annotations
@@ -29,6 +26,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cirq_gauge._compat.jit import helper, jit, plain_helper, read_only
+from cirq_gauge.decoders.ends import HEAD, far_end, head_of, link_of, side_of, tail_of
 from cirq_gauge.decoders.forests import join
 from cirq_gauge.lattice import Lattice
 
@@ -37,34 +35,12 @@ _Reals = NDArray[np.float64]
 _Complex = NDArray[np.complex128]
 _Mask = NDArray[np.bool_]
 
-_TAIL, _HEAD = 0, 1
 _FLOOR = 1e-9  # The least likelihood, so that an impossible syndrome divides by no zero.
 _UNASKED = 0.03  # The likelihood of an error according to a site that has not been updated.
 _TOLERANCE = 0.03  # The change in a probability that wakes the site across the link.
 _MAX_UPDATES = 16  # For each site, in case the messages do not settle.
 _PLAUSIBLE = 0.01  # A link may enter the forest if its odds of error keep this share of the prior.
 _RARE = 1e-4  # For that test a lower prior counts as this, so that quiet links stay out.
-
-
-@plain_helper()
-def _end_of(link: int, side: int) -> int:
-    return 2 * link + side
-
-
-@plain_helper()
-def _link_of(end: int) -> int:
-    return end >> 1
-
-
-@plain_helper()
-def _side_of(end: int) -> int:
-    return end & 1
-
-
-@plain_helper()
-def _far(end: int) -> int:
-    """The other end of the same link."""
-    return end ^ 1
 
 
 def decode(
@@ -108,6 +84,7 @@ def _decode(
     by_site: _Ints,
     forests: _Mask,
 ) -> None:
+    """Fills `forests`. The four arrays before it are working space."""
     sites = len(starts) - 1
     mixtures, rest = products[0], products[1]  # f and rest, for each end at one site.
     updates, seen, waiting = by_site[0], by_site[1], by_site[2]
@@ -124,10 +101,11 @@ def _decode(
                 count += 1
         while count:
             site = queue[first]
-            first, count = (first + 1) % sites, count - 1
-            opening = updates[site] == 0 and syndrome[site] != 0
-            waiting[site] = opening
-            if opening:
+            first = (first + 1) % sites
+            count -= 1
+            goes_again = updates[site] == 0 and syndrome[site] != 0
+            waiting[site] = goes_again
+            if goes_again:
                 queue[(first + count) % sites] = site
                 count += 1
             if updates[site] == 0:
@@ -135,21 +113,23 @@ def _decode(
                 visited += 1
             updates[site] += 1
 
-            start, degree = starts[site], starts[site + 1] - starts[site]
+            start = starts[site]
+            degree = starts[site + 1] - start
             for i in range(degree):
                 end = ends[start + i]
-                _mix(messages, end, kinds[_link_of(end)], priors, characters, mixtures, i)
+                _mix(messages, end, kinds[link_of(end)], priors, characters, mixtures, i)
             _leave_one_out(projectors, syndrome[site], mixtures, degree, rest)
             for i in range(degree):
                 end = ends[start + i]
-                other, kind = site_of[_far(end)], kinds[_link_of(end)]
+                other = site_of[far_end(end)]
+                kind = kinds[link_of(end)]
                 _likelihoods(rest, i, characters, end, kind, fresh)
                 if updates[other] == 0:  # It has heard nothing from here yet.
                     _forget(messages, end)
                 change = _replace(messages, end, kind, fresh, priors)
                 if (
                     change > _TOLERANCE
-                    and not (opening or waiting[other])
+                    and not (goes_again or waiting[other])
                     and updates[other] < _MAX_UPDATES
                 ):
                     queue[(first + count) % sites] = other
@@ -169,6 +149,7 @@ def _decode(
 
 @plain_helper(error_model="numpy", forceinline=True)
 def _forget(messages: _Reals, end: int) -> None:
+    """Resets a message to that of a site which has not been updated."""
     for sigma in range(messages.shape[1]):
         messages[end, sigma] = _UNASKED if sigma else 1.0
 
@@ -184,7 +165,9 @@ def _mix(
     i: int,
 ) -> None:
     """Sets `mixtures[i]` to the link's mean character, by the odds that its far end gives."""
-    irreps, far, side, norm = messages.shape[1], _far(end), _side_of(end), 0.0
+    irreps = messages.shape[1]
+    far, side = far_end(end), side_of(end)
+    norm = 0.0
     for sigma in range(irreps):
         norm += priors[kind, sigma] * messages[far, sigma]
     scale = 1 / norm
@@ -217,7 +200,8 @@ def _leave_one_out(
 def _likelihoods(
     rest: _Complex, i: int, characters: _Complex, end: int, kind: int, out: _Reals
 ) -> None:
-    side = _side_of(end)
+    """Sets `out` to the new message of the i-th end at a site."""
+    side = side_of(end)
     for sigma in range(len(out)):
         total = 0.0
         for c in range(len(out)):
@@ -228,7 +212,7 @@ def _likelihoods(
 @plain_helper(error_model="numpy", forceinline=True)
 def _replace(messages: _Reals, end: int, kind: int, fresh: _Reals, priors: _Reals) -> float:
     """Stores a message. Returns half the sum of |new - old| over the link's normalised belief."""
-    far = _far(end)
+    far = far_end(end)
     old_total = new_total = change = 0.0
     for sigma in range(len(fresh)):
         others = priors[kind, sigma] * messages[far, sigma]
@@ -252,7 +236,7 @@ def _plausible(
     priors: _Reals,
     messages: _Reals,
 ) -> list[tuple[float, int]]:
-    """`(-odds, link)` for each link that may hold an error, between two updated sites.
+    """Returns `(-odds, link)` for each link that may hold an error, between two updated sites.
 
     Its odds are its belief in the other irreps over that in the trivial one.
     """
@@ -260,15 +244,16 @@ def _plausible(
     candidates.pop()
     for site in seen:
         for i in range(starts[site], starts[site + 1]):
-            end, far = ends[i], _far(ends[i])
-            if _side_of(end) == _HEAD or updates[site_of[far]] == 0:
+            end, far = ends[i], far_end(ends[i])
+            if side_of(end) == HEAD or updates[site_of[far]] == 0:
                 continue
-            kind, odds = kinds[_link_of(end)], 0.0
+            kind = kinds[link_of(end)]
+            odds = 0.0
             for sigma in range(1, messages.shape[1]):
                 odds += priors[kind, sigma] * messages[end, sigma] * messages[far, sigma]
             odds /= priors[kind, 0] * messages[end, 0] * messages[far, 0]
             if odds > _PLAUSIBLE * max(1 - priors[kind, 0], _RARE):
-                candidates.append((-odds, _link_of(end)))
+                candidates.append((-odds, link_of(end)))
     return candidates
 
 
@@ -281,15 +266,16 @@ def _grow(
     by_site: _Ints,
     forest: _Mask,
 ) -> None:
-    """Kruskal's forest over the candidates, with every uncharged branch cut off."""
+    """Grows Kruskal's forest from the candidates, and cuts off every uncharged branch."""
     heapq.heapify(candidates)
     leader, degree = by_site[0], by_site[1]
     end_sum = by_site[2]  # Over a site's ends in the forest.
     for site in seen:
-        leader[site], degree[site], end_sum[site] = site, 0, 0
+        leader[site] = site
+        degree[site] = end_sum[site] = 0
     while candidates:
-        link = heapq.heappop(candidates)[1]
-        tail, head = _end_of(link, _TAIL), _end_of(link, _HEAD)
+        _, link = heapq.heappop(candidates)
+        tail, head = tail_of(link), head_of(link)
         if join(leader, site_of[tail], site_of[head]):
             forest[link] = True
             for end in (tail, head):
@@ -298,8 +284,8 @@ def _grow(
     for site in seen:
         while degree[site] == 1 and syndrome[site] == 0:
             end = end_sum[site]  # A leaf has just one.
-            forest[_link_of(end)] = False
+            forest[link_of(end)] = False
             degree[site] = 0
-            site = site_of[_far(end)]
+            site = site_of[far_end(end)]
             degree[site] -= 1
-            end_sum[site] -= _far(end)
+            end_sum[site] -= far_end(end)

@@ -1,4 +1,4 @@
-"""Compiled union-find, for telling forests from other sets of links."""
+"""Compiled code for forests: telling them from other sets of links, and the way of transport."""
 
 from __future__ import annotations
 
@@ -6,63 +6,94 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cirq_gauge._compat.jit import jit, plain_helper, read_only
+from cirq_gauge.decoders.ends import far_end, head_of, link_of, tail_of
+
+_Ints = NDArray[np.int64]
+_Mask = NDArray[np.bool_]
+
+STAYS = -1
+"""In place of a way out, for a site whose charge transport does not move."""
+
+
+@plain_helper(forceinline=True)
+def _leader_of(leader: _Ints, site: int) -> int:
+    """Returns the lowest site of a set, and halves the way there for the next call."""
+    while leader[site] != site:
+        leader[site] = leader[leader[site]]
+        site = leader[site]
+    return site
 
 
 @plain_helper()
-def join(leader: NDArray[np.int64], a: int, b: int) -> bool:
-    """Merges the sets of sites `a` and `b`. False if they were one set already."""
-    while leader[a] != a:
-        leader[a] = a = leader[leader[a]]
-    while leader[b] != b:
-        leader[b] = b = leader[leader[b]]
-    leader[max(a, b)] = min(a, b)
-    return a != b
+def join(leader: _Ints, a: int, b: int) -> bool:
+    """Merges the sets of the sites `a` and `b`. Returns False if they were one set already."""
+    first = _leader_of(leader, a)
+    second = _leader_of(leader, b)
+    leader[max(first, second)] = min(first, second)
+    return first != second
 
 
-def has_cycle(mask: NDArray[np.bool_], links: NDArray[np.int64], num_sites: int) -> bool:
+def has_cycle(mask: _Mask, links: _Ints, num_sites: int) -> bool:
+    """Whether the links in `mask` hold a loop. `links` has the two sites of every link."""
     return _has_cycle(read_only(mask), read_only(links), np.arange(num_sites))
 
 
 @jit()
-def _has_cycle(
-    mask: NDArray[np.bool_], links: NDArray[np.int64], leader: NDArray[np.int64]
-) -> bool:
+def _has_cycle(mask: _Mask, links: _Ints, leader: _Ints) -> bool:
     for link in range(len(mask)):
         if mask[link] and not join(leader, links[link, 0], links[link, 1]):
             return True
     return False
 
 
+@plain_helper(forceinline=True)
+def destination(a: int, b: int, root: int) -> int:
+    """Returns the one of two sites in a tree that transport prefers as the place for its charges.
+
+    That is the lattice's root, or else the lower site. `GaugeCode.transport` follows the same rule.
+    """
+    return root if a == root or b == root else min(a, b)
+
+
 @plain_helper()
 def orient(
-    forest: NDArray[np.bool_],
-    site_of: NDArray[np.int64],
-    starts: NDArray[np.int64],
-    ends: NDArray[np.int64],
+    forest: _Mask,
+    site_of: _Ints,
+    starts: _Ints,
+    ends: _Ints,
     root: int,
-    order: NDArray[np.int64],
-    way_out: NDArray[np.int64],
+    order: _Ints,
+    way_out: _Ints,
 ) -> int:
-    """The way that transport takes: each tree sends its charges to `root`, or to its lowest site.
+    """Finds the way by which each tree of a forest sends its charges to their `destination`.
 
     Lists the forest's sites in `order`, each after its parent, and returns how many there are.
-    `way_out[x]` becomes the end at x of the link to its parent. It is -1 for every other site,
-    before the call and after.
+    `way_out[x]` becomes the end at x of the link to its parent. It is `STAYS` for every other
+    site, before the call and after.
     """
     count = 0
     for link in range(len(forest)):
-        if not forest[link] or max(way_out[site_of[2 * link]], way_out[site_of[2 * link + 1]]) >= 0:
+        if not forest[link]:
             continue
-        first, top = count, site_of[2 * link]
-        for _ in range(2):  # The first walk finds the tree's top, and the second starts there.
-            order[first], way_out[top], count, at = top, -1, first + 1, first
-            while at < count:
-                site, at = order[at], at + 1
-                if site == root or (site < top and top != root):
-                    top = site
+        tail, head = site_of[tail_of(link)], site_of[head_of(link)]
+        if way_out[tail] != STAYS or way_out[head] != STAYS:
+            continue  # Its tree is done.
+        first = count
+        target = tail
+        for _ in range(2):  # The first walk finds the tree's destination, where the second starts.
+            order[first] = target
+            way_out[target] = STAYS
+            count = first + 1
+            visited = first
+            while visited < count:
+                site = order[visited]
+                visited += 1
+                target = destination(target, site, root)
                 for i in range(starts[site], starts[site + 1]):
-                    if forest[ends[i] >> 1] and ends[i] != way_out[site]:
-                        order[count] = site_of[ends[i] ^ 1]
-                        way_out[order[count]] = ends[i] ^ 1
+                    end = ends[i]
+                    if forest[link_of(end)] and end != way_out[site]:
+                        child = site_of[far_end(end)]
+                        way_out[child] = far_end(end)
+                        order[count] = child
                         count += 1
     return count

@@ -1,1 +1,1 @@
-"""The decoder that remembers: `lines` holds its hypotheses, `beliefs` weighs, `choice` acts."""
+"""The decoder that remembers: it lists `hypotheses`, updates its `beliefs` and makes a `choice`."""

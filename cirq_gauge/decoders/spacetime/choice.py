@@ -1,169 +1,235 @@
-"""Which lines to transport along now, and which to leave for a later reading.
+"""Which hypotheses to transport along now, and which to leave for a later reading.
 
 A needless transport does nothing, but one beside an unseen error drags its end along. That does
-harm if it leaves two lines with the same ends and different supports, which no later reading can
-tell apart. A line whose ends meet is the twin of no error at all.
+harm if it makes twins: two hypotheses with the same ends and different supports, which no later
+reading can tell apart. One whose ends meet round a loop is the twin of no error at all.
 
     a ---- b         x and b read charged, and transport takes b to x by way of y. If b's charge
-    :      ||        came from the link a-b, with a misread, that line now runs from a to x like
+    :      ||        came from the link a-b, with a misread, that error now runs from a to x like
     x ==== y         any error on the link a-x.
 
-Waiting has a price too, since any round may be the last. So a line is taken if
+Waiting has a price too, since any round may be the last. So a candidate is taken if
 
-    _URGENCY P(line) >= min(sum over new twins of the lesser chance, P(an end was misread))
+    _URGENCY P(candidate) >= min(sum over new twins of the lesser chance, P(an end was misread))
+
+The forest grows by one candidate at a time, likeliest first. Each of its trees is known by its
+sink, the site to which transport takes the tree's charges. A site outside it is a tree by itself.
 """
 
 from __future__ import annotations
 
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
 from cirq_gauge._compat.jit import inlined, plain_helper
+from cirq_gauge.decoders.ends import far_end, head_of, link_of, tail_of
+from cirq_gauge.decoders.forests import destination
 from cirq_gauge.decoders.spacetime.beliefs import Model
-from cirq_gauge.decoders.spacetime.hypotheses import Ints, Reals, Table, holds
-
-_Mask = NDArray[np.bool_]
+from cirq_gauge.decoders.spacetime.hypotheses import (
+    LIVE,
+    TOTAL,
+    Ints,
+    Mask,
+    Reals,
+    Slate,
+    links_of,
+    place_of,
+)
 
 _URGENCY = 0.3
-_LEAST_ODDS = 1e-4  # Of a line between active sites. Any other needs odds of 1.
+_LEAST_ODDS = 1e-4  # For a candidate between active sites. Any other needs odds of 1.
 
 
 class Trees(NamedTuple):
-    """Working space for a growing forest.
+    """The working space of a growing forest.
 
     Attributes:
-        top: The site to which transport takes each site.
-        ring: The next site of the same tree, in a ring.
-        queue: The lines to try.
-        joined: The tops of the trees that one line would join.
-        part: For each of those tops, a number that it shares with those joined to it; else 0.
-        near: For each line at those trees: the top at this end, the top at the other, and a
-            checksum of its links outside the forest.
-        chances: The chance of each of those lines.
+        sink: The sink of each site's tree.
+        next_site: The next site of the same tree. Following it leads round all of them.
+        candidates: The hypotheses to try.
+        touched: The sinks of the trees that one candidate would join.
+        piece: For each of those sinks, a number that it shares with those that the candidate's
+            links so far join it to. It is 0 for every other site.
     """
 
-    top: Ints
-    ring: Ints
-    queue: Ints
-    joined: Ints
-    part: Ints
-    near: Ints
+    sink: Ints
+    next_site: Ints
+    candidates: Ints
+    touched: Ints
+    piece: Ints
+
+
+class Outgoing(NamedTuple):
+    """The hypotheses that lead from the trees that a candidate would join to some other tree.
+
+    Attributes:
+        near_sink: The sink of the tree that each leaves.
+        far_sink: The sink of the tree that it reaches.
+        checksums: A checksum of its links outside the forest and the candidate.
+        chances: Its chance.
+    """
+
+    near_sink: Ints
+    far_sink: Ints
+    checksums: Ints
     chances: Reals
-
-
-@plain_helper()
-def _sort(queue: Ints, odds: Reals) -> None:
-    """Shell's sort, likeliest first. NumPy's would allocate."""
-    gap = len(queue)
-    while gap > 1:
-        gap = gap // 3 + 1
-        for i in range(gap, len(queue)):
-            while i >= gap and odds[queue[i], 0] > odds[queue[i - gap], 0]:
-                queue[i], queue[i - gap] = queue[i - gap], queue[i]
-                i -= gap
-
-
-@plain_helper()
-def _list_trees(trees: Trees, sites: Ints, links: Ints, forest: _Mask) -> tuple[int, bool]:
-    """Lists the trees that these links join. Returns their number, and whether a loop closes."""
-    part, count, has_loop = trees.part, 0, False
-    for link in links:
-        if forest[link]:
-            continue
-        tops = trees.top[sites[2 * link]], trees.top[sites[2 * link + 1]]
-        for own in tops:
-            if not part[own]:
-                trees.joined[count], part[own], count = own, count + 1, count + 1
-        first, second = part[tops[0]], part[tops[1]]
-        has_loop |= first == second
-        for own in trees.joined[:count]:
-            part[own] = first if part[own] == second else part[own]
-    return count, has_loop
-
-
-@plain_helper()
-def _harm(
-    table: Table, model: Model, trees: Trees, forest: _Mask, line: int, joined: Ints, top: int
-) -> float:
-    """The chance lost to the twins that joining these trees by a line would make."""
-    sites, support, odds = table.lines
-    near, chances = trees.near, trees.chances
-    x, y, count, harm = sites[2 * line], sites[2 * line + 1], 0, 0.0
-    for own in joined:
-        site = own
-        while True:
-            for end in table.at[site, : table.degree[site]]:
-                other, far = end >> 1, sites[end ^ 1]
-                chance = odds[other, 0] / (1 + odds[other, 0]) if table.is_live[other] else 0.0
-                if other < len(forest) and site == top and far == trees.top[far]:
-                    chance += model.priors[model.kinds[other], 0]  # The next round's error.
-                is_rival = min(site, far) == min(x, y) and max(site, far) == max(x, y)
-                if chance == 0 or is_rival or trees.top[far] == own:
-                    continue
-                outside = 0
-                for link in support[other, 1 : support[other, 0] + 1]:
-                    if not (forest[link] or holds(support, line, link)):
-                        outside += (link + 1) ** 2
-                if trees.part[trees.top[far]]:
-                    harm += chance / 2 if outside else 0.0  # Both of its ends are here.
-                elif count < len(near):
-                    for i in range(count):
-                        if near[i, 1] == trees.top[far] and near[i, 0] != own:
-                            harm += min(chance, chances[i]) if near[i, 2] != outside else 0.0
-                    near[count, 0], near[count, 1], near[count, 2] = own, trees.top[far], outside
-                    chances[count] = chance
-                    count += 1
-            site = trees.ring[site]
-            if site == own:
-                break
-    return harm
 
 
 @inlined
 def choose(
-    table: Table,
+    slate: Slate,
     model: Model,
     trees: Trees,
-    is_active: _Mask,
+    outgoing: Outgoing,
+    is_active: Mask,
     doubt: Reals,
     root: int,
-    forest: _Mask,
+    forest: Mask,
 ) -> None:
-    """Grows `forest` from the live lines, likeliest first."""
-    sites, support, odds = table.lines
-    top, ring, queued = trees.top, trees.ring, 0
-    for line in table.live[: table.size[1]]:
-        is_seen = is_active[sites[2 * line]] and is_active[sites[2 * line + 1]]
-        if odds[line, 0] > (_LEAST_ODDS if is_seen else 1.0):
-            trees.queue[queued] = line
-            queued += 1
-    _sort(trees.queue[:queued], odds)
-    for line in trees.queue[:queued]:
-        links, best = support[line, 1 : support[line, 0] + 1], len(top)
-        count, has_loop = _list_trees(trees, sites, links, forest)
-        joined, gain = trees.joined[:count], _URGENCY * odds[line, 0] / (1 + odds[line, 0])
-        for own in joined:
-            best = root if own == root or best == root else min(best, own)
-        misread = 0.0
-        for site in sites[2 * line : 2 * line + 2]:
-            misread = max(misread, doubt[site] if is_active[site] else 1.0)
-        if (
-            not has_loop
-            and count
-            and (gain >= misread or gain >= _harm(table, model, trees, forest, line, joined, best))
-        ):
-            for link in links:
-                forest[link] = True
-            for own in joined:
-                site = own
-                while top[site] != best:
-                    top[site], site = best, ring[site]
-                ring[own], ring[best] = ring[best], ring[own]
-        for own in joined:
-            trees.part[own] = 0
-    for line in trees.queue[:queued]:
-        for link in support[line, 1 : support[line, 0] + 1]:
-            for site in sites[2 * link : 2 * link + 2]:
-                top[site] = ring[site] = site
+    """Grows `forest` from the live hypotheses, and leaves `trees` as it was."""
+    sites, support, odds = slate.hypotheses
+    count = _list_candidates(slate, is_active, trees.candidates)
+    candidates = trees.candidates[:count]
+    for candidate in candidates:
+        links = links_of(support, candidate)
+        count, closes_loop = _list_touched(trees, sites, links, forest)
+        touched = trees.touched[:count]
+        if count and not closes_loop:
+            new_sink = touched[0]
+            for sink in touched:
+                new_sink = destination(new_sink, sink, root)
+            gain = _URGENCY * odds[candidate, TOTAL] / (1 + odds[candidate, TOTAL])
+            misread = 0.0
+            for site in (sites[tail_of(candidate)], sites[head_of(candidate)]):
+                misread = max(misread, doubt[site] if is_active[site] else 1.0)
+            # The harm is dear to find, so it comes second.
+            if gain >= misread or gain >= _harm(
+                slate, model, trees, outgoing, forest, candidate, touched, new_sink
+            ):
+                for link in links:
+                    forest[link] = True
+                _merge(trees, touched, new_sink)
+        for sink in touched:
+            trees.piece[sink] = 0
+
+    for candidate in candidates:
+        for link in links_of(support, candidate):
+            for site in (sites[tail_of(link)], sites[head_of(link)]):
+                trees.sink[site] = trees.next_site[site] = site
+
+
+@plain_helper()
+def _list_candidates(slate: Slate, is_active: Mask, listed: Ints) -> int:
+    """Lists the live hypotheses that are worth a try, likeliest first. Returns their number."""
+    sites, _, odds = slate.hypotheses
+    count = 0
+    for row in slate.live[: slate.counts[LIVE]]:
+        is_seen = is_active[sites[tail_of(row)]] and is_active[sites[head_of(row)]]
+        if odds[row, TOTAL] > (_LEAST_ODDS if is_seen else 1.0):
+            listed[count] = row
+            count += 1
+    gap = count
+    while gap > 1:  # This is Shell's sort. NumPy's would allocate.
+        gap = gap // 3 + 1
+        for i in range(gap, count):
+            while i >= gap and odds[listed[i], TOTAL] > odds[listed[i - gap], TOTAL]:
+                listed[i], listed[i - gap] = listed[i - gap], listed[i]
+                i -= gap
+    return count
+
+
+@plain_helper()
+def _list_touched(trees: Trees, sites: Ints, links: Ints, forest: Mask) -> tuple[int, bool]:
+    """Lists the trees that these links join. Returns their number, and whether a loop closes."""
+    piece = trees.piece
+    count = 0
+    closes_loop = False
+    for link in links:
+        if forest[link]:
+            continue
+        tail_sink = trees.sink[sites[tail_of(link)]]
+        head_sink = trees.sink[sites[head_of(link)]]
+        for sink in (tail_sink, head_sink):
+            if not piece[sink]:
+                trees.touched[count] = sink
+                count += 1
+                piece[sink] = count
+        kept, absorbed = piece[tail_sink], piece[head_sink]
+        if kept == absorbed:
+            closes_loop = True
+        for sink in trees.touched[:count]:
+            if piece[sink] == absorbed:
+                piece[sink] = kept
+    return count, closes_loop
+
+
+@plain_helper()
+def _merge(trees: Trees, touched: Ints, new_sink: int) -> None:
+    """Makes one tree of those with the sinks `touched`."""
+    next_site = trees.next_site
+    for sink in touched:
+        site = sink
+        while trees.sink[site] != new_sink:
+            trees.sink[site] = new_sink
+            site = next_site[site]
+        # Swapping a successor from each of two rings makes them one ring.
+        next_site[sink], next_site[new_sink] = next_site[new_sink], next_site[sink]
+
+
+@plain_helper()
+def _harm(
+    slate: Slate,
+    model: Model,
+    trees: Trees,
+    outgoing: Outgoing,
+    forest: Mask,
+    candidate: int,
+    touched: Ints,
+    new_sink: int,
+) -> float:
+    """Returns the chance lost to the twins that a candidate would make by joining these trees.
+
+    A hypothesis between two of the trees would close into a loop, unless it runs along the new
+    tree. Two that lead from two of the trees to the same other tree would get the same ends.
+    """
+    sites, support, odds = slate.hypotheses
+    x, y = sites[tail_of(candidate)], sites[head_of(candidate)]
+    harm = 0.0
+    listed = 0
+    for near_sink in touched:
+        site = near_sink
+        while True:
+            for end in slate.at[site, : slate.degree[site]]:
+                row = link_of(end)
+                far_site = sites[far_end(end)]
+                far_sink = trees.sink[far_site]
+                chance = odds[row, TOTAL] / (1 + odds[row, TOTAL]) if slate.is_live[row] else 0.0
+                is_link = row < len(forest)
+                if is_link and site == new_sink and far_site == far_sink:
+                    chance += model.priors[model.kinds[row], TOTAL]  # The next round's error.
+                is_twin_already = (site == x and far_site == y) or (site == y and far_site == x)
+                if chance == 0 or is_twin_already or far_sink == near_sink:
+                    continue
+                checksum = 0
+                for link in links_of(support, row):
+                    if not (forest[link] or place_of(support, candidate, link)):
+                        checksum += (link + 1) ** 2
+                if trees.piece[far_sink]:
+                    if checksum:
+                        harm += chance / 2  # The other half comes from its far end.
+                elif listed < len(outgoing.chances):
+                    for i in range(listed):
+                        if (
+                            outgoing.far_sink[i] == far_sink
+                            and outgoing.near_sink[i] != near_sink
+                            and outgoing.checksums[i] != checksum
+                        ):
+                            harm += min(chance, outgoing.chances[i])
+                    outgoing.near_sink[listed] = near_sink
+                    outgoing.far_sink[listed] = far_sink
+                    outgoing.checksums[listed] = checksum
+                    outgoing.chances[listed] = chance
+                    listed += 1
+            site = trees.next_site[site]
+            if site == near_sink:
+                break
+    return harm

@@ -5,21 +5,26 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cirq_gauge._common.limits import require_memory
-from cirq_gauge._compat.jit import jit, plain_helper
+from cirq_gauge._compat.jit import inlined, jit, plain_helper
 from cirq_gauge.decoders import priors
 from cirq_gauge.decoders.base import BatchDecoder, Forests, Syndromes
-from cirq_gauge.decoders.forests import orient
+from cirq_gauge.decoders.ends import far_end, head_of, link_of, tail_of
+from cirq_gauge.decoders.forests import STAYS, orient
 from cirq_gauge.decoders.spacetime.beliefs import Beliefs, Model, weigh
-from cirq_gauge.decoders.spacetime.choice import Trees, choose
+from cirq_gauge.decoders.spacetime.choice import Outgoing, Trees, choose
 from cirq_gauge.decoders.spacetime.hypotheses import (
+    LENGTH,
+    LIVE,
     LONGEST,
+    TOTAL,
+    USED,
+    Hypotheses,
     Ints,
-    Lines,
-    Table,
-    copy_line,
+    Mask,
+    Slate,
+    copy_row,
     join_sites,
     recall,
     wake,
@@ -30,14 +35,32 @@ from cirq_gauge.lattice import Lattice
 from cirq_gauge.noise.links import Noise
 
 _HIDDEN_RANGE = 1e-6, 0.5  # No reading is certain, and none is worthless.
-_SPARE_ENDS = 16  # At a site, for lines other than its links.
+_SPARE_ENDS = 16  # A site has room for this many hypotheses besides its links.
 
 
 class Memory(NamedTuple):
-    """The lines that each shot remembers: the rows of `lines` from `starts[shot]` to the next."""
+    """What the shots remember: each has the rows of `hypotheses` from its start to the next."""
 
     starts: Ints
-    lines: Lines
+    hypotheses: Hypotheses
+
+
+class _Space(NamedTuple):
+    """The working arrays, which each shot leaves ready for the next.
+
+    Attributes:
+        listed: Room for a list of sites.
+        way_out: The way that the last transport took, as `orient` gives it.
+        is_active: Whether a site read charged, or lies among sites that did.
+    """
+
+    slate: Slate
+    beliefs: Beliefs
+    trees: Trees
+    outgoing: Outgoing
+    listed: Ints
+    way_out: Ints
+    is_active: Mask
 
 
 class SpacetimeDecoder(BatchDecoder):
@@ -50,8 +73,9 @@ class SpacetimeDecoder(BatchDecoder):
         self, group: FiniteGroup, lattice: Lattice, noise: Noise | None, readout: float
     ) -> None:
         super().__init__(group, lattice)
-        irreps, degrees = len(group.classes), np.diff(lattice.link_ends[0])
-        self._width = int(degrees.max()) + _SPARE_ENDS
+        irreps = len(group.classes)
+        starts, _ = lattice.link_ends
+        self._width = int(np.diff(starts).max()) + _SPARE_ENDS
         self._rows = lattice.num_sites * self._width // 2 + 1
         require_memory(
             self._rows * 8 * (4 * irreps + 2 * LONGEST + 12) + 48 * irreps**2,
@@ -59,94 +83,111 @@ class SpacetimeDecoder(BatchDecoder):
             "Use a smaller lattice, or the med decoder.",
         )
         expected = priors.expected_noise(group, lattice, noise)
-        odds = priors.irrep_priors(group, expected)
-        odds /= odds[:, :1]
-        odds[:, 0] = odds[:, 1:].sum(axis=1)
+        chances = priors.irrep_priors(group, expected)
+        odds = chances / chances[:, :1]
+        odds[:, TOTAL] = odds[:, 1:].sum(axis=1)
         hidden = readout / max(1, irreps - 1) / max(1 - readout, 1e-300)
         hidden = float(np.clip(hidden ** priors.lifting_power(expected.charged), *_HIDDEN_RANGE))
-        tail, projectors = class_tables(group)
-        # Projectors add up to the indicator of the identity's class.
+        ratios, projectors = class_tables(group)
+        # The projectors add up to 1 on the identity's class, and to 0 on the others.
         readers = (1 - hidden) * projectors + hidden * np.eye(1, irreps)
         self._model = Model(
-            priors.rounded(odds),
-            expected.kinds,
-            group.duals.astype(np.int64),
-            1 / group.dims**2,
-            np.array([tail, tail.conj()]),
-            np.ascontiguousarray(readers),
-            hidden,
+            priors=priors.rounded(odds),
+            kinds=expected.kinds,
+            duals=group.duals.astype(np.int64),
+            passing=1 / group.dims**2,
+            characters=np.array([ratios, ratios.conj()]),
+            readers=np.ascontiguousarray(readers),
+            hidden=hidden,
         )
-        # A line is forgotten once two fresh errors would be likelier.
-        self._least = float(odds[:, 0].mean()) ** 2
+        # A hypothesis is forgotten once two fresh errors would be likelier.
+        self._least_odds = float(odds[:, TOTAL].mean()) ** 2
 
     def _forests(self, syndromes: Syndromes) -> Forests:
-        return self.advance(None, None, syndromes)[1]
+        _, forests = self.advance(None, None, syndromes)
+        return forests
 
     def advance(
         self, memory: Memory | None, previous: Forests | None, readings: Syndromes
     ) -> tuple[Memory, Forests]:
         shots, irreps = len(readings), len(self.group.classes)
         forests = np.zeros((shots, self.lattice.num_links), bool)
-        memory = memory or Memory(np.zeros(shots + 1, np.int64), Lines.empty(0, irreps))
-        previous = np.zeros_like(forests) if previous is None else previous
-        starts, space, done = np.zeros(shots + 1, np.int64), self._space(), 0
-        kept = Lines.empty(self._rows + int(memory.starts[-1]) * 5 // 4, irreps)
+        if memory is None:
+            memory = Memory(np.zeros(shots + 1, np.int64), Hypotheses.empty(0, irreps))
+        if previous is None:
+            previous = np.zeros_like(forests)
+        space = self._space()
+        starts = np.zeros(shots + 1, np.int64)
+        kept = Hypotheses.empty(self._rows + int(memory.starts[-1]) * 5 // 4, irreps)
+        done = 0
         while True:
-            rounds = memory, previous, readings, Memory(starts, kept), forests
-            done = _decode(done, *rounds, self._model, self._least, self.lattice.root, *space)
+            done = _decode(
+                done,
+                memory,
+                previous,
+                readings,
+                Memory(starts, kept),
+                forests,
+                self._model,
+                self._least_odds,
+                *self.lattice.link_ends,
+                self.lattice.root,
+                space,
+            )
             if done == shots:
                 return Memory(starts, kept.resized(starts[-1])), forests
             kept = kept.resized(2 * len(kept.odds))
 
-    def _space(self) -> tuple[object, ...]:
-        """Working arrays, which are made anew so that threads can share a decoder."""
-        sites, links = self.lattice.num_sites, self.lattice.num_links
-        irreps, rows, width = len(self.group.classes), self._rows, self._width
+    def _space(self) -> _Space:
+        """Makes the working arrays anew, so that threads can share a decoder."""
+        sites, irreps = self.lattice.num_sites, len(self.group.classes)
+        beliefs = Beliefs(
+            messages=np.empty((2 * self._rows, irreps)),
+            doubt=np.empty(sites),
+            is_stale=np.zeros(sites, bool),
+            mixtures=np.empty((self._width, irreps), complex),
+            rest=np.empty((self._width, irreps), complex),
+        )
+        trees = Trees(
+            sink=np.arange(sites),
+            next_site=np.arange(sites),
+            candidates=np.empty(self._rows, np.int64),
+            touched=np.empty(2 * LONGEST, np.int64),
+            piece=np.zeros(sites, np.int64),
+        )
+        room = 4 * self._width
+        near_sink, far_sink, checksums = np.empty((3, room), np.int64)
+        return _Space(
+            self._slate_of_links(),
+            beliefs,
+            trees,
+            Outgoing(near_sink, far_sink, checksums, chances=np.empty(room)),
+            listed=np.empty(sites, np.int64),
+            way_out=np.full(sites, STAYS),
+            is_active=np.zeros(sites, bool),
+        )
+
+    def _slate_of_links(self) -> Slate:
+        """Returns the slate that each round starts from, with a fresh error on each link."""
+        links = self.lattice.num_links
+        hypotheses = Hypotheses.empty(self._rows, len(self.group.classes))
+        hypotheses.sites[: 2 * links] = self.lattice.links.ravel()
+        hypotheses.support[:links, LENGTH] = 1
+        hypotheses.support[:links, 1] = np.arange(links)
+        hypotheses.odds[:links] = self._model.priors[self._model.kinds]
+
         starts, ends = self.lattice.link_ends
-        lines = Lines.empty(rows, irreps)
-        lines.sites[: 2 * links] = self.lattice.links.ravel()
-        lines.support[:links, 0], lines.support[:links, 1] = 1, np.arange(links)
-        lines.odds[:links] = self._model.priors[self._model.kinds]
-        at, owners = np.empty((sites, width), np.int64), lines.sites[ends]
-        at[owners, np.arange(2 * links) - starts[owners]] = ends
-
-        def ints(*shape: int) -> Ints:
-            return np.zeros(shape, np.int64)
-
-        def mask(size: int) -> NDArray[np.bool_]:
-            return np.zeros(size, bool)
-
-        table = Table(lines, at, np.diff(starts), ints(rows), mask(rows), np.array([links, 0]))
-        products = np.empty((2, width, irreps), complex)
-        beliefs = Beliefs(np.empty((2 * rows, irreps)), np.empty(sites), mask(sites), *products)
-        near = ints(4 * width, 3), np.empty(4 * width)
-        tops = np.arange(sites), np.arange(sites)
-        trees = Trees(*tops, ints(rows), ints(2 * LONGEST), ints(sites), *near)
-        return table, beliefs, trees, starts, ends, ints(sites), ints(sites) - 1, mask(sites)
-
-
-@plain_helper()
-def _activate(
-    table: Table, reading: Ints, starts: Ints, ends: Ints, active: Ints, is_active: Forests
-) -> int:
-    """Lists the sites that read charged, and those at which three of their links meet."""
-    sites, count = table.lines.sites, 0
-    for site in range(len(reading)):
-        if reading[site]:
-            active[count], is_active[site] = site, True
-            count += 1
-    for site in active[: count if count > 2 else 0]:
-        for end in ends[starts[site] : starts[site + 1]]:
-            middle, charged = sites[end ^ 1], 0
-            for other in ends[starts[middle] : starts[middle + 1]]:
-                charged += reading[sites[other ^ 1]] != 0
-            if charged > 2 and not is_active[middle]:
-                active[count], is_active[middle] = middle, True
-                count += 1
-    for site in active[:count]:
-        for end in ends[starts[site] : starts[site + 1]]:
-            wake(table, end >> 1)
-    return count
+        sites = hypotheses.sites[ends]
+        at = np.empty((self.lattice.num_sites, self._width), np.int64)
+        at[sites, np.arange(len(ends)) - starts[sites]] = ends
+        return Slate(
+            hypotheses,
+            at,
+            degree=np.diff(starts),
+            live=np.empty(self._rows, np.int64),
+            is_live=np.zeros(self._rows, bool),
+            counts=np.array([links, 0]),
+        )
 
 
 @jit(_nrt=False, error_model="numpy")
@@ -158,47 +199,90 @@ def _decode(
     kept: Memory,
     forests: Forests,
     model: Model,
-    least: float,
-    root: int,
-    table: Table,
-    beliefs: Beliefs,
-    trees: Trees,
+    least_odds: float,
     starts: Ints,
     ends: Ints,
-    listed: Ints,
-    way_out: Ints,
-    is_active: Forests,
+    root: int,
+    space: _Space,
 ) -> int:
-    """Fills `kept` and `forests` from the shot `first` on. Returns the shot that had no room."""
-    lines, links = table.lines, forests.shape[1]
+    """Fills `kept` and `forests` from the shot `first` on, for as long as `kept` has room.
+
+    Returns the number of shots that are then done.
+    """
+    slate, beliefs, trees, outgoing, listed, way_out, is_active = space
+    hypotheses = slate.hypotheses
     for shot in range(first, len(readings)):
-        row = kept.starts[shot]
-        if row + len(lines.odds) > len(kept.lines.odds):
+        stored = kept.starts[shot]
+        if stored + len(hypotheses.odds) > len(kept.hypotheses.odds):
             return shot
         if memory.starts[shot] < memory.starts[shot + 1]:
-            moved = orient(previous[shot], lines.sites, starts, ends, root, listed, way_out)
-            for old in range(memory.starts[shot], memory.starts[shot + 1]):
-                recall(table, memory.lines, old, way_out, model.duals)
+            moved = orient(previous[shot], hypotheses.sites, starts, ends, root, listed, way_out)
+            for row in range(memory.starts[shot], memory.starts[shot + 1]):
+                recall(slate, memory.hypotheses, row, way_out, model.duals)
             for site in listed[:moved]:
-                way_out[site] = -1
+                way_out[site] = STAYS
 
-        active = listed[: _activate(table, readings[shot], starts, ends, listed, is_active)]
-        join_sites(table, active, is_active, model.duals, model.passing)
-        weigh(table, model, beliefs, active, readings[shot])
-        choose(table, model, trees, is_active, beliefs.doubt, root, forests[shot])
+        count = _activate(slate, readings[shot], starts, ends, listed, is_active)
+        active = listed[:count]
+        join_sites(slate, active, is_active, model.duals, model.passing)
+        weigh(slate, model, beliefs, active, readings[shot])
+        choose(slate, model, trees, outgoing, is_active, beliefs.doubt, root, forests[shot])
 
-        for line in table.live[: table.size[1]]:
-            if lines.odds[line, 0] > least:
-                copy_line(lines, line, kept.lines, row)
-                row += 1
-            table.is_live[line] = False
-            if line < links:
-                for sigma in range(len(model.duals)):
-                    lines.odds[line, sigma] = model.priors[model.kinds[line], sigma]
-            else:
-                table.degree[lines.sites[2 * line]] -= 1
-                table.degree[lines.sites[2 * line + 1]] -= 1
-        kept.starts[shot + 1], table.size[0], table.size[1] = row, links, 0
+        for row in slate.live[: slate.counts[LIVE]]:
+            if hypotheses.odds[row, TOTAL] > least_odds:
+                copy_row(hypotheses, row, kept.hypotheses, stored)
+                stored += 1
+        kept.starts[shot + 1] = stored
+        _wipe(slate, model)
         for site in active:
             is_active[site] = False
     return len(readings)
+
+
+@plain_helper()
+def _activate(
+    slate: Slate, reading: Ints, starts: Ints, ends: Ints, active: Ints, is_active: Mask
+) -> int:
+    """Lists and marks the active sites, wakes their links, and returns their number.
+
+    A site is active if it reads charged, or if three of its links lead to sites that do.
+    """
+    sites = slate.hypotheses.sites
+    count = 0
+    for site in range(len(reading)):
+        if reading[site]:
+            is_active[site] = True
+            active[count] = site
+            count += 1
+    if count > 2:
+        for site in active[:count]:
+            for end in ends[starts[site] : starts[site + 1]]:
+                middle = sites[far_end(end)]
+                charged = 0
+                for onward in ends[starts[middle] : starts[middle + 1]]:
+                    charged += reading[sites[far_end(onward)]] != 0
+                if charged > 2 and not is_active[middle]:
+                    is_active[middle] = True
+                    active[count] = middle
+                    count += 1
+    for site in active[:count]:
+        for end in ends[starts[site] : starts[site + 1]]:
+            wake(slate, link_of(end))
+    return count
+
+
+@inlined
+def _wipe(slate: Slate, model: Model) -> None:
+    """Leaves only the links on the slate, with their prior odds."""
+    sites, _, odds = slate.hypotheses
+    links = len(model.kinds)
+    for row in slate.live[: slate.counts[LIVE]]:
+        slate.is_live[row] = False
+        if row < links:
+            for sigma in range(odds.shape[1]):
+                odds[row, sigma] = model.priors[model.kinds[row], sigma]
+        else:
+            slate.degree[sites[tail_of(row)]] -= 1
+            slate.degree[sites[head_of(row)]] -= 1
+    slate.counts[USED] = links
+    slate.counts[LIVE] = 0

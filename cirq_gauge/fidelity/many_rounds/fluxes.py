@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from cirq_gauge._compat.jit import jit, plain_helper
 from cirq_gauge.decoders.base import Forests
-from cirq_gauge.decoders.forests import orient
+from cirq_gauge.decoders.ends import HEAD, far_end, link_of, side_of
+from cirq_gauge.decoders.forests import STAYS, orient
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.lattice import Lattice
 
@@ -17,7 +18,7 @@ _Ints = NDArray[np.int64]
 
 
 class Fluxes:
-    """The errors of many shots. Its methods and attributes are those of `Clusters`."""
+    """The `GammaErrors` of an Abelian group, as the irrep that flows along each link."""
 
     def __init__(self, group: FiniteGroup, lattice: Lattice, shots: int) -> None:
         self.charges = np.zeros((shots, lattice.num_sites), np.int64)
@@ -42,31 +43,36 @@ class Fluxes:
 
 @functools.lru_cache(maxsize=4)
 def products(group: FiniteGroup) -> _Ints:
-    """The irrep a b for each a and b, found by the characters on a few elements."""
-    chars, columns, kernel = group.characters, [0], np.arange(1, group.order)
-    while len(kernel):  # The irreps that the columns so far do not tell from the trivial one.
-        columns.append(int(abs(chars[kernel[0]] - 1).argmax()))
-        kernel = kernel[abs(chars[kernel, columns[-1]] - 1) < 1e-6]
-    values = chars[:, columns]
-    mixed = (
-        values
-        * np.exp(1j * np.sqrt(np.arange(len(columns)) + 0.1))
-        / np.pi ** np.arange(len(columns))
-    )
+    """Returns the irrep a b for each a and b of an Abelian group.
+
+    A generic mixture of its character on a few elements gives each irrep a real key, and the
+    product of two characters is looked up by its key.
+    """
+    characters = group.characters
+    elements = [0]
+    alike = np.arange(1, group.order)  # These irreps are 1 on all of `elements`.
+    while len(alike):
+        elements.append(int(abs(characters[alike[0]] - 1).argmax()))
+        alike = alike[abs(characters[alike, elements[-1]] - 1) < 1e-6]
+    values = characters[:, elements]
+    places = np.arange(len(elements))
+    mixed = values * np.exp(1j * np.sqrt(places + 0.1)) / np.pi**places
     keys = mixed.sum(axis=1).real
-    order = keys.argsort()
-    halfway = (keys[order][1:] + keys[order][:-1]) / 2
-    return order[halfway.searchsorted((mixed @ values.T).real)]
+    by_key = keys.argsort()
+    halfway = (keys[by_key][1:] + keys[by_key][:-1]) / 2
+    return by_key[halfway.searchsorted((mixed @ values.T).real)]
 
 
 @plain_helper()
 def _flow(
     fluxes: _Ints, charges: _Ints, end: int, irrep: int, times: _Ints, duals: _Ints, site_of: _Ints
 ) -> None:
-    """A Gamma error that gives `irrep` to the site at this end, and its dual to the far one."""
-    fluxes[end >> 1] = times[fluxes[end >> 1], duals[irrep] if end & 1 else irrep]
-    charges[site_of[end]] = times[charges[site_of[end]], irrep]
-    charges[site_of[end ^ 1]] = times[charges[site_of[end ^ 1]], duals[irrep]]
+    """Adds a Gamma error that gives `irrep` to the site at this end, and its dual to the other."""
+    link = link_of(end)
+    near, far = site_of[end], site_of[far_end(end)]
+    fluxes[link] = times[fluxes[link], duals[irrep] if side_of(end) == HEAD else irrep]
+    charges[near] = times[charges[near], irrep]
+    charges[far] = times[charges[far], duals[irrep]]
 
 
 @jit(_nrt=False)
@@ -98,12 +104,13 @@ def _transport(
     ends: _Ints,
     root: int,
 ) -> None:
-    order, way_out = np.empty(len(starts), np.int64), np.full(len(starts), -1)
+    order = np.empty(len(starts), np.int64)
+    way_out = np.full(len(starts), STAYS)
     for shot in range(len(forests)):
         count = orient(forests[shot], site_of, starts, ends, root, order, way_out)
         for i in range(count - 1, -1, -1):
             site = order[i]
-            if way_out[site] >= 0 and charges[shot, site]:
+            if way_out[site] != STAYS and charges[shot, site]:
                 opposite = duals[charges[shot, site]]
                 _flow(fluxes[shot], charges[shot], way_out[site], opposite, times, duals, site_of)
-            way_out[site] = -1
+            way_out[site] = STAYS

@@ -24,6 +24,7 @@ class Irreps(NamedTuple):
     """A group's irreps, for compiled code.
 
     Attributes:
+        firsts: The first row of `matrices` for each irrep.
         pairs: From `firsts[sigma]` on, the invariant tensor of sigma and its dual.
         irrep_of: The irrep of each row of `matrices`.
     """
@@ -58,8 +59,9 @@ class Irreps(NamedTuple):
 
 @helper()
 def to_front(tensor: Tensor, before: int, dim: int) -> Tensor:
-    """The tensor of shape (before, dim, rest) as (dim, before, rest)."""
-    moved, rest = np.empty(len(tensor), np.complex128), len(tensor) // (before * dim)
+    """Returns the tensor of shape (before, dim, rest) as (dim, before, rest)."""
+    moved = np.empty(len(tensor), np.complex128)
+    rest = len(tensor) // (before * dim)
     for a in range(before):
         for c in range(dim):
             for r in range(rest):
@@ -69,9 +71,10 @@ def to_front(tensor: Tensor, before: int, dim: int) -> Tensor:
 
 @helper()
 def turned(irreps: Irreps, tau: int, h: int, tensor: Tensor) -> Tensor:
-    """D^tau(h)* on the first leg."""
+    """Returns the tensor with D^tau(h)* applied to its first leg."""
     dim = irreps.dims[tau]
-    result, rest = np.zeros(len(tensor), np.complex128), len(tensor) // dim
+    rest = len(tensor) // dim
+    result = np.zeros(len(tensor), np.complex128)
     for a in range(dim):
         for c in range(dim):
             entry = np.conj(irreps.matrices[irreps.firsts[tau] + a * dim + c, h])
@@ -98,13 +101,15 @@ def _normalise(tensor: Tensor) -> None:
 
 @plain_helper()
 def _born(tensor: Tensor, uniform: float) -> int:
-    """An index, drawn by the squared amplitudes. Rounding errors are never drawn."""
+    """Draws an index by the squared amplitudes. Rounding errors are never drawn."""
     total = _weight(tensor)
-    left, chosen = uniform * total, 0
+    left = uniform * total
+    chosen = 0
     for i, entry in enumerate(tensor):
         weight = entry.real**2 + entry.imag**2
         if weight > 1e-20 * total and left >= 0:
-            chosen, left = i, left - weight
+            chosen = i
+            left -= weight
     return chosen
 
 
@@ -124,17 +129,23 @@ def fuse(
     matrices, order = irreps.matrices, len(irreps.matrices)
     d1, d2 = irreps.dims[sigma], irreps.dims[tau]
     rest = len(tensor) // (d1 * d2)
-    column, r = np.empty(d1 * d2, np.complex128), _born(tensor, rng.random()) % rest
+
+    # Draw the other legs r, then h, and then a1 and a2.
+    r = _born(tensor, rng.random()) % rest
+    column = np.empty(d1 * d2, np.complex128)
     for c in range(d1 * d2):
         column[c] = tensor[c * rest + r]
     h = int(rng.random() * order)
     seen = turned(irreps, tau, h, to_front(turned(irreps, sigma, h, column), d1, d2))
     a2, a1 = divmod(_born(seen, rng.random()), d1)
 
+    # The two legs are now one function of h. Draw (rho, a) from its Fourier components.
     products = np.empty((d1 * d2, order), np.complex128)
-    function, parts = np.zeros(order, np.complex128), np.zeros(order, np.complex128)
+    function = np.zeros(order, np.complex128)
+    parts = np.zeros(order, np.complex128)
     for c in range(d1 * d2):
-        row1, row2 = irreps.firsts[sigma] + a1 * d1 + c // d2, irreps.firsts[tau] + a2 * d2 + c % d2
+        row1 = irreps.firsts[sigma] + a1 * d1 + c // d2
+        row2 = irreps.firsts[tau] + a2 * d2 + c % d2
         for h in range(order):
             products[c, h] = np.conj(matrices[row1, h] * matrices[row2, h])
             function[h] += products[c, h] * column[c]
@@ -144,8 +155,9 @@ def fuse(
     row = _born(parts, rng.random())
     rho = irreps.irrep_of[row]
     dim = irreps.dims[rho]
-    row -= (row - irreps.firsts[rho]) % dim
+    row -= (row - irreps.firsts[rho]) % dim  # The row of (rho, a) with c = 0.
 
+    # Apply K.
     result = np.zeros(dim * rest, np.complex128)
     for new in range(dim):
         for c in range(d1 * d2):

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from cirq_gauge._compat.jit import jit
 from cirq_gauge.decoders.base import Syndromes
+from cirq_gauge.decoders.ends import link_of, side_of
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.lattice import Lattice
 
@@ -18,6 +19,7 @@ class LabelSampler:
     """Draws each site's charge by itself, which is exact where the errors form a forest."""
 
     def __init__(self, group: FiniteGroup, lattice: Lattice) -> None:
+        self._sites = lattice.num_sites
         sigma = group.electric_labels[:, 0]
         self._tables = (
             *lattice.link_ends,
@@ -27,12 +29,12 @@ class LabelSampler:
         )
 
     def syndromes(self, rng: np.random.Generator, labels: _Ints) -> Syndromes:
-        """A syndrome for each row of `labels`, which holds each link's Gamma (0 for none)."""
-        return _draw(labels, rng.random((len(labels), len(self._tables[0]) - 1)), *self._tables)
+        """Draws a syndrome for each row of `labels`, which holds each link's Gamma (0 for none)."""
+        return _draw(labels, rng.random((len(labels), self._sites)), *self._tables)
 
 
 def end_functions(group: FiniteGroup) -> _Complex:
-    """`[0, k, h]` and `[1, k, h]`: what Gamma_k gives to <T_h> at its tail and at its head."""
+    """Returns the factor that Gamma_k gives to <T_h> at each side of its link, by side, k and h."""
     labels = group.electric_labels.tolist()
     tails = [group.irreps[sigma].matrices[:, m, m] for sigma, m, _ in labels]
     heads = [group.irreps[sigma].matrices[:, n, n].conj() for sigma, _, n in labels]
@@ -49,22 +51,26 @@ def _draw(
     functions: _Complex,
     projectors: _Complex,
 ) -> _Ints:
+    """Draws the charge tau of a site with the chance sum_h P[tau, h] prod_ends f[side, k, h].
+
+    P is `projectors` and f is `functions`. A lone error k gives the charge `charge[side, k]`.
+    """
     syndromes = np.zeros(uniform.shape, np.int64)
     product = np.empty(projectors.shape[1], np.complex128)
     for shot in range(len(labels)):
         for site in range(len(starts) - 1):
             count = 0
             for i in range(starts[site], starts[site + 1]):
-                label = labels[shot, ends[i] >> 1]
+                label = labels[shot, link_of(ends[i])]
                 if label:
-                    syndromes[shot, site] = charge[ends[i] & 1, label]
+                    syndromes[shot, site] = charge[side_of(ends[i]), label]
                     count += 1
             if count < 2:
                 continue
             for h in range(len(product)):
                 product[h] = 1
                 for i in range(starts[site], starts[site + 1]):
-                    product[h] *= functions[ends[i] & 1, labels[shot, ends[i] >> 1], h]
+                    product[h] *= functions[side_of(ends[i]), labels[shot, link_of(ends[i])], h]
             left = uniform[shot, site]
             for tau in range(len(projectors)):
                 chance = 0.0

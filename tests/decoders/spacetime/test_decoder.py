@@ -28,7 +28,7 @@ def test_any_readings_give_forests_that_do_not_depend_on_the_batch(group, lattic
         memory, forests = decoder.advance(memory, forests, rows)
         history.append(forests)
         assert not any(has_cycle(forest, lattice.links, lattice.num_sites) for forest in forests)
-        assert np.isfinite(memory.lines.odds).all()
+        assert np.isfinite(memory.hypotheses.odds).all()
     for shot in range(0, 60, 12):
         alone = decoder.decode_history(readings[:, shot], np.array(history)[:-1, shot])
         assert alone.tolist() == np.flatnonzero(forests[shot]).tolist()
@@ -75,7 +75,7 @@ def test_its_memory_does_not_grow():
     for _ in range(200):
         readings = (rng.random((10, 25)) < 0.1).astype(np.int64)
         memory, forests = decoder.advance(memory, forests, readings)
-        sizes.append(len(memory.lines.odds))
+        sizes.append(len(memory.hypotheses.odds))
     assert np.mean(sizes[150:]) < 1.2 * np.mean(sizes[10:60])
 
 
