@@ -19,7 +19,6 @@ from cirq_gauge._common.limits import require_memory
 ROUNDING = 1e-24
 """A discarded weight below this is rounding error, and no truncation."""
 _BLOCK = 32  # Columns that LAPACK takes at a time, given the workspace.
-_BELOW = np.tri(128, k=-1, dtype=bool)  # np.triu takes longer than a small QR.
 
 
 def require_room(rows: int, columns: int) -> None:
@@ -45,11 +44,7 @@ def _qr(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     rank, work = min(matrix.shape), _BLOCK * matrix.shape[1]
     packed, scales, _, _ = lapack.zgeqrf(matrix, work)
     signs = np.copysign(1.0, packed.diagonal().real).astype(complex)
-    r = packed[:rank] * signs[:, None]
-    if r.shape[1] <= len(_BELOW):
-        np.copyto(r, 0j, where=_BELOW[:rank, : r.shape[1]])
-    else:
-        r = np.triu(r)
+    r = np.triu(packed[:rank] * signs[:, None])
     q = lapack.zungqr(packed[:, :rank], scales, work, True)[0]
     q *= signs
     return q, r

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import cirq
 
-from cirq_gauge.gates.group_gate import GroupGate
 from cirq_gauge.gates.protocols import is_unitary
 from cirq_gauge.simulator.state import ChainState
 
@@ -37,8 +36,7 @@ class Action(NamedTuple):
 
 
 def wires_of(op: cirq.Operation) -> tuple[Hashable, ...]:
-    if isinstance(op.gate, GroupGate):  # Asking for keys takes longer than most gates.
-        return op.qubits
+    """Returns the qudits of an operation, and then the keys that it reads or writes."""
     return *op.qubits, *sorted(cirq.measurement_keys_touched(op))
 
 
