@@ -19,13 +19,13 @@ import numpy as np
 
 
 def fingerprint(kernel: Any, *facts: Any) -> str:
-    """The digest of a kernel, and of other facts such as the types of its arguments."""
+    """Returns the digest of a kernel, and of other facts such as the types of its arguments."""
     description = _Describer(package_of(kernel.py_func)).describe((kernel, facts))
     return hashlib.sha256(repr(description).encode()).hexdigest()
 
 
 def package_of(value: Any) -> str:
-    """The top-level package of a module, function or class."""
+    """Returns the top-level package of a module, function or class."""
     module = value.__name__ if isinstance(value, ModuleType) else value.__module__
     return module.partition(".")[0]
 
@@ -78,7 +78,7 @@ class _Describer:
     def _look_up(
         self, names: list[str], scope: dict[str, Any], route: tuple[ModuleType, ...]
     ) -> Iterator[tuple[str, Any]]:
-        """The values of these names in a scope, and in the package's modules that they lead to."""
+        """Yields the values of these names in a scope, and in the modules that they lead to."""
         for name in names:
             if name not in scope:
                 continue
@@ -90,6 +90,6 @@ class _Describer:
 
 
 def _names(code: CodeType) -> set[str]:
-    """The globals and attributes that code names, in its inner functions too."""
+    """Returns the globals and attributes that code names, in its inner functions too."""
     inner = [_names(constant) for constant in code.co_consts if isinstance(constant, CodeType)]
     return set(code.co_names).union(*inner)

@@ -15,13 +15,13 @@ _PRIVATE_OPTIONS = "_nrt", "no_cfunc_wrapper"  # They only save time.
 
 
 def jit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
-    """`numba.njit` without the GIL, cached on disk."""
+    """Returns `numba.njit` without the GIL, cached on disk."""
     compile_on_call = numba.njit(nogil=True, **_supported(no_cfunc_wrapper=True, **options))
     return lambda function: cached(compile_on_call(function))
 
 
 def helper(**options: Any) -> Callable[[Callable[..., Any]], Any]:
-    """For a function that only kernels call. It compiles sooner, and is cached with them."""
+    """Decorates a function that only kernels call. It compiles sooner, and is cached with them."""
     options = _supported(no_cfunc_wrapper=True, **options)
 
     def decorate(function: Any) -> Any:
@@ -32,7 +32,7 @@ def helper(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 
 
 def _supported(**options: Any) -> dict[str, Any]:
-    """The options, less the private ones that this release of numba does not have."""
+    """Returns the options, less the private ones that this release of numba does not have."""
     try:
         from numba.core.cpu import CPUTargetOptions
 
@@ -44,17 +44,17 @@ def _supported(**options: Any) -> dict[str, Any]:
 
 
 def plain_helper(**options: Any) -> Callable[[Callable[..., Any]], Any]:
-    """A `helper` that allocates nothing, and so need not count references to its arrays."""
+    """Decorates a `helper` that allocates nothing, and so need not count references to arrays."""
     return helper(_nrt=False, **options)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
-    """For a function with one caller and large callees, which a `helper` would optimise again."""
+    """Inlines a function into its one caller. As a `helper` it would recompile its callees."""
     return jit(inline="always")(function)
 
 
 def read_only(array: np.ndarray) -> np.ndarray:
-    """Spares a kernel a second signature: a copied lattice or group has writable arrays."""
+    """Returns a read-only view, so that a copied lattice or group needs no second compilation."""
     if array.flags.writeable:
         array = array.view()
         array.flags.writeable = False

@@ -34,7 +34,7 @@ def cached(kernel: Any) -> Any:
 
 
 def folder() -> Path:
-    """Where the kernels are kept."""
+    """Returns the folder where the kernels are kept."""
     named = (
         numba.config.CACHE_DIR  # type: ignore[attr-defined]
         or os.environ.get("XDG_CACHE_HOME")
@@ -84,7 +84,7 @@ class _Cache:
 
 
 def _check(path: Path, data: bytes) -> bytes:
-    """The start of a file. Damaged machine code would crash the process, so it must not load."""
+    """Returns the digest that starts a file. Damaged machine code would crash the process."""
     return hashlib.sha256(path.name.encode() + data).digest()
 
 

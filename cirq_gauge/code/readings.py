@@ -24,7 +24,7 @@ LEAKED = -1
 
 @functools.lru_cache(maxsize=64)
 def _irreps(group: FiniteGroup) -> NDArray[np.int64]:
-    """The irrep of every word."""
+    """Returns the irrep of every word."""
     words = binary_words(group) if group.is_abelian else np.arange(len(group.classes))
     irreps = np.full(2 ** int(words.max()).bit_length(), LEAKED)
     irreps[words] = np.arange(len(words))
@@ -32,24 +32,27 @@ def _irreps(group: FiniteGroup) -> NDArray[np.int64]:
 
 
 def word_bits(group: FiniteGroup) -> int:
-    """The number of bits in a charge that is measured on qubits."""
+    """Returns the number of bits in a charge that is measured on qubits."""
     return len(_irreps(group)).bit_length() - 1
 
 
 def irreps_of_words(group: FiniteGroup, bits: ArrayLike) -> NDArray[np.int64]:
-    """The irrep of each word, or `LEAKED`. The last axis holds a word's bits."""
-    array, count = np.asarray(bits, np.int64), word_bits(group)
+    """Returns the irrep of each word, or `LEAKED`. The last axis holds a word's bits."""
+    array = np.asarray(bits, np.int64)
+    count = word_bits(group)
     if array.shape[-1] != count or array.max(initial=0) > 1:
         raise ValueError(
             f"A charge of {group} is one digit, or {count} bits on qubits; got "
             f"{array.shape[-1]} digits of up to {array.max(initial=0)}."
         )
-    return _irreps(group)[array @ (1 << np.arange(count))[::-1]]
+    place_values = 2 ** np.arange(count)[::-1]
+    return _irreps(group)[array @ place_values]
 
 
 def check_dimensions(group: FiniteGroup, key: str, shape: Sequence[int]) -> None:
     """Refuses a record on these dimensions if it is no charge, and warns if it is an odd one."""
-    bits, irreps = word_bits(group), len(group.classes)
+    bits = word_bits(group)
+    irreps = len(group.classes)
     if tuple(shape) in ((irreps,), (2,) * max(bits, 1)):
         return
     if len(shape) > 1:
@@ -66,7 +69,7 @@ def check_dimensions(group: FiniteGroup, key: str, shape: Sequence[int]) -> None
 
 
 def may_be_split(group: FiniteGroup, shape: Sequence[int], records: int) -> bool:
-    """Whether so many records on these dimensions can be whole words, measured bit by bit."""
+    """Returns whether so many records on these dimensions can be words, measured bit by bit."""
     bits = word_bits(group)
     return bits > 1 and tuple(shape) == (2,) and records % bits == 0
 
@@ -81,11 +84,13 @@ class Readings:
     def __init__(
         self, group: FiniteGroup, data: cirq.ClassicalDataStoreReader, key: cirq.MeasurementKey
     ) -> None:
-        self._group, self._records = group, data.records[key]
+        self._group = group
+        self._records = data.records[key]
         self._size = 1  # The records in one charge.
         measured = getattr(data, "measured_qubits", {}).get(key)
         if measured:
-            shape, bits = [qudit.dimension for qudit in measured[-1]], word_bits(group)
+            shape = [qudit.dimension for qudit in measured[-1]]
+            bits = word_bits(group)
             # One qubit that is measured again and again gives rounds, and no word.
             if may_be_split(group, shape, len(measured)) and len(set(measured[-bits:])) == bits:
                 self._size = bits
@@ -94,14 +99,14 @@ class Readings:
         self.count = len(self._records) // self._size
 
     def irrep(self, back: int) -> int:
-        """The irrep for a decoder, where -1 is the latest reading and -2 the one before."""
+        """Returns the irrep for a decoder, where -1 is the latest reading and -2 the one before."""
         start = len(self._records) + back * self._size
         records = self._records[start : start + self._size]
         return irrep_of(self._group, [digit for record in records for digit in record])
 
 
 def irrep_of(group: FiniteGroup, digits: Sequence[int]) -> int:
-    """The irrep that a decoder is given for one record of a charge.
+    """Returns the irrep that a decoder is given for one record of a charge.
 
     A leaked word tells nothing of the charge, and counts as neutral. It stays in the records,
     where `read_syndromes` reports it.

@@ -63,9 +63,8 @@ class QuditResult(cirq.ResultDict):
         if fold_func is not None:
             return super().multi_measurement_histogram(keys=keys, fold_func=fold_func)
         columns = [self._numbers(_name(key)).tolist() for key in keys]
-        return collections.Counter(
-            zip(*columns, strict=True) if columns else [()] * self.repetitions
-        )
+        rows = zip(*columns, strict=True) if columns else [()] * self.repetitions
+        return collections.Counter(rows)
 
     def _numbers(self, key: str, base: Any = None) -> np.ndarray:
         _, instances, width = self.records[key].shape
@@ -125,14 +124,14 @@ class QuditResult(cirq.ResultDict):
 def result_of(
     params: cirq.ParamResolver, records: Mapping[str, np.ndarray], dimensions: Dimensions
 ) -> cirq.Result:
-    """A `QuditResult`, or Cirq's own result if that reads everything rightly."""
+    """Returns a `QuditResult`, or Cirq's own result if that reads everything rightly."""
     if all(_is_plain(record, dimensions.get(key)) for key, record in records.items()):
         return cirq.ResultDict(params=params, records=records)
     return QuditResult(params=params, records=records, dimensions=dimensions)
 
 
 def _is_plain(record: np.ndarray, shape: Sequence[int] | None) -> bool:
-    """Whether a record needs no dimensions beside it."""
+    """Returns whether a record needs no dimensions beside it."""
     _, instances, width = record.shape
     if shape is None:
         return width == 1 and record.max(initial=0) < 2
@@ -142,7 +141,7 @@ def _is_plain(record: np.ndarray, shape: Sequence[int] | None) -> bool:
 
 
 def _name(key: Any) -> str:
-    """A key, which may be given as the qudits that were measured without one."""
+    """Returns the name of a key, which may be given as qudits that were measured without one."""
     if isinstance(key, str | cirq.Qid | cirq.MeasurementKey):
         return str(key)
     return ",".join(map(str, key))
@@ -158,7 +157,8 @@ def _unknown_dimensions(key: str, digits: np.ndarray) -> int:
 
 
 def _joined(first: cirq.Result, second: cirq.Result) -> QuditResult:
-    total, dimensions = cirq.Result.__add__(first, second), dict[str, Sequence[int]]()
+    total = cirq.Result.__add__(first, second)
+    dimensions: dict[str, Sequence[int]] = {}
     for part in (first, second):
         for key, shape in getattr(part, "dimensions", {}).items():
             if dimensions.setdefault(key, shape) != shape:

@@ -39,7 +39,7 @@ _named_decoder = functools.lru_cache(maxsize=16)(decoders.decoder)
 
 
 class RecoveryOperation(Value, cirq.Operation):
-    """What `Recovery` does, which needs only the `Links` of its code."""
+    """The body of `Recovery`. It needs only the `Links` of a code, and no `GaugeCode`."""
 
     def __init__(
         self,
@@ -62,9 +62,11 @@ class RecoveryOperation(Value, cirq.Operation):
         self.keys = tuple(cirq.MeasurementKey.parse_serialized(str(key)) for key in keys)
         if isinstance(noise, Iterable | LinkChannels) and not isinstance(noise, cirq.Gate):
             # One form, with a hash and with JSON, for noise that differs from link to link.
-            found = link_channels(noise, group, lattice)
-            noise = tuple(found.channels[kind] for kind in found.kind)
-        self.noise, self.method, self.noise_model = noise, method, noise_model
+            by_link = link_channels(noise, group, lattice)
+            noise = tuple(by_link.channels[kind] for kind in by_link.kind)
+        self.noise = noise
+        self.method = method
+        self.noise_model = noise_model
         self.readout = check_probability("readout", readout)
         self._qudits = tuple(qudits)
         if not all(isinstance(qudit, cirq.Qid) for qudit in self._qudits):
@@ -78,7 +80,8 @@ class RecoveryOperation(Value, cirq.Operation):
             raise ValueError(f"method must be 'transport' or 'rotation', got {method!r}.")
         if method == "rotation" and named and self.decoder != "med":
             raise ValueError(_PAIRS_ONLY)
-        count, shape = len(recovery_qudits(self._links, method)), cirq.qid_shape(self._qudits)
+        count = len(recovery_qudits(self._links, method))
+        shape = cirq.qid_shape(self._qudits)
         if shape != (group.order,) * count or len(set(self._qudits)) != count:
             raise ValueError(
                 f"This recovery of {self._links} acts on {count} different qudits of dimension "
@@ -99,13 +102,13 @@ class RecoveryOperation(Value, cirq.Operation):
         return self._replace(qudits=new_qubits, noise_model=model)
 
     def with_noise_model(self, model: GaugeNoiseModel) -> Self:
-        """The same recovery with noisy gates. `GaugeNoiseModel` calls this."""
+        """Returns the same recovery with noisy gates. `GaugeNoiseModel` calls this."""
         if self.noise_model is not None:
             raise ValueError("This recovery has a noise model already. Apply only one.")
         return self._replace(noise_model=model)
 
     def forest(self, data: cirq.ClassicalDataStoreReader) -> list[int]:
-        """The links along which charge is carried, given a simulation's measurements.
+        """Returns the links along which charge is carried, given a simulation's measurements.
 
         Later rounds of that simulation take it that this was done.
         """
@@ -119,13 +122,13 @@ class RecoveryOperation(Value, cirq.Operation):
         return history.latest_forest(data, links, self.keys, self._decoder)
 
     def circuit_from(self, data: cirq.ClassicalDataStoreReader) -> cirq.Circuit:
-        """The gates applied, given a simulation's measurements."""
+        """Returns the gates applied, given a simulation's measurements."""
         forest = self.forest(data)
         syndrome = [Readings(self._links.group, data, key).irrep(-1) for key in self.keys]
         return self._circuit(forest, syndrome)
 
     def circuit_for(self, syndrome: ArrayLike) -> cirq.Circuit:
-        """The gates applied when the sites are found in these irreps, in a first round."""
+        """Returns the gates applied when the sites are found in these irreps, in a first round."""
         return self._circuit(self._decoder.decode(syndrome).tolist(), syndrome)
 
     def _circuit(self, forest: list[int], syndrome: ArrayLike) -> cirq.Circuit:
@@ -163,7 +166,10 @@ class RecoveryOperation(Value, cirq.Operation):
         return super().with_classical_controls(*others)
 
     def controlled_by(self, *control_qubits: cirq.Qid, control_values: Any = None) -> Any:
-        """Only `cirq.defer_measurements` can control it, by the qudits that hold the charges."""
+        """Returns the recovery under the control of the qudits that hold deferred charges.
+
+        Only `cirq.defer_measurements` has such qudits. Cirq refuses any other control.
+        """
         held = {deferred_key(qudit): at for at, qudit in enumerate(control_qubits)}
         if not held.keys() >= set(self.keys):
             return super().controlled_by(*control_qubits, control_values=control_values)
@@ -202,7 +208,7 @@ class RecoveryOperation(Value, cirq.Operation):
         return self if keys == self.keys else self._replace(keys=keys)
 
     def _arguments(self) -> dict[str, Any]:
-        return {
+        arguments: dict[str, Any] = {
             "group": self._links.group,
             "lattice": self._links.lattice,
             "qudits": self.qubits,
@@ -211,7 +217,10 @@ class RecoveryOperation(Value, cirq.Operation):
             "noise": self.noise,
             "method": self.method,
             "noise_model": self.noise_model,
-        } | ({"readout": self.readout} if self.readout else {})
+        }
+        if self.readout:
+            arguments["readout"] = self.readout
+        return arguments
 
     @functools.cached_property
     def _key(self) -> Hashable:
@@ -228,8 +237,10 @@ class RecoveryOperation(Value, cirq.Operation):
         return super()._json_dict_()
 
     def _circuit_diagram_info_(self, args: cirq.CircuitDiagramInfoArgs) -> tuple[str, ...]:
-        controls = ("^",) * (len(self.keys) if args.label_map is not None else 0)
-        return (f"Recover({self._decoder.name})",) * len(self.qubits) + controls
+        symbols = (f"Recover({self._decoder.name})",) * len(self.qubits)
+        if args.label_map is None:  # The diagram has no wires for keys.
+            return symbols
+        return symbols + ("^",) * len(self.keys)
 
     def __str__(self) -> str:
         return f"Recovery({self._links}, {self._decoder.name}, {self.method})"
@@ -264,7 +275,8 @@ def _rotations(code: Links, forest: list[int], syndrome: np.ndarray) -> Iterator
         raise ValueError(_PAIRS_ONLY)
     for link in forest:
         tail = code.lattice.ends[link][0]
-        irrep, qudit = int(syndrome[tail]), code.qudits[link]
+        irrep = int(syndrome[tail])
+        qudit = code.qudits[link]
         if code.group.dims[irrep] == 1:
             yield IrrepRotationGate(code.group, irrep).on(qudit)
         else:

@@ -36,7 +36,7 @@ class PostSelection(NamedTuple):
 def read_syndromes(
     code: GaugeCode, result: cirq.Result, key: str = "charge", *, rounds: int | None = None
 ) -> NDArray[np.int64]:
-    """The measured irreps, as an array of shape `(repetitions, rounds, sites)`.
+    """Returns the measured irreps, as an array of shape `(repetitions, rounds, sites)`.
 
     Rounds that subcircuits recorded under a path, such as `0:charge_3`, follow each other in the
     order in which their paths first occur.
@@ -57,7 +57,8 @@ def read_syndromes(
     keys = _keys(code, result, key)
     is_guess = rounds is None and not _known_shapes(result, keys)
     if is_guess and syndromes.any() and _may_be_split(code, result, keys):
-        count, bits = syndromes.shape[1], word_bits(code.group)
+        count = syndromes.shape[1]
+        bits = word_bits(code.group)
         warnings.warn(
             f"The keys {key}_* are read as {count} rounds, but charges that were measured bit by "
             f"bit would give the same records. Pass rounds={count} to confirm that, or "
@@ -72,7 +73,8 @@ def read_syndromes(
 def _read(
     code: GaugeCode, result: cirq.Result, key: str, rounds: int | None = None
 ) -> NDArray[np.int64]:
-    keys, bits = _keys(code, result, key), word_bits(code.group)
+    keys = _keys(code, result, key)
+    bits = word_bits(code.group)
     sites = [[_charge_digits(code, result, name) for name in own] for own in keys]
     widths = {record.shape[2] for site in sites for record in site}
     counts = {sum(record.shape[1] for record in site) for site in sites}
@@ -95,20 +97,25 @@ def _read(
 
 
 def _keys(code: GaugeCode, result: cirq.Result, key: str) -> list[list[str]]:
-    """For each site, the keys of its charges with their paths."""
+    """Returns, for each site, the keys of its charges with their paths."""
     if not isinstance(result, cirq.Result):
         raise TypeError(f"Expected the cirq.Result of run(), got {type(result).__name__}.")
     names = charge_keys(check_code(code), key)
-    found: dict[str, list[str]] = {}
-    for full in result.records:
-        found.setdefault(full.rpartition(":")[2], []).append(full)
-    if not found.keys() >= set(names) or f"{key}_{len(names)}" in found:
+    with_paths: dict[str, list[str]] = {}
+    for full_name in result.records:
+        with_paths.setdefault(_without_path(full_name), []).append(full_name)
+    has_extra_site = f"{key}_{len(names)}" in with_paths
+    if has_extra_site or not with_paths.keys() >= set(names):
         raise ValueError(
             f"The charges of {code} have the keys {names[0]} to {names[-1]}, but this result has "
-            f"{len(found)} keys, starting with {list(found)[:3]}. Pass the code and the key that "
-            "the circuit was built with."
+            f"{len(with_paths)} keys, starting with {list(with_paths)[:3]}. Pass the code and the "
+            "key that the circuit was built with."
         )
-    return [found[name] for name in names]
+    return [with_paths[name] for name in names]
+
+
+def _without_path(name: str) -> str:
+    return name.rpartition(":")[2]
 
 
 def _charge_digits(code: GaugeCode, result: cirq.Result, name: str) -> NDArray[np.int64]:
@@ -124,13 +131,13 @@ def _charge_digits(code: GaugeCode, result: cirq.Result, name: str) -> NDArray[n
 
 
 def _known_shapes(result: cirq.Result, keys: list[list[str]]) -> dict[str, tuple[int, ...]]:
-    """The dimensions under these keys. Only the results of our simulator have any."""
+    """Returns the dimensions under these keys. Only the results of our simulator have any."""
     known = getattr(result, "dimensions", {})
     return {name: known[name] for name in itertools.chain(*keys) if name in known}
 
 
 def _may_be_split(code: GaugeCode, result: cirq.Result, keys: list[list[str]]) -> bool:
-    """Whether the records of these keys can be words that were measured bit by bit."""
+    """Returns whether the records of these keys can be words that were measured bit by bit."""
     shapes = _known_shapes(result, keys)
     for name in itertools.chain(*keys):
         record = result.records[name]
@@ -167,29 +174,31 @@ def postselect(code: GaugeCode, result: cirq.Result, key: str = "charge") -> Pos
 
 
 def _dimensions(code: GaugeCode, result: cirq.Result, key: str) -> dict[str, tuple[int, ...]]:
-    """The dimensions under each key that the result or the code can tell."""
-    charges, order = set(charge_keys(code, key)), code.group.order
+    """Returns the dimensions under each key that the result or the code can tell."""
+    charge_names = set(charge_keys(code, key))
+    charges = {name for name in result.records if _without_path(name) in charge_names}
+    is_on_qubits = any(result.records[name].shape[2] != 1 for name in charges)
+    order = code.group.order
     dimensions = dict(getattr(result, "dimensions", {}))
-    widths = {
-        r.shape[2] for name, r in result.records.items() if name.rpartition(":")[2] in charges
-    }
     for name in result.records.keys() - dimensions.keys():
-        record = result.records[name]
-        width, top = record.shape[2], _digits(record, 0).max(initial=0)
-        named = dimensions_in_key(name)
-        if widths != {1} and top < 2:  # The circuit was on qubits.
+        width = result.records[name].shape[2]
+        largest = _digits(result.records[name], 0).max(initial=0)
+        listed = dimensions_in_key(name)
+        # Digits of 0 and 1 could be a user's qubits, unless there is one for every link.
+        looks_like_links = largest > 1 or order == 2 or width == code.lattice.num_links
+        if is_on_qubits and largest < 2:
             dimensions[name] = (2,) * width
-        elif name.rpartition(":")[2] in charges:
+        elif name in charges:
             dimensions[name] = (len(code.group.classes),)
-        elif len(named) == width:
-            dimensions[name] = named
-        elif top < order and (top > 1 or order == 2 or width == code.lattice.num_links):
+        elif len(listed) == width:
+            dimensions[name] = listed
+        elif largest < order and looks_like_links:
             dimensions[name] = (order,) * width
     return dimensions
 
 
 def _digits(record: np.ndarray, count: int) -> NDArray[np.int64]:
-    """A record as int64. Cirq's simulators keep one byte, which is signed at a circuit's end."""
+    """Returns a record as int64. Cirq keeps one byte, which is signed at a circuit's end."""
     if record.dtype.itemsize > 1:
         return record.astype(np.int64)
     if count > 256 and record.shape[2] == 1:

@@ -44,7 +44,7 @@ def _whole(condition: Any) -> Any:
 
 
 def protected(op: cirq.CircuitOperation) -> cirq.CircuitOperation:
-    """The subcircuit with `WholeCondition` in place of the conditions that need it."""
+    """Returns the subcircuit with `WholeCondition` in place of the conditions that need it."""
 
     def protect(inner: cirq.Operation) -> cirq.Operation:
         bare = inner.without_classical_controls().untagged

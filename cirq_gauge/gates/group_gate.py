@@ -36,32 +36,36 @@ class GroupGate(Value, cirq.Gate):
         return NotImplemented if cirq.is_parameterized(self) else applied_matrix(self)
 
     def _apply_unitary_(self, args: cirq.ApplyUnitaryArgs) -> Any:
-        """By the decomposition, for a gate with no kernel of its own."""
+        """Applies the decomposition, for a gate with no kernel of its own."""
         qudits = cirq.LineQid.for_gate(self)
         return cirq.apply_unitaries(cirq.decompose_once_with_qubits(self, qudits), qudits, args)
 
     def _is_identity(self) -> bool:
-        """Whether its arguments make it the identity, with no phase."""
+        """Returns whether its arguments make it the identity, with no phase."""
         return self.group.order == 1
 
     def _for_z2(self) -> cirq.Gate | None:
-        """The Clifford gate of Cirq that this is if the group is Z2."""
+        """Returns the Clifford gate of Cirq that this gate equals if the group is Z2."""
         return None
 
+    def _as_clifford(self) -> cirq.Gate | None:
+        return self._for_z2() if self.group.order == 2 else None
+
     def _has_stabilizer_effect_(self) -> Any:
-        return True if self.group.order == 2 and self._for_z2() else NotImplemented
+        return NotImplemented if self._as_clifford() is None else True
 
     def _act_on_(self, sim_state: cirq.SimulationStateBase, qubits: Sequence[cirq.Qid]) -> Any:
-        """Cirq's Clifford simulators know gates on two qubits by their class alone."""
+        # Cirq's Clifford simulators know gates on two qubits by their class alone.
         if self.group.order != 2 or not isinstance(sim_state, cirq.StabilizerSimulationState):
             return NotImplemented
-        if (gate := self._for_z2()) is None:
+        gate = self._as_clifford()
+        if gate is None:
             return NotImplemented
         cirq.act_on(gate, sim_state, qubits)
         return True
 
     def _qasm_(self, args: cirq.QasmArgs, qubits: Sequence[cirq.Qid]) -> str | None:
-        gate = self._for_z2() if self.group.order == 2 else None
+        gate = self._as_clifford()
         return None if gate is None else cirq.qasm(gate.on(*qubits), args=args, default=None)
 
     def controlled(
@@ -70,7 +74,7 @@ class GroupGate(Value, cirq.Gate):
         control_values: Any = None,
         control_qid_shape: tuple[int, ...] | None = None,
     ) -> cirq.Gate:
-        """As in Cirq, which has no right matrix if a control value is True or False."""
+        """Returns the controlled gate. Cirq's own has a wrong matrix for True or False values."""
         gate = super().controlled(num_controls, control_values, control_qid_shape)
         if not isinstance(gate, cirq.ControlledGate):
             return gate
@@ -88,7 +92,8 @@ class GroupGate(Value, cirq.Gate):
         shape = self._qid_shape_()
         if not all(isinstance(q, cirq.Qid) for q in qubits):
             raise ValueError(f"{self} acts on qudits, each an argument of its own; got {qubits!r}.")
-        if (given := tuple(q.dimension for q in qubits)) != shape:
+        given = tuple(q.dimension for q in qubits)
+        if given != shape:
             raise ValueError(
                 f"{self} acts on qudits of dimensions {shape}, got {given}. Use code.qudits, "
                 f"or cirq.LineQid.for_qid_shape({shape})."
@@ -121,12 +126,12 @@ class SidedGate(GroupGate):
 
 
 def without_identities(ops: Iterable[cirq.Operation]) -> list[cirq.Operation]:
-    """The operations but for group gates that do nothing, which would cost time and draw noise."""
+    """Drops the group gates that do nothing, which would cost time and draw noise."""
     return [op for op in ops if not (isinstance(op.gate, GroupGate) and op.gate._is_identity())]
 
 
 def symbols(*wires: str, inverse: bool = False) -> cirq.CircuitDiagramInfo:
-    """A diagram entry, with ^-1 on the last wire of an inverse."""
+    """Returns a diagram entry, with ^-1 on the last wire of an inverse."""
     return cirq.CircuitDiagramInfo(
         wires, exponent=-1 if inverse else 1, exponent_qubit_index=len(wires) - 1
     )
@@ -139,7 +144,7 @@ def check_group(group: FiniteGroup) -> FiniteGroup:
 
 
 def check_numbers(name: str, values: ArrayLike) -> NDArray[np.complex128]:
-    """Returns `values` as a new complex array, or raises if they are none."""
+    """Returns `values` as a new complex array, or raises if they are not numbers."""
     try:
         return np.array(values, complex)
     except OverflowError:

@@ -16,7 +16,7 @@ import numpy as np
 
 @contextlib.contextmanager
 def _contiguous(args: cirq.ApplyUnitaryArgs) -> Iterator[tuple[np.ndarray, np.ndarray, list[int]]]:
-    """C-ordered input and output, and the gate's axes in them. Cirq passes transposed views."""
+    """Gives C-ordered input and output, and the gate's axes there. Cirq passes other orders."""
     order = np.argsort(args.target_tensor.strides)[::-1].tolist()
     source = np.ascontiguousarray(args.target_tensor.transpose(order))
     buffer = args.available_buffer.transpose(order)
@@ -41,14 +41,15 @@ def apply_permutation(args: cirq.ApplyUnitaryArgs, sources: np.ndarray) -> np.nd
         index = sources
         if len(axes) == 2:
             between = math.prod(source.shape[first + 1 : last])
-            # How far one step along each middle axis moves in memory.
-            last_stride, between_stride = 1, source.shape[last]
+            # The strides of the middle axes. That of the last is 1.
+            between_stride = source.shape[last]
             first_stride = between * between_stride
-            controls, targets = np.arange(len(sources))[:, None], sources.astype(np.intp)
+            controls = np.arange(len(sources))[:, None]
+            targets = sources.astype(np.intp)
             if axes[0] == first:
-                ends = controls * first_stride + targets * last_stride
+                ends = controls * first_stride + targets
             else:
-                ends = (targets * first_stride + controls * last_stride).T
+                ends = (targets * first_stride + controls).T
             index = ends[:, None, :] + np.arange(between)[:, None] * between_stride
         shape = math.prod(source.shape[:first]), index.size, -1
         np.take(source.reshape(shape), index.ravel(), 1, out.reshape(shape), mode="clip")
@@ -56,12 +57,13 @@ def apply_permutation(args: cirq.ApplyUnitaryArgs, sources: np.ndarray) -> np.nd
 
 
 def apply_matrix(args: cirq.ApplyUnitaryArgs, matrix: np.ndarray) -> np.ndarray:
-    """out[before, i, after] = sum_j matrix[i, j] in[before, j, after].
+    """Computes out[before, i, after] = sum_j matrix[i, j] in[before, j, after].
 
     It goes through BLAS. Cirq's default is `einsum`, which does without.
     """
     with _contiguous(args) as (source, out, (axis,)):
-        before, after = math.prod(source.shape[:axis]), math.prod(source.shape[axis + 1 :])
+        before = math.prod(source.shape[:axis])
+        after = math.prod(source.shape[axis + 1 :])
         matrix = matrix.astype(source.dtype)
         if after == 1:
             np.matmul(source.reshape(before, -1), matrix.T, out=out.reshape(before, -1))
@@ -72,7 +74,7 @@ def apply_matrix(args: cirq.ApplyUnitaryArgs, matrix: np.ndarray) -> np.ndarray:
 
 
 def apply_diagonal(args: cirq.ApplyUnitaryArgs, diagonal: np.ndarray) -> np.ndarray:
-    """out[before, j, after] = diagonal[j] in[before, j, after], in place."""
+    """Computes out[before, j, after] = diagonal[j] in[before, j, after], in place."""
     view = np.moveaxis(args.target_tensor, args.axes[0], -1)
     view *= diagonal.astype(view.dtype)
     return args.target_tensor

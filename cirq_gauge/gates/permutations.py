@@ -28,14 +28,14 @@ class PermutationGate(GroupGate):
 
     @abc.abstractmethod
     def _sources(self) -> np.ndarray:
-        """The state that is sent to each state, in a row for each value of the control."""
+        """Returns the state that is sent to each state, in a row for each value of the control."""
 
     def _apply_unitary_(self, args: cirq.ApplyUnitaryArgs) -> np.ndarray:
         return apply_permutation(args, self._sources())
 
 
 class InverseGate(PermutationGate):
-    """|g> to |g^-1>."""
+    """Takes |g> to |g^-1>."""
 
     def _sources(self) -> np.ndarray:
         return self.group.inverse
@@ -54,7 +54,7 @@ class InverseGate(PermutationGate):
 
 
 class MultiplyGate(SidedGate, PermutationGate):
-    """|g>|U> to |g>|g U> on the left side, or to |g>|U g> on the right.
+    """Takes |g>|U> to |g>|g U> on the left side, or to |g>|U g> on the right.
 
     With `inverse`, it multiplies by g^-1.
     """
@@ -104,7 +104,7 @@ class ShiftGate(PermutationGate):
 
 
 class IrrepLabelGate(PermutationGate):
-    """|sigma_mn>|p> to |sigma_mn>|p + sigma>, on a pointer with one state for each irrep."""
+    """Takes |sigma_mn>|p> to |sigma_mn>|p + sigma>, on a pointer with a state for each irrep."""
 
     def __init__(self, group: FiniteGroup, *, inverse: bool = False) -> None:
         super().__init__(group)
@@ -117,7 +117,8 @@ class IrrepLabelGate(PermutationGate):
         return self.group.order, len(self.group.classes)
 
     def _sources(self) -> np.ndarray:
-        count, labels = len(self.group.classes), self.group.electric_labels[:, :1]
+        count = len(self.group.classes)
+        labels = self.group.electric_labels[:, :1]
         return (np.arange(count) + (labels if self.inverse else -labels)) % count
 
     def _for_z2(self) -> cirq.Gate:

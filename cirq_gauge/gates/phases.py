@@ -33,11 +33,11 @@ class PhaseGate(GroupGate):
 
     @abc.abstractmethod
     def _check(self, energies: ArrayLike) -> NDArray[np.float64]:
-        pass
+        """Returns the energies as a new real array, or raises if they do not fit the group."""
 
     @abc.abstractmethod
     def _apply(self, args: cirq.ApplyUnitaryArgs, phases: np.ndarray) -> np.ndarray:
-        pass
+        """Gives each eigenspace of E its phase."""
 
     def _arguments(self) -> dict[str, Any]:
         return {"group": self.group, "energies": self.energies, "time": self.time}
@@ -73,7 +73,7 @@ class PhaseGate(GroupGate):
 
 
 class MagneticPhaseGate(PhaseGate):
-    """|U> to exp(-i time energies[U]) |U>.
+    """Takes |U> to exp(-i time energies[U]) |U>.
 
     Args:
         group: The link's group.
@@ -127,7 +127,8 @@ def check_time(time: Any) -> Any:
 
 
 def check_irrep_energies(group: FiniteGroup, energies: ArrayLike) -> NDArray[np.float64]:
-    array, count = np.asarray(energies), len(group.classes)
+    array = np.asarray(energies)
+    count = len(group.classes)
     if array.shape != (count,) or array.dtype.kind not in "biuf" or not np.isfinite(array).all():
         raise ValueError(
             f"energies must be {count} finite real numbers, one for each irrep of {group}; got "

@@ -15,8 +15,13 @@ from cirq_gauge._common.limits import require_memory
 _BYTES_PER_OPERATION = 1000
 
 
+def gate_of(action: Any) -> Any:
+    """Returns the gate of an operation. A gate, or an operation that has none, is its own."""
+    return getattr(action, "gate", None) or action
+
+
 def as_operation(action: Any) -> Any:
-    """A gate or an operation as an operation, with no tags and with integer control values.
+    """Returns a gate or an operation as an operation, with no tags and integer control values.
 
     Cirq 1.7 uses control values as indices, where NumPy takes True and False for masks. Every
     matrix that it builds from them is wrong.
@@ -46,16 +51,16 @@ def _controlled(
 
 
 def as_integers(values: cirq.ops.AbstractControlValues) -> cirq.ops.AbstractControlValues:
-    """Control values with 1 and 0 in place of True and False."""
+    """Returns the control values with 1 and 0 in place of True and False."""
     if not any(isinstance(value, bool | np.bool_) for row in values for value in row):
         return values
-    kind = cirq.ProductOfSums if isinstance(values, cirq.ProductOfSums) else cirq.SumOfProducts
-    rows = values if kind is cirq.ProductOfSums else values.expand()
-    return kind([[int(value) for value in row] for row in rows])
+    if isinstance(values, cirq.ProductOfSums):
+        return cirq.ProductOfSums([list(map(int, row)) for row in values])
+    return cirq.SumOfProducts([list(map(int, row)) for row in values.expand()])
 
 
 def decomposition(op: cirq.Operation) -> list[cirq.Operation] | None:
-    """`cirq.decompose_once`, or None if there is no decomposition or it fails."""
+    """Returns `cirq.decompose_once`, or None if there is no decomposition or it fails."""
     try:
         return cirq.decompose_once(op, None)
     except Exception as error:
@@ -69,7 +74,7 @@ def decomposition(op: cirq.Operation) -> list[cirq.Operation] | None:
 
 
 def is_unitary(action: Any) -> bool:
-    """`cirq.has_unitary`, which looks at an array only as a last resort, and if that fits."""
+    """Returns `cirq.has_unitary`, but builds an array only as a last resort, and if that fits."""
     op = getattr(action, "untagged", action)
     if isinstance(op, cirq.ControlledOperation):
         return is_unitary(op.sub_operation)
@@ -80,13 +85,15 @@ def is_unitary(action: Any) -> bool:
         return all(map(is_unitary, once.mapped_circuit().all_operations()))
     if getattr(op, "classical_controls", None):
         return False
-    if (stated := getattr(op, "_has_unitary_", lambda: NotImplemented)()) is not NotImplemented:
+    stated = op._has_unitary_() if hasattr(op, "_has_unitary_") else NotImplemented
+    if stated is not NotImplemented:
         return bool(stated)
-    gate = getattr(op, "gate", None) or op
+    gate = gate_of(op)
     if isinstance(gate, cirq.ArithmeticGate):  # Cirq would try it on every basis state.
         return True
-    small_matrix = hasattr(gate, "_unitary_") and len(cirq.qid_shape(op, ())) <= 2
-    if not small_matrix and (parts := decomposition(op)) is not None:
+    has_small_matrix = hasattr(gate, "_unitary_") and len(cirq.qid_shape(op, ())) <= 2
+    parts = None if has_small_matrix else decomposition(op)
+    if parts is not None:
         return all(map(is_unitary, parts))
     if hasattr(gate, "_apply_unitary_"):
         require_dense(op, axes=1)
@@ -98,11 +105,11 @@ def is_unitary(action: Any) -> bool:
 
 
 def unitary_of(action: Any) -> np.ndarray | None:
-    """The matrix by which `cirq.Simulator` would act, or None if there is none."""
+    """Returns the matrix by which `cirq.Simulator` would act, or None if there is none."""
     op = as_operation(action)
     if not is_unitary(op):
         return None
-    gate = getattr(op, "gate", None) or op
+    gate = gate_of(op)
     # The matrix of anyone else's gate may come from Boolean controls that cannot be seen here.
     package = type(gate).__module__.partition(".")[0]
     is_trusted = package in ("cirq", "cirq_gauge") and not isinstance(gate, cirq.ControlledGate)
@@ -113,14 +120,14 @@ def unitary_of(action: Any) -> np.ndarray | None:
 
 
 def undecomposed(op: Any) -> Any:
-    """A unitary operation for `cirq.apply_unitary`, with its matrix under any controls.
+    """Returns a unitary operation for `cirq.apply_unitary`, with its matrix under any controls.
 
     Cirq prefers a decomposition to a matrix on over four qudits, and does not survive its failure.
     """
     if not isinstance(op, cirq.ControlledOperation) or len(op.sub_operation.qubits) <= 4:
         return op
     inner = op.sub_operation
-    gate = inner.gate or inner
+    gate = gate_of(inner)
     if hasattr(gate, "_apply_unitary_") or not hasattr(gate, "_unitary_"):
         return op
     return cirq.ControlledOperation(
@@ -132,7 +139,8 @@ class _Matrix(cirq.Gate):
     """The matrix of an operation, and nothing else of it. `cirq.MatrixGate` would decompose."""
 
     def __init__(self, op: cirq.Operation) -> None:
-        self._shape, self._matrix = cirq.qid_shape(op), unitary_of(op)
+        self._shape = cirq.qid_shape(op)
+        self._matrix = unitary_of(op)
 
     def _qid_shape_(self) -> tuple[int, ...]:
         return self._shape
@@ -142,7 +150,7 @@ class _Matrix(cirq.Gate):
 
 
 def applied_matrix(action: Any) -> np.ndarray:
-    """The matrix of a unitary, by applying it to every basis state."""
+    """Returns the matrix of a unitary, by applying it to every basis state."""
     require_dense(action)
     shape = cirq.qid_shape(action)
     columns = cirq.apply_unitary(action, cirq.ApplyUnitaryArgs.for_unitary(qid_shape=shape))
@@ -150,11 +158,12 @@ def applied_matrix(action: Any) -> np.ndarray:
 
 
 def kraus_of(action: Any) -> tuple[np.ndarray, ...] | None:
-    """The Kraus operators of a gate or an operation, or None if it has none."""
+    """Returns the Kraus operators of a gate or an operation, or None if it has none."""
     op = as_operation(action)
-    if (unitary := unitary_of(op)) is not None:
+    unitary = unitary_of(op)
+    if unitary is not None:
         return (unitary,)
-    gate = getattr(op, "gate", None) or op
+    gate = gate_of(op)
     if not (hasattr(gate, "_kraus_") or hasattr(gate, "_mixture_")):
         return None
     require_dense(op)
@@ -163,10 +172,10 @@ def kraus_of(action: Any) -> tuple[np.ndarray, ...] | None:
 
 def require_dense(action: Any, axes: int = 2) -> None:
     """Refuses a matrix on an operation's qudits, or with `axes=1` a vector, that would not fit."""
-    shape, name = cirq.qid_shape(action, ()), type(getattr(action, "gate", None) or action).__name__
+    shape = cirq.qid_shape(action, ())
     require_memory(
         48 * math.prod(shape) ** axes,
-        f"A dense form of this {name} on {len(shape)} qudits",
+        f"A dense form of this {type(gate_of(action)).__name__} on {len(shape)} qudits",
         "Simulate it with cirq_gauge.TensorNetworkSimulator, which needs a decomposition of a gate "
         "on many qudits and no matrix of cirq_gauge's gates.",
     )

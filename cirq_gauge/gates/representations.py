@@ -69,8 +69,11 @@ class IrrepRotationGate(GroupGate):
         return {"group": self.group, "irrep": self.irrep} | options
 
     def _qid_shape_(self) -> tuple[int, ...]:
-        order, dim = self.group.order, int(self.group.dims[self.irrep])
-        return (order, order) if self.electric else (order, dim) if dim > 1 else (order,)
+        order = self.group.order
+        if self.electric:
+            return order, order
+        dim = int(self.group.dims[self.irrep])
+        return (order, dim) if dim > 1 else (order,)
 
     def _apply_unitary_(self, args: cirq.ApplyUnitaryArgs) -> np.ndarray:
         matrices = self.group.irreps[self.irrep].matrices
@@ -78,9 +81,11 @@ class IrrepRotationGate(GroupGate):
             matrices = matrices[self.group.inverse]
         if len(args.axes) == 1:
             return apply_diagonal(args, matrices.ravel())
-        dim, view = matrices.shape[1], np.moveaxis(args.target_tensor, args.axes, (-2, -1))
+        dim = matrices.shape[1]
+        view = np.moveaxis(args.target_tensor, args.axes, (-2, -1))
         if self.electric:
-            view = view[..., (self.group.dims[: self.irrep] ** 2).sum() :][..., : dim**2]
+            start = (self.group.dims[: self.irrep] ** 2).sum()
+            view = view[..., start : start + dim**2]
         rows = view.reshape(*view.shape[:-1], -1, dim)
         view[...] = (rows @ matrices.astype(view.dtype)).reshape(view.shape)
         return args.target_tensor
@@ -92,7 +97,8 @@ class IrrepRotationGate(GroupGate):
         return (cirq.CZ if self.electric else cirq.Z) ** self.irrep
 
     def _circuit_diagram_info_(self, args: cirq.CircuitDiagramInfoArgs) -> cirq.CircuitDiagramInfo:
-        wires = ("g", f"U[{self.group.irrep_names[self.irrep]}]")[-self.num_qubits() :]
+        rotation = f"U[{self.group.irrep_names[self.irrep]}]"
+        wires = ("g", rotation) if self.num_qubits() == 2 else (rotation,)
         return symbols(*wires, inverse=self.inverse)
 
 
@@ -114,7 +120,7 @@ class ClebschGordanGate(SidedGate):
 
 
 def gamma_operator(group: FiniteGroup, irrep: int, m: int = 0, n: int = 0) -> Complex:
-    """The matrix of the error Gamma_(sigma,m,n): sqrt(d) D(U)_mn^* on the diagonal.
+    """Returns the matrix of the error Gamma_(sigma,m,n): sqrt(d) D(U)_mn^* on the diagonal.
 
     The indices count from 0. It is unitary only if the irrep has dimension 1.
     """
@@ -126,6 +132,9 @@ def gamma_operator(group: FiniteGroup, irrep: int, m: int = 0, n: int = 0) -> Co
 
 
 def electric_operator(group: FiniteGroup, values: np.ndarray) -> Complex:
-    """The matrix, in the group basis, that has the eigenvalue `values[sigma]` on |sigma_mn>."""
+    """Returns the matrix, in the group basis, with the eigenvalue `values[sigma]` on |sigma_mn>.
+
+    Its entry <g|E|h> is sum_sigma values[sigma] d_sigma chi_sigma(g h^-1)^* / |G|.
+    """
     kernel = (values * group.dims / group.order) @ group.characters.conj()
     return kernel[group.table[:, group.inverse]]

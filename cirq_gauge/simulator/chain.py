@@ -17,10 +17,10 @@ import numpy as np
 from cirq_gauge._common.sampling import draw_rows
 from cirq_gauge.simulator.factor import Truncation, orthogonalise, require_room
 
-Action = Callable[[np.ndarray], np.ndarray]
+BlockMap = Callable[[np.ndarray], np.ndarray]
 """A linear map on a tensor `(rest, d_1, ..., d_k, rest)`. It must leave its input as it is."""
 
-_CHUNK = 2**21
+_CHUNK = 2**21  # The most amplitudes that sampling holds at a time.
 
 
 class Chain(cirq.QuantumStateRepresentation):
@@ -64,7 +64,7 @@ class Chain(cirq.QuantumStateRepresentation):
         self.phase = 1 + 0j
         self.ranks = ranks
         self.truncation = truncation
-        self._away: list[int] = []
+        self._away: list[int] = []  # The ranked qudits that a gate has taken from their place.
 
     def copy(self, deep_copy_buffers: bool = True) -> Chain:
         other = copy.copy(self)
@@ -73,16 +73,18 @@ class Chain(cirq.QuantumStateRepresentation):
         return other
 
     def renumbered(self, numbers: Sequence[int]) -> Chain:
-        """A copy in which qudit q is called `numbers[q]`."""
+        """Returns a copy in which qudit q is called `numbers[q]`."""
         other = self.copy()
         other.loose = {numbers[q]: vector for q, vector in self.loose.items()}
         other.ranks = {numbers[q]: rank for q, rank in self.ranks.items()}
-        other.sites, other._away = ([numbers[q] for q in qs] for qs in (self.sites, self._away))
+        other.sites = [numbers[q] for q in self.sites]
+        other._away = [numbers[q] for q in self._away]
         return other
 
     def load(self, tensor: np.ndarray, order: Sequence[int]) -> None:
         """Replaces a product state by a dense one, whose axis q belongs to qudit q."""
-        self.loose, self.sites = {}, list(order)
+        self.loose = {}
+        self.sites = list(order)
         self._store(0, 0, tensor.transpose(order)[None, ..., None])
 
     def apply_local(self, qudit: int, unitary: np.ndarray) -> None:
@@ -93,21 +95,21 @@ class Chain(cirq.QuantumStateRepresentation):
             at = self.sites.index(qudit)
             self.tensors[at] = unitary @ self.tensors[at]
 
-    def apply(self, qudits: Sequence[int], action: Action, *, unitary: bool = True) -> None:
+    def apply(self, qudits: Sequence[int], block_map: BlockMap, *, unitary: bool = True) -> None:
         """Applies a map that keeps the norm of this state. Distant qudits are brought together."""
-        if len(qudits) <= 2 and self._apply_loose(qudits, action):
+        if len(qudits) <= 2 and self._apply_loose(qudits, block_map):
             return
         start = self._gather(qudits)
         stop = start + len(qudits)
         left_bond, right_bond = 0, len(qudits) + 1
         axes = [left_bond, *self._block_axes(qudits, start), right_bond]
-        block = action(self._merge(start, stop).transpose(axes))
+        block = block_map(self._merge(start, stop).transpose(axes))
         self._store(start, stop, block.transpose(np.argsort(axes)))
         if not unitary:
             self._compress()
 
     def density(self, qudits: Sequence[int]) -> np.ndarray:
-        """The reduced density matrix of qudits that a channel is about to act on."""
+        """Returns the reduced density matrix of qudits that a channel is about to act on."""
         if len(qudits) == 1 and qudits[0] in self.loose:
             return np.outer(self.loose[qudits[0]], self.loose[qudits[0]].conj())
         start = self._gather(qudits)
@@ -130,12 +132,13 @@ class Chain(cirq.QuantumStateRepresentation):
     def sample(
         self, axes: Sequence[int], repetitions: int = 1, seed: cirq.RANDOM_STATE_OR_SEED_LIKE = None
     ) -> np.ndarray:
-        """Samples of these qudits, all drawn in one pass along the chain, with no collapse.
+        """Returns samples of these qudits, drawn in one pass along the chain, with no collapse.
 
         With the centre at the left end and l = C[x_1] B[x_2] ... B[x_k] normalised, the next
         digit is x with the chance |l B[x]|^2.
         """
-        prng, column = cirq.value.parse_random_state(seed), {q: i for i, q in enumerate(axes)}
+        prng = cirq.value.parse_random_state(seed)
+        column = {qudit: i for i, qudit in enumerate(axes)}
         samples = np.empty((repetitions, len(axes)), np.int64)
         for qudit in axes:
             if qudit in self.loose:
@@ -147,7 +150,8 @@ class Chain(cirq.QuantumStateRepresentation):
         self.move_centre(0)
         size = max(1, _CHUNK // max(tensor[0].size for tensor in self.tensors))
         for rows in np.split(samples, range(size, repetitions, size)):
-            left, each = np.ones((len(rows), 1), complex), np.arange(len(rows))
+            left = np.ones((len(rows), 1), complex)
+            each = np.arange(len(rows))
             for qudit, tensor in zip(self.sites[:stop], self.tensors, strict=False):
                 options = np.tensordot(left, tensor, 1)
                 weights = (options.real**2 + options.imag**2).sum(axis=2)
@@ -175,12 +179,12 @@ class Chain(cirq.QuantumStateRepresentation):
 
     def move(self, source: int, target: int) -> None:
         """Moves a site to another position by swaps."""
-        step = 1 if target > source else -1
-        for at in range(source, target, step):
-            first = min(at, at + step)
+        direction = 1 if target > source else -1
+        for at in range(source, target, direction):
+            first = min(at, at + direction)
             block = self._merge(first, first + 2).swapaxes(1, 2)
-            self.sites[at], self.sites[at + step] = self.sites[at + step], self.sites[at]
-            self._store(first, first + 2, block, rightward=step > 0)
+            self.sites[first], self.sites[first + 1] = self.sites[first + 1], self.sites[first]
+            self._store(first, first + 2, block, rightward=direction > 0)
 
     def reverse(self) -> None:
         self.sites.reverse()
@@ -189,42 +193,49 @@ class Chain(cirq.QuantumStateRepresentation):
 
     def move_centre(self, target: int) -> None:
         while self.centre != target:
-            self._step(target > self.centre, orthogonalise)
+            self._shift_centre(orthogonalise, rightward=target > self.centre)
 
-    def _step(self, rightward: bool, factor: Callable[..., tuple[np.ndarray, np.ndarray]]) -> bool:
+    def _shift_centre(
+        self, factor: Callable[..., tuple[np.ndarray, np.ndarray]], *, rightward: bool
+    ) -> bool:
         """Moves the centre over one bond. Returns whether that bond shrank."""
         at = self.centre
-        bond, dim, other = self.tensors[at].shape
+        left_bond, dim, right_bond = self.tensors[at].shape
         if rightward:
-            left, right = factor(self.tensors[at].reshape(-1, other), rightward=True)
-            self.tensors[at] = left.reshape(bond, dim, -1)
+            left, right = factor(self.tensors[at].reshape(-1, right_bond), rightward=True)
+            self.tensors[at] = left.reshape(left_bond, dim, -1)
             self.tensors[at + 1] = _join(right, self.tensors[at + 1])
-        else:
-            left, right = factor(self.tensors[at].reshape(bond, -1), rightward=False)
-            self.tensors[at] = right.reshape(-1, dim, other)
-            self.tensors[at - 1] = _join(self.tensors[at - 1], left)
-        self.centre += 1 if rightward else -1
-        return len(right) < (other if rightward else bond)
+            self.centre += 1
+            return len(right) < right_bond
+        left, right = factor(self.tensors[at].reshape(left_bond, -1), rightward=False)
+        self.tensors[at] = right.reshape(-1, dim, right_bond)
+        self.tensors[at - 1] = _join(self.tensors[at - 1], left)
+        self.centre -= 1
+        return len(right) < left_bond
 
     def _compress(self) -> None:
         """Shrinks bonds outward from the centre. Past a bond that keeps its rank, all do."""
         start = self.centre
-        while self.centre < len(self.sites) - 1 and self._step(True, self.truncation.split):
-            pass
+        while self.centre < len(self.sites) - 1:
+            if not self._shift_centre(self.truncation.split, rightward=True):
+                break
         self.move_centre(start)
-        while self.centre > 0 and self._step(False, self.truncation.split):
-            pass
+        while self.centre > 0:
+            if not self._shift_centre(self.truncation.split, rightward=False):
+                break
 
     def _is_settled(self, qudit: int) -> bool:
         return qudit in self.ranks and qudit not in self._away
 
     def _home(self, qudit: int, at: int) -> int:
-        """The position nearest to `at` in which a qudit is in order with the settled ones."""
-        rank, home = self.ranks.get(qudit, math.inf), at
+        """Returns the position nearest to `at` where a qudit is in order with the settled ones."""
+        rank = self.ranks.get(qudit, math.inf)
+        home = at
         leftward, rightward = reversed(range(at)), range(at + 1, len(self.sites))
         for places, in_order in ((leftward, operator.lt), (rightward, operator.gt)):
             for place in places:
-                if self._is_settled(other := self.sites[place]):
+                other = self.sites[place]
+                if self._is_settled(other):
                     if in_order(self.ranks[other], rank):
                         break
                     home = place
@@ -234,12 +245,7 @@ class Chain(cirq.QuantumStateRepresentation):
         """Brings qudits next to one of them, the anchor. Returns where their block starts."""
         if len(qudits) > 1:
             self.settle(keep=qudits)
-        # Of two qudits the second stays, since a control tends to go on to further targets.
-        mobility = [(q in self.loose, q not in self.ranks, q in self._away) for q in qudits]
-        steady = [q for q, level in zip(qudits, mobility, strict=True) if level == min(mobility)]
-        if len(steady) > 2 and steady[0] not in self.loose:
-            steady.sort(key=self.sites.index)
-        anchor = steady[len(steady) // 2]
+        anchor = self._anchor(qudits)
         if anchor in self.loose:
             self.insert(anchor, self._home(anchor, len(self.sites)))
 
@@ -261,12 +267,21 @@ class Chain(cirq.QuantumStateRepresentation):
                 self._away.remove(qudit)
         return start
 
+    def _anchor(self, qudits: Sequence[int]) -> int:
+        """Returns the qudit that stays in place: the middle one of those least free to move."""
+        mobility = [(q in self.loose, q not in self.ranks, q in self._away) for q in qudits]
+        steady = [q for q, level in zip(qudits, mobility, strict=True) if level == min(mobility)]
+        if len(steady) > 2 and steady[0] not in self.loose:
+            steady.sort(key=self.sites.index)
+        # Of two qudits the second stays, since a control tends to go on to further targets.
+        return steady[len(steady) // 2]
+
     def _block_axes(self, qudits: Sequence[int], start: int) -> list[int]:
-        """The axes of gathered qudits in their block, whose first axis is the left bond."""
+        """Returns the axes of gathered qudits in their block, whose first axis is the left bond."""
         return [1 + self.sites.index(qudit, start) - start for qudit in qudits]
 
     def _merge(self, start: int, stop: int) -> np.ndarray:
-        """The product of a block of tensors, with the centre inside it."""
+        """Returns the product of a block of tensors, with the centre inside it."""
         self.move_centre(min(max(self.centre, start), stop - 1))
         block, *others = self.tensors[start:stop]
         if others:
@@ -287,24 +302,27 @@ class Chain(cirq.QuantumStateRepresentation):
         self.tensors[start:stop] = [*tensors, block]
         self.centre = start + len(tensors) if rightward else start
 
-    def _apply_loose(self, qudits: Sequence[int], action: Action) -> bool:
+    def _apply_loose(self, qudits: Sequence[int], block_map: BlockMap) -> bool:
         """Applies a map to one or two loose qudits, if it leaves them in a product state."""
         if not all(qudit in self.loose for qudit in qudits):
             return False
         if len(qudits) == 1:
-            self.loose[qudits[0]] = action(self.loose[qudits[0]][None, :, None]).ravel()
+            self.loose[qudits[0]] = block_map(self.loose[qudits[0]][None, :, None]).ravel()
             return True
-        pair = action(np.outer(*(self.loose[q] for q in qudits))[None, :, :, None])[0, :, :, 0]
+        product = np.outer(self.loose[qudits[0]], self.loose[qudits[1]])
+        pair = block_map(product[None, :, :, None])[0, :, :, 0]
+        # If it is still a product, its largest row is the second factor.
         second = pair[abs(pair).max(axis=1).argmax()]
         second = second / np.linalg.norm(second)
         first = pair @ second.conj()
         if abs(pair - np.outer(first, second)).max() > 1e-14:
             return False
-        self.loose.update(zip(qudits, (first / np.linalg.norm(first), second), strict=True))
+        self.loose[qudits[0]] = first / np.linalg.norm(first)
+        self.loose[qudits[1]] = second
         return True
 
     def _measure(self, qudit: int, prng: np.random.RandomState) -> int:
-        self.truncation.sampled_since |= self.truncation.angle > 0
+        self.truncation.note_draw()
         if qudit in self.loose:
             tensor = self.loose[qudit][None, :, None]
         else:

@@ -40,26 +40,19 @@ class Channel:
         )
         operators = np.array(kraus, complex)
         eye = np.eye(operators.shape[1])
-        diagonal = [not operator[eye == 0].any() for operator in operators]
-        present = np.flatnonzero(operators.any(axis=(1, 2))).tolist()
-        single = {k for k in present if _is_flat(operators[k])}
-        rest = [k for k in present if k not in single]
-        groups = [[k for k in rest if diagonal[k] == kind] for kind in (True, False)]
-        if not all(_is_flat(operators[group]) for group in groups):
-            groups = [rest]
-        if _is_flat(operators[rest]):
-            groups = [[k] for k in sorted(single)] + groups
-        else:  # It does not preserve the trace. As in Cirq, the state is normalised after it.
-            groups, single = [present], set()
+        is_diagonal = [not operator[eye == 0].any() for operator in operators]
+        unitaries, groups = _partition(operators, is_diagonal)
 
-        self._branches, weights = [], []
-        for group in filter(None, groups):
-            part, unitary = operators[group], group[0] in single
+        self._branches: list[Branch] = []
+        weights = []
+        for numbers in [[number] for number in unitaries] + groups:
+            part = operators[numbers]
             weights.append(np.vdot(part, part).real / len(eye))
             part /= np.sqrt(weights[-1])
+            unitary = len(self._branches) < len(unitaries)
+            diagonal = all(is_diagonal[number] for number in numbers)
             trivial = unitary and abs(part[0] - eye).max() < 1e-14
-            is_diagonal = all(diagonal[k] for k in group)
-            self._branches.append(Branch(group, part, unitary, is_diagonal, trivial))
+            self._branches.append(Branch(numbers, part, unitary, diagonal, trivial))
         self._weights = np.array(weights)
 
     def draw(self, prng: np.random.RandomState) -> Branch:
@@ -68,8 +61,28 @@ class Channel:
         return self._branches[draw_rows(self._weights, prng.random())]
 
 
+def _partition(
+    operators: np.ndarray, is_diagonal: Sequence[bool]
+) -> tuple[list[int], list[list[int]]]:
+    """Returns the operators that are multiples of a unitary, and the others in branches."""
+    nonzero = np.flatnonzero(operators.any(axis=(1, 2))).tolist()
+    is_unitary = {number: _is_flat(operators[number]) for number in nonzero}
+    unitaries = [number for number in nonzero if is_unitary[number]]
+    rest = [number for number in nonzero if not is_unitary[number]]
+    if not _is_flat(operators[rest]):
+        # It does not preserve the trace. As in Cirq, the state is normalised after it.
+        return [], [nonzero]
+    groups = [
+        [number for number in rest if is_diagonal[number]],
+        [number for number in rest if not is_diagonal[number]],
+    ]
+    if not all(_is_flat(operators[group]) for group in groups):
+        groups = [rest]
+    return unitaries, [group for group in groups if group]
+
+
 def _is_flat(operators: np.ndarray) -> bool:
-    """Whether the sum of K^dagger K is a multiple of the identity."""
+    """Returns whether the sum of K^dagger K is a multiple of the identity."""
     rows = operators.reshape(-1, operators.shape[-1])
     effect = rows.conj().T @ rows
     return abs(effect - effect[0, 0] * np.eye(len(effect))).max() <= 1e-12 * abs(effect[0, 0])

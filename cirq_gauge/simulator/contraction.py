@@ -16,14 +16,14 @@ from cirq_gauge.simulator.factor import Truncation
 
 
 def exact_copy(chain: Chain) -> Chain:
-    """A copy to work on, in which nothing more is truncated."""
+    """Returns a copy to work on, in which nothing more is truncated."""
     other = chain.copy()
     other.truncation = Truncation()
     return other
 
 
 def network(chain: Chain) -> Any:
-    """The state as a quimb network, in which qudit q has the index `kq` and the tag `Iq`."""
+    """Returns the state as a quimb network, where qudit q has the index `kq` and the tag `Iq`."""
     qtn = quimb()
     parts = [
         qtn.Tensor(tensor, (f"b{at}", f"k{q}", f"b{at + 1}"), f"I{q}")
@@ -45,7 +45,7 @@ def amplitude(chain: Chain, digits: Sequence[int]) -> complex:
 
 
 def density_matrix(chain: Chain, qudits: Sequence[int]) -> np.ndarray:
-    """The reduced density matrix. Only the stretch of chain that the qudits span is contracted."""
+    """Returns the reduced density matrix, from only the stretch of chain that the qudits span."""
     chain = chain.copy()
     for qudit in qudits:
         if qudit in chain.loose:
@@ -65,16 +65,30 @@ def density_matrix(chain: Chain, qudits: Sequence[int]) -> np.ndarray:
 
 
 def overlap(bra: Chain, ket: Chain) -> complex:
-    """<bra|ket>, for two chains of the same qudits in any two orders."""
+    """Returns <bra|ket>, for two chains of the same qudits in any two orders."""
     bra, ket = bra.copy(), exact_copy(ket)
+    _sort_like(bra, ket)
+    _fill_gaps(bra, ket)
+    value = math.prod(np.vdot(vector, ket.loose[q]) for q, vector in bra.loose.items())
+    if bra.sites:
+        value *= _sandwich(bra, ket, 0, len(bra.sites), ()).item()
+    return complex(value * bra.phase.conjugate() * ket.phase)
+
+
+def _sort_like(bra: Chain, ket: Chain) -> None:
+    """Puts the sites that two chains have in common into the bra's order, by an insertion sort."""
     rank = {qudit: at for at, qudit in enumerate(bra.sites)}
     common = np.array([rank[qudit] for qudit in ket.sites if qudit in rank])
     if len(common) > 1 and np.corrcoef(common, np.arange(len(common)))[0, 1] < 0:
         ket.reverse()
-    for at, qudit in enumerate(list(ket.sites)):  # An insertion sort of the sites in common.
+    for at, qudit in enumerate(list(ket.sites)):
         if qudit in rank:
             later = (i for i, q in enumerate(ket.sites[:at]) if rank.get(q, -1) > rank[qudit])
             ket.move(at, next(later, at))
+
+
+def _fill_gaps(bra: Chain, ket: Chain) -> None:
+    """Gives each of two chains in one order the sites that only the other has."""
     for at in itertools.count():
         ours, theirs = bra.sites[at : at + 1], ket.sites[at : at + 1]
         if ours and ours[0] in ket.loose:
@@ -83,14 +97,10 @@ def overlap(bra: Chain, ket: Chain) -> complex:
             bra.insert(theirs[0], at)
         elif not ours:
             break
-    value = math.prod(np.vdot(vector, ket.loose[q]) for q, vector in bra.loose.items())
-    if bra.sites:
-        value *= _sandwich(bra, ket, 0, len(bra.sites), ()).item()
-    return complex(value * bra.phase.conjugate() * ket.phase)
 
 
 def _sandwich(bra: Chain, ket: Chain, start: int, stop: int, kept: Sequence[int]) -> np.ndarray:
-    """|ket><bra| over a stretch of sites, traced over its end bonds and all but `kept`."""
+    """Returns |ket><bra| on a stretch of sites, traced over its end bonds and all but `kept`."""
     qtn = quimb()
     total: list[Any] = []
     for at in range(start, stop):
@@ -101,4 +111,6 @@ def _sandwich(bra: Chain, ket: Chain, start: int, stop: int, kept: Sequence[int]
         index = f"l{qudit}" if qudit in kept else f"k{qudit}"
         lower = qtn.Tensor(bra.tensors[at].conj(), (left, index, right))
         total = [qtn.tensor_contract(*total, upper, lower, preserve_tensor=True)]
-    return np.asarray(total[0].transpose(*(f"{side}{q}" for side in "kl" for q in kept)).data)
+    rows = [f"k{qudit}" for qudit in kept]
+    columns = [f"l{qudit}" for qudit in kept]
+    return np.asarray(total[0].transpose(*rows, *columns).data)

@@ -32,7 +32,7 @@ def require_room(rows: int, columns: int) -> None:
 
 
 def orthogonalise(matrix: np.ndarray, *, rightward: bool) -> tuple[np.ndarray, np.ndarray]:
-    """Two factors, of which the one left behind is an isometry."""
+    """Returns two factors, of which the one left behind is an isometry."""
     if rightward:
         return _qr(matrix)
     q, r = _qr(matrix.T)
@@ -40,19 +40,20 @@ def orthogonalise(matrix: np.ndarray, *, rightward: bool) -> tuple[np.ndarray, n
 
 
 def _qr(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The thin Q and R, where R has no negative number on its diagonal."""
-    rank, work = min(matrix.shape), _BLOCK * matrix.shape[1]
+    """Returns the thin Q and R, where R has no negative number on its diagonal."""
+    rank = min(matrix.shape)
+    work = _BLOCK * matrix.shape[1]
     packed, scales, _, _ = lapack.zgeqrf(matrix, work)
     signs = np.copysign(1.0, packed.diagonal().real).astype(complex)
     r = np.triu(packed[:rank] * signs[:, None])
-    q = lapack.zungqr(packed[:, :rank], scales, work, True)[0]
+    q = lapack.zungqr(packed[:, :rank], scales, work, overwrite_a=True)[0]
     q *= signs
     return q, r
 
 
 def _svd(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    work, _ = lapack.zgesdd_lwork(*matrix.shape, 1, 0)
-    left, values, right, failed = lapack.zgesdd(matrix, 1, 0, int(work.real))
+    work, _ = lapack.zgesdd_lwork(*matrix.shape, full_matrices=False)
+    left, values, right, failed = lapack.zgesdd(matrix, full_matrices=False, lwork=int(work.real))
     if failed:  # The slower driver converges more often, or else raises the error.
         return scipy.linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")
     return left, values, right
@@ -79,25 +80,32 @@ class Truncation:
     sampled_since: bool = False
 
     def split(self, matrix: np.ndarray, *, rightward: bool) -> tuple[np.ndarray, np.ndarray]:
-        """Like `orthogonalise`, with the least bond. `matrix` and the product have norm 1."""
+        """Returns two factors as `orthogonalise` does, cut to the least bond and normalised."""
         left, values, right = _svd(matrix)
         weights = [value * value for value in values.tolist()]
-        allowed, dropped = max(self.cutoff, ROUNDING) * sum(weights), 0.0
+        allowed = max(self.cutoff, ROUNDING) * sum(weights)
+        dropped = 0.0
         most = self.max_bond or len(weights)
         while len(weights) > most or (len(weights) > 1 and dropped + weights[-1] <= allowed):
             dropped += weights.pop()
         bond = len(weights)
         left, values, right = left[:, :bond], values[:bond], right[:bond]
         kept = values @ values
-        if (weight := dropped / (kept + dropped)) > ROUNDING:
+        weight = dropped / (kept + dropped)
+        if weight > ROUNDING:
             self.log_kept += math.log1p(-weight)
             self.angle += math.asin(math.sqrt(weight))
         self.largest_bond = max(self.largest_bond, bond)
         values = values / math.sqrt(kept)
         return (left, values[:, None] * right) if rightward else (left * values, right)
 
+    def note_draw(self) -> None:
+        """Records that an outcome is being drawn from the state."""
+        if self.angle > 0:
+            self.sampled_since = True
+
     def fidelity(self) -> Estimate:
-        """The fidelity with the exact state. Its interval is a bound, and no 95% interval."""
+        """Returns the fidelity with the exact state. Its interval is a strict bound."""
         if not self.angle:
             return Estimate(1.0)
         value = math.exp(self.log_kept)
@@ -105,9 +113,12 @@ class Truncation:
         note = f"at least {low:.6g}" if low > 1e-12 else "the lower bound is 0"
         if self.sampled_since:
             note += " on average over outcomes"
+        width = 1 - low
+        if self.angle < 1e-4:  # Rounding would lose it.
+            width = max(width, self.angle**2)
         return Estimate(
             value,
-            max(1 - low, self.angle**2 if self.angle < 1e-4 else 0) / (2 * Z95),
+            width / (2 * Z95),
             "product of the weights kept",
             interval=(low, 1.0),
             log_value=self.log_kept,

@@ -12,7 +12,7 @@ from cirq_gauge.simulator.parts import borrowed, parts_of
 
 
 def flatten(tree: cirq.OP_TREE) -> list[cirq.Operation]:
-    """The operations, without tags, with subcircuits unrolled and wide gates decomposed.
+    """Returns the operations without tags, with subcircuits unrolled and wide gates decomposed.
 
     What depends on the run is left to `ChainState`: open loops, and parts that borrow qudits.
     """

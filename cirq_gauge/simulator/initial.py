@@ -19,11 +19,13 @@ from cirq_gauge.theory import State
 def initial_chain(
     initial: Any, qudits: Sequence[cirq.Qid], ranks: dict[int, int], truncation: Truncation
 ) -> Chain:
-    """The chain of anything that `simulate` takes as its `initial_state`."""
+    """Returns the chain of anything that `simulate` takes as its `initial_state`."""
     if isinstance(initial, Snapshot):
         chain = initial._chain_on(qudits)
-        chain.ranks = chain.ranks if chain.sites else ranks
-        chain.truncation.max_bond, chain.truncation.cutoff = truncation.max_bond, truncation.cutoff
+        if not chain.sites:
+            chain.ranks = ranks
+        chain.truncation.max_bond = truncation.max_bond
+        chain.truncation.cutoff = truncation.cutoff
         return chain
     if isinstance(initial, State):
         raise ValueError("To start from a State, put cirq_gauge.prepare(state) before the circuit.")
@@ -41,7 +43,8 @@ def initial_chain(
         vectors = list(map(basis_vector, digits, shape))
     else:
         tensor = np.array(initial, complex).reshape(shape)
-        if not abs((norm := np.linalg.norm(tensor)) - 1) < 1e-5:
+        norm = np.linalg.norm(tensor)
+        if not abs(norm - 1) < 1e-5:
             raise ValueError(f"The initial state must have norm 1, got {norm:.6g}.")
         order = sorted(range(len(shape)), key=lambda axis: ranks.get(axis, math.inf))
         chain = Chain({}, ranks, truncation)

@@ -15,7 +15,8 @@ from __future__ import annotations
 
 import collections
 import math
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 import cirq
 import numpy as np
@@ -30,12 +31,19 @@ _MOST_PARTNERS = 0.75
 _TRIES = 3
 
 
+class _Use(NamedTuple):
+    """A qudit between two of its measurements or resets, of which `number` came before."""
+
+    qudit: int
+    number: int
+
+
 def rank_qudits(
     ops: Iterable[cirq.Operation],
     axes: Mapping[cirq.Qid, int],
     hints: Iterable[Iterable[cirq.Qid]] = (),
 ) -> dict[int, int]:
-    """The place of each qudit that should have a fixed one. A recycled ancilla gets none.
+    """Returns the place of each qudit that should have a fixed one. A recycled ancilla has none.
 
     Args:
         ops: The circuit's operations.
@@ -52,43 +60,51 @@ def rank_qudits(
         least = _cost(best, groups) - 1e-9  # The qudits' own order wins a tie.
         for _ in range(_TRIES):
             order = _grow(order, groups)
-            if (cost := _cost(order, groups)) < least:
+            cost = _cost(order, groups)
+            if cost < least:
                 best, least = order, cost
             order = order[::-1]  # The next try starts from the far end.
     return {qudit: rank for rank, qudit in enumerate(best)}
 
 
 def _groups(ops: Iterable[cirq.Operation], axes: Mapping[cirq.Qid, int]) -> Groups:
-    """Each control with its targets, and the qudits that a recycled ancilla meets in one use."""
-    uses: collections.Counter[int] = collections.Counter()
-    gates: list[list[tuple[int, int]]] = []
-    met: dict[int, dict[int, set[int]]] = collections.defaultdict(dict)
+    """Returns each control with its targets, and the partners of each use of a roaming qudit."""
+    use_counts: collections.Counter[int] = collections.Counter()
+    gates: list[list[_Use]] = []
     for op in ops:
         qudits = [axes[qudit] for qudit in op.qubits]
         if isinstance(op.gate, cirq.MeasurementGate | cirq.ResetChannel):
-            uses.update(qudits)
+            use_counts.update(qudits)
         elif len(qudits) > 1 and not is_recovery(op):
-            gates.append([(q, uses[q]) for q in qudits])
-            for q in qudits:
-                met[q].setdefault(uses[q], set()).update(qudits)
+            gates.append([_Use(qudit, use_counts[qudit]) for qudit in qudits])
 
-    # A qudit roams if no single use meets most of its partners, or if all of those roam.
-    partners = {q: set().union(*visits.values()) - {q} for q, visits in met.items()}
-    in_one_use = {q: max(len(visit - {q}) for visit in met[q].values()) for q in met}
-    roaming = {q for q in met if in_one_use[q] < _MOST_PARTNERS * len(partners[q])}
-    roaming |= {q for q in met if len(met[q]) > 1 and partners[q] <= roaming}
-
-    owned: dict[tuple[int, Hashable], set[int]] = collections.defaultdict(set)
+    roaming = _roaming(gates)
+    owned: dict[_Use, set[int]] = collections.defaultdict(set)
     for gate in gates:
-        owner = next((use for use in gate if use[0] in roaming), gate[0])
-        owned[owner].update(q for q, _ in gate if q not in roaming)
+        owner = next((use for use in gate if use.qudit in roaming), gate[0])
+        owned[owner].update(use.qudit for use in gate if use.qudit not in roaming)
     dimension = {axis: qudit.dimension for qudit, axis in axes.items()}
-    return {frozenset(group): math.log(dimension[q]) for (q, _), group in owned.items()}
+    return {frozenset(group): math.log(dimension[owner.qudit]) for owner, group in owned.items()}
+
+
+def _roaming(gates: Sequence[Sequence[_Use]]) -> set[int]:
+    """Returns the qudits of which no one use meets most partners, or whose partners all roam."""
+    met: dict[_Use, set[int]] = collections.defaultdict(set)
+    for gate in gates:
+        for use in gate:
+            met[use].update(other.qudit for other in gate if other != use)
+    visits = collections.defaultdict(list)
+    for use, others in met.items():
+        visits[use.qudit].append(others)
+    partners = {qudit: set().union(*visits[qudit]) for qudit in visits}
+    roaming = {q for q in visits if max(map(len, visits[q])) < _MOST_PARTNERS * len(partners[q])}
+    return roaming | {q for q in visits if len(visits[q]) > 1 and partners[q] <= roaming}
 
 
 def _cost(order: Sequence[int], groups: Groups) -> float:
-    """log sum_bond prod_(groups that it divides) d, the log of the sum of the estimated bonds."""
-    place, changes = {qudit: at for at, qudit in enumerate(order)}, np.zeros(len(order))
+    """Returns the log of the sum of the estimated bonds, sum_bond prod_(groups it divides) d."""
+    place = {qudit: at for at, qudit in enumerate(order)}
+    changes = np.zeros(len(order))
     for group, weight in groups.items():
         places = [place[qudit] for qudit in group]
         changes[min(places)] += weight
@@ -98,27 +114,30 @@ def _cost(order: Sequence[int], groups: Groups) -> float:
 
 def _grow(starts: Sequence[int], groups: Groups) -> list[int]:
     """Takes, again and again, the qudit that adds the least to the bond behind it."""
-    left = {group: len(group) for group in groups}
+    unplaced = {group: len(group) for group in groups}
     within = collections.defaultdict(list)
     for group in groups:
         for qudit in group:
             within[qudit].append(group)
 
     def change(group: frozenset[int]) -> float:
-        opens, closes = left[group] == len(group), left[group] == 1
-        return groups[group] if opens else -groups[group] if closes else 0.0
+        if unplaced[group] == len(group):  # The qudit would open the group.
+            return groups[group]
+        if unplaced[group] == 1:  # It would close it.
+            return -groups[group]
+        return 0.0
 
     def growth(qudit: int) -> float:
         return sum(change(group) for group in within[qudit])
 
-    order: dict[int, None] = {}
+    order: dict[int, None] = {}  # This and the frontier are sets that keep their order.
     for start in starts:
         frontier = {} if start in order else {start: None}
         while frontier:
             qudit = min(frontier, key=growth)
             order[qudit] = frontier.pop(qudit)
             for group in within[qudit]:
-                if left[group] == len(group):
+                if unplaced[group] == len(group):
                     frontier.update(dict.fromkeys(q for q in sorted(group) if q not in order))
-                left[group] -= 1
+                unplaced[group] -= 1
     return list(order)

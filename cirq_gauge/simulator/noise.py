@@ -19,7 +19,7 @@ from cirq_gauge.noise import GaugeNoiseModel
 
 
 def with_noise(circuit: cirq.AbstractCircuit, model: cirq.NoiseModel) -> Sequence[cirq.OP_TREE]:
-    """The operations of each moment, with their noise."""
+    """Returns the operations of each moment, with their noise."""
     if has_missed_noise(circuit):
         warn_of_missed_noise()
     moments = model.noisy_moments(circuit, sorted(circuit.all_qubits()))
@@ -70,7 +70,7 @@ def _bare(op: cirq.Operation) -> cirq.Operation:
 
 
 def _reached(op: cirq.Operation, noisy: dict[int, cirq.Operation]) -> cirq.Operation:
-    """The operation, or its noisy form if it is a recovery."""
+    """Returns the operation, or its noisy form if it is a recovery."""
     bare = _bare(op)
     if id(bare) in noisy:
         return noisy[id(bare)].with_classical_controls(*op.classical_controls)
@@ -81,7 +81,7 @@ def _reached(op: cirq.Operation, noisy: dict[int, cirq.Operation]) -> cirq.Opera
 
 
 def _may_reach(model: cirq.NoiseModel, op: cirq.Operation) -> bool:
-    """False if the model adds nothing to any transport, which can then stay in the gauge frame."""
+    """Returns False if the model adds nothing to any transport, which can then use the frame."""
     if not isinstance(op, Recovery) or op.method != "transport":
         return True
     code = op.code

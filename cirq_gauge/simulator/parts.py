@@ -22,13 +22,13 @@ _FLAG_NUMBERS = itertools.count()
 
 
 def is_wide(qudits: Sequence[cirq.Qid]) -> bool:
-    """Whether they are too many for one tensor. Two qubits and any one qudit never are."""
+    """Returns whether qudits are too many for one tensor. One with two qubits never is."""
     shape = [qudit.dimension for qudit in qudits]
     return len(shape) > 2 and math.prod(shape) > max(SMALL, 4 * max(shape))
 
 
 def is_primitive(op: cirq.Operation) -> bool:
-    """Whether an operation is evidently to be run as it is."""
+    """Returns whether an operation is evidently to be run as it is."""
     if isinstance(op, cirq.ControlledOperation | cirq.CircuitOperation):
         return False
     gate = op.gate or op
@@ -39,7 +39,7 @@ def is_primitive(op: cirq.Operation) -> bool:
 
 
 def parts_of(op: cirq.Operation) -> list[cirq.Operation] | None:
-    """Operations to run in place of `op`, if that is better. Any further qudits start in |0>."""
+    """Returns the operations to run in place of `op`, if any. Further qudits start in |0>."""
     if is_primitive(op):
         return None
     if isinstance(op, cirq.ControlledOperation) or isinstance(op.gate, cirq.ControlledGate):
@@ -47,7 +47,8 @@ def parts_of(op: cirq.Operation) -> list[cirq.Operation] | None:
     if isinstance(op, cirq.CircuitOperation):
         require_unrolled([op])
         return None if op.repeat_until else list(op.mapped_circuit().all_operations())
-    gate, wide = op.gate, is_wide(op.qubits)
+    gate = op.gate
+    wide = is_wide(op.qubits)
     if wide and isinstance(gate, cirq.StatePreparationChannel):
         amplitudes = (gate.state / np.linalg.norm(gate.state)).reshape(cirq.qid_shape(op))
         prepare = PrepareGate(groups.group("Z2"), amplitudes)
@@ -62,13 +63,13 @@ def parts_of(op: cirq.Operation) -> list[cirq.Operation] | None:
 
 
 def borrowed(op: cirq.Operation, parts: Sequence[cirq.Operation]) -> list[cirq.Qid]:
-    """The qudits that the parts use beyond the operation's own."""
+    """Returns the qudits that the parts use beyond the operation's own."""
     own = set(op.qubits)
     return list(dict.fromkeys(q for part in parts for q in part.qubits if q not in own))
 
 
 def drawn(op: cirq.Operation, prng: np.random.RandomState) -> list[cirq.Operation] | None:
-    """One outcome of a random operation on several qudits, if that needs no Kraus matrices."""
+    """Returns one outcome of a random operation on several qudits, if that needs no matrices."""
     if isinstance(op, cirq.ControlledOperation):
         outcome = drawn(op.sub_operation.untagged, prng)
         return None if outcome is None else [_under(op, part) for part in outcome]
@@ -78,15 +79,16 @@ def drawn(op: cirq.Operation, prng: np.random.RandomState) -> list[cirq.Operatio
     if isinstance(gate, cirq.RandomGateChannel) and not cirq.is_measurement(gate.sub_gate):
         return [gate.sub_gate.on(*qubits)] if prng.random() < float(gate.probability) else []
     if isinstance(gate, cirq.AsymmetricDepolarizingChannel):
-        words, odds = zip(*gate.error_probabilities.items(), strict=True)
-        word = words[prng.choice(len(words), p=np.divide(odds, sum(odds)))]
+        errors, odds = zip(*gate.error_probabilities.items(), strict=True)
+        paulis = errors[prng.choice(len(errors), p=np.divide(odds, sum(odds)))]
     elif isinstance(gate, cirq.DepolarizingChannel):
-        word, fails = "I" * len(qubits), prng.random() < gate.p
-        while fails and set(word) == {"I"}:
-            word = "".join(prng.choice(list("IXYZ"), len(qubits)))
+        paulis = "I" * len(qubits)
+        if prng.random() < gate.p:
+            while set(paulis) == {"I"}:
+                paulis = "".join(prng.choice(list("IXYZ"), len(qubits)))
     else:
         return None
-    return [getattr(cirq, pauli).on(qubit) for pauli, qubit in zip(word, qubits, strict=True)]
+    return [getattr(cirq, pauli).on(qubit) for pauli, qubit in zip(paulis, qubits, strict=True)]
 
 
 def _controlled_parts(op: cirq.ControlledOperation) -> list[cirq.Operation] | None:
@@ -101,14 +103,16 @@ def _controlled_parts(op: cirq.ControlledOperation) -> list[cirq.Operation] | No
     """
     inner = op.sub_operation
     if len(op.controls) == 1 or not is_wide(op.qubits):
-        if (parts := parts_of(inner)) is None:
+        parts = parts_of(inner)
+        if parts is None:
             return None
         parts = list(_opened(parts))
         return [_under(op, p) for p in parts] if all(map(_can_be_controlled, parts)) else None
     flags = [cirq.NamedQubit(f"_flag_{next(_FLAG_NUMBERS)}") for _ in op.controls]
     values = op.control_values
     match: list[cirq.Operation] = []
-    for term in [list(values)] if isinstance(values, cirq.ProductOfSums) else values:
+    terms = [list(values)] if isinstance(values, cirq.ProductOfSums) else values
+    for term in terms:
         ladder = [cirq.ControlledOperation(op.controls[:1], cirq.X(flags[0]), term[:1])]
         for k in range(1, len(flags)):
             pair = flags[k - 1], op.controls[k]
@@ -118,7 +122,7 @@ def _controlled_parts(op: cirq.ControlledOperation) -> list[cirq.Operation] | No
 
 
 def _opened(ops: Sequence[cirq.Operation]) -> Iterator[cirq.Operation]:
-    """The operations, with wide ones in parts. To control a gate, Cirq may try it on a vector."""
+    """Yields the operations, wide ones in parts. To control one, Cirq may try it on a vector."""
     for op in ops:
         wide = is_wide(op.qubits) and not isinstance(op.untagged, cirq.ControlledOperation)
         parts = parts_of(op.untagged) if wide else None

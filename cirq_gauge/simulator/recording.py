@@ -26,7 +26,7 @@ _BATCH = 10_000
 
 
 def measured(ops: Iterable[cirq.Operation]) -> Iterator[tuple[str, Shape]]:
-    """The key and shape of each record that flat operations make, with open loops run once."""
+    """Yields the key and shape of each record that flat operations make. Open loops run once."""
     for op in ops:
         if isinstance(op, cirq.CircuitOperation):
             yield from measured(flatten(op.replace(repeat_until=None)))
@@ -39,8 +39,9 @@ def measured(ops: Iterable[cirq.Operation]) -> Iterator[tuple[str, Shape]]:
 
 
 def records_of(state: ChainState) -> Records:
-    data = state.classical_data
-    rows = {**data.records, **{k: [[n] for n in ns] for k, ns in data.channel_records.items()}}
+    rows: dict[cirq.MeasurementKey, Any] = dict(state.store.records)
+    for key, outcomes in state.store.channel_records.items():
+        rows[key] = [[outcome] for outcome in outcomes]
     return {str(key): np.array(values, np.int64) for key, values in rows.items()}
 
 
@@ -53,7 +54,7 @@ def inherited(earlier: ChainState, shapes: Mapping[str, Shape]) -> RecordStore:
     """Returns a copy of an earlier state's records, but for keys that will get another shape."""
     old_shapes = shapes_of(earlier)
     reshaped = set()
-    for key in earlier.store.keys():  # noqa: SIM118
+    for key in earlier.store.measurement_types:
         old_shape = old_shapes.get(str(key), ())
         if shapes.get(str(key), old_shape) != old_shape:
             reshaped.add(key)
@@ -69,7 +70,7 @@ def require_samples(repetitions: int, digits: int) -> None:
 
 
 def no_records(instances: Sequence[tuple[str, Shape]]) -> Records:
-    """The arrays of no repetitions."""
+    """Returns the arrays of no repetitions."""
     counts = collections.Counter(key for key, _ in instances)
     return {key: np.zeros((0, counts[key], len(shape) or 1), np.int64) for key, shape in instances}
 
@@ -79,7 +80,8 @@ def add_shot(records: Records, shot: Records, row: int, repetitions: int) -> Non
     for key, instances in shot.items():
         if key not in records:
             records[key] = np.zeros((repetitions, *instances.shape), np.int64)
-        if (missing := len(instances) - records[key].shape[1]) > 0:
+        missing = len(instances) - records[key].shape[1]
+        if missing > 0:
             require_samples(repetitions, instances.size)
             records[key] = np.pad(records[key], [(0, 0), (0, missing), (0, 0)])
         records[key][row, : len(instances)] = instances
@@ -88,9 +90,10 @@ def add_shot(records: Records, shot: Records, row: int, repetitions: int) -> Non
 def sample_digits(
     state: ChainState, qudits: Sequence[cirq.Qid], repetitions: int, prng: Any, progress: Progress
 ) -> NDArray[np.int64]:
-    """Samples in the shape `(repetitions, qudits)`, which leave the state as it is."""
+    """Returns samples in the shape `(repetitions, qudits)`, and leaves the state as it is."""
     require_samples(repetitions, len(qudits))
-    chain, axes = state.chain.copy(), state.get_axes(qudits)
+    chain = state.chain.copy()
+    axes = state.get_axes(qudits)
     samples = np.empty((repetitions, len(qudits)), np.int64)
     for rows in np.split(samples, range(_BATCH, repetitions, _BATCH)):
         rows[...] = chain.sample(axes, len(rows), prng)
@@ -101,22 +104,31 @@ def sample_digits(
 def sample_at_once(
     state: ChainState, measurements: Sequence[Any], repetitions: int, prng: Any, progress: Progress
 ) -> Records:
-    """The records of measurements that nothing follows."""
+    """Returns the records of measurements that nothing follows."""
     qudits = dict.fromkeys(qudit for op in measurements for qudit in op.qubits)
     column = {qudit: i for i, qudit in enumerate(qudits)}
     samples = sample_digits(state, list(qudits), repetitions, prng, progress)
-    records, shapes = collections.defaultdict(list), dict[str, Shape]()
+    records = collections.defaultdict(list)
+    shapes: dict[str, Shape] = {}
     for op in measurements:
-        key, shape = op.gate.key, cirq.qid_shape(op)
+        key = op.gate.key
+        shape = cirq.qid_shape(op)
         if shapes.setdefault(key, shape) != shape:
             raise ValueError(f"The key {key} measures the dimensions {shapes[key]} and {shape}.")
         digits = samples[:, [column[qudit] for qudit in op.qubits]]
         for indices, matrix in op.gate.confusion_map.items():
-            part, sizes = list(indices), [shape[i] for i in indices]
-            for rows in np.split(digits, range(_BATCH, repetitions, _BATCH)):
-                odds = matrix[np.ravel_multi_index(tuple(rows[:, part].T), sizes)]
-                read = draw_rows(odds, prng.random(len(rows)))
-                rows[:, part] = np.transpose(np.unravel_index(read, sizes))
+            _confuse(digits, list(indices), matrix, shape, prng)
         inverted = (digits < 2) & np.array(op.gate.full_invert_mask(), bool)
         records[key].append(np.where(inverted, 1 - digits, digits))
     return {key: np.stack(instances, axis=1) for key, instances in records.items()}
+
+
+def _confuse(
+    digits: NDArray[np.int64], columns: list[int], matrix: np.ndarray, shape: Shape, prng: Any
+) -> None:
+    """Misreads some columns of a measurement in place, as its confusion matrix says."""
+    sizes = [shape[column] for column in columns]
+    for rows in np.split(digits, range(_BATCH, len(digits), _BATCH)):
+        true = np.ravel_multi_index(tuple(rows[:, columns].T), sizes)
+        read = draw_rows(matrix[true], prng.random(len(rows)))
+        rows[:, columns] = np.transpose(np.unravel_index(read, sizes))

@@ -28,7 +28,7 @@ _NO_CHANCE = np.random.RandomState(0)
 
 
 class Snapshot:
-    """A state that later steps leave alone. Only its vector and Dirac notation are dense.
+    """A state that later operations leave alone. Only its vector and Dirac notation are dense.
 
     Where Cirq's methods have an argument `qubits`, that name will do for `qudits`.
 
@@ -54,7 +54,7 @@ class Snapshot:
         return cirq.qid_shape(self.qudits)
 
     def state_vector(self, copy: bool = False) -> NDArray[np.complex128]:
-        """The dense state, in Cirq's big-endian order of `qudits`. It is always a new array."""
+        """Returns the dense state as a new array, in Cirq's big-endian order of `qudits`."""
         self._require_dense(48)
         indices = [f"k{axis}" for axis in range(len(self.qudits))]
         tensor = self.to_quimb().contract(
@@ -63,7 +63,7 @@ class Snapshot:
         return np.asarray(tensor.data).ravel()
 
     def dirac_notation(self, decimals: int = 2) -> str:
-        """The state as a sum of kets, as in Cirq."""
+        """Returns the state as a sum of kets, as in Cirq."""
         self._require_dense(48 + 100)  # Cirq makes a label for every basis state.
         with track("Writing the state"):
             return cirq.dirac_notation(self.state_vector(), decimals, self._qid_shape_())
@@ -76,11 +76,11 @@ class Snapshot:
         )
 
     def to_quimb(self) -> Any:
-        """The state as a `quimb.tensor.TensorNetwork`. `qudits[i]` has the index `k{i}`."""
+        """Returns the state as a quimb `TensorNetwork`, where `qudits[i]` has the index `k{i}`."""
         return contraction.network(self._state.chain)
 
     def amplitude(self, basis_state: int | Sequence[int]) -> complex:
-        """The amplitude of a basis state: a digit for each of `qudits`, or a big-endian number."""
+        """Returns the amplitude of a basis state, given by its digits or as a big-endian number."""
         return contraction.amplitude(self._state.chain, digits_of(basis_state, self.qudits))
 
     def sample(
@@ -91,7 +91,10 @@ class Snapshot:
         *,
         qubits: Iterable[cirq.Qid] | None = None,
     ) -> NDArray[np.int64]:
-        """Samples in the shape `(repetitions, qudits)`. By default the simulator's seed is used."""
+        """Returns samples in the shape `(repetitions, qudits)`.
+
+        With no `seed`, they come from the simulator's own random numbers.
+        """
         count = check_count("repetitions", repetitions, least=0)
         chosen = [self.qudits[axis] for axis in self._chosen(qudits, qubits)]
         with track("Sampling", count, "repetitions") as progress:
@@ -100,13 +103,13 @@ class Snapshot:
     def density_matrix_of(
         self, qudits: Iterable[cirq.Qid] | None = None, *, qubits: Iterable[cirq.Qid] | None = None
     ) -> NDArray[np.complex128]:
-        """The reduced density matrix of a few qudits, which may lie anywhere; by default of all."""
+        """Returns the reduced density matrix of any few qudits, or by default of all."""
         if not self.qudits and qudits is None and qubits is None:
             return np.ones((1, 1), complex)
         return contraction.density_matrix(self._state.chain, self._chosen(qudits, qubits))
 
     def bloch_vector_of(self, qubit: cirq.Qid) -> NDArray[np.float64]:
-        """The means of X, Y and Z."""
+        """Returns the means of X, Y and Z."""
         density = self.density_matrix_of([qubit])
         if qubit.dimension != 2:
             raise ValueError(f"Only a qubit has a Bloch vector, got {qubit}.")
@@ -115,7 +118,7 @@ class Snapshot:
 
     @track("Taking an expectation value")
     def expectation(self, observable: Any, qudits: Iterable[cirq.Qid] | None = None) -> Any:
-        """An expectation value: a float for an `Observable`, and otherwise a complex number.
+        """Returns an expectation value: a float for an `Observable`, and else a complex number.
 
         Args:
             observable: An `Observable`, a Pauli string or sum, a unitary operation, or a matrix.
@@ -124,28 +127,21 @@ class Snapshot:
         if qudits is None and is_matrix_pair(observable):
             observable, qudits = observable
         if qudits is not None:
-            density, matrix = self.density_matrix_of(qudits), np.asarray(observable)
+            density = self.density_matrix_of(qudits)
+            matrix = np.asarray(observable)
             if matrix.shape != density.shape:
                 raise ValueError(
                     f"These qudits need a matrix of shape {density.shape}, got {matrix.shape}."
                 )
             return complex(np.sum(matrix.T * density))
         if isinstance(observable, Observable):
-            observable.check_space(self.qudits)
-            total, chain = 0.0, self._state.chain.copy()
-            for gates, qudit, matrix in observable.terms:
-                axes = self._axes([qudit])
-                if axes[0] in chain.sites:  # Neighbouring terms then share the way there.
-                    chain.move_centre(chain.sites.index(axes[0]))
-                total += np.sum(matrix.T * self._after(chain, gates).density(axes)).real
-            return float(total)
+            return self._mean_of_terms(observable)
         if isinstance(observable, cirq.PauliSum | cirq.PauliString):
-            return complex(
-                sum(
-                    term.coefficient * self._mean([pauli.on(q) for q, pauli in term.items()])
-                    for term in cirq.PauliSum.wrap(observable)
-                )
-            )
+            total = 0j
+            for term in cirq.PauliSum.wrap(observable):
+                paulis = [pauli.on(qubit) for qubit, pauli in term.items()]
+                total += term.coefficient * self._mean(paulis)
+            return complex(total)
         if isinstance(observable, cirq.Operation) and is_unitary(observable):
             return self._mean(flatten(observable))
         raise TypeError(
@@ -155,7 +151,7 @@ class Snapshot:
 
     @track("Taking an overlap")
     def overlap(self, other: Snapshot) -> complex:
-        """<self|other>. A qudit that only one of them has is in |0> in the other."""
+        """Returns <self|other>. A qudit that only one of them has is in |0> in the other."""
         if not isinstance(other, Snapshot):
             raise TypeError(f"Expected another TensorNetworkResult, got {type(other).__name__}.")
         qudits = list(dict.fromkeys((*self.qudits, *other.qudits)))
@@ -180,15 +176,17 @@ class Snapshot:
     def _prng(self, seed: cirq.RANDOM_STATE_OR_SEED_LIKE) -> np.random.RandomState:
         return self._state.prng if seed is None else random_state(seed)
 
-    def _chosen(self, *names: Iterable[cirq.Qid] | None) -> list[int]:
-        """The axes of the qudits given under either name of that argument, or of all."""
-        first, *others = [qudits for qudits in names if qudits is not None] or [self.qudits]
-        if others:
+    def _chosen(
+        self, qudits: Iterable[cirq.Qid] | None, qubits: Iterable[cirq.Qid] | None
+    ) -> list[int]:
+        """Returns the axes of the qudits given under either name of that argument, or of all."""
+        if qudits is not None and qubits is not None:
             raise TypeError("qudits and qubits are one argument. Give only one of them.")
-        return self._axes(first)
+        given = qubits if qudits is None else qudits
+        return self._axes(self.qudits if given is None else given)
 
     def _chain_on(self, qudits: Sequence[cirq.Qid]) -> Chain:
-        """A copy of the state, numbered as `qudits`, of which the new ones are in |0>."""
+        """Returns a copy of the state, numbered as `qudits`, of which the new ones are in |0>."""
         axis = {qudit: i for i, qudit in enumerate(qudits)}
         chain = self._state.chain.renumbered([axis[qudit] for qudit in self.qudits])
         for qudit in qudits:
@@ -209,12 +207,25 @@ class Snapshot:
         return [self.qubit_map[qudit] for qudit in given]
 
     def _after(self, chain: Chain, gates: Sequence[cirq.Operation]) -> Chain:
+        """Returns a copy of a chain with these unitary gates applied."""
         state = ChainState(contraction.exact_copy(chain), self.qudits, _NO_CHANCE)
         for gate in gates:
             if gate.qubits:
-                self._axes(gate.qubits)
+                self._axes(gate.qubits)  # This refuses a qudit that was not simulated.
         state.run(gates)
         return state.chain
+
+    def _mean_of_terms(self, observable: Observable) -> float:
+        observable.check_space(self.qudits)
+        chain = self._state.chain.copy()
+        total = 0.0
+        for gates, qudit, matrix in observable.terms:
+            (axis,) = self._axes([qudit])
+            if axis in chain.sites:  # Neighbouring terms then share the way there.
+                chain.move_centre(chain.sites.index(axis))
+            density = self._after(chain, gates).density([axis])
+            total += np.sum(matrix.T * density).real
+        return float(total)
 
     def _mean(self, gates: Sequence[cirq.Operation]) -> complex:
         return contraction.overlap(self._state.chain, self._after(self._state.chain, gates))
@@ -242,7 +253,7 @@ class TensorNetworkResult(Snapshot, cirq.SimulationTrialResult[ChainState]):
         return self.state_vector()
 
     def get_state_containing_qubit(self, qubit: cirq.Qid) -> ChainState:
-        """A copy of the whole `cirq.SimulationState`, which is never split into factors."""
+        """Returns a copy of the whole `cirq.SimulationState`, which is never split into factors."""
         self._axes([qubit])
         return _detached(self._state)
 
@@ -274,13 +285,14 @@ class TensorNetworkStep(Snapshot, cirq.StepResult[ChainState]):  # type: ignore[
         *,
         _allow_repeated: bool = False,
     ) -> dict[str, np.ndarray]:
-        """As in Cirq, whose own version keeps one byte of each digit."""
+        """Samples measurements as Cirq does, but keeps more than one byte of each digit."""
         for op in measurement_ops:
             if not isinstance(op.gate, cirq.MeasurementGate):
                 raise ValueError(f"{op.gate} was not a MeasurementGate")
             self._axes(op.qubits)
         keys = collections.Counter(map(cirq.measurement_key_name, measurement_ops))
-        if not _allow_repeated and (repeated := [key for key in keys if keys[key] > 1]):
+        repeated = [key for key in keys if keys[key] > 1]
+        if repeated and not _allow_repeated:
             raise ValueError(f"Measurement key {','.join(repeated)} repeated")
         count = check_count("repetitions", repetitions, least=0)
         with track("Sampling", count, "repetitions") as bar:
@@ -294,16 +306,17 @@ def _detached(state: ChainState) -> ChainState:
 
 
 def is_matrix_pair(given: Any) -> bool:
-    """Whether this is `(matrix, qudits)`, and not two observables."""
+    """Returns whether this is `(matrix, qudits)`, and not two observables."""
     observables = Observable, cirq.PauliSum, cirq.Operation, tuple
     if not isinstance(given, tuple) or len(given) != 2:
         return False
-    is_qudits = isinstance(given[1], tuple) and all(isinstance(q, cirq.Qid) for q in given[1])
-    return is_qudits or not isinstance(given[1], observables)
+    _, second = given
+    is_qudits = isinstance(second, tuple) and all(isinstance(q, cirq.Qid) for q in second)
+    return is_qudits or not isinstance(second, observables)
 
 
 def random_state(seed: cirq.RANDOM_STATE_OR_SEED_LIKE) -> np.random.RandomState:
-    """A source of random numbers. For None it is a fresh one, where Cirq takes NumPy's global."""
+    """Returns a source of random numbers. For None it is fresh, and not NumPy's global one."""
     if seed is None or isinstance(seed, int | np.integer):
         return np.random.RandomState(seed)
     if not hasattr(seed, "random"):
@@ -312,7 +325,7 @@ def random_state(seed: cirq.RANDOM_STATE_OR_SEED_LIKE) -> np.random.RandomState:
 
 
 def digits_of(basis_state: Any, qudits: Sequence[cirq.Qid]) -> list[int]:
-    """The value of each qudit in a basis state, which is given by them or as one number."""
+    """Returns the digits of a basis state, which is given by them or as one number."""
     shape = cirq.qid_shape(qudits)
     if isinstance(basis_state, numbers.Integral) and 0 <= int(basis_state) < math.prod(shape):
         return cirq.big_endian_int_to_digits(int(basis_state), base=shape)

@@ -18,8 +18,8 @@ class Action(NamedTuple):
     """Something to do to the state.
 
     Attributes:
-        wires: What it shares with other steps, qudits first. Steps on one wire keep their order.
-        act: Does it.
+        wires: What it shares with other actions, qudits first. Those on a wire keep their order.
+        act: The function that changes the state.
         certain: Whether it does the same in every repetition.
         op: The operation that it applies, if it is nothing more than that.
     """
@@ -40,54 +40,61 @@ def wires_of(op: cirq.Operation) -> tuple[Hashable, ...]:
     return *op.qubits, *sorted(cirq.measurement_keys_touched(op))
 
 
-def split_off_certain(steps: Sequence[Action]) -> tuple[list[Action], list[Action]]:
-    """The steps that all repetitions share, and the others."""
+def split_off_certain(actions: Sequence[Action]) -> tuple[list[Action], list[Action]]:
+    """Returns the actions that all repetitions share, and the others."""
     shared, others = [], []
-    random: set[Hashable] = set()
-    for step in steps:
-        if step.certain and random.isdisjoint(step.wires):
-            shared.append(step)
+    random_wires: set[Hashable] = set()
+    for action in actions:
+        if action.certain and random_wires.isdisjoint(action.wires):
+            shared.append(action)
         else:
-            others.append(step)
-            random.update(step.wires)
+            others.append(action)
+            random_wires.update(action.wires)
     return shared, others
 
 
-def schedule(steps: Sequence[Action]) -> list[Action]:
-    """The steps in an equivalent order that keeps the work in one place.
+def schedule(actions: Sequence[Action]) -> list[Action]:
+    """Returns the actions in an equivalent order that keeps the work in one place.
 
-    A step on one qudit runs as soon as it can, so that a measured qudit leaves at once. A control
-    goes on to its next target if that is free. Otherwise the circuit's own order holds.
+    An action on one qudit runs as soon as it can, so that a measured qudit leaves at once. A
+    control goes on to its next target if that is free. Otherwise the circuit's own order holds.
     """
     queues: dict[Hashable, collections.deque[int]] = collections.defaultdict(collections.deque)
-    for index, step in enumerate(steps):
-        for wire in step.wires:
+    for index, action in enumerate(actions):
+        for wire in action.wires:
             queues[wire].append(index)
-    waiting = [sum(queues[wire][0] != i for wire in step.wires) for i, step in enumerate(steps)]
-    local = [step.op is not None and len(step.op.qubits) < 2 for step in steps]
-    ready = [index for index, count in enumerate(waiting) if not count]
+    # For each action, the number of its wires on which another comes first.
+    blockers = [
+        sum(queues[wire][0] != index for wire in action.wires)
+        for index, action in enumerate(actions)
+    ]
+    is_local = [action.op is not None and len(action.op.qubits) < 2 for action in actions]
+    ready = [index for index, count in enumerate(blockers) if not count]
     urgent: list[int] = []
-    control: collections.deque[int] = collections.deque()
-    order: list[Action] = []
-    while len(order) < len(steps):
+    control_queue: collections.deque[int] = collections.deque()
+    done: dict[int, Action] = {}
+    while len(done) < len(actions):
         if urgent:
             index = urgent.pop()
-        elif control and not waiting[control[0]]:
-            index = control[0]
+        elif control_queue and not blockers[control_queue[0]]:
+            index = control_queue[0]
         else:
             index = heapq.heappop(ready)
-        if waiting[index]:
+        if index in done:  # It ran early, as the next gate of a control.
             continue
-        waiting[index] = -1
-        order.append(steps[index])
-        if not local[index]:
-            control = queues[steps[index].wires[0]]
-        for wire in steps[index].wires:
+        action = done[index] = actions[index]
+        if not is_local[index]:
+            control_queue = queues[action.wires[0]]
+        for wire in action.wires:
             queues[wire].popleft()
-            if queues[wire]:
-                waiting[following := queues[wire][0]] -= 1
-                if not waiting[following] and local[following]:
-                    urgent.append(following)
-                elif not waiting[following]:
-                    heapq.heappush(ready, following)
-    return order
+            if not queues[wire]:
+                continue
+            following = queues[wire][0]
+            blockers[following] -= 1
+            if blockers[following]:
+                continue
+            if is_local[following]:
+                urgent.append(following)
+            else:
+                heapq.heappush(ready, following)
+    return list(done.values())

@@ -111,7 +111,7 @@ class TensorNetworkSimulator(
     def run_sweep_iter(
         self, program: cirq.AbstractCircuit, params: cirq.Sweepable, repetitions: int = 1
     ) -> Iterator[cirq.Result]:
-        """A result for each point of a sweep. Its histograms read each digit in its own base."""
+        """Yields a result for each point of a sweep, which reads each digit in its own base."""
         repetitions = check_count("repetitions", repetitions, least=0)
         if not _check_circuit(program).has_measurements():
             raise ValueError("Circuit has no measurements to sample.")
@@ -157,7 +157,7 @@ class TensorNetworkSimulator(
         qubit_order: cirq.QubitOrderOrList = cirq.QubitOrder.DEFAULT,
         initial_state: Any = None,
     ) -> Iterator[TensorNetworkResult]:
-        """One trajectory for each point of a sweep.
+        """Yields one trajectory for each point of a sweep.
 
         `initial_state` is a basis state, as digits or a number; a dense vector; or an earlier
         result or step, which is continued with its records, and with any new qudits in |0>.
@@ -170,8 +170,8 @@ class TensorNetworkSimulator(
                 plan = self._plan(ops, need_state=True)
                 state = self._start(plan, ops, qudits, initial_state)
                 progress.total = len(plan.steps)
-                for steps in split_off_certain(plan.steps):
-                    _advance(state, schedule(steps), progress)
+                for actions in split_off_certain(plan.steps):
+                    _advance(state, schedule(actions), progress)
             self._report([state.chain.truncation])
             yield self._create_simulator_trial_result(resolver, {}, state)
 
@@ -182,9 +182,9 @@ class TensorNetworkSimulator(
         qubit_order: cirq.QubitOrderOrList = cirq.QubitOrder.DEFAULT,
         initial_state: Any = None,
     ) -> Iterator[TensorNetworkStep]:
-        """One trajectory, with the state after each moment and its noise.
+        """Yields the state after each moment and its noise, along one trajectory.
 
-        Each step keeps its own state. There is no gauge frame, which would put off the encoder.
+        Each result keeps its own state. There is no gauge frame, which would put off the encoder.
         """
         qudits = _ordered(circuit, qubit_order, initial_state)
         return self._base_iterator(_resolved(circuit, param_resolver), qudits, initial_state)
@@ -234,7 +234,7 @@ class TensorNetworkSimulator(
         initial_state: Any = None,
         permit_terminal_measurements: bool = False,
     ) -> Iterator[list[float]]:
-        """The values of what `TensorNetworkResult.expectation` takes, in one trajectory."""
+        """Yields the values of what `TensorNetworkResult.expectation` takes, in one trajectory."""
         _check_circuit(program)
         if not permit_terminal_measurements and program.are_any_measurements_terminal():
             raise ValueError(
@@ -254,15 +254,14 @@ class TensorNetworkSimulator(
         repetitions: int = 1,
         qubit_order: cirq.QubitOrderOrList = cirq.QubitOrder.DEFAULT,
     ) -> dict[int, int]:
-        """Counts of the basis states after a unitary circuit. Cirq's own version assumes qubits."""
+        """Counts the basis states after a unitary circuit. Cirq's own version assumes qubits."""
         resolved = _resolved(_check_circuit(circuit), param_resolver)
         if not all(map(is_unitary, resolved.all_operations())):
             raise ValueError("sample_from_amplitudes takes a unitary circuit. Use run instead.")
         result = self.simulate(resolved, qubit_order=qubit_order)
-        rows, shape = result.sample(result.qudits, repetitions, seed), cirq.qid_shape(result)
-        return collections.Counter(
-            cirq.big_endian_digits_to_int(r, base=shape) for r in rows.tolist()
-        )
+        rows = result.sample(result.qudits, repetitions, seed).tolist()
+        shape = cirq.qid_shape(result)
+        return collections.Counter(cirq.big_endian_digits_to_int(row, base=shape) for row in rows)
 
     def _run(
         self, circuit: cirq.AbstractCircuit, param_resolver: cirq.ParamResolver, repetitions: int
@@ -280,15 +279,15 @@ class TensorNetworkSimulator(
         self._forget()
         with self._track():
             moments = [flatten(moment) for moment in self._noisy(circuit, None)] or [[]]
-            steps = [[Action.of(op) for op in moment] for moment in moments]
-            plan = Plan([step for moment in steps for step in moment])
             ops = [op for moment in moments for op in moment]
+            by_moment = [list(map(Action.of, moment)) for moment in moments]
+            plan = Plan([action for actions in by_moment for action in actions])
             state = self._start(plan, ops, qubits, initial_state)
-        for moment in steps:
+        for actions in by_moment:
             kept = state.chain.truncation.log_kept
             with self._track() as progress:
-                progress.total = len(moment)
-                _advance(state, schedule(moment), progress)
+                progress.total = len(actions)
+                _advance(state, schedule(actions), progress)
             self._report([state.chain.truncation], warn=state.chain.truncation.log_kept < kept)
             yield TensorNetworkStep(state)
 
@@ -308,20 +307,22 @@ class TensorNetworkSimulator(
             progress.total = len(shared)
             _advance(start, shared, progress)
 
-            progress.total, progress.done, progress.unit = repetitions, 0, "repetitions"
-            final = [s.op for s in others if s.op and isinstance(s.op.gate, cirq.MeasurementGate)]
+            progress.total = repetitions
+            progress.done = 0
+            progress.unit = "repetitions"
             truncations = [start.chain.truncation]
-            if len(final) == len(others):
-                found = recording.sample_at_once(start, final, repetitions, self._prng, progress)
+            if all(map(_is_measurement, others)):
+                final = [action.op for action in others]
+                records = recording.sample_at_once(start, final, repetitions, self._prng, progress)
             else:
-                found = {}
+                records = {}
                 for row in range(repetitions):
                     state = _advance(start.copy(), others, progress, 1 / len(others))
-                    recording.add_shot(found, recording.records_of(state), row, repetitions)
+                    recording.add_shot(records, recording.records_of(state), row, repetitions)
                     truncations = _extremes([*truncations, state.chain.truncation])
                 shapes |= recording.shapes_of(state)  # A decomposition can hide a measurement.
         self._report(truncations)
-        return result_of(resolver, found, shapes)
+        return result_of(resolver, records, shapes)
 
     def _noisy(
         self, circuit: cirq.AbstractCircuit, resolver: cirq.ParamResolver | None
@@ -336,9 +337,9 @@ class TensorNetworkSimulator(
     def _start(
         self, plan: Plan, ops: Sequence[cirq.Operation], qudits: Sequence[cirq.Qid], initial: Any
     ) -> ChainState:
-        """The initial state, in the order of sites that suits the plan for these operations."""
+        """Returns the initial state, with its sites in the order that suits the plan."""
         axes = {qudit: axis for axis, qudit in enumerate(qudits)}
-        ranks = rank_qudits((step.op for step in plan.steps if step.op), axes, plan.hints)
+        ranks = rank_qudits((action.op for action in plan.steps if action.op), axes, plan.hints)
         chain = initial_chain(initial, qudits, ranks, Truncation(self.max_bond, self.cutoff))
         earlier = None
         if isinstance(initial, Snapshot):
@@ -362,7 +363,7 @@ class TensorNetworkSimulator(
         return self._listed(results(sweeps), count, "points")
 
     def _listed(self, results: Iterator[_T], count: int, unit: str) -> list[_T]:
-        """All the results, under one bar. A single one shows a bar of its own."""
+        """Returns all the results, under one bar. A single one shows a bar of its own."""
         if count < 2:
             return list(results)
         listed = []
@@ -373,7 +374,8 @@ class TensorNetworkSimulator(
         return listed
 
     def _forget(self) -> None:
-        self.fidelity_estimate, self.largest_bond = Estimate(1.0), 1
+        self.fidelity_estimate = Estimate(1.0)
+        self.largest_bond = 1
 
     def _report(self, truncations: Sequence[Truncation], *, warn: bool = True) -> None:
         lossiest, largest = _extremes(truncations)
@@ -391,23 +393,24 @@ class TensorNetworkSimulator(
 
 
 def _advance(
-    state: ChainState, steps: Sequence[Action], progress: Progress, each: float = 1
+    state: ChainState, actions: Sequence[Action], progress: Progress, each: float = 1
 ) -> ChainState:
-    for step in steps:
-        step.act(state)
+    for action in actions:
+        action.act(state)
         progress.update(each)
     state.chain.settle()
     return state
 
 
+def _is_measurement(action: Action) -> bool:
+    return action.op is not None and isinstance(action.op.gate, cirq.MeasurementGate)
+
+
 def _extremes(truncations: Sequence[Truncation]) -> list[Truncation]:
-    """The one that lost the most, and the one with the largest bond."""
-    return [
-        min(
-            truncations, key=lambda truncation: (truncation.log_kept, not truncation.sampled_since)
-        ),
-        max(truncations, key=lambda truncation: truncation.largest_bond),
-    ]
+    """Returns the truncation that lost the most, and the one with the largest bond."""
+    lossiest = min(truncations, key=lambda each: (each.log_kept, not each.sampled_since))
+    largest = max(truncations, key=lambda each: each.largest_bond)
+    return [lossiest, largest]
 
 
 def _check_circuit(circuit: cirq.AbstractCircuit) -> cirq.AbstractCircuit:
@@ -417,7 +420,7 @@ def _check_circuit(circuit: cirq.AbstractCircuit) -> cirq.AbstractCircuit:
 
 
 def _check_resolver(params: _T) -> _T:
-    """Cirq makes a resolver of anything, such as a list of qudits in the second place."""
+    """Refuses a resolver of no mapping, which Cirq makes of qudits in the second argument."""
     if isinstance(params, cirq.ParamResolver) and not isinstance(params.param_dict, Mapping):
         raise TypeError(
             f"param_resolver must map symbols to values, got {type(params.param_dict).__name__}. "
@@ -441,7 +444,7 @@ def _resolved(
 def _ordered(
     circuit: cirq.AbstractCircuit, order: cirq.QubitOrderOrList, initial: Any
 ) -> tuple[cirq.Qid, ...]:
-    """The qudits of a circuit, and of the result that it continues."""
+    """Returns the qudits of a circuit, and of the result that it continues."""
     earlier = initial.qudits if isinstance(initial, Snapshot) else ()
     qudits = _check_circuit(circuit).all_qubits().union(earlier)
     ordered = cirq.QubitOrder.as_qubit_order(order).order_for(qudits)

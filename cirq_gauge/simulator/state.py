@@ -14,8 +14,15 @@ from cirq_gauge._common.sampling import draw_rows
 from cirq_gauge.code.history import RecordStore
 from cirq_gauge.gates.group_gate import GroupGate
 from cirq_gauge.gates.permutations import PermutationGate
-from cirq_gauge.gates.protocols import as_operation, is_unitary, kraus_of, undecomposed, unitary_of
-from cirq_gauge.simulator.chain import Action, Chain
+from cirq_gauge.gates.protocols import (
+    as_operation,
+    gate_of,
+    is_unitary,
+    kraus_of,
+    undecomposed,
+    unitary_of,
+)
+from cirq_gauge.simulator.chain import BlockMap, Chain
 from cirq_gauge.simulator.channel import Branch, Channel
 from cirq_gauge.simulator.flatten import flatten
 from cirq_gauge.simulator.parts import SMALL, borrowed, drawn, is_primitive, is_wide, parts_of
@@ -56,73 +63,86 @@ class ChainState(cirq.SimulationState[Chain]):
             else:
                 cirq.act_on(op, self)
 
-    def prepared(self, action: Any) -> np.ndarray | Channel | None:
-        """The matrix of a unitary, the branches of a channel, or None for anything else."""
-        plain = isinstance(action, cirq.GateOperation)
-        return self._cached(_matrices, action, action.gate if plain else action)
+    def prepared(self, op: Any) -> np.ndarray | Channel | None:
+        """Returns the matrix of a unitary, the branches of a channel, or else None."""
+        source = op.gate if isinstance(op, cirq.GateOperation) else op
+        return self._cached(_matrices, op, source)
 
-    def _cached(self, build: Callable[[Any], _T], action: Any, source: Any = None) -> _T:
-        """`build(action)`, once for each `source` that decides it; by default the action itself."""
-        source = action if source is None else source
+    def _cached(self, build: Callable[[Any], _T], op: Any, source: Any) -> _T:
+        """Returns `build(op)`, which is computed once for each `source` that decides it."""
         # The key is the identity, because Cirq's gates can be equal with different phases.
         owner, built = self._cache.get((build, id(source)), (None, None))
         if owner is not source:
             if len(self._cache) > _CACHE_SIZE:
                 self._cache.clear()
-            built = build(action)
+            built = build(op)
             self._cache[build, id(source)] = source, built
         return built
 
-    def apply_branch(self, branch: Branch, action: Any, qudits: Sequence[cirq.Qid]) -> None:
+    def apply_branch(self, branch: Branch, op: Any, qudits: Sequence[cirq.Qid]) -> None:
         """Draws one operator of a channel's branch, and applies it."""
-        axes, chosen = self.get_axes(qudits), 0
+        axes = self.get_axes(qudits)
+        chosen = 0
         if not branch.unitary:
-            truncation, operators = self.chain.truncation, branch.operators
+            # Operator K is drawn with the chance tr(K rho K^dagger).
+            operators = branch.operators
             moved = operators @ self.chain.density(axes)
             weights = (moved * operators.conj()).real.sum(axis=(1, 2)).clip(0)
             if not weights.sum() > 1e-14:
-                raise ValueError(f"{action} leaves nothing of this state. It is not a channel.")
-            truncation.sampled_since |= truncation.angle > 0
+                raise ValueError(f"{op} leaves nothing of this state. It is not a channel.")
+            self.chain.truncation.note_draw()
             chosen = int(draw_rows(weights, self.prng.random()))
             matrix = operators[chosen] / math.sqrt(weights[chosen])
             self.chain.apply(axes, _by_matrix(matrix), unitary=False)
         elif not branch.trivial:
             self._apply_matrix(branch.operators[0], axes)
-        if cirq.is_measurement(action):
-            key = cirq.measurement_key_obj(action)
+        if cirq.is_measurement(op):
+            key = cirq.measurement_key_obj(op)
             self.store.record_channel_measurement(key, branch.numbers[chosen])
 
     def _act_on_fallback_(
         self, action: Any, qubits: Sequence[cirq.Qid], allow_decompose: bool = True
     ) -> bool:
         op = cirq.GateOperation(action, qubits) if isinstance(action, cirq.Gate) else action
-        op, axes = getattr(op, "untagged", op), self.get_axes(qubits)
-        gate = getattr(op, "gate", None) or op
-        if isinstance(gate, PermutationGate):
-            self._permute(gate._sources(), axes)
-        elif allow_decompose and (parts := self._parts(op)) is not None:
+        op = getattr(op, "untagged", op)
+        if isinstance(gate_of(op), PermutationGate):
+            self._permute(gate_of(op)._sources(), self.get_axes(qubits))
+            return True
+        parts = self._parts(op) if allow_decompose else None
+        if parts is not None:
             self._run_parts(op, parts)
-        elif _applies_itself(gate, qubits) and is_unitary(op):
-            self.chain.apply(axes, _by_protocol(op, gate, decompose=not is_wide(qubits)))
-        elif isinstance(found := self.prepared(op), np.ndarray):
-            self._apply_matrix(found, axes)
-        elif found is not None:
-            self.apply_branch(found.draw(self.prng), op, qubits)
-        elif allow_decompose and (parts := cirq.decompose_once(op, None)) is not None:
-            self._run_parts(op, flatten(parts))
-        else:
+            return True
+        if self._apply_whole(op, qubits):
+            return True
+        parts = cirq.decompose_once(op, None) if allow_decompose else None
+        if parts is None:
             raise TypeError(
                 f"TensorNetworkSimulator cannot run {action!r}. It needs a unitary, Kraus "
                 "operators, a decomposition or an _act_on_ method."
             )
+        self._run_parts(op, flatten(parts))
         return True
+
+    def _apply_whole(self, op: Any, qudits: Sequence[cirq.Qid]) -> bool:
+        """Applies an operation as a unitary or a channel. Returns False if it is neither."""
+        axes = self.get_axes(qudits)
+        if _applies_itself(gate_of(op), qudits) and is_unitary(op):
+            self.chain.apply(axes, _by_protocol(op, decompose=not is_wide(qudits)))
+            return True
+        matrices = self.prepared(op)
+        if isinstance(matrices, Channel):
+            self.apply_branch(matrices.draw(self.prng), op, qudits)
+        elif matrices is not None:
+            self._apply_matrix(matrices, axes)
+        return matrices is not None
 
     def _parts(self, op: Any) -> list[cirq.Operation] | None:
         if not isinstance(op, cirq.Operation):
             return None
-        if (outcome := drawn(op, self.prng)) is not None:
+        outcome = drawn(op, self.prng)
+        if outcome is not None:
             return flatten(outcome)
-        return None if is_primitive(op) else self._cached(_flat_parts, op)
+        return None if is_primitive(op) else self._cached(_flat_parts, op, op)
 
     def _run_parts(self, op: cirq.Operation, parts: Sequence[cirq.Operation]) -> None:
         spare = [qudit for qudit in borrowed(op, parts) if qudit not in self.qubit_map]
@@ -142,9 +162,10 @@ class ChainState(cirq.SimulationState[Chain]):
             self.chain.apply_local(axes[0], np.eye(len(sources))[sources])
             return
         target = self.chain.loose.get(axes[1])
-        if target is None or abs(target[sources] - target).max() > 1e-14:
-            controls = np.arange(len(sources))[:, None]
-            self.chain.apply(axes, lambda block: block[:, controls, sources])
+        if target is not None and abs(target[sources] - target).max() <= 1e-14:
+            return  # No permutation changes this target, as none does the neutral state.
+        controls = np.arange(len(sources))[:, None]
+        self.chain.apply(axes, lambda block: block[:, controls, sources])
 
     def add_qubits(self, qubits: Sequence[cirq.Qid]) -> Self:
         """Adds the ancillae of a decomposition, in |0>."""
@@ -172,13 +193,13 @@ def basis_vector(value: int, dimension: int) -> np.ndarray:
     return cirq.one_hot(index=value, shape=dimension, dtype=complex)
 
 
-def _matrices(action: Any) -> np.ndarray | Channel | None:
-    unitary = unitary_of(action)
-    operators = kraus_of(action) if unitary is None else (unitary,)
+def _matrices(op: Any) -> np.ndarray | Channel | None:
+    unitary = unitary_of(op)
+    operators = kraus_of(op) if unitary is None else (unitary,)
     if operators is None:
         return None
     if not all(np.isfinite(operator).all() for operator in operators):
-        raise ValueError(f"The matrix of {action} is not finite. Check its parameters for NaN.")
+        raise ValueError(f"The matrix of {op} is not finite. Check its parameters for NaN.")
     return Channel(operators) if unitary is None else unitary
 
 
@@ -188,22 +209,23 @@ def _flat_parts(op: cirq.Operation) -> list[cirq.Operation] | None:
 
 
 def _applies_itself(gate: Any, qudits: Sequence[cirq.Qid]) -> bool:
-    """Whether a unitary is better applied through `cirq.apply_unitary` than as a matrix."""
-    large = math.prod(qudit.dimension for qudit in qudits) > SMALL
-    return len(qudits) > 1 and (
-        isinstance(gate, GroupGate) or (large and hasattr(gate, "_apply_unitary_"))
-    )
+    """Returns whether a unitary is better applied by `cirq.apply_unitary` than as a matrix."""
+    if len(qudits) < 2:
+        return False
+    is_large = math.prod(qudit.dimension for qudit in qudits) > SMALL
+    return isinstance(gate, GroupGate) or (is_large and hasattr(gate, "_apply_unitary_"))
 
 
-def _by_matrix(matrix: np.ndarray) -> Action:
+def _by_matrix(matrix: np.ndarray) -> BlockMap:
     return lambda block: (matrix @ block.reshape(len(block), len(matrix), -1)).reshape(block.shape)
 
 
-def _by_protocol(op: Any, gate: Any, *, decompose: bool) -> Action:
+def _by_protocol(op: Any, *, decompose: bool) -> BlockMap:
+    gate = gate_of(op)
     unitary = gate if isinstance(gate, GroupGate) else undecomposed(as_operation(op))
 
-    def action(block: np.ndarray) -> np.ndarray:
+    def apply(block: np.ndarray) -> np.ndarray:
         args = cirq.ApplyUnitaryArgs(block.copy(), block.copy(), range(1, block.ndim - 1))
         return cirq.apply_unitary(unitary, args, allow_decompose=decompose)
 
-    return action
+    return apply

@@ -32,7 +32,7 @@ def test_the_factor_left_behind_is_an_isometry(shape, rightward):
 @pytest.mark.parametrize("converges", [True, False])
 def test_the_least_weights_are_dropped(limits, bond, converges, monkeypatch):
     if not converges:
-        monkeypatch.setattr(factor.lapack, "zgesdd", lambda *_: (None, None, None, 1))
+        monkeypatch.setattr(factor.lapack, "zgesdd", lambda *_, **__: (None, None, None, 1))
     weights, truncation = np.array([0.1, 0.4, 0.2, 0.3]), factor.Truncation(**limits)
     left, right = truncation.split(np.diag(weights**0.5 * 1j), rightward=True)
     kept = np.where(weights >= np.sort(weights)[-bond], weights, 0)
