@@ -25,6 +25,7 @@ from cirq_gauge.theory.trotter import every_link
 from cirq_gauge.theory.trotter.splitting import CHECKED, Splitting
 
 _KEY = "charge"
+_MOST_IDLING = 0.4  # Up to this share of the errors, the layout for gate noise does about as well.
 _MOST_PRIOR = 0.2  # The highest rate that the decoder is told to expect.
 
 
@@ -175,9 +176,9 @@ class Protection:
 
 
 def _is_even_gate_noise(model: GaugeNoiseModel, step: list[Locations]) -> bool:
-    """Returns whether all links are alike, and the gates give a third of the Gamma errors."""
+    """Returns whether all links are alike, and the gates give most of the Gamma errors."""
     if isinstance(model.gate, tuple) or isinstance(model.idle, tuple):
         return False
     chances = np.concatenate([places.chances("lines") for places in step])
     sources = np.concatenate([places.sources for places in step])
-    return bool(chances[sources == IDLING].sum() <= chances.sum() * 2 / 3)
+    return bool(chances[sources == IDLING].sum() <= chances.sum() * _MOST_IDLING)
