@@ -93,6 +93,7 @@ class Restoration:
         self._without_lines = _Stratum(math.exp(-line_rate))
         self._scores_with_lines = Tally()
         self._loss_without_lines = RunningMean()
+        self._missed_target = ""
 
         # The least chance with which a needless recovery gets a fault, or 0 if none is drawn.
         self._boost = 0.0
@@ -153,7 +154,7 @@ class Restoration:
             return
         affordable = _MOST_WORK / work_of_a_shot(self._protection, self._every)
         most = int(np.clip(affordable, 100, _MOST_SHOTS))
-        sample_until(self, rng, bar, first=_FIRST_SHOTS, most=most)
+        self._missed_target = sample_until(self, rng, bar, first=_FIRST_SHOTS, most=most)
 
     def excess(self) -> float:
         guarantee = self.estimate()
@@ -175,7 +176,7 @@ class Restoration:
             log_with_lines = -self.fatal_loss + math.log(self._with_lines.chance)
         # The tally takes the runs without lines as known, so their error is added afterwards.
         strata = Strata(log_without_lines, log_with_lines, strict=True)
-        guarantee = self._scores_with_lines.estimate(strata, METHOD)
+        guarantee = self._scores_with_lines.estimate(strata, METHOD).with_note(self._missed_target)
         if not self._boost or not self.is_sampled:
             return guarantee
         share_without_lines = math.exp(log_without_lines - guarantee.log_value)

@@ -88,6 +88,7 @@ class Trajectories:
         self._is_random = any(isinstance(each, Measure | Reset | Recovery) for each in effects)
         self._with_faults: list[_Outcome] = []
         self._without_faults: list[_Outcome] = []
+        self._missed_target = ""
 
     def _compiled(self, circuit: cirq.Circuit) -> list[Instruction]:
         return self._translator.translate(circuit)
@@ -182,7 +183,7 @@ class Trajectories:
         """Samples until the infidelity is known to 3%, or the work has reached its limit."""
         work_of_a_shot = (self._size + _GATE_OVERHEAD) * (1 + len(self._program))
         most = int(np.clip(_MOST_WORK / work_of_a_shot, 20, _MOST_SHOTS))
-        sample_until(self, rng, bar, first=_FIRST_SHOTS, most=most)
+        self._missed_target = sample_until(self, rng, bar, first=_FIRST_SHOTS, most=most)
 
     def excess(self) -> float:
         loss = self.fidelity().infidelity
@@ -193,7 +194,7 @@ class Trajectories:
 
     def fidelity(self) -> Estimate:
         """Returns the fidelity of all runs."""
-        return self._estimate(self._mean(lambda run: run.loss))
+        return self._estimate(self._mean(lambda run: run.loss)).with_note(self._missed_target)
 
     def acceptance(self) -> Estimate:
         """Returns the chance that every reading is neutral."""

@@ -50,3 +50,16 @@ def test_noise_is_a_channel_or_what_is_tagged_as_virtual():
     assert fidelity(SHIFT(A), SHIFT(A).with_tags(virtual)) == 0
     assert fidelity(cirq.rx(0.2).on(A).with_tags(virtual)) == pytest.approx(math.cos(0.1) ** 2)
     assert fidelity(cirq.bit_flip(0.25).on(A)) == pytest.approx(0.75)
+
+
+def test_an_evolution_says_when_it_missed_its_target(monkeypatch):
+    code = cg.GaugeCode(Z2, cg.Lattice.hypercubic((1, 1)))
+    model = cg.GaugeNoiseModel(code.qudits, gate=cg.biased_noise(Z2, 1e-3, 1e-3))
+    job = cg.KogutSusskind(code), model, 0.1
+    options = {"state": cg.wilson_state(code), "seed": 1}
+    monkeypatch.setattr("cirq_gauge.fidelity.evolution.restoration._MOST_WORK", 0)
+    monkeypatch.setattr("cirq_gauge.fidelity.evolution.trajectories._MOST_WORK", 0)
+    result = cg.compare_evolution(*job, **options)
+    assert result.guarantees["restored"].note == "the target error was not reached in 100 shots"
+    assert result.restored.note == "the target error was not reached in 20 shots"
+    assert "target" not in str(cg.compare_evolution(*job, shots=20, **options))
