@@ -32,9 +32,11 @@ Order = NDArray[np.integer]
 
 _POPULATION = 200  # States that the size estimate follows at a time.
 _HOPELESS = 1e15  # States at which it stops looking.
-_WORTH_AN_ORDER = 3e6  # The work of a sweep that is worth trying one more order for.
-_WORTH_A_LOOK = 3e7  # That which is worth a close look at the best order.
-_WORTH_MORE_LOOKS = 3e8  # That which is worth each further close look.
+# Planning takes time too. A sweep must have this much work to justify:
+_WORTH_AN_ORDER = 3e6  # Each further order that is tried.
+_WORTH_A_LOOK = 3e7  # A close look at the best order.
+_WORTH_MORE_LOOKS = 3e8  # Each further close look.
+# The work that it takes:
 _NODE_WORK = 80  # To build a node.
 _WORD_WORK = 20  # To build each word of it.
 _ADD_WORK = 10  # To start a sum of two polynomials.

@@ -13,8 +13,8 @@ from cirq_gauge._common.sampling import error_ratio
 DEFAULT_SHOTS = 4000
 MAX_SHOTS = 10**7
 
-_SCORE_VARIANCE = 0.5  # The most that a shot's score can have.
-_RELATIVE_VARIANCE = 200  # That of a rare loss is far above 1.
+_SCORE_VARIANCE = 0.5  # No shot's score has a larger variance.
+_RELATIVE_VARIANCE = 200  # A rare loss has a relative variance far above 1.
 
 
 class Target(NamedTuple):

@@ -194,7 +194,7 @@ class Restoration:
             self._without_lines.losses.mean(unseen=unseen_without_lines),
         )
         losses = losses.clip(0)  # Misreadings can seem to help.
-        if total := losses.sum():  # The parts add up to 1 - F, but are wanted as parts of -ln F.
+        if total := losses.sum():  # Shots lose parts of 1 - F, but the budget divides up -ln F.
             scale = max(0.0, -self.estimate().log_value - self.fatal_loss) / total
             losses, errors = losses * scale, errors * scale
 
