@@ -7,8 +7,7 @@ import math
 
 import numpy as np
 
-from cirq_gauge._common.estimate import Estimate
-from cirq_gauge.fidelity import verdicts
+from cirq_gauge._common.estimate import Estimate, from_log
 from cirq_gauge.fidelity.evolution import check_schedule
 from cirq_gauge.fidelity.evolution.holdings import FUSE_INTO_READING
 from cirq_gauge.fidelity.evolution.protection import Protection
@@ -20,7 +19,7 @@ from cirq_gauge.lattice import Lattice
 
 
 def best_schedule(protection: Protection) -> int:
-    """The schedule with the least (ln F)^2 / acceptance.
+    """Returns the schedule with the least (ln F)^2 / acceptance.
 
     Halving the loss is then worth four times the runs, as halving a statistical error is.
     """
@@ -43,14 +42,14 @@ def _log_price(log_fidelity: float, log_acceptance: float) -> float:
 
 
 def _log_chances(protection: Protection, every: int) -> tuple[float, float]:
-    """The logs of the chance of no harm, and of none that a reading is sure to show."""
+    """Returns the logs of the chance of no harm, and of none that a reading is sure to show."""
     return log_no_harm(protection, every), log_no_harm(protection, every, or_hidden=True)
 
 
 def post_selection(
     protection: Protection, every: int, rng: np.random.Generator
 ) -> tuple[Estimate, Estimate]:
-    """Bounds on the chance that every reading is neutral, and on the fidelity of those runs.
+    """Returns bounds on the chance that every reading is neutral, and on those runs' fidelity.
 
     That fidelity is at least the chance of no harm over the most that can be accepted. Faults pass
     if no reading need show them, if a wrong reading hides them, if several on one line cancel, or
@@ -59,13 +58,13 @@ def post_selection(
     group, checks = protection.code.group, protection.noisy_rounds(every)
     clean, quiet = _log_chances(protection, every)
     hidden_faults_pass = group.is_abelian and not protection.cache.loses_runs
-    acceptance = verdicts.from_log(quiet if hidden_faults_pass else clean)
+    acceptance = from_log(quiet if hidden_faults_pass else clean)
     graph, odds, shares = _odds_by_round(protection, every)
     hiding = _hiding_odds(protection) if checks else 0.0
     kinds = np.arange(len(odds))
     series = uncorrected.loop_series(group, graph, odds, kinds, shares, hiding, rng)
     if series is None or quiet == -math.inf:
-        return acceptance, verdicts.from_log(clean).with_note("takes every run to be accepted")
+        return acceptance, from_log(clean).with_note("takes every run to be accepted")
     cancelling = _cancelling_odds(group, odds, series.traces)
     if checks:
         cancelling += checks * _covered_up(protection)
@@ -76,7 +75,7 @@ def post_selection(
 
 
 def _cancelling_odds(group: FiniteGroup, odds: np.ndarray, traces: np.ndarray) -> float:
-    """The odds that some faults on one line leave no charge, and that no reading shows them.
+    """Returns the odds that some faults on one line leave no charge for any reading to show.
 
     With t for a line's odds, and W and K as in `uncorrected.loop_series`, n faults have the odds
 
@@ -92,7 +91,7 @@ def _cancelling_odds(group: FiniteGroup, odds: np.ndarray, traces: np.ndarray) -
 
 
 def _hiding_odds(protection: Protection) -> float:
-    """The most that the odds can be that a site reads neutral when it is charged."""
+    """Returns a bound on the odds that a site reads neutral when it is charged."""
     places, dims = protection.locations("checked"), protection.code.group.dims
     on_ancilla = places.is_on_ancilla
     # An ancilla's irrep sigma fuses with a charge to neutral at most once in d^2 times.
@@ -110,7 +109,7 @@ def _hiding_odds(protection: Protection) -> float:
 
 
 def _covered_up(protection: Protection) -> float:
-    """The odds that one round holds a fault whose wrong reading another fault puts right."""
+    """Returns the odds that one round holds a fault whose wrong reading another fault puts right."""
     places = protection.locations("checked")
     on_ancilla = places.is_on_ancilla
     sites, harm = places.sites[on_ancilla], places.chances("harm")[on_ancilla]
@@ -119,7 +118,7 @@ def _covered_up(protection: Protection) -> float:
 
 
 def _odds_by_round(protection: Protection, every: int) -> tuple[Lattice, np.ndarray, np.ndarray]:
-    """The graph of the lines that faults give, their odds, and each round's share of those.
+    """Returns the graph of the lines that faults give, their odds, and each round's share.
 
     Rounds differ, since the last is often shorter. No line has more odds of an irrep in a round
     than its entry in the odds times that round's share.
@@ -158,7 +157,7 @@ def _odds_by_round(protection: Protection, every: int) -> tuple[Lattice, np.ndar
 
 
 def _lines(protection: Protection, name: str, only_late: bool) -> tuple[np.ndarray, np.ndarray]:
-    """The two sites of each line of a layer, and the odds of each irrep at the lower one."""
+    """Returns the two sites of each line of a layer, and each irrep's odds at the lower one."""
     group, lattice = protection.code.group, protection.code.lattice
     paths, chances = protection.locations(name).lines()
     if not len(paths):

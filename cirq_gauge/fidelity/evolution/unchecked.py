@@ -35,7 +35,7 @@ class Fixing(NamedTuple):
 
 
 def best_fixing(splitting: Splitting, model: GaugeNoiseModel, cache: ChannelCache) -> Fixing:
-    """The circuit with the fewest faults on the lattice's tree, and of those the shallowest."""
+    """Returns the circuit with the fewest faults on this tree, and of those the shallowest."""
     fixings = (
         Fixing(each, splitting.code.lattice.tree, _log_no_fault(each, model, cache))
         for each in fixed_programs(splitting)
@@ -51,7 +51,7 @@ def better_fixing(
     *,
     at_random: bool,
 ) -> Fixing | None:
-    """The best circuit on some other trees, if that beats the one on the lattice's `own`.
+    """Returns the best circuit on some other trees, if that beats the lattice's `own`.
 
     They are a few that drop noisy links, and with `at_random` some of other shapes too.
     """
@@ -71,7 +71,7 @@ def better_fixing(
 
 
 def _random_trees(lattice: Lattice) -> Iterator[tuple[int, ...]]:
-    """Always the same few: breadth-first from some site, or with links of random weights."""
+    """Yields the same few each time: breadth-first from some site, or with random weights."""
     rng = np.random.default_rng(0)
     for _ in range(min(_MOST_PAIRS, _SEARCHED_LINKS // lattice.num_links // 2)):
         yield lattice.with_tree(root=int(rng.integers(lattice.num_sites))).tree
