@@ -31,7 +31,7 @@ _MOST_PARTNERS = 0.75
 _TRIES = 3
 
 
-class _Use(NamedTuple):
+class _QuditUse(NamedTuple):
     """A qudit between two of its measurements or resets, of which `number` came before."""
 
     qudit: int
@@ -70,16 +70,16 @@ def rank_qudits(
 def _groups(ops: Iterable[cirq.Operation], axes: Mapping[cirq.Qid, int]) -> Groups:
     """Returns each control with its targets, and the partners of each use of a roaming qudit."""
     use_counts: collections.Counter[int] = collections.Counter()
-    gates: list[list[_Use]] = []
+    gates: list[list[_QuditUse]] = []
     for op in ops:
         qudits = [axes[qudit] for qudit in op.qubits]
         if isinstance(op.gate, cirq.MeasurementGate | cirq.ResetChannel):
             use_counts.update(qudits)
         elif len(qudits) > 1 and not is_recovery(op):
-            gates.append([_Use(qudit, use_counts[qudit]) for qudit in qudits])
+            gates.append([_QuditUse(qudit, use_counts[qudit]) for qudit in qudits])
 
     roaming = _roaming(gates)
-    owned: dict[_Use, set[int]] = collections.defaultdict(set)
+    owned: dict[_QuditUse, set[int]] = collections.defaultdict(set)
     for gate in gates:
         owner = next((use for use in gate if use.qudit in roaming), gate[0])
         owned[owner].update(use.qudit for use in gate if use.qudit not in roaming)
@@ -87,9 +87,9 @@ def _groups(ops: Iterable[cirq.Operation], axes: Mapping[cirq.Qid, int]) -> Grou
     return {frozenset(group): math.log(dimension[owner.qudit]) for owner, group in owned.items()}
 
 
-def _roaming(gates: Sequence[Sequence[_Use]]) -> set[int]:
+def _roaming(gates: Sequence[Sequence[_QuditUse]]) -> set[int]:
     """Returns the qudits of which no one use meets most partners, or whose partners all roam."""
-    met: dict[_Use, set[int]] = collections.defaultdict(set)
+    met: dict[_QuditUse, set[int]] = collections.defaultdict(set)
     for gate in gates:
         for use in gate:
             met[use].update(other.qudit for other in gate if other != use)

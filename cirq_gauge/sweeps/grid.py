@@ -68,42 +68,46 @@ def grid_tasks(
     tasks = {}
     for code in codes:
         group_name, lattice_name = _names(code)
-        runs = _runs(code, decoders, has_state=state is not None)
-        for run, rate, fraction, count, misread in itertools.product(
-            runs, eps, fractions, rounds, readout
+        fidelities = _fidelities(code, decoders, has_state=state is not None)
+        for each, rate, fraction, count, misread in itertools.product(
+            fidelities, eps, fractions, rounds, readout
         ):
             setting = Setting(
-                fidelity=run.fidelity,
+                fidelity=each.kind,
                 group=group_name,
                 lattice=lattice_name,
                 links=code.lattice.num_links,
                 tree_links=code.lattice.num_tree_links,
                 state=state_name,
-                decoder=run.decoder_name,
+                decoder=each.decoder_name,
                 eps=rate,
                 fraction=fraction,
                 rounds=count,
                 readout=misread,
                 group_order=code.group.order if count > 1 else 0,
             )
-            tasks[setting] = Task(setting, code, run.decoder, method)
+            tasks[setting] = Task(setting, code, each.decoder, method)
     return tasks
 
 
-class _Run(NamedTuple):
+class _Fidelity(NamedTuple):
     """A fidelity to sample at every rate, with its decoder."""
 
-    fidelity: str
+    kind: str
     decoder_name: str
     decoder: str | Decoder
 
 
-def _runs(code: GaugeCode, decoders: list[str | Decoder], *, has_state: bool) -> list[_Run]:
+def _fidelities(
+    code: GaugeCode, decoders: list[str | Decoder], *, has_state: bool
+) -> list[_Fidelity]:
     fidelity = "restored" if has_state else "guaranteed"
-    runs = [_Run(fidelity, name, decoder) for name, decoder in _named(decoders, code).items()]
+    fidelities = [
+        _Fidelity(fidelity, name, decoder) for name, decoder in _named(decoders, code).items()
+    ]
     if has_state:
-        runs.append(_Run("fixed", "", "tree"))
-    return runs
+        fidelities.append(_Fidelity("fixed", "", "tree"))
+    return fidelities
 
 
 def _state_name(state: str | None) -> str:
