@@ -109,7 +109,7 @@ def _hiding_odds(protection: Protection) -> float:
 
 
 def _covered_up(protection: Protection) -> float:
-    """Returns the odds that one round holds a fault whose wrong reading another fault puts right."""
+    """Returns the odds that a round has a fault whose wrong reading another fault puts right."""
     places = protection.locations("checked")
     on_ancilla = places.is_on_ancilla
     sites, harm = places.sites[on_ancilla], places.chances("harm")[on_ancilla]
