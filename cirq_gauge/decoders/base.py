@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import abc
 from collections.abc import Iterable
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -29,7 +29,7 @@ class Decoder(Protocol):
     """
 
     def decode(self, syndrome: Syndromes) -> ArrayLike:
-        """The forest for a syndrome, which holds the irrep of each site.
+        """Returns the forest for a syndrome, which holds the irrep of each site.
 
         The forest is a sequence of link numbers, or a boolean mask over the links. It must
         depend on the syndrome alone.
@@ -48,24 +48,25 @@ class BatchDecoder(abc.ABC):
         self.lattice = lattice
 
     def decode(self, syndrome: ArrayLike) -> NDArray[np.intp]:
-        """The sorted links of the forest for one syndrome, which holds the irrep of each site."""
+        """Returns the sorted links of the forest for one syndrome, an irrep for each site."""
         row = self.checked([syndrome])
         return np.flatnonzero(self._forests(np.ascontiguousarray(row, np.int64))[0])
 
     def decode_batch(self, syndromes: ArrayLike) -> Forests:
-        """A boolean mask over the links for each row of `syndromes`."""
-        array, links = self.checked(syndromes), self.lattice.num_links
+        """Returns a boolean mask over the links for each row of `syndromes`."""
+        array = self.checked(syndromes)
+        links = self.lattice.num_links
         forests = np.empty((len(array), links), bool)
-        step = max(16, _CHUNK // (links * len(self.group.classes)))
+        chunk = max(16, _CHUNK // (links * len(self.group.classes)))
         with track("Decoding", len(array), "syndromes") as progress:
-            for start in range(0, len(array), step):
-                rows = np.ascontiguousarray(array[start : start + step], np.int64)
-                forests[start : start + step] = self._forests(rows)
+            for start in range(0, len(array), chunk):
+                rows = np.ascontiguousarray(array[start : start + chunk], np.int64)
+                forests[start : start + chunk] = self._forests(rows)
                 progress.update(len(rows))
         return forests
 
     def decode_history(self, readings: ArrayLike, forests: ArrayLike) -> NDArray[np.intp]:
-        """The sorted links of the latest forest.
+        """Returns the sorted links of the latest forest.
 
         Args:
             readings: The irrep that each site read, in a row for each round so far.
@@ -73,28 +74,33 @@ class BatchDecoder(abc.ABC):
         """
         from cirq_gauge.decoders.forests import has_cycle
 
-        rows, lattice = np.array(self.checked(readings), np.int64), self.lattice
-        shape, masks = (len(rows) - 1, lattice.num_links), np.array(forests, bool)
-        if masks.shape != shape and (masks.size or shape[0]):
+        rows = np.array(self.checked(readings), np.int64)
+        masks = np.array(forests, bool)
+        earlier, links = len(rows) - 1, self.lattice.num_links
+        is_first_round = earlier == 0 and masks.size == 0
+        if masks.shape != (earlier, links) and not is_first_round:
             raise ValueError(
-                f"A history is at least one reading, and a mask of {shape[1]} links for each but "
+                f"A history is at least one reading, and a mask of {links} links for each but "
                 f"the last; got {len(rows)} readings and masks of shape {masks.shape}."
             )
-        if any(has_cycle(mask, lattice.links, lattice.num_sites) for mask in masks if mask.size):
+        masks = masks.reshape(earlier, links)
+        if any(has_cycle(mask, self.lattice.links, self.lattice.num_sites) for mask in masks):
             raise ValueError("One of these forests holds a loop.")
-        memory, earlier = None, [None, *masks.reshape(shape)[:, None]]
-        for previous, row in zip(earlier, rows[:-1, None], strict=False):
-            memory = self.remember(memory, previous, row)
-        return np.flatnonzero(self.advance(memory, earlier[-1], rows[-1:])[1])
+        memory = previous = None
+        for row, mask in zip(rows[:-1], masks, strict=True):
+            memory = self.remember(memory, previous, row[None])
+            previous = mask[None]
+        _, forest = self.advance(memory, previous, rows[-1:])
+        return np.flatnonzero(forest)
 
     def remember(self, memory: Any, previous: Forests | None, readings: Syndromes) -> Any:
-        """The memory that `advance` returns, for a round whose forest is not wanted."""
+        """Returns the memory that `advance` would, for a round whose forest is not wanted."""
         return self.advance(memory, previous, readings)[0] if self.has_memory else None
 
     def advance(
         self, memory: Any, previous: Forests | None, readings: Syndromes
     ) -> tuple[Any, Forests]:
-        """One round of many shots, unchecked: what to remember, and the forests.
+        """Decodes one round of many shots, unchecked. Returns what to remember, and the forests.
 
         Args:
             memory: What the last round returned, which is left as it is, or None at first.
@@ -104,7 +110,7 @@ class BatchDecoder(abc.ABC):
         return None, self._forests(readings)
 
     def checked(self, syndromes: object) -> NDArray[np.integer]:
-        """Rows of irreps as an array, or an error if they are none."""
+        """Returns rows of irreps as an array, or raises if that is not what they are."""
         sites = self.lattice.num_sites
         wanted = f"A syndrome is {sites} whole numbers, one irrep for each site"
         try:
@@ -135,22 +141,30 @@ class BatchDecoder(abc.ABC):
         return f"<{self.name} decoder for {self.group} on {self.lattice}>"
 
 
+class _History(NamedTuple):
+    """The readings and the forests so far, by shot and round."""
+
+    readings: Syndromes
+    forests: Forests
+
+
 class UserDecoder(BatchDecoder):
     """A user's decoder, whose answers are checked to be forests."""
 
     def __init__(self, group: FiniteGroup, lattice: Lattice, inner: Decoder) -> None:
         super().__init__(group, lattice)
-        self.inner = inner
+        self.inner: Any = inner
         self.name = str(getattr(inner, "name", type(inner).__name__))
         self.has_memory = hasattr(inner, "decode_history")
 
-    def remember(self, memory: Any, previous: Forests | None, readings: Syndromes) -> Any:
-        """The readings and the forests so far, by shot and round."""
+    def remember(self, memory: Any, previous: Forests | None, readings: Syndromes) -> _History:
         if memory is None or previous is None:
-            return readings[:, None].copy(), np.zeros(
-                (len(readings), 0, self.lattice.num_links), bool
-            )
-        return np.hstack([memory[0], readings[:, None]]), np.hstack([memory[1], previous[:, None]])
+            no_forests = np.zeros((len(readings), 0, self.lattice.num_links), bool)
+            return _History(readings[:, None].copy(), no_forests)
+        return _History(
+            np.hstack([memory.readings, readings[:, None]]),
+            np.hstack([memory.forests, previous[:, None]]),
+        )
 
     def advance(
         self, memory: Any, previous: Forests | None, readings: Syndromes
@@ -158,14 +172,17 @@ class UserDecoder(BatchDecoder):
         if not self.has_memory:
             return None, self._forests(readings)
         memory = self.remember(memory, previous, readings)
-        answers = map(self.inner.decode_history, *map(np.copy, memory))  # type: ignore[attr-defined]
+        answers = map(self.inner.decode_history, memory.readings.copy(), memory.forests.copy())
         return memory, self._masks(answers, len(readings))
 
     def _forests(self, syndromes: Syndromes) -> Forests:
         if self.has_memory:
             return self.advance(None, None, syndromes)[1]
-        batch = getattr(self.inner, "decode_batch", lambda rows: map(self.inner.decode, rows))
-        if not isinstance(answers := batch(syndromes.copy()), Iterable):
+        if hasattr(self.inner, "decode_batch"):
+            answers = self.inner.decode_batch(syndromes.copy())
+        else:
+            answers = map(self.inner.decode, syndromes.copy())
+        if not isinstance(answers, Iterable):
             raise ValueError(f"{self.name} must return a forest for each row; got {answers!r}.")
         return self._masks(answers, len(syndromes))
 
@@ -190,8 +207,9 @@ class UserDecoder(BatchDecoder):
             array = array.astype(bool)  # Too many zeros or ones to be link numbers.
         if array.dtype == bool and array.shape == (count,):
             return array
-        listed = array.ndim == 1 and (array.dtype.kind in "iu" or not array.size)
-        if not listed or len({link for link in array.tolist() if 0 <= link < count}) < len(array):
+        is_list = array.ndim == 1 and (array.dtype.kind in "iu" or not array.size)
+        links = {link for link in array.tolist() if 0 <= link < count} if is_list else set()
+        if not is_list or len(links) < len(array):
             raise ValueError(
                 f"{self.name} must return distinct link numbers below {count}, or a boolean mask "
                 f"of that length; got {answer!r}."

@@ -23,7 +23,7 @@ def decoder(
     *,
     readout: float = 0.0,
 ) -> BatchDecoder:
-    """A decoder for this group and lattice, with `decode`, `decode_batch` and `decode_history`.
+    """Returns a decoder with the methods `decode`, `decode_batch` and `decode_history`.
 
     Args:
         name: `bp`, `matching` (Z2 only), `med`, `spacetime` or `tree`. Or your own `Decoder`,

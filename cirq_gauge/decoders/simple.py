@@ -20,10 +20,10 @@ class MedDecoder(BatchDecoder):
         degrees = np.zeros(syndromes.shape, np.int32)
         for ends in (tails, heads):
             np.add.at(degrees, (shots, ends[links]), 1)
-        paired = (degrees == charged).all(axis=1)
-        unlike = self.group.duals[syndromes[shots, tails[links]]] != syndromes[shots, heads[links]]
-        paired[shots[unlike]] = False
-        return joins & paired[:, None]
+        is_paired = (degrees == charged).all(axis=1)  # Each charge has just one charged neighbour.
+        is_dual = self.group.duals[syndromes[shots, tails[links]]] == syndromes[shots, heads[links]]
+        is_paired[shots[~is_dual]] = False
+        return joins & is_paired[:, None]
 
 
 class TreeDecoder(BatchDecoder):

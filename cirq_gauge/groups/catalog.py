@@ -6,7 +6,6 @@ import functools
 import itertools
 import math
 import re
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -37,13 +36,15 @@ class Definition(NamedTuple):
 
 
 def parse_name(name: str) -> tuple[str, ...]:
-    """The factors of a named group, each in its one spelling."""
+    """Returns the factors of a named group, each in its one spelling."""
     if not isinstance(name, str):
         raise TypeError(f"A group's name is text such as 'S3', got {name!r}.")
     text = re.sub(r"[\s_{}]", "", name.lower()).replace("\u03c3", "sigma")
     factors = []
-    for part in re.split(r"[x*](?!3)", text.replace("\u00d7", "x")):
-        if not (match := _FACTOR.fullmatch(part)) or re.fullmatch(r"[zdsa]\(?0+\)?", part):
+    for part in re.split(r"[x*](?!3)", text.replace("\u00d7", "x")):  # Not the x of 36x3.
+        match = _FACTOR.fullmatch(part)
+        is_of_degree_zero = re.fullmatch(r"[zdsa]\(?0+\)?", part)
+        if not match or is_of_degree_zero:
             raise ValueError(f"Unknown group {name[:80]!r}. The known groups are {KNOWN}.")
         factors.append(_canonical(match))
     tables.check_order(math.prod(map(_order, factors)), name[:80])
@@ -59,7 +60,7 @@ def _canonical(match: re.Match[str]) -> str:
 
 
 def _order(name: str) -> int:
-    """A factor's order, or a number past the limit."""
+    """Returns a factor's order, or a number past the limit."""
     if name in _FIXED_ORDERS:
         return _FIXED_ORDERS[name]
     n = int(name[1:12])
@@ -68,7 +69,7 @@ def _order(name: str) -> int:
 
 
 def define(factors: tuple[str, ...]) -> Definition:
-    """The direct product of these named groups."""
+    """Returns the direct product of these named groups."""
     return functools.reduce(_product, map(_factor, factors))
 
 
@@ -81,8 +82,12 @@ def _factor(name: str) -> Definition:
         table, elements, _ = matrices.close([np.array(m, complex) for m in _generators()[name]])
         labels = [str(g) for g in range(len(table))]
         return Definition(table, name, labels, np.einsum("gii->g", elements))
-    families: dict[str, Callable[[str, int], Definition]] = {"Z": _cyclic, "D": _dihedral}
-    return families.get(name[0], _permutations)(name, int(name[1:]))
+    family, n = name[0], int(name[1:])
+    if family == "Z":
+        return _cyclic(name, n)
+    if family == "D":
+        return _dihedral(name, n)
+    return _permutations(name, n)
 
 
 def _cyclic(name: str, n: int) -> Definition:
@@ -94,12 +99,13 @@ def _dihedral(name: str, n: int) -> Definition:
     """Element `f * n + k` is s^f r^k, for a reflection s and a rotation r."""
     f, k = np.divmod(np.arange(2 * n, dtype=np.int32), n)
     table = (f[:, None] ^ f) * n + (k[:, None] * (1 - 2 * f) + k) % n
-    labels = [("s" * a + f"r{b}" * (b > 0)) or "e" for a, b in np.ndindex(2, n)]
+    rotations = [f"r{power}" for power in range(1, n)]
+    labels = ["e", *rotations, "s", *(f"s{rotation}" for rotation in rotations)]
     return Definition(table, name, labels, 2 * (1 - f) * irreps.roots_of_unity(k, n).real)
 
 
 def _permutations(name: str, n: int) -> Definition:
-    """S_n or A_n in lexicographic order, with the standard (n - 1)-dimensional representation."""
+    """Returns S_n or A_n in lexicographic order, with the standard representation."""
     perms = np.array(list(itertools.permutations(range(n))))
     if name[0] == "A":
         inversions = np.triu(perms[:, :, None] > perms[:, None, :]).sum(axis=(1, 2))
@@ -108,7 +114,8 @@ def _permutations(name: str, n: int) -> Definition:
     index = np.zeros(n**n, np.int32)
     index[perms @ digits] = np.arange(len(perms))
     table = np.array([index[perm[perms] @ digits] for perm in perms])
-    standard = (perms == np.arange(n)).sum(axis=1) - (n > 1)
+    fixed_points = (perms == np.arange(n)).sum(axis=1)
+    standard = fixed_points - 1 if n > 1 else fixed_points
     return Definition(table, name, list(map(permutations.cycle_label, perms.tolist())), standard)
 
 
@@ -124,12 +131,11 @@ def _product(a: Definition, b: Definition) -> Definition:
 
 
 def _generators() -> dict[str, list[ArrayLike]]:
-    """Generators of the crystal-like subgroups of SU(2) and SU(3)."""
+    """Returns generators of the crystal-like subgroups of SU(2) and SU(3)."""
 
     def quaternion(a: float, b: float, c: float, d: float) -> ArrayLike:
-        return np.array([[a + 1j * b, c + 1j * d], [-c + 1j * d, a - 1j * b]]) / math.hypot(
-            a, b, c, d
-        )
+        matrix = np.array([[a + 1j * b, c + 1j * d], [-c + 1j * d, a - 1j * b]])
+        return matrix / math.hypot(a, b, c, d)
 
     phi = (1 + math.sqrt(5)) / 2
     tetrahedral = [quaternion(0, 1, 0, 0), quaternion(1, 1, 1, 1)]

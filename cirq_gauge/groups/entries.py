@@ -15,7 +15,7 @@ _Labels = list[str] | None
 
 
 def numbered(given: Any, labels: Iterable[Any] | None) -> tuple[tables.Table, list[str]]:
-    """The table with its elements numbered from 0, and the name of each."""
+    """Returns the table with its elements numbered from 0, and the name of each."""
     rows, top, side = _unpacked(given)
     order = len(rows)
     for index, row in enumerate(rows):
@@ -28,12 +28,14 @@ def numbered(given: Any, labels: Iterable[Any] | None) -> tuple[tables.Table, li
     if labels is not None:
         labels = list(labels) if isinstance(labels, str) else labels
         names = _texts(tables.listed(labels, "labels must be a list", order))
-        if not len(names) == len(set(names)) == order:
+        if len(names) != order or len(set(names)) != order:
             raise ValueError(f"A table of {order} rows needs {order} different labels.")
 
-    if top is None and (table := _numbers(rows)) is not None:
-        base = int(table.min() >= 1)
-        if not (outside := (table < base) | (table >= order + base)).any():
+    table = _numbers(rows) if top is None else None
+    if table is not None:
+        base = 1 if table.min() >= 1 else 0
+        outside = (table < base) | (table >= order + base)
+        if not outside.any():
             return (table - base).astype(np.int32), names or _texts(range(base, order + base))
         if len(np.unique(table)) != order:  # Otherwise they are labels, such as 1 and -1.
             row, column = np.argwhere(outside)[0]
@@ -43,22 +45,26 @@ def numbered(given: Any, labels: Iterable[Any] | None) -> tuple[tables.Table, li
             )
     cells = [grids.Row(index, _texts(row), "row") for index, row in enumerate(rows)]
     count = _texts(range(order))
-    if top == side == count and names:  # A DataFrame's own numbers name nothing.
+    if names and top == count and side == count:  # A DataFrame's own numbers name nothing.
         top = side = None
-    table, found = grids.solve(grids.Grid(cells, top=top or names or count, side=side))
-    return table, found if names is None or {*names} == {*found} else names
+    table, symbols = grids.solve(grids.Grid(cells, top=top or names or count, side=side))
+    if names is None or set(names) == set(symbols):
+        return table, symbols
+    return table, names
 
 
 def _unpacked(table: Any) -> tuple[list[Any], _Labels, _Labels]:
-    """The rows, and the labels of the columns and of the rows where there are any."""
+    """Returns the rows, and the labels of the columns and of the rows where there are any."""
     top = side = None
     if hasattr(table, "columns") and hasattr(table, "iloc"):
         tables.check_order(len(table))
         if len(table.columns) == len(table) + 1:  # As read_csv gives it without index_col.
             table = table.set_index(table.columns[0])
-        table, top, side = table.to_numpy(object), _texts(table.columns), _texts(table.index)
+        top, side = _texts(table.columns), _texts(table.index)
+        table = table.to_numpy(object)
     elif isinstance(table, Mapping):
-        keys, top = list(table), _texts(table)
+        keys = list(table)
+        top = _texts(keys)
         table = [
             [row[key] for key in keys if key in row] if isinstance(row, Mapping) else row
             for row in table.values()
@@ -78,7 +84,7 @@ def _unpacked(table: Any) -> tuple[list[Any], _Labels, _Labels]:
 
 
 def _numbers(rows: list[Any]) -> np.ndarray | None:
-    """The entries as an array, or None if they are labels."""
+    """Returns the entries as an array, or None if they are labels."""
     if not all(isinstance(entry, numbers.Real) for entry in rows[0]):
         return None
     try:
@@ -88,8 +94,9 @@ def _numbers(rows: list[Any]) -> np.ndarray | None:
         return None
     if table.dtype.kind not in "iuf":
         return None
-    if (bad := table != table.round()).any():
-        row, column = np.argwhere(bad)[0]
+    is_fraction = table != table.round()
+    if is_fraction.any():
+        row, column = np.argwhere(is_fraction)[0]
         raise ValueError(
             f"A table's entries must be whole numbers or labels, but row {row}, column {column} "
             f"holds {table[row, column]}."

@@ -60,7 +60,7 @@ class FiniteGroup:
     def from_table(
         cls, rows: Any, *, name: str | None = None, labels: Iterable[Any] | None = None
     ) -> FiniteGroup:
-        """The group in which `rows[g][h]` is the product g h.
+        """Returns the group in which `rows[g][h]` is the product g h.
 
         The identity moves to the front; the other elements keep their order and their labels.
 
@@ -72,16 +72,18 @@ class FiniteGroup:
                 labels must start with the identity's row.
         """
         table, names = entries.numbered(rows, labels)
-        if identity := tables.check_table(table, names):
+        identity = tables.check_table(table, names)
+        if identity != 0:
             old = np.r_[identity, :identity, identity + 1 : len(table)]
-            table, names = np.argsort(old)[table[np.ix_(old, old)]], [names[g] for g in old]
+            table = np.argsort(old)[table[np.ix_(old, old)]]
+            names = [names[g] for g in old]
         return cls(table, name or f"G{len(table)}", names)
 
     @classmethod
     def from_matrices(
         cls, generators: Iterable[ArrayLike], *, name: str | None = None
     ) -> FiniteGroup:
-        """The group that these matrices generate. They become its defining representation.
+        """Returns the group that these matrices generate. They are its defining representation.
 
         They may be lists, arrays or SymPy matrices. Entries rounded to four digits or more give
         the exact group and an exact `defining_character`, if those digits are enough to tell.
@@ -96,7 +98,7 @@ class FiniteGroup:
     def from_permutations(
         cls, generators: Iterable[Any], *, name: str | None = None
     ) -> FiniteGroup:
-        """The group that these permutations generate, with (p q)(i) = p(q(i)).
+        """Returns the group that these permutations generate, with (p q)(i) = p(q(i)).
 
         Each is a list of the images of 0, 1, ... or of 1, 2, ..., a dict of images, a list of
         cycles, text such as `(1,2,3)(4,5)`, or SymPy's `Permutation`. A SymPy `PermutationGroup`
@@ -116,8 +118,9 @@ class FiniteGroup:
     @cached_property
     def class_of(self) -> Table:
         """The index into `classes` of each element."""
-        least = self.table[self.table, self.inverse[:, None]].min(axis=0)
-        return _frozen(np.unique(least, return_inverse=True)[1].astype(np.int32))
+        least_conjugate = self.table[self.table, self.inverse[:, None]].min(axis=0)
+        _, class_of = np.unique(least_conjugate, return_inverse=True)
+        return _frozen(class_of.astype(np.int32))
 
     @cached_property
     def classes(self) -> tuple[tuple[int, ...], ...]:
@@ -158,8 +161,9 @@ class FiniteGroup:
         >>> group("BT").irrep_names
         ('1a', '1b', '1c', '2a', '2b', '2c', '3')
         """
-        words = (itertools.product(string.ascii_lowercase, repeat=n) for n in (1, 2, 3))
-        letters = list(map("".join, itertools.islice(itertools.chain(*words), len(self.dims))))
+        suffixes = (itertools.product(string.ascii_lowercase, repeat=n) for n in (1, 2, 3))
+        needed = itertools.islice(itertools.chain(*suffixes), len(self.dims))
+        letters = ["".join(suffix) for suffix in needed]
         return tuple(
             f"{dim}{letters[rank] if count > 1 else ''}"
             for dim, count in collections.Counter(self.dims.tolist()).items()
@@ -180,8 +184,9 @@ class FiniteGroup:
     def irreps(self) -> tuple[Irrep, ...]:
         """The unitary irreps, by rising dimension, in a basis that the table fixes."""
         with track(f"Irreps of {self}", len(self.classes), "irreps") as progress:
-            chars, duals = self.characters, self.duals
-            return irreps.find_irreps(self.table, self.inverse, chars, duals, progress)
+            return irreps.find_irreps(
+                self.table, self.inverse, self.characters, self.duals, progress
+            )
 
     @cached_property
     def fusion(self) -> Table:
@@ -200,7 +205,7 @@ class FiniteGroup:
         return _frozen(fusion)
 
     def clebsch_gordan(self, a: int, b: int, c: int) -> Complex:
-        """The coefficients `[alpha, i, j, k]` = <a_i, b_j | c_k, alpha>, alpha counting copies."""
+        """Returns `[alpha, i, j, k]` = <a_i, b_j | c_k, alpha>, where alpha counts the copies."""
         return irreps.clebsch_gordan(
             *(self.irreps[self.check_irrep(s)].matrices for s in (a, b, c))
         )
@@ -234,10 +239,13 @@ class FiniteGroup:
         chars = self.characters
         kernels = abs(chars - chars[:, :1]) < 1e-8
         is_complex = self.duals != np.arange(len(chars))
-        total, kernel = np.zeros(self.order, complex), np.ones(self.order, bool)
+        total = np.zeros(self.order, complex)
+        kernel = np.ones(self.order, bool)
         while not total[0] or kernel.sum() > 1:
+            # Add the irrep that leaves the least kernel. Ties go to a small one, then a real one.
             best = np.lexsort([is_complex, self.dims, (kernels & kernel).sum(axis=1)])[0]
-            total, kernel = total + chars[best], kernel & kernels[best]
+            total += chars[best]
+            kernel &= kernels[best]
         return _frozen(total)
 
     def check_irrep(self, sigma: int) -> int:
@@ -263,8 +271,9 @@ class FiniteGroup:
                 f"got {np.isfinite(array).sum()} in the shape {array.shape}."
             )
         first = self._class_representatives[self.class_of]
-        if (bad := abs(array - array[first]) > 1e-9 * abs(array).max()).any():
-            g = bad.argmax()
+        differs = abs(array - array[first]) > 1e-9 * abs(array).max()
+        if differs.any():
+            g = differs.argmax()
             raise ValueError(
                 f"{what} must be a class function, but they differ on the conjugate elements "
                 f"{first[g]} and {g} of {self}. Give one value to each of group.classes."
@@ -272,7 +281,7 @@ class FiniteGroup:
         return _frozen(array[first])
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data from which `from_dict` rebuilds the group: its name alone, if that will do."""
+        """Returns plain data for `from_dict`, which for a named group is its name alone."""
         if self._in_catalog:
             return {"name": self.name}
         data = {"name": self.name, "table": self.table.tolist(), "labels": list(self.labels)}
@@ -282,9 +291,10 @@ class FiniteGroup:
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> FiniteGroup:
-        """The inverse of `to_dict`."""
+        """Rebuilds a group from what `to_dict` returned."""
         check_type(data, dict, "group.to_dict()")
-        if missing := ({"name", "labels"} if "table" in data else {"name"}) - data.keys():
+        needed = {"name", "labels"} if "table" in data else {"name"}
+        if missing := needed - data.keys():
             raise ValueError(f"A group's data lacks {sorted(missing)}. Use what to_dict gives.")
         if "table" not in data:
             return group(data["name"])
@@ -322,7 +332,7 @@ class FiniteGroup:
 
 
 def group(name: str) -> FiniteGroup:
-    """The group of this name, in any letter case.
+    """Returns the group of this name, in any letter case.
 
     Known are Z_N, D_N (order 2N), Q8, S_n, A_n, the binary polyhedral groups BT, BO and BI (also
     2T, 2O and 2I), Sigma(36x3), Sigma(72x3), Sigma(216x3), Sigma(360x3), and products of them.

@@ -13,10 +13,13 @@ import numpy as np
 from cirq_gauge._common.textfiles import UNREADABLE
 from cirq_gauge.groups import tables
 
+_Labels = list[str] | None
+
 _FLOAT = re.compile(r"[-+]?\d{1,9}(?:\.\d{0,30}(?:[eEdD][-+]?\d\d?)?|[eEdD][-+]\d\d?)")
 _INTEGER = re.compile(
-    r"\+?(\d{1,9})(?:,0+|_?[iu](?:\d\d?|size)|[uU]?[lL]{0,2})"  # Also 1,0 and 1_u8 and 1UL.
-    r"|0x([\da-fA-F]{1,8})"
+    r"\+?(?P<decimal>\d{1,9})"
+    r"(?:,0+|_?[iu](?:\d\d?|size)|[uU]?[lL]{0,2})"  # Also 1,0 and 1_u8 and 1UL.
+    r"|0x(?P<hex>[\da-fA-F]{1,8})"
 )
 _PROSE_OR_CODE = re.compile(r"[#%!/=:\[\]{}]|[a-z]{3}")
 
@@ -73,23 +76,18 @@ class Grid:
     def resembles_a_table(self) -> bool:
         """Whether its rows differ, but mostly hold the same symbols, each once."""
         rows = [row.cells for row in self.rows[:20]]
-        uses = collections.Counter(cell for row in rows for cell in set(row))
-        common = sum(count for count in uses.values() if count > max(1, len(rows) / 2))
-        return common > 0.6 * sum(map(len, rows)) and len({*map(tuple, rows)}) > 0.7 * len(rows)
+        rows_with = collections.Counter(cell for row in rows for cell in set(row))
+        common = sum(count for count in rows_with.values() if count > max(1, len(rows) / 2))
+        cells = sum(map(len, rows))
+        distinct_rows = len(set(map(tuple, rows)))
+        return common > 0.6 * cells and distinct_rows > 0.7 * len(rows)
 
 
 def solve(grid: Grid) -> tuple[tables.Table, list[str]]:
-    """The table of element numbers, and the name of each element. Its rows are permutations."""
+    """Returns the table of numbers, whose rows are permutations, and the elements' names."""
     if grid.fault:
         raise ValueError(grid.fault)
-    rows, top, side = _whole_numbers(grid.rows), grid.top, grid.side
-    if grid.transposed and len({len(row.cells) for row in rows}) == 1:
-        columns = zip(*(row.cells for row in rows), strict=True)
-        rows = [Row(number, list(cells), "row") for number, cells in enumerate(columns, 1)]
-    if top is None:
-        rows, top, side = _headers(rows)
-    elif rows is not grid.rows:
-        top, side = [*map(_whole, top)], side and [*map(_whole, side)]
+    rows, top, side = _body_and_labels(grid)
     order = len(top or rows)
     tables.check_order(order)
     for row in rows:
@@ -97,141 +95,198 @@ def solve(grid: Grid) -> tuple[tables.Table, list[str]]:
             raise ValueError(
                 f"The table has {order} rows, but {row.place} has {len(row.cells)} entries."
             )
-    symbols = set(side or rows[0].cells)
-    lists = [row for row in grid.nearby if len(row.cells) == order and {*row.cells} == symbols]
-    listed = lists[0] if len(lists) == 1 else None  # More are a table that was commented out.
+    listed = _element_list(grid.nearby, set(side or rows[0].cells), order)
     if side and not top:
         top = listed.cells if listed else side
     number, names = _numbering(rows, top, listed)
+
     table = np.empty((order, order), np.int32)
     for g, row in zip(_row_elements(rows, top, side), rows, strict=True):
-        entries = [number.get(cell, -1) for cell in row.cells]
-        if -1 in entries:
-            cell = row.cells[column := entries.index(-1)]
-            hint = " A spreadsheet took it for a formula." if cell.startswith("#") else ""
+        table[g] = _entries(row, number, names, first_column=2 if side else 1)
+    for name in names:
+        if UNREADABLE in name:
             raise ValueError(
-                f"The entry {cell[:40]!r} at {row.place}, column {column + 1 + bool(side)}, is not "
-                f"one of the {order} elements ({', '.join(names[:4])}, ...).{hint}"
+                f"The label {name!r} is not in UTF-8 or UTF-16. Save the file as UTF-8."
             )
-        table[g] = entries
-        if (counts := np.bincount(table[g])).max() > 1:
-            raise ValueError(
-                f"The table is not a group's: {row.place} holds {names[counts.argmax()]} more "
-                "than once."
-            )
-    if bad := [label for label in names if UNREADABLE in label]:
-        raise ValueError(f"The label {bad[0]!r} is not in UTF-8 or UTF-16. Save the file as UTF-8.")
     return table, names
 
 
+def _body_and_labels(grid: Grid) -> tuple[list[Row], _Labels, _Labels]:
+    """Returns the rows of the table itself, and any labels of its columns and of its rows."""
+    rows = _whole_numbers(grid.rows)
+    if grid.transposed and len({len(row.cells) for row in rows}) == 1:
+        columns = zip(*(row.cells for row in rows), strict=True)
+        rows = [Row(number, list(cells), "row") for number, cells in enumerate(columns, 1)]
+    if grid.top is None:
+        return _split_headers(rows)
+    if rows is grid.rows:
+        return rows, grid.top, grid.side
+    # The labels must be spelt as the entries now are.
+    top = [_whole(label) for label in grid.top]
+    side = [_whole(label) for label in grid.side] if grid.side else None
+    return rows, top, side
+
+
+def _element_list(nearby: list[Row], symbols: set[str], order: int) -> Row | None:
+    """Returns the one list of all the symbols. More than one are a table in a comment."""
+    lists = [row for row in nearby if len(row.cells) == order and set(row.cells) == symbols]
+    return lists[0] if len(lists) == 1 else None
+
+
+def _entries(row: Row, number: dict[str, int], names: list[str], first_column: int) -> list[int]:
+    """Returns the element of each cell, or raises if the row does not hold every element once."""
+    entries = [number.get(cell, -1) for cell in row.cells]
+    if -1 in entries:
+        index = entries.index(-1)
+        cell = row.cells[index]
+        hint = " A spreadsheet took it for a formula." if cell.startswith("#") else ""
+        raise ValueError(
+            f"The entry {cell[:40]!r} at {row.place}, column {first_column + index}, is not "
+            f"one of the {len(names)} elements ({', '.join(names[:4])}, ...).{hint}"
+        )
+    if len(set(entries)) < len(entries):
+        repeated = names[np.bincount(entries).argmax()]
+        raise ValueError(
+            f"The table is not a group's: {row.place} holds {repeated} more than once."
+        )
+    return entries
+
+
 def _whole(cell: str) -> str:
-    """A float such as 1.000e+01 as the whole number that it is."""
-    if _FLOAT.fullmatch(cell) and (value := float(re.sub("[dD]", "e", cell))).is_integer():
-        return str(int(value))
-    return cell
+    """Returns a float such as 1.000e+01 as the whole number that it is, and any other as it is."""
+    if not _FLOAT.fullmatch(cell):
+        return cell
+    value = float(re.sub("[dD]", "e", cell))
+    return str(int(value)) if value.is_integer() else cell
 
 
 def _whole_numbers(rows: list[Row]) -> list[Row]:
-    """The rows with their floats as integers, unless labels such as 0.1 stand among them."""
-    floats = set(filter(_FLOAT.fullmatch, set().union(*(row.cells for row in rows))))
-    spelling = {cell: _whole(cell) for cell in floats}
-    if 4 * len(floats & {*spelling.values()}) >= len(floats):
+    """Returns the rows with their floats as integers, unless labels such as 0.1 are among them."""
+    symbols = set[str]().union(*(row.cells for row in rows))
+    spelling = {cell: _whole(cell) for cell in symbols if _FLOAT.fullmatch(cell)}
+    fractions = [cell for cell, whole in spelling.items() if cell == whole]
+    if 4 * len(fractions) >= len(spelling):
         return rows
     return [row._replace(cells=[spelling.get(cell, cell) for cell in row.cells]) for row in rows]
 
 
-def _headers(rows: list[Row]) -> tuple[list[Row], list[str] | None, list[str] | None]:
-    """The body of the table, and the labels of its columns and of its rows where it has them."""
-    if "" in rows[-1].cells:  # Columns that are empty throughout do not count.
-        used = {i for row in rows for i, cell in enumerate(row.cells) if cell}
-        rows = [r._replace(cells=[c for i, c in enumerate(r.cells) if i in used]) for r in rows]
+def _split_headers(rows: list[Row]) -> tuple[list[Row], _Labels, _Labels]:
+    """Finds out whether the first row and the first column are labels, and takes them off if so."""
+    if "" in rows[-1].cells:
+        rows = _without_empty_columns(rows)
     widths = collections.Counter(len(row.cells) for row in rows)
-    width = max(widths, key=lambda w: (widths[w], w))
-    tables.check_order(max(len(rows), width) - 1)
+    width = max(widths, key=lambda width: (widths[width], width))
+    height = len(rows)
+    tables.check_order(max(height, width) - 1)
     if is_trivial(rows):
-        return [rows[-1]._replace(cells=rows[-1].cells[-1:])], rows[-1].cells[-1:], None
-    top, *rest = rows
-    side = [row.cells[0] if row.cells else "" for row in rows]
-    if all(label.endswith(":") for label in side[1:]) and ":" not in "".join(top.cells[1:]):
-        side = [label.removesuffix(":") for label in side]
-    inner = [row._replace(cells=row.cells[1:]) for row in rows]
-    inside = collections.Counter(itertools.chain.from_iterable(row.cells for row in inner[1:]))
+        identity = rows[-1].cells[-1:]
+        return [rows[-1]._replace(cells=identity)], identity, None
 
-    # Without its first row and column, a bare table still holds every symbol many times.
+    top = rows[0].cells
+    side = [row.cells[0] if row.cells else "" for row in rows]
+    if all(label.endswith(":") for label in side[1:]) and ":" not in "".join(top[1:]):
+        side = [label.removesuffix(":") for label in side]
+    without_side = [row._replace(cells=row.cells[1:]) for row in rows]
+    inside = _uses(without_side[1:])
+
+    # Both are labels if too few symbols are left without them. A bare table would still have all.
     frequent = sum(2 * count >= width - 1 or count == width - 2 for count in inside.values())
-    if len(rows) == width > max(2, frequent) and len(top.cells) in (width - 1, width):
-        return inner[1:], top.cells[1 - width :], side[1:]
-    if len(rows) - 1 == width == len(top.cells) == len(set(side[1:])) > 1:
-        strangers = " ".join(set(top.cells) - set(side[1:]))
-        is_title = {*top.cells} & {*side[1:]} and _PROSE_OR_CODE.search(strangers)
-        return rest, None if is_title else top.cells, None
-    repeats = sum(label in row.cells for label, row in zip(side, inner, strict=True))
-    is_closed = len({*inside, *inner[0].cells}) == len(rows) > 1
-    if len(set(side)) == len(rows) == width - 1 and (2 * repeats >= len(rows) or is_closed):
-        return inner, None, side
-    for row in rest:
+    if height == width and width > max(2, frequent) and len(top) in (width - 1, width):
+        return without_side[1:], top[1 - width :], side[1:]
+
+    # With one row too many, the first holds the columns' labels or a title.
+    elements = set(side[1:])
+    if width > 1 and height == width + 1 and len(top) == width and len(elements) == width:
+        strangers = " ".join(set(top) - elements)
+        is_title = not elements.isdisjoint(top) and _PROSE_OR_CODE.search(strangers)
+        return rows[1:], None if is_title else top, None
+
+    # With one column too many, the first holds the rows' labels.
+    if width == height + 1 and len(set(side)) == height:
+        repeats = sum(label in row.cells for label, row in zip(side, without_side, strict=True))
+        is_closed = height > 1 and len({*inside, *top[1:]}) == height
+        if 2 * repeats >= height or is_closed:
+            return without_side, None, side
+
+    _check_square(rows, width)
+    return rows, None, None
+
+
+def _without_empty_columns(rows: list[Row]) -> list[Row]:
+    used = {index for row in rows for index, cell in enumerate(row.cells) if cell}
+    return [
+        row._replace(cells=[cell for index, cell in enumerate(row.cells) if index in used])
+        for row in rows
+    ]
+
+
+def _check_square(rows: list[Row], width: int) -> None:
+    for row in rows[1:]:
         if len(row.cells) != width:
             raise ValueError(f"{row.place.capitalize()} has {len(row.cells)} entries, not {width}.")
     if len(rows) != width:
         raise ValueError(
-            f"The table must be square, but from {top.place} to {rows[-1].place} it has "
+            f"The table must be square, but from {rows[0].place} to {rows[-1].place} it has "
             f"{len(rows)} rows of {width} entries."
         )
-    return rows, None, None
 
 
 def is_trivial(rows: list[Row]) -> bool:
     """Whether this is a header and one row, with one label throughout but for the corner."""
-    filled = [[cell for cell in row.cells if cell] for row in rows[:3]]
-    if len(rows) != 2 or not all(0 < len(cells) <= 2 for cells in filled):
+    if len(rows) != 2:
         return False
-    *corner, label = filled[0]
-    return {*filled[1]} == {label} and not any(mark.isdigit() and mark != label for mark in corner)
+    header, body = ([cell for cell in row.cells if cell] for row in rows)
+    if len(header) not in (1, 2) or len(body) not in (1, 2):
+        return False
+    corner, label = header[0], header[-1]
+    is_other_number = corner.isdigit() and corner != label
+    return set(body) == {label} and not is_other_number
 
 
-def _row_elements(rows: list[Row], labels: list[str] | None, side: list[str] | None) -> list[int]:
-    """The element of each row: the one that its label names, or else its position."""
-    if not side or not labels or (_is_count(side) and {*side} != {*labels}):
+def _row_elements(rows: list[Row], labels: _Labels, side: _Labels) -> list[int]:
+    """Returns the element of each row: the one that its label names, or else its position."""
+    if not side or not labels or (_is_count(side) and set(side) != set(labels)):
         return list(range(len(rows)))
-    free = {label: g for g, label in enumerate(labels)}
-    elements = [free.pop(label, -1) for label in side]
+    unused = _positions(labels)
+    elements = [unused.pop(label, -1) for label in side]
     if -1 in elements:
-        g = elements.index(-1)
+        index = elements.index(-1)
         raise ValueError(
-            f"The row label {side[g]!r} at {rows[g].place} is repeated or heads no column."
+            f"The row label {side[index]!r} at {rows[index].place} is repeated or heads no column."
         )
     return elements
 
 
 def _numbering(
-    rows: list[Row], labels: list[str] | None, listed: Row | None
+    rows: list[Row], labels: _Labels, listed: Row | None
 ) -> tuple[dict[str, int], list[str]]:
-    """The element of each symbol, and the name of each element."""
-    order = len(rows)
-    uses = collections.Counter(itertools.chain.from_iterable(row.cells for row in rows))
-    if labels and len(set(labels)) < order:
-        twice = collections.Counter(labels).most_common(1)[0][0]
-        raise ValueError(f"The label {twice!r} heads two columns.")
-    if labels and {symbol for symbol, _ in uses.most_common(order)} <= set(labels):
-        return _positions(labels), labels
-    labels = None if labels and _is_count(labels) else labels
+    """Returns the element of each symbol, and the name of each element.
 
-    matches = filter(None, map(_INTEGER.fullmatch, uses))
-    values = {match[0]: int(match[1]) if match[1] else int(match[2], 16) for match in matches}
-    tally = collections.Counter[int]()
-    for symbol, value in values.items():
-        tally[value] += uses[symbol]
-    base = int(tally[order] > tally[0])
-    if all(tally[value + base] for value in range(order)):
-        number = {s: value - base for s, value in values.items() if 0 <= value - base < order}
-        return number, labels or [str(g + base) for g in range(order)]
+    The entries are the columns' labels if they can be, or else numbers. Failing that, the order of
+    the elements comes from the identity's row, or from a list near the table.
+    """
+    order = len(rows)
+    uses = _uses(rows)
+    if labels:
+        if len(set(labels)) < order:
+            [(twice, _)] = collections.Counter(labels).most_common(1)
+            raise ValueError(f"The label {twice!r} heads two columns.")
+        if {symbol for symbol, _ in uses.most_common(order)} <= set(labels):
+            return _positions(labels), labels
+        if _is_count(labels):
+            labels = None
+
+    if counted := _counted(uses, order):
+        number, numerals = counted
+        return number, labels or numerals
     if labels:
         return _positions(labels), labels
 
-    first = rows[0].cells
-    if len(set(first)) == order and first == [row.cells[0] for row in rows]:
-        if not listed or listed.cells == first:
-            return _positions(first), first
+    first_row = rows[0].cells
+    first_column = [row.cells[0] for row in rows]
+    if len(set(first_row)) == order and first_row == first_column:
+        if not listed or listed.cells == first_row:
+            return _positions(first_row), first_row
         raise ValueError(
             f"Cannot tell whether {listed.place} gives the order of the rows, or {rows[0].place} "
             "is the identity's row. Put the labels in a first row and column."
@@ -243,6 +298,27 @@ def _numbering(
         f"{order - 1} or 1 to {order}, and {rows[0].place} is not the identity's row. Put the "
         "labels in a first row and column."
     )
+
+
+def _counted(uses: dict[str, int], order: int) -> tuple[dict[str, int], list[str]] | None:
+    """Returns the numbering of symbols that count from 0 or from 1, or None if they do not."""
+    values = {}
+    uses_of_value = collections.Counter[int]()
+    for symbol, count in uses.items():
+        if match := _INTEGER.fullmatch(symbol):
+            value = int(match["decimal"]) if match["decimal"] else int(match["hex"], 16)
+            values[symbol] = value
+            uses_of_value[value] += count
+    base = 1 if uses_of_value[order] > uses_of_value[0] else 0
+    wanted = range(base, base + order)
+    if not all(uses_of_value[value] for value in wanted):
+        return None
+    number = {symbol: value - base for symbol, value in values.items() if value in wanted}
+    return number, [str(value) for value in wanted]
+
+
+def _uses(rows: list[Row]) -> collections.Counter[str]:
+    return collections.Counter(itertools.chain.from_iterable(row.cells for row in rows))
 
 
 def _positions(labels: list[str]) -> dict[str, int]:

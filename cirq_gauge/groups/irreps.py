@@ -43,7 +43,7 @@ class Irrep:
 
 @functools.cache
 def quaternion_group() -> tuple[Table, Complex]:
-    """The table and 2D irrep of Q8 as in the paper: element 4a + 2b + c is (-1)^a i^b j^c."""
+    """Returns the paper's table and 2D irrep of Q8. Element 4a + 2b + c is (-1)^a i^b j^c."""
     one, i, j = np.eye(2), np.diag([-1j, 1j]), np.array([[0, 1], [-1, 0]])
     factors = itertools.product((one, -one), (one, i), (one, j))
     matrices = np.array([a @ b @ c for a, b, c in factors], complex)
@@ -52,20 +52,20 @@ def quaternion_group() -> tuple[Table, Complex]:
 
 
 def _generic(size: int, stream: int) -> Complex:
-    """Fixed generic coefficients. NumPy promises never to change the `RandomState` stream."""
+    """Returns fixed generic coefficients. NumPy will never change the `RandomState` stream."""
     return np.random.RandomState(stream).uniform(-1, 1, (size, 2)) @ np.array([1, 1j])
 
 
-def roots_of_unity(steps: NDArray[np.integer], order: int) -> Complex:
-    """exp(2 pi i steps / order), with 1, i, -1 and -i exact."""
+def roots_of_unity(powers: NDArray[np.integer], order: int) -> Complex:
+    """Returns exp(2 pi i powers / order), with 1, i, -1 and -i exact."""
     roots = np.exp(2j * np.pi * np.arange(order) / order)
     quarters = 4 * np.arange(order) % order == 0
     roots[quarters] = roots[quarters].round() + _NO_NEGATIVE_ZERO
-    return roots[steps % order]
+    return roots[powers % order]
 
 
 def find_characters(table: Table, inverse: Table, class_of: Table) -> Complex:
-    """The characters (irreps by elements), ordered by dimension and then by value.
+    """Returns the characters (irreps by elements), ordered by dimension and then by value.
 
     With the convolution (f * chi)(g) = sum_h f(g h^-1) chi(h), a character obeys
 
@@ -96,13 +96,14 @@ def find_characters(table: Table, inverse: Table, class_of: Table) -> Complex:
 
 
 def _hermitian(f: Complex, inverse: Table) -> Complex:
-    """f(g) + f(g^-1)*, with which convolution is Hermitian."""
+    """Returns f(g) + f(g^-1)*, with which convolution is Hermitian."""
     return f + f[inverse].conj()
 
 
 def _polished(values: Complex, class_of: Table, quotients: Table) -> Complex:
-    """A character by class, with its rounding error removed or squared."""
-    order, dim = len(class_of), round(values[0].real)
+    """Returns a character by class, with its rounding error removed or squared."""
+    order = len(class_of)
+    dim = round(values[0].real)
     if dim == 1:
         return roots_of_unity(np.rint(np.angle(values) * order / 2 / np.pi).astype(int), order)
     chi = values[class_of]
@@ -115,14 +116,14 @@ def _polished(values: Complex, class_of: Table, quotients: Table) -> Complex:
 
 
 def _standard_order(chars: Complex) -> NDArray[np.intp]:
-    """By dimension, and then class by class: by rising phase, then by falling modulus."""
+    """Sorts by dimension, and then class by class: by rising phase, then by falling modulus."""
     turns = np.angle(chars) / (2 * np.pi)
     keys = np.stack([(turns + 1e-9) % 1, -abs(chars)], axis=2).reshape(len(chars), -1).round(7)
     return np.lexsort([*keys.T[::-1], chars[:, 0].real.round()])  # The last key counts most.
 
 
 def find_duals(chars: Complex) -> Table:
-    """The index of each character's conjugate, matched by a generic real combination of values."""
+    """Returns the index of each character's conjugate, matched by a generic sum of its values."""
     marks = chars @ _generic(chars.shape[1], _DUALS).real
     return np.array([abs(marks - mark.conj()).argmin() for mark in marks], np.int32)
 
@@ -130,28 +131,28 @@ def find_duals(chars: Complex) -> Table:
 def find_irreps(
     table: Table, inverse: Table, chars: Complex, duals: Table, progress: Progress
 ) -> tuple[Irrep, ...]:
-    """A unitary irrep for each character. Real irreps are real, and duals are conjugates."""
-    found: list[Complex] = []
+    """Returns a unitary irrep for each character. Real ones are real, and duals conjugate."""
+    irreps: list[Complex] = []
     right = _hermitian(_generic(len(table), _RIGHT), inverse)[table[inverse]]
     products = table.astype(np.intp)  # Quicker to index with.
     for index, character in enumerate(chars):
         if round(character[0].real) == 1:
             matrices = character.reshape(-1, 1, 1)
         elif duals[index] < index:
-            matrices = found[duals[index]].conj()
+            matrices = irreps[duals[index]].conj()
         elif np.array_equal(table, quaternion_group()[0]):
             matrices = quaternion_group()[1]
         else:
             indicator = round(character[table.diagonal()].mean().real)  # The mean of chi(g^2).
             matrices = _fix_basis(_extract(products, right, character), real=indicator == 1)
         matrices.flags.writeable = False
-        found.append(matrices)
+        irreps.append(matrices)
         progress.update()
-    return tuple(map(Irrep, found))
+    return tuple(map(Irrep, irreps))
 
 
 def _extract(products: NDArray[np.intp], right: Complex, character: Complex) -> Complex:
-    """One copy of an irrep inside the regular representation, in an arbitrary basis.
+    """Returns one copy of an irrep inside the regular representation, in an arbitrary basis.
 
     The functions h -> chi(h k)* span d copies of it. `right`, a generic Hermitian multiplication
     from the right, commutes with every L_g, so each of its eigenspaces there is one copy. With an
@@ -159,7 +160,8 @@ def _extract(products: NDArray[np.intp], right: Complex, character: Complex) -> 
 
         D(g)_mn = <b_m| L_g |b_n> = sum_h b_m(g h)* b_n(h)
     """
-    order, dim = len(products), round(character[0].real)
+    order = len(products)
+    dim = round(character[0].real)
     mixtures = _generic(order * (dim**2 + _SPARE), _SPAN).reshape(order, -1)
     span = character.conj().take(products) @ mixtures
     copies = np.linalg.svd(span, full_matrices=False)[0][:, : dim**2]
@@ -169,7 +171,7 @@ def _extract(products: NDArray[np.intp], right: Complex, character: Complex) -> 
 
 
 def _fix_basis(matrices: Complex, real: bool) -> Complex:
-    """The irrep in the one basis where, for fixed generic coefficients a and b,
+    """Returns the irrep in the one basis where, for fixed generic coefficients a and b,
 
         A + A^dagger is diagonal and rising,        A = sum_g a_g D(g)
         B_0n is positive for every n > 0,           B = sum_g b_g D(g)
@@ -188,7 +190,7 @@ def _fix_basis(matrices: Complex, real: bool) -> Complex:
 
 
 def clebsch_gordan(a: Complex, b: Complex, c: Complex) -> Complex:
-    """An orthonormal basis of the isometries from irrep `c` into `a` times `b`.
+    """Returns an orthonormal basis of the isometries from irrep `c` into `a` times `b`.
 
     Each comes from a generic matrix S, and there are mean_g chi_a chi_b chi_c* of them:
 
@@ -196,7 +198,8 @@ def clebsch_gordan(a: Complex, b: Complex, c: Complex) -> Complex:
 
     They are then made orthonormal in turn, each with its first non-zero entry positive.
     """
-    order, da, db, dc = len(a), a.shape[1], b.shape[1], c.shape[1]
+    order = len(a)
+    da, db, dc = a.shape[1], b.shape[1], c.shape[1]
     traces = [np.einsum("gii->g", matrices) for matrices in (a, b, c)]
     copies = round((traces[0] * traces[1] * traces[2].conj()).mean().real)
     seeds = _generic(copies * da * db, _SEEDS).reshape(copies, 1, da, db)

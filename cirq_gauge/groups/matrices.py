@@ -28,7 +28,7 @@ _EXACT = 1e-11
 
 @refuse_overflow("The products of these generators")
 def generate(generators: Any) -> tuple[tables.Table, _Complex, bool]:
-    """The group's table, the trace of each element, and whether those are exact."""
+    """Returns the group's table, the trace of each element, and whether those are exact."""
     given = _arrays(generators)
     rounding = _rounding(given)
     try:
@@ -48,7 +48,7 @@ def generate(generators: Any) -> tuple[tables.Table, _Complex, bool]:
 def close(
     generators: list[_Complex], tolerance: float = _TOLERANCE
 ) -> tuple[tables.Table, _Complex, float]:
-    """The table, the elements, and the largest gap between matrices that counted as equal."""
+    """Returns the table, the elements, and the widest gap between matrices taken as equal."""
     size = generators[0].size
     require_memory(
         32 * size * MAX_GROUP_ORDER, "Closing these matrices", "Give permutations or a table."
@@ -62,7 +62,8 @@ def close(
         nonlocal drift
         mark = (matrix.ravel() @ probe).real
         for index in np.flatnonzero(abs(marks[: len(seen)] - mark) < tolerance):
-            if (gap := abs(seen[index] - matrix).max()) < tolerance:
+            gap = abs(seen[index] - matrix).max()
+            if gap < tolerance:
                 drift = max(drift, gap)
                 return int(index)
         marks[len(seen)] = mark
@@ -75,42 +76,47 @@ def close(
 
 
 def nearest_character(traces: _Complex, characters: _Complex) -> _Complex:
-    """sum_sigma n_sigma chi_sigma, where n_sigma is <chi_sigma, traces> to the nearest integer."""
+    """Returns sum_sigma n_sigma chi_sigma, where n_sigma is <chi_sigma, traces>, rounded."""
     return (characters @ traces.conj() / len(traces)).real.round() @ characters
 
 
 def _arrays(generators: Any) -> list[_Complex]:
     generators = generators.values() if isinstance(generators, Mapping) else generators
-    found = []
+    arrays = []
     for index, matrix in enumerate(tables.listed(generators, "generators must be a list")):
         try:
             dense = matrix.toarray() if hasattr(matrix, "toarray") else matrix
-            found.append(np.array(dense.tolist() if hasattr(dense, "tolist") else dense, complex))
+            arrays.append(np.array(dense.tolist() if hasattr(dense, "tolist") else dense, complex))
         except (TypeError, ValueError):
             raise ValueError(
                 f"Generator {index} must be a square matrix of numbers, got {reprlib.repr(matrix)}."
             ) from None
-        if not np.isfinite(found[-1]).all():
+        if not np.isfinite(arrays[-1]).all():
             raise ValueError(f"Generator {index} has an entry that is not a finite number.")
-    shapes = {matrix.shape for matrix in found}
-    if len(shapes) != 1 or found[0].ndim != 2 or len({*found[0].shape}) != 1 or not found[0].size:
+    shapes = {matrix.shape for matrix in arrays}
+    is_square = all(len(shape) == 2 and shape[0] == shape[1] for shape in shapes)
+    if len(shapes) != 1 or not is_square or not arrays[0].size:
         raise ValueError(
             f"generators must be a list of square matrices of one size, got {sorted(shapes)}."
         )
-    return found
+    return arrays
 
 
 def _rounding(matrices: list[_Complex]) -> float:
-    """Half a unit in the last digit, if the entries look rounded to 3 to 8 digits. Otherwise 0."""
+    """Returns half a unit in the last digit, or 0 unless entries look rounded to 3 to 8 digits."""
     parts = np.unique(abs(np.array(matrices).view(float)))
     parts = parts[parts > 1e-12]
     for digits in range(1, 9):
         units = 10.0 ** (np.floor(np.log10(parts)) + 1 - digits)
-        if (abs(parts / units - (parts / units).round()) < 1e-6).all():
-            longest = abs(parts / units / 10 - (parts / units / 10).round()) > 1e-6
-            rounding = float(units[longest].max(initial=0)) / 2
+        if _is_whole(parts / units).all():
+            uses_last_digit = ~_is_whole(parts / units / 10)
+            rounding = float(units[uses_last_digit].max(initial=0)) / 2
             return rounding if rounding < 1e-3 else 0.0
     return 0.0
+
+
+def _is_whole(values: np.ndarray) -> np.ndarray:
+    return abs(values - values.round()) < 1e-6
 
 
 def _from_rounded(
@@ -129,14 +135,7 @@ def _from_rounded(
         with contextlib.suppress(ValueError):
             table, elements, drift = close(polished, tolerance)
             tables.check_table(table, list(map(str, range(len(table)))))
-            inverses = np.linalg.inv(elements)
-            for matrix in given:
-                # The mean over h of D(g h) D(h)^-1 is exact to second order in the drift.
-                g = abs(elements - matrix).max(axis=(1, 2)).argmin()
-                exact = (elements[table[g]] @ inverses).mean(axis=0)
-                if abs(exact - matrix).max() > slack + drift**2:
-                    break
-            else:
+            if _distance_from_exact(given, table, elements) <= slack + drift**2:
                 return table, np.einsum("gii->g", elements), False
     raise TooLargeError(
         f"Within their rounding of {rounding:.0e}, these matrices generate no group of up to "
@@ -144,9 +143,24 @@ def _from_rounded(
     )
 
 
+def _distance_from_exact(given: list[_Complex], table: tables.Table, elements: _Complex) -> float:
+    """Returns how far the given matrices are from the representation that `elements` are near.
+
+    The mean over h of D(g h) D(h)^-1 is exact to second order in the elements' own errors.
+    """
+    inverses = np.linalg.inv(elements)
+    distance = 0.0
+    for matrix in given:
+        g = abs(elements - matrix).max(axis=(1, 2)).argmin()
+        exact = (elements[table[g]] @ inverses).mean(axis=0)
+        distance = max(distance, abs(exact - matrix).max())
+    return distance
+
+
 def _eigensystem(matrix: _Complex, what: str, slack: float) -> tuple[_Complex, _Complex]:
     values, vectors = np.linalg.eig(matrix)
-    if (gap := abs(abs(values) - 1).max()) > slack:
+    gap = abs(abs(values) - 1).max()
+    if gap > slack:
         raise ValueError(
             f"{what} has no finite order: its eigenvalues must have modulus 1, and one is off by "
             f"{gap:.2g}. Check its entries, and give at least four digits."
@@ -155,13 +169,13 @@ def _eigensystem(matrix: _Complex, what: str, slack: float) -> tuple[_Complex, _
 
 
 def _finite_order(matrix: _Complex, what: str, slack: float, simplicity: float) -> _Complex:
-    """The matrix with each eigenvalue moved to the simplest root of unity within `slack`."""
+    """Moves each eigenvalue of a matrix to the simplest root of unity within `slack`."""
     values, vectors = _eigensystem(matrix, what, slack)
     # Past this order, the neighbours 1 / m and 1 / (m + 1) of a turn could not be told apart.
     orders = np.arange(1, min(MAX_GROUP_ORDER, math.sqrt(math.pi / slack)) + 1)
-    steps = np.outer(np.angle(values) / (2 * np.pi), orders).round()
-    roots = np.exp(2j * np.pi * steps / orders)
-    fits = (abs(roots - values[:, None]) < slack) & (abs(steps) * orders <= simplicity)
+    powers = np.outer(np.angle(values) / (2 * np.pi), orders).round()
+    roots = np.exp(2j * np.pi * powers / orders)
+    fits = (abs(roots - values[:, None]) < slack) & (abs(powers) * orders <= simplicity)
     if not fits.any(axis=1).all():
         raise ValueError(f"{what} has no finite order that so few digits could show. Give more.")
     nearest = roots[np.arange(len(values)), fits.argmax(axis=1)]

@@ -24,7 +24,7 @@ _LIST = re.compile(  # As GAP and Sage print generators, perhaps in a call such 
 
 
 def generate(generators: Any) -> tuple[tables.Table, list[str]]:
-    """The group's table, with (p q)(i) = p(q(i)), and each element in cycle notation."""
+    """Returns the group's table, with (p q)(i) = p(q(i)), and each element in cycle notation."""
     if isinstance(generators, str) and (listing := _LIST.fullmatch(generators)):
         generators = re.findall(_CYCLES, listing["items"])
     elif hasattr(generators, "array_form"):
@@ -51,8 +51,9 @@ def generate(generators: Any) -> tuple[tables.Table, list[str]]:
 
 
 def cycle_label(perm: Sequence[int], points: Sequence[Any] | None = None) -> str:
-    """A permutation of these points in cycle notation, with `e` for the identity."""
-    cycles, done = [], set()
+    """Returns a permutation of these points in cycle notation, with `e` for the identity."""
+    cycles = []
+    done = set()
     for start in range(len(perm)):
         cycle = []
         while start not in done:
@@ -81,7 +82,8 @@ def _images(perm: Any) -> _Images:
             return _from_cycles([tables.listed(cycle, wanted) for cycle in items])
         if not all(isinstance(item, numbers.Real) and item % 1 == 0 for item in items):
             raise ValueError(f"{reprlib.repr(perm)} is not a permutation. {_FORMS}.")
-        images = dict(enumerate(map(int, items), int(0 not in items)))
+        first_point = 0 if 0 in items else 1
+        images = dict(enumerate(map(int, items), first_point))
     if set(images.values()) != images.keys():
         raise ValueError(f"{reprlib.repr(perm)} is not a permutation. {_FORMS}.")
     return images
@@ -109,5 +111,9 @@ def _check_not_cycles(given: list[Any], maps: list[_Images]) -> None:
     if len({0 in images for images in plain}) > 1:
         raise ValueError(f"Some generators count from 0 and some from 1. {_FORMS}.")
     still = [list(images) for images in plain if list(images) == list(images.values())]
-    if still and (len({*map(len, plain)}) > 1 or (len(still) == len(plain) and still[0][0] == 1)):
+    if not still:
+        return
+    lengths_differ = len(set(map(len, plain))) > 1
+    are_all_still_from_one = len(still) == len(plain) and still[0][0] == 1
+    if lengths_differ or are_all_still_from_one:
         raise ValueError(f"{reprlib.repr(still[0])} may be a cycle or the identity. {_FORMS}.")

@@ -26,13 +26,13 @@ _BEAM_ELEMENTS = 2**14  # The search keeps this many choices, divided by the ord
 
 
 class Digit(NamedTuple):
-    """One step down the chain.
+    """The cosets of one subgroup of the chain in the one above it.
 
     Attributes:
         elements: The coset of each value of the digit. If the smaller subgroup is normal, these
             are the powers of one generator.
         layer: Digits in one layer span an Abelian factor between two normal subgroups of the
-            solvable part. It is None for a step above that part.
+            solvable part. It is None for a digit above that part.
     """
 
     elements: tuple[int, ...]
@@ -44,30 +44,40 @@ class Digit(NamedTuple):
 
     @property
     def length(self) -> int:
-        """The bits that it takes."""
+        """The number of bits that it takes."""
         return (self.radix - 1).bit_length()
 
 
 @functools.lru_cache(maxsize=64)
 def digits(group: FiniteGroup) -> tuple[Digit, ...]:
-    """The steps from the group down to the identity.
+    """Returns the digits from the group down to the identity.
 
-    Large subgroups lead to a solvable one. Each step is then of prime index, but for a last
-    cyclic subgroup, which stays whole if it is the group, is long, or so saves a bit, provided that
-    conjugation at most inverts it.
+    Large subgroups lead to a solvable one. From there on each digit has a prime radix, unless a
+    last cyclic subgroup stays whole.
     """
-    members, steps = np.arange(group.order), []
-    while len(perfect := _residual(group, members)) > 1:
+    members = np.arange(group.order)
+    unsolvable = []
+    perfect = _residual(group, members)
+    while len(perfect) > 1:
         smaller = _large_subgroup(group, members, perfect)
         cosets = np.unique(group.table[np.ix_(smaller, members)].min(axis=0))
-        steps.append(Digit(tuple(cosets.tolist()), None))
+        unsolvable.append(Digit(tuple(cosets.tolist()), None))
         members = smaller
-    return (*steps, *_best_generators(group, list(_layers(group, members))))
+        perfect = _residual(group, members)
+    return (*unsolvable, *_best_generators(group, list(_layers(group, members))))
 
 
-def _span(group: FiniteGroup, elements: Iterable[int]) -> tuple[Elements, list[int]]:
-    """The subgroup that these generate, in rising order, and a few of them that suffice."""
-    inside, generators = np.arange(group.order) == 0, []
+class _Subgroup(NamedTuple):
+    """A subgroup's elements in rising order, and a few that generate it."""
+
+    members: Elements
+    generators: list[int]
+
+
+def _span(group: FiniteGroup, elements: Iterable[int]) -> _Subgroup:
+    """Returns the subgroup that these elements generate."""
+    inside = np.arange(group.order) == 0
+    generators = []
     for element in elements:
         if not inside[element]:
             generators.append(element)
@@ -76,39 +86,46 @@ def _span(group: FiniteGroup, elements: Iterable[int]) -> tuple[Elements, list[i
                 new = np.unique(group.table[new[:, None], generators].astype(np.intp))
                 new = new[~inside[new]]
                 inside[new] = True
-    return np.flatnonzero(inside), generators
+    return _Subgroup(np.flatnonzero(inside), generators)
 
 
 def _derived(group: FiniteGroup, members: Elements) -> Elements:
-    """The subgroup of commutators."""
-    a, b = members[:, None], np.array(_span(group, members)[1], np.intp)
-    return _span(group, group.table[group.table[a, b], group.inverse[group.table[b, a]]].ravel())[0]
+    """Returns the subgroup of commutators a b (b a)^-1."""
+    a = members[:, None]
+    b = np.array(_span(group, members).generators, np.intp)
+    commutators = group.table[group.table[a, b], group.inverse[group.table[b, a]]]
+    return _span(group, commutators.ravel()).members
 
 
 def _residual(group: FiniteGroup, members: Elements) -> Elements:
-    """The end of the derived series, which is trivial for a solvable group."""
+    """Returns the end of the derived series, which is trivial for a solvable group."""
     smaller = _derived(group, members)
     return members if len(smaller) == len(members) else _residual(group, smaller)
 
 
 def _large_subgroup(group: FiniteGroup, members: Elements, perfect: Elements) -> Elements:
-    """The largest of some subgroups, each grown at random for as long as it lacks `perfect`."""
-    best, random = members[:1], np.random.RandomState(0)  # NumPy keeps this stream as it is.
+    """Returns the largest of some subgroups, each grown at random while it lacks `perfect`."""
+    random = np.random.RandomState(0)  # NumPy keeps this stream as it is.
+    best = members[:1]
     for _ in range(_SUBGROUP_TRIES):
-        found, tried = members[:1], np.arange(group.order) == 0
+        grown = members[:1]
         generators: list[int] = []
+        is_tried = np.arange(group.order) == 0
         for element in random.permutation(members):
-            if not tried[element]:
-                larger = _span(group, [*generators, element])[0]
-                if not np.isin(perfect, larger).all():
-                    found, generators = larger, [*generators, element]
-                tried[group.table[np.ix_(group.table[found, element], found)]] = True
-        best = max(best, found, key=len)
+            if is_tried[element]:
+                continue
+            larger = _span(group, [*generators, element]).members
+            if not np.isin(perfect, larger).all():
+                grown = larger
+                generators.append(element)
+            # Any other element of its double coset would give the same subgroup.
+            is_tried[group.table[np.ix_(group.table[grown, element], grown)]] = True
+        best = max(best, grown, key=len)
     return best
 
 
 def _powers(group: FiniteGroup, elements: Elements, count: int) -> Elements:
-    """A row for each exponent below `count`."""
+    """Returns the powers of these elements, in a row for each exponent below `count`."""
     rows = np.zeros((count, len(elements)), np.intp)
     for exponent in range(1, count):
         rows[exponent] = group.table[rows[exponent - 1], elements]
@@ -116,86 +133,118 @@ def _powers(group: FiniteGroup, elements: Elements, count: int) -> Elements:
 
 
 def _layers(group: FiniteGroup, members: Elements) -> Iterator[tuple[Elements, int]]:
-    """The series from N to N' N^p, for the least prime p that it can, with the radix of each.
+    """Yields each subgroup N of a series, with the radix p of its digits. The next is N' N^p.
 
-    A cyclic subgroup that stays whole is given by its generator alone.
+    The radix is the least prime that makes N smaller. A cyclic subgroup that stays whole ends the
+    series, and is given by its generator alone.
     """
-    top = members
-    while (order := len(members)) > 1:
-        derived, orders = _derived(group, members), _orders(group)[members]
+    solvable = members
+    while len(members) > 1:
+        order = len(members)
+        orders = _orders(group)[members]
         longest = members[orders.argmax()]
-        conjugates = group.table[group.table[top, longest], group.inverse[top]]
-        apart = sum(e * (p - 1).bit_length() for p, e in sympy.factorint(order).items())
-        if (
-            orders.max() == order
-            and (order == group.order or order >= _LONG_CYCLE or (order - 1).bit_length() < apart)
-            and np.isin(conjugates, [longest, group.inverse[longest]]).all()
-        ):
+        if orders.max() == order and _stays_whole(group, solvable, longest, order):
             yield np.array([longest]), order
             return
+        derived = _derived(group, members)
         prime = min(sympy.primefactors(order // len(derived)))
         yield members, prime
-        if order == len(top) == 2 * orders.max() >= 2 * _LONG_CYCLE:  # As in a dihedral group.
-            members = _span(group, [longest])[0]
+        is_like_dihedral = order == len(solvable) and order == 2 * orders.max()
+        if is_like_dihedral and orders.max() >= _LONG_CYCLE:
+            members = _span(group, [longest]).members
         else:
-            members = _span(group, [*derived, *_powers(group, members, prime + 1)[-1]])[0]
+            members = _span(group, [*derived, *_powers(group, members, prime + 1)[-1]]).members
+
+
+def _stays_whole(group: FiniteGroup, solvable: Elements, generator: int, order: int) -> bool:
+    """Whether a cyclic subgroup is one digit.
+
+    Conjugation may at most invert it, and it must be the whole group, be long, or so save a bit.
+    """
+    conjugates = group.table[group.table[solvable, generator], group.inverse[solvable]]
+    if not np.isin(conjugates, [generator, group.inverse[generator]]).all():
+        return False
+    bits_apart = sum(power * (p - 1).bit_length() for p, power in sympy.factorint(order).items())
+    return order == group.order or order >= _LONG_CYCLE or (order - 1).bit_length() < bits_apart
 
 
 @functools.lru_cache(maxsize=1)
 def _orders(group: FiniteGroup) -> Elements:
-    elements = np.arange(group.order)
-    orders, powers = np.ones_like(elements), elements.copy()
-    while len(left := np.flatnonzero(powers)):
-        orders[left] += 1
-        powers[left] = group.table[powers[left], left]
+    """Returns the order of each element."""
+    powers = np.arange(group.order)
+    orders = np.ones_like(powers)
+    while powers.any():
+        unfinished = np.flatnonzero(powers)
+        orders[unfinished] += 1
+        powers[unfinished] = group.table[powers[unfinished], unfinished]
     return orders
 
 
+class _Choice(NamedTuple):
+    """Generators for the finest digits, the coarsest first, and the subgroup that they spell."""
+
+    score: int
+    generators: tuple[int, ...]
+    elements: Elements
+
+
 def _best_generators(group: FiniteGroup, layers: list[tuple[Elements, int]]) -> list[Digit]:
-    """A beam search, from the finest digit up, for generators that act simply on finer digits."""
-    beam: list[tuple[int, tuple[int, ...], Elements]] = [(0, (), np.zeros(1, np.intp))]
-    kept = min(64, _BEAM_ELEMENTS // group.order)
-    shape: list[tuple[int, int]] = []  # The radix and layer of each digit, the coarsest first.
+    """Searches, from the finest digit up, for generators that act simply on the finer digits."""
+    beam = [_Choice(0, (), np.zeros(1, np.intp))]
+    radices: list[int] = []
+    layer_of: list[int] = []
     for layer, (members, radix) in reversed(list(enumerate(layers))):
-        while not np.isin(members, beam[0][2]).all():
-            choices = []
-            for score, generators, elements in beam:
-                options = members[~np.isin(members, elements)]
-                powers = _powers(group, options, radix + 1)
-                scores = score + _scores(group, elements, [r for r, _ in shape], powers)
-                for i in np.argsort(scores, kind="stable")[:kept]:
-                    choices.append((scores[i], (options[i], *generators), elements, powers[:-1, i]))
-            beam = [
-                (score, generators, group.table[np.ix_(elements, powers)].ravel())
-                for score, generators, elements, powers in sorted(choices, key=lambda c: c[:2])[
-                    :kept
-                ]
-            ]
-            shape.insert(0, (radix, layer))
+        while not np.isin(members, beam[0].elements).all():
+            beam = _with_one_more(group, beam, radices, members, radix)
+            radices.insert(0, radix)
+            layer_of.insert(0, layer)
     return [
         Digit(tuple(_powers(group, np.array([generator]), radix).ravel().tolist()), layer)
-        for generator, (radix, layer) in zip(beam[0][1], shape, strict=True)
+        for generator, radix, layer in zip(beam[0].generators, radices, layer_of, strict=True)
+    ]
+
+
+def _with_one_more(
+    group: FiniteGroup, beam: list[_Choice], radices: list[int], members: Elements, radix: int
+) -> list[_Choice]:
+    """Returns the best ways to extend these choices by a coarser digit, out of `members`."""
+    width = min(64, _BEAM_ELEMENTS // group.order)
+    extensions = {}
+    for choice in beam:
+        options = members[~np.isin(members, choice.elements)]
+        powers = _powers(group, options, radix + 1)
+        scores = choice.score + _scores(group, choice.elements, radices, powers)
+        for i in np.argsort(scores, kind="stable")[:width]:
+            generators = (options[i], *choice.generators)
+            extensions[scores[i], generators] = np.ix_(choice.elements, powers[:-1, i])
+    return [
+        _Choice(score, generators, group.table[extensions[score, generators]].ravel())
+        for score, generators in sorted(extensions)[:width]
     ]
 
 
 def _scores(
     group: FiniteGroup, elements: Elements, radices: list[int], powers: Elements
 ) -> Elements:
-    """How far each new generator x is from acting as a sparse matrix, and from x^p = 1.
+    """Returns how far each new generator x is from acting as a sparse matrix, and from x^p = 1.
 
     `elements` lists the subgroup so far, with its coarsest digit running fastest.
     """
-    count, new = len(radices), powers[1, :, None]
+    count = len(radices)
+    x = powers[1, :, None]
     if not count:
-        return np.zeros(len(new), np.intp)
+        return np.zeros(len(x), np.intp)
     strides: Elements = np.cumprod([1, *radices[:-1]])
-    units = np.eye(count, dtype=np.intp)
     spelling = np.zeros((group.order, count), np.intp)
     spelling[elements] = np.arange(len(elements))[:, None] // strides % radices
+
+    # Conjugating the unit vectors of digits gives a matrix, and their pairs test it.
+    units = np.eye(count, dtype=np.intp)
     pairs = [a + b for a, b in itertools.combinations_with_replacement(units, 2)]
     probes: Elements = np.array([*units, *pairs]) % radices
-    images = spelling[group.table[group.table[new, elements[probes @ strides]], group.inverse[new]]]
+    images = spelling[group.table[group.table[x, elements[probes @ strides]], group.inverse[x]]]
     matrices = images[:, :count]
-    curved = (images != probes @ matrices % radices).sum(axis=(1, 2))
+    nonlinear = (images != probes @ matrices % radices).sum(axis=(1, 2))
     dense = (2 * (matrices != 0) + (matrices != units)).sum(axis=(1, 2))
-    return 4 * curved + dense + 3 * (spelling[powers[-1]] != 0).sum(axis=1)
+    carried = (spelling[powers[-1]] != 0).sum(axis=1)  # The digits of x^p.
+    return 4 * nonlinear + dense + 3 * carried

@@ -27,23 +27,31 @@ def check_order(order: int, what: str = "This group") -> None:
 def check_table(table: Table, labels: Sequence[str]) -> int:
     """Returns the identity of a square table, or raises if it is not a group's."""
     elements = np.arange(len(table))
-    for lines, kind in ((table, "row"), (table.T, "column")):
-        if (bad := (np.sort(lines, axis=1) != elements).any(axis=1)).any():
-            repeated = int(np.bincount(lines[bad.argmax()]).argmax())
+    for rows, kind in ((table, "row"), (table.T, "column")):
+        is_wrong = (np.sort(rows, axis=1) != elements).any(axis=1)
+        if is_wrong.any():
+            g = is_wrong.argmax()
+            repeated = int(np.bincount(rows[g]).argmax())
             raise ValueError(
-                f"The table is not a group's: the {kind} of {labels[bad.argmax()]} holds "
+                f"The table is not a group's: the {kind} of {labels[g]} holds "
                 f"{labels[repeated]} more than once."
             )
     identity = int(np.argmax(table[0] == 0))
     if (table[identity] != elements).any() or (table[:, identity] != elements).any():
         raise ValueError("The table is not a group's: no element acts as the identity.")
-    # Light's test: associativity need only hold with a generator in the middle.
-    reached = elements == identity
+    _check_associative(table, labels, identity)
+    return identity
+
+
+def _check_associative(table: Table, labels: Sequence[str], identity: int) -> None:
+    """Applies Light's test: (a b) c = a (b c) need only hold for the generators b."""
+    reached = np.arange(len(table)) == identity
     generators: list[int] = []
     while not reached.all():
         b = int(reached.argmin())
-        if (bad := table[table[:, b]] != table[:, table[b]]).any():
-            a, c = np.unravel_index(bad.argmax(), bad.shape)
+        differs = table[table[:, b]] != table[:, table[b]]
+        if differs.any():
+            a, c = np.unravel_index(differs.argmax(), differs.shape)
             x, y, z = labels[a], labels[b], labels[c]
             raise ValueError(
                 f"The table is not associative at the elements {x}, {y}, {z}: "
@@ -51,12 +59,11 @@ def check_table(table: Table, labels: Sequence[str]) -> int:
                 f"{x} * ({y} * {z}) = {labels[table[a, table[b, c]]]}."
             )
         generators.append(b)
-        frontier = elements[reached]
+        frontier = np.flatnonzero(reached)
         while len(frontier):
-            products = np.unique(table[np.ix_(frontier, generators)])
+            products = np.unique(table[frontier[:, None], generators])
             frontier = products[~reached[products]]
             reached[frontier] = True
-    return identity
 
 
 def close(
@@ -65,33 +72,36 @@ def close(
     multiply: Callable[[Any, Any], Any],
     number: Callable[[Any], int],
 ) -> tuple[Table, list[Any]]:
-    """The table and elements of a generated group, in breadth-first order.
+    """Returns the table and the elements of a generated group, in breadth-first order.
 
     `number` gives an element's index, and the next free one to an element it has not met.
     """
     number(identity)
-    elements, origins = [identity], []
-    right: list[list[int]] = [[] for _ in generators]
+    elements = [identity]
+    origins = []  # Each later element is an earlier one times a generator.
+    times_generator: list[list[int]] = [[] for _ in generators]
     with track("Generating the group", unit="elements") as progress:
         for index, element in enumerate(elements):
-            for step, generator in enumerate(generators):
+            for which, generator in enumerate(generators):
                 product = multiply(element, generator)
-                right[step].append(number(product))
-                if right[step][-1] == len(elements):
+                product_index = number(product)
+                times_generator[which].append(product_index)
+                if product_index == len(elements):
                     elements.append(product)
-                    origins.append((index, step))
+                    origins.append((index, which))
                     check_order(len(elements), "The group that these generate")
             progress.update()
-    moves = np.array(right, np.int32)
-    columns = np.empty((len(elements),) * 2, np.int32)
+    # The column of h s follows from that of h, since g (h s) = (g h) s.
+    moves = np.array(times_generator, np.int32)
+    columns = np.empty((len(elements), len(elements)), np.int32)
     columns[0] = np.arange(len(elements))
-    for index, (parent, step) in enumerate(origins, 1):
-        columns[index] = moves[step][columns[parent]]
+    for index, (parent, which) in enumerate(origins, 1):
+        columns[index] = moves[which][columns[parent]]
     return np.ascontiguousarray(columns.T), elements
 
 
 def listed(values: Any, what: str, most: int = 10**6) -> list[Any]:
-    """The items of an argument that should be a list. It stops past `most`, should it never end."""
+    """Returns the items of an argument that should be a list, but only one more than `most`."""
     if isinstance(values, str | bytes) or not np.iterable(values):
         raise TypeError(f"{what}, got {reprlib.repr(values)}.")
     return list(itertools.islice(values, most + 1))

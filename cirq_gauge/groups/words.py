@@ -13,8 +13,9 @@ from cirq_gauge.groups.subgroup_chain import digits
 
 @functools.lru_cache(maxsize=64)
 def binary_words(group: FiniteGroup) -> NDArray[np.int64]:
-    """The word of each element: its `digits` in binary, with the coarsest in the lowest bits."""
-    elements, words = np.zeros(1, np.int32), np.zeros(1, np.int64)
+    """Returns each element's `digits` in binary, with the coarsest in the lowest bits."""
+    elements = np.zeros(1, np.int32)
+    words = np.zeros(1, np.int64)
     for digit in reversed(digits(group)):
         elements = group.table[elements[:, None], digit.elements].ravel()
         words = (words[:, None] << digit.length | np.arange(digit.radix)).ravel()
@@ -24,5 +25,5 @@ def binary_words(group: FiniteGroup) -> NDArray[np.int64]:
 
 
 def word_length(group: FiniteGroup) -> int:
-    """The number of bits in a word."""
+    """Returns the number of bits in a word."""
     return sum(digit.length for digit in digits(group))

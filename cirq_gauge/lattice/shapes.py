@@ -5,16 +5,14 @@ from __future__ import annotations
 import itertools
 import math
 import re
-import reprlib
 from collections.abc import Sequence
 from typing import Any
 
 import networkx as nx
 import numpy as np
 
-from cirq_gauge._common.limits import MAX_LINKS, TooLargeError, check_count, shown
-
-_MAX_ITEMS = 10 * MAX_LINKS
+from cirq_gauge._common.limits import check_count
+from cirq_gauge.lattice.inputs import as_array, check_size
 
 
 def parse_shape(text: str) -> tuple[int, ...]:
@@ -25,39 +23,13 @@ def parse_shape(text: str) -> tuple[int, ...]:
     return tuple(map(int, parts))
 
 
-def as_array(value: Any) -> np.ndarray:
-    """A new array. Ragged input gives one of no shape, which the caller's own check refuses."""
-    try:
-        return np.array(value)
-    except ValueError:
-        return np.array(None)
-
-
-def as_list(value: Any, wanted: str) -> list[Any]:
-    """The items of an argument, or an error that says what is `wanted`."""
-    if not np.iterable(value):
-        raise TypeError(f"{wanted}, got {reprlib.repr(value)}.")
-    items = list(itertools.islice(value, _MAX_ITEMS + 1))
-    if len(items) > _MAX_ITEMS:
-        raise TooLargeError(f"{wanted}, got over {_MAX_ITEMS:,} items. Use a smaller lattice.")
-    return items
-
-
-def check_size(num_links: int) -> None:
-    if num_links > MAX_LINKS:
-        raise TooLargeError(
-            f"This lattice has {shown(num_links, ',')} links, over the limit of {MAX_LINKS:,}. "
-            "Use a smaller one; infinite_volume_threshold gives the limit of large lattices."
-        )
-
-
 def check_shape(
     shape: Sequence[int] | int | str, periodic: Sequence[bool] | bool
 ) -> tuple[tuple[int, ...], tuple[bool, ...]]:
-    """The sides and the boundary of each axis, as tuples of equal length."""
-    given = (
-        parse_shape(shape) if isinstance(shape, str) else np.atleast_1d(as_array(shape)).tolist()
-    )
+    """Returns the side of each axis and whether it wraps, or raises if they make no lattice."""
+    if isinstance(shape, str):
+        shape = parse_shape(shape)
+    given = np.atleast_1d(as_array(shape)).tolist()
     sides = tuple(check_count("A lattice side", side) for side in given)
     if not 1 <= len(sides) <= 4:
         raise ValueError(f"A hypercubic lattice has 1 to 4 dimensions, got the shape {sides}.")
@@ -65,18 +37,18 @@ def check_shape(
     if flags.dtype.kind not in "bi" or flags.shape not in ((), (len(sides),)):
         raise ValueError(f"periodic must be one bool or {len(sides)}, got {periodic!r}.")
     wraps = tuple(bool(flag) for flag in np.broadcast_to(flags, len(sides)))
-    if (1, True) in zip(sides, wraps, strict=True):
+    if any(wrap and side == 1 for side, wrap in zip(sides, wraps, strict=True)):
         raise ValueError(
             "A periodic axis needs at least 2 links, or a link would join a site to itself. "
             "Lengthen that axis or leave it open."
         )
-    extent = [side + (not wrap) for side, wrap in zip(sides, wraps, strict=True)]
+    extent = [side if wrap else side + 1 for side, wrap in zip(sides, wraps, strict=True)]
     check_size(sum(math.prod(extent) // n * side for n, side in zip(extent, sides, strict=True)))
     return sides, wraps
 
 
 def hypercubic(shape: tuple[int, ...], periodic: tuple[bool, ...]) -> dict[str, Any]:
-    """Sites in row-major order, links by site and then axis, and the comb tree.
+    """Returns the arguments of `Lattice` for a hypercubic lattice with the comb tree.
 
     A link runs from its site x to x + a, one step along an axis. Each pair of axes a < b gives a
     plaquette at x, with its steps in the order shown. The comb holds a link along a if all later
@@ -116,7 +88,7 @@ def hypercubic(shape: tuple[int, ...], periodic: tuple[bool, ...]) -> dict[str, 
 
 
 def triangular(columns: int, rows: int) -> tuple[nx.Graph, list[list[Any]]]:
-    """A parallelogram of `columns` by `rows` cells, each cut into two triangles."""
+    """Returns a parallelogram of `columns` by `rows` cells, each cut into two triangles."""
     check_size(3 * columns * rows + columns + rows)
     faces: list[list[Any]] = []
     for x, y in itertools.product(range(columns), range(rows)):
@@ -127,7 +99,7 @@ def triangular(columns: int, rows: int) -> tuple[nx.Graph, list[list[Any]]]:
 
 
 def honeycomb(columns: int, rows: int) -> tuple[nx.Graph, list[list[Any]]]:
-    """`rows` rows of `columns` hexagons, laid like bricks."""
+    """Returns `rows` rows of `columns` hexagons, laid like bricks."""
     check_size(3 * columns * rows + 2 * (columns + rows) - 1)
     brick = [(0, 0), (1, 0), (2, 0), (2, 1), (1, 1), (0, 1)]
     faces: list[list[Any]] = [
@@ -149,7 +121,7 @@ def _graph_of(faces: list[list[Any]]) -> nx.Graph:
 
 
 def seven_link_patch() -> dict[str, Any]:
-    """Sites 1 and 2 with their links U1 to U7. Site 0 stands for the rest of the lattice."""
+    """Returns sites 1 and 2 with their links U1 to U7. Site 0 stands for all other sites."""
     u1, u2, u3, u4, u5, u6, u7 = range(7)
     return {
         "links": [(1, 0), (1, 2), (0, 1), (0, 1), (2, 0), (2, 0), (0, 2)],

@@ -91,7 +91,8 @@ class DiagonalChannel(LinkChannel):
                 f"and the sum is {total:.12g}."
             )
         trace = group.order * array.sum(axis=0) @ abs(group.fourier_matrix) ** 2
-        if (excess := abs(trace - 1).max()) > _TOLERANCE:
+        excess = abs(trace - 1).max()
+        if excess > _TOLERANCE:
             raise ValueError(
                 f"These weights do not preserve the trace (off by {excess:.3g}). Within each "
                 "irrep, make them independent of m, or of n."
@@ -142,15 +143,14 @@ class KrausChannel(LinkChannel):
     """
 
     def __init__(self, group: FiniteGroup, operators: ArrayLike) -> None:
-        order, array = check_group(group).order, check_numbers("operators", operators)
+        order = check_group(group).order
+        array = check_numbers("operators", operators)
         check_trace(array, order, str(group))
         self.group = group
         self.operators = array
         parts = amplitudes(group, array)
         self.weights = (abs(parts) ** 2).sum(axis=0).reshape(order, order)
-        kinds = np.digitize(np.arange(order**2), [1, order]) == np.arange(3)[:, None]
-        images = (kinds * _probe(order**2)) @ parts.T @ parts.conj()
-        self.is_coherent = bool(abs(images * ~kinds).max() > 1e-9 * self.eps + 1e-15)
+        self.is_coherent = _interference(parts, order) > 1e-9 * self.eps + 1e-15
         self._is_diagonal = is_diagonal(parts)
         self.operators.flags.writeable = self.weights.flags.writeable = False
 
@@ -172,7 +172,8 @@ class ReshapedChannel(Unlisted, Value, cirq.Gate):
     """A channel on other qudits of the same total dimension, such as three qubits' on a Q8 link."""
 
     def __init__(self, channel: cirq.Gate, shape: Iterable[int]) -> None:
-        self.channel, self.shape = channel, tuple(shape)
+        self.channel = channel
+        self.shape = tuple(shape)
         if math.prod(cirq.qid_shape(channel)) != math.prod(self.shape):
             raise ValueError(f"{channel} does not fit qudits of the dimensions {self.shape}.")
 
@@ -200,7 +201,7 @@ class ReshapedChannel(Unlisted, Value, cirq.Gate):
 
 
 def basis_errors(group: FiniteGroup, shifts: np.ndarray, labels: np.ndarray) -> Complex:
-    """The matrix of L_g Gamma_k for each g of `shifts` and the k of `labels` beside it."""
+    """Returns the matrix of L_g Gamma_k for each g of `shifts` and the k of `labels` beside it."""
     order = group.order
     operators = np.zeros((len(shifts), order, order), complex)
     entries = np.arange(len(shifts))[:, None], group.table[shifts], np.arange(order)
@@ -209,7 +210,7 @@ def basis_errors(group: FiniteGroup, shifts: np.ndarray, labels: np.ndarray) -> 
 
 
 def amplitudes(group: FiniteGroup, operators: Complex, links: int = 1) -> Complex:
-    """Each operator's coefficients on the L_g Gamma_k, or on their products over the links."""
+    """Returns each operator's coefficients on the L_g Gamma_k, or on their products."""
     order = group.order
     parts = operators.reshape(-1, *(order,) * (2 * links))
     for remaining in range(links, 0, -1):  # The first link's row and column become g and k, last.
@@ -226,25 +227,36 @@ def rounded(parts: Complex) -> Complex:
 
 def is_diagonal(parts: Complex) -> bool:
     """Whether the process matrix of these `amplitudes` is diagonal."""
-    weights, probe = (abs(parts) ** 2).sum(axis=0), _probe(parts.shape[1])
+    weights = (abs(parts) ** 2).sum(axis=0)
+    probe = _probe(parts.shape[1])
     excess = abs(probe @ parts.T @ parts.conj() - weights * probe).max()
     return bool(excess <= 1e-9 * weights[1:].sum() + 1e-15)
 
 
+def _interference(parts: Complex, order: int) -> float:
+    """Returns how strongly the process matrix mixes the identity, the Gammas and the L_g errors."""
+    kind = np.digitize(np.arange(order**2), [1, order])
+    is_of_kind = kind == np.arange(3)[:, None]
+    images = np.where(is_of_kind, _probe(order**2), 0) @ parts.T @ parts.conj()
+    return float(abs(images[~is_of_kind]).max())
+
+
 def _probe(size: int) -> Complex:
-    """A generic vector to try a process matrix on, since that is too large to form."""
+    """Returns a generic vector to try a process matrix on, since that is too large to form."""
     return np.exp(1j * np.arange(size) ** 1.5)
 
 
 @refuse_overflow("The products of these Kraus operators")
 def check_trace(operators: Complex, size: int, owner: str) -> None:
+    """Raises unless these are the Kraus operators of a channel of this dimension."""
     if operators.shape[1:] != (size, size):
         raise ValueError(
             f"Kraus operators for {owner} must have the shape (count, {size}, {size}), "
             f"got {operators.shape}."
         )
     rows = operators.reshape(-1, size)
-    if not (excess := abs(rows.conj().T @ rows - np.eye(size)).max()) < _TOLERANCE:
+    excess = abs(rows.conj().T @ rows - np.eye(size)).max()
+    if not excess < _TOLERANCE:
         raise ValueError(
             f"These Kraus operators do not preserve the trace: the sum of K^dagger K is off "
             f"the identity by {excess:.3g}."
@@ -252,7 +264,7 @@ def check_trace(operators: Complex, size: int, owner: str) -> None:
 
 
 def operators_of(channel: cirq.Gate) -> tuple[Complex, ...]:
-    """The Kraus operators of anyone's channel."""
+    """Returns the Kraus operators of anyone's channel."""
     operators = kraus_of(channel)
     return cirq.kraus(channel) if operators is None else operators
 
@@ -266,7 +278,7 @@ def check_same_group(given: FiniteGroup, group: FiniteGroup) -> None:
 
 
 def link_channel(noise: cirq.Gate, group: FiniteGroup | None = None) -> LinkChannel:
-    """Any one-register channel as a `LinkChannel`, checked against `group`.
+    """Returns any one-register channel as a `LinkChannel`, checked against `group`.
 
     It comes back as a `DiagonalChannel` if it equals one, whatever its Kraus operators are.
     """
@@ -277,7 +289,7 @@ def link_channel(noise: cirq.Gate, group: FiniteGroup | None = None) -> LinkChan
 
 
 def checked_channel(noise: cirq.Gate, group: FiniteGroup | None) -> LinkChannel:
-    """`link_channel`, but never made diagonal."""
+    """Returns what `link_channel` does, but never turns Kraus operators into weights."""
     if group is not None:
         check_group(group)
     if isinstance(noise, LinkChannel):

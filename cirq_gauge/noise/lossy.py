@@ -41,23 +41,25 @@ class LossyChannel(cirq.Gate):
         return (self.group.order,) * self.registers
 
     def operators(self) -> Complex:
-        """The matrices of no fault and of each K."""
-        calm = math.sqrt(1 - self.rate) * np.eye(self.group.order**self.registers, dtype=complex)
-        return np.array([calm, *(fault.toarray() for fault in self.faults)])
+        """Returns the matrix of no fault, and then that of each K."""
+        no_fault = math.sqrt(1 - self.rate) * np.eye(
+            self.group.order**self.registers, dtype=complex
+        )
+        return np.array([no_fault, *(fault.toarray() for fault in self.faults)])
 
     def weights(self) -> tuple[NDArray[np.float64], bool]:
-        """The faults' weights on L_g Gamma_k, and whether each fault is just one of those.
+        """Returns the faults' weights on L_g Gamma_k, and whether each fault is just one of those.
 
         The array has the axes g and k of each register in turn.
         """
         group, shape = self.group, self._qid_shape_()
         size = math.prod(shape)
-        weights, is_diagonal = np.zeros((size, size)), True
+        weights = np.zeros((size, size))
+        is_diagonal = True
         for fault in self.faults:
-            ends = zip(
-                *(np.unravel_index(end, shape) for end in (fault.row, fault.col)), strict=True
-            )
-            shifts = [group.table[after, group.inverse[before]] for after, before in ends]
+            outputs = np.array(np.unravel_index(fault.row, shape))
+            inputs = np.array(np.unravel_index(fault.col, shape))
+            shifts = tuple(group.table[outputs, group.inverse[inputs]])
             used, which = np.unique(np.ravel_multi_index(shifts, shape), return_inverse=True)
             # For each shift the fault is a function of the registers, to be expanded in Gammas.
             parts = np.zeros((len(used), size), complex)

@@ -19,7 +19,7 @@ from cirq_gauge.noise.presets import other_states
 
 
 def correlated_noise(group: FiniteGroup, eps: float, eps_c: float) -> CorrelatedChannel:
-    """Noise on two links at once, with total rate `eps`, of which `eps_c` shifts neither.
+    """Returns noise on two links at once, with total rate `eps`, of which `eps_c` shifts neither.
 
     `eps_c` is spread evenly over the products of two Gamma operators but the identity, and
     `eps - eps_c` over the products with an L_g on either link. So most errors strike both.
@@ -42,7 +42,7 @@ class CorrelatedChannel(Unlisted, Value, cirq.Gate):
         return self.group.order, self.group.order
 
     def _weights(self) -> NDArray[np.float64]:
-        """The weight on L_g Gamma_k (x) L_h Gamma_l, at [g, k, h, l]."""
+        """Returns the weight on L_g Gamma_k (x) L_h Gamma_l, at [g, k, h, l]."""
         size = self.group.order**2
         weights = np.full((self.group.order,) * 4, (self.eps - self.eps_c) / (size * (size - 1)))
         weights[0, :, 0, :] = self.eps_c / (size - 1)
@@ -60,7 +60,8 @@ class CorrelatedChannel(Unlisted, Value, cirq.Gate):
         )
         weights = self._weights()
         indices = np.nonzero(weights)
-        first, second = (basis_errors(self.group, *indices[at : at + 2]) for at in (0, 2))
+        first = basis_errors(self.group, *indices[:2])
+        second = basis_errors(self.group, *indices[2:])
         products = np.einsum("kab,kcd->kacbd", first, second).reshape(-1, size, size)
         products.flags.writeable = False
         return weights[indices], products

@@ -16,7 +16,7 @@ from cirq_gauge.noise.channels import DiagonalChannel, KrausChannel
 
 
 def biased_noise(group: FiniteGroup, eps: float, eps_c: float) -> DiagonalChannel:
-    """Noise with total rate `eps`, of which `eps_c` is correctable.
+    """Returns noise with total rate `eps`, of which `eps_c` is correctable.
 
     `eps_c` is spread evenly over the Gamma operators of the non-trivial irreps, and `eps - eps_c`
     over the operators L_g Gamma with g not the identity.
@@ -36,7 +36,7 @@ def clock_phase_noise(
     *,
     encoding: Literal["group", "electric"] = "group",
 ) -> DiagonalChannel:
-    """Independent clock and phase shifts on the qudit that holds a Z_N link.
+    """Returns independent clock and phase shifts on the qudit that holds a Z_N link.
 
     Args:
         group: Z_N.
@@ -60,21 +60,25 @@ def clock_phase_noise(
 
 
 def q8_pauli_noise(p_x: float, p_y: float, p_z: float) -> KrausChannel:
-    """One Pauli error on one of the three qubits |abc> that hold the element (-1)^a i^b j^c of Q8.
+    """Returns one Pauli error on one of the three qubits that hold a link of Q8.
 
-    Each rate is per qubit, so eps = 3 (p_x + p_y + p_z) and eps_c = 3 p_z.
+    The qubits |abc> hold the element (-1)^a i^b j^c. Each rate is per qubit, so
+    eps = 3 (p_x + p_y + p_z) and eps_c = 3 p_z.
     """
     rates = [check_probability(*rate) for rate in (("p_x", p_x), ("p_y", p_y), ("p_z", p_z))]
     eps = check_probability("3 (p_x + p_y + p_z)", round(3 * sum(rates), 14))
     operators = [np.sqrt(1 - eps) * np.eye(8)]
     for pauli, rate in zip((cirq.X, cirq.Y, cirq.Z), rates, strict=True):
-        for qubit in range(3 if rate else 0):
+        if rate == 0:
+            continue
+        for qubit in range(3):
             factors = [cirq.unitary(pauli if q == qubit else cirq.I) for q in range(3)]
             operators.append(np.sqrt(rate) * functools.reduce(np.kron, factors))
     return KrausChannel(groups.group("Q8"), operators)
 
 
 def other_states(group: FiniteGroup) -> int:
+    """Returns the number of elements besides the identity, or raises if there is none."""
     if check_group(group).order == 1:
         raise ValueError("A link of the trivial group has one state and no errors.")
     return group.order - 1

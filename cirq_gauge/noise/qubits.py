@@ -22,7 +22,7 @@ _MAX_ORDER = 1080  # The weights take |G|^4 steps.
 
 
 def qubit_noise(group: FiniteGroup, channel: cirq.Gate) -> QubitChannel:
-    """A one-qubit channel on each of the qubits that hold a link, as a channel on that link.
+    """Returns the channel on a link when a one-qubit channel acts on each of its qubits.
 
     Where the qubits end in a word that is no element, the link has leaked. It is then reset to the
     identity, or to element 1 if it held the identity, so a leak counts in `eps` and never in
@@ -60,29 +60,33 @@ class QubitChannel(Unlisted, KrausChannel):
     """
 
     def __init__(self, group: FiniteGroup, words: ArrayLike, factors: ArrayLike) -> None:
-        self.group, order = check_group(group), group.order
+        self.group = check_group(group)
+        order = group.order
         if order > _MAX_ORDER:
             raise TooLargeError(
                 f"Noise on qubits takes groups of order up to {_MAX_ORDER}, and {group} has "
                 f"{order}. Use biased_noise."
             )
-        self.words, self.factors = np.array(words), check_numbers("factors", factors)
+        self.words = np.array(words)
+        self.factors = check_numbers("factors", factors)
         if (
             self.words.shape != (order,)
             or self.words.dtype.kind not in "iu"
             or len(np.unique(self.words)) != order
-            or not 0 <= self.words.min() <= self.words.max() < 2**16
+            or self.words.min() < 0
+            or self.words.max() >= 2**16
         ):
             raise ValueError(f"words must be {order} different integers from 0 to 65535.")
         check_trace(self.factors, 2, "a qubit")
         length = int(self.words.max()).bit_length()
-        self._bits = self.words >> np.arange(length)[:, None] & 1
+        self._bits = _bits_of(self.words, length)
 
-        unused = np.setdiff1d(np.arange(2**length), self.words) >> np.arange(length)[:, None] & 1
+        unused = _bits_of(np.setdiff1d(np.arange(2**length), self.words), length)
         odds = (abs(self.factors) ** 2).sum(axis=0)
         self._leaks = _product(odds, unused, self._bits).sum(axis=0)
         self.leakage = float(self._leaks.mean())
-        kept, flipped = self.factors * np.eye(2), self.factors * (1 - np.eye(2))
+        kept = self.factors * np.eye(2)
+        flipped = self.factors * (1 - np.eye(2))
         overlap = abs(np.einsum("kab,kcd->abcd", kept, flipped.conj())).max()
         self.is_twirled = bool(self.leakage and overlap > 1e-14 * abs(flipped).max())
         parts = [kept, flipped] if self.leakage else [self.factors]
@@ -100,8 +104,9 @@ class QubitChannel(Unlisted, KrausChannel):
         return (np.arange(self.group.order) == 0).astype(np.int64)
 
     def _find_weights(self) -> NDArray[np.float64]:
-        """weights[g] = diag(F C F^dagger) / |G|, where C[U, V] = sum_K K[gU, U] K[gV, V]*."""
-        group, bits, fourier = self.group, self._bits, self.group.fourier_matrix
+        """Returns weights[g] = diag(F C F^dagger) / |G|, for C[U, V] = sum_K K[gU, U] K[gV, V]*."""
+        group, bits = self.group, self._bits
+        fourier = group.fourier_matrix
         weights = np.zeros((group.order,) * 2)
         # With no shift C is near 1, which would drown a faint error. Amplitudes keep it.
         diagonals = _fewest(self._factors * np.eye(2)).diagonal(axis1=1, axis2=2)
@@ -114,11 +119,12 @@ class QubitChannel(Unlisted, KrausChannel):
         process = entries.T @ entries.conj()
         with track("Weighing the errors", group.order) as progress:
             for g in range(1, group.order):
-                moves = 2 * bits[:, group.table[g]] + bits
+                moves = 2 * bits[:, group.table[g]] + bits  # The entry of each qubit's factor.
                 live = process.diagonal()[moves].all(axis=0)
-                moves, columns = moves[:, live], fourier[:, live]
+                moves = moves[:, live]
+                columns = fourier[:, live]
                 row = (columns @ _product(process, moves, moves) * columns.conj()).sum(axis=1).real
-                weights[g] = row * (row > 1e-13 * row.max())
+                weights[g] = np.where(row > 1e-13 * row.max(), row, 0)
                 progress.update()
         if self.leakage:
             shifts = group.table[self._resets, group.inverse]
@@ -127,7 +133,8 @@ class QubitChannel(Unlisted, KrausChannel):
 
     @cached_property
     def _dense(self) -> KrausChannel:
-        order, leaky = self.group.order, np.flatnonzero(self._leaks)
+        order = self.group.order
+        leaky = np.flatnonzero(self._leaks)
         require_memory(
             96 * (len(self._factors) ** len(self._bits) + len(leaky)) * order**2,
             f"The Kraus form of {self}",
@@ -165,18 +172,24 @@ class QubitChannel(Unlisted, KrausChannel):
             return False
 
     def __str__(self) -> str:
-        notes = f", leakage={self.leakage:.6g}" + ", twirled by Z" * self.is_twirled
-        return f"{super().__str__()[:-1]}{notes})"
+        rates = super().__str__().removesuffix(")")
+        twirl = ", twirled by Z" if self.is_twirled else ""
+        return f"{rates}, leakage={self.leakage:.6g}{twirl})"
+
+
+def _bits_of(words: np.ndarray, length: int) -> np.ndarray:
+    """Returns a row for each bit of these words, the lowest first."""
+    return (words >> np.arange(length)[:, None]) & 1
 
 
 def _product(matrix: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """Entries of a tensor power of `matrix`. Rows and columns give an index for each factor."""
+    """Returns entries of a tensor power. Each row and column has an index for each factor."""
     start = np.ones((rows.shape[1], columns.shape[1]), matrix.dtype)
     return math.prod((matrix[r][:, c] for r, c in zip(rows, columns, strict=True)), start=start)
 
 
 def _fewest(operators: Complex) -> Complex:
-    """Kraus operators for the same map, no more of them than it has entries that are not 0."""
+    """Returns Kraus operators for the same map, at most one for each entry that is in use."""
     rows = operators[operators.any(axis=(1, 2))].reshape(-1, 4)
     used = rows.any(axis=0)
     if len(rows) > used.sum():

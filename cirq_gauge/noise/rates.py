@@ -27,7 +27,7 @@ class ErrorRates(NamedTuple):
 
 
 def error_rates(noise: cirq.Gate, group: FiniteGroup | None = None) -> ErrorRates:
-    """The rates of a channel whose basis states are the group's elements.
+    """Returns the rates of a channel whose basis states are the group's elements.
 
     Args:
         noise: Any Cirq channel on one register of dimension |G|.
@@ -39,7 +39,7 @@ def error_rates(noise: cirq.Gate, group: FiniteGroup | None = None) -> ErrorRate
 
 @track("Changing the basis of a channel")
 def electric_encoding(noise: cirq.Gate, group: FiniteGroup | None = None) -> KrausChannel:
-    """What hardware `noise` does to a link whose electric basis is the computational one."""
+    """Returns what hardware `noise` does to a link that is stored in its electric basis."""
     channel = link_channel(noise, group)
     listed = isinstance(channel, KrausChannel)
     count = len(cirq.kraus(channel)) if listed else int(np.count_nonzero(channel.weights))
@@ -55,8 +55,9 @@ def electric_encoding(noise: cirq.Gate, group: FiniteGroup | None = None) -> Kra
 def favoured_encoding(
     noise: cirq.Gate, group: FiniteGroup | None = None
 ) -> Literal["group", "electric", "either"]:
-    """The basis to store links in so that more of the hardware's `noise` is correctable."""
-    direct, electric = error_rates(noise, group), error_rates(electric_encoding(noise, group))
+    """Returns the basis for links in which more of the hardware's `noise` is correctable."""
+    direct = error_rates(noise, group)
+    electric = error_rates(electric_encoding(noise, group))
     if abs(direct.eps_c - electric.eps_c) <= 1e-9 * direct.eps:
         return "either"
     return "group" if direct.eps_c > electric.eps_c else "electric"

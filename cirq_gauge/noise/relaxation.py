@@ -26,7 +26,7 @@ def relaxation_noise(
     t2: float,
     register: Literal["qubits", "qudit"] = "qubits",
 ) -> KrausChannel:
-    """The exact channel on a link that decays and dephases for some time.
+    """Returns the exact channel on a link that decays and dephases for some time.
 
     Each qubit or qudit is a harmonic ladder at zero temperature. Level n falls to n - 1 at the
     rate n / T1, and the coherence of levels m and n also fades at the rate (m - n)^2 / T_phi, where
@@ -50,7 +50,7 @@ def relaxation_noise(
         if not isinstance(lifetime, numbers.Real) or not to_float(name, lifetime) > 0:
             raise ValueError(f"{name} must be a positive time or math.inf, got {lifetime!r}.")
     duration, t1, t2 = float(duration), float(t1), float(t2)
-    if 2 * t1 * (1 + 1e-12) < t2 < math.inf:
+    if math.isfinite(t2) and t2 > 2 * t1 * (1 + 1e-12):
         raise ValueError(
             f"T2 cannot exceed 2 T1, since decay dephases too; got t2={t2:g} and t1={t1:g}. Check "
             "that both are in the same unit."
@@ -64,14 +64,15 @@ def relaxation_noise(
 
 
 def _ladder(levels: int, decay: float, dephasing: float) -> NDArray[np.float64]:
-    """Kraus operators A_k B_j for the times t / T1 and t / T_phi, but for those below rounding.
+    """Returns the Kraus operators A_k B_j that matter, for the times t / T1 and t / T_phi.
 
     With p = 1 - exp(-t / T1), A_k takes n to n - k with the chance C(n, k) p^k (1 - p)^(n - k).
     """
     k, n = np.triu_indices(levels)
-    p, falls = -math.expm1(-decay), np.zeros((levels, levels))
-    ways = gammaln(n + 1) - gammaln(n - k + 1) - gammaln(k + 1)
-    falls[k, n] = np.exp((ways + xlogy(k, p) - (n - k) * decay) / 2)
+    p = -math.expm1(-decay)
+    falls = np.zeros((levels, levels))
+    log_ways = gammaln(n + 1) - gammaln(n - k + 1) - gammaln(k + 1)
+    falls[k, n] = np.exp((log_ways + xlogy(k, p) - (n - k) * decay) / 2)
     phases = _dephasing(levels, dephasing)
     pairs = np.argwhere(falls**2 @ phases.T**2 > 1e-16 * min(1, decay + dephasing))
     require_memory(
@@ -83,7 +84,7 @@ def _ladder(levels: int, decay: float, dephasing: float) -> NDArray[np.float64]:
 
 
 def _dephasing(levels: int, time: float) -> NDArray[np.float64]:
-    """Diagonals B_j for which the sum of B_j(m) B_j(n) is exp(-time (m - n)^2)."""
+    """Returns diagonals B_j for which the sum of B_j(m) B_j(n) is exp(-time (m - n)^2)."""
     if levels == 2:
         flip = -math.expm1(-time) / 2
         return np.sqrt([[1 - flip], [flip]]) * [[1, 1], [1, -1]]
