@@ -155,7 +155,7 @@ class EvolutionComparison(BaseComparison):
     def _on_guarantees(self) -> list[str]:
         """Returns what limits the worth of a verdict that rests on the guarantees."""
         sentences = []
-        if Flag.TWIRLED in self.restored.flags or "twirled" in self.restored.note:
+        if Flag.TWIRLED in self.restored.flags:
             sentences.append("They hold for the twirled noise, and the device may do worse")
         if max(self.fixed.value, self.restored.value) < _USELESS:
             sentences.append("Both bounds are too near 0 to be of use")
