@@ -5,9 +5,10 @@ Costs are counted, not timed, but their unit is roughly a nanosecond.
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,24 +45,30 @@ class Contractor:
     Args:
         algebra: The group's algebra.
         max_size: The most entries that any tensor may have.
-        budget: The total cost after which every new cluster is refused.
         remember: Whether to keep each cluster's value, which is of no use if none comes twice.
     """
 
-    def __init__(
-        self, algebra: Algebra, max_size: int, budget: float = math.inf, *, remember: bool = True
-    ) -> None:
+    def __init__(self, algebra: Algebra, max_size: int, *, remember: bool = True) -> None:
         self.algebra = algebra
         self.max_size = max_size
-        self.budget = budget
+        self._budget = math.inf
         self._remember = remember
         self._values: dict[tuple[Factor, ...], Array | None] = {}
 
+    @contextlib.contextmanager
+    def limited_to(self, budget: float) -> Iterator[None]:
+        """Refuses every new cluster in this context once their total cost would pass `budget`."""
+        self._budget = budget
+        try:
+            yield
+        finally:
+            self._budget = math.inf
+
     def spend(self, cost: float) -> None:
         """Takes the cost of some work out of the budget, or refuses that work."""
-        if cost > self.budget:
+        if cost > self._budget:
             raise ClusterTooLargeError
-        self.budget -= cost
+        self._budget -= cost
 
     def scalar(self, network: Network) -> complex:
         """Returns the value of a network without open indices."""

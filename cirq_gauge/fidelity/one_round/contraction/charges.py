@@ -14,121 +14,95 @@ Only a site that an error touches can be charged, so only those have a variable 
 
 from __future__ import annotations
 
-import dataclasses
 import math
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
-from scipy.cluster.hierarchy import DisjointSet
 
 from cirq_gauge._common.sampling import draw
 from cirq_gauge.fidelity.many_rounds.label_sampler import end_functions
+from cirq_gauge.fidelity.one_round.contraction.patches import Patch, SiteErrors
 from cirq_gauge.fidelity.one_round.contraction.wave import Sandwich, Wave
-from cirq_gauge.fidelity.one_round.errors.operators import HEAD, TAIL, Errors, LinkError
+from cirq_gauge.fidelity.one_round.errors.operators import HEAD, TAIL, LinkError
 from cirq_gauge.networks.contractor import Contractor, OpenTensor
 from cirq_gauge.networks.functions import Array, Function
-from cirq_gauge.networks.graphs import disjoint, find, join
 from cirq_gauge.networks.network import Network
 from cirq_gauge.networks.products import Family, Product, element
 
-_Ends = tuple[tuple[LinkError, int], ...]
 _NOISE = 1e-13  # A probability below this is rounding error.
+_MANY_ERRORS = 16  # So many errors can truly have a weight below that.
 _MOST_OUTCOMES = 4096  # Of the charges that one contraction leaves open.
 
 
-@dataclasses.dataclass
-class Patch:
-    """Errors whose charges are independent of all the other errors'.
+class _SiteOdds(NamedTuple):
+    """The odds of each charge at a site, and the charge itself if only one can occur."""
 
-    Attributes:
-        errors: The error on each link.
-        sites: For each site that they can charge, the errors there, each with `TAIL` or `HEAD`.
-        needs_state: Whether the distribution of the charges depends on the state.
-        chance: The probability of the charges that were drawn.
-        norm: The squared norm that the errors leave, as the draw found it.
+    odds: Array
+    certain: int | None
+
+
+class _Picker:
+    """Draws a syndrome piece by piece. It can leave out the syndrome without charges.
+
+    Args:
+        rng: The source of randomness.
+        excluded: The chance of the syndrome without charges, or 0 to allow that syndrome.
     """
 
-    errors: Errors = dataclasses.field(default_factory=dict)
-    sites: dict[int, _Ends] = dataclasses.field(default_factory=dict)
-    needs_state: bool = False
-    chance: float = 1.0
-    norm: float = 1.0
+    def __init__(self, rng: np.random.Generator, excluded: float) -> None:
+        self._rng = rng
+        self._excluded = excluded
 
-    def absorb(self, other: Patch) -> None:
-        self.errors |= other.errors
-        self.sites |= other.sites
+    def pick(self, patch: Patch, odds: Array) -> list[int]:
+        """Returns a charge for each axis of `odds`, and puts its chance into the patch's."""
+        allowed = odds
+        if self._excluded:
+            allowed = odds.copy()
+            allowed.flat[0] -= min(self._excluded, odds.flat[0])
+            allowed = _cleaned(allowed)
+        index = int(draw(allowed.cumsum(), self._rng.random()))
+        patch.chance *= odds.flat[index]
+        # What is left to exclude is the chance of no later charge, given none so far.
+        self._excluded = 0.0 if index else self._excluded / odds.flat[0]
+        return [int(charge) for charge in np.unravel_index(index, odds.shape)]
 
 
 class Charges:
-    """Weighs and draws syndromes. `contractor` serves the patches that need no state."""
+    """Weighs and draws syndromes. `contractor` serves the patches that need no state.
+
+    Attributes:
+        projectors: For each irrep tau, the weight d chi_tau(h)* of T_h in its projector.
+    """
 
     def __init__(self, contractor: Contractor) -> None:
-        self._contractor = contractor
-        self._group = group = contractor.algebra.group
-        self._dims = group.dims[group.electric_labels[:, 0]].tolist()
-        self._ends = dict(zip((TAIL, HEAD), end_functions(group), strict=True))
-        self._block = max(1, int(math.log(_MOST_OUTCOMES, max(2, len(group.dims)))))
-        self._local: dict[tuple[tuple[int | None, int], ...], tuple[Array, int | None]] = {}
-        self._halves: dict[tuple[int | None, int], Function] = {}
+        group = contractor.algebra.group
         self.projectors = list(map(contractor.algebra.class_function, group.projector_weights))
-        self.any_projector = Function(group.projector_weights)
+        self._any_projector = Function(group.projector_weights)
+        self._contractor = contractor
+        self._group = group
+        self._end_values = dict(zip((TAIL, HEAD), end_functions(group), strict=True))
+        self._sites_at_once = max(1, int(math.log(_MOST_OUTCOMES, max(2, len(group.dims)))))
+        self._known_odds: dict[tuple[tuple[int | None, int], ...], _SiteOdds] = {}
+        self._end_functions: dict[tuple[int, int], Function] = {}
 
-    def patches(self, wave: Wave, errors: Errors) -> list[Patch]:
-        """Splits errors into patches, by the sites that they share and by `wave.region`."""
-        ends, root = wave.lattice.ends, wave.charged_root
-        if root is None and disjoint(ends[link] for link in errors):
-            return _coupled(wave, [_lone_patch(link, e, ends[link]) for link, e in errors.items()])
-        touching = DisjointSet()
-        closers = [k for k, e in errors.items() if e.moves(HEAD) and not join(touching, *ends[k])]
-        pieces: dict[int, Patch] = {}
-        if root is not None:
-            pieces[find(touching, root)] = Patch({}, {root: ()}, True)
-        invariant = []
-        for link, error in errors.items():
-            if not error.moves(TAIL):
-                invariant.append(Patch({link: error}))
-                continue
-            name = find(touching, ends[link][0])
-            patch = pieces.get(name) or pieces.setdefault(name, Patch())
-            patch.errors[link] = error
-            patch.needs_state |= not error.central
-            for site, end in zip(ends[link], (TAIL, HEAD), strict=True):
-                if error.moves(end):
-                    patch.sites[site] = (*patch.sites.get(site, ()), (error, end))
-        for link in closers:  # Around a loop, only phases leave the norm alone.
-            patch = pieces[find(touching, ends[link][0])]
-            patch.needs_state |= not all(map(self.only_phase, patch.sites.values()))
-        return _coupled(wave, [*invariant, *pieces.values()])
-
-    def only_phase(self, ends: _Ends) -> bool:
-        """Whether a gauge transformation at a site multiplies its errors by a phase."""
-        return all(e.charges_plainly(end) and self._dims[e.label or 0] == 1 for e, end in ends)
-
-    def certain(self, wave: Wave, site: int, ends: _Ends) -> int | None:
-        """The charge at a site, if the errors there allow only one."""
-        if site == wave.charged_root or not all(e.charges_plainly(end) for e, end in ends):
+    def certain(self, wave: Wave, site: int, site_errors: SiteErrors) -> int | None:
+        """Returns the charge at a site, if the errors there allow only one."""
+        if site == wave.charged_root:
             return None
-        return self._distribution(ends)[1]
-
-    def _distribution(self, ends: _Ends) -> tuple[Array, int | None]:
-        """The odds of each charge where Gamma errors of a forest meet, and the certain one.
-
-        P(tau) = d mean_h chi_tau(h)* prod_tails D(h)_mm prod_heads D(h)_nn*
-        """
-        if (key := tuple([(error.label, end) for error, end in ends])) not in self._local:
-            product = np.prod([self._ends[end][label] for label, end in key], axis=0)
-            odds = _cleaned(self._group.projector_weights @ product / len(product))
-            self._local[key] = odds, int(odds.argmax()) if np.count_nonzero(odds) == 1 else None
-        return self._local[key]
+        if not all(error.charges_plainly(end) for error, end in site_errors):
+            return None
+        return self._site_odds(site_errors).certain
 
     def lone_odds(self, means: Array, error: LinkError) -> Array:
-        """The odds of each charge at the tail of a lone L_g Gamma, given `Wave.shift_means`.
+        """Returns the odds of each charge at the tail of a lone L_g Gamma, given each <L_z>.
 
         P(tau) = d mean_h chi_tau(h)* D(g^-1 h g)_mm <L_z>,  with z = g^-1 h g h^-1
         """
-        table, inverse, g = self._group.table, self._group.inverse, error.shift
-        moved = table[table[inverse[g]], g]
-        terms = self._ends[TAIL][error.label, moved] * means[table[moved, inverse]]
+        table = self._group.table
+        inverse = self._group.inverse
+        conjugated = table[table[inverse[error.shift]], error.shift]
+        terms = self._end_values[TAIL][error.label, conjugated] * means[table[conjugated, inverse]]
         return _cleaned(self._group.projector_weights @ terms / len(table))
 
     def draw(
@@ -136,147 +110,158 @@ class Charges:
     ) -> dict[int, int] | None:
         """Draws the charge of every site of the patches, and sets their `chance` and `norm`.
 
-        Given the chance of no charge as `excluded`, it draws from the other syndromes. Returns
+        Given the chance of no charge as `excluded`, it draws from the other syndromes. It returns
         None if the errors annihilate the state.
         """
+        picker = _Picker(rng, excluded)
         syndrome: dict[int, int] = {}
-
-        def pick(patch: Patch, odds: Array) -> list[int]:
-            nonlocal excluded
-            allowed = odds
-            if excluded:
-                allowed = odds.copy()
-                allowed.flat[0] -= min(excluded, odds.flat[0])
-                allowed = _cleaned(allowed)
-            index = int(draw(allowed.cumsum(), rng.random()))
-            patch.chance *= odds.flat[index]
-            excluded = 0.0 if index else excluded / odds.flat[0]
-            return [int(i) for i in np.unravel_index(index, odds.shape)]
-
         for patch in patches:
-            unknown = []
-            alone = _sites_independent(patch)
-            for site, ends in patch.sites.items():
-                if (tau := self.certain(wave, site, ends)) is not None:
-                    syndrome[site] = tau
-                elif alone:
-                    syndrome[site] = pick(patch, self._distribution(ends)[0])[0]
+            correlated = []
+            is_independent = patch.has_independent_sites
+            for site, site_errors in patch.sites.items():
+                charge = self.certain(wave, site, site_errors)
+                if charge is not None:
+                    syndrome[site] = charge
+                elif is_independent:
+                    (syndrome[site],) = picker.pick(patch, self._site_odds(site_errors).odds)
                 else:
-                    unknown.append(site)
-            for start in range(0, len(unknown), self._block):
-                drawn = {site: syndrome[site] for site in unknown[:start]}
-                scalar, tensors = self._weights(wave, patch, drawn, unknown[start:][: self._block])
-                if not start:
-                    patch.norm = abs(scalar * math.prod(odds.sum() for _, odds in tensors))
-                    if patch.norm < _NOISE**2:
-                        return None
-                for sites, odds in tensors:
-                    picks = pick(patch, _cleaned(odds / odds.sum()))
-                    syndrome.update(zip(sites, picks, strict=True))
-            if patch.needs_state and not unknown:
+                    correlated.append(site)
+            if correlated:
+                charges = self._draw_correlated(wave, patch, correlated, picker)
+                if charges is None:
+                    return None
+                syndrome |= charges
+            elif patch.needs_state:
                 patch.norm = self.weight(wave, patch, syndrome)
         return syndrome
 
     def weight(self, wave: Wave, patch: Patch, syndrome: Mapping[int, int]) -> float:
-        """<psi| E^dagger Pi_tau E |psi> for one patch. Sites that are left out are neutral."""
-        unknown = {}
-        for site, ends in patch.sites.items():
-            if (tau := self.certain(wave, site, ends)) is None:
-                unknown[site] = syndrome.get(site, 0)
-            elif tau != syndrome.get(site, 0):
+        """Returns <psi| E^dagger Pi_tau E |psi> for one patch. Sites left out are neutral."""
+        uncertain = {}
+        for site, site_errors in patch.sites.items():
+            charge = self.certain(wave, site, site_errors)
+            if charge is None:
+                uncertain[site] = syndrome.get(site, 0)
+            elif charge != syndrome.get(site, 0):
                 return 0.0
-        if _sites_independent(patch):
-            return math.prod(self._distribution(patch.sites[x])[0][t] for x, t in unknown.items())
-        return max(0.0, self._weights(wave, patch, unknown, [])[0].real)
+        if patch.has_independent_sites:
+            return math.prod(
+                self._site_odds(patch.sites[site]).odds[charge]
+                for site, charge in uncertain.items()
+            )
+        weight, _ = self._weights(wave, patch, uncertain, [])
+        return max(0.0, weight.real)
 
     def neutral_weight(self, wave: Wave, patches: list[Patch]) -> float:
-        """The weight of the syndrome without charges."""
-        if any(self.certain(wave, *site) for patch in patches for site in patch.sites.items()):
-            return 0.0
+        """Returns the weight of the syndrome without charges."""
+        for patch in patches:
+            if any(self.certain(wave, site, errors) for site, errors in patch.sites.items()):
+                return 0.0
         total = 1.0
         for patch in patches:
-            if (weight := self.weight(wave, patch, {})) < _NOISE and len(patch.errors) < 16:
-                return 0.0  # Many errors can have a weight this small, but a few cannot.
+            weight = self.weight(wave, patch, {})
+            if weight < _NOISE and len(patch.errors) < _MANY_ERRORS:
+                return 0.0
             total *= weight
         return total
+
+    def _site_odds(self, site_errors: SiteErrors) -> _SiteOdds:
+        """Returns the odds of each charge at a site where Gamma errors of a forest meet.
+
+        P(tau) = d mean_h chi_tau(h)* prod_tails D(h)_mm prod_heads D(h)_nn*
+        """
+        key = tuple([(error.label, end) for error, end in site_errors])
+        if key not in self._known_odds:
+            values = np.prod([self._end_values[end][label] for label, end in key], axis=0)
+            odds = _cleaned(self._group.projector_weights @ values / len(values))
+            certain = int(odds.argmax()) if np.count_nonzero(odds) == 1 else None
+            self._known_odds[key] = _SiteOdds(odds, certain)
+        return self._known_odds[key]
+
+    def _draw_correlated(
+        self, wave: Wave, patch: Patch, sites: list[int], picker: _Picker
+    ) -> dict[int, int] | None:
+        """Draws the charges of some sites a few at a time, each given those before them."""
+        charges: dict[int, int] = {}
+        for start in range(0, len(sites), self._sites_at_once):
+            given = {site: charges[site] for site in sites[:start]}
+            open_sites = sites[start : start + self._sites_at_once]
+            scalar, tensors = self._weights(wave, patch, given, open_sites)
+            if not given:
+                patch.norm = abs(scalar * math.prod(odds.sum() for _, odds in tensors))
+                if patch.norm < _NOISE**2:
+                    return None
+            for names, odds in tensors:
+                picked = picker.pick(patch, _cleaned(odds / odds.sum()))
+                charges.update(zip(names, picked, strict=True))
+        return charges
 
     def _weights(
         self, wave: Wave, patch: Patch, charges: Mapping[int, int], open_sites: list[int]
     ) -> tuple[complex, list[OpenTensor]]:
-        """The weight of these charges, with an open index for the charge of each open site."""
-        if patch.needs_state and len(patch.errors) == 1 and wave.charged_root is None:
-            ((link, error),) = patch.errors.items()
-            if error.label is not None and (means := wave.shift_means(link)) is not None:
-                odds, tail = self.lone_odds(means, error), wave.lattice.ends[link][0]
-                return (1, [OpenTensor([tail], odds)]) if open_sites else (odds[charges[tail]], [])
+        """Returns the weight of these charges, with an axis for the charge of each open site."""
+        odds = self._lone_patch_odds(wave, patch)
+        if odds is None:
+            return self._contracted_weights(wave, patch, charges, open_sites)
+        if open_sites:  # Only the tail can be uncertain.
+            return 1, [OpenTensor(open_sites, odds)]
+        (charge,) = charges.values()
+        return odds[charge], []
+
+    def _lone_patch_odds(self, wave: Wave, patch: Patch) -> Array | None:
+        """Returns `lone_odds` if a patch is one L_g Gamma, and the wave has its shift means."""
+        if not patch.needs_state or len(patch.errors) != 1 or wave.charged_root is not None:
+            return None
+        ((link, error),) = patch.errors.items()
+        if error.label is None:
+            return None
+        means = wave.shift_means(link)
+        return None if means is None else self.lone_odds(means, error)
+
+    def _contracted_weights(
+        self, wave: Wave, patch: Patch, charges: Mapping[int, int], open_sites: list[int]
+    ) -> tuple[complex, list[OpenTensor]]:
         if patch.needs_state:
-            contractor, sandwich = wave.contractor, wave.sandwich(patch.errors)
+            contractor = wave.contractor
+            sandwich = wave.sandwich(patch.errors)
         else:
             contractor = self._contractor
             sandwich = Sandwich(wave, Network(contractor.algebra))
         transforms = {site: Family.TRANSFORM(site) for site in (*charges, *open_sites)}
 
         def h(site: int) -> Product:
-            return (
-                sandwich.invert(sandwich.gauge(site)) + transforms[site]
-                if site in transforms
-                else ()
-            )
+            if site not in transforms:
+                return ()
+            return sandwich.invert(sandwich.gauge(site)) + transforms[site]
 
         for link, error in patch.errors.items():
             tail, head = wave.lattice.ends[link]
             # At an end that no other error shares, Schur's lemma sums the two Gammas:
             # mean_k d D(a k)_mn D(b k)_mn* = D(a / b)_mm, and likewise at the tail.
             for lone, other, end in ((head, tail, TAIL), (tail, head, HEAD)):
-                if error.label and self._is_lone(wave, patch, lone):
+                if error.label and self._is_lone_end(wave, patch, lone):
                     shift = element(error.shift or 0)
-                    product = sandwich.invert(shift) + h(other) + shift
-                    sandwich.network.add(self._half(error.label, end), product)
-                    error = LinkError(error.shift, None, 0, error.central)
+                    conjugated = sandwich.invert(shift) + h(other) + shift
+                    sandwich.network.add(self._end_function(error.label, end), conjugated)
+                    error = LinkError(error.shift, function=None, label=0, central=error.central)
             sandwich.add_square(link, error, transforms)
-        for site, tau in charges.items():
-            sandwich.network.add(self.projectors[tau], h(site))
+        for site, charge in charges.items():
+            sandwich.network.add(self.projectors[charge], h(site))
         for site in open_sites:
-            sandwich.network.add(self.any_projector, h(site), output=site)
-        root = () if wave.charged_root is None else transforms.get(wave.charged_root, ())
-        return contractor.tensors(sandwich.close(patch.sites, roots=((), root)))
+            sandwich.network.add(self._any_projector, h(site), output=site)
+        at_root = () if wave.charged_root is None else transforms.get(wave.charged_root, ())
+        return contractor.tensors(sandwich.close(patch.sites, ket_root=at_root))
 
-    def _is_lone(self, wave: Wave, patch: Patch, site: int) -> bool:
-        ends = patch.sites[site]
-        return len(ends) == 1 and self.certain(wave, site, ends) is not None
+    def _is_lone_end(self, wave: Wave, patch: Patch, site: int) -> bool:
+        site_errors = patch.sites[site]
+        return len(site_errors) == 1 and self.certain(wave, site, site_errors) is not None
 
-    def _half(self, label: int, end: int) -> Function:
-        if (label, end) not in self._halves:
-            self._halves[label, end] = Function(self._ends[end][label])
-        return self._halves[label, end]
-
-
-def _lone_patch(link: int, error: LinkError, ends: tuple[int, int]) -> Patch:
-    sites: dict[int, _Ends] = {
-        x: ((error, end),) for x, end in zip(ends, (TAIL, HEAD), strict=True) if error.moves(end)
-    }
-    return Patch({link: error}, sites, not error.central)
-
-
-def _coupled(wave: Wave, given: list[Patch]) -> list[Patch]:
-    """The patches, with those that need the state merged if they have a region in common."""
-    if len(patches := [patch for patch in given if patch.needs_state]) < 2:
-        return given
-    regions = DisjointSet()
-    names = [[wave.region(link) for link in patch.errors] or [0] for patch in patches]
-    for first, *others in names:
-        for other in others:
-            join(regions, first, other)
-    merged: dict[int, Patch] = {}
-    for patch, (first, *_) in zip(patches, names, strict=True):
-        merged.setdefault(find(regions, first), Patch(needs_state=True)).absorb(patch)
-    return [*(patch for patch in given if not patch.needs_state), *merged.values()]
-
-
-def _sites_independent(patch: Patch) -> bool:
-    return not patch.needs_state and all(e.label is not None for e in patch.errors.values())
+    def _end_function(self, label: int, end: int) -> Function:
+        if (label, end) not in self._end_functions:
+            self._end_functions[label, end] = Function(self._end_values[end][label])
+        return self._end_functions[label, end]
 
 
 def _cleaned(odds: Array) -> Array:
-    """Probabilities without their rounding noise."""
+    """Returns probabilities without their rounding noise."""
     return np.where(odds.real > _NOISE, odds.real, 0.0)

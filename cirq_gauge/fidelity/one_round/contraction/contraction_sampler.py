@@ -16,9 +16,10 @@ from cirq_gauge._common.sampling import Tally
 from cirq_gauge.decoders.base import BatchDecoder
 from cirq_gauge.decoders.simple import TreeDecoder
 from cirq_gauge.fidelity.one_round.contraction import scores
-from cirq_gauge.fidelity.one_round.contraction.charges import Charges, Patch
+from cirq_gauge.fidelity.one_round.contraction.charges import Charges
 from cirq_gauge.fidelity.one_round.contraction.jumps import Jumps
 from cirq_gauge.fidelity.one_round.contraction.noises import CHECKED, Noises, Purpose
+from cirq_gauge.fidelity.one_round.contraction.patches import Patch, split_into_patches
 from cirq_gauge.fidelity.one_round.contraction.wave import Wave
 from cirq_gauge.fidelity.one_round.contraction.wavefunction import Wavefunction
 from cirq_gauge.fidelity.one_round.errors.drawing import Shot
@@ -44,7 +45,9 @@ class _Prepared(NamedTuple):
     norm: float
 
     def mean_norm(self) -> float:
-        return (self.norm + sum(map(self.jumps.norm, self.waves[1:]))) / len(self.waves)
+        """Returns the mean of <E^dagger E> over the waves."""
+        others = [self.jumps.norm(wave) for wave in self.waves[1:]]
+        return (self.norm + sum(others)) / len(self.waves)
 
 
 class ShotSampler(abc.ABC):
@@ -53,7 +56,8 @@ class ShotSampler(abc.ABC):
     Attributes:
         method: The method's name, as `compare` takes it.
         description: The same in a few products.
-        chains: Shot i depends on shot j only if i - j is a multiple of this; 0 if never.
+        chains: Shot i depends on shot j only if i - j is a multiple of this. If it is 0, no shot
+            depends on another.
         doubt: Why the scores cannot be trusted, if they cannot.
     """
 
@@ -72,12 +76,12 @@ class ShotSampler(abc.ABC):
     def waves(
         self, rng: np.random.Generator, number: int, shot: Shot, jumps: Jumps, purpose: Purpose
     ) -> Sequence[Wave]:
-        """The state, or two replicas of it, for the shot with this number in its batch."""
+        """Returns the state, or two replicas of it, for the shot with this number in its batch."""
 
     def tally(
         self, rng: np.random.Generator, shots: int, name: str, bar: Progress | None = None
     ) -> Tally:
-        """The tally of `fixed` or `restored` over this many shots."""
+        """Returns the tally of `fixed` or `restored` over this many shots."""
         if self.doubt:
             return Tally(shots, skipped=shots)
         batches = []
@@ -90,7 +94,7 @@ class ShotSampler(abc.ABC):
     def run(
         self, rng: np.random.Generator, count: int, wanted: Collection[str]
     ) -> dict[str, Array]:
-        """The score of each shot for each wanted fidelity, with NaN where it was too large."""
+        """Returns each shot's score for each wanted fidelity, with NaN where it was too large."""
         result = {}
         if "fixed" in wanted:
             shots = self.noises.draw(rng, count, "fixed")
@@ -100,7 +104,8 @@ class ShotSampler(abc.ABC):
             pairs = _each(partial(self.checked_scores, rng), shots, (math.nan, math.nan))
             result.update(zip(CHECKED, np.transpose(pairs), strict=True))
         if "restored" in wanted:
-            result["restored"] = self._restored(rng, self.noises.draw(rng, count, "restored"))
+            shots = self.noises.draw(rng, count, "restored")
+            result["restored"] = self._restored_scores(rng, shots)
         return result
 
     def _prepare(
@@ -113,26 +118,30 @@ class ShotSampler(abc.ABC):
         return _Prepared(waves, jumps, norm)
 
     def fixed_score(self, rng: np.random.Generator, number: int, shot: Shot) -> float:
+        """Returns a shot's score for the gauge-fixed fidelity."""
         ready = self._prepare(rng, number, shot, "fixed")
         return shot.weight * scores.overlap(ready.waves, shot.errors) / ready.mean_norm()
 
     def checked_scores(
         self, rng: np.random.Generator, number: int, shot: Shot
     ) -> tuple[float, float]:
-        """The unprotected fidelity and the acceptance."""
+        """Returns a shot's scores for the unprotected fidelity and for the acceptance."""
         if not shot.weight:
             return 0.0, 0.0
         ready = self._prepare(rng, number, shot, "checked")
-        waves, scale = ready.waves, shot.weight / ready.mean_norm()
-        patches = self.charges.patches(waves[0], shot.errors)
+        waves = ready.waves
+        scale = shot.weight / ready.mean_norm()
+        patches = split_into_patches(waves[0], shot.errors)
         accepted = sum(self.charges.neutral_weight(wave, patches) for wave in waves) / len(waves)
-        possible = accepted or waves[0].charged_root is not None
-        return scale * scores.overlap(waves, shot.errors) if possible else 0.0, scale * accepted
+        if not accepted and waves[0].charged_root is None:
+            return 0.0, 0.0  # A charged state has no overlap with a neutral one.
+        return scale * scores.overlap(waves, shot.errors), scale * accepted
 
     def measure(self, rng: np.random.Generator, number: int, shot: Shot) -> Measured:
         """Draws a shot's syndrome. What it then scores depends on the decoder's forest."""
         ready = self._prepare(rng, number, shot, "restored")
-        patches = self.charges.patches(wave := ready.waves[0], shot.errors)
+        wave = ready.waves[0]
+        patches = split_into_patches(wave, shot.errors)
         syndrome = None  # The tree decoder ignores it, so it is summed over.
         if not isinstance(self.decoder, TreeDecoder) or wave.charged_root is not None:
             syndrome = self.charges.draw(wave, patches, rng, shot.excluded)
@@ -140,27 +149,30 @@ class ShotSampler(abc.ABC):
                 return Measured({}, lambda forest: 0.0)
 
         def score(forest: set[int]) -> float:
-            found = scores.restored(ready.waves, self.charges, patches, forest, syndrome)
-            return found and found / self._odds(ready, patches, syndrome)
+            weight = scores.restored(ready.waves, self.charges, patches, forest, syndrome)
+            return weight / self._odds(ready, patches, syndrome) if weight else 0.0
 
         return Measured(syndrome or {}, score)
 
-    def _restored(self, rng: np.random.Generator, shots: list[Shot]) -> Array:
-        measured = _each(partial(self.measure, rng), shots, Measured({}, lambda forest: math.nan))
-        rows = np.zeros((len(shots), self.decoder.lattice.num_sites), np.int64)
-        for row, (syndrome, _) in zip(rows, measured, strict=True):
-            row[list(syndrome)] = list(syndrome.values())
-        forests = [set(row.nonzero()[0].tolist()) for row in self.decoder.decode_batch(rows)]
-        out = np.array(_each(lambda n, shot: shot.score(forests[n]), measured, math.nan))
+    def _restored_scores(self, rng: np.random.Generator, shots: list[Shot]) -> Array:
+        """Measures all the shots, decodes them in one batch, and scores them."""
+        skipped = Measured({}, lambda forest: math.nan)
+        measured = _each(partial(self.measure, rng), shots, skipped)
+        syndromes = np.zeros((len(shots), self.decoder.lattice.num_sites), np.int64)
+        for row, shot in zip(syndromes, measured, strict=True):
+            row[list(shot.syndrome)] = list(shot.syndrome.values())
+        forests = [set(row.nonzero()[0].tolist()) for row in self.decoder.decode_batch(syndromes)]
+        values = _each(lambda number, shot: shot.score(forests[number]), measured, math.nan)
         if not self.noises.strata("restored").signed:
-            return out
+            return np.array(values)
         # The signs have a known mean. Only the loss 1 - score need carry their noise.
-        return self.noises.mean_sign - np.array([shot.weight for shot in shots]) * (1 - out)
+        signs = np.array([shot.weight for shot in shots])
+        return self.noises.mean_sign - signs * (1 - np.array(values))
 
     def _odds(
         self, ready: _Prepared, patches: list[Patch], syndrome: dict[int, int] | None
     ) -> float:
-        """What turns `scores.restored` into a score of at most 1.
+        """Returns the divisor that turns `scores.restored` into a score of at most 1.
 
         Errors and charges were drawn with the weight q of the first wave. Either wave could have
         been the first, so the score may be divided by the mean of both weights instead.
@@ -183,7 +195,8 @@ class ContractionSampler(ShotSampler):
 
     def __init__(self, noises: Noises, decoder: BatchDecoder, wave: Wavefunction) -> None:
         super().__init__(noises, decoder, wave.contractor)
-        self._encoded, self._gauge_fixed = wave, wave.gauge_fixed()
+        self._encoded = wave
+        self._gauge_fixed = wave.gauge_fixed()
 
     def waves(
         self, rng: np.random.Generator, number: int, shot: Shot, jumps: Jumps, purpose: Purpose
@@ -192,9 +205,9 @@ class ContractionSampler(ShotSampler):
 
 
 def _each(score: Callable[[int, _In], _Out], shots: Sequence[_In], skipped: _Out) -> list[_Out]:
-    """The result for each shot and its number, or `skipped` where a cluster is too large."""
-    found = [skipped] * len(shots)
+    """Returns `score(number, shot)` for each shot, or `skipped` where a cluster is too large."""
+    results = [skipped] * len(shots)
     for number, shot in enumerate(shots):
         with contextlib.suppress(ClusterTooLargeError):
-            found[number] = score(number, shot)
-    return found
+            results[number] = score(number, shot)
+    return results

@@ -11,9 +11,8 @@ For the restored fidelity they meet in that way on the forest, as well as meetin
 
 from __future__ import annotations
 
-import contextlib
 import math
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 import cirq
 import numpy as np
@@ -38,6 +37,7 @@ _MAX_SYNDROMES = 4096
 _MAX_FORESTS = 64
 _WEAK = 1e-4  # Below this much noise in all, rounding would spoil 1 - F.
 _ROUNDING = 1e-13
+_LEAST_VALUE = 1e-290  # A smaller fidelity is left to shots, which keep its logarithm.
 _NEGLIGIBLE = 1e-300  # Amplifying weaker noise would overflow.
 _LINK_FAMILIES = Family.LINK, Family.BEFORE, Family.BRA_AFTER, Family.BRA_BEFORE
 
@@ -45,55 +45,69 @@ _LINK_FAMILIES = Family.LINK, Family.BEFORE, Family.BRA_AFTER, Family.BRA_BEFORE
 def exact_fidelities(
     wave: Wavefunction, noise: LinkChannels, decoder: BatchDecoder, wanted: Collection[str]
 ) -> dict[str, Estimate]:
-    """Those of the wanted fidelities that are cheap to compute exactly.
+    """Returns those of the wanted fidelities that are cheap to compute exactly.
 
     With each channel as 1 + t Delta, 1 - F is a polynomial in t that starts at 0. Weak noise is
     amplified to three values of t, and a cubic through them gives 1 - F at t = 1.
     """
-    found: dict[str, Estimate] = {}
-    order, lattice = wave.algebra.group.order, wave.lattice
-    wanted = [name for name in wanted if lattice.num_links <= _MAX_LINKS[name]]
-    if order > _MAX_ORDER or len(noise.channels) * order**4 > _MAX_ENTRIES:
-        return found
-    cells = 0 if wave.amplitude.is_constant else lattice.num_plaquettes - len(lattice.free_links)
-    if not wanted or wave.norm is None or cells > _MAX_CELLS:
-        return found
-    deltas = list(map(_deviation, noise.channels))
+    wanted = [name for name in wanted if wave.lattice.num_links <= _MAX_LINKS[name]]
+    if not wanted or not _is_worth_trying(wave, noise):
+        return {}
+    deltas = [_deviation(channel) for channel in noise.channels]
     strength = np.array([abs(delta).max() for delta in deltas])[noise.kind].sum()
-    weak = _NEGLIGIBLE < strength < _WEAK and wave.charged_root is None
-    unit = _WEAK / strength if weak else 1
-    steps = np.array([1, 2, 3] if weak else [1])
-    identity = np.multiply.outer(*[np.eye(order)] * 2)
+    is_weak = _NEGLIGIBLE < strength < _WEAK and wave.charged_root is None
+    unit = _WEAK / strength if is_weak else 1
+    multiples = np.array([1, 2, 3] if is_weak else [1])
+    eye = np.eye(wave.algebra.group.order)
+    identity = np.multiply.outer(eye, eye)
     networks = [
-        _Networks(wave, [identity + step * unit * delta for delta in deltas], noise, decoder)
-        for step in steps
+        _Networks(wave, [identity + t * delta for delta in deltas], noise, decoder)
+        for t in unit * multiples
     ]
+
+    fidelities = {}
     for name in wanted:
-        with contextlib.suppress(ClusterTooLargeError):
+        try:
             values = np.array([network.fidelity(name) for network in networks])
+        except ClusterTooLargeError:
+            continue
+        if is_weak:
+            slopes = np.polyfit(multiples, (1 - values) / multiples, 2)
+            loss = float(np.polyval(slopes, 1 / unit)) / unit
+        else:
             loss = 1 - values[0]
-            if weak:
-                loss = np.polyval(np.polyfit(steps, (1 - values) / steps, 2), 1 / unit) / unit
-            if loss < 0.5:
-                loss = loss if loss > _ROUNDING / unit else 0.0
-                found[name] = Estimate(1 - loss, log_value=math.log1p(-loss))
-            elif values[0] > 1e-290 or noise.eps.max() == 1:  # A sample keeps an underflow's log.
-                found[name] = Estimate(max(0.0, values[0]))
-    return found
+        if loss <= _ROUNDING / unit:
+            loss = 0.0
+        if loss < 0.5:
+            fidelities[name] = Estimate(1 - loss, log_value=math.log1p(-loss))
+        elif values[0] > _LEAST_VALUE or noise.eps.max() == 1:
+            fidelities[name] = Estimate(max(0.0, values[0]))
+    return fidelities
+
+
+def _is_worth_trying(wave: Wavefunction, noise: LinkChannels) -> bool:
+    order = wave.algebra.group.order
+    if wave.norm is None or order > _MAX_ORDER or len(noise.channels) * order**4 > _MAX_ENTRIES:
+        return False
+    cells = wave.lattice.num_plaquettes - len(wave.lattice.free_links)
+    return wave.amplitude.is_constant or cells <= _MAX_CELLS
 
 
 def _deviation(channel: LinkChannel) -> Array:
-    """`[a, b, c, d]` is the sum of K[a, b] K[c, d]* over the Kraus operators, less the identity."""
-    group, identity = channel.group, np.eye(channel.group.order)
+    """Returns the sum of K[a, b] K[c, d]* over the Kraus operators, less the identity channel."""
+    group = channel.group
+    identity = np.eye(group.order)
     result = -channel.eps * np.multiply.outer(identity, identity).astype(complex)
     if isinstance(channel, DiagonalChannel):
         b, d = np.indices(identity.shape)
-        fourier, weights = group.fourier_matrix, channel.weights.copy()
+        fourier = group.fourier_matrix
+        weights = channel.weights.copy()
         weights[0, 0] = 0
         for moved, row in zip(group.table, weights, strict=True):
             result[moved[b], b, moved[d], d] += group.order * (fourier.conj().T * row) @ fourier
         return result
     operators = np.array(cirq.kraus(channel))
+    # The parts along the identity are already in eps, and would cancel its digits.
     plain = operators.trace(axis1=1, axis2=2)[:, None, None] * identity / group.order
     rest = operators - plain
     return (
@@ -116,25 +130,25 @@ class _Networks:
         functions = [Function(self.group.order**2 * entries) for entries in maps]
         self.channels = [functions[kind] for kind in noise.kind]
         self.contractor = Contractor(wave.algebra, min(wave.contractor.max_size, 2**22))
+        self._any_projector = Function(self.group.projector_weights)
 
     def fidelity(self, name: str) -> float:
-        self.contractor.budget = _BUDGET
-        return getattr(self, name)()
+        """Returns the fidelity of this name, or raises `ClusterTooLargeError`."""
+        with self.contractor.limited_to(_BUDGET):
+            return getattr(self, name)()
 
     def _transformed(self, links: Iterable[int]) -> dict[int, Product]:
-        """The ket's links after the channel and a gauge transformation."""
-        invert, ends = self.wave.algebra.invert, self.lattice.ends
-        return {
-            link: Family.TRANSFORM(ends[link][0])
-            + Family.LINK(link)
-            + invert(Family.TRANSFORM(ends[link][1]))
-            for link in links
-        }
+        """Returns the ket's links after the channel and a gauge transformation."""
+        products = {}
+        for link in links:
+            tail, head = map(Family.TRANSFORM, self.lattice.ends[link])
+            products[link] = tail + Family.LINK(link) + self.wave.algebra.invert(head)
+        return products
 
     def _network(
         self, tied: Mapping[int, Product], *, held: Collection[int] = (), project: bool = True
     ) -> Network:
-        """The noisy density matrix, between psi and psi if `project`.
+        """Returns the noisy density matrix, between psi and psi if `project`.
 
         After the channel the bra's links take the products in `tied`. Links in `held` are noiseless
         and at the identity.
@@ -144,9 +158,8 @@ class _Networks:
             return tied.get(link) or Family.BRA_AFTER(link)
 
         wave = self.wave
-        network = Network(
-            wave.algebra, [family.variable(k) for k in held for family in _LINK_FAMILIES]
-        )
+        held_variables = [family.variable(link) for link in held for family in _LINK_FAMILIES]
+        network = Network(wave.algebra, held_variables)
         wave.normalise(network)
         wave.add_layer(network, Family.BEFORE, bra=False)
         wave.add_layer(network, Family.BRA_BEFORE, bra=True)
@@ -154,15 +167,11 @@ class _Networks:
             wave.normalise(network)
             wave.add_layer(network, Family.LINK, bra=True)
             wave.add_layer(network, bra_after, bra=False)
-        layers: list[Callable[[int], Product]] = [
-            Family.LINK,
-            Family.BEFORE,
-            bra_after,
-            Family.BRA_BEFORE,
-        ]
         for link, channel in enumerate(self.channels):
             if link not in held:
-                network.add(channel, *(products(link) for products in layers))
+                ket = Family.LINK(link), Family.BEFORE(link)
+                bra = bra_after(link), Family.BRA_BEFORE(link)
+                network.add(channel, *ket, *bra)
         return network
 
     def fixed(self) -> float:
@@ -176,7 +185,8 @@ class _Networks:
         return self.contractor.scalar(self._network(tied, project=False)).real
 
     def restored(self) -> float:
-        lattice, irreps = self.lattice, len(self.group.dims)
+        lattice = self.lattice
+        irreps = len(self.group.dims)
         if self.wave.charged_root is not None:
             raise ClusterTooLargeError
         if isinstance(self.decoder, TreeDecoder):
@@ -190,20 +200,24 @@ class _Networks:
         )
         if len(forests) > _MAX_FORESTS:
             raise ClusterTooLargeError
-        total, any_projector = 0.0, Function(self.group.projector_weights)
+        total = 0.0
         for index in np.argsort(-forests.sum(axis=1), kind="stable"):  # The dearest fails first.
             links = np.flatnonzero(forests[index]).tolist()
-            sites = np.unique(lattice.links[links]).tolist()
-            rows = syndromes[which.ravel() == index]
-            rows = rows[~np.delete(rows, sites, axis=1).any(axis=1)]
-            if not len(rows):
-                continue
-            network = self._network(self._transformed(links))
-            for site in sites:
-                network.add(any_projector, Family.TRANSFORM(site), output=site)
-            scalar, tensors = self.contractor.tensors(network)
-            weights = np.full(len(rows), scalar, complex)
-            for outputs, tensor in tensors:
-                weights *= tensor[tuple(rows[:, outputs].T)]
-            total += weights.sum().real
+            total += self._restored_along(links, syndromes[which.ravel() == index])
         return total
+
+    def _restored_along(self, forest: list[int], syndromes: Array) -> float:
+        """Returns the part of the restored fidelity from syndromes that all get one forest."""
+        sites = np.unique(self.lattice.links[forest]).tolist()
+        leaves_charge = np.delete(syndromes, sites, axis=1).any(axis=1)
+        syndromes = syndromes[~leaves_charge]
+        if not len(syndromes):
+            return 0.0
+        network = self._network(self._transformed(forest))
+        for site in sites:
+            network.add(self._any_projector, Family.TRANSFORM(site), output=site)
+        scalar, tensors = self.contractor.tensors(network)
+        weights = np.full(len(syndromes), scalar, complex)
+        for tensor in tensors:
+            weights *= tensor.values[tuple(syndromes[:, tensor.names].T)]
+        return weights.sum().real

@@ -17,9 +17,9 @@ import numpy as np
 
 from cirq_gauge._common.sampling import draw
 from cirq_gauge.fidelity.one_round.contraction.wave import Wave
-from cirq_gauge.fidelity.one_round.errors.drawing import Shot
+from cirq_gauge.fidelity.one_round.errors.drawing import DrawnJump, Shot
 from cirq_gauge.lattice import Lattice
-from cirq_gauge.networks.functions import Function
+from cirq_gauge.networks.functions import Array, Function
 from cirq_gauge.networks.graphs import closers
 from cirq_gauge.networks.network import Network
 from cirq_gauge.networks.pruning import pruned
@@ -34,41 +34,54 @@ class Jumps:
 
     def __init__(self, shot: Shot, lattice: Lattice, *, fixed: bool) -> None:
         self._shot = shot
-        self.links = self._redrawn = list(shot.jumps)
-        if not fixed and all(mixture.has_diagonal_effects for mixture, _ in shot.jumps.values()):
+        self.links = list(shot.jumps)
+        self._redrawn = self.links
+        if not fixed and all(jump.mixture.has_diagonal_effects for jump in shot.jumps.values()):
             self._redrawn = closers(lattice, shot.jumps)
             self.links = sorted(pruned(lattice, shot.jumps, ()).links) if self._redrawn else []
 
     def redraw(self, wave: Wave, rng: np.random.Generator) -> float:
-        """Replaces them in the shot. Returns <E^dagger E> for all its errors."""
-        shot, norm = self._shot, 1.0
+        """Draws these errors of the shot again. Returns <E^dagger E> for all its errors."""
+        norm = 1.0
         known = [link for link in self.links if link not in self._redrawn]
         for link in self._redrawn:
-            mixture, weights = shot.jumps[link][0], shot.jumps[link][0].weights
-            network = self._network(wave, self._effects(known) | {link: mixture.effects}, link)
-            (cluster,) = (c for c in network.clusters() if any(f.output is not None for f in c))
-            means = wave.contractor.cluster(cluster)
-            means = (means * mixture.rate / (weights @ means).sum()).real.clip(0)
-            index = int(draw((weights * means).cumsum(), rng.random()))
-            shot.errors[link], shot.jumps[link] = mixture[index], (mixture, index)
+            mixture = self._shot.jumps[link].mixture
+            means = self._effect_means(wave, known, link)
+            index = int(draw((mixture.weights * means).cumsum(), rng.random()))
+            self._shot.errors[link] = mixture[index]
+            self._shot.jumps[link] = DrawnJump(mixture, index)
             norm *= means[index % len(means)]
             known.append(link)
         return norm
 
     def norm(self, wave: Wave) -> float:
-        """<E^dagger E> in another replica."""
+        """Returns <E^dagger E> in another replica."""
         if not self.links:
             return 1.0
-        return max(0.0, wave.contractor.scalar(self._network(wave, self._effects(self.links))).real)
+        network = self._network(wave, self._effects(self.links))
+        return max(0.0, wave.contractor.scalar(network).real)
+
+    def _effect_means(self, wave: Wave, known: list[int], link: int) -> Array:
+        """Returns each <E^dagger E> of a link's mixture, given the errors on the `known` links."""
+        mixture = self._shot.jumps[link].mixture
+        network = self._network(wave, self._effects(known) | {link: mixture.effects}, link)
+        (cluster,) = (
+            cluster
+            for cluster in network.clusters()
+            if any(factor.output is not None for factor in cluster)
+        )
+        # The other clusters give a constant, which the channel's total weight fixes.
+        means = wave.contractor.cluster(cluster)
+        return (means * mixture.rate / (mixture.weights @ means).sum()).real.clip(0)
 
     def _effects(self, links: list[int]) -> dict[int, Function]:
-        return {k: self._shot.jumps[k][0].effect(self._shot.jumps[k][1]) for k in links}
+        return {link: self._shot.jumps[link].effect for link in links}
 
     def _network(
         self, wave: Wave, effects: Mapping[int, Function], open_link: int | None = None
     ) -> Network:
         sandwich = wave.sandwich({link: self._shot.errors[link] for link in effects})
         for link, effect in effects.items():
-            diagonal = self._shot.jumps[link][0].has_diagonal_effects
-            sandwich.add_effect(link, effect, diagonal, 0 if link == open_link else None)
+            diagonal = self._shot.jumps[link].mixture.has_diagonal_effects
+            sandwich.add_effect(link, effect, diagonal, output=0 if link == open_link else None)
         return sandwich.close(site for link in effects for site in wave.lattice.ends[link])

@@ -23,11 +23,13 @@ Purpose = Literal["fixed", "checked", "restored"]
 
 
 class Noises:
-    """The faults for each purpose."""
+    """The faults to draw for each `Purpose`, which are in the attribute of that name."""
 
     def __init__(self, state: State, noise: LinkChannels) -> None:
-        self.lattice, self.basis = state.code.lattice, Basis(state.code.group)
-        self._noise, self._neutral = noise, state.is_neutral
+        self.lattice = state.code.lattice
+        self.basis = Basis(state.code.group)
+        self._noise = noise
+        self._neutral = state.is_neutral
 
     @cached_property
     def fixed(self) -> PlainFaults:
@@ -46,8 +48,9 @@ class Noises:
         return PassingFaults.or_plain(self.restored, self.lattice)
 
     def strata(self, name: str) -> Strata:
-        """How a fidelity's mean score becomes its value."""
-        return (self.checked if name in CHECKED else getattr(self, name)).strata
+        """Returns the strata by which a fidelity's mean score becomes its value."""
+        purpose = "checked" if name in CHECKED else name
+        return getattr(self, purpose).strata
 
     @property
     def mean_sign(self) -> float:
@@ -59,5 +62,5 @@ class Noises:
         return getattr(self, purpose).draw(rng, count)
 
     def completed(self, errors: Errors, purpose: Purpose) -> Errors:
-        """A shot's errors, with whatever acts in every shot."""
+        """Returns a shot's errors, together with whatever acts in every shot."""
         return errors

@@ -33,17 +33,17 @@ class Wave(abc.ABC):
     def sandwich(
         self, errors: Errors, held: Collection[int] = (), transforms: Transforms | None = None
     ) -> Sandwich:
-        """An empty network for |G|^|held| <psi| Pi ... |psi>, around these errors.
+        """Returns an empty network for |G|^|held| <psi| Pi ... |psi>, around these errors.
 
         Pi holds the forest `held` at the identity. The errors will be seen through `transforms`.
         """
 
     @abc.abstractmethod
     def shift_means(self, link: int) -> Array | None:
-        """<L_z> on a link for each z, which is a class function; None if it is not at hand."""
+        """Returns the class function <L_z> of a link, or None if it is not at hand."""
 
     def region(self, link: int) -> int:
-        """A number that two links share if the state may correlate their errors."""
+        """Returns a number that two links share if the state may correlate their errors."""
         return 0
 
 
@@ -63,7 +63,7 @@ class Sandwich:
     This base class closes with the uniform state, which has no factors.
 
     Attributes:
-        bra: The bra's product for each link on which it is not `link`.
+        bra: The bra's product for each link on which it is not `link()`.
         ket: The ket's product for each link that holds an operator.
     """
 
@@ -75,18 +75,17 @@ class Sandwich:
         self.ket: dict[int, Product] = {}
 
     def link(self, link: int) -> Product:
-        """The product for a link's value."""
+        """Returns the product that stands for a link's value."""
         return Family.LINK(link)
 
     def gauge(self, site: int) -> Product:
-        """The transformation that makes the state gauge invariant at a site, where it is not."""
+        """Returns the transformation to average over at a site, if the state is not invariant."""
         return ()
 
     def add_error(self, link: int, error: LinkError, transforms: Transforms) -> None:
         """Adds T E T^dagger."""
-        ends = [
-            self.gauge(site) + transforms.get(site, ()) for site in self.wave.lattice.ends[link]
-        ]
+        sites = self.wave.lattice.ends[link]
+        ends = [self.gauge(site) + transforms.get(site, ()) for site in sites]
         self.ket[link] = self._before(link, error, self.link(link), ends)
 
     def add_square(self, link: int, error: LinkError, transforms: Transforms) -> None:
@@ -96,7 +95,8 @@ class Sandwich:
             between = Family.BRA_AFTER(link)
             arguments = [between, bra]
         else:
-            between, arguments = element(error.shift) + bra, [bra]
+            between = element(error.shift) + bra
+            arguments = [bra]
         if error.function:
             self.network.add(error.function.conjugate, *arguments)
         ends = [transforms.get(site, ()) for site in self.wave.lattice.ends[link]]
@@ -105,22 +105,30 @@ class Sandwich:
     def add_effect(self, link: int, effect: Function, diagonal: bool, output: int | None) -> None:
         """Adds an operator E^dagger E, given by its diagonal or as |G| times its matrix."""
         tail, head = map(self.gauge, self.wave.lattice.ends[link])
-        self.ket[link] = self.link(link) if diagonal else Family.BEFORE(link)
-        values = dict.fromkeys([self.link(link), self.ket[link]])
-        self.network.add(effect, *(self.invert(tail) + u + head for u in values), output=output)
+        if diagonal:
+            self.ket[link] = self.link(link)
+            values = [self.link(link)]
+        else:
+            self.ket[link] = Family.BEFORE(link)
+            values = [self.link(link), self.ket[link]]
+        arguments = [self.invert(tail) + value + head for value in values]
+        self.network.add(effect, *arguments, output=output)
 
     def close(
         self,
         anchors: Iterable[int],
         keep: Collection[int] = (),
-        roots: tuple[Product, Product] = ((), ()),
+        *,
+        bra_root: Product = (),
+        ket_root: Product = (),
     ) -> Network:
         """Adds the state, and simplifies.
 
         Args:
             anchors: The sites at which the operators are not gauge invariant.
             keep: Variables that must not be averaged out.
-            roots: A transformation of the bra and of the ket, at a charged root.
+            bra_root: The gauge transformation of the bra at a charged root.
+            ket_root: The same for the ket.
         """
         self.network.simplify(keep)
         return self.network
@@ -133,8 +141,9 @@ class Sandwich:
         function = error.function.conjugate if bra and error.function else error.function
         if error.shift is None:
             assert function
-            before = (Family.BRA_BEFORE if bra else Family.BEFORE)(link)
-            self.network.add(function, *(self.invert(tail) + u + head for u in (after, before)))
+            before = Family.BRA_BEFORE(link) if bra else Family.BEFORE(link)
+            arguments = [self.invert(tail) + value + head for value in (after, before)]
+            self.network.add(function, *arguments)
             return before
         inner = self.invert(tail + element(error.shift)) + after
         if function:

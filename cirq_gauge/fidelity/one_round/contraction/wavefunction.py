@@ -34,13 +34,14 @@ class Wavefunction(Wave):
     arguments are the loops that the links outside the tree close.
 
     Attributes:
-        norm: The mean of |psi|^2 over all configurations; None if that is too large to contract.
+        norm: The mean of |psi|^2 over all configurations, or None if that is too large to
+            contract or costs more than `norm_budget`.
         fixed_links: The links at the identity: the tree in `gauge_fixed()`, and otherwise none.
     """
 
-    def __init__(self, state: State, max_size: int, budget: float = math.inf) -> None:
-        self.algebra = algebra = Algebra(state.code.group)
-        super().__init__(state.code.lattice, Contractor(algebra, max_size, budget))
+    def __init__(self, state: State, max_size: int, norm_budget: float = math.inf) -> None:
+        self.algebra = Algebra(state.code.group)
+        super().__init__(state.code.lattice, Contractor(self.algebra, max_size))
         self.charged_root = None if state.is_neutral else self.lattice.root
         self.tree = frozenset(self.lattice.tree)
         self.fixed_links: frozenset[int] = frozenset()
@@ -48,17 +49,18 @@ class Wavefunction(Wave):
         self.peeler = None
         self.norm: float | None = 1.0
         if isinstance(state, PlaquetteState):
-            self.amplitude = algebra.class_function(state.weights)
-            self.density = algebra.class_function(abs(state.weights) ** 2)
+            self.amplitude = self.algebra.class_function(state.weights)
+            self.density = self.algebra.class_function(abs(state.weights) ** 2)
             self.peeler = Peeler(self.lattice)
-            self.norm = self._checked_norm()
+            with self.contractor.limited_to(norm_budget):
+                self.norm = self._checked_norm()
         elif isinstance(state, DenseState):
             self.amplitude = Function(state.amplitudes * math.sqrt(state.amplitudes.size))
         else:
             raise TypeError(f"Cannot contract a {type(state).__name__}.")
 
     def gauge_fixed(self) -> Wavefunction:
-        """The same state with the tree's links at the identity."""
+        """Returns the same state with the tree's links at the identity."""
         fixed = copy.copy(self)
         fixed.fixed_links = self.tree
         return fixed
@@ -70,11 +72,13 @@ class Wavefunction(Wave):
 
     def shift_means(self, link: int) -> Array:
         if link not in self._shift_means:
-            sandwich, tail = self.sandwich({}), self.lattice.ends[link][0]
-            sandwich.ket[link] = sandwich.invert(z := Family.TRANSFORM(tail)) + Family.LINK(link)
+            tail, _ = self.lattice.ends[link]
+            z = Family.TRANSFORM(tail)
+            sandwich = self.sandwich({})
+            sandwich.ket[link] = sandwich.invert(z) + Family.LINK(link)
             sandwich.network.add(self.algebra.class_means, z, output=tail)
-            scalar, ((_, means),) = self.contractor.tensors(sandwich.close([tail]))
-            self._shift_means[link] = scalar * means[self.algebra.group.class_of]
+            scalar, (by_class,) = self.contractor.tensors(sandwich.close([tail]))
+            self._shift_means[link] = scalar * by_class.values[self.algebra.group.class_of]
         return self._shift_means[link]
 
     def normalise(self, network: Network) -> None:
@@ -86,7 +90,7 @@ class Wavefunction(Wave):
     def add_layer(
         self,
         network: Network,
-        products: Callable[[int], Product],
+        of_link: Callable[[int], Product],
         *,
         bra: bool,
         root: Product = (),
@@ -96,20 +100,21 @@ class Wavefunction(Wave):
 
         A state with a charged root is first transformed there by `root`.
         """
-        function, invert = self.amplitude.conjugate if bra else self.amplitude, self.algebra.invert
+        function = self.amplitude.conjugate if bra else self.amplitude
         if self.peeler is None:
-            loops = (self.algebra.along(loop, products) for loop in self.lattice.loops)
-            network.add(function, *(invert(root) + loop + root for loop in loops))
+            loops = [self.algebra.along(loop, of_link) for loop in self.lattice.loops]
+            network.add(function, *(self.algebra.invert(root) + loop + root for loop in loops))
             return
         for path in self.lattice.plaquettes if paths is None else paths:
-            network.add(function, self.algebra.along(path, products))
+            network.add(function, self.algebra.along(path, of_link))
 
     def _checked_norm(self) -> float | None:
         norm = self._mean(self.density)
         if norm is None or norm > _LEAST_NORM:
             return norm
         support = self.algebra.class_function((self.amplitude.values != 0).astype(float))
-        if self._mean(self.algebra.class_function(support.values / support.mean.real)) == 0:
+        even_on_support = self.algebra.class_function(support.values / support.mean.real)
+        if self._mean(even_on_support) == 0:
             raise ValueError(
                 "This state vanishes on every configuration of the lattice: no set of holonomies "
                 "avoids the weights that are zero, or too small for a float."
@@ -120,13 +125,15 @@ class Wavefunction(Wave):
         )
 
     def _mean(self, density: Function) -> float | None:
-        """The mean over all configurations of the product of `density` over the plaquettes."""
+        """Returns the mean over all configurations of `density` multiplied over the plaquettes."""
         assert self.peeler
         network = Network(self.algebra)
+        plaquettes = self.peeler.remaining((), ())
         try:
-            self.contractor.spend(_PLAQUETTE_COST * len(faces := self.peeler.remaining((), ())))
-            for face in faces:
-                network.add(density, self.algebra.along(self.lattice.plaquettes[face], Family.LINK))
+            self.contractor.spend(_PLAQUETTE_COST * len(plaquettes))
+            for plaquette in plaquettes:
+                path = self.lattice.plaquettes[plaquette]
+                network.add(density, self.algebra.along(path, Family.LINK))
             with np.errstate(over="ignore", invalid="ignore"):
                 return self.contractor.scalar(self.shrink(network, ())).real
         except ClusterTooLargeError:
@@ -160,27 +167,39 @@ class _WholeSandwich(Sandwich):
         self,
         anchors: Iterable[int],
         keep: Collection[int] = (),
-        roots: tuple[Product, Product] = ((), ()),
+        *,
+        bra_root: Product = (),
+        ket_root: Product = (),
     ) -> Network:
-        wave, network, algebra = self.wave, self.network, self.wave.algebra
-        wave.normalise(network)
+        wave = self.wave
+        wave.normalise(self.network)
         if not wave.amplitude.is_constant:
-            shifted = {k: u for k, u in self.ket.items() if algebra.reduce(u) != Family.LINK(k)}
-            paths = []
-            busy = [*self.ket, *self._held]
-            faces = wave.peeler.remaining(busy, shifted) if wave.peeler else []
-            wave.contractor.spend(_PLAQUETTE_COST * len(faces))
-            for face in faces:
-                path = wave.lattice.plaquettes[face]
-                if any(link in shifted for link, _ in path):
-                    paths.append(path)
-                else:
-                    network.add(wave.density, algebra.along(path, Family.LINK))
+            self._add_state(bra_root, ket_root)
+        if wave.charged_root is not None:
+            anchors = [wave.charged_root, *anchors]
+        return wave.shrink(self.network, anchors, keep)
 
-            def ket(link: int) -> Product:
-                return shifted[link] if link in shifted else Family.LINK(link)
+    def _add_state(self, bra_root: Product, ket_root: Product) -> None:
+        """Adds the bra and the ket, as one factor |w|^2 on each plaquette where they agree."""
+        wave = self.wave
+        shifted = {
+            link: product
+            for link, product in self.ket.items()
+            if wave.algebra.reduce(product) != Family.LINK(link)
+        }
+        busy = [*self.ket, *self._held]
+        plaquettes = wave.peeler.remaining(busy, shifted) if wave.peeler else []
+        wave.contractor.spend(_PLAQUETTE_COST * len(plaquettes))
+        differing = []
+        for plaquette in plaquettes:
+            path = wave.lattice.plaquettes[plaquette]
+            if any(link in shifted for link, _ in path):
+                differing.append(path)
+            else:
+                self.network.add(wave.density, wave.algebra.along(path, Family.LINK))
 
-            wave.add_layer(network, Family.LINK, bra=True, root=roots[0], paths=paths)
-            wave.add_layer(network, ket, bra=False, root=roots[1], paths=paths)
-        root = [] if wave.charged_root is None else [wave.charged_root]
-        return wave.shrink(network, [*root, *anchors], keep)
+        def in_ket(link: int) -> Product:
+            return shifted[link] if link in shifted else Family.LINK(link)
+
+        wave.add_layer(self.network, Family.LINK, bra=True, root=bra_root, paths=differing)
+        wave.add_layer(self.network, in_ket, bra=False, root=ket_root, paths=differing)

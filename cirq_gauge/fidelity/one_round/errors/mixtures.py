@@ -26,8 +26,8 @@ class ErrorMixture(abc.ABC):
         weights: A table in which the errors of a column have the same E^dagger E. An error's
             index is its place in the flattened table.
         effects: That E^dagger E for each column: its diagonal, or else |G| times its matrix.
-        has_diagonal_effects: Which of the two.
-        is_unitary: Whether each is the identity.
+        has_diagonal_effects: Whether `effects` holds diagonals.
+        is_unitary: Whether every E^dagger E that can occur is the identity.
     """
 
     def __init__(self, basis: Basis, weights: Array, effects: Function) -> None:
@@ -49,17 +49,19 @@ class ErrorMixture(abc.ABC):
         return self._errors[index]
 
     def effect(self, index: int) -> Function:
-        if (column := index % self.weights.shape[1]) not in self._effects:
+        """Returns E^dagger E for one error."""
+        column = index % self.weights.shape[1]
+        if column not in self._effects:
             self._effects[column] = Function(self.effects.values[column])
         return self._effects[column]
 
     @abc.abstractmethod
     def _error(self, index: int) -> LinkError:
-        pass
+        """Builds the error with this index."""
 
     @abc.abstractmethod
     def ends(self) -> Array:
-        """The `End` of each error, at its tail and at its head."""
+        """Returns the `End` of each error, at its tail and at its head."""
 
 
 class DiagonalMixture(ErrorMixture):
@@ -74,7 +76,8 @@ class DiagonalMixture(ErrorMixture):
     def ends(self) -> Array:
         shifts, labels = np.indices(self.weights.shape).reshape(2, -1)
         head = np.where(labels, End.CHARGED, End.NEUTRAL)
-        return np.c_[np.where(np.isin(shifts, self.basis.group.centre), head, End.EITHER), head]
+        tail = np.where(np.isin(shifts, self.basis.group.centre), head, End.EITHER)
+        return np.c_[tail, head]
 
 
 class ClockMixture(DiagonalMixture):
@@ -90,8 +93,10 @@ class ClockMixture(DiagonalMixture):
 
     @staticmethod
     def suits(weights: Array) -> bool:
+        """Returns whether the weights are even enough for phases to stand in for the Gammas."""
         even_gammas = (weights[:, 1:] == weights[:, -1:]).all()
-        return bool(even_gammas and (weights[1:, 0] == weights[1:, -1]).all())
+        even_after_shifts = (weights[1:, 0] == weights[1:, -1]).all()
+        return bool(even_gammas and even_after_shifts)
 
     def _error(self, index: int) -> LinkError:
         return self.basis.clock(*divmod(index, self.basis.group.order))
@@ -115,10 +120,11 @@ class KrausMixture(ErrorMixture):
     def ends(self) -> Array:
         # The part that a site leaves neutral is a sum of right shifts at a tail, and of left
         # shifts at a head. Their coefficients are mean_U <U g|E|U> and mean_U <g U|E|U>.
-        table, found = self.basis.group.table, []
+        table = self.basis.group.table
+        by_end = []
         for end, moved in ((TAIL, table.T), (HEAD, table)):
             parts = self._operators[:, moved, np.arange(len(table))].mean(axis=2)
             moves = [self[index].moves(end) for index in range(len(parts))]
             kinds = np.where(abs(parts).max(axis=1) > ZERO, End.EITHER, End.CHARGED)
-            found.append(np.where(moves, kinds, End.NEUTRAL))
-        return np.transpose(found)
+            by_end.append(np.where(moves, kinds, End.NEUTRAL))
+        return np.transpose(by_end)

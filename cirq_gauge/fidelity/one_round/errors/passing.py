@@ -33,8 +33,10 @@ _Reals = NDArray[np.float64]
 
 _TYPES = np.array(list(itertools.product(End, repeat=2)))  # An error's tail and head.
 _IS_NEEDY = (_TYPES == End.CHARGED).any(axis=1)
-_NEUTRAL, _CHARGED = int(End.NEUTRAL), int(End.CHARGED)
-_CLEAN, _UNDECIDED = -1, -2
+_NEUTRAL = int(End.NEUTRAL)
+_CHARGED = int(End.CHARGED)
+_CLEAN = -1  # In place of the type of a link's error.
+_UNDECIDED = -2
 _WORTHWHILE = 0.5  # Needy errors in a shot. With fewer, plain shots pass often enough.
 # A cluster of n needy errors is about b^n times as likely as one, if b more are expected at a site.
 # Its weight is up to exp(b n) times as large, so the variance is finite only for b exp(b) < 1.
@@ -55,8 +57,9 @@ class PassingFaults:
                 for types, mixture in zip(self._types, self._mixtures, strict=True)
             ]
         )
-        free = (odds * ~_IS_NEEDY).cumsum(axis=1)
-        needy = (odds * _IS_NEEDY).cumsum(axis=1) / np.maximum(1 - free[:, -1:], 1e-300)
+        # The running sums of the odds of each type. Those of needy errors are given no other.
+        free = np.where(_IS_NEEDY, 0, odds).cumsum(axis=1)
+        needy = np.where(_IS_NEEDY, odds, 0).cumsum(axis=1) / np.maximum(1 - free[:, -1:], 1e-300)
         self.needy_rates = needy[self._kind, -1]
         self._tables = free, needy, self._kind.copy(), lattice.links.copy(), *lattice.link_ends
         self._log_clean = faults.strata.log_sure
@@ -64,7 +67,7 @@ class PassingFaults:
 
     @classmethod
     def or_plain(cls, faults: PlainFaults, lattice: Lattice) -> PassingFaults | PlainFaults:
-        """These faults, drawn so that they can pass if that pays and the weights are tame."""
+        """Returns these faults, drawn so that they can pass if that pays and weights are tame."""
         steady = all(  # Other errors must be drawn with the odds that the state gives them.
             (part.errors.is_unitary or isinstance(part.errors, DiagonalMixture))
             and not part.corrections
@@ -78,18 +81,20 @@ class PassingFaults:
         branching = (at_sites[lattice.links] - rates[:, None]).max()
         if rates.sum() < _WORTHWHILE or max(branching, rates.max()) > _MOST_BRANCHING:
             return faults
-        return passing if passing._trial.std() <= _MOST_SPREAD else faults
+        return passing if passing._trial_log_weights.std() <= _MOST_SPREAD else faults
 
     @functools.cached_property
     def strata(self) -> Strata:
         """The unit of weight is the largest in a trial run, so that scores stay near [0, 1]."""
-        return Strata(self._log_clean, self._trial.max())
+        return Strata(self._log_clean, self._trial_log_weights.max())
 
     @functools.cached_property
-    def _trial(self) -> _Reals:
-        return _draw(np.random.default_rng(0), 100, *self._tables)[1]
+    def _trial_log_weights(self) -> _Reals:
+        _, log_weights = _draw(np.random.default_rng(0), 100, *self._tables)
+        return log_weights
 
     def draw(self, rng: np.random.Generator, count: int) -> list[Shot]:
+        """Returns this many weighted shots."""
         types, log_weights = _draw(rng, count, *self._tables)
         shots = [Shot(weight=math.exp(x - self.strata.log_sampled)) for x in log_weights]
         for number, link in np.argwhere(types >= 0).tolist():
@@ -98,16 +103,16 @@ class PassingFaults:
             index = int(members[draw(cumulative, rng.random())])
             shots[number].errors[link] = self._mixtures[kind][index]
         for shot in shots:
-            shot.weight *= bool(shot.errors)  # The strata hold the shot without errors.
+            if not shot.errors:
+                shot.weight = 0.0  # The strata hold the shot without errors.
         return shots
 
     def _of_type(self, kind: int, wanted: int) -> tuple[_Ints, _Reals]:
+        """Returns a channel's errors of one type, and the running sums of their weights."""
         if (kind, wanted) not in self._members:
             members = np.flatnonzero(self._types[kind] == wanted)
-            self._members[kind, wanted] = (
-                members,
-                self._mixtures[kind].weights.flat[members].cumsum(),
-            )
+            cumulative = self._mixtures[kind].weights.flat[members].cumsum()
+            self._members[kind, wanted] = members, cumulative
         return self._members[kind, wanted]
 
 
@@ -122,7 +127,7 @@ def _draw(
     starts: _Ints,
     ends: _Ints,
 ) -> tuple[_Ints, _Reals]:
-    """The type of each link's error in each shot, and the log of the shot's weight."""
+    """Returns the type of each link's error in each shot, and the log of the shot's weight."""
     types = np.empty((shots, len(kind)), np.int64)
     log_weights = np.zeros(shots)
     tried = np.empty(len(kind), np.int64)
@@ -134,7 +139,8 @@ def _draw(
             chance = needy[kind[link], -1]
             if row[link] != _UNDECIDED or not chance:
                 continue
-            row[link], tried[0] = _pick(needy, kind[link], chance * rng.random(), _CLEAN), link
+            row[link] = _pick(needy, kind[link], chance * rng.random(), _CLEAN)
+            tried[0] = link
             count, passes = _explore(rng, row, tried, needy, kind, sites, starts, ends)
             if not passes:
                 log_weights[shot] += math.log1p(-chance)
@@ -147,10 +153,11 @@ def _draw(
 
 @jit(inline="always")
 def _pick(cumulative: _Reals, kind: int, uniform: float, otherwise: int) -> int:
+    """Returns the type of error on which a uniform number falls, if it falls on any."""
     if uniform < cumulative[kind, -1]:
-        for found in range(cumulative.shape[1]):
-            if uniform < cumulative[kind, found]:
-                return found
+        for error_type in range(cumulative.shape[1]):
+            if uniform < cumulative[kind, error_type]:
+                return error_type
     return otherwise
 
 
@@ -166,21 +173,24 @@ def _explore(
     ends: _Ints,
 ) -> tuple[int, bool]:
     """Draws outward from `tried[0]`. Returns how many links it drew, and if no charge is alone."""
-    done, count = 0, 1
+    done = 0
+    count = 1
     while done < count:
         link = tried[done]
         done += 1
         for side in range(2):
             if row[link] < 0 or _TYPES[row[link], side] != _CHARGED:
                 continue
-            site, company = sites[link, side], 0
+            site = sites[link, side]
+            company = 0
             for i in range(starts[site], starts[site + 1]):
                 other, other_side = divmod(ends[i], 2)
                 if row[other] == _UNDECIDED:
                     row[other] = _pick(needy, kind[other], rng.random(), _CLEAN)
                     tried[count] = other
                     count += 1
-                company += row[other] >= 0 and _TYPES[row[other], other_side] != _NEUTRAL
+                if row[other] >= 0 and _TYPES[row[other], other_side] != _NEUTRAL:
+                    company += 1
             if company < 2:
                 return count, False
     return count, True

@@ -35,7 +35,8 @@ DENSE_RATE = 0.4
 _ROUNDING = 1e-14
 _FEW_LINKS = 64  # One cluster of this many links can still be contracted.
 _SPARSE_RATE = 0.05
-_FREE_NEGATIVE, _MOST_NEGATIVE = 0.2, 1.0  # The sum of b over the links.
+_FREE_NEGATIVE = 0.2  # This sum of b over the links hardly widens the error.
+_MOST_NEGATIVE = 1.0
 
 
 class Unravelling(NamedTuple):
@@ -44,9 +45,13 @@ class Unravelling(NamedTuple):
     errors: ErrorMixture
     corrections: ErrorMixture | None = None
 
+    @property
+    def correction_rate(self) -> float:
+        return self.corrections.rate if self.corrections else 0
+
 
 def unravel(channel: LinkChannel, basis: Basis, links: int, *, fixed: bool) -> Unravelling:
-    """The errors to draw for a channel on this many links, with the gauge `fixed` or not."""
+    """Returns the errors to draw for a channel on so many links, with the gauge fixed or not."""
     if isinstance(channel, DiagonalChannel):
         weights = channel.weights.copy()
         weights[0, 0] = 0
@@ -56,12 +61,12 @@ def unravel(channel: LinkChannel, basis: Basis, links: int, *, fixed: bool) -> U
     plain = KrausMixture(basis, _without_identity(operators))
     scale, delta, _ = split(operators)
     unitaries, shares = _spanning_unitaries(delta / (scale or 1))
-    if not scale or not (size := shares.sum()):
+    size = shares.sum()
+    if not scale or not size:
         return Unravelling(plain)
     most = _FREE_NEGATIVE if links <= _FEW_LINKS else _MOST_NEGATIVE
-    negative = min(
-        size, float(np.clip(size**2 / _SPARSE_RATE, _FREE_NEGATIVE / links, most / links))
-    )
+    sparse = size**2 / _SPARSE_RATE  # This b makes the errors rare enough not to join.
+    negative = min(size, float(np.clip(sparse, _FREE_NEGATIVE / links, most / links)))
     corrections = np.sqrt(negative * shares / size)[:, None, None] * unitaries
     signed = KrausMixture(basis, _without_identity(np.concatenate([operators, corrections])))
     if signed.rate + 2 * negative < min(plain.rate, DENSE_RATE):
@@ -70,10 +75,15 @@ def unravel(channel: LinkChannel, basis: Basis, links: int, *, fixed: bool) -> U
 
 
 def split(operators: Array) -> tuple[float, Array, Array]:
-    """c, delta and J such that c + delta and the J, all but c traceless, are the same channel."""
+    """Returns a number c and traceless operators delta and J_k.
+
+    The Kraus operators c + delta and J_k give the same channel as `operators`.
+    """
     identity = np.eye(operators.shape[1])
     traces = operators.trace(axis1=1, axis2=2) / len(identity)
-    if not abs(lead := traces[first := abs(traces).argmax()]) > _ROUNDING:
+    first = abs(traces).argmax()
+    lead = traces[first]
+    if not abs(lead) > _ROUNDING:
         return 0.0, 0 * identity, operators
     parts = operators - traces[:, None, None] * identity
     ratios = np.delete(traces, first) / lead
@@ -82,7 +92,7 @@ def split(operators: Array) -> tuple[float, Array, Array]:
 
 
 def _without_identity(operators: Array) -> Array:
-    """Kraus operators for what is left once as much of the identity as possible is taken out."""
+    """Returns Kraus operators for a channel less as much of the identity as can be taken out."""
     scale, delta, others = split(operators)
     others = _nonzero(others)
     if scale and abs(delta).max() > _ROUNDING:
@@ -92,14 +102,15 @@ def _without_identity(operators: Array) -> Array:
         if abs(parts @ rows - delta.ravel()).max() > _ROUNDING:
             return np.concatenate([[first], others])
         parts[abs(parts) * abs(rows).max(axis=1) < _ROUNDING / 10] = 0
-        others = _nonzero(_mixed(first, others, -parts)[1])
+        _, others = _mixed(first, others, -parts)
+        others = _nonzero(others)
     return others
 
 
 def _mixed(first: Array, others: Array, v: Array) -> tuple[Array, Array]:
-    """The same channel with the first operator (first + v . others) / n, where n^2 = 1 + |v|^2.
+    """Returns the same channel with (first + v . others) / n as its first operator.
 
-    An operator whose v is 0 stays as it is.
+    Here n^2 = 1 + |v|^2. An operator whose v is 0 stays as it is.
     """
     n = math.hypot(1, np.linalg.norm(v))
     added = np.tensordot(v, others, 1)
@@ -111,13 +122,15 @@ def _nonzero(operators: Array) -> Array:
 
 
 def _spanning_unitaries(delta: Array) -> tuple[Array, Array]:
-    """Unitaries that span an operator, and the size of their coefficients.
+    """Returns unitaries that span an operator, and the size of their coefficients.
 
     A Hermitian H of norm 1 is the mean of exp(i arccos H) and its inverse.
     """
-    unitaries, sizes = [], []
+    unitaries = []
+    sizes = []
     for part in (delta + delta.conj().T) / 2, (delta - delta.conj().T) / 2j:
-        if (size := np.linalg.norm(part, 2)) > _ROUNDING:
+        size = np.linalg.norm(part, 2)
+        if size > _ROUNDING:
             values, vectors = np.linalg.eigh(part / size)
             sines = np.sqrt(np.where(abs(values) < 1 - _ROUNDING / size, 1 - values**2, 0))
             phases = np.exp(1j * np.arctan2(sines, values))

@@ -27,6 +27,7 @@ Reals = NDArray[np.float64]
 Table = NDArray[np.int32]
 Complex = NDArray[np.complex128]
 
+_START, _STOP, _AGAINST, _PLAQUETTE = range(4)  # The columns of `staples` and `paths`.
 _index = np.uint64  # Spares the test for a negative index.
 
 
@@ -57,13 +58,13 @@ class Cut(NamedTuple):
         links: Each as `(link, sign)`. The move acts at the tail for +1, and else at the head.
         bases: That site, for each.
         walk: `(site, parent, link, sign)` steps that join those sites without a link of the cut.
-        faces: The plaquettes that hold a link of the cut.
+        plaquettes: The plaquettes that hold a link of the cut.
     """
 
     links: Ints
     bases: Ints
     walk: Ints
-    faces: Ints
+    plaquettes: Ints
 
 
 # The helpers take the arrays one by one: a tuple in the inner loop costs reference counts.
@@ -71,7 +72,7 @@ class Cut(NamedTuple):
 
 @jit(inline="always")
 def _product(table: Table, inverse: Table, steps: Ints, config: Ints, start: int, stop: int) -> int:
-    """The product along the steps from `start` to before `stop`."""
+    """Returns the product along the steps from `start` to before `stop`."""
     product = 0
     for step in range(start, stop):
         value = _index(config[_index(steps[_index(step), 0])])
@@ -82,10 +83,11 @@ def _product(table: Table, inverse: Table, steps: Ints, config: Ints, start: int
 
 @jit(inline="always")
 def _choose(logs: Reals, uniform: float) -> int:
-    """An index drawn with the odds exp(logs), which are overwritten."""
-    top, total = logs[0], 0.0
+    """Returns an index drawn with the odds exp(logs), which are overwritten."""
+    top = logs[0]
     for x in range(len(logs)):
         top = max(top, logs[x])
+    total = 0.0
     for x in range(len(logs)):
         total += math.exp(logs[x] - top)
         logs[x] = total
@@ -104,33 +106,38 @@ def sweep(geometry: Geometry, log_density: Reals, config: Ints, uniform: Reals) 
         for x in range(len(logs)):
             logs[x] = 0
         for i in range(starts[link], starts[link + 1]):
-            staple = _product(table, inverse, steps, config, staples[i, 0], staples[i, 1])
+            staple = _product(table, inverse, steps, config, staples[i, _START], staples[i, _STOP])
+            against = _index(staples[i, _AGAINST])
             for x in range(len(logs)):
-                logs[x] += log_density[_index(staples[i, 2]), _index(table[_index(staple), x])]
+                logs[x] += log_density[against, _index(table[_index(staple), x])]
         config[link] = _choose(logs, uniform[link])
 
 
 @helper()
-def _frames(geometry: Geometry, config: Ints, walk: Ints, sites: int, first: int) -> Ints:
-    """The k that make k_tail^-1 U k_head the identity along a walk. It starts at `first`."""
-    found = np.full(sites, first)
+def _transforms(geometry: Geometry, config: Ints, walk: Ints, sites: int, first: int) -> Ints:
+    """Returns a k at each site, such that k_tail^-1 U k_head is the identity along a walk.
+
+    Where the walk starts, k is `first`.
+    """
+    transforms = np.full(sites, first)
     for step in range(len(walk)):
-        value = config[walk[step, 2]]
-        if walk[step, 3] > 0:
-            value = geometry.inverse[value]
-        found[walk[step, 0]] = geometry.table[value, found[walk[step, 1]]]
-    return found
+        site, parent, link, sign = walk[step]
+        value = geometry.inverse[config[link]] if sign > 0 else config[link]
+        transforms[site] = geometry.table[value, transforms[parent]]
+    return transforms
 
 
 @jit()
-def gauge_fixed(geometry: Geometry, config: Ints, tree: Ints, ends: Ints, root: int) -> Ints:
-    """The configuration with a walk through all the sites at the identity."""
-    table, frames = geometry.table, _frames(geometry, config, tree, len(tree) + 1, root)
-    found = np.empty_like(config)
+def gauge_fixed(geometry: Geometry, config: Ints, tree: Ints, ends: Ints, at_root: int) -> Ints:
+    """Returns the configuration transformed so that a walk through all sites holds the identity."""
+    table = geometry.table
+    transforms = _transforms(geometry, config, tree, len(tree) + 1, at_root)
+    fixed = np.empty_like(config)
     for link in range(len(config)):
-        left = geometry.inverse[frames[ends[link, 0]]]
-        found[link] = table[table[left, config[link]], frames[ends[link, 1]]]
-    return found
+        left = geometry.inverse[transforms[ends[link, 0]]]
+        right = transforms[ends[link, 1]]
+        fixed[link] = table[table[left, config[link]], right]
+    return fixed
 
 
 @jit()
@@ -139,51 +146,73 @@ def twist(
 ) -> None:
     """Multiplies every link of a cut by one g, carried to it along the walk. Draws g exactly."""
     table, inverse, steps, paths, _, _ = geometry
-    carried = _frames(geometry, config, cut.walk, sites, 0)
-    before, logs = config.copy(), np.zeros(len(table))
-    for trial in range(len(table) + 1):
-        g = trial if trial < len(table) else _choose(logs, uniform)
-        for i in range(len(cut.links)):
-            link, k = cut.links[i, 0], carried[cut.bases[i]]
-            local = table[table[k, g], inverse[k]]
-            if cut.links[i, 1] > 0:
-                config[link] = table[local, before[link]]
-            else:
-                config[link] = table[before[link], inverse[local]]
-        if trial < len(table):
-            for face in cut.faces:
-                found = _product(table, inverse, steps, config, paths[face, 0], paths[face, 1])
-                logs[g] += log_density[0, found]
+    carried = _transforms(geometry, config, cut.walk, sites, 0)
+    before = config.copy()
+    logs = np.zeros(len(table))
+    for g in range(len(table)):
+        _multiply_cut(table, inverse, cut.links, cut.bases, carried, g, before, config)
+        for plaquette in cut.plaquettes:
+            start = paths[plaquette, _START]
+            stop = paths[plaquette, _STOP]
+            logs[g] += log_density[0, _product(table, inverse, steps, config, start, stop)]
+    g = _choose(logs, uniform)
+    _multiply_cut(table, inverse, cut.links, cut.bases, carried, g, before, config)
+
+
+@jit(inline="always")
+def _multiply_cut(
+    table: Table,
+    inverse: Table,
+    links: Ints,
+    bases: Ints,
+    carried: Ints,
+    g: int,
+    before: Ints,
+    config: Ints,
+) -> None:
+    """Sets each link of a cut to its value `before`, multiplied by k g k^-1 at its base."""
+    for i in range(len(links)):
+        link = links[i, 0]
+        k = carried[bases[i]]
+        local = table[table[k, g], inverse[k]]
+        if links[i, 1] > 0:
+            config[link] = table[local, before[link]]
+        else:
+            config[link] = table[before[link], inverse[local]]
 
 
 @jit()
 def holonomies(geometry: Geometry, config: Ints) -> Ints:
-    """The product along each path."""
+    """Returns the product along each path."""
     table, inverse, steps, paths, _, _ = geometry
-    found = np.empty(len(paths), np.int64)
-    for path in range(len(found)):
-        found[path] = _product(table, inverse, steps, config, paths[path, 0], paths[path, 1])
-    return found
+    products = np.empty(len(paths), np.int64)
+    for path in range(len(paths)):
+        start = paths[path, _START]
+        stop = paths[path, _STOP]
+        products[path] = _product(table, inverse, steps, config, start, stop)
+    return products
 
 
 @jit()
 def local_state(
     geometry: Geometry, log_weights: Complex, config: Ints, link: int, skip: Ints
 ) -> Complex:
-    """W(x) = prod_S w(x S) over a link's plaquettes, less those in `skip`. Its mean square is 1."""
+    """Returns W(x) = prod_S w(x S) over a link's plaquettes outside `skip`, with mean square 1."""
     table, inverse, steps, _, staples, starts = geometry
     values = np.zeros(len(table), np.complex128)
     for i in range(starts[link], starts[link + 1]):
         wanted = True
-        for face in skip:
-            wanted &= face != staples[i, 3]
+        for plaquette in skip:
+            if plaquette == staples[i, _PLAQUETTE]:
+                wanted = False
         if wanted:
-            staple = _product(table, inverse, steps, config, staples[i, 0], staples[i, 1])
+            staple = _product(table, inverse, steps, config, staples[i, _START], staples[i, _STOP])
             for x in range(len(values)):
-                values[x] += log_weights[staples[i, 2], table[staple, x]]
-    top, total = -math.inf, 0.0
+                values[x] += log_weights[staples[i, _AGAINST], table[staple, x]]
+    top = -math.inf
     for x in range(len(values)):
         top = max(top, values[x].real)
+    total = 0.0
     for x in range(len(values)):
         values[x] = cmath.exp(values[x] - top)
         total += abs(values[x]) ** 2
@@ -193,18 +222,20 @@ def local_state(
 
 
 def geometry_of(group: FiniteGroup, lattice: Lattice, loops: Iterable[Path]) -> Geometry:
+    """Returns the geometry whose paths are the lattice's plaquettes and then these loops."""
     steps: list[tuple[int, int]] = []
     paths = []
     staples: list[list[tuple[int, int, int, int]]] = [[] for _ in range(lattice.num_links)]
-    for face, path in enumerate(lattice.plaquettes):
+    for plaquette, path in enumerate(lattice.plaquettes):
         # Twice forward and twice back, so that every staple is one stretch of steps.
         back = [(link, -sign) for link, sign in reversed(path)]
-        first, size = len(steps), len(path)
+        first = len(steps)
+        size = len(path)
         steps += [*path, *path, *back, *back]
         paths.append((first, first + size))
         for place, (link, sign) in enumerate(path):
             start = first + (place + 1 if sign > 0 else 3 * size - place)
-            staples[link].append((start, start + size - 1, int(sign < 0), face))
+            staples[link].append((start, start + size - 1, int(sign < 0), plaquette))
     for loop in loops:
         paths.append((len(steps), len(steps) + len(loop)))
         steps += loop
@@ -213,6 +244,6 @@ def geometry_of(group: FiniteGroup, lattice: Lattice, loops: Iterable[Path]) -> 
         read_only(group.inverse),
         np.array(steps, np.int64).reshape(-1, 2),
         np.array(paths, np.int64).reshape(-1, 2),
-        np.array([staple for found in staples for staple in found], np.int64).reshape(-1, 4),
+        np.array([staple for of_link in staples for staple in of_link], np.int64).reshape(-1, 4),
         np.cumsum([0, *map(len, staples)]),
     )

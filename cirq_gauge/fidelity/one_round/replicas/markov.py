@@ -21,28 +21,35 @@ PAIRS = 10
 """Shots take these pairs of chains in turn. Even pairs start cold, and odd ones hot."""
 
 _IS_HOT = np.arange(2 * PAIRS) % 2 == 1
-_FIRST_WINDOW, _RESCUE_WINDOW, _LAST_WINDOW = 32, 64, 4096  # Sweeps.
+_FIRST_WINDOW = 32  # In sweeps, like the next four.
+_RESCUE_WINDOW = 64
+_LAST_WINDOW = 4096
+_MOST_STRIDE = 16
+_LONG_DETOUR = 50
 _NEGLIGIBLE = 12.0  # The log of a ratio of weights.
 _MOST_WORK = 1e8  # Links times |G| times sweeps times chains in one window, some seconds' worth.
 _MIXED = 0.1  # The variance between the chains' means, as a share of that within a chain.
-_MOST_STRIDE, _LONG_DETOUR = 16, 50  # Sweeps.
 _FORBIDDEN = -1e5  # Stands for log 0, below any sum of other logs.
-_WARMEST, _COLDEST = 0.7, 8.0  # The limits on the cost of a plaquette during annealing.
+_WARMEST = 0.7  # The first limit on the cost of a plaquette during annealing.
+_COLDEST = 8.0
 
 
 class Chains:
     """Independent chains, run until they agree.
 
     Attributes:
-        faces_of: The plaquettes of each link.
+        plaquettes_of: The plaquettes of each link.
         stride: The sweeps between two uses of a chain: about its time of correlation.
         doubt: Why the chains cannot be trusted, if they cannot.
     """
 
     def __init__(self, state: PlaquetteState, rng: np.random.Generator) -> None:
-        self.group, self.lattice = group, lattice = state.code.group, state.code.lattice
-        self.faces_of = plaquettes_of_links(lattice)
-        cuts = find_cuts(lattice.with_tree(), self.faces_of)
+        group = state.code.group
+        lattice = state.code.lattice
+        self.group = group
+        self.lattice = lattice
+        self.plaquettes_of = plaquettes_of_links(lattice)
+        cuts = find_cuts(lattice.with_tree(), self.plaquettes_of)
         self._cuts = [cut for cut, _ in cuts]
         self.geometry = kernel.geometry_of(group, lattice, [loop for _, loop in cuts])
         self._tree = np.array(lattice.walk(lattice.tree, [lattice.root]), np.int64)
@@ -55,31 +62,33 @@ class Chains:
         # Raised to this floor, the small weights would occur on about one plaquette in all.
         floor = math.log(np.exp(self._log_density[0]).mean() / max(3, lattice.num_plaquettes))
         self._is_small = self._log_density[0] < floor
-        self._floor = floor if self._is_small.any() and (~self._is_small).sum() > 1 else None
+        can_form_islands = self._is_small.any() and (~self._is_small).sum() > 1
+        self._floor = floor if can_form_islands else None
 
         self._configs = np.zeros((2 * PAIRS, lattice.num_links), np.int64)
-        self.stride, self.doubt = 1, ""
+        self.stride = 1
+        self.doubt = ""
         with track("Mixing Markov chains"):
             self._burn_in(rng)
 
     def draw(self, rng: np.random.Generator, pair: int, replica: int, *, fixed: bool) -> Ints:
-        """A fresh configuration from one chain; with the tree at the identity if `fixed`."""
+        """Returns a chain's next configuration, with the tree at the identity if `fixed`."""
         config = self._configs[replica * PAIRS + pair % PAIRS]
         for _ in range(self.stride):
-            self._step(rng, config)
+            self._advance(rng, config)
         if not fixed:
             return config.copy()
-        root = int(rng.random() * self.group.order)
+        at_root = int(rng.random() * self.group.order)
         ends = read_only(self.lattice.links)
-        return kernel.gauge_fixed(self.geometry, config, self._tree, ends, root)
+        return kernel.gauge_fixed(self.geometry, config, self._tree, ends, at_root)
 
     def local_state(self, config: Ints, link: int, skip: Sequence[int] = ()) -> kernel.Complex:
-        """The state W of one link, given the others, less the plaquettes in `skip`."""
-        faces = np.array(skip, np.int64)
-        return kernel.local_state(self.geometry, self._log_weights, config, link, faces)
+        """Returns the state W of one link, given the others, less the plaquettes in `skip`."""
+        plaquettes = np.array(skip, np.int64)
+        return kernel.local_state(self.geometry, self._log_weights, config, link, plaquettes)
 
-    def _step(self, rng: np.random.Generator, config: Ints, *, adapt: bool = False) -> None:
-        """A sweep, and a detour if zeros of w could cut the configurations into islands.
+    def _advance(self, rng: np.random.Generator, config: Ints, *, adapt: bool = False) -> None:
+        """Makes a sweep, and a detour if zeros of w could cut the configurations into islands.
 
         The detour sweeps with the small weights raised, until none of them occurs. Seen only at
         such moments, that chain has the true distribution.
@@ -105,22 +114,26 @@ class Chains:
 
         They are compared on the action, on two plaquettes, and on a loop through each cut.
         """
-        configs, window = self._configs, _FIRST_WINDOW
+        configs = self._configs
+        window = _FIRST_WINDOW
         restarts = np.flatnonzero(_IS_HOT)
         while True:
             self._anneal(rng, restarts, window)
             traces = np.array([self._trace(rng, config, window) for config in configs])
-            means, within = traces.mean(axis=1), traces.var(axis=1, ddof=1).mean(axis=0)
+            means = traces.mean(axis=1)
+            within = traces.var(axis=1, ddof=1).mean(axis=0)
             rounding = 1e-18 * (1 + means.mean(axis=0) ** 2)
             ratio = (means.var(axis=0, ddof=1) / (within + rounding)).max()
-            allowed = [not self._holds(c, self._log_density[0] <= _FORBIDDEN) for c in configs]
+            is_forbidden = self._log_density[0] <= _FORBIDDEN
+            allowed = [not self._holds(config, is_forbidden) for config in configs]
             if ratio < _MIXED and all(allowed):
                 self.stride = int(np.clip(round(window * ratio / 1.5), 1, _MOST_STRIDE))
                 return
             work = window * configs.size * self.group.order
             if window >= _LAST_WINDOW or (window > 2 * _RESCUE_WINDOW and work > _MOST_WORK):
                 break
-            restarts = self._stragglers(rng, means[:, 0], rescue=window >= _RESCUE_WINDOW)
+            actions = means[:, 0]
+            restarts = self._stragglers(rng, actions, rescue=window >= _RESCUE_WINDOW)
             window *= 2
         if not any(allowed):
             raise ValueError(
@@ -130,29 +143,30 @@ class Chains:
         self.doubt = f"the Markov chains did not mix in {4 * window:,} sweeps"
 
     def _stragglers(self, rng: np.random.Generator, actions: Reals, *, rescue: bool) -> Ints:
-        """The hot chains to start again: those far less likely than the cold ones.
+        """Returns the hot chains to start again, as they are far less likely than the cold ones.
 
-        Cooling can trap a line of flux that winds round the lattice. Its cost makes it irrelevant,
-        but it never decays. If the gap is no more than such lines explain, and so is not that
+        Cooling can trap a tube of flux that winds round the lattice. Its cost makes it irrelevant,
+        but it never decays. If the gap is no more than such tubes explain, and so is not that
         between two phases, `rescue` puts a hot chain that escaped in its place.
         """
         gaps = np.median(actions[~_IS_HOT]) - actions
         behind = _IS_HOT & (gaps > _NEGLIGIBLE)
         escaped = np.flatnonzero(_IS_HOT & ~behind)
         if rescue and len(escaped):
-            costs, lattice = -self._log_density[0], self.lattice
+            costs = -self._log_density[0]
+            lattice = self.lattice
             length = max(map(len, lattice.with_tree().loops), default=0)
-            # A few lines as long as a loop, on a small share of the plaquettes.
-            lines = min(2 * length * costs.max(), 0.15 * lattice.num_plaquettes * costs.mean())
-            trapped = np.flatnonzero(behind & (gaps < lines))
+            # A few tubes as long as a loop, on a small share of the plaquettes.
+            tubes = min(2 * length * costs.max(), 0.15 * lattice.num_plaquettes * costs.mean())
+            trapped = np.flatnonzero(behind & (gaps < tubes))
             self._configs[trapped] = self._configs[rng.choice(escaped, len(trapped))]
             behind[trapped] = False
         return np.flatnonzero(behind)
 
     def _holds(self, config: Ints, marked: NDArray[np.bool_]) -> bool:
-        """Whether any plaquette is at one of the marked elements."""
-        found = kernel.holonomies(self.geometry, config)[: self.lattice.num_plaquettes]
-        return bool(marked[found].any())
+        """Returns whether any plaquette is at one of the marked elements."""
+        holonomies = kernel.holonomies(self.geometry, config)[: self.lattice.num_plaquettes]
+        return bool(marked[holonomies].any())
 
     def _anneal(self, rng: np.random.Generator, chains: Ints, sweeps: int) -> None:
         """Cools some chains from random, by a rising limit on a plaquette's cost. Then runs all."""
@@ -167,12 +181,21 @@ class Chains:
                 self._sweep(rng, config, self._log_density)
 
     def _trace(self, rng: np.random.Generator, config: Ints, sweeps: int) -> Reals:
-        """What is compared, after each of some sweeps."""
-        faces = self.lattice.num_plaquettes
-        found = np.empty((sweeps, len(self.geometry.paths)), np.int32)
-        for row in found:
-            self._step(rng, config, adapt=True)
+        """Makes some sweeps, and returns a row of what `_burn_in` compares after each."""
+        count = self.lattice.num_plaquettes
+        holonomies = np.empty((sweeps, len(self.geometry.paths)), np.int32)
+        for row in holonomies:
+            self._advance(rng, config, adapt=True)
             row[:] = kernel.holonomies(self.geometry, config)
-        action = self._log_density[0, found[:, :faces]].sum(axis=1)
-        watched = np.c_[found[:, : faces : faces // 2 + 1], found[:, faces:]]
-        return np.c_[action, self.group.class_of[watched]]
+        plaquettes = holonomies[:, :count]
+        loops = holonomies[:, count:]
+        action = self._log_density[0, plaquettes].sum(axis=1)
+        two_plaquettes = plaquettes[:, :: count // 2 + 1]
+        return np.c_[action, self.group.class_of[two_plaquettes], self.group.class_of[loops]]
+
+
+def refuse_if_vanishing(state: PlaquetteState) -> None:
+    """Raises `ValueError` if a long search finds no configuration on which a state is not zero."""
+    if state.weights[0]:  # It is not zero where every link is the identity.
+        return
+    Chains(state, np.random.default_rng(0))  # Their burn-in is that search.

@@ -29,50 +29,56 @@ from cirq_gauge.networks.graphs import find, join
 from cirq_gauge.networks.network import Network
 from cirq_gauge.networks.products import Family, Product, element
 
+_LEAST_NORM = 1e-140  # A score divides by its square.
+
 
 class Regions:
-    """The links on which a replica is a state, in groups that share plaquettes.
+    """The links on which a replica is a state, in regions that share plaquettes.
 
-    A group too large to sum over keeps its sampled values. Its errors then contribute the ratio
+    A region too large to sum over keeps its sampled values. Its errors then contribute the ratio
     psi(shifted U) / psi(U), which has the same mean and a mean square of at most 1.
 
     Args:
-        faces_of: The plaquettes of each link.
+        plaquettes_of: The plaquettes of each link.
         links: The links.
-        needed: Those whose groups must be summed over whatever their size.
-        most: The most links in any other group that is.
+        needed: Those whose regions must be summed over whatever their size.
+        most: The most links in any other region that is.
 
     Attributes:
-        name: For each link, one link of its group.
-        members: The links of each group.
-        shared: The plaquettes of each group that hold more than one of its links.
+        name: For each link, one link of its region.
+        members: The links of each region.
+        shared: The plaquettes of each region that hold more than one of its links.
         summed: The links that are summed over.
     """
 
     def __init__(
-        self, faces_of: list[list[int]], links: Iterable[int], needed: Collection[int], most: int
+        self,
+        plaquettes_of: list[list[int]],
+        links: Iterable[int],
+        needed: Collection[int],
+        most: int,
     ) -> None:
-        links, groups = list(links), DisjointSet()
+        links = list(links)
+        joined = DisjointSet()
         owners: dict[int, int] = {}
         shared = set()
         for link in links:
-            for face in faces_of[link]:
-                if owners.setdefault(face, link) != link:
-                    join(groups, owners[face], link)
-                    shared.add(face)
-        self.name = {link: find(groups, link) for link in links}
+            for plaquette in plaquettes_of[link]:
+                owner = owners.setdefault(plaquette, link)
+                if owner != link:
+                    join(joined, owner, link)
+                    shared.add(plaquette)
+        self.name = {link: find(joined, link) for link in links}
         self.members: dict[int, list[int]] = collections.defaultdict(list)
         self.shared: dict[int, list[int]] = collections.defaultdict(list)
         for link, name in self.name.items():
             self.members[name].append(link)
-        for face in sorted(shared):
-            self.shared[self.name[owners[face]]].append(face)
-        self.summed = {
-            link
-            for group in self.members.values()
-            if len(group) <= most or any(link in needed for link in group)
-            for link in group
-        }
+        for plaquette in sorted(shared):
+            self.shared[self.name[owners[plaquette]]].append(plaquette)
+        self.summed: set[int] = set()
+        for members in self.members.values():
+            if len(members) <= most or any(link in needed for link in members):
+                self.summed.update(members)
 
 
 class Replica(Wave):
@@ -98,8 +104,11 @@ class Replica(Wave):
         fixed: bool,
     ) -> None:
         super().__init__(chains.lattice, contractor)
-        self.regions, self.fixed = regions, fixed
-        self._chains, self._weights, self._sample = chains, weights, sample
+        self.regions = regions
+        self.fixed = fixed
+        self._chains = chains
+        self._weights = weights
+        self._sample = sample
         self._local: dict[int, Function] = {}
         self._norms: dict[int, float] = {}
 
@@ -121,41 +130,44 @@ class Replica(Wave):
         return self.contractor.algebra.shift_means(self._local_state(link).values)
 
     def value(self, link: int) -> Product:
+        """Returns a link's sampled value."""
         return element(self.config.item(link))
 
     def add_region(
-        self, network: Network, name: int, products: Callable[[int], Product], *, bra: bool
+        self, network: Network, name: int, of_link: Callable[[int], Product], *, bra: bool
     ) -> None:
         """Adds the plaquettes around one region, with each link at its product."""
         for link in self.regions.members[name]:
             local = self._local_state(link)
-            network.add(local.conjugate if bra else local, products(link))
-        for face in self.regions.shared[name]:
-            loop = network.algebra.along(self.lattice.plaquettes[face], products)
+            network.add(local.conjugate if bra else local, of_link(link))
+        for plaquette in self.regions.shared[name]:
+            loop = network.algebra.along(self.lattice.plaquettes[plaquette], of_link)
             network.add(self._weights.conjugate if bra else self._weights, loop)
 
     def norm(self, name: int) -> float:
-        """The mean of |psi|^2 over a region's summed links."""
-        if len(members := self.regions.members[name]) == 1:
+        """Returns the mean of |psi|^2 over a region's summed links."""
+        if len(self.regions.members[name]) == 1:
             return 1.0
         if name not in self._norms:
-            free = self.regions.summed.intersection(members)
+            summed = self.regions.summed.intersection(self.regions.members[name])
+
+            def of_link(link: int) -> Product:
+                return Family.LINK(link) if link in summed else self.value(link)
+
             network = Network(self.contractor.algebra)
-            for bra in (True, False):
-                self.add_region(
-                    network, name, lambda k: Family.LINK(k) if k in free else self.value(k), bra=bra
-                )
+            self.add_region(network, name, of_link, bra=True)
+            self.add_region(network, name, of_link, bra=False)
             self._norms[name] = self.contractor.scalar(network).real
-        if not self._norms[name] > 1e-140:
+        if not self._norms[name] > _LEAST_NORM:
             raise ClusterTooLargeError
         return self._norms[name]
 
     def _local_state(self, link: int) -> Function:
-        """W, of mean square 1, from the plaquettes that hold no other link of the region."""
+        """Returns W, of mean square 1, from the plaquettes with no other link of the region."""
         if link not in self._local:
             shared = self.regions.shared[self.region(link)]
-            found = self._chains.local_state(self.config, link, shared)
-            self._local[link] = Function(found if self._weights.is_complex else found.real)
+            values = self._chains.local_state(self.config, link, shared)
+            self._local[link] = Function(values if self._weights.is_complex else values.real)
         return self._local[link]
 
 
@@ -179,7 +191,8 @@ class _LocalSandwich(Sandwich):
         self._gauges: dict[int, Product] = {}
         tails = [wave.lattice.ends[link][0] for link, error in errors.items() if not error.central]
         for link in held:
-            if (start := wave.lattice.ends[link][0]) not in self._gauges:
+            start, _ = wave.lattice.ends[link]
+            if start not in self._gauges:
                 self._tie(start, wave.lattice.walk(held, [start]), tails, transforms)
 
     def _tie(
@@ -195,9 +208,9 @@ class _LocalSandwich(Sandwich):
         is averaged over and may absorb one h. Taking that of a lone L_g keeps it out of W.
         """
         sites = {start, *(site for site, *_ in steps)}
-        framed = [transforms[tail] for tail in tails if tail in sites and tail in transforms]
-        absorbed = self.invert(framed[0]) if len(framed) == 1 else ()
-        gauges, reduce = self._gauges, self.network.algebra.reduce
+        transformed = [transforms[tail] for tail in tails if tail in sites and tail in transforms]
+        absorbed = self.invert(transformed[0]) if len(transformed) == 1 else ()
+        gauges = self._gauges
         gauges[start] = Family.GAUGE(start) + absorbed
         for site, parent, link, sign in steps:
             if link in self._links:
@@ -206,17 +219,22 @@ class _LocalSandwich(Sandwich):
                 self._links[link] = gauges[tail] + self.invert(gauges[head])
             else:
                 value = self.wave.value(link)
-                gauges[site] = reduce((self.invert(value) if sign > 0 else value) + gauges[parent])
+                if sign > 0:
+                    value = self.invert(value)
+                gauges[site] = self.network.algebra.reduce(value + gauges[parent])
 
     def link(self, link: int) -> Product:
         return self._links.get(link) or self.wave.value(link)
 
     def gauge(self, site: int) -> Product:
-        return () if self.wave.fixed else self._gauges.get(site) or Family.GAUGE(site)
+        if self.wave.fixed:
+            return ()
+        return self._gauges.get(site) or Family.GAUGE(site)
 
     def add_square(self, link: int, error: LinkError, transforms: Transforms) -> None:
         """Bra and ket meet after the error, which makes the weight a sum of squares for each U."""
-        sites, after = self.wave.lattice.ends[link], self.link(link)
+        sites = self.wave.lattice.ends[link]
+        after = self.link(link)
         self.bra[link] = self._before(link, error, after, list(map(self.gauge, sites)), bra=True)
         ends = [transforms.get(site) or self.gauge(site) for site in sites]
         self.ket[link] = self._before(link, error, after, ends)
@@ -225,11 +243,18 @@ class _LocalSandwich(Sandwich):
         self,
         anchors: Iterable[int],
         keep: Collection[int] = (),
-        roots: tuple[Product, Product] = ((), ()),
+        *,
+        bra_root: Product = (),
+        ket_root: Product = (),
     ) -> Network:
-        wave, network = self.wave, self.network
+        def in_bra(link: int) -> Product:
+            return self.bra.get(link) or self.link(link)
+
+        def in_ket(link: int) -> Product:
+            return self.ket.get(link) or self.link(link)
+
         for name in self._names:
-            wave.add_region(network, name, lambda k: self.bra.get(k) or self.link(k), bra=True)
-            wave.add_region(network, name, lambda k: self.ket.get(k) or self.link(k), bra=False)
-            network.scale(1 / wave.norm(name))
+            self.wave.add_region(self.network, name, in_bra, bra=True)
+            self.wave.add_region(self.network, name, in_ket, bra=False)
+            self.network.scale(1 / self.wave.norm(name))
         return super().close(anchors, keep)

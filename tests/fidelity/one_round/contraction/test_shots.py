@@ -11,6 +11,7 @@ from random_cases import THETA, random_errors, random_forest
 import cirq_gauge as cg
 from cirq_gauge.fidelity.one_round.contraction import scores
 from cirq_gauge.fidelity.one_round.contraction.charges import Charges
+from cirq_gauge.fidelity.one_round.contraction.patches import split_into_patches
 from cirq_gauge.fidelity.one_round.contraction.wavefunction import Wavefunction
 
 cube = cg.Lattice.hypercubic
@@ -61,7 +62,7 @@ def test_every_score_of_random_shots(name, kind, trials=2):
             if link in lattice.free_links:
                 hit_fixed = dense.apply(matrix, hit_fixed, lattice.free_links.index(link))
 
-        patches = charges.patches(wave, errors)
+        patches = split_into_patches(wave, errors)
         syndrome = charges.draw(wave, patches, rng)
         if np.linalg.norm(hit) < 1e-9:
             assert (

@@ -12,6 +12,7 @@ import cirq_gauge as cg
 from cirq_gauge.fidelity.one_round.contraction import scores
 from cirq_gauge.fidelity.one_round.contraction.charges import Charges
 from cirq_gauge.fidelity.one_round.contraction.contraction_sampler import ShotSampler
+from cirq_gauge.fidelity.one_round.contraction.patches import split_into_patches
 from cirq_gauge.fidelity.one_round.errors.drawing import Shot
 from cirq_gauge.fidelity.one_round.errors.operators import Basis
 from cirq_gauge.fidelity.one_round.job import Job
@@ -60,7 +61,7 @@ def test_the_mean_over_replicas_is_the_dense_score(name, kind, trials=2):
 
     def replicas(errors, fixed=False):
         links = [link for link, error in errors.items() if fixed or error.shift != 0]
-        regions = Regions(chains.faces_of, links, (), 1 if kind == "ratios" else 9)
+        regions = Regions(chains.plaquettes_of, links, (), 1 if kind == "ratios" else 9)
         w = algebra.class_function(state.weights)
         return [
             (Replica(chains, w, contractor, regions, config.copy, fixed=fixed), chance)
@@ -81,7 +82,7 @@ def test_the_mean_over_replicas_is_the_dense_score(name, kind, trials=2):
             if link in lattice.free_links:
                 hit_fixed = dense.apply(matrix, hit_fixed, lattice.free_links.index(link))
         found = replicas(errors)
-        patches = charges.patches(found[0][0], errors)
+        patches = split_into_patches(found[0][0], errors)
         syndrome = charges.draw(found[-1][0], patches, rng) or {}
         seen = hit
         for site in range(lattice.num_sites):
