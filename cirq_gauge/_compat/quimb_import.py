@@ -15,7 +15,7 @@ _CACHE_SWITCH = "QUIMB_NUMBA_CACHE"
 
 @functools.cache
 def quimb() -> Any:
-    """`quimb.tensor`, which takes a second to import."""
+    """Returns `quimb.tensor`, which takes a second to import."""
     loaded = set(sys.modules)
     try:
         return _import_tensor()
@@ -34,7 +34,7 @@ def quimb() -> Any:
 
 
 def _import_tensor() -> Any:
-    """The import, except that the kernels which it compiles at once stay out of numba's cache."""
+    """Imports `quimb.tensor`, and keeps the kernels that it compiles at once in our cache."""
     core: Any = importlib.import_module("quimb.core")
     njit = getattr(core, "njit", None)
     if njit is None:
@@ -43,8 +43,14 @@ def _import_tensor() -> Any:
     def careful_njit(*args: Any, **options: Any) -> Any:
         if not args or not isinstance(args[0], list):  # Only a list of signatures compiles at once.
             return njit(*args, **options)
-        made = functools.partial(_compiled, njit(**options | {"cache": False}), args[0])
-        return lambda f: _on_first_call(made, f) if f.__name__ == _UNUSED else made(f)
+        compile_now = functools.partial(_compiled, njit(**options | {"cache": False}), args[0])
+
+        def decorate(function: Callable[..., Any]) -> Any:
+            if function.__name__ == _UNUSED:
+                return _on_first_call(compile_now, function)
+            return compile_now(function)
+
+        return decorate
 
     core.njit = careful_njit
     try:
@@ -54,7 +60,7 @@ def _import_tensor() -> Any:
 
 
 def _compiled(njit: Callable[..., Any], signatures: list[Any], function: Callable[..., Any]) -> Any:
-    """What numba makes of a function and a list of signatures, but kept in our cache."""
+    """Returns what numba makes of a function and a list of signatures, but kept in our cache."""
     from cirq_gauge._compat.kernel_cache import cached
 
     kernel = cached(njit(function))
@@ -66,5 +72,6 @@ def _compiled(njit: Callable[..., Any], signatures: list[Any], function: Callabl
 
 
 def _on_first_call(decorator: Callable[..., Any], function: Callable[..., Any]) -> Any:
+    """Returns a function that applies a decorator only when it is first called."""
     decorated = functools.cache(lambda: decorator(function))
     return functools.wraps(function)(lambda *args, **options: decorated()(*args, **options))

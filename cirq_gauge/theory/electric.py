@@ -12,7 +12,7 @@ from cirq_gauge.groups import FiniteGroup
 
 
 def electric_spectrum(group: FiniteGroup, energies: ArrayLike | None) -> NDArray[np.float64]:
-    """The value of E^2 in each irrep: `energies`, checked, or the spectrum that it names."""
+    """Returns E^2 in each irrep: `energies` once checked, or the spectrum that it names."""
     if energies is None or isinstance(energies, str):
         name = "laplacian" if energies is None else energies.lower()
         if name not in ("laplacian", "casimir"):
@@ -30,53 +30,63 @@ def electric_spectrum(group: FiniteGroup, energies: ArrayLike | None) -> NDArray
 
 
 def shift_weights(group: FiniteGroup, values: np.ndarray) -> np.ndarray:
-    """k(g), for which the sum of k(g) L_g has the eigenvalue `values[sigma]` on each irrep."""
+    """Returns k(g) such that the sum of k(g) L_g has the value `values[sigma]` on each irrep."""
     with refuse_overflow("The electric energies"):
         return values @ group.projector_weights / group.order
 
 
 def _laplacian(group: FiniteGroup) -> NDArray[np.float64]:
-    """The sum of 1 - Re chi_sigma(g) / d_sigma over the generators g nearest to the identity."""
-    nearness, values = group.defining_character.real, np.zeros(len(group.classes))
-    steps = 1 - group.characters.real / group.dims[:, None]
+    """Returns the sum of 1 - Re chi(g) / d over the generators g nearest to the identity."""
+    nearness = group.defining_character.real
+    values = np.zeros(len(group.classes))
+    terms = 1 - group.characters.real / group.dims[:, None]
     for level in np.sort(nearness[1:])[::-1]:
-        values = steps[:, nearness > level - 1e-9].sum(axis=1)
+        values = terms[:, nearness > level - 1e-9].sum(axis=1)
         if (values[1:] > 1e-9).all():  # Only a connected graph has a single zero mode.
             break
     return values
 
 
 def _casimir(group: FiniteGroup) -> NDArray[np.float64]:
-    """The least Casimir of an irrep of SU(N) that holds sigma when restricted to the group.
+    """Returns for each irrep sigma the least Casimir of an irrep of SU(N) that holds it.
 
     Take p copies of the defining representation V and q of its dual. Their product holds the irrep
     (p, q) of SU(N), and otherwise only irreps with smaller Casimirs. It holds sigma if some tau
     lies both in V^p and in sigma V^q.
     """
-    n, characters = _special_unitary_dimension(group), group.characters
+    n = _special_unitary_dimension(group)
+    characters = group.characters
     copies = (characters * group.defining_character) @ characters.conj().T / group.order
-    # steps[sigma, tau] is the least q for which tau lies in sigma V^q.
-    steps = csgraph.shortest_path(csr_array(copies.real > 0.5), unweighted=True)
-    p, q = steps[0], steps
-    casimirs = ((p + q) / 2) * ((p + q) / 2 + 1) if n == 2 else (p * p + p * q + q * q) / 3 + p + q
+    # distances[sigma, tau] is the least q for which tau lies in sigma V^q.
+    distances = csgraph.shortest_path(csr_array(copies.real > 0.5), unweighted=True)
+    p = distances[0]
+    q = distances
+    if n == 2:
+        spin = (p + q) / 2
+        casimirs = spin * (spin + 1)
+    else:
+        casimirs = (p * p + p * q + q * q) / 3 + p + q
     return casimirs.min(axis=1)
 
 
 def _special_unitary_dimension(group: FiniteGroup) -> int:
-    """N, if the defining representation lies in SU(2) or SU(3)."""
-    elements, trace = np.arange(group.order), group.defining_character
+    """Returns N if the defining representation lies in SU(2) or SU(3), and raises otherwise."""
+    elements = np.arange(group.order)
+    trace = group.defining_character
     squares = group.table[elements, elements]
-    of_square, of_cube, n = trace[squares], trace[group.table[squares, elements]], trace[0].real
+    of_square = trace[squares]
+    of_cube = trace[group.table[squares, elements]]
+    n = round(trace[0].real)
     determinants = {  # Newton's identities.
         2: (trace**2 - of_square) / 2,
         3: (trace**3 - 3 * trace * of_square + 2 * of_cube) / 6,
     }
-    if round(n) not in determinants:
-        why = f"has dimension {round(n)}"
-    elif abs(determinants[round(n)] - 1).max() > 1e-3:
+    if n not in determinants:
+        why = f"has dimension {n}"
+    elif abs(determinants[n] - 1).max() > 1e-3:
         why = "has determinants other than 1"
     else:
-        return round(n)
+        return n
     raise ValueError(
         "The Casimir scale is for subgroups of SU(2) and SU(3), but the defining representation "
         f"of {group} {why}. Give E^2 for each irrep, or build the group from SU(2) or SU(3) "

@@ -18,8 +18,9 @@ from cirq_gauge.theory.terms import LinkFluxes, Loops, Sum
 
 @refuse_overflow("This expectation value")
 def expectation(state: PlaquetteState | DenseState, sums: Sequence[Sum]) -> float:
-    """The mean of these sums. Each is gauge-invariant, so fixing the gauge does not change it."""
-    group, lattice = state.code.group, state.code.lattice
+    """Returns the mean of these sums. Each is gauge-invariant, so it is the same in any gauge."""
+    group = state.code.group
+    lattice = state.code.lattice
 
     @functools.cache
     def means() -> PlaquetteMeans | VectorMeans:
@@ -34,9 +35,10 @@ def expectation(state: PlaquetteState | DenseState, sums: Sequence[Sum]) -> floa
             yield from means().fluxes(shift_weights(group, part.values).real)
         else:  # Gauss's law holds everywhere, except perhaps at the root.
             for site in part.places:
-                if site == lattice.root and isinstance(state, DenseState) and not state.is_neutral:
-                    vector = VectorMeans(group, lattice, state.amplitudes, is_neutral=False)
-                    yield vector.root(shift_weights(group, part.values))
+                if site == lattice.root and not state.is_neutral:
+                    dense = means()
+                    assert isinstance(dense, VectorMeans)
+                    yield dense.root(shift_weights(group, part.values))
                 else:
                     yield float(part.values[0])
 

@@ -27,7 +27,7 @@ Star = list[tuple[int, int]]
 
 
 def count_ends(lattice: Lattice) -> int:
-    """How many ends the stars of `link_stars` hold in all."""
+    """Returns how many ends the stars of `link_stars` hold in all."""
     depth = {lattice.root: 0}
     for site, parent, _, _ in lattice.walk(lattice.tree, [lattice.root]):
         depth[site] = depth[parent] + 1
@@ -35,7 +35,7 @@ def count_ends(lattice: Lattice) -> int:
 
 
 def link_stars(lattice: Lattice) -> list[Star]:
-    """The star of each link: the free links, and then the tree's from the root outward."""
+    """Returns the star of each link: the free links, and then the tree's from the root outward."""
     require_memory(
         16 * count_ends(lattice),
         f"The gauge-fixed electric term on the {lattice} lattice",
@@ -50,24 +50,27 @@ def link_stars(lattice: Lattice) -> list[Star]:
         while site != lattice.root:
             beyond[site].append(end)
             site = parents[site]
-    return [*([(axis, 1)] for axis in range(len(lattice.free_links))), *beyond.values()]
+    own_tails = [[(axis, 1)] for axis in range(len(lattice.free_links))]
+    return [*own_tails, *beyond.values()]
 
 
 def root_star(lattice: Lattice) -> Star:
-    """Every end, since T_g at the root conjugates every free link."""
+    """Returns every end, since T_g at the root conjugates every free link."""
     return [(axis, sign) for axis in range(len(lattice.free_links)) for sign in (1, -1)]
 
 
 def transformed(group: FiniteGroup, tensor: np.ndarray, star: Star, g: int) -> np.ndarray:
-    """T_g psi on a star: psi read at (1/g) U for each tail, and at U g for each head."""
+    """Returns T_g psi on a star: psi read at (1/g) U for each tail, and at U g for each head."""
+    if not g:
+        return tensor
     sources = {1: group.table[group.inverse[g]], -1: group.table[:, g]}
-    for axis, sign in star if g else ():
+    for axis, sign in star:
         tensor = tensor.take(sources[sign], axis)
     return tensor
 
 
 def support(shifts: np.ndarray) -> np.ndarray:
-    """The elements whose weight is more than rounding."""
+    """Returns the elements whose weight is more than rounding."""
     return np.flatnonzero(abs(shifts) > 1e-14 * abs(shifts).max())
 
 
@@ -77,12 +80,13 @@ class VectorMeans:
     def __init__(
         self, group: FiniteGroup, lattice: Lattice, amplitudes: np.ndarray, is_neutral: bool
     ) -> None:
-        require_memory(64 * amplitudes.size, "This expectation value", "Use a smaller lattice.")
-        self._group, self._lattice, self._is_neutral = group, lattice, is_neutral
+        self._group = group
+        self._lattice = lattice
+        self._is_neutral = is_neutral
         self._psi = amplitudes if amplitudes.imag.any() else amplitudes.real.copy()
 
     def loops(self, paths: Sequence[Path], values: np.ndarray) -> Iterator[float]:
-        """The sum over U of |psi(U)|^2 f(U_C), for each path C."""
+        """Yields the sum over U of |psi(U)|^2 f(U_C), for each path C."""
         grids = np.indices(self._psi.shape, sparse=True)
         links: dict[int, np.ndarray] = dict(zip(self._lattice.free_links, grids, strict=True))
         odds = abs(self._psi) ** 2
@@ -90,15 +94,16 @@ class VectorMeans:
             yield float(np.sum(odds * values[holonomy_values(self._group, path, links)]))
 
     def fluxes(self, shifts: np.ndarray) -> Iterator[float]:
-        """The mean of the sum over g of `shifts[g]` L_g, on each link."""
+        """Yields the mean of the sum over g of `shifts[g]` L_g, on each link."""
         return (self._mean(star, shifts) for star in link_stars(self._lattice))
 
     def root(self, shifts: np.ndarray) -> float:
-        """The mean of the sum over g of `shifts[g]` T_g, at the root."""
+        """Returns the mean of the sum over g of `shifts[g]` T_g, at the root."""
         return self._mean(root_star(self._lattice), shifts)
 
     def _mean(self, star: Star, shifts: np.ndarray) -> float:
-        group, psi = self._group, self._psi
+        group = self._group
+        psi = self._psi
         if self._is_neutral:  # Conjugate elements have one mean, so the first stands for all.
             first = np.array([members[0] for members in group.classes])[group.class_of]
             shifts = shifts * np.bincount(first, minlength=group.order)

@@ -16,6 +16,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from cirq_gauge._common.limits import refuse_overflow, require_memory
 from cirq_gauge._common.progress import track
+from cirq_gauge._compat.cirq_steps import qudits_of_step
 from cirq_gauge.code import GaugeCode
 from cirq_gauge.code.gauge_code import check_code
 from cirq_gauge.lattice import Lattice
@@ -31,13 +32,15 @@ class Observable:
 
     Attributes:
         code: The group and lattice.
+        fixed: Whether it acts on the gauge-fixed space.
         qudits: The qudits of the vectors that it acts on, in order.
     """
 
     def __init__(
         self, code: GaugeCode, terms: Iterable[Term | Sum], *, fixed: bool = False
     ) -> None:
-        self.code, self.fixed = check_code(code), fixed
+        self.code = check_code(code)
+        self.fixed = fixed
         self.qudits = code.free_qudits if fixed else code.qudits
         self._parts = tuple(part if isinstance(part, Sum) else Term(*part) for part in terms)
 
@@ -47,12 +50,17 @@ class Observable:
         terms: list[Term] = []
         with track("Building the observable"):
             for part in self._parts:
-                terms += [part] if isinstance(part, Term) else part.terms(self.code, self.fixed)
+                if isinstance(part, Term):
+                    terms.append(part)
+                else:
+                    terms += part.terms(self.code, self.fixed)
         return tuple(terms)
 
     def __add__(self, other: Observable) -> Observable:
+        if isinstance(other, int) and other == 0:  # sum() starts from 0.
+            return self
         if not isinstance(other, Observable):
-            return self if isinstance(other, int) and not other else NotImplemented  # For sum().
+            return NotImplemented
         if (other.code, other.fixed) != (self.code, self.fixed):
             raise ValueError(
                 "Observables add only if they share a code, and both or none is fixed."
@@ -65,12 +73,7 @@ class Observable:
             return NotImplemented
         if not math.isfinite(factor):
             raise ValueError(f"An observable scales by a finite number, got {factor!r}.")
-        parts = (
-            part._replace(matrix=float(factor) * part.matrix)
-            if isinstance(part, Term)
-            else part._replace(values=float(factor) * part.values)
-            for part in self._parts
-        )
+        parts = [_scaled(part, float(factor)) for part in self._parts]
         return Observable(self.code, parts, fixed=self.fixed)
 
     def __neg__(self) -> Observable:
@@ -82,13 +85,14 @@ class Observable:
     def __truediv__(self, divisor: float) -> Observable:
         return self * (1 / divisor)
 
-    __radd__, __rmul__ = __add__, __mul__
+    __radd__ = __add__
+    __rmul__ = __mul__
 
     def __repr__(self) -> str:
         return f"<Observable of {self._count} terms on {len(self.qudits)} qudits>"
 
     def expectation(self, state: Any) -> float:
-        """The expectation value in a state.
+        """Returns the expectation value in a state.
 
         Args:
             state: What `simulate` returned or a step, in Cirq's simulators or ours; a `State`; or
@@ -106,55 +110,46 @@ class Observable:
             return state.expectation(self)
         array, qudits = self._array(state)
         self.check_space(qudits)
-        shape = cirq.qid_shape(qudits)
-        if array.shape not in ((math.prod(shape),), (math.prod(shape),) * 2):
-            raise ValueError(
-                f"Expected a vector or density matrix of {len(shape)} qudits, of dimension "
-                f"{math.prod(shape)}; got the shape {array.shape}."
-            )
-        norm = np.vdot(array, array) if array.ndim == 1 else array.trace()
-        if not abs(norm - 1) < 1e-3:
-            raise ValueError(f"The state must be normalised, but its weight is {abs(norm):.6g}.")
+        _check_array(array, qudits)
         total = 0j
         with (
             refuse_overflow("This expectation value"),
             track("Expectation value", len(self.terms), "terms") as progress,
         ):
             for term in self.terms:
-                index = _positions(term, qudits)
-                if array.ndim == 1:
-                    rows = array[index].astype(complex, copy=False)
-                    reduced = rows @ rows.conj().T
-                else:
-                    reduced = array[index[:, None], index].sum(axis=2, dtype=complex)
-                total += np.sum(term.matrix.T * reduced)
+                total += np.sum(term.matrix.T * _reduced_density_matrix(array, term, qudits))
                 progress.update()
         return float(total.real)
 
     def check_space(self, qudits: Iterable[cirq.Qid]) -> None:
         """Raises if a state of these qudits is evidently not of this observable's space."""
         given = set(qudits)
-        if self.fixed and given >= set(self.code.qudits) != set(self.qudits):
+        tree = set(self.code.qudits) - set(self.qudits)  # It is empty unless the gauge is fixed.
+        if tree and given.issuperset(self.code.qudits):
             raise ValueError(
                 "This observable is gauge-fixed, but the state holds the tree's links too. Build "
                 "it without fixed=True, or trace those links out."
             )
-        used = {q for term in self.terms for op in term.gates for q in op.qubits}
-        if missing := used.union(term.qudit for term in self.terms) - given:
+        used = {qudit for term in self.terms for gate in term.gates for qudit in gate.qubits}
+        used.update(term.qudit for term in self.terms)
+        missing = used - given
+        if missing:
             raise ValueError(f"This state lacks the link {min(missing)}, or is of another group.")
 
     def operator(self) -> LinearOperator:
-        """The observable as a SciPy operator on vectors in Cirq's big-endian order."""
+        """Returns the observable as a SciPy operator on vectors in Cirq's big-endian order."""
         size = math.prod(cirq.qid_shape(self.qudits))
         require_memory(
             min(size, 10**100) * (8 * self._count + 96),
             f"An operator on {len(self.qudits)} links",
             "expectation needs none, for a State or a result of TensorNetworkSimulator.",
         )
-        diagonal, others = np.zeros(size), []
+        diagonal = np.zeros(size)
+        others = []
         with track("Building the operator", len(self.terms), "terms") as progress:
             for term in self.terms:
-                index, entries = _positions(term, self.qudits), term.matrix.diagonal()
+                index = _positions(term, self.qudits)
+                entries = term.matrix.diagonal()
                 if np.array_equal(term.matrix, np.diag(entries)):
                     diagonal[index] += entries.real[:, None]
                 else:
@@ -169,14 +164,16 @@ class Observable:
         return sum(1 if isinstance(part, Term) else len(part.places) for part in self._parts)
 
     def _array(self, state: Any) -> tuple[np.ndarray, Sequence[cirq.Qid]]:
+        """Returns the vector or density matrix of a state, and its qudits in order."""
         if isinstance(state, State):
-            return state.fixed_vector() if self.fixed else state.vector(), self.qudits
+            vector = state.fixed_vector() if self.fixed else state.vector()
+            return vector, self.qudits
         if isinstance(state, cirq.DensityMatrixTrialResult):
             return state.final_density_matrix, list(state.qubit_map)
         if isinstance(state, cirq.StateVectorMixin):
             return state.state_vector(), list(state.qubit_map)
         if isinstance(state, cirq.DensityMatrixStepResult):
-            return state.density_matrix(), state._qubits
+            return state.density_matrix(), qudits_of_step(state)
         if isinstance(state, cirq.CliffordTrialResult | cirq.CliffordSimulatorStepResult):
             last = state.final_state if isinstance(state, cirq.CliffordTrialResult) else state.state
             require_memory(
@@ -185,7 +182,8 @@ class Observable:
                 "Simulate it with cirq_gauge.TensorNetworkSimulator.",
             )
             return last.state_vector(), list(last.qubit_map)
-        if (array := np.asarray(state)).dtype.kind not in "biufc":
+        array = np.asarray(state)
+        if array.dtype.kind not in "biufc":
             raise TypeError(
                 "Expected a State, what simulate returned, a vector or a density matrix; got "
                 f"{type(state).__name__}."
@@ -196,7 +194,7 @@ class Observable:
 def wilson_loop(
     code: GaugeCode, path: Iterable[Sequence[int]], irrep: int | None = None, *, fixed: bool = False
 ) -> Observable:
-    """Re chi(U) / d, for the product U along a closed path.
+    """Returns the observable Re chi(U) / d, for the product U along a closed path.
 
     Args:
         code: The group and lattice.
@@ -205,7 +203,8 @@ def wilson_loop(
         irrep: The irrep of the character chi. By default, the defining representation.
         fixed: Whether it acts on the gauge-fixed space, `code.free_qudits`.
     """
-    lattice, steps = check_code(code).lattice, path
+    lattice = check_code(code).lattice
+    steps = path
     try:
         steps = [tuple(step) for step in path]
         (loop,) = Lattice(lattice.links, [_without_tails(code, steps)]).plaquettes
@@ -217,14 +216,14 @@ def wilson_loop(
 
 
 def mean_plaquette(code: GaugeCode, irrep: int | None = None, *, fixed: bool = False) -> Observable:
-    """The mean of `wilson_loop` over the plaquettes."""
+    """Returns the mean of `wilson_loop` over the plaquettes."""
     if not check_code(code).lattice.plaquettes:
         raise ValueError(f"The lattice ({code.lattice}) has no plaquette.")
     return _mean_loop(code, code.lattice.plaquettes, irrep, fixed)
 
 
 def electric_energy(code: GaugeCode, energies: ArrayLike | None = None) -> Observable:
-    """The sum over the links of E^2, whose value in the irrep sigma is `energies[sigma]`.
+    """Returns the sum over the links of E^2, whose value in the irrep sigma is `energies[sigma]`.
 
     By default E^2 is the Laplacian of a Cayley graph. Its generators are the elements nearest
     to the identity, by the real part of the defining character, and then the next nearest if
@@ -238,7 +237,7 @@ def electric_energy(code: GaugeCode, energies: ArrayLike | None = None) -> Obser
 
 
 def gauss_projector(code: GaugeCode, site: int, irrep: int = 0) -> Observable:
-    """The projector (d / |G|) sum_g chi(g)^* T_g onto the states with this irrep at a site."""
+    """Returns the projector (d / |G|) sum_g chi(g)^* T_g onto an irrep at a site."""
     if np.ndim(site) or site not in range(check_code(code).lattice.num_sites):
         raise ValueError(f"site must be a number below {code.lattice.num_sites}, got {site!r}.")
     chosen = np.arange(len(code.group.classes)) == code.group.check_irrep(irrep)
@@ -246,7 +245,7 @@ def gauss_projector(code: GaugeCode, site: int, irrep: int = 0) -> Observable:
 
 
 def gauss_violation(code: GaugeCode) -> Observable:
-    """The number of charged sites."""
+    """Returns the observable that counts the charged sites."""
     charged = np.arange(len(check_code(code).group.classes)) > 0
     return Observable(code, [SiteCharges(range(code.lattice.num_sites), charged.astype(float))])
 
@@ -274,10 +273,40 @@ def _mean_loop(code: GaugeCode, paths: Sequence[Any], irrep: int | None, fixed: 
     return Observable(code, [Loops(paths, chi.real / chi[0].real / len(paths))], fixed=fixed)
 
 
+def _scaled(part: Term | Sum, factor: float) -> Term | Sum:
+    if isinstance(part, Term):
+        return part._replace(matrix=factor * part.matrix)
+    return part._replace(values=factor * part.values)
+
+
+def _check_array(array: np.ndarray, qudits: Sequence[cirq.Qid]) -> None:
+    """Raises unless an array is a normalised vector or density matrix of these qudits."""
+    size = math.prod(cirq.qid_shape(qudits))
+    if array.shape not in ((size,), (size, size)):
+        raise ValueError(
+            f"Expected a vector or density matrix of {len(qudits)} qudits, of dimension "
+            f"{size}; got the shape {array.shape}."
+        )
+    norm = np.vdot(array, array) if array.ndim == 1 else array.trace()
+    if not abs(norm - 1) < 1e-3:
+        raise ValueError(f"The state must be normalised, but its weight is {abs(norm):.6g}.")
+
+
+def _reduced_density_matrix(
+    array: np.ndarray, term: Term, qudits: Sequence[cirq.Qid]
+) -> np.ndarray:
+    """Returns the state of a term's qudit after its gates, from a vector or a density matrix."""
+    index = _positions(term, qudits)
+    if array.ndim == 2:
+        return array[index[:, None], index].sum(axis=2, dtype=complex)
+    rows = array[index].astype(complex, copy=False)
+    return rows @ rows.conj().T
+
+
 def _apply(
     diagonal: np.ndarray, others: Sequence[Any], dtype: np.dtype, vector: np.ndarray
 ) -> np.ndarray:
-    """A diagonal on a vector, plus each other term's matrix on its `_positions`."""
+    """Returns a sum of terms times a vector: a diagonal, and matrices at their `_positions`."""
     vector = np.asarray(vector).ravel()
     result = (diagonal * vector).astype(np.result_type(dtype, vector), copy=False)
     for index, matrix in others:
@@ -286,11 +315,9 @@ def _apply(
 
 
 def _positions(term: Term, qudits: Sequence[cirq.Qid]) -> NDArray[np.intp]:
-    """The basis states, in a row for each value that the term's gates give its qudit.
-
-    With rows = psi[positions], the term's mean is tr(M rows rows^dagger).
-    """
-    shape, axis = cirq.qid_shape(qudits), {qudit: i for i, qudit in enumerate(qudits)}
+    """Returns the basis states, in a row for each value that the term's gates give its qudit."""
+    shape = cirq.qid_shape(qudits)
+    axis = {qudit: i for i, qudit in enumerate(qudits)}
     index = np.arange(math.prod(shape)).reshape(shape)
     for gate in term.gates:
         axes = [axis[qudit] for qudit in gate.qubits]

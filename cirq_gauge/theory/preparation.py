@@ -20,7 +20,7 @@ MAX_AMPLITUDES = 2**20
 
 
 def prepare(state: State, *, fixed: bool = False) -> cirq.Circuit:
-    """A circuit that takes |0...0> to a state.
+    """Returns a circuit that takes |0...0> to a state.
 
     The electric vacuum on any lattice, and a plaquette state on an open 2D patch, take a few gates
     for each plaquette. Any other state takes one `PrepareGate` on all the links outside the tree,
@@ -34,11 +34,13 @@ def prepare(state: State, *, fixed: bool = False) -> cirq.Circuit:
         raise TypeError(f"Expected a state such as cirq_gauge.wilson_state(code), got {state!r}.")
     with track("Building the circuit"):
         gates = without_identities(cirq.flatten_to_ops(_fixed_state(state)))
-        return cirq.Circuit(gates, [] if fixed else state.code.encode().all_operations())
+        encoder = [] if fixed else state.code.encode().all_operations()
+        return cirq.Circuit(gates, encoder)
 
 
 def _fixed_state(state: State) -> Iterator[cirq.OP_TREE]:
-    code, group = state.code, state.code.group
+    code = state.code
+    group = code.group
     if isinstance(state, PlaquetteState):
         uniform = np.array_equal(state.weights, np.full(group.order, abs(state.weights[0])))
         order = [] if uniform else building_order(code.lattice)
@@ -66,19 +68,22 @@ def _plaquette_gates(state: PlaquetteState, order: list[tuple[int, int]]) -> Ite
 
     A link that no plaquette owns starts in the uniform superposition.
     """
-    code, group = state.code, state.code.group
+    code = state.code
+    group = code.group
     weigh = PrepareGate(group, state.weights / np.linalg.norm(state.weights))
     free = set(code.lattice.free_links)
     for link in sorted(free - {link for _, link in order}):
         yield FourierGate(group, inverse=True).on(code.qudits[link])
     for plaquette, link in order:
-        steps = (step for step in code.lattice.plaquettes[plaquette] if step[0] in free)
-        path, own = legs_of(code, steps), code.qudits[link]
-        at = [qudit for qudit, _ in path].index(own)
+        steps = [(k, sign) for k, sign in code.lattice.plaquettes[plaquette] if k in free]
+        legs = legs_of(code, steps)
+        own = code.qudits[link]
+        at = [qudit for qudit, _ in legs].index(own)
         yield weigh.on(own)
-        for qudit, sign in path[at + 1 :] + path[:at]:
+        for qudit, sign in legs[at + 1 :] + legs[:at]:
             yield MultiplyGate(group, inverse=sign > 0).on(qudit, own)
-        if path[at][1] < 0:
+        _, own_sign = legs[at]
+        if own_sign < 0:
             yield InverseGate(group).on(own)
 
 

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from cirq_gauge._common.limits import refuse_overflow, require_memory, to_float
 from cirq_gauge._common.progress import track
 from cirq_gauge.code.gauge_code import GaugeCode, check_code
+from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.groups.irreps import Complex
 from cirq_gauge.networks.products import holonomy_values
 from cirq_gauge.theory.plaquettes import PlaquetteMeans
@@ -36,15 +37,15 @@ class State(abc.ABC):
     is_neutral: bool = True
 
     def fixed_vector(self) -> Complex:
-        """The normalised gauge-fixed state on `lattice.free_links`, in Cirq's big-endian order."""
+        """Returns the normalised gauge-fixed state on `lattice.free_links`, in Cirq's order."""
         return self._vector(self.code.lattice.free_links)
 
     def vector(self) -> Complex:
-        """The normalised encoded state on all the links, in Cirq's big-endian order."""
+        """Returns the normalised encoded state on all the links, in Cirq's big-endian order."""
         return self._vector(tuple(range(self.code.lattice.num_links)))
 
     def to_quimb(self, *, fixed: bool = False, normalize: bool = True) -> Any:
-        """The state as a `quimb.tensor.TensorNetwork`. Link l has the index `k{l}`.
+        """Returns the state as a `quimb.tensor.TensorNetwork`. Link l has the index `k{l}`.
 
         Its `to_dense()` is `vector()` as a column. The tensor with link l's index has the tag
         `I{l}`, and those of plaquette p have `P{p}` and `PLAQUETTE`. A dense state has `AMPLITUDES`
@@ -66,7 +67,7 @@ class State(abc.ABC):
 
     @abc.abstractmethod
     def _amplitudes(self, values: Mapping[int, Any]) -> Any:
-        """Unnormalised amplitudes where links take these values and the rest the identity."""
+        """Returns unnormalised amplitudes where links take these values, or else the identity."""
 
     def _vector(self, links: tuple[int, ...]) -> Complex:
         order = self.code.group.order
@@ -93,7 +94,8 @@ class PlaquetteState(State):
         self._name = name
 
     def _amplitudes(self, values: Mapping[int, Any]) -> Any:
-        group, paths = self.code.group, self.code.lattice.plaquettes
+        group = self.code.group
+        paths = self.code.lattice.plaquettes
         return math.prod(self.weights[holonomy_values(group, path, values)] for path in paths)
 
     def _network(self, fixed: bool, normalize: bool) -> Any:
@@ -118,7 +120,8 @@ class DenseState(State):
         self.is_neutral = is_neutral
 
     def _amplitudes(self, values: Mapping[int, Any]) -> Any:
-        group, loops = self.code.group, self.code.lattice.loops
+        group = self.code.group
+        loops = self.code.lattice.loops
         return self.amplitudes[tuple(holonomy_values(group, loop, values) for loop in loops)]
 
     def __str__(self) -> str:
@@ -129,7 +132,7 @@ class DenseState(State):
 
 
 def plaquette_state(code: GaugeCode, weights: ArrayLike) -> State:
-    """The state psi(U) proportional to the product over plaquettes of `weights[U_p]`.
+    """Returns the state psi(U) proportional to the product over plaquettes of `weights[U_p]`.
 
     Args:
         code: The group and lattice.
@@ -139,12 +142,12 @@ def plaquette_state(code: GaugeCode, weights: ArrayLike) -> State:
 
 
 def electric_vacuum(code: GaugeCode) -> State:
-    """The uniform superposition of all configurations, with no flux on any link."""
+    """Returns the uniform superposition of all configurations, with no flux on any link."""
     return PlaquetteState(code, np.ones(check_code(code).group.order), "electric vacuum")
 
 
 def wilson_state(code: GaugeCode, beta: float = 1.0) -> State:
-    """The plaquette state with weights exp(beta Re chi / 2d), chi the defining character."""
+    """Returns the plaquette state of weights exp(beta Re chi / 2d), chi the defining character."""
     if not isinstance(beta, SupportsFloat) or not math.isfinite(to_float("beta", beta)):
         raise ValueError(f"beta must be a finite number, got {beta!r}.")
     character = check_code(code).group.defining_character.real
@@ -155,7 +158,7 @@ def wilson_state(code: GaugeCode, beta: float = 1.0) -> State:
 
 
 def dense_state(code: GaugeCode, vector: ArrayLike, *, project: bool = False) -> State:
-    """The state with this gauge-fixed vector, which need not be normalised.
+    """Returns the state with this gauge-fixed vector, which need not be normalised.
 
     A vector that global conjugation changes leaves the root charged, so it shows a syndrome
     without any noise. That draws a warning, unless `project` is set.
@@ -165,7 +168,8 @@ def dense_state(code: GaugeCode, vector: ArrayLike, *, project: bool = False) ->
         vector: Amplitudes on `lattice.free_links`, in Cirq's big-endian order.
         project: Whether to keep only the part of the state in the neutral sector.
     """
-    group, count = check_code(code).group, len(code.lattice.free_links)
+    group = check_code(code).group
+    count = len(code.lattice.free_links)
     with refuse_overflow("The vector's entries"):
         array = np.asarray(vector, complex)
     if array.size != code.fixed_dimension or not np.isfinite(array).all():
@@ -175,28 +179,35 @@ def dense_state(code: GaugeCode, vector: ArrayLike, *, project: bool = False) ->
         )
     array = _normalised(array, "The vector is zero.").reshape((group.order,) * count)
     if group.is_abelian or not count:
-        return DenseState(code, np.asarray(array), True)
-    conjugations = np.unique(group.table[group.table, group.inverse[:, None]], axis=0)
-    neutral = np.zeros_like(array)
-    with track("Finding the neutral part", len(conjugations)) as progress:
-        for row in conjugations:
-            neutral += array[np.ix_(*[row] * count)] / len(conjugations)
-            progress.update()
+        return DenseState(code, np.asarray(array), is_neutral=True)
+    neutral = _neutral_part(group, array)
     charged = float(np.linalg.norm(array - neutral)) ** 2
     if project and charged > 1 - 1e-12:
         raise ValueError("This vector has no part in the neutral sector, so none can be kept.")
     if project or charged < 1e-14:
-        return DenseState(code, neutral / np.linalg.norm(neutral), True)
+        return DenseState(code, neutral / np.linalg.norm(neutral), is_neutral=True)
     warnings.warn(
         f"This state is outside the neutral sector: its root is charged with probability "
         f"{charged:.3g} even without noise. Pass project=True to keep the neutral part.",
         stacklevel=2,
     )
-    return DenseState(code, array, False)
+    return DenseState(code, array, is_neutral=False)
+
+
+def _neutral_part(group: FiniteGroup, amplitudes: Complex) -> Complex:
+    """Returns the mean of gauge-fixed amplitudes over the conjugations of every link at once."""
+    conjugations = np.unique(group.table[group.table, group.inverse[:, None]], axis=0)
+    neutral = np.zeros_like(amplitudes)
+    with track("Finding the neutral part", len(conjugations)) as progress:
+        for conjugated in conjugations:
+            on_every_axis = np.ix_(*[conjugated] * amplitudes.ndim)
+            neutral += amplitudes[on_every_axis] / len(conjugations)
+            progress.update()
+    return neutral
 
 
 def with_tree(state: State, tree: Iterable[int]) -> State:
-    """The same encoded state, with the gauge fixed on another tree from the same root."""
+    """Returns the same encoded state, with the gauge fixed on another tree from the same root."""
     lattice = state.code.lattice.with_tree(tree, root=state.code.lattice.root)
     code = GaugeCode(state.code.group, lattice)
     if isinstance(state, PlaquetteState):
@@ -206,7 +217,7 @@ def with_tree(state: State, tree: Iterable[int]) -> State:
 
 
 def named_state(code: GaugeCode, name: str) -> State:
-    """The state `vacuum`, `wilson`, `wilson:BETA` or `plaquette:T`.
+    """Returns the state `vacuum`, `wilson`, `wilson:BETA` or `plaquette:T`.
 
     The last has weight 1 on the identity and T on every other element.
     """
@@ -214,21 +225,23 @@ def named_state(code: GaugeCode, name: str) -> State:
     if kind == "wilson":
         return wilson_state(code, value)
     if kind == "plaquette":
-        weights = np.where(np.arange(code.group.order), value, 1.0)
+        weights = np.where(np.arange(code.group.order) == 0, 1.0, value)
         return PlaquetteState(code, weights, f"plaquette state at t = {value:g}")
     return electric_vacuum(code)
 
 
 def parse_state(name: str) -> tuple[str, float]:
-    """The kind and the parameter in a state's name."""
+    """Returns the kind and the parameter in a state's name."""
     kind, *rest = re.split(r"\s*[:=]\s*", str(name).strip().lower(), maxsplit=1)
     if kind in ("vacuum", "electric", "electric_vacuum", "electric-vacuum") and not rest:
         return "vacuum", 0.0
     if kind == "wilson" and not rest:
         return kind, 1.0
-    with contextlib.suppress(ValueError, IndexError):
-        if kind in ("wilson", "plaquette") and math.isfinite(value := float(rest[0])):
-            return kind, value
+    if kind in ("wilson", "plaquette") and rest:
+        with contextlib.suppress(ValueError):
+            value = float(rest[0])
+            if math.isfinite(value):
+                return kind, value
     raise ValueError(f"Unknown state {name!r}. Use wilson, wilson:BETA, plaquette:T or vacuum.")
 
 

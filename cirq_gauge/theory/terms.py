@@ -3,9 +3,9 @@
 A term is V^dagger M V. The gates V only permute basis states, and bring what is measured onto one
 qudit, where M acts:
 
-    Loops     f(U1 U2 U3)            V puts the product in the last link; M = diag(f)
-    LinkFluxes    sum of k(g) L_g        no V; M has the eigenvalue values[sigma] on each irrep
-    SiteCharges   sum of k(g) T_g        V moves T_g from a whole star to its first link; M likewise
+    Loops        f(U1 U2 U3)            V puts the product in the last link; M = diag(f)
+    LinkFluxes   sum of k(g) L_g        no V; M has the eigenvalue values[sigma] on each irrep
+    SiteCharges  sum of k(g) T_g        V moves T_g from a whole star to its first link; M likewise
 """
 
 from __future__ import annotations
@@ -37,10 +37,12 @@ class Loops(NamedTuple):
     values: np.ndarray
 
     def terms(self, code: GaugeCode, fixed: bool) -> Iterator[Term]:
-        matrix, absent = np.diag(self.values), set(code.lattice.tree if fixed else ())
+        matrix = np.diag(self.values)
+        absent = set(code.lattice.tree if fixed else ())
         for path in self.places:
-            legs = legs_of(code, (step for step in path if step[0] not in absent))
-            yield Term(tuple(holonomy(code.group, legs)), legs[-1][0], matrix)
+            legs = legs_of(code, [(link, sign) for link, sign in path if link not in absent])
+            last, _ = legs[-1]
+            yield Term(tuple(holonomy(code.group, legs)), last, matrix)
 
 
 class LinkFluxes(NamedTuple):
@@ -64,7 +66,8 @@ class SiteCharges(NamedTuple):
         matrix = electric_operator(code.group, self.values)
         for site in self.places:
             star = legs_of(code, code.lattice.stars[site])
-            (qudit, sign), gates = star[0], tuple(gather(code.group, star[0], star))
+            qudit, sign = star[0]
+            gates = tuple(gather(code.group, star[0], star))
             yield Term(gates, qudit, matrix if sign > 0 else matrix.T)
 
 

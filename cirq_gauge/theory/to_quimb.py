@@ -1,7 +1,7 @@
 """States as ordinary quimb networks, in which no index joins more than two tensors.
 
-A state is a product of class functions of words in some variables. Each variable is a copy tensor
-(o), and each function a table with a leg for each letter:
+A state is a product of class functions, each of some variables multiplied together. Each variable
+is a copy tensor (o), and each function a table with a leg for each of its variables:
 
         k0                     A large table gives way to the sum over irreps
         |
@@ -35,39 +35,45 @@ from cirq_gauge.networks.products import holonomy_values
 
 _SMALL = 2**14  # Entries of a tensor that is not worth splitting.
 _FOLDED = 2**16  # The most entries of a table with copies folded in.
+_ONE_DIGIT = 64  # The most values of a copy tensor with three legs.
 _BYTES_A_TENSOR = 3000
 
-_Word = Sequence[tuple[Hashable, int]]
+_Product = Sequence[tuple[Hashable, int]]
+"""Variables to multiply, each with the sign -1 if it is inverted."""
 
 
 def plaquette_network(code: GaugeCode, weights: np.ndarray, log_norm: float, fixed: bool) -> Any:
-    """The product of `weights[U_p]`, over sqrt(|G|) for each link and over exp(log_norm / 2)."""
-    lattice, builder = code.lattice, _Builder(code)
+    """Returns the product `weights[U_p]`, over exp(log_norm / 2) and sqrt(|G|) for each link."""
+    lattice = code.lattice
+    builder = _Builder(code)
     links = lattice.free_links if fixed else range(lattice.num_links)
     present = set(links)
     weights = weights * math.exp(-log_norm / 2 / max(lattice.num_plaquettes, 1))
     for number, path in enumerate(lattice.plaquettes):
-        word = [step for step in path if step[0] in present]
-        builder.add_function(weights, word, [f"P{number}", "PLAQUETTE"])
+        product = [(link, sign) for link, sign in path if link in present]
+        builder.add_function(weights, product, [f"P{number}", "PLAQUETTE"])
     return builder.finish(links, uniform=present)
 
 
 def dense_network(code: GaugeCode, amplitudes: np.ndarray, fixed: bool) -> Any:
-    """The amplitudes, read at V = h_tail U / h_head for each free link unless `fixed`.
+    """Returns the amplitudes, read at V = h_tail U / h_head for each free link unless `fixed`.
 
     Here h is the product along the tree from the root to a site.
     """
-    lattice, builder = code.lattice, _Builder(code)
+    lattice = code.lattice
+    builder = _Builder(code)
     if fixed:
         indices = [f"k{link}" for link in lattice.free_links]
         tags = ["AMPLITUDES", *(f"I{link}" for link in lattice.free_links)]
         return _vector([quimb().Tensor(amplitudes.copy(), indices, tags)], lattice.free_links)
-    tree, is_identity = set(lattice.tree), np.eye(1, code.group.order)[0]
+    tree = set(lattice.tree)
+    is_identity = np.eye(1, code.group.order)[0]
     for link, (tail, head) in enumerate(lattice.ends):
-        word = [(("h", tail), 1), (link, 1), (("h", head), -1)]
-        word += [] if link in tree else [(("V", link), -1)]
-        word = [step for step in word if step[0] != ("h", lattice.root)]
-        builder.add_function(is_identity, word, [f"G{link}", "GAUGE"])
+        product = [(("h", tail), 1), (link, 1), (("h", head), -1)]
+        if link not in tree:
+            product.append((("V", link), -1))
+        product = [(name, sign) for name, sign in product if name != ("h", lattice.root)]
+        builder.add_function(is_identity, product, [f"G{link}", "GAUGE"])
     legs = [builder.leg(("V", link)) for link in lattice.free_links]
     builder.add(amplitudes.copy(), legs, ["AMPLITUDES"])
     return builder.finish(range(lattice.num_links), uniform=tree)
@@ -93,20 +99,29 @@ class _Builder:
         self._tensors.append(quimb().Tensor(array, indices, tags))
 
     def leg(self, variable: Hashable) -> str:
-        """A new index that takes the value of a variable."""
+        """Returns a new index that takes the value of a variable."""
         self._legs[variable].append(quimb().rand_uuid())
         return self._legs[variable][-1]
 
-    def add_function(self, values: np.ndarray, word: _Word, tags: list[str]) -> None:
-        """Multiplies by a class function, the same in every call, of a word of distinct letters."""
-        group, signs = self._group, tuple(sign for _, sign in word)
-        legs = [self.leg(variable) for variable, _ in word]
-        if len(word) <= 2 or group.order ** len(word) <= _SMALL:
+    def add_function(self, values: np.ndarray, product: _Product, tags: list[str]) -> None:
+        """Multiplies by a class function, the same in every call, of distinct variables."""
+        group = self._group
+        signs = tuple(sign for _, sign in product)
+        legs = [self.leg(variable) for variable, _ in product]
+        if len(product) <= 2 or group.order ** len(product) <= _SMALL:
             table = self._shared(signs, lambda: values[_product_table(group, signs)])
             self.add(table, legs, tags)
             self._tables.update(dict.fromkeys(legs, self._tensors[-1]))
-            return
-        sigma, bonds = ("sigma", tags[0]), [quimb().rand_uuid() for _ in word]
+        else:
+            self._add_ring(values, legs, signs, tags)
+
+    def _add_ring(
+        self, values: np.ndarray, legs: list[str], signs: Sequence[int], tags: list[str]
+    ) -> None:
+        """Adds a class function as the sum over sigma of c_sigma tr[D(U1) ... D(Un)]."""
+        group = self._group
+        sigma = ("sigma", tags[0])
+        bonds = [quimb().rand_uuid() for _ in legs]
         self._irrep_tags[sigma] = tags
         weights = self._shared("c", lambda: group.characters.conj() @ values / group.order)
         self.add(weights, [self.leg(sigma)], tags)
@@ -117,9 +132,11 @@ class _Builder:
 
     def finish(self, links: Iterable[int], uniform: set[int]) -> Any:
         """Joins the legs of each variable. The `uniform` links are divided by sqrt(|G|)."""
-        order, links = self._group.order, tuple(links)
+        order = self._group.order
+        links = tuple(links)
         for link in links:
-            legs, scale = self._legs.pop(link, []), order**-0.5 if link in uniform else 1
+            legs = self._legs.pop(link, [])
+            scale = order**-0.5 if link in uniform else 1
             if not self._fold(link, legs, scale):
                 self._join([f"k{link}", *legs], order, [f"I{link}"], scale)
         for variable, legs in self._legs.items():
@@ -129,10 +146,14 @@ class _Builder:
 
     def _fold(self, link: int, legs: list[str], scale: float) -> bool:
         """Gives a link's index to its first table, and a bond to the next, if there is room."""
-        order, table = self._group.order, self._tables.get(legs[0]) if legs else None
-        if table is None or len(legs) > 2 or table.size * order ** (len(legs) - 1) > _FOLDED:
+        if len(legs) not in (1, 2):
             return False
-        axis, count = table.inds.index(legs[0]), len(legs) + 1
+        order = self._group.order
+        table = self._tables.get(legs[0])
+        if table is None or table.size * order ** (len(legs) - 1) > _FOLDED:
+            return False
+        axis = table.inds.index(legs[0])
+        count = len(legs) + 1
         array = self._shared(
             (id(table.data), axis, count, scale),
             lambda: np.tensordot(table.data, _copy_tensor(order, count, scale), (axis, 0)),
@@ -145,27 +166,32 @@ class _Builder:
     def _join(self, legs: list[str], size: int, tags: list[str], scale: float = 1) -> None:
         """Adds `scale` times the tensor that is 1 where all its legs agree."""
         new_index = quimb().rand_uuid
-        if len(legs) <= 2 or size ** len(legs) <= _SMALL or (len(legs) == 3 and size <= 64):
+        if len(legs) <= 2 or size ** len(legs) <= _SMALL or (len(legs) == 3 and size <= _ONE_DIGIT):
             key = size, len(legs), scale
             self.add(self._shared(("copy", key), lambda: _copy_tensor(*key)), legs, tags)
-        elif size <= 64:  # A chain of copies with three legs each.
+        elif size <= _ONE_DIGIT:  # A chain of copies with three legs each.
             bonds = [legs[0], *(new_index() for _ in legs[3:]), legs[-1]]
             for at, (left, right) in enumerate(itertools.pairwise(bonds)):
                 self._join([left, legs[at + 1], right], size, tags, 1 if at else scale)
-        else:
+        else:  # Each value is split into two digits, which are copied separately.
             base = math.isqrt(size - 1) + 1
             split = self._shared(
                 ("digits", size), lambda: np.eye(size, base**2).reshape(size, base, base)
             )
-            highs, lows = ([new_index() for _ in legs] for _ in range(2))
+            highs = [new_index() for _ in legs]
+            lows = [new_index() for _ in legs]
             for indices in zip(legs, highs, lows, strict=True):
                 self.add(split, indices, tags)
             self._join(highs, base, tags, scale)
             self._join(lows, base, tags)
 
     def _matrices(self, sign: int) -> np.ndarray:
-        """D[U, sigma, i, j] of U or of its inverse, padded with zeros; no i or j if Abelian."""
-        group, most = self._group, int(self._group.dims.max())
+        """Returns D[U, sigma, i, j] of U or of its inverse, padded with zeros.
+
+        For an Abelian group it has no i or j.
+        """
+        group = self._group
+        most = int(group.dims.max())
         elements = np.arange(group.order) if sign > 0 else group.inverse
         if group.is_abelian:
             return group.characters.T[elements]
@@ -177,7 +203,7 @@ class _Builder:
         return padded
 
     def _shared(self, key: Hashable, make: Callable[..., np.ndarray]) -> np.ndarray:
-        """Equal tensors share one array."""
+        """Returns the array for a key, and makes it only once, so that equal tensors share it."""
         if key not in self._arrays:
             self._arrays[key] = make()
         return self._arrays[key]
@@ -197,6 +223,7 @@ def _copy_tensor(size: int, legs: int, scale: float) -> np.ndarray:
 
 def _vector(tensors: list[Any], links: Sequence[int]) -> Any:
     qtn = quimb()
-    return qtn.TensorNetwork(tensors or [qtn.Tensor(np.array(1.0))], virtual=True).view_as_(
+    network = qtn.TensorNetwork(tensors or [qtn.Tensor(np.array(1.0))], virtual=True)
+    return network.view_as_(
         qtn.TensorNetworkGenVector, sites=tuple(links), site_tag_id="I{}", site_ind_id="k{}"
     )
