@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ import numpy as np
 from cirq_gauge.qubits.ops import Op, cheapest, swap, within, x
 from cirq_gauge.qubits.synthesis import arithmetic, mirrors
 from cirq_gauge.qubits.synthesis.bitmasks import Words, bits, collect, gather, mask_of, run, scatter
-from cirq_gauge.qubits.synthesis.boolean import lookup, polynomial
+from cirq_gauge.qubits.synthesis.boolean import Polynomial, lookup, polynomial
 from cirq_gauge.qubits.synthesis.permutations import permute
 
 _MOST_FOR_ALL_ORDERS = 300  # Points.
@@ -129,7 +129,7 @@ def _set_digit(points: Words, images: Words, field: Field, free: int) -> list[Op
     circuits: list[list[Op]] = []
     if np.isin(factors, [1, radix - 1]).all():
         if radix in _MIRRORED:
-            circuits += _by_mirrors(contexts, factors > 1, shifts, field, free)
+            circuits.append(_by_mirrors(contexts, factors > 1, shifts, field, free))
         if radix > 3:
             circuits.append(_by_adder(contexts, factors > 1, shifts, field, free))
     if 3 < radix <= _SMALL_RADIX or not circuits:
@@ -149,17 +149,18 @@ def _by_adder(
 
 def _by_mirrors(
     contexts: Words, negated: np.ndarray, shifts: Words, field: Field, free: int
-) -> Iterator[list[Op]]:
-    """With nothing in ancillae, with the shift there, or with a flag for where it is not 0."""
+) -> list[Op]:
+    """Returns z to +-z + shift by mirrors. The sign goes in an ancilla unless it is a parity."""
     wires, radix, _ = field
-    shifts, terms = np.where(negated, -shifts, shifts) % radix, polynomial(contexts, negated * 1)
-    flags, sign = 0 * shifts, (sum(terms), 0 in terms)
-    if any(m.bit_count() > 1 for m in terms):
-        flags, sign = negated * 1 << free, (1 << free, False)
-    for spare in [0 * shifts, shifts, np.sign(shifts)][: 3 if shifts.any() else 1]:
-        held = flags | spare << free + 1
-        end = max(free, int(held.max()).bit_length())
-        add = mirrors.add(contexts | held, shifts, sign, wires, radix, end)
-        yield within(lookup(contexts, held, end), add)
-        if sum(len(op.wires) > 2 for op in add) <= 5:  # Ancillae cannot do better.
-            return
+    shifts = np.where(negated, -shifts, shifts) % radix
+    terms = polynomial(contexts, negated.astype(np.int64))
+    if _is_parity(terms):
+        return mirrors.add(contexts, shifts, (sum(terms), 0 in terms), wires, radix, free)
+    flags = negated.astype(np.int64) << free
+    add = mirrors.add(contexts | flags, shifts, (1 << free, False), wires, radix, free + 1)
+    return within(lookup(contexts, flags, free + 1), add)
+
+
+def _is_parity(terms: Polynomial) -> bool:
+    """Returns whether a polynomial is a sum of wires, and perhaps of 1."""
+    return all(monomial.bit_count() < 2 for monomial in terms)

@@ -119,10 +119,6 @@ def _products(group: FiniteGroup, side: str, level: int) -> Iterator[list[Op]]:
     conjugate = _power(group, finer, table[table[t], group.inverse[t]], n, field)
     last = _power(group, own, table[:, t], 0, factor)
     yield within(conjugate, multiply(group, side, level + 1)) + last
-    # U g = (g^-1 U^-1)^-1
-    yield within(
-        place(invert(group, level), range(n), 2 * n), inverse(multiply(group, "left", level))
-    )
 
 
 def _power(
