@@ -13,10 +13,11 @@ import sympy
 from cirq_gauge.groups.irreps import roots_of_unity
 from cirq_gauge.qubits.ops import Op, cheapest, h, inverse, place, swap, within
 from cirq_gauge.qubits.synthesis.bitmasks import Words
+from cirq_gauge.qubits.synthesis.builder import Builder
 from cirq_gauge.qubits.synthesis.diagonals import TURN, diagonal, network
 from cirq_gauge.qubits.synthesis.permutations import permute
 from cirq_gauge.qubits.synthesis.rotations import reflection
-from cirq_gauge.qubits.synthesis.unitaries import Block, Builder
+from cirq_gauge.qubits.synthesis.unitaries import Mixer
 
 _MOST_DENSE = 24
 
@@ -33,7 +34,7 @@ def transform(order: int) -> list[Op]:
     circuits = []
     if order <= _MOST_DENSE:
         builder = Builder(numbers, n)
-        builder.apply([Block(numbers[None], matrix(order))])
+        builder.apply([Mixer(numbers[None], matrix(order))])
         circuits.append(builder.settle_all())
     if not sympy.isprime(order):
         inputs, ops, outputs = _in_digits(order)

@@ -12,7 +12,7 @@ import numpy as np
 from cirq_gauge.qubits.ops import TOLERANCE, Op, Price, cheapest, cost, eighths, phase, within, x
 from cirq_gauge.qubits.synthesis.bitmasks import Words, bits, only_for, run
 from cirq_gauge.qubits.synthesis.boolean import lookup, searched_lookup
-from cirq_gauge.qubits.synthesis.walsh import Terms, evaluate, kinds, signs, tour
+from cirq_gauge.qubits.synthesis.walsh import Terms, evaluate, signs, tour, value_classes
 
 TURN = 2 * math.pi
 _MOST_LIFTED = 4096  # Points.
@@ -55,7 +55,7 @@ def fits(
     """The values from the wires themselves, and then from a label of the value in ancillae."""
     terms = signs(points, values, lambda masks: paid(masks) != 0, quick=quick)
     yield Fit([], terms)
-    _, first, labels, counts = np.unique(kinds(values), True, True, True)
+    _, first, labels, counts = np.unique(value_classes(values), True, True, True)
     if sum(eighths(2 * c) is None for c in terms.values()) > len(first) * (1 if search else 2):
         labels = np.argsort(np.lexsort([first, -counts]))[labels] << free
         end = int(labels.max()).bit_length()

@@ -15,14 +15,14 @@ from cirq_gauge._common.limits import TooLargeError, require_memory
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.groups.subgroup_chain import digits
 from cirq_gauge.groups.words import binary_words, word_length
-from cirq_gauge.qubits.ops import Op, cost, pair_count
+from cirq_gauge.qubits.ops import Op, pair_count
 from cirq_gauge.qubits.synthesis.bases import embeddings, matches
 from cirq_gauge.qubits.synthesis.bitmasks import Words
+from cirq_gauge.qubits.synthesis.builder import Builder
 from cirq_gauge.qubits.synthesis.induction import Part, Transform, across_cosets, across_powers
 from cirq_gauge.qubits.synthesis.products import fields
 from cirq_gauge.qubits.synthesis.relabelling import finish, relabel
 from cirq_gauge.qubits.synthesis.turning import Turn, shapes, turn
-from cirq_gauge.qubits.synthesis.unitaries import Builder
 
 # The bases of small groups are best changed where the irreps lie. Between these, both are tried.
 _LEAST_TIDY, _MOST_UNTIDY = 64, 216
@@ -80,10 +80,9 @@ def _turns(group: FiniteGroup, done: Transform) -> list[Turn]:
 def fast(group: FiniteGroup, only_sort: bool) -> Transform:
     """All the steps. If it need not only sort, it is a whole transform in bases of its own."""
     _require_small(group)
-    zero, price = np.zeros(1, np.int64), cost if only_sort else pair_count
-    done = Transform(
-        Builder(zero, word_length(group), price), [Part(np.ones((1, 1, 1)), zero[None])], zero
-    )
+    zero = np.zeros(1, np.int64)
+    builder = Builder(zero, word_length(group), counts_pairs=not only_sort)
+    done = Transform(builder, [Part(np.ones((1, 1, 1)), zero[None])], zero)
     for field, digit in reversed(list(zip(fields(group), digits(group), strict=True))):
         if field.layer is None:
             _tidy(done, field.wires.stop)

@@ -20,9 +20,10 @@ from cirq_gauge.qubits.ops import place
 from cirq_gauge.qubits.synthesis import cyclic
 from cirq_gauge.qubits.synthesis.bases import eigenbasis, embeddings, matches, positive_angle
 from cirq_gauge.qubits.synthesis.bitmasks import Words
+from cirq_gauge.qubits.synthesis.builder import Builder
 from cirq_gauge.qubits.synthesis.diagonals import TURN
 from cirq_gauge.qubits.synthesis.digitwise import Field
-from cirq_gauge.qubits.synthesis.unitaries import Block, Builder
+from cirq_gauge.qubits.synthesis.unitaries import Mixer
 
 
 class Part(NamedTuple):
@@ -85,7 +86,7 @@ def across_powers(
         for i, (part, basis, angles) in enumerate(twiddles):
             if len(orbit) == 1 or not only_sort:
                 words = part.words | steps << field.wires.start
-                turns.append(Block(words.reshape(-1, len(basis)), basis.T))
+                turns.append(Mixer(words.reshape(-1, len(basis)), basis.T))
                 before.append((words, angles[:, None]))
                 after.append((words, TURN * i * steps / radix))
 
@@ -94,7 +95,7 @@ def across_powers(
         builder.owe(words, angles)
     if radix == 3:  # Its own rotations can absorb the phases.
         contexts = builder.points[builder.points & field.mask == 0, None]
-        builder.apply([Block(contexts | steps.ravel() << field.wires.start, cyclic.matrix(3))])
+        builder.apply([Mixer(contexts | steps.ravel() << field.wires.start, cyclic.matrix(3))])
     else:
         builder.settle(np.concatenate([words.ravel() for words, _ in before]), field.mask)
         builder.ops += place(cyclic.transform(radix), field.wires, builder.free)
@@ -176,7 +177,7 @@ def across_cosets(
                 pieces.append(entries[:radix].T.reshape(size, -1) * math.sqrt(size / dim / radix))
                 own.append(Part(part.entries[0] @ entries, words[:, start : start + size]))
                 start += size
-        blocks.append(Block(words, np.concatenate(pieces)))
+        blocks.append(Mixer(words, np.concatenate(pieces)))
     done.builder.apply(blocks)
     return [
         Part(

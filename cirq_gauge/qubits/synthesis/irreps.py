@@ -12,11 +12,12 @@ from cirq_gauge.qubits.ops import Op, place, within
 from cirq_gauge.qubits.synthesis.arithmetic import add_modulo
 from cirq_gauge.qubits.synthesis.bitmasks import Words
 from cirq_gauge.qubits.synthesis.boolean import lookup, searched_lookup
+from cirq_gauge.qubits.synthesis.builder import Builder
 from cirq_gauge.qubits.synthesis.digitwise import Field, rewrite
 from cirq_gauge.qubits.synthesis.fourier import sorting
 from cirq_gauge.qubits.synthesis.permutations import permute
 from cirq_gauge.qubits.synthesis.products import fields, multiply
-from cirq_gauge.qubits.synthesis.unitaries import Block, Builder
+from cirq_gauge.qubits.synthesis.unitaries import Mixer
 
 _MOST_AT_ONCE = 1024  # Points.
 
@@ -94,7 +95,7 @@ def _by_digits(group: FiniteGroup, irrep: int, vector: Words, idle: Words, start
             controls = np.array(values) << start + field.wires.start
             builder = Builder(controls[:, None] | np.r_[vector, idle], start + word_length(group))
             builder.apply(
-                Block((control | vector)[None], matrices[digit.elements[value]].T)
+                Mixer((control | vector)[None], matrices[digit.elements[value]].T)
                 for control, value in zip(controls, values, strict=True)
             )
             ops += builder.settle_all()

@@ -7,76 +7,88 @@ from collections.abc import Sequence
 import numpy as np
 
 from cirq_gauge.qubits.ops import Op, pair_count, simplified
-from cirq_gauge.qubits.synthesis.bitmasks import Words, parity
+from cirq_gauge.qubits.synthesis.bitmasks import Words, parity, span, union
+from cirq_gauge.qubits.synthesis.builder import Builder
 from cirq_gauge.qubits.synthesis.diagonals import network, wrapped
-from cirq_gauge.qubits.synthesis.flips import Step
+from cirq_gauge.qubits.synthesis.flips import Move
 from cirq_gauge.qubits.synthesis.permutations import permute
-from cirq_gauge.qubits.synthesis.routes import by_beam, by_wires, price
-from cirq_gauge.qubits.synthesis.unitaries import Builder
+from cirq_gauge.qubits.synthesis.routes import by_beam, by_wires, route_price
 from cirq_gauge.qubits.synthesis.walsh import Terms
 
 _MOST_WIRES = 9  # Past these, only the exact circuit is tried.
-_BEAM_WIRES, _WIDTH = 5, 128  # On more wires, the beam loses its way.
-_TRIES = {6: 4}  # For each wire and end. On more wires, a few products separate too few pairs.
-_HOSTS = 6  # How many steps are tried as the place for the phases that need CX.
-_NEW = 0.1234  # The least distance of a function from the span of others, to solve accurately.
+_MOST_BEAM_WIRES = 5  # On more wires, the beam loses its way.
+_BEAM_WIDTH = 128
+_TRIES = {6: 4}  # For `by_wires`, by the number of wires. On more, a few flips separate too little.
+_HOSTS = 6  # How many moves are tried as the place for the phases that need CX.
+_LEAST_DISTANCE = 0.1234  # A function nearer to the span of others would spoil the solution.
 
 
 def relabel(builder: Builder, points: Words, images: Words) -> None:
     """Takes all of the builder's points to these images."""
-    _follow(builder, points, min(_routes(builder, points, images), key=price))
+    _follow(builder, points, min(_routes(builder, points, images), key=route_price))
 
 
 def finish(builder: Builder, points: Words, images: Words) -> list[Op]:
-    """The builder's circuit, then these images for its points, and every phase that is owed."""
+    """Returns the builder's circuit, then gates that give these images and every phase owed."""
     circuits = []
-    for steps in _routes(builder, points, images):
-        _follow(twin := builder.copy(), points, steps)
-        owed = twin.owed[twin.index(images)]
-        circuits.append(twin.settle_all())
-        if len(steps) > 2:
-            hosts = range(0, len(steps), 1 + len(steps) // _HOSTS)
-            circuits += [builder.ops + _with_phases(steps, owed, host) for host in hosts]
+    for route in _routes(builder, points, images):
+        trial = builder.copy()
+        _follow(trial, points, route)
+        owed = trial.owed[trial.index(images)]
+        circuits.append(trial.settle_all())
+        if len(route) > 2:
+            hosts = range(0, len(route), 1 + len(route) // _HOSTS)
+            circuits += [builder.ops + _with_phases(route, owed, host) for host in hosts]
     return min(circuits, key=pair_count)
 
 
-def _follow(builder: Builder, points: Words, steps: Sequence[Step]) -> None:
-    builder.owe(points, -np.sum([step.angles for step in steps], axis=0))
-    builder.move([op for step in steps for op in step.ops], points, steps[-1].words)
+def _follow(builder: Builder, points: Words, route: Sequence[Move]) -> None:
+    builder.owe(points, -np.sum([move.angles for move in route], axis=0))
+    builder.move([op for move in route for op in move.ops], points, route[-1].words)
 
 
-def _routes(builder: Builder, points: Words, images: Words) -> list[list[Step]]:
-    """An exact circuit, and for few wires those of the searches. Each starts with an empty step."""
-    builder.free = max(builder.free, int(images.max()).bit_length())
-    start = Step([], points, np.zeros(len(points)))
-    routes = [[Step(permute(points, images, builder.free), images, start.angles)]]
-    count = int((points | images).max()).bit_length()
-    changed = int(np.bitwise_or.reduce(points ^ images)).bit_count()
-    if builder.price is pair_count and count <= _MOST_WIRES:
-        routes.append(by_wires(points, images, _TRIES.get(count, 0)))
-        if count <= _BEAM_WIRES and changed > 1:
-            limit = min(map(price, routes)) + len(points) // 2  # More steps make phases cheaper.
-            routes += filter(None, [by_beam(points, images, _WIDTH, limit)])
-    return [[start, *steps] for steps in routes]
+def _routes(builder: Builder, points: Words, images: Words) -> list[list[Move]]:
+    """Returns an exact route, and for few wires those of the searches.
 
-
-def _with_phases(steps: Sequence[Step], angles: np.ndarray, host: int) -> list[Op]:
-    """The steps, with rotations between them that give each word its angle.
-
-    A rotation of one wire needs no CX, and after each step some wire holds a new function of the
-    word. After the step `host`, parities in Gray code order are added until these span all.
+    Each starts with an empty move, so that phases can also come before its first gate.
     """
-    count = int(max(step.words.max() for step in steps)).bit_length()
-    free = [(i, 1 << wire >> 1) for i in range(len(steps)) for wire in range(count + 1)]
-    paid = [(host, k ^ k >> 1) for k in reversed(range(2**count))]
-    columns, rest = {}, np.eye(len(angles))
-    for i, mask in free + paid:
-        column = 1 - 2 * parity(steps[i].words & mask)
-        if (norm := np.linalg.norm(new := rest @ column)) > _NEW:
-            rest -= np.outer(new, new) / norm**2
-            columns[i, mask] = column
-    terms: list[Terms] = [{} for _ in steps]
-    solution = np.linalg.solve(np.array(list(columns.values())).T, wrapped(angles))
-    for (i, mask), coefficient in zip(columns, solution.tolist(), strict=True):
-        terms[i][mask] = coefficient
-    return simplified(op for i, step in enumerate(steps) for op in step.ops + network(terms[i]))
+    builder.free = max(builder.free, span(images))
+    no_angles = np.zeros(len(points))
+    routes = [[Move(permute(points, images, builder.free), images, no_angles)]]
+    num_wires = span(points | images)
+    if builder.counts_pairs and num_wires <= _MOST_WIRES:
+        routes.append(by_wires(points, images, _TRIES.get(num_wires, 0)))
+        if num_wires <= _MOST_BEAM_WIRES and union(points ^ images).bit_count() > 1:
+            # A dearer route may still win, since more moves make the phases cheaper.
+            limit = min(map(route_price, routes)) + len(points) // 2
+            if route := by_beam(points, images, _BEAM_WIDTH, limit):
+                routes.append(route)
+    return [[Move([], points, no_angles), *route] for route in routes]
+
+
+def _with_phases(route: Sequence[Move], angles: np.ndarray, host: int) -> list[Op]:
+    """Returns the moves, with rotations between them that give each word its angle.
+
+    A rotation of one wire needs no CX, and after each move some wire holds a new function of the
+    word. After the move `host`, parities in Gray code order are added until these span all.
+    """
+    num_wires = max(span(move.words) for move in route)
+    lone_wires = [0, *(1 << wire for wire in range(num_wires))]
+    candidates = [(index, mask) for index in range(len(route)) for mask in lone_wires]
+    candidates += [(host, k ^ (k >> 1)) for k in reversed(range(2**num_wires))]
+
+    functions = {}
+    complement = np.eye(len(angles))  # It projects onto what the functions do not span yet.
+    for index, mask in candidates:
+        function = 1 - 2 * parity(route[index].words & mask)
+        new_part = complement @ function
+        distance = np.linalg.norm(new_part)
+        if distance > _LEAST_DISTANCE:
+            complement -= np.outer(new_part, new_part) / distance**2
+            functions[index, mask] = function
+
+    coefficients = np.linalg.solve(np.array(list(functions.values())).T, wrapped(angles))
+    terms: list[Terms] = [{} for _ in route]
+    for (index, mask), coefficient in zip(functions, coefficients.tolist(), strict=True):
+        terms[index][mask] = coefficient
+    return simplified(op for i, move in enumerate(route) for op in move.ops + network(terms[i]))

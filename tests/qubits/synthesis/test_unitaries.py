@@ -5,11 +5,12 @@ import scipy.linalg
 
 from cirq_gauge.qubits.ops import cz, h, pair_count, phase, simplified, swap, x
 from cirq_gauge.qubits.primitives import Primitive
+from cirq_gauge.qubits.synthesis.builder import Builder
 from cirq_gauge.qubits.synthesis.relabelling import finish
 from cirq_gauge.qubits.synthesis.rotations import multiplexed
 from cirq_gauge.qubits.synthesis.routes import by_beam, by_wires
 from cirq_gauge.qubits.synthesis.turning import Turn, shapes, turn
-from cirq_gauge.qubits.synthesis.unitaries import Block, Builder
+from cirq_gauge.qubits.synthesis.unitaries import Mixer
 
 
 def matrix_of(ops, count):
@@ -18,10 +19,10 @@ def matrix_of(ops, count):
 
 
 @pytest.mark.parametrize("words", [[0, 1, 2, 3], [1, 2, 3], [0, 3, 5, 6], [7, 0, 1, 2, 4]])
-def test_a_block_acts_on_its_words_and_leaves_the_rest(words):
+def test_a_mixer_acts_on_its_words_and_leaves_the_rest(words):
     block = cirq.testing.random_unitary(len(words), random_state=3)
     builder = Builder(np.arange(8), 3)
-    builder.apply([Block(np.array([words]), block)])
+    builder.apply([Mixer(np.array([words]), block)])
     expected = np.eye(8, dtype=complex)
     expected[np.ix_(words, words)] = block
     assert np.allclose(matrix_of(builder.settle_all(), 6)[:8, :8], expected)
@@ -39,15 +40,15 @@ def test_a_multiplexed_gate_is_right_but_for_the_phases_of_its_rows():
 @pytest.mark.parametrize(("search", "budget"), [(by_wires, [2]), (by_beam, [8, 60])])
 def test_a_route_moves_the_words_with_the_phases_that_it_states(search, budget):
     points, images = np.random.default_rng(0).permuted([range(16)] * 2, axis=1)[:, :13]
-    steps = search(points, images, *budget)
-    matrix = matrix_of([op for step in steps for op in step.ops], 4)
-    assert np.allclose(matrix[images, points], np.exp(1j * sum(step.angles for step in steps)))
+    route = search(points, images, *budget)
+    matrix = matrix_of([op for move in route for op in move.ops], 4)
+    assert np.allclose(matrix[images, points], np.exp(1j * sum(move.angles for move in route)))
 
 
 def test_phases_ride_on_a_permutation():
     rng = np.random.default_rng(1)
     points, images, angles = np.arange(8), rng.permutation(8), rng.normal(size=8)
-    builder = Builder(points, 3, pair_count)
+    builder = Builder(points, 3, counts_pairs=True)
     builder.owe(points, angles)
     assert np.allclose(
         matrix_of(finish(builder, points, images), 4)[images, points], np.exp(1j * angles)
@@ -62,7 +63,10 @@ def test_irreps_turn_one_shape_at_a_time():
         for words in map(np.array, places)
     ]
     points = np.concatenate([own.words.ravel() for own in turns])
-    builder, angles = Builder(points, 5, pair_count), np.random.default_rng(2).normal(size=15)
+    builder, angles = (
+        Builder(points, 5, counts_pairs=True),
+        np.random.default_rng(2).normal(size=15),
+    )
     builder.owe(points, angles)
     turn(builder, turns)
     found = matrix_of(builder.ops, 6)[np.ix_(points, points)]
