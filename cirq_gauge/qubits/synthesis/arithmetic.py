@@ -12,41 +12,49 @@ Wires = Sequence[int]
 
 def _carries(a: Wires, b: Wires, first: int) -> list[Op]:
     """Leaves in each wire of `a` the carry out of it (Cuccaro et al., quant-ph/0410184)."""
-    steps = zip([first, *a], b, a, strict=False)
-    return [op for c, q, p in steps for op in (x(p, q), x(p, c), x(c, q, p))]
+    ops = []
+    for carry, a_bit, b_bit in zip([first, *a], a, b, strict=False):
+        ops += [x(a_bit, b_bit), x(a_bit, carry), x(carry, b_bit, a_bit)]
+    return ops
 
 
 def add(a: Wires, b: Wires, free: int) -> list[Op]:
-    """b += a modulo 2^len(b), in 2 len(b) - 3 Toffolis. `a` may lack the top bit."""
-    top, carries = len(b) - 1, [free, *a]
+    """Adds a to b modulo 2^len(b), in 2 len(b) - 3 Toffolis. `a` may lack the top bit."""
+    top = len(b) - 1
     ops = [x(a[top], b[top])] if len(a) > top else []
-    if top:
-        c, p, q = carries[top - 1], a[top - 1], b[top - 1]
-        ops += _carries(a[: top - 1], b, free)
-        ops += [x(p, q), x(p, c), x(c, q, b[top]), x(p, b[top]), x(p, c), x(c, q)]
-        for c, q, p in reversed(list(zip(carries, b, a[: top - 1], strict=False))):
-            ops += [x(c, q, p), x(p, c), x(c, q)]
+    if not top:
+        return ops
+    *lower, (carry, a_bit, b_bit) = zip([free, *a], a, b[:top], strict=False)
+    ops += _carries(a[: top - 1], b, free)
+    # The last carry goes straight to the top bit.
+    ops += [x(a_bit, b_bit), x(a_bit, carry), x(carry, b_bit, b[top]), x(a_bit, b[top])]
+    ops += [x(a_bit, carry), x(carry, b_bit)]
+    for carry, a_bit, b_bit in reversed(lower):  # Each lower carry is erased, and leaves its sum.
+        ops += [x(carry, b_bit, a_bit), x(a_bit, carry), x(carry, b_bit)]
     return ops
 
 
 def add_constant(number: int, b: Wires, free: int, *control: int) -> list[Op]:
-    """b += number modulo 2^len(b), if the control is set."""
-    if not (ones := bits(number % 2 ** len(b))):
+    """Adds a number to b modulo 2^len(b), if the control is set."""
+    ones = bits(number % 2 ** len(b))
+    if not ones:
         return []
-    spare = range(free, free + len(b) - ones[0])
-    load = [x(*control, spare[bit - ones[0]]) for bit in ones]
-    return within(load, add(spare, b[ones[0] :], spare.stop))
+    lowest = ones[0]
+    spare = range(free, free + len(b) - lowest)
+    load = [x(*control, spare[bit - lowest]) for bit in ones]
+    return within(load, add(spare, b[lowest:], spare.stop))
 
 
 def add_modulo(modulus: int, a: Wires, b: Wires, free: int) -> list[Op]:
-    """b += a, for numbers below the modulus.
+    """Adds a to b, for numbers below the modulus.
 
     It takes the modulus from the sum, and gives it back if the sign is set. The sign is then
     erased, since it is set exactly if the result is at least a.
     """
     if modulus == 2 ** len(b):
         return add(a, b, free)
-    sign, free = free, free + 1
+    sign = free
+    free += 1
     return [
         *add(a, [*b, sign], free),
         *inverse(add_constant(modulus, [*b, sign], free)),
@@ -56,5 +64,5 @@ def add_modulo(modulus: int, a: Wires, b: Wires, free: int) -> list[Op]:
 
 
 def reflect(modulus: int, b: Wires, control: int, free: int) -> list[Op]:
-    """b to modulus - 1 - b, if the control is set."""
+    """Takes b to modulus - 1 - b, if the control is set."""
     return [*(x(control, wire) for wire in b), *add_constant(modulus, b, free, control)]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -30,6 +31,12 @@ def union(words: Words) -> int:
 def span(words: Words) -> int:
     """Returns the number of wires up to the highest that holds 1 in any of the words."""
     return int(words.max()).bit_length()
+
+
+def commonest_wire(masks: Iterable[int]) -> int:
+    """Returns the wire that is in the most masks. The first that is met wins a tie."""
+    counts = collections.Counter(wire for mask in masks for wire in bits(mask))
+    return max(counts, key=counts.__getitem__)
 
 
 def parity(words: Any) -> Words:

@@ -16,28 +16,32 @@ from cirq_gauge.qubits.synthesis.bitmasks import (
     Words,
     bits,
     collect,
+    commonest_wire,
     gather,
     mask_of,
     only_for,
     run,
     scatter,
     spread,
+    union,
 )
 
 Polynomial = dict[int, int]
 _MOST_ELIMINATED = 10  # Wires. Past these, the polynomial of least degree takes long to find.
-_MOST_STEPS, _MOST_WORK = 400, 20_000  # Of a walk, and those times the points.
-_UPHILL = 3
+_MOST_ROUNDS = 400  # Of the random walk.
+_MOST_WORK = 20_000  # Its rounds times the points.
+_ROUNDS_PER_TOFFOLI = 30
+_UPHILL = 3  # How much dearer a circuit the walk will move to.
 
 
 def lookup(points: Words, values: Words, free: int) -> list[Op]:
     """Takes each point to `point ^ value`. The values must not depend on the wires they change."""
-    targets = int(np.bitwise_or.reduce(values))
+    targets = union(values)
     return add_polynomial(polynomial(points & ~targets, values), free)
 
 
 def searched_lookup(points: Words, values: Words, free: int, *, label: bool = False) -> list[Op]:
-    """As `lookup`, for wires in |0>. A random walk looks for coordinates where it is simpler.
+    """Returns a `lookup` into wires in |0>, in the simplest coordinates that a random walk finds.
 
     A `label` need only tell the values apart, and may leave the other wires in any state.
     """
@@ -48,78 +52,99 @@ def searched_lookup(points: Words, values: Words, free: int, *, label: bool = Fa
 
 @functools.lru_cache(maxsize=64)  # Energies often change while their pattern stays.
 def _walk(keys: tuple[int, ...], entries: tuple[int, ...], free: int, label: bool) -> list[Op]:
-    points, values = np.array(keys), np.array(entries)
-    wires, targets = bits(np.bitwise_or.reduce(points)), int(np.bitwise_or.reduce(values))
-    codes = scatter(np.arange(2 ** targets.bit_count() if label else 0), bits(targets))
+    """Walks among changes of coordinates by X and CX gates, and for a label among its codes."""
+    points = np.array(keys)
+    values = np.array(entries)
+    wires = bits(union(points))
+    targets = union(values)
+    random = np.random.RandomState(0)
 
-    def circuit(frame: list[Op], values: Words) -> list[Op]:
-        ops = lookup(run(frame, points), values, free)
-        return simplified(only_for(frame + ops, targets) if label else within(frame, ops))
+    def circuit(change: list[Op], values: Words) -> list[Op]:
+        ops = lookup(run(change, points), values, free)
+        return simplified(only_for(change + ops, targets) if label else within(change, ops))
+
+    def neighbour(change: list[Op], values: Words) -> tuple[list[Op], Words]:
+        kind = ["add x", "add cx", "remove", "recode"][random.randint(4 if label else 3)]
+        if kind == "recode":
+            codes = scatter(np.arange(2 ** targets.bit_count()), bits(targets))
+            a, b = random.permutation(codes)[:2]
+            return change, np.where(np.isin(values, [a, b]), values ^ a ^ b, values)
+        if kind == "remove" and change:
+            index = random.randint(len(change))
+            return change[:index] + change[index + 1 :], values
+        count = 2 if kind == "add cx" else 1
+        return [*change, x(*random.permutation(wires)[:count].tolist())], values
 
     state: tuple[list[Op], Words] = [], values
-    best, random = circuit(*state), np.random.RandomState(0)
+    best = circuit(*state)
     level = cost(best)
-    for _ in range(
-        min(_MOST_STEPS, _MOST_WORK // len(points), 30 * sum(len(op.wires) > 2 for op in best))
-    ):
-        frame, values = state
-        if (kind := random.randint(3 + label)) == 3:
-            a, b = random.permutation(codes)[:2]
-            values = values ^ np.isin(values, [a, b]) * (a ^ b)
-        elif kind == 2 and frame:
-            frame = frame.copy()
-            frame.pop(random.randint(len(frame)))
-        else:
-            frame = [*frame, x(*random.permutation(wires)[: 1 + kind % 2].tolist())]
-        if (price := cost(ops := circuit(frame, values))) <= level + _UPHILL:
-            state, level, best = (frame, values), price, min(best, ops, key=cost)
+    toffolis = sum(op.name == "ccx" for op in best)
+    for _ in range(min(_MOST_ROUNDS, _MOST_WORK // len(points), _ROUNDS_PER_TOFFOLI * toffolis)):
+        proposal = neighbour(*state)
+        ops = circuit(*proposal)
+        price = cost(ops)
+        if price <= level + _UPHILL:
+            state = proposal
+            level = price
+            best = min(best, ops, key=cost)
     return best
 
 
 def needed_wires(points: Words, labels: np.ndarray) -> list[int]:
-    """Wires that tell apart all points with different labels, and of which none can be spared."""
-    mask = int(np.bitwise_or.reduce(points ^ points[0]))
+    """Returns wires that tell apart all points with different labels. None can be spared."""
+    mask = union(points ^ points[0])
     for wire in reversed(bits(mask)):
-        rest = points & (mask ^ 1 << wire)
+        without = mask & ~(1 << wire)
+        rest = points & without
         order = rest.argsort()
-        rest, ordered = rest[order], labels[order]
-        if ((rest[1:] != rest[:-1]) | (ordered[1:] == ordered[:-1])).all():
-            mask ^= 1 << wire
+        rest = rest[order]
+        ordered = labels[order]
+        are_confused = (rest[1:] == rest[:-1]) & (ordered[1:] != ordered[:-1])
+        if not are_confused.any():
+            mask = without
     return bits(mask)
 
 
 def polynomial(points: Words, values: Words) -> Polynomial:
-    """A polynomial of low degree that has these values."""
+    """Returns a polynomial of low degree that has these values."""
     wires = needed_wires(points, values)
     points, first = np.unique(gather(points, wires), return_index=True)
     if len(wires) <= _MOST_ELIMINATED:
-        found = _by_elimination(points, values[first], len(wires))
+        terms = _by_elimination(points, values[first], len(wires))
     else:
         table = np.full(2 ** len(wires), -1)
         table[points] = values[first]
-        terms = _moebius(_completed(table))
-        found = {m: int(terms[m]) for m in np.flatnonzero(terms).tolist()}
-    return {mask_of(wires[i] for i in bits(m)): targets for m, targets in found.items()}
+        coefficients = _moebius(_completed(table))
+        terms = {m: int(coefficients[m]) for m in np.flatnonzero(coefficients).tolist()}
+    return {mask_of(wires[i] for i in bits(m)): targets for m, targets in terms.items()}
 
 
 def _by_elimination(points: Words, values: Words, count: int) -> Polynomial:
-    """Takes monomials by rising degree, and keeps those that are independent on the points."""
+    """Takes monomials by rising degree, and keeps those that are independent on the points.
+
+    A column has a bit for each point, and a sum of monomials has a bit for each monomial.
+    """
     basis: dict[int, tuple[int, int]] = {}  # A column, and its monomials, by its leading bit.
 
     def reduced(flags: np.ndarray, monomials: int) -> tuple[int, int]:
         column = int.from_bytes(np.packbits(flags).tobytes())
-        while pair := basis.get(column.bit_length()):
-            column, monomials = column ^ pair[0], monomials ^ pair[1]
+        while column.bit_length() in basis:
+            known_column, known_monomials = basis[column.bit_length()]
+            column ^= known_column
+            monomials ^= known_monomials
         return column, monomials
 
-    for m in sorted(range(2**count), key=int.bit_count):
-        if len(basis) < len(points) and (pair := reduced(points & m == m, 1 << m))[0]:
-            basis[pair[0].bit_length()] = pair
-    return _sum(
-        (m, 1 << target)
-        for target in bits(np.bitwise_or.reduce(values))
-        for m in bits(reduced(values >> target & 1, 0)[1])
-    )
+    for monomial in sorted(range(2**count), key=int.bit_count):
+        if len(basis) == len(points):
+            break
+        column, monomials = reduced((points & monomial) == monomial, 1 << monomial)
+        if column:
+            basis[column.bit_length()] = column, monomials
+    terms = []
+    for target in bits(union(values)):
+        _, monomials = reduced(values >> target & 1, 0)
+        terms += [(monomial, 1 << target) for monomial in bits(monomials)]
+    return _sum(terms)
 
 
 def _completed(table: Words) -> Words:
@@ -135,6 +160,7 @@ def _completed(table: Words) -> Words:
 
 
 def _moebius(table: Words) -> Words:
+    """Returns the coefficient of each monomial, from the value at each word."""
     table = table.copy()
     for wire in range(len(table).bit_length() - 1):
         halves = table.reshape(-1, 2, 2**wire)
@@ -154,9 +180,10 @@ def add_polynomial(terms: Polynomial, free: int, control: int | None = None) -> 
 
     It splits off f = f_0 + w f_1 on the commonest wire w, until the degree left is 2.
     """
-    ops, degree = [], 2 if control is None else 1
+    ops = []
+    degree = 2 if control is None else 1
     while high := [m for m in terms if m.bit_count() > degree]:
-        wire = collections.Counter(w for m in high for w in bits(m)).most_common(1)[0][0]
+        wire = commonest_wire(high)
         factor = {m ^ 1 << wire: targets for m, targets in terms.items() if m >> wire & 1}
         terms = {m: targets for m, targets in terms.items() if not m >> wire & 1}
         if control is None:
@@ -169,16 +196,20 @@ def add_polynomial(terms: Polynomial, free: int, control: int | None = None) -> 
 
 
 def _add_quadratic(terms: Polynomial) -> list[Op]:
-    """One Toffoli for each step of a b + a B + A b = (a + A)(b + B) + A B, as in Dickson's form."""
+    """Adds a polynomial of degree 2 in Dickson's form.
+
+    It takes one Toffoli for each use of a b + a B + A b = (a + A)(b + B) + A B
+    """
     ops = []
     while pairs := [m for m in terms if m.bit_count() == 2]:
-        lowest = min(terms[m] & -terms[m] for m in pairs)
-        pairs = [m for m in pairs if terms[m] & lowest]
-        (a, b), targets = bits(pairs[0]), terms[pairs[0]]
-        first = mask_of(bits(m ^ 1 << b)[0] for m in pairs if m >> b & 1)
-        second = mask_of(bits(m ^ 1 << a)[0] for m in pairs if m >> a & 1)
+        target = min(bits(terms[m])[0] for m in pairs)
+        pairs = [m for m in pairs if terms[m] >> target & 1]
+        a, b = bits(pairs[0])
+        targets = terms[pairs[0]]
+        first = sum(m ^ (1 << b) for m in pairs if m >> b & 1)  # a + A
+        second = sum(m ^ (1 << a) for m in pairs if m >> a & 1)  # b + B
         product = [(1 << i | 1 << j, targets) for i in bits(first) for j in bits(second)]
-        terms, target = _sum([*terms.items(), *product]), bits(targets)[0]
-        frame = [*collect(first, a), *collect(second, b), *spread(target, targets)]
-        ops += within(frame, [x(a, b, target)])
+        terms = _sum([*terms.items(), *product])
+        outer = [*collect(first, a), *collect(second, b), *spread(target, targets)]
+        ops += within(outer, [x(a, b, target)])
     return ops + [x(*bits(m), target) for m, targets in terms.items() for target in bits(targets)]

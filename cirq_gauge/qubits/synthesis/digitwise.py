@@ -5,23 +5,36 @@ from __future__ import annotations
 import functools
 import itertools
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cirq_gauge.qubits.ops import Op, cheapest, swap, within, x
 from cirq_gauge.qubits.synthesis import arithmetic, mirrors
-from cirq_gauge.qubits.synthesis.bitmasks import Words, bits, collect, gather, mask_of, run, scatter
+from cirq_gauge.qubits.synthesis.bitmasks import (
+    Words,
+    bits,
+    collect,
+    gather,
+    mask_of,
+    merged,
+    run,
+    scatter,
+    union,
+)
 from cirq_gauge.qubits.synthesis.boolean import Polynomial, lookup, polynomial
 from cirq_gauge.qubits.synthesis.permutations import permute
 
-_MOST_FOR_ALL_ORDERS = 300  # Points.
-_SMALL_RADIX = 32
-_MIRRORED = 3, 5, 7
+# Up to these numbers of points and of layers, every order of the layers is tried.
+_FEW_POINTS = 300
+_FEW_LAYERS = 4
+_SMALL_RADIX = 32  # Up to here, a digit is also tried as a plain permutation.
+_LEAST_WHOLE_RADIX = 16  # From here, an even digit is not split.
+_MIRRORED_RADICES = 3, 5, 7
 
 
 class Field(NamedTuple):
-    """The wires of a digit, the number of its values, and its layer."""
+    """The wires of a digit, the number of its values, and its layer in the chain of subgroups."""
 
     wires: range
     radix: int
@@ -31,67 +44,87 @@ class Field(NamedTuple):
     def mask(self) -> int:
         return mask_of(self.wires)
 
+    def shifted(self, count: int) -> Field:
+        """Returns the same digit, this many wires higher."""
+        return self._replace(wires=range(self.wires.start + count, self.wires.stop + count))
+
 
 def rewrite(points: Words, images: Words, fields: Sequence[Field], free: int) -> list[Op]:
     """Takes each point to its image. The new value of a layer must not depend on finer ones.
 
     The layers can then be set in any order, and some orders need simpler functions than others.
     """
-    changed = np.bitwise_or.reduce(points ^ images)
+    changed = union(points ^ images)
     fields = [part for field in fields for part in _halved(field) if part.mask & changed]
-    layers = [list(same) for _, same in itertools.groupby(fields, lambda field: field.layer)]
-    orders = [layers, layers[::-1]][: max(1, len(layers))]
-    if len(points) <= _MOST_FOR_ALL_ORDERS and len(layers) <= 4:
-        orders = list(map(list, itertools.permutations(layers)))
-    steps: dict[tuple[int, int], list[Op]] = {}
-    circuits = []
-    for order in orders:
+    layers = [tuple(same) for _, same in itertools.groupby(fields, lambda field: field.layer)]
+
+    @functools.cache
+    def set_layer(layer: tuple[Field, ...], done: int) -> list[Op]:
+        before = merged(points, images, done)
+        after = merged(before, images, _mask(layer))
+        return cheapest(_set_layer(before, after, way, free) for way in _both_ways(layer))
+
+    def in_order(order: Sequence[tuple[Field, ...]]) -> list[Op]:
         ops: list[Op] = []
         done = 0
         for layer in order:
-            mask = sum(field.mask for field in layer)
-            if (done, mask) not in steps:
-                now, goal = (points ^ (points ^ images) & m for m in (done, done | mask))
-                ways = [layer, layer[::-1]][: len(layer)]
-                steps[done, mask] = cheapest(_set_layer(now, goal, way, free) for way in ways)
-            ops, done = ops + steps[done, mask], done | mask
-        circuits.append(ops)
-    return cheapest(circuits)
+            ops += set_layer(layer, done)
+            done |= _mask(layer)
+        return ops
+
+    is_small = len(points) <= _FEW_POINTS and len(layers) <= _FEW_LAYERS
+    orders = itertools.permutations(layers) if is_small else _both_ways(layers)
+    return cheapest(map(in_order, orders))
+
+
+def _mask(layer: Sequence[Field]) -> int:
+    return sum(field.mask for field in layer)
+
+
+def _both_ways(items: Sequence[Any]) -> list[Sequence[Any]]:
+    return [items, items[::-1]] if len(items) > 1 else [items]
 
 
 def _halved(field: Field) -> list[Field]:
-    """A short cyclic digit of even radix is also a bit and a finer digit."""
+    """Splits a short cyclic digit of even radix into a bit and a finer digit."""
     wires, radix, _ = field
-    if radix % 2 or not 2 < radix < 16:
+    if radix % 2 or radix <= 2 or radix >= _LEAST_WHOLE_RADIX:
         return [field]
-    return [
-        Field(wires[:1], 2, -1 - wires[0]),
-        *_halved(Field(wires[1:], radix // 2, -1 - wires[1])),
-    ]
+    # Each part is a layer of its own, with a negative number that no other layer has.
+    bit = Field(wires[:1], 2, layer=-1 - wires[0])
+    rest = Field(wires[1:], radix // 2, layer=-1 - wires[1])
+    return [bit, *_halved(rest)]
 
 
 def _set_layer(points: Words, images: Words, layer: Sequence[Field], free: int) -> list[Op]:
-    """Gaussian elimination, for a matrix that depends on the other wires. Swaps are its pivots."""
-    ops: list[Op] = []
-    _, context = np.unique(points & ~sum(field.mask for field in layer), return_inverse=True)
+    """Sets the digits by Gaussian elimination, for a matrix that depends on the other wires.
 
-    def blocked(words: Words, field: Field) -> np.ndarray:
-        """Where the digit cannot take its last value yet, since two points would meet."""
-        words = words ^ (words ^ images) & field.mask
+    Where a digit cannot take its new value yet, it is first swapped with a later one.
+    """
+    ops: list[Op] = []
+    _, context = np.unique(points & ~_mask(layer), return_inverse=True)
+
+    def is_blocked(words: Words, field: Field) -> np.ndarray:
+        """Returns for each point whether two in its context would meet, were the digit set."""
+        words = merged(words, images, field.mask)
         _, index, counts = np.unique(words, return_inverse=True, return_counts=True)
         return np.bincount(context, counts[index] > 1)[context] > 0
 
-    for i, field in enumerate(layer):
-        for other in layer[i + 1 :]:
-            if (stuck := blocked(points, field)).any():
-                swapped = run(map(swap, field.wires, other.wires), points)
-                care = stuck != blocked(swapped, field)
-                if (care & stuck).any():
-                    outside = points[care] & ~(field.mask | other.mask)
-                    pivot = _swap_if(outside, stuck[care], field.wires, other.wires, free)
-                    ops, points = ops + pivot, run(pivot, points)
-        goal = points ^ (points ^ images) & field.mask
-        ops, points = ops + _set_digit(points, goal, field, free), goal
+    for index, field in enumerate(layer):
+        for other in layer[index + 1 :]:
+            blocked = is_blocked(points, field)
+            if not blocked.any():
+                continue
+            swapped = run(map(swap, field.wires, other.wires), points)
+            matters = blocked != is_blocked(swapped, field)
+            if (matters & blocked).any():
+                outside = points[matters] & ~(field.mask | other.mask)
+                exchange = _swap_if(outside, blocked[matters], field.wires, other.wires, free)
+                ops += exchange
+                points = run(exchange, points)
+        goal = merged(points, images, field.mask)
+        ops += _set_digit(points, goal, field, free)
+        points = goal
     return ops
 
 
@@ -100,38 +133,53 @@ def _swap_if(
 ) -> list[Op]:
     if flags.all():
         return list(map(swap, a, b))
-    return _if(
-        points, flags, lambda wire, _: [swap(wire, *p) for p in zip(a, b, strict=True)], free
-    )
+
+    def swaps(control: int, _: int) -> list[Op]:
+        return [swap(control, *pair) for pair in zip(a, b, strict=True)]
+
+    return _if(points, flags, swaps, free)
 
 
 def _if(
     points: Words, flags: np.ndarray, body: Callable[[int, int], list[Op]], free: int
 ) -> list[Op]:
-    """`body(control, free)`, with the flag in the control. A parity needs no ancilla."""
-    terms = polynomial(points, flags.astype(np.int64))
+    """Returns `body(control, free)`, with the flag in the control. A parity needs no ancilla."""
+    flags = flags.astype(np.int64)
+    terms = polynomial(points, flags)
     if not terms:
         return []
-    if all(m.bit_count() < 2 for m in terms) and (mask := sum(terms)):
+    mask = sum(terms)
+    if _is_parity(terms) and mask:
         wire = bits(mask)[0]
-        return within(collect(mask, wire) + [x(wire)] * (0 in terms), body(wire, free))
-    return within(lookup(points, flags.astype(np.int64) << free, free + 1), body(free, free + 1))
+        find = collect(mask, wire)
+        if 0 in terms:
+            find.append(x(wire))
+        return within(find, body(wire, free))
+    return within(lookup(points, flags << free, free + 1), body(free, free + 1))
+
+
+def _is_parity(terms: Polynomial) -> bool:
+    """Returns whether a polynomial is a sum of wires, and perhaps of 1."""
+    return all(monomial.bit_count() < 2 for monomial in terms)
 
 
 def _set_digit(points: Words, images: Words, field: Field, free: int) -> list[Op]:
-    """Changes one digit z, to u z + f for functions u and f of the other wires."""
+    """Takes one digit z to factor z + shift, where both are functions of the other wires."""
     wires, radix, _ = field
     if radix == 2 or (points == images).all():
         return lookup(points, points ^ images, free)
     order = np.lexsort([gather(points, wires), points & ~field.mask])
-    contexts, rows = points[order][::radix], gather(images[order], wires).reshape(-1, radix)
-    factors, shifts = (rows[:, 1] - rows[:, 0]) % radix, rows[:, 0]
+    contexts = points[order][::radix]
+    new_digits = gather(images[order], wires).reshape(-1, radix)  # A row for each context.
+    shifts = new_digits[:, 0]
+    factors = (new_digits[:, 1] - shifts) % radix
     circuits: list[list[Op]] = []
     if np.isin(factors, [1, radix - 1]).all():
-        if radix in _MIRRORED:
-            circuits.append(_by_mirrors(contexts, factors > 1, shifts, field, free))
+        negated = factors > 1
+        if radix in _MIRRORED_RADICES:
+            circuits.append(_by_mirrors(contexts, negated, shifts, field, free))
         if radix > 3:
-            circuits.append(_by_adder(contexts, factors > 1, shifts, field, free))
+            circuits.append(_by_adder(contexts, negated, shifts, field, free))
     if 3 < radix <= _SMALL_RADIX or not circuits:
         circuits.append(permute(points, images, free))
     return cheapest(circuits)
@@ -140,27 +188,27 @@ def _set_digit(points: Words, images: Words, field: Field, free: int) -> list[Op
 def _by_adder(
     contexts: Words, negated: np.ndarray, shifts: Words, field: Field, free: int
 ) -> list[Op]:
-    (wires, radix, _), spare = field, range(free, free + len(field.wires))
-    flip = _if(contexts, negated, functools.partial(arithmetic.reflect, radix, wires), free)
-    shifts = (shifts + negated) % radix
-    add = arithmetic.add_modulo(radix, spare, wires, spare.stop) if shifts.any() else []
-    return flip + within(lookup(contexts, scatter(shifts, spare), spare.stop), add)
+    """Takes z to +-z + shift, with the shift looked up into ancillae."""
+    wires, radix, _ = field
+    reflect = _if(contexts, negated, functools.partial(arithmetic.reflect, radix, wires), free)
+    shifts = (shifts + negated) % radix  # The reflection gives -z - 1.
+    if not shifts.any():
+        return reflect
+    spare = range(free, free + len(wires))
+    find = lookup(contexts, scatter(shifts, spare), spare.stop)
+    return reflect + within(find, arithmetic.add_modulo(radix, spare, wires, spare.stop))
 
 
 def _by_mirrors(
     contexts: Words, negated: np.ndarray, shifts: Words, field: Field, free: int
 ) -> list[Op]:
-    """Returns z to +-z + shift by mirrors. The sign goes in an ancilla unless it is a parity."""
+    """Takes z to +-z + shift by mirrors. The sign goes into an ancilla unless it is a parity."""
     wires, radix, _ = field
     shifts = np.where(negated, -shifts, shifts) % radix
     terms = polynomial(contexts, negated.astype(np.int64))
     if _is_parity(terms):
-        return mirrors.add(contexts, shifts, (sum(terms), 0 in terms), wires, radix, free)
+        sign = mirrors.Sign(sum(terms), is_negated=0 in terms)
+        return mirrors.add(contexts, shifts, sign, wires, radix, free)
     flags = negated.astype(np.int64) << free
-    add = mirrors.add(contexts | flags, shifts, (1 << free, False), wires, radix, free + 1)
+    add = mirrors.add(contexts | flags, shifts, mirrors.Sign(1 << free), wires, radix, free + 1)
     return within(lookup(contexts, flags, free + 1), add)
-
-
-def _is_parity(terms: Polynomial) -> bool:
-    """Returns whether a polynomial is a sum of wires, and perhaps of 1."""
-    return all(monomial.bit_count() < 2 for monomial in terms)

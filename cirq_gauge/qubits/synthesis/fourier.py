@@ -1,6 +1,6 @@
 """The fast Fourier transform, up the chain of subgroups.
 
-Its steps sort the irreps. Only `transform` then pays for the group's own bases and words.
+Its stages sort the irreps. Only `transform` then pays for the group's own bases and words.
 """
 
 from __future__ import annotations
@@ -17,15 +17,17 @@ from cirq_gauge.groups.subgroup_chain import digits
 from cirq_gauge.groups.words import binary_words, word_length
 from cirq_gauge.qubits.ops import Op, pair_count
 from cirq_gauge.qubits.synthesis.bases import embeddings, matches
-from cirq_gauge.qubits.synthesis.bitmasks import Words
+from cirq_gauge.qubits.synthesis.bitmasks import Words, span
 from cirq_gauge.qubits.synthesis.builder import Builder
 from cirq_gauge.qubits.synthesis.induction import Part, Transform, across_cosets, across_powers
 from cirq_gauge.qubits.synthesis.products import fields
 from cirq_gauge.qubits.synthesis.relabelling import finish, relabel
 from cirq_gauge.qubits.synthesis.turning import Turn, shapes, turn
 
-# The bases of small groups are best changed where the irreps lie. Between these, both are tried.
-_LEAST_TIDY, _MOST_UNTIDY = 64, 216
+# The bases of small groups are best changed where the irreps lie. Between these orders, both
+# that and a tidy layout are tried.
+_LEAST_TIDY = 64
+_MOST_UNTIDY = 216
 _MOST_ENTRIES = 10_000  # Each takes about 25 gates.
 
 
@@ -38,12 +40,12 @@ class Sorting(NamedTuple):
 
     @property
     def free(self) -> int:
-        return int(self.words.max()).bit_length()
+        return span(self.words)
 
 
 @functools.lru_cache(maxsize=16)
 def sorting(group: FiniteGroup) -> Sorting:
-    """The Fourier transform, but for a unitary within the space of each irrep and a relabelling."""
+    """Returns the Fourier transform, up to a relabelling and a unitary within each irrep."""
     done = fast(group, only_sort=True)
     sizes = [part.words.size for part in done.parts]
     return Sorting(done.builder.ops, _all_words(done.parts), np.repeat(_irreps(group, done), sizes))
@@ -51,14 +53,17 @@ def sorting(group: FiniteGroup) -> Sorting:
 
 @functools.lru_cache(maxsize=16)
 def transform(group: FiniteGroup) -> list[Op]:
-    """The matrix `group.fourier_matrix` on the group's words."""
+    """Returns the gates of the matrix `group.fourier_matrix` on the group's words."""
     done = fast(group, only_sort=False)
-    is_tidy = not (group.is_abelian or group.order <= _LEAST_TIDY or shapes(_turns(group, done)))
-    options = [False, True] if is_tidy and group.order <= _MOST_UNTIDY else [is_tidy]
+    if group.is_abelian or group.order <= _LEAST_TIDY or shapes(_turns(group, done)):
+        options = [False]
+    else:
+        options = [False, True] if group.order <= _MOST_UNTIDY else [True]
     return min((_to_standard(group, done, tidy) for tidy in options), key=pair_count)
 
 
 def _to_standard(group: FiniteGroup, done: Transform, tidy: bool) -> list[Op]:
+    """Returns the whole circuit, with a change to the group's own bases and words at its end."""
     done = Transform(done.builder.copy(), done.parts, done.elements)
     if tidy:
         _tidy(done, 0)
@@ -69,7 +74,7 @@ def _to_standard(group: FiniteGroup, done: Transform, tidy: bool) -> list[Op]:
 
 
 def _turns(group: FiniteGroup, done: Transform) -> list[Turn]:
-    """L D(g) = (L V) D_standard(g) V^dagger, so two unitaries on m and on n remain."""
+    """Returns the unitaries on m and on n that remain: L D(g) = (L V) D_standard(g) V^dagger."""
     turns = []
     for part, irrep in zip(done.parts, _irreps(group, done), strict=True):
         (v,) = embeddings(group.irreps[irrep].matrices[done.elements], part.matrices())
@@ -78,7 +83,7 @@ def _turns(group: FiniteGroup, done: Transform) -> list[Turn]:
 
 
 def fast(group: FiniteGroup, only_sort: bool) -> Transform:
-    """All the steps. If it need not only sort, it is a whole transform in bases of its own."""
+    """Runs every stage. Unless it is to `only_sort`, that is a transform in bases of its own."""
     _require_small(group)
     zero = np.zeros(1, np.int64)
     builder = Builder(zero, word_length(group), counts_pairs=not only_sort)
@@ -86,7 +91,8 @@ def fast(group: FiniteGroup, only_sort: bool) -> Transform:
     for field, digit in reversed(list(zip(fields(group), digits(group), strict=True))):
         if field.layer is None:
             _tidy(done, field.wires.stop)
-        values, finer = np.arange(field.radix) << field.wires.start, done.builder.points
+        values = np.arange(field.radix) << field.wires.start
+        finer = done.builder.points
         done.builder.move([], finer.repeat(field.radix), (finer[:, None] | values).ravel())
         elements = group.table[done.elements[:, None], digit.elements].ravel()
         is_last = len(elements) == group.order
@@ -99,7 +105,7 @@ def fast(group: FiniteGroup, only_sort: bool) -> Transform:
 
 
 def _require_small(group: FiniteGroup) -> None:
-    """A step across cosets is dense, with the order times the index as its number of entries."""
+    """Refuses a large group. A stage across cosets is dense, with order times index entries."""
     what = f"The Fourier transform of {group}"
     entries = sum(group.order * digit.radix for digit in digits(group)[:1] if digit.layer is None)
     if entries > _MOST_ENTRIES:
@@ -113,11 +119,12 @@ def _require_small(group: FiniteGroup) -> None:
 
 def _tidy(done: Transform, start: int) -> None:
     """Gives n, m and the irrep wires of their own, from `start` up."""
-    before, done.parts = sorted(done.parts, key=lambda part: -len(part.words)), []
+    before = sorted(done.parts, key=lambda part: -len(part.words))
+    done.parts = []
     length = (len(before[0].words) - 1).bit_length()
     for i, part in enumerate(before):
         n = np.arange(len(part.words))
-        words = (i << length | n[:, None]) << length | n
+        words = (i << 2 * length) | (n[:, None] << length) | n
         done.parts.append(Part(part.entries, words << start))
     relabel(done.builder, _all_words(before), _all_words(done.parts))
     done.builder.settle_all()
@@ -128,6 +135,6 @@ def _all_words(parts: Sequence[Part]) -> Words:
 
 
 def _irreps(group: FiniteGroup, done: Transform) -> np.ndarray:
-    """The number of each part among the group's irreps."""
+    """Returns the number of each part among the group's irreps."""
     characters = np.array([part.character() for part in done.parts])
     return matches(characters, group.characters[:, done.elements])

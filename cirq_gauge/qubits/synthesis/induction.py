@@ -1,7 +1,7 @@
-"""The steps of a fast Fourier transform, each from a subgroup H to the next larger one.
+"""The stages of a fast Fourier transform, each from a subgroup H to the next larger one.
 
-With the transform of H done on the finer digits, a step takes in the digit t of h t. Any basis
-will do for each irrep, and any word for each of its entries, so a step takes what comes cheapest.
+With the transform of H done on the finer digits, a stage takes in the digit t of h t. Any basis
+will do for each irrep, and any word for each of its entries, so a stage takes what comes cheapest.
 """
 
 from __future__ import annotations
@@ -63,7 +63,9 @@ class _Twiddle(NamedTuple):
 def across_powers(
     group: FiniteGroup, done: Transform, field: Field, powers: Sequence[int], only_sort: bool
 ) -> list[Part]:
-    """The step from a normal subgroup H to the cosets H x^e, which ends in a transform of Z_p on e.
+    """Adds the stage from a normal subgroup H to the cosets H x^e, and returns the new irreps.
+
+    The stage ends in a transform of Z_p on e.
 
     If conjugation by x fixes the irrep D, it extends in p ways, by w^k X with X^p = D(x^p):
 
@@ -73,29 +75,34 @@ def across_powers(
     block (i, i + e) is D_i(h), times D(x^p) if i + e passes p. Its columns are left in the Fourier
     basis. It fills all their words already, so to `only_sort` they need no gates.
     """
-    radix, builder, table, t = field.radix, done.builder, group.table, powers[1]
+    radix = field.radix
+    builder = done.builder
+    table = group.table
+    generator = powers[1]
     position = np.zeros(group.order, np.intp)
     position[done.elements] = np.arange(len(done.elements))
-    conjugate = position[table[table[t, done.elements], group.inverse[t]]]
-    carry, steps = position[table[powers[-1], t]], np.arange(radix)[:, None, None]
+    conjugate = position[table[table[generator, done.elements], group.inverse[generator]]]
+    carry = position[table[powers[-1], generator]]  # x^p, which lies in H.
+    exponents = np.arange(radix)[:, None, None]
     parts: list[Part] = []
-    turns, before, after = [], [], []
+    turns = []
+    before, after = [], []  # The words and angles that are owed on each side of the transform.
     for orbit in _orbits(done.parts, conjugate):
         twiddles = list(_twiddles(orbit, conjugate, carry, radix))
         parts += _joined(twiddles, field)
         for i, (part, basis, angles) in enumerate(twiddles):
             if len(orbit) == 1 or not only_sort:
-                words = part.words | steps << field.wires.start
+                words = part.words | exponents << field.wires.start
                 turns.append(Mixer(words.reshape(-1, len(basis)), basis.T))
                 before.append((words, angles[:, None]))
-                after.append((words, TURN * i * steps / radix))
+                after.append((words, TURN * i * exponents / radix))
 
     builder.apply(turns)
     for words, angles in before:
         builder.owe(words, angles)
     if radix == 3:  # Its own rotations can absorb the phases.
         contexts = builder.points[builder.points & field.mask == 0, None]
-        builder.apply([Mixer(contexts | steps.ravel() << field.wires.start, cyclic.matrix(3))])
+        builder.apply([Mixer(contexts | exponents.ravel() << field.wires.start, cyclic.matrix(3))])
     else:
         builder.settle(np.concatenate([words.ravel() for words, _ in before]), field.mask)
         builder.ops += place(cyclic.transform(radix), field.wires, builder.free)
@@ -105,6 +112,7 @@ def across_powers(
 
 
 def _orbits(parts: Sequence[Part], conjugate: Elements) -> Iterator[list[Part]]:
+    """Yields each cycle of irreps that conjugation by x runs through."""
     characters = np.array([part.character() for part in parts])
     following = matches(characters[:, conjugate], characters)
     for first in range(len(parts)):
@@ -119,25 +127,28 @@ def _twiddles(
     orbit: Sequence[Part], conjugate: Elements, carry: int, radix: int
 ) -> Iterator[_Twiddle]:
     """Turns n to a basis in which the factors that hold e are phases."""
-    matrices, steps = orbit[0].matrices(), np.arange(radix)[:, None]
+    matrices = orbit[0].matrices()
+    exponents = np.arange(radix)[:, None]
     if len(orbit) == 1:
-        (step,) = embeddings(matrices, matrices[conjugate])
-        ratio = np.trace(np.linalg.matrix_power(step, radix).conj().T @ matrices[carry])
-        basis, angles = eigenbasis(step * cmath.exp(1j * positive_angle(ratio) / radix))
-        yield _Twiddle(orbit[0], basis, steps * angles)
+        (intertwiner,) = embeddings(matrices, matrices[conjugate])
+        ratio = np.trace(np.linalg.matrix_power(intertwiner, radix).conj().T @ matrices[carry])
+        basis, angles = eigenbasis(intertwiner * cmath.exp(1j * positive_angle(ratio) / radix))
+        yield _Twiddle(orbit[0], basis, exponents * angles)
         return
     basis, angles = eigenbasis(matrices[carry])
     matrices = basis.conj().T @ matrices @ basis
     for i, part in enumerate(orbit):
         (basis,) = embeddings(matrices, part.matrices())
-        shared = steps * angles[0] / radix  # A common angle can be spread over all the e.
-        yield _Twiddle(part, basis, shared + (steps + i >= radix) * (angles - angles[0]))
+        shared = exponents * angles[0] / radix  # A common angle can be spread over all the e.
+        carried = np.where(exponents + i >= radix, angles - angles[0], 0.0)
+        yield _Twiddle(part, basis, shared + carried)
         matrices = matrices[conjugate]
 
 
 def _joined(twiddles: Sequence[_Twiddle], field: Field) -> list[Part]:
-    """The irreps that one orbit gives."""
-    radix, rows = field.radix, []
+    """Returns the irreps that one orbit gives."""
+    radix = field.radix
+    rows = []
     waves = cyclic.matrix(radix) * math.sqrt(radix)
     for i, (part, basis, angles) in enumerate(twiddles):
         entries = (part.entries @ basis)[:, None] * np.exp(1j * angles[:, None])
@@ -154,34 +165,40 @@ def _joined(twiddles: Sequence[_Twiddle], field: Field) -> list[Part]:
 def across_cosets(
     group: FiniteGroup, done: Transform, values: Words, elements: Elements
 ) -> list[Part]:
-    """The step from any subgroup H to the group K of these elements.
+    """Adds the stage from any subgroup H to the group K of these elements. Returns K's irreps.
 
     For each copy J of an irrep D of H in an irrep E of K, J^dagger E(h t) = D(h) J^dagger E(t). So
     one unitary for each D takes (n, t) to the columns of all the E that hold it, and leaves m.
     """
-    larger, position = group, np.arange(group.order)
+    larger = group
+    position = np.arange(group.order)
     if len(elements) < group.order:
         position[elements] = np.arange(len(elements))
         table = position[group.table[np.ix_(elements, elements)]]
         larger = FiniteGroup(table, group.name, map(str, elements))
     irreps = [irrep.matrices[position[elements]] for irrep in larger.irreps]
-    radix, blocks = len(values), []
+    radix = len(values)
+    mixers = []
     rows: list[list[Part]] = [[] for _ in irreps]
     for part in done.parts:
-        dim, matrices, pieces = len(part.words), part.matrices(), []
-        words, start = (part.words[:, :, None] | values).reshape(dim, -1), 0
-        for own, irrep in zip(rows, irreps, strict=True):
+        dim = len(part.words)
+        matrices = part.matrices()
+        words = (part.words[:, :, None] | values).reshape(dim, -1)
+        pieces = []
+        start = 0
+        for irrep_rows, irrep in zip(rows, irreps, strict=True):
             size = irrep.shape[1]
             for embedding in embeddings(matrices, irrep[::radix]):
                 entries = embedding.conj().T @ irrep
                 pieces.append(entries[:radix].T.reshape(size, -1) * math.sqrt(size / dim / radix))
-                own.append(Part(part.entries[0] @ entries, words[:, start : start + size]))
+                irrep_rows.append(Part(part.entries[0] @ entries, words[:, start : start + size]))
                 start += size
-        blocks.append(Mixer(words, np.concatenate(pieces)))
-    done.builder.apply(blocks)
-    return [
-        Part(
-            np.concatenate([p.entries for p in own], axis=1), np.concatenate([p.words for p in own])
-        )
-        for own in rows
-    ]
+        mixers.append(Mixer(words, np.concatenate(pieces)))
+    done.builder.apply(mixers)
+    return [_stacked(irrep_rows) for irrep_rows in rows]
+
+
+def _stacked(rows: Sequence[Part]) -> Part:
+    """Returns the irrep whose rows m are held by these pieces."""
+    entries = np.concatenate([row.entries for row in rows], axis=1)
+    return Part(entries, np.concatenate([row.words for row in rows]))

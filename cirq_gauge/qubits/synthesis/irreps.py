@@ -10,7 +10,7 @@ from cirq_gauge.groups.subgroup_chain import digits
 from cirq_gauge.groups.words import binary_words, word_length
 from cirq_gauge.qubits.ops import Op, place, within
 from cirq_gauge.qubits.synthesis.arithmetic import add_modulo
-from cirq_gauge.qubits.synthesis.bitmasks import Words
+from cirq_gauge.qubits.synthesis.bitmasks import Words, span
 from cirq_gauge.qubits.synthesis.boolean import lookup, searched_lookup
 from cirq_gauge.qubits.synthesis.builder import Builder
 from cirq_gauge.qubits.synthesis.digitwise import Field, rewrite
@@ -30,55 +30,66 @@ def pointer_words(group: FiniteGroup) -> Words:
 
 def label(group: FiniteGroup, restore: bool) -> list[Op]:
     """Writes the irrep to a pointer in |0>, which lies on the wires below the register."""
-    sort, pointer = sorting(group), pointer_words(group)
-    n, length = word_length(group), int(pointer.max()).bit_length()
-    free = max(n, sort.free)
-    ops = place(sort.ops, range(length, length + free), length + free)
-    copy = searched_lookup(sort.words << length, pointer[sort.irreps], length + free)
+    sort = sorting(group)
+    pointer = pointer_words(group)
+    start = span(pointer)
+    free = start + max(word_length(group), sort.free)
+    ops = place(sort.ops, range(start, free), free)
+    copy = searched_lookup(sort.words << start, pointer[sort.irreps], free)
     if restore:
         return within(ops, copy)
-    if free > n:
-        copy += permute(sort.words << length, binary_words(group) << length, length + free)
-    return ops + copy
+    ops += copy
+    if sort.free > word_length(group):  # The ancillae must be cleared.
+        ops += permute(sort.words << start, binary_words(group) << start, free)
+    return ops
 
 
 def add_label(group: FiniteGroup) -> list[Op]:
-    """|sigma_mn>|p> to |sigma_mn>|p + sigma>, with the pointer on the lower wires."""
-    words, pointer, sigma = binary_words(group), pointer_words(group), group.electric_labels[:, 0]
-    count, length = len(pointer), int(pointer.max()).bit_length()
+    """Takes |sigma_mn>|p> to |sigma_mn>|p + sigma>, with the pointer on the lower wires."""
+    words = binary_words(group)
+    sigma = group.electric_labels[:, 0]
     if len(digits(group)) == 1 and (words == sigma).all():  # Z_N, so sigma is the word.
         return multiply(group, "left", 0)
-    numbers, wires = np.arange(count), range((count - 1).bit_length())
-    free = length + word_length(group)
+    pointer = pointer_words(group)
+    count = len(pointer)
+    numbers = np.arange(count)
+    wires = range(span(numbers))
+    contexts = words << span(pointer)
+    free = span(pointer) + word_length(group)
     if group.order * count <= _MOST_AT_ONCE:
-        contexts = words[:, None] << length
-        points, images = contexts | numbers, contexts | (numbers + sigma[:, None]) % count
+        points = contexts[:, None] | numbers
+        images = contexts[:, None] | (numbers + sigma[:, None]) % count
         add = rewrite(points.ravel(), images.ravel(), [Field(wires, count, 0)], free)
     else:
         spare = range(free, free + len(wires))
-        find = lookup(words << length, sigma.astype(np.int64) << free, spare.stop)
+        find = lookup(contexts, sigma.astype(np.int64) << free, spare.stop)
         add = within(find, add_modulo(count, spare, wires, spare.stop))
     return within(permute(pointer, numbers, free), add)
 
 
 def rotate(group: FiniteGroup, irrep: int) -> list[Op]:
-    """|U>|m> to |U> sum_n D(U)_mn |n>, for a vector on the lowest wires."""
-    dim = int(group.dims[irrep])
-    return _by_digits(group, irrep, np.arange(dim), np.arange(0), (dim - 1).bit_length())
+    """Takes |U>|m> to |U> sum_n D(U)_mn |n>, for a vector on the lowest wires."""
+    vector = np.arange(group.dims[irrep])
+    return _by_digits(group, irrep, vector, np.arange(0), span(vector))
 
 
 def rotate_register(group: FiniteGroup, irrep: int) -> list[Op]:
-    """As `rotate`, on the last index of one irrep in a register. A flag marks that irrep."""
-    words, n, (sigma, m, k) = binary_words(group), word_length(group), group.electric_labels.T
-    dim = int(group.dims[irrep])
-    length = (dim - 1).bit_length()
+    """Does as `rotate` does, to the last index of one irrep in a register in the electric basis.
+
+    That irrep first gets a flag, and wires of their own for its indices m and k.
+    """
+    words = binary_words(group)
+    n = word_length(group)
+    sigma, m, k = group.electric_labels.T
+    vector = np.arange(group.dims[irrep])
+    length = span(vector)
     flag = max(n, 2 * length)
-    own = 1 << flag | m.astype(np.int64) << length | k
-    if dim > 1:
-        tidy = permute(words, np.where(sigma == irrep, own, words), flag + 1)
+    flagged = (1 << flag) | (m.astype(np.int64) << length) | k
+    if len(vector) > 1:
+        tidy = permute(words, np.where(sigma == irrep, flagged, words), flag + 1)
     else:
-        tidy = lookup(words, np.where(sigma == irrep, own, 0), flag + 1)
-    turn = _by_digits(group, irrep, 1 << flag | np.arange(dim), np.arange(2**length), flag + 1)
+        tidy = lookup(words, np.where(sigma == irrep, flagged, 0), flag + 1)
+    turn = _by_digits(group, irrep, (1 << flag) | vector, np.arange(2**length), flag + 1)
     free = n + flag + 1
     wires = [*range(n), *range(2 * n, free)]
     return within(place(tidy, wires, free), place(turn, [*wires, *range(n, 2 * n)], free))
@@ -86,13 +97,14 @@ def rotate_register(group: FiniteGroup, irrep: int) -> list[Op]:
 
 def _by_digits(group: FiniteGroup, irrep: int, vector: Words, idle: Words, start: int) -> list[Op]:
     """Turns the words `vector` by each digit's matrix, for a register from the wire `start` up."""
-    matrices, ops = group.irreps[irrep].matrices, []
+    matrices = group.irreps[irrep].matrices
+    ops = []
     for field, digit in reversed(list(zip(fields(group), digits(group), strict=True))):
         pieces = [list(range(field.radix))]
         if field.layer is not None and field.radix > 3:
             pieces = [[0, 1 << bit] for bit in range(digit.length)]
         for values in pieces:
-            controls = np.array(values) << start + field.wires.start
+            controls = np.array(values) << (start + field.wires.start)
             builder = Builder(controls[:, None] | np.r_[vector, idle], start + word_length(group))
             builder.apply(
                 Mixer((control | vector)[None], matrices[digit.elements[value]].T)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cirq_gauge.qubits.ops import TOLERANCE, Op, cheapest, cz, h, inverse, phase, within, x
-from cirq_gauge.qubits.synthesis.bitmasks import Words, bits, mask_of
+from cirq_gauge.qubits.synthesis.bitmasks import Words, bits, collect, mask_of, union
 from cirq_gauge.qubits.synthesis.boolean import add_polynomial
 from cirq_gauge.qubits.synthesis.diagonals import Fit, diagonal, fits, visit
 
@@ -16,28 +16,33 @@ _H = np.array([[1, 1], [1, -1]]) / math.sqrt(2)
 
 
 def about_z(fit: Fit, wire: int, *, close: bool = True) -> tuple[list[Op], int]:
-    """exp(-i angle Z / 2). Unless closed, the parity that it returns stays added to the wire."""
-    ops, last = visit(fit.terms, wire)
+    """Returns the gates of exp(-i angle Z / 2), and a parity that stays added to the wire.
+
+    That parity is 0 if it is told to `close`.
+    """
+    ops, leftover = visit(fit.terms, wire)
     if close or fit.find:
-        ops, last = ops + [x(control, wire) for control in bits(last)], 0
-    return within(fit.find, [*ops, phase(-sum(fit.terms.values()) / 2)]), last
+        ops += collect(leftover, wire)
+        leftover = 0
+    return within(fit.find, [*ops, phase(-sum(fit.terms.values()) / 2)]), leftover
 
 
 def about_y(fit: Fit, wire: int) -> tuple[list[Op], int]:
-    """exp(-i angle Y / 2), and then Z on the wire if the parity that it returns is odd."""
+    """Returns the gates of exp(-i angle Y / 2), and a parity. Where that is odd they add a Z."""
     if fit.terms.keys() == {0} and abs(fit.terms[0] - math.pi / 2) < TOLERANCE:
         return [phase(math.pi, wire), h(wire)], 0
-    ops, last = about_z(fit, wire, close=False)
-    return within([phase(-math.pi / 2, wire), h(wire)] * bool(fit.terms), ops), last
+    ops, leftover = about_z(fit, wire, close=False)
+    y_to_z = [phase(-math.pi / 2, wire), h(wire)] if fit.terms else []
+    return within(y_to_z, ops), leftover
 
 
 def multiplexed(
     unitaries: np.ndarray, controls: Sequence[int], wire: int
 ) -> tuple[list[Op], np.ndarray]:
-    """A unitary for each value of k controls in 2^k - 1 CZ.
+    """Applies a unitary for each value of k controls, with 2^k - 1 CZ gates.
 
-    Its rows come out with other phases, so it returns the unitaries that it does give. For the pair
-    A, B of the last control, such phases make B A^dagger a reflection U Z U. Then
+    Its rows come out with other phases, so it also returns the unitaries that it does give. For the
+    pair A, B of the last control, such phases make B A^dagger a reflection U Z U. Then
 
         A = U (U A),    B = U Z (U A)
     """
@@ -45,38 +50,40 @@ def multiplexed(
         corner, side = unitaries[0, 0]
         theta = 2 * math.atan2(abs(side), abs(corner))
         beta = float(np.angle(1j * side / corner)) if abs(side * corner) > TOLERANCE else 0.0
-        done = _H * np.exp([0, 1j * theta]) @ _H * np.exp([0, 1j * beta])
-        return [phase(beta, wire), h(wire), phase(theta, wire), h(wire)], done[None]
+        given = _H * np.exp([0, 1j * theta]) @ _H * np.exp([0, 1j * beta])
+        return [phase(beta, wire), h(wire), phase(theta, wire), h(wire)], given[None]
     a, b = unitaries.reshape(2, -1, 2, 2)
     corner, side = (b @ a.conj().mT)[:, 0].T
-    side = side * np.exp(-1j * np.angle(corner) * (abs(corner) > TOLERANCE))
+    side = side * np.exp(-1j * np.where(abs(corner) > TOLERANCE, np.angle(corner), 0.0))
     cos = 1 + abs(corner)
     u = (np.array([[cos, side], [side.conj(), -cos]]) / np.sqrt(2 * cos)).transpose(2, 0, 1)
     first, before = multiplexed(u @ a, controls[:-1], wire)
     second, after = multiplexed(a @ before.conj().mT, controls[:-1], wire)
-    done = np.concatenate([after @ before, after * [1, -1] @ before])
-    return [*first, cz(controls[-1], wire), *second], done
+    given = np.concatenate([after @ before, after * [1, -1] @ before])
+    return [*first, cz(controls[-1], wire), *second], given
 
 
 def prepare(points: Words, amplitudes: np.ndarray, free: int) -> list[Op]:
     """Takes |0> to a state of norm 1, one wire at a time. It keeps its ancillae on any input."""
     kept = abs(amplitudes) > TOLERANCE / 100
-    points, amplitudes, ops = points[kept], amplitudes[kept], []
-    for wire in reversed(bits(np.bitwise_or.reduce(points))):
-        prefixes, index = np.unique(points >> wire + 1 << wire + 1, return_inverse=True)
-        weights = np.bincount(
-            2 * index + (points >> wire & 1), abs(amplitudes) ** 2, 2 * len(prefixes)
-        )
+    points = points[kept]
+    amplitudes = amplitudes[kept]
+    ops = []
+    for wire in reversed(bits(union(points))):
+        prefixes, index = np.unique(points & ~mask_of(range(wire + 1)), return_inverse=True)
+        branches = 2 * index + (points >> wire & 1)
+        weights = np.bincount(branches, abs(amplitudes) ** 2, minlength=2 * len(prefixes))
         angles = 2 * np.arctan2(np.sqrt(weights[1::2]), np.sqrt(weights[::2]))
         if abs(angles - math.pi / 2).max() < TOLERANCE:
             ops.append(h(wire))
         else:  # Run backwards, the Z that is left over meets |0>.
-            ops += cheapest(inverse(about_y(f, wire)[0]) for f in fits(prefixes, -angles, free))
+            turns = (about_y(fit, wire) for fit in fits(prefixes, -angles, free))
+            ops += cheapest(inverse(turn) for turn, _ in turns)
     return ops + diagonal(points, np.angle(amplitudes), free)
 
 
 def reflection(points: Words, mirror: np.ndarray, wires: Sequence[int], free: int) -> list[Op]:
-    """1 - 2 |mirror><mirror|"""
+    """Returns the gates of 1 - 2 |mirror><mirror|."""
     last = wires[-1]
     flip = add_polynomial({mask_of(wires[:-1]): 1 << last}, free)
     sign = within([*map(x, wires), h(last)], flip)
