@@ -45,8 +45,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (ValueError, OSError, BrokenExecutor) as error:
         parser.error(str(error) or repr(error))
     except MemoryError as error:
+        detail = f" ({error})" if str(error) else ""
         parser.error(
-            f"Out of memory{f' ({error})' if str(error) else ''}. Use a smaller group or lattice, "
+            f"Out of memory{detail}. Use a smaller group or lattice, "
             f"or fewer shots or workers. With a lower {MEMORY_VARIABLE}, jobs plan for less."
         )
     except KeyboardInterrupt:

@@ -7,7 +7,6 @@ import argparse
 from cirq_gauge._common.limits import check_probability
 from cirq_gauge._common.sampling import resolve_seed
 from cirq_gauge.cli import options
-from cirq_gauge.code import GaugeCode
 from cirq_gauge.decoders import builtin
 from cirq_gauge.fidelity import compare, targets
 from cirq_gauge.fidelity.one_round import comparison
@@ -16,10 +15,8 @@ from cirq_gauge.theory.states import named_state
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_code(parser)
     add = parser.add_argument
-    add("--group", required=True, help="a name such as Z3, S3, Q8 or BT, or a file with a table")
-    add("--lattice", required=True, metavar="SHAPE", help="links per side, such as 8x8")
-    options.add_periodic(parser)
     add("--eps", required=True, type=options.number, help="the error rate of one link")
     add("--fraction", required=True, type=options.number, help="its correctable part, eps_c/eps")
     add(
@@ -55,17 +52,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     eps = check_probability("--eps", args.eps)
     fraction = check_probability("--fraction, which is eps_c/eps,", args.fraction)
-    group = options.read_group(args.group)
-    code = GaugeCode(group, options.read_lattice(args.lattice, args.periodic))
+    code = options.read_code(args)
     state = named_state(code, args.state)
     # The noise needs the irreps, which take minutes for some groups, so the checks come first.
     comparison.check_job(state, args.max_size, args.method)
     targets.Target.of(args.shots, args.target_error, args.relative_error)
-    builtin.check_name(args.decoder, group)
+    builtin.check_name(args.decoder, code.group)
     seed = resolve_seed(args.seed)
     result = compare(
         state,
-        biased_noise(group, eps, eps * fraction),
+        biased_noise(code.group, eps, eps * fraction),
         args.decoder,
         shots=args.shots,
         target_error=args.target_error,

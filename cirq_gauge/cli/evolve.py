@@ -5,14 +5,13 @@ from __future__ import annotations
 import argparse
 import dataclasses
 import math
-from typing import Any
 
 from cirq_gauge import plots
 from cirq_gauge._common.limits import check_probability
 from cirq_gauge._common.sampling import resolve_seed
 from cirq_gauge._common.textfiles import check_writable
 from cirq_gauge.cli import options
-from cirq_gauge.code import GaugeCode
+from cirq_gauge.cli.options import count, number
 from cirq_gauge.fidelity import compare_evolution
 from cirq_gauge.fidelity.evolution.compare_evolution import check_job
 from cirq_gauge.gates import MultiplyGate
@@ -46,10 +45,8 @@ _STATE_TOO_LARGE = (
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add, number, count = parser.add_argument, options.number, options.count
-    add("--group", required=True, help="a name such as Z3, S3, Q8 or BT, or a file with a table")
-    add("--lattice", required=True, metavar="SHAPE", help="links per side, such as 8x8")
-    options.add_periodic(parser)
+    options.add_code(parser)
+    add = parser.add_argument
     add("--steps", required=True, type=count, help="the number of Trotter steps")
     add("--time", required=True, type=number, help="the whole time that is simulated")
     add("--coupling", type=number, default=1.0, help="(default: 1)")
@@ -86,11 +83,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     if args.plot:
         check_writable(args.plot)
-    group = options.read_group(args.group)
-    code = GaugeCode(group, options.read_lattice(args.lattice, args.periodic))
-    state, undecided = None if args.state is None else named_state(code, args.state), ""
-    if args.qubits and state and group.order > _MOST_ORDER_WITH_STATE:
-        state, undecided = None, _STATE_TOO_LARGE
+    code = options.read_code(args)
+    state = None if args.state is None else named_state(code, args.state)
+    undecided = ""
+    if args.qubits and state and code.group.order > _MOST_ORDER_WITH_STATE:
+        state = None
+        undecided = _STATE_TOO_LARGE
     job = {
         "check_every": args.check_every,
         "per_site": args.per_site,
@@ -99,7 +97,8 @@ def run(args: argparse.Namespace) -> None:
     }
     # The Hamiltonian and the noise need the irreps, which can take minutes, so checks come first.
     check_job(code, args.steps, **job)
-    time, seed = check_time(args.time), resolve_seed(args.seed)
+    time = check_time(args.time)
+    seed = resolve_seed(args.seed)
     hamiltonian = KogutSusskind(code, args.coupling)
     model, notes = _device(hamiltonian, args)
     if isinstance(model, CompiledNoiseModel) and not model.follows_faults:
@@ -123,20 +122,25 @@ def run(args: argparse.Namespace) -> None:
 def _device(
     hamiltonian: KogutSusskind, args: argparse.Namespace
 ) -> tuple[GaugeNoiseModel, list[str]]:
-    """The model that the options describe, and the approximations in it."""
-    code, group = hamiltonian.code, hamiltonian.code.group
+    """Returns the model that the options describe, and notes on its approximations."""
+    code = hamiltonian.code
+    group = code.group
     eps = check_probability("--gate-error", args.gate_error)
     fraction = check_probability("--fraction, which is eps_c/eps,", args.fraction)
     readout = check_probability("--readout", args.readout)
-    if (args.t1 is None and args.t2 is None) != (args.gate_time is None):
+    has_lifetime = args.t1 is not None or args.t2 is not None
+    if has_lifetime != (args.gate_time is not None):
         raise ValueError("--gate-time goes with --t1 or --t2, and they need it.")
     t1, t2 = (math.inf if time is None else time for time in (args.t1, args.t2))
-    gate, idle = biased_noise(group, eps, eps * fraction), None
+    gate = biased_noise(group, eps, eps * fraction)
+    idle = None
     if not args.qubits:
         if args.gate_time is not None:
             idle = relaxation_noise(group, args.gate_time, t1, t2, "qudit")
-        noise: dict[str, Any] = {"gate": gate, "ancilla": gate, "pointer": eps, "readout": readout}
-        return GaugeNoiseModel(code.qudits, idle=idle, **noise), []
+        model = GaugeNoiseModel(
+            code.qudits, gate=gate, idle=idle, ancilla=gate, pointer=eps, readout=readout
+        )
+        return model, []
 
     follows_faults = can_follow(hamiltonian)
     notes = [_FOLLOWED if follows_faults else _COUNTED]
@@ -146,5 +150,13 @@ def _device(
         depth = gate_counts(MultiplyGate(group)).depth
         idle = relaxation_noise(group, args.gate_time * depth, t1, t2, "qubits")
         notes.append(f"every moment lasts as long as a multiplication, {depth} gate times")
-    noise = {"follows_faults": follows_faults, "idle": idle, "bit_readout": readout}
-    return CompiledNoiseModel(code.qudits, group, eps, fraction, **noise), notes
+    model = CompiledNoiseModel(
+        code.qudits,
+        group,
+        eps,
+        fraction,
+        follows_faults=follows_faults,
+        idle=idle,
+        bit_readout=readout,
+    )
+    return model, notes

@@ -12,31 +12,45 @@ from collections.abc import Iterator
 from typing import Any
 
 from cirq_gauge import groups
+from cirq_gauge.code import GaugeCode
 from cirq_gauge.formats.group_tables import reading
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.lattice import Lattice, shapes
 
 
 def number(text: str) -> float:
-    """A number as people type it: 0.02, 2e-2 or 2%."""
+    """Reads a number as people type it: 0.02, 2e-2 or 2%."""
     try:
         return float(text.strip().removesuffix("%")) / (100 if "%" in text else 1)
     except ValueError:
-        hint = " Write decimals with a point, and put spaces between values." * ("," in text)
+        hint = " Write decimals with a point, and put spaces between values." if "," in text else ""
         raise argparse.ArgumentTypeError(f"{text!r} is not a number.{hint}") from None
 
 
 def count(text: str) -> int:
-    """A whole number, such as 4000, 4_000 or 1e5."""
+    """Reads a whole number, such as 4000, 4_000 or 1e5."""
     if text.strip().isdecimal():
         return int(text)
-    if not (value := number(text)).is_integer():
+    value = number(text)
+    if not value.is_integer():
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number.")
     return int(value)
 
 
+def add_code(parser: argparse.ArgumentParser) -> None:
+    """Adds the options that `read_code` reads."""
+    add = parser.add_argument
+    add("--group", required=True, help="a name such as Z3, S3, Q8 or BT, or a file with a table")
+    add("--lattice", required=True, metavar="SHAPE", help="links per side, such as 8x8")
+    add_periodic(parser)
+
+
+def read_code(args: argparse.Namespace) -> GaugeCode:
+    return GaugeCode(read_group(args.group), read_lattice(args.lattice, args.periodic))
+
+
 def read_group(text: str) -> FiniteGroup:
-    """The group that `--group` names: a known one, or else the one in that file."""
+    """Returns the group that `--group` names: a known one, or else the one in that file."""
     try:
         return groups.group(text)
     except ValueError as unknown:
@@ -59,7 +73,7 @@ def add_periodic(parser: argparse._ActionsContainer) -> None:
 
 
 def read_lattice(text: str, axes: str) -> Lattice:
-    """The lattice that `--lattice` and `--periodic` name."""
+    """Returns the lattice that `--lattice` and `--periodic` name."""
     return Lattice.hypercubic(*_shape(text, axes))
 
 
@@ -75,7 +89,7 @@ def _shape(text: str, axes: str) -> tuple[tuple[int, ...], tuple[bool, ...]]:
     axes = axes.lower().replace(",", "")
     if axes != "all" and not set(axes) <= set(names):
         raise ValueError(f"--periodic takes no value, or axes out of {names!r}; got {axes!r}.")
-    return shapes.check_shape(shape, axes == "all" or [name in axes for name in names])
+    return shapes.check_shape(shape, [axes == "all" or name in axes for name in names])
 
 
 def print_json(data: Any) -> None:
@@ -83,7 +97,7 @@ def print_json(data: Any) -> None:
 
 
 def picture(text: str) -> pathlib.Path:
-    """A file that a picture can be saved to."""
+    """Reads the path of a file that a picture can be saved to."""
     path = pathlib.Path(text)
     if path.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise argparse.ArgumentTypeError(f"a picture is a .png, .pdf or .svg file, got {text!r}.")

@@ -13,8 +13,8 @@ from cirq_gauge._common.sampling import draw_faults
 from cirq_gauge._common.textfiles import check_writable
 from cirq_gauge.cli import options
 from cirq_gauge.noise import biased_noise
+from cirq_gauge.plots.axes import drawable
 from cirq_gauge.plots.lattices import check_drawable
-from cirq_gauge.plots.names import drawable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -49,7 +49,8 @@ def run(args: argparse.Namespace) -> None:
     from matplotlib.figure import Figure
 
     kind = args.kind or ("fidelity" if args.file else "lattice")
-    if bool(args.file) == bool(args.lattice) or (kind == "lattice") != bool(args.lattice):
+    needed, unwanted = (args.lattice, args.file) if kind == "lattice" else (args.file, args.lattice)
+    if unwanted or not needed:
         raise ValueError("Give a sweep file, or else --lattice for --kind lattice.")
     only = {"rounds": args.rounds, "readout": args.readout}
     if kind == "lattice" and any(only.values()):
@@ -59,10 +60,10 @@ def run(args: argparse.Namespace) -> None:
     ax = figure.add_subplot()
     if kind == "lattice":
         _draw_shot(ax, args)
-    elif kind in ("crossover", "readout"):
-        plots.plot_crossover(
-            ax, args.file, against="readout" if kind == "readout" else "eps", **only
-        )
+    elif kind == "crossover":
+        plots.plot_crossover(ax, args.file, against="eps", **only)
+    elif kind == "readout":
+        plots.plot_crossover(ax, args.file, against="readout", **only)
     else:
         plots.plot_fidelities(
             ax, args.file, infidelity=kind != "fidelity", per_round=kind == "failure", **only
@@ -84,8 +85,9 @@ def _draw_shot(ax: Axes, args: argparse.Namespace) -> None:
     decoders.builtin.check_name(args.decoder, group)
     decoder = decoders.decoder(args.decoder, group, lattice, biased_noise(group, eps, eps))
     faults = draw_faults(rng, 1, lattice.num_links, eps, at_least_one=False)
-    labels = faults * rng.integers(1, group.order, faults.shape)
+    labels = np.where(faults, rng.integers(1, group.order, faults.shape), 0)
     (syndrome,) = LabelSampler(group, lattice).syndromes(rng, labels)
-    errors, forest = np.flatnonzero(faults), decoder.decode(syndrome)
+    errors = np.flatnonzero(faults)
+    forest = decoder.decode(syndrome)
     plots.plot_lattice(ax, lattice, errors=errors, syndrome=syndrome, forest=forest, group=group)
     ax.set_title(f"{drawable(group.name)} on {lattice}, {decoder.name} decoder", parse_math=False)

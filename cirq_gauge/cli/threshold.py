@@ -63,7 +63,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    dims = [args.dim] if args.dim is not None else [] if args.lattice else [2]
+    dims = [] if args.lattice else [2]
+    if args.dim is not None:
+        dims = [args.dim]
     _check(args, dims)
     finite = list(options.read_lattices(args.lattice, args.periodic))
     counts = _counts(finite, args.condition) if args.counts else []
@@ -71,7 +73,9 @@ def run(args: argparse.Namespace) -> None:
     rows = [row for lattice in lattices for row in _rows(args, lattice)]
     if args.json:
         rows = [row | {"threshold": row["threshold"].to_dict()} for row in rows]
-        options.print_json({"thresholds": rows} | ({"counts": counts} if counts else {}))
+        options.print_json(
+            {"thresholds": rows, "counts": counts} if counts else {"thresholds": rows}
+        )
     else:
         _print_rows(rows, args.eps)
         for entry in counts:
@@ -104,7 +108,7 @@ def _check(args: argparse.Namespace, dims: list[int]) -> None:
 
 
 def _counts(lattices: list[Lattice], conditions: list[str]) -> list[dict[str, Any]]:
-    """The Q_n of each. All are planned first, so that none is refused after another has run."""
+    """Returns the Q_n of each. All are planned first, so none is refused after another has run."""
     jobs = list(itertools.product(lattices, conditions))
     planned = [planned_count(lattice, condition) for lattice, condition in jobs]
     return [
@@ -114,20 +118,21 @@ def _counts(lattices: list[Lattice], conditions: list[str]) -> list[dict[str, An
 
 
 def _rows(args: argparse.Namespace, lattice: Lattice | int) -> Iterator[dict[str, Any]]:
+    """Yields a row for each condition and fraction, and one more for each fit asked for."""
     for condition in args.condition:
         fits = {}
         if args.extrapolate and isinstance(lattice, int):
             fits = extrapolated_curves(
                 lattice, condition, args.fraction, args.extrapolate, bool(args.periodic), args.seed
             )
-        line = bounds.threshold_curve(lattice, condition, args.fraction, seed=args.seed)
+        curve = bounds.threshold_curve(lattice, condition, args.fraction, seed=args.seed)
         for index, fraction in enumerate(args.fraction):
             row = {
                 "lattice": describe(lattice),
                 "condition": condition,
                 "fraction": fraction,
                 "minimum_fraction": bounds.minimum_fraction(lattice),
-                "threshold": line[index],
+                "threshold": curve[index],
                 "side": None,
             }
             if args.eps is None:
@@ -140,10 +145,10 @@ def _rows(args: argparse.Namespace, lattice: Lattice | int) -> Iterator[dict[str
 
 def _print_rows(rows: list[dict[str, Any]], eps: float | None) -> None:
     notes = display.Footnotes()
-    sided = eps is not None
-    table = [
-        ["lattice", "condition", "eps_c/eps", "threshold", *[f"eps={eps} is"] * sided, "method"]
-    ]
+    header = ["lattice", "condition", "eps_c/eps", "threshold"]
+    if eps is not None:
+        header.append(f"eps={eps} is")
+    table = [[*header, "method"]]
     for row in rows:
         estimate = row["threshold"]
         cells = [
@@ -152,9 +157,9 @@ def _print_rows(rows: list[dict[str, Any]], eps: float | None) -> None:
             f"{row['fraction']:g}",
             format_estimate(estimate),
         ]
-        table.append(
-            [*cells, *[row["side"] or ""] * sided, notes.marked(estimate.method, estimate.note)]
-        )
+        if eps is not None:
+            cells.append(row["side"] or "")
+        table.append([*cells, notes.marked(estimate.method, estimate.note)])
     print(display.Table((), table, notes.lines()))
 
 

@@ -9,8 +9,7 @@ import numpy as np
 from cirq_gauge._common.limits import check_type
 from cirq_gauge.fidelity import EvolutionComparison
 from cirq_gauge.fidelity.evolution.budget import FATE_LABELS
-from cirq_gauge.plots.axes import check_axes
-from cirq_gauge.plots.names import drawable
+from cirq_gauge.plots.axes import check_axes, drawable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,7 +28,8 @@ def plot_budget(ax: Axes, run: EvolutionComparison) -> None:
     budget = check_type(run, EvolutionComparison, "cirq_gauge.compare_evolution(...)").budget
     if not np.isfinite(budget.total.value):
         raise ValueError("The guarantee is 0, so its loss has no parts to draw. Lower the rates.")
-    sources, left = list(budget.losses), np.zeros(len(budget.losses))
+    sources = list(budget.losses)
+    left = np.zeros(len(sources))
     for fate in budget.by_fate:
         widths = [row[fate].value for row in budget.losses.values()]
         ax.barh(sources, widths, left=left, label=FATE_LABELS[fate])

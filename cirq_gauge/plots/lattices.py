@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import networkx as nx
@@ -66,7 +67,8 @@ def plot_lattice(
         group = lattice.group if group is None else group
         lattice = lattice.lattice
     check_drawable(lattice)
-    errors, forest = _links("errors", errors, lattice), _links("forest", forest, lattice)
+    errors = _links("errors", errors, lattice)
+    forest = _links("forest", forest, lattice)
     names = _charge_names(syndrome, lattice, group)
     places, halves = _geometry(lattice)
     gap = np.full_like(halves.tail, np.nan)
@@ -89,7 +91,8 @@ def plot_lattice(
     draw(errors, "error", 2.6 * bold, color="#d95f02")
 
     colours = np.full(lattice.num_links, "0.55", object)
-    colours[list(lattice.tree)], colours[errors] = "0.35", "#7f3000"
+    colours[list(lattice.tree)] = "0.35"
+    colours[errors] = "#7f3000"
     links, heads = _arrowheads(halves, _ARROW * scale**0.9 / points_per_unit)
     ax.add_collection(PolyCollection(list(heads), fc=list(colours[links]), lw=0, zorder=2.1))
 
@@ -97,10 +100,11 @@ def plot_lattice(
     if names:
         style: dict[str, Any] = {"mfc": "white", "mec": "black", "mew": scale, "zorder": 2.2}
         ax.plot(*places[list(names)].T, "o", label="charge (its irrep)", ms=15 * scale, **style)
-    for site, name in names.items() if scale > 0.2 else ():
-        x, y = places[site]
-        size = scale * min(8, 18 / len(name))
-        ax.text(x, y, name, ha="center", va="center_baseline", size=size)
+    if scale > 0.2:  # Smaller names could not be read.
+        for site, name in names.items():
+            x, y = places[site]
+            size = scale * min(8, 18 / len(name))
+            ax.text(x, y, name, ha="center", va="center_baseline", size=size)
     ax.set_aspect("equal")
     ax.set_axis_off()
 
@@ -114,14 +118,16 @@ def check_drawable(lattice: Lattice) -> None:
 
 
 def _links(name: str, given: ArrayLike, lattice: Lattice) -> NDArray[np.intp]:
-    """Link numbers, from numbers or a mask."""
+    """Returns link numbers, from numbers or a mask."""
     count = lattice.num_links
     array = np.array(sorted(given) if isinstance(given, set | frozenset) else given, ndmin=1)
     if given is None or not array.size:
         return np.zeros(0, np.intp)
-    if array.shape == (count,) and (array.dtype == bool or (count > 2 and set(array) <= {0, 1})):
-        return np.flatnonzero(array)
-    if array.dtype.kind not in "iu" or not -count <= array.min() <= array.max() < count:
+    if array.shape == (count,):
+        is_zeros_and_ones = count > 2 and set(array) <= {0, 1}  # Too many to be link numbers.
+        if array.dtype == bool or is_zeros_and_ones:
+            return np.flatnonzero(array)
+    if array.dtype.kind not in "iu" or array.min() < -count or array.max() >= count:
         raise ValueError(
             f"{name} must be link numbers below {count}, or a mask of that length; got "
             f"{np.array2string(array, threshold=10)}."
@@ -132,7 +138,7 @@ def _links(name: str, given: ArrayLike, lattice: Lattice) -> NDArray[np.intp]:
 def _charge_names(
     syndrome: ArrayLike | None, lattice: Lattice, group: FiniteGroup | None
 ) -> dict[int, str]:
-    """What to write on each charged site."""
+    """Returns what to write on each charged site."""
     if group is not None:
         check_type(group, FiniteGroup, "cirq_gauge.group('S3')")
     charges = np.zeros(lattice.num_sites, int) if syndrome is None else np.asarray(syndrome)
@@ -150,7 +156,7 @@ def _charge_names(
 
 
 def _geometry(lattice: Lattice) -> tuple[_Points, _Halves]:
-    """Where each site and each link is on the page."""
+    """Returns where each site and each link is on the page."""
     positions = lattice.positions
     if positions is None:
         with track("Laying out the graph"):
@@ -162,28 +168,37 @@ def _geometry(lattice: Lattice) -> tuple[_Points, _Halves]:
         halves[halves < 0] = 0.5
     view = _OBLIQUE[: positions.shape[1]]
     tails, heads, halves = (array[:, :4] @ view for array in (tails, heads, halves))
-    # Links that join the same sites bow apart.
-    counts: dict[frozenset[int], int] = {}
-    bows = np.zeros_like(halves)
-    for link, ends in enumerate(() if lattice.periodic else lattice.ends):
-        rank = counts[frozenset(ends)] = counts.get(frozenset(ends), 0) + 1
-        side = (-1) ** (rank + (ends[0] > ends[1])) * (rank // 2)
-        bows[link] = 0.3 * side * _turned(halves[link])
-    out, back = tails + halves + bows, heads - halves + bows
+    bows = 0 if lattice.periodic else 0.3 * _lanes(lattice)[:, None] * _turned(halves)
+    out = tails + halves + bows
+    back = heads - halves + bows
     return positions[:, :4] @ view, _Halves(tails, out, back, heads)
 
 
+def _lanes(lattice: Lattice) -> NDArray[np.int64]:
+    """Returns how far each link bows sideways: 0, 1, -1, 2, ... for those with the same sites."""
+    seen = collections.Counter[frozenset[int]]()
+    lanes = []
+    for tail, head in lattice.ends:
+        sites = frozenset((tail, head))
+        seen[sites] += 1
+        lane = (-1) ** seen[sites] * (seen[sites] // 2)
+        lanes.append(lane if tail < head else -lane)
+    return np.array(lanes)
+
+
 def _arrowheads(halves: _Halves, length: float) -> tuple[NDArray[np.intp], _Points]:
-    """Triangles, tip first, and the link of each. A link that wraps has one on each stub."""
+    """Returns the link of each arrowhead, and its corners. A link that wraps has two."""
     along = (halves.out - halves.tail) + (halves.head - halves.back)
     along *= length / 2 / np.linalg.norm(along, axis=1, keepdims=True).clip(1e-300)
     cut = np.flatnonzero(np.linalg.norm(halves.out - halves.back, axis=1) > 1e-6 * length)
     links = np.r_[np.arange(len(along)), cut]
-    middle, along = np.r_[halves.out, halves.back[cut]], along[links]
-    base, across = middle - along, 0.75 * _turned(along)
+    middle = np.r_[halves.out, halves.back[cut]]
+    along = along[links]
+    base = middle - along
+    across = 0.75 * _turned(along)
     return links, np.stack([middle + along, base + across, base - across], axis=1)
 
 
 def _turned(vectors: _Points) -> _Points:
-    """The vectors after a quarter turn."""
+    """Returns the vectors after a quarter turn."""
     return vectors[..., ::-1] * [1, -1]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 import contextlib
 import math
 import os
@@ -15,8 +16,7 @@ from cirq_gauge._common.estimate import Estimate
 from cirq_gauge._common.progress import track
 from cirq_gauge.fidelity.many_rounds.compare_rounds import error_rate
 from cirq_gauge.lattice import Lattice
-from cirq_gauge.plots.axes import check_axes
-from cirq_gauge.plots.names import in_label
+from cirq_gauge.plots.axes import EPS_LABEL, FRACTION_LABEL, check_axes, in_label
 from cirq_gauge.plots.thresholds import plot_threshold
 from cirq_gauge.sweeps import SweepPoint, SweepResults, grid, read_sweep
 
@@ -24,7 +24,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _STYLES = {"med": ("MED bound", "--"), "kl": ("local KL estimate", ":")}
-_FRACTION = r"$\epsilon_c / \epsilon$"
 _SWEPT = ("group", "lattice", "state", "decoder")
 
 
@@ -53,11 +52,15 @@ def plot_fidelities(
     """
     check_axes(ax)
     points = _chosen(_points(points), rounds, readout)
-    points = sorted((p for p in points if p.eps or not infidelity), key=lambda p: p.eps)
+    if infidelity:
+        points = [point for point in points if point.eps]  # A logarithmic axis has no 0.
     if not points:
         raise ValueError("There is nothing to plot: the sweep holds no finished point.")
+    points.sort(key=lambda point: point.eps)
     fields = [*_SWEPT, "fraction"]
-    fields += ["rounds", "readout"] * any(p.rounds > 1 or p.readout for p in points)
+    has_rounds = any(point.rounds > 1 or point.readout for point in points)
+    if has_rounds:
+        fields += ["rounds", "readout"]
     varying = [name for name in fields if len({getattr(point, name) for point in points}) > 1]
 
     def drawn(estimate: Estimate, rounds: int = 1) -> Estimate:
@@ -66,43 +69,61 @@ def plot_fidelities(
             return failure if infidelity else failure.infidelity
         return estimate.infidelity if infidelity else estimate
 
-    def lines(
-        points: list[SweepPoint], depends_on: Callable[[SweepPoint], Sequence[str]]
-    ) -> dict[str, list[SweepPoint]]:
-        found: dict[str, list[SweepPoint]] = {}
-        for point in sorted(points, key=lambda p: [(n, _value(p, n)) for n in depends_on(p)]):
-            shown = {name: getattr(point, name) for name in depends_on(point) if name in varying}
-            found.setdefault(_describe(shown), []).append(point)
-        return found
-
-    for name, line in lines(points, lambda _: fields).items():
-        label = _join("restored" if line[0].state else "guaranteed", name)
-        _errorbar(ax, {p.eps: drawn(p.restored, p.rounds) for p in line}, label, fmt="o-")
-    for index, (name, line) in enumerate(lines(points, _fixed_depends_on).items()):
+    for name, curve in _curves(points, lambda _: fields, varying):
+        label = _join("restored" if curve[0].state else "guaranteed", name)
+        _errorbar(ax, {p.eps: drawn(p.restored, p.rounds) for p in curve}, label, fmt="o-")
+    for index, (name, curve) in enumerate(_curves(points, _fixed_depends_on, varying)):
         style = {"color": "black", "fmt": "sD^v<>"[index % 6] + "-", "fillstyle": "none"}
         label = _join("gauge-fixed", name)
-        _errorbar(ax, {p.eps: drawn(p.fixed, p.rounds) for p in line}, label, **style)
-    bounded = [p for p in points if with_bounds and (per_round or p.rounds == 1)]
-    for index, (name, line) in enumerate(lines(bounded, lambda _: ["lattice", "fraction"]).items()):
-        if lattice := _hypercubic(line[0].lattice):
-            spaced = np.geomspace if infidelity else np.linspace
-            rates = spaced(line[0].eps, line[-1].eps, 25 if lattice.num_links < 300 else 6)
-            limits = []
-            with track(f"Bounds on {lattice}", len(rates), "rates") as progress:
-                for eps in rates:
-                    limits.append(bounds.fidelity_bounds(lattice, eps, eps * line[0].fraction))
-                    progress.update()
+        _errorbar(ax, {p.eps: drawn(p.fixed, p.rounds) for p in curve}, label, **style)
+
+    bounded = [point for point in points if with_bounds and (per_round or point.rounds == 1)]
+    scope = " for one perfect round" if has_rounds else ""
+    for index, (name, curve) in enumerate(_curves(bounded, _bounds_depend_on, varying)):
+        if lattice := _hypercubic(curve[0].lattice):
+            rates, limits = _bounds_along(curve, lattice, is_logarithmic=infidelity)
+            grey = str(0.3 + 0.15 * (index % 4))
             for condition, (title, dashes) in _STYLES.items():
                 values = [drawn(getattr(limit, condition)).value for limit in limits]
-                grey = str(0.3 + 0.15 * (index % 4))
-                title += " for one perfect round" * ("rounds" in fields)
-                ax.plot(rates, values, dashes, color=grey, label=_join(title, name))
+                ax.plot(rates, values, dashes, color=grey, label=_join(title + scope, name))
+
     shared = _describe({name: getattr(points[0], name) for name in fields if name not in varying})
-    failure = "failure" if per_round else "1 - fidelity"
-    ylabel = (failure if infidelity else "fidelity") + " per round" * per_round
-    ax.set(xlabel=r"$\epsilon$", ylabel=ylabel, title=shared)
+    if per_round:
+        ylabel = "failure per round" if infidelity else "fidelity per round"
+    else:
+        ylabel = "1 - fidelity" if infidelity else "fidelity"
+    ax.set(xlabel=EPS_LABEL, ylabel=ylabel, title=shared)
     if infidelity:
         ax.set(xscale="log", yscale="log")
+
+
+def _curves(
+    points: list[SweepPoint], depends_on: Callable[[SweepPoint], list[str]], varying: list[str]
+) -> list[tuple[str, list[SweepPoint]]]:
+    """Groups points by the fields that a quantity depends on, and names each by those that vary."""
+
+    def settings(point: SweepPoint) -> list[tuple[str, Any]]:
+        return [(name, _value(point, name)) for name in depends_on(point)]
+
+    curves = collections.defaultdict(list)
+    for point in sorted(points, key=settings):
+        shown = {name: value for name, value in settings(point) if name in varying}
+        curves[_describe(shown)].append(point)
+    return list(curves.items())
+
+
+def _bounds_along(
+    curve: list[SweepPoint], lattice: Lattice, *, is_logarithmic: bool
+) -> tuple[np.ndarray, list[bounds.FidelityBounds]]:
+    """Returns rates that span a curve, and the paper's bounds at each."""
+    spaced = np.geomspace if is_logarithmic else np.linspace
+    rates = spaced(curve[0].eps, curve[-1].eps, 25 if lattice.num_links < 300 else 6)
+    limits = []
+    with track(f"Bounds on {lattice}", len(rates), "rates") as progress:
+        for eps in rates:
+            limits.append(bounds.fidelity_bounds(lattice, eps, eps * curve[0].fraction))
+            progress.update()
+    return rates, limits
 
 
 def plot_crossover(
@@ -119,8 +140,8 @@ def plot_crossover(
     Args:
         ax: The axes to draw on, with eps_c / eps across. Call `ax.legend()` afterwards.
         results: A sweep over two fractions or more, or its file.
-        with_bounds: Whether to add the paper's threshold lines for each hypercubic lattice.
-            Against `readout` it adds N_T / N_L, where those lines start.
+        with_bounds: Whether to add the paper's threshold curves for each hypercubic lattice.
+            Against `readout` it adds N_T / N_L, where those curves start.
         against: What goes up: `eps` or `readout`.
         rounds: Draw only the points with these numbers of rounds.
         readout: Draw only the points with these chances of a wrong reading.
@@ -136,44 +157,61 @@ def plot_crossover(
             f"returned, or the sweep's file; got {type(results).__name__}."
         )
     points = _chosen(list(results), rounds, readout)
-    lines = _crossover_lines(results, {(p.rounds, p.readout) for p in points}, against)
-    found = [(rate, x) for line in lines.values() for rate, x in line.items()]
-    if all(math.isnan(x.value) for _, x in found):
-        why = f"at {against} = {found[0][0]:g}, {found[0][1].note}" if found else "it is empty"
-        raise ValueError(f"This sweep shows no crossover: {why}.")
-    for name, line in lines.items():
-        if missing := [f"{rate:g}" for rate, x in line.items() if math.isnan(x.value)]:
+    curves = _crossover_curves(results, {(p.rounds, p.readout) for p in points}, against)
+    crossovers = [pair for curve in curves.values() for pair in curve.items()]
+    if not crossovers:
+        raise ValueError("This sweep shows no crossover: it is empty.")
+    if all(math.isnan(crossover.value) for _, crossover in crossovers):
+        rate, first = crossovers[0]
+        raise ValueError(f"This sweep shows no crossover: at {against} = {rate:g}, {first.note}.")
+    for name, curve in curves.items():
+        if missing := [f"{rate:g}" for rate, x in curve.items() if math.isnan(x.value)]:
             name += f" (none found at {', '.join(missing)})"
-        values, errors = _columns(list(line.values()))
-        ax.errorbar(values, list(line), xerr=errors, fmt="o-", markersize=4, capsize=2, label=name)
-    for name in dict.fromkeys(point.lattice for point in points) if with_bounds else ():
-        if (lattice := _hypercubic(name)) and against == "readout":
-            least = bounds.minimum_fraction(lattice)
-            ax.axvline(least, linestyle="-.", color="0.3", label=f"$N_T / N_L$, {in_label(name)}")
-        elif lattice:
-            for condition, (title, dashes) in _STYLES.items():
-                label = f"{title}, {in_label(name)}"
-                plot_threshold(ax, lattice, condition, linestyle=dashes, color="0.3", label=label)
-    ax.set(xlabel=_FRACTION, ylabel="readout", title="Restoration wins to the right of each line")
+        values, errors = _columns(list(curve.values()))
+        ax.errorbar(values, list(curve), xerr=errors, fmt="o-", markersize=4, capsize=2, label=name)
+    if with_bounds:
+        for name in dict.fromkeys(point.lattice for point in points):
+            _draw_thresholds(ax, name, against)
+    ax.set(xlabel=FRACTION_LABEL, title="Restoration wins to the right of each line")
     if against == "eps":
-        ax.set(ylabel=r"$\epsilon$", ylim=(0, 1.25 * max(eps for eps, _ in found)))
+        ax.set(ylabel=EPS_LABEL, ylim=(0, 1.25 * max(eps for eps, _ in crossovers)))
+    else:
+        ax.set(ylabel="readout")
 
 
-def _crossover_lines(
+def _draw_thresholds(ax: Axes, lattice_name: str, against: str) -> None:
+    lattice = _hypercubic(lattice_name)
+    if lattice is None:
+        return
+    name = in_label(lattice_name)
+    if against == "readout":
+        least = bounds.minimum_fraction(lattice)
+        ax.axvline(least, linestyle="-.", color="0.3", label=f"$N_T / N_L$, {name}")
+        return
+    for condition, (title, dashes) in _STYLES.items():
+        plot_threshold(
+            ax, lattice, condition, linestyle=dashes, color="0.3", label=f"{title}, {name}"
+        )
+
+
+def _crossover_curves(
     results: SweepResults, chosen: set[tuple[int, float]], against: str
 ) -> dict[str, dict[float, Estimate]]:
-    """By its label, each line's crossovers at rising eps or readout."""
-    lines: dict[str, dict[float, Estimate]] = {}
-    for key, line in results.crossovers().items():
+    """Returns each curve by its label, as its crossovers at rising eps or readout."""
+    curves: dict[str, dict[float, Estimate]] = collections.defaultdict(dict)
+    for key, by_eps in results.crossovers().items():
         rounds, readout = key[len(_SWEPT) :] or (1, 0.0)
-        for eps, crossover in line.items() if (rounds, readout) in chosen else ():
-            where = {name: value for name, value in zip(_SWEPT, key, strict=False) if value}
+        if (rounds, readout) not in chosen:
+            continue
+        swept = {name: value for name, value in zip(_SWEPT, key, strict=False) if value}
+        for eps, crossover in by_eps.items():
             if against == "readout":
-                where |= {"rounds": rounds, "eps": eps}
-            elif chosen != {(1, 0.0)}:
-                where |= {"rounds": rounds, "readout": readout}
-            lines.setdefault(_describe(where), {})[eps if against == "eps" else readout] = crossover
-    return {name: dict(sorted(line.items())) for name, line in lines.items()}
+                curves[_describe(swept | {"rounds": rounds, "eps": eps})][readout] = crossover
+            elif chosen == {(1, 0.0)}:
+                curves[_describe(swept)][eps] = crossover
+            else:
+                curves[_describe(swept | {"rounds": rounds, "readout": readout})][eps] = crossover
+    return {name: dict(sorted(curve.items())) for name, curve in curves.items()}
 
 
 def _chosen(
@@ -181,7 +219,7 @@ def _chosen(
     rounds: Iterable[int] | int | None,
     readout: Iterable[float] | float | None,
 ) -> list[SweepPoint]:
-    """The points that have these values, each of which must occur."""
+    """Returns the points that have these values, each of which must occur."""
     wanted: dict[str, Sequence[float] | None] = {
         "rounds": None if rounds is None else grid.rounds_axis(rounds),
         "readout": None if readout is None else grid.rate_axis("readout", readout),
@@ -197,6 +235,10 @@ def _chosen(
         points = [point for point in points if getattr(point, name) in values]
         among = "For these rounds, the sweep"
     return points
+
+
+def _bounds_depend_on(point: SweepPoint) -> list[str]:
+    return ["lattice", "fraction"]
 
 
 def _fixed_depends_on(point: SweepPoint) -> list[str]:
@@ -230,7 +272,7 @@ def _columns(estimates: Sequence[Estimate]) -> tuple[list[float], list[float]]:
 
 
 def _hypercubic(name: str) -> Lattice | None:
-    """The lattice of this name, unless it is a user's own, which the file does not define."""
+    """Returns the lattice of this name, or None for a user's own, which no file defines."""
     with contextlib.suppress(ValueError):
         return Lattice.from_text(name)
     return None
@@ -241,7 +283,7 @@ def _value(point: SweepPoint, name: str) -> Any:
 
 
 def _describe(fields: dict[str, Any]) -> str:
-    """A label with every digit that the file keeps, so that no two lines share one."""
+    """Returns a label with every digit that the file keeps, so that no two curves share one."""
     forms = {
         "eps": r"$\epsilon$ = {:.12g}",
         "fraction": r"$\epsilon_c/\epsilon$ = {:.12g}",

@@ -1,4 +1,4 @@
-"""Threshold lines in the plane of eps_c / eps and eps."""
+"""Threshold curves in the plane of eps_c / eps and eps."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from cirq_gauge.bounds import minimum_fraction, threshold_curve
 from cirq_gauge.bounds.conflicts import CONDITIONS
 from cirq_gauge.bounds.thresholds import describe
 from cirq_gauge.lattice import Lattice
-from cirq_gauge.plots.axes import check_axes
+from cirq_gauge.plots.axes import EPS_LABEL, FRACTION_LABEL, check_axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,17 +22,17 @@ __all__ = ["plot_threshold"]
 def plot_threshold(
     ax: Axes, lattice: Lattice | int, condition: str, *, seed: int = 0, **style: Any
 ) -> Line2D:
-    """Draws a threshold line with its 95% band. Below it the paper's bounds favour restoration.
+    """Draws a threshold curve with its 95% band. Below it the bounds favour restoration.
 
     Args:
         ax: The axes to draw on: eps_c / eps across and eps up.
         lattice: A lattice, or the dimension of an infinite one.
         condition: `"med"` or `"kl"`.
         seed: For lattices on which Xi is sampled.
-        **style: Properties of the line, as `Axes.plot` takes them.
+        **style: Properties of the curve, as `Axes.plot` takes them.
 
     Returns:
-        The line. It has no points if no fraction has a threshold.
+        The curve. It has no points if no fraction has a threshold.
     """
     check_axes(ax)
     fractions = np.linspace(minimum_fraction(lattice) + 1e-9, 1, 50).clip(max=1)
@@ -41,7 +41,7 @@ def plot_threshold(
     exists = ~np.isnan(rows[:, 0])
     eps, low, high = rows[exists].T
     style.setdefault("label", f"{CONDITIONS[condition.lower()]}, {describe(lattice)}")
-    (line,) = ax.plot(fractions[exists], eps, **style)
-    ax.fill_between(fractions[exists], low, high, color=line.get_color(), alpha=0.25, linewidth=0)
-    ax.set(xlabel=r"$\epsilon_c / \epsilon$", ylabel=r"$\epsilon$")
-    return line
+    (curve,) = ax.plot(fractions[exists], eps, **style)
+    ax.fill_between(fractions[exists], low, high, color=curve.get_color(), alpha=0.25, linewidth=0)
+    ax.set(xlabel=FRACTION_LABEL, ylabel=EPS_LABEL)
+    return curve

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 import cirq_gauge as cg
 from cirq_gauge.cli import main
-from cirq_gauge.plots.names import drawable, in_label
+from cirq_gauge.plots.axes import drawable, in_label
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

@@ -50,8 +50,16 @@ class _List(NamedTuple):
     row: Row
 
 
+class _Matrix(NamedTuple):
+    """A run of lists, its rows, and whether those were folded from one flat list."""
+
+    run: list[_List]
+    rows: list[Row]
+    is_flat: bool = False
+
+
 def rewritten(text: str) -> str:
-    """The text with plain numbers for wrapped ones, and brackets for arrays that lack them."""
+    """Returns the text with wrapped numbers made plain, and brackets round every array."""
     for mark, pattern, replacement in _REWRITES:
         if mark in text:
             text = re.sub(pattern, replacement, text)
@@ -59,7 +67,7 @@ def rewritten(text: str) -> str:
 
 
 def find(text: str) -> tuple[list[Grid], str]:
-    """The grids, and the text that is left."""
+    """Returns the grids, and the text that is left."""
     tokens.check_nesting(text)
     grids: list[Grid] = []
     spans: list[tokens.Span] = []
@@ -87,21 +95,23 @@ def find(text: str) -> tuple[list[Grid], str]:
 
 def _matrices(
     text: str, start: int, end: int, line: int, count: Iterator[int]
-) -> Iterator[tuple[list[_List], list[Row], bool]]:
-    """Each matrix: its lists, its rows, and whether they were folded from a flat list."""
+) -> Iterator[_Matrix]:
+    """Yields the matrices in a part of the text that starts on this line."""
     for run in _runs(text, start, end, line, count):
         first = run[0]
         body = _body(text, first.start, first.end)
         if len(run) > 1:
             if max(len(each.row.cells) for each in run) > 1:
-                yield run, [each.row for each in run], False
-        elif _HOLDS_A_LIST.search(body) and (
-            inner := list(_matrices(text, first.start + 1, first.end - 1, first.row.number, count))
-        ):
+                yield _Matrix(run, [each.row for each in run])
+            continue
+        inner = []
+        if _HOLDS_A_LIST.search(body):
+            inner = list(_matrices(text, first.start + 1, first.end - 1, first.row.number, count))
+        if inner:
             yield from inner
         elif first.row.cells in (["0"], ["1"]):
             if _OPENS_A_LIST.search(text[max(0, first.start - 9) : first.start]):
-                yield run, [first.row], False
+                yield _Matrix(run, [first.row])
         elif "=" not in body and len(first.row.cells) > 1:
             yield from _folded(run, body)
 
@@ -109,13 +119,15 @@ def _matrices(
 def _runs(
     text: str, start: int, end: int, line: int, count: Iterator[int]
 ) -> Iterator[list[_List]]:
-    """The innermost lists, grouped where they follow each other as rows do."""
+    """Yields the innermost lists, grouped where they follow each other as rows do."""
     run: list[_List] = []
     for left, right in tokens.lists(text, start, end):
         tables.check_order(next(count) // 100)
-        line += text.count("\n", start, start := left)
+        line += text.count("\n", start, left)
+        start = left
         body = _body(text, left, right)
-        if not (cells := tokens.items(body)):
+        cells = tokens.items(body)
+        if not cells:
             continue
         is_code = ";" in body or ("=" in body and text[left] != "[")
         is_row = not is_code or body.lstrip()[0] in "\"'"
@@ -139,13 +151,16 @@ def _runs(
 def _body(text: str, start: int, end: int) -> str:
     body = text[start + 1 : end - 1]
     if body[:1] + body[-1:] in ("//", "''", '""') and body.count(body[0]) == 2:
-        body = body[1:-1] if body[0] == "/" or ";" in body else body  # (/ 0, 1 /), '0 1; 1 0'
+        is_wrapped = body[0] == "/" or ";" in body  # As in (/ 0, 1 /) and '0 1; 1 0'.
+        if is_wrapped:
+            body = body[1:-1]
     return _CONTINUATION.sub("\r", body) if "&" in body or "..." in body else body
 
 
-def _folded(run: list[_List], body: str) -> Iterator[tuple[list[_List], list[Row], bool]]:
-    """The rows of a list that stands alone."""
-    rows, line = [], run[0].row.number
+def _folded(run: list[_List], body: str) -> Iterator[_Matrix]:
+    """Yields the matrix in a list that stands alone, if it holds one."""
+    rows = []
+    line = run[0].row.number
     for part in re.split(r"(?<=[;\n])", body, maxsplit=10 * MAX_GROUP_ORDER):
         if cells := tokens.items(part.strip().removesuffix(";")):
             rows.append(Row(line, cells))
@@ -154,16 +169,17 @@ def _folded(run: list[_List], body: str) -> Iterator[tuple[list[_List], list[Row
     side = math.isqrt(len(flat))
     if ";" not in body and side**2 == len(flat) and side > 1:
         if Grid(rows).is_square:
-            yield run, rows, True
+            yield _Matrix(run, rows, is_flat=True)
         elif len(set(flat)) < 2 * side:
             first = rows[0].number
-            yield run, [Row(first, flat[i : i + side]) for i in range(0, len(flat), side)], True
+            rows = [Row(first, flat[i : i + side]) for i in range(0, len(flat), side)]
+            yield _Matrix(run, rows, is_flat=True)
     elif len(rows) > 1:
-        yield run, rows, False
+        yield _Matrix(run, rows)
 
 
 def _statement(text: str, start: int, end: int) -> tuple[str, str]:
-    """The code before a matrix and after it, with its last bracket, to the statement's ends."""
+    """Returns a matrix's statement up to its first bracket, and on from its last."""
     before = _BREAK_BEFORE.sub(" ", text[max(0, start - 200) : start])
     after = _BREAK_AFTER.sub(" ", text[end - 1 : end + 200])
     return _STATEMENT_END.split(before)[-1], _STATEMENT_END.split(after)[0]

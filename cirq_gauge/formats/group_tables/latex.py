@@ -29,12 +29,18 @@ _TRANSPOSED = re.compile(r"\\end\{\w++\}[^^&\n]{0,12}\^\{?(?:T|\\top|\\intercal|
 
 
 def find(text: str) -> tuple[list[Grid], str]:
-    """The grids, and the text that is left."""
-    grids, spans, line, done = [], [], 1, 0
-    for match in _BODY.finditer(text) if "&" in text and "\\\\" in text else ():
+    """Returns the grids, and the text that is left."""
+    if "&" not in text or "\\\\" not in text:
+        return [], text
+    grids = []
+    spans = []
+    line, done = 1, 0
+    for match in _BODY.finditer(text):
         part = "bare" if match["bare"] else "body"
-        line += text.count("\n", done, done := match.start(part))
-        if len(rows := _rows(match[part], line)) > 1:
+        line += text.count("\n", done, match.start(part))
+        done = match.start(part)
+        rows = _rows(match[part], line)
+        if len(rows) > 1:
             lead = text[max(0, match.start() - 200) : match.start()].rpartition("\n\n")[2]
             is_transposed = bool(_TRANSPOSED.match(text, match.end()))
             grids.append(Grid(rows, line, transposed=is_transposed, lead=lead))
@@ -44,7 +50,7 @@ def find(text: str) -> tuple[list[Grid], str]:
 
 
 def _rows(body: str, line: int) -> list[Row]:
-    """The rows of an environment whose body starts on this line."""
+    """Returns the rows of an environment whose body starts on this line."""
     rows = []
     for row in _ROW_END.split(body):
         bare = _DECORATION.sub("", row)

@@ -16,10 +16,11 @@ _LABEL_KEYS = ("labels", "elements", "columns")
 
 
 def find(text: str) -> tuple[list[Grid], str]:
-    """The grids, and the text that is left."""
+    """Returns the grids, and the text that is left."""
     values: list[Any] = []
-    spans = [(0, 0)]
-    while start := _START.search(text, spans[-1][1]):
+    spans: list[tokens.Span] = []
+    end = 0
+    while start := _START.search(text, end):
         if not values:
             tokens.check_nesting(text)
             tables.check_order(text.count("[") // 100)  # Too many, even with other data beside.
@@ -35,38 +36,41 @@ def find(text: str) -> tuple[list[Grid], str]:
     if len(values) > 1 and all(isinstance(v, dict) and len(v) == len(values) for v in values):
         is_records = not any(isinstance(cell, list) for cell in values[0].values())
         values = [values] if is_records else values
-    grids, line, done = [], 1, 0
-    for value, (begin, _) in zip(values, spans[1:], strict=False):
-        line += text.count("\n", done, done := begin)
+    grids = []
+    line, done = 1, 0
+    for value, (begin, _) in zip(values, spans, strict=False):
+        line += text.count("\n", done, begin)
+        done = begin
         if grid := _grid(value):
             grid.line = line
             grids.append(grid)
     if values and not grids:
         raise ValueError(f"The JSON object needs a list of rows under one of {_TABLE_KEYS}.")
-    return grids, tokens.without(text, spans[1:])
+    return grids, tokens.without(text, spans)
 
 
 def _grid(value: Any) -> Grid | None:
     if isinstance(value, list):
         return _records(value)
     data = {key.strip().lower(): item for key, item in value.items()}
-    found = [data[key] for key in _TABLE_KEYS if key in data] or [data.get("data")]
-    if any(isinstance(other, list) and other != found[0] for other in found):
+    table, *others = [data[key] for key in _TABLE_KEYS if key in data] or [data.get("data")]
+    if any(isinstance(other, list) and other != table for other in others):
         raise ValueError(f"The JSON object holds a second table. Keep one of {_TABLE_KEYS}.")
-    if _is_list_of(dict, found[0]):
-        return _records(found[0])
-    if _is_list_of(list, found[0]):
+    if _is_list_of(dict, table):
+        return _records(table)
+    if _is_list_of(list, table):
         labels = next((data[key] for key in _LABEL_KEYS if data.get(key) is not None), None)
         side = data.get("index") if "columns" in data else None
         for given in (labels, side):
-            if given is not None and (not isinstance(given, list) or len(given) != len(found[0])):
-                raise ValueError(f"The labels must be a list of {len(found[0])}, one for each row.")
+            if given is not None and (not isinstance(given, list) or len(given) != len(table)):
+                raise ValueError(f"The labels must be a list of {len(table)}, one for each row.")
         name = str(data.get("name") or "")
-        return Grid(_rows(found[0]), top=_texts(labels), side=_texts(side), name=name)
+        return Grid(_rows(table), top=_texts(labels), side=_texts(side), name=name)
     # pandas writes its columns and its rows, and others their rows, in this one shape.
     inner = list(value.values())
     if _is_list_of(dict, inner) and (grid := _records(inner)) and len(inner) == len(inner[0]):
-        grid.side, grid.transposed = _texts(list(value)), None
+        grid.side = _texts(list(value))
+        grid.transposed = None
         return grid
     if _is_list_of(list, inner) and len(inner) == len(inner[0]):
         return Grid(_rows(inner), top=_texts(list(value)), transposed=None)
@@ -74,7 +78,7 @@ def _grid(value: Any) -> Grid | None:
 
 
 def _records(records: list[Any]) -> Grid | None:
-    """An object for each row. With one key too many, the first holds the row's label."""
+    """Reads an object for each row. With one key too many, the first holds the row's label."""
     if not _is_list_of(dict, records) or len(records[0]) - len(records) not in (0, 1):
         return None
     tables.check_order(len(records))

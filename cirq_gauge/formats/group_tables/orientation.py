@@ -1,6 +1,6 @@
 """Whether the code around an array makes rows or columns of what is written in it.
 
-Each function gives True for columns, False for rows, and None where the code does not tell.
+Each function returns True for columns, False for rows, and None where the code does not tell.
 """
 
 from __future__ import annotations
@@ -44,7 +44,7 @@ _ASSIGNMENT = re.compile(r"\b(?P<name>\w++) *+(?::?=|<-)(?P<value>[^;\n]*+)")
 
 
 def of_rows(text: str, lead: str, trail: str, *, as_lists: bool) -> bool | None:
-    """For an array that is written row by row.
+    """Returns the orientation of an array that is written row by row.
 
     Args:
         text: The whole source.
@@ -57,17 +57,20 @@ def of_rows(text: str, lead: str, trail: str, *, as_lists: bool) -> bool | None:
 
 
 def of_flat_list(text: str, lead: str, trail: str, *, is_drawn: bool) -> bool | None:
-    """For one flat list. `is_drawn` says that it has a line for each row."""
+    """Returns the orientation of one flat list. If `is_drawn`, it is laid out as a square."""
     by_columns = _folds_by_columns(text, lead)
     is_drawn = is_drawn and not lead[:-1].rstrip().endswith("c")  # R's c() has no shape.
     if not (by_columns or is_drawn or _FOLDS_BY_ROWS.search(lead + trail)):
         return None
-    return _turned(by_columns != bool(_OTHER_ORDER.search(lead + trail)), lead, trail)
+    if _OTHER_ORDER.search(lead + trail):
+        by_columns = not by_columns
+    return _turned(by_columns, lead, trail)
 
 
 def is_turned_later(text: str, lead: str, end: int) -> bool:
     """Whether the array that ends here has a name, which is then given to a transpose."""
-    if not (own := _ASSIGNMENT.match(lead.lstrip())):
+    own = _ASSIGNMENT.match(lead.lstrip())
+    if not own:
         return False
     later = _ASSIGNMENT.finditer(text, end, end + _CONTEXT)
     values = (match["value"] for match in later if match["name"] == own["name"])
@@ -76,11 +79,11 @@ def is_turned_later(text: str, lead: str, end: int) -> bool:
 
 
 def _turned(by_columns: bool, lead: str, trail: str) -> bool | None:
-    """The orientation once the statement's transposes are applied."""
+    """Returns the orientation once the statement's transposes are applied."""
     if _MOVES_AXES.search(_call(lead) + trail):
         return None
     turns = _TRANSPOSE_BEFORE.findall(_call(lead)) + _TRANSPOSE_AFTER.findall(trail)
-    return bool((by_columns + len(turns)) % 2)
+    return not by_columns if len(turns) % 2 else by_columns
 
 
 def _folds_by_columns(text: str, lead: str) -> bool:
@@ -89,5 +92,5 @@ def _folds_by_columns(text: str, lead: str) -> bool:
 
 
 def _call(lead: str) -> str:
-    """The code before an array, without the name that it is given."""
+    """Returns the code before an array, without the name that it is given."""
     return _EQUALS.split(lead)[-1]

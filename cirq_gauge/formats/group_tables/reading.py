@@ -1,7 +1,7 @@
 """`read_group`: picks the multiplication table out of a file.
 
-`layouts` finds every grid in the text, and `grids` turns one into numbers. The group axioms then
-tell a table from other grids, and whatever stays ambiguous is refused.
+The other files here find the grids in a text, and `groups.grids` turns one into numbers. The group
+axioms then tell a table from other grids, and whatever stays ambiguous is refused.
 """
 
 from __future__ import annotations
@@ -11,6 +11,7 @@ import os
 import pathlib
 import re
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from cirq_gauge._common import textfiles
 from cirq_gauge._common.limits import MAX_TABLE_BYTES, TooLargeError
@@ -31,8 +32,13 @@ _ENDS_IN_A_WORD = re.compile(r"[\w',]\s[\s\[({]*$")
 _ELEMENT_LIST = re.compile(r"\s*(?:[#%!]+|//|[^=]*=\s*[\[({])(.*)")  # A comment, or a named list.
 
 
+class _Failure(NamedTuple):
+    grid: Grid
+    error: ValueError
+
+
 def read_group(path: textfiles.FilePath, *, name: str | None = None) -> FiniteGroup:
-    """The group whose multiplication table is in this file.
+    """Returns the group whose multiplication table is in this file.
 
     The file may hold CSV, JSON, Markdown, LaTeX, an array in source code, or what a tool such as
     GAP, Mathematica, MATLAB, R or NumPy prints. Entries are numbers counted from 0 or 1, or
@@ -61,28 +67,28 @@ def read_group(path: textfiles.FilePath, *, name: str | None = None) -> FiniteGr
 
 
 def _choose(text: str) -> tuple[Grid, FiniteGroup]:
-    """The one grid that is a group's table."""
-    found: list[tuple[Grid, FiniteGroup]] = []
-    failed: list[tuple[Grid, ValueError]] = []
+    """Returns the one grid that is a group's table, and its group."""
+    groups: list[tuple[Grid, FiniteGroup]] = []
     named: list[tuple[Grid, FiniteGroup]] = []
+    failed: list[_Failure] = []
     generators = []
     for grid, outcome in _outcomes(text):
         is_named = _NAMES_GENERATORS.search(grid.lead)
         # Past 2 by 2, no matrix of finite order is also a table.
         if isinstance(outcome, FiniteGroup) and len(grid.rows) > 2:
-            (named if is_named else found).append((grid, outcome))
+            (named if is_named else groups).append((grid, outcome))
         elif is_named or grid.in_list or _MENTIONS_GENERATORS.search(grid.lead):
             generators.append(grid)
         elif isinstance(outcome, FiniteGroup):
-            found.append((grid, outcome))
+            groups.append((grid, outcome))
         else:
-            failed.append((grid, outcome))
-    found = found or named  # As permutations, a table's rows generate its own group.
-    if not found:
+            failed.append(_Failure(grid, outcome))
+    groups = groups or named  # As permutations, a table's rows generate its own group.
+    if not groups:
         raise _failure(text, failed, generators)
 
-    best, group = max(found, key=lambda pair: (pair[1].order, pair[0].line))
-    for grid, other in found:
+    best, group = max(groups, key=lambda pair: (pair[1].order, pair[0].line))
+    for grid, other in groups:
         is_echo = _PROMPT.match(grid.lead) and (other, other.labels) == (group, group.labels)
         # The Pauli X matrix is also Z2's table, so a note that mentions it holds no second one.
         is_aside = other.order == 1 or (other.order == 2 and _standing(grid) < _standing(best))
@@ -92,7 +98,7 @@ def _choose(text: str) -> tuple[Grid, FiniteGroup]:
                 f"A second table is at line {second}, after that at line {first}. Keep one, or "
                 "make the other a comment."
             )
-    rivals = [(grid, error) for grid, error in failed if _is_rival(grid, best)]
+    rivals = [failure for failure in failed if _is_rival(failure.grid, best)]
     if rivals:
         error = _failure(text, rivals, [])
         raise type(error)(f"{error} If the table is the one at line {best.line}, keep it alone.")
@@ -100,7 +106,7 @@ def _choose(text: str) -> tuple[Grid, FiniteGroup]:
 
 
 def _standing(grid: Grid) -> int:
-    """2 for a grid that stands alone or is called a table, 1 in other code, and 0 in a sentence."""
+    """Returns 2 for a grid that is alone or called a table, 1 in other code, and 0 in prose."""
     lead = grid.lead.rstrip("[({")
     if not lead.strip("[({ \t\n") or "table" in lead.lower():
         return 2
@@ -118,7 +124,7 @@ def _is_rival(grid: Grid, best: Grid) -> bool:
 
 
 def _outcomes(text: str) -> Iterator[tuple[Grid, FiniteGroup | ValueError]]:
-    """Each grid in the text, with its group or the reason that it has none."""
+    """Yields each grid in the text, with its group or the reason that it has none."""
     source = text.split("\n")
     text = arrays.rewritten(tokens.without(text, tokens.comments(text, blocks_only=True)))
     # Plain lines come first and as they are, since their labels may be any marks at all.
@@ -132,16 +138,16 @@ def _outcomes(text: str) -> Iterator[tuple[Grid, FiniteGroup | ValueError]]:
                     kept[row.number - 1] = ""
                 text = "\n".join(kept)
 
-    found: list[Grid] = []
+    candidates: list[Grid] = []
     text = _code(text)
     for layout in (objects, latex, arrays):
         more, text = layout.find(text)
-        found += more
+        candidates += more
     try:
-        found += filter(None, [text_rows.find(text, literal=False)])
+        candidates += filter(None, [text_rows.find(text, literal=False)])
     except TooLargeError as error:
         yield Grid([]), error
-    for grid in sorted(found, key=lambda grid: -grid.size)[:_MOST_GRIDS]:
+    for grid in sorted(candidates, key=lambda grid: -grid.size)[:_MOST_GRIDS]:
         try:
             yield grid, _group(grid, source)
         except ValueError as error:
@@ -173,29 +179,32 @@ def _elided(grid: Grid) -> Row | None:
     return next((row for row in grid.rows if any(map(tokens.ELISION.match, {*row.cells}))), None)
 
 
-def _failure(
-    text: str, failed: list[tuple[Grid, ValueError]], generators: list[Grid]
-) -> ValueError:
-    """The likeliest reason that no table could be read."""
-    failed = sorted(
-        failed, key=lambda f: (not f[0].resembles_a_table, not f[0].is_square, -f[0].size)
+def _failure(text: str, failed: list[_Failure], generators: list[Grid]) -> ValueError:
+    """Returns the likeliest reason that no table could be read."""
+    likeliest = max(
+        failed,
+        key=lambda f: (f.grid.resembles_a_table, f.grid.is_square, f.grid.size),
+        default=None,
     )
-    if failed and (row := _elided(failed[0][0])):
+    if likeliest and (row := _elided(likeliest.grid)):
         return ValueError(
             f"Entries were left out at {row.place}, where '...' stands for them. Print the whole "
             "table, or save it with numpy.savetxt or to_csv."
         )
-    if failed and failed[0][0].resembles_a_table:
-        return failed[0][1]
-    if tokens.depth(code := _code(text)) > 0:
+    if likeliest and likeliest.grid.resembles_a_table:
+        return likeliest.error
+    code = _code(text)
+    if tokens.depth(code) > 0:
         last = code.rstrip().count("\n") + 1
         return ValueError(f"The file is cut off at line {last}, with a bracket still open.")
-    if failed and not generators:
-        return failed[0][1]
+    if likeliest and not generators:
+        return likeliest.error
     if generators:
         return ValueError(
             f"No table was found: line {min(grid.line for grid in generators)} starts a list of "
             "generators, or a matrix that is no group's table. FiniteGroup.from_matrices and "
             "from_permutations take generators."
         )
-    return ValueError(f"No table was found{' outside comments' * (code != text)}.")
+    return ValueError(
+        "No table was found." if code == text else "No table was found outside comments."
+    )

@@ -5,13 +5,18 @@ from __future__ import annotations
 import collections
 import itertools
 import re
+from typing import NamedTuple
 
 from cirq_gauge._common.limits import MAX_GROUP_ORDER
 from cirq_gauge.formats.group_tables import tokens
 from cirq_gauge.groups import grids, tables
 from cirq_gauge.groups.grids import Grid, Row
 
-Lines = list[tuple[int, str]]
+
+class _Line(NamedTuple):
+    number: int
+    text: str
+
 
 _EMPHASIS = re.compile(
     r"[*_`]+\$?([^*`$]+?)\$?[*_`]+"  # Markdown.
@@ -36,7 +41,7 @@ _FRAME = re.compile(
 
 
 def find(text: str, *, literal: bool) -> Grid | None:
-    """The lines that share their symbols, as a table's rows do and titles do not.
+    """Returns the lines that share their symbols, as a table's rows do and titles do not.
 
     Unless `literal`, frames are removed and a table that was wrapped into panels is joined.
     """
@@ -49,8 +54,8 @@ def find(text: str, *, literal: bool) -> Grid | None:
 
     def fitness(style: tuple[bool, str]) -> tuple[int, int]:
         """Every row of a group's table holds the same symbols, and as many."""
-        sample = (line[:100_000] for _, line in lines[:: len(lines) // 30 + 1])
-        rows = [cells for line in sample if len(cells := _split(line, *style)) > 1]
+        sample = [_split(line.text[:100_000], *style) for line in lines[:: len(lines) // 30 + 1]]
+        rows = [cells for cells in sample if len(cells) > 1]
         symbols, widths = (collections.Counter(map(key, rows)) for key in (frozenset, len))
         return max(symbols.values(), default=0), max(widths.values(), default=0)
 
@@ -64,11 +69,11 @@ def find(text: str, *, literal: bool) -> Grid | None:
 
 
 def without_emphasis(rows: list[Row]) -> list[Row]:
-    """The rows with `**a**` or `\\textbf{a}` as `a`, where the table also holds a plain `a`."""
+    """Turns `**a**` or `\\textbf{a}` into `a`, where the table also holds a plain `a`."""
     symbols = set[str]().union(*(row.cells for row in rows))
     matches = filter(None, (_EMPHASIS.fullmatch(cell) for cell in symbols if len(cell) < 80))
-    words = {match[0]: match[1] or match[2] for match in matches}
-    plain = {cell: f"${w}$" if f"${w}$" in symbols else w for cell, w in words.items()}
+    inner = {match[0]: match[1] or match[2] for match in matches}
+    plain = {cell: f"${w}$" if f"${w}$" in symbols else w for cell, w in inner.items()}
     if 2 * len({*plain.values()} & symbols) <= len({*plain.values()}):
         return rows
     last = [cell for cell in rows[-1].cells if cell][1:]
@@ -77,34 +82,38 @@ def without_emphasis(rows: list[Row]) -> list[Row]:
     return [row._replace(cells=[plain.get(cell, cell) for cell in row.cells]) for row in rows]
 
 
-def _lines(text: str) -> Lines:
-    """The numbered lines that are neither blank nor rules."""
-    lines, number, position = [], 1, 0
+def _lines(text: str) -> list[_Line]:
+    """Returns the lines that are neither blank nor rules."""
+    lines = []
+    number, done = 1, 0
     for match in itertools.islice(_FILLED_LINE.finditer(text), 100 * MAX_GROUP_ORDER):
-        number += text.count("\n", position, position := match.start())
+        number += text.count("\n", done, match.start())
+        done = match.start()
         if match[0].strip("-=+|: \t") or not _RULE.search(match[0]):
-            lines.append((number, match[0]))
+            lines.append(_Line(number, match[0]))
     return lines
 
 
-def _joined(lines: Lines) -> Lines:
+def _joined(lines: list[_Line]) -> list[_Line]:
     """Puts side by side the panels into which MATLAB, R and pandas wrap a wide table."""
-    heads = [i for i, (_, line) in enumerate(lines) if _PANEL.fullmatch(line)]
-    if labelled := not heads:  # Then an indented header and the row labels come with each panel.
-        heads = [i for i, (_, line) in enumerate(lines) if line[0] == " "]
-    if len(heads) < 2 or (height := heads[1] - heads[0]) < 3:
+    heads = [i for i, line in enumerate(lines) if _PANEL.fullmatch(line.text)]
+    is_labelled = not heads  # Then an indented header and the row labels come with each panel.
+    if is_labelled:
+        heads = [i for i, line in enumerate(lines) if line.text[0] == " "]
+    if len(heads) < 2:
         return lines
-    if list(range(heads[0], len(lines) - height + 1, height))[: len(heads)] != heads:
+    height = heads[1] - heads[0]
+    if height < 3 or list(range(heads[0], len(lines) - height + 1, height))[: len(heads)] != heads:
         return lines
     joined = []
-    for offset in range(not labelled, height):
-        parts = [lines[head + offset][1] for head in heads]
-        if labelled and offset:
-            labels, _, parts = map(list, zip(*(part.partition(" ") for part in parts), strict=True))
+    for offset in range(0 if is_labelled else 1, height):
+        parts = [lines[head + offset].text for head in heads]
+        if is_labelled and offset:
+            labels, _, rests = zip(*(part.partition(" ") for part in parts), strict=True)
             if len(set(labels)) > 1:
                 return lines
-            parts.insert(0, labels[0])
-        joined.append((lines[heads[0] + offset][0], " ".join(parts)))
+            parts = [labels[0], *rests]
+        joined.append(_Line(lines[heads[0] + offset].number, " ".join(parts)))
     return lines[: heads[0]] + joined + lines[heads[-1] + height :]
 
 
@@ -115,9 +124,10 @@ def _split(line: str, ruled: bool, delimiter: str) -> list[str]:
 
 
 def _without_titles(rows: list[Row]) -> list[Row]:
-    """The rows that share most of their cells with others, or all of them if none does."""
+    """Returns the rows that share most of their cells with others, or all of them if none does."""
     uses = collections.Counter(itertools.chain.from_iterable({*row.cells} for row in rows))
-    kept, is_narrow = [], all(len(row.cells) < 3 for row in rows)
+    is_narrow = all(len(row.cells) < 3 for row in rows)
+    kept = []
     for row in rows:
         cells = [cell for cell in row.cells if cell]
         shared = [cell for cell in cells if uses[cell] > 1]

@@ -68,7 +68,7 @@ ELISION = re.compile(
 
 
 def without(text: str, spans: Iterable[Span]) -> str:
-    """The text with these spans, which come in order, cut out."""
+    """Returns the text with these spans, which come in order, cut out."""
     parts: list[str] = []
     done = 0
     for start, end in spans:
@@ -78,52 +78,57 @@ def without(text: str, spans: Iterable[Span]) -> str:
 
 
 def comments(text: str, *, blocks_only: bool = False) -> Iterator[Span]:
-    """The comments of any common language, and Python's docstrings."""
+    """Yields the comments of any common language, and Python's docstrings."""
     if not any(mark in text for mark in (*_BLOCK_COMMENTS, "#", "%", "!", "//", "--", "; ")):
         return
     last = {closer: text.rfind(closer) for closer in _BLOCK_COMMENTS.values()}
     end = 0
     while match := _NEXT_COMMENT.match(text, end):
         start, end = match.span(1)
-        closer = _BLOCK_COMMENTS.get(opener := match[1].rstrip())
+        opener = match[1].rstrip()
+        closer = _BLOCK_COMMENTS.get(opener)
         if closer and end <= last[closer]:
             still_open = 1
             while still_open and end <= last[closer]:
-                inside, end = end, text.index(closer, end) + len(closer)
+                inside = end
+                end = text.index(closer, end) + len(closer)
                 still_open -= 1
                 if opener in _NESTING_COMMENTS:
                     still_open += text.count(opener, inside, end - len(closer))
-            if not (closer[0] in "\"'" and _TAKES_A_VALUE.search(text, max(0, start - 3), start)):
+            is_data = closer[0] in "\"'" and _TAKES_A_VALUE.search(text, max(0, start - 3), start)
+            if not is_data:
                 yield start, end
         elif not closer or opener[0] in "#%":
-            end = found if (found := text.find("\n", end)) >= 0 else len(text)
+            line_end = text.find("\n", end)
+            end = line_end if line_end >= 0 else len(text)
             if not blocks_only:
                 yield start, end
 
 
 def lists(text: str, start: int, end: int) -> Iterator[Span]:
-    """Each pair of brackets that holds no pair of its own kind."""
+    """Yields each pair of brackets that holds no pair of its own kind."""
     if any(text.find(closer, start, end) >= 0 for closer in ")]}"):
         yield from (match.span() for match in _LIST.finditer(text, start, end) if match["list"])
 
 
 def depth(text: str) -> int:
-    """How many brackets are open at the end of the text."""
+    """Returns how many brackets are open at the end of the text."""
     return sum(map(text.count, "([{")) - sum(map(text.count, ")]}"))
 
 
 def check_nesting(text: str) -> None:
     codes = np.frombuffer(text.encode(), np.uint8)
-    steps = np.zeros(256, np.int8)
-    steps[list(b"[{")], steps[list(b"]}")] = 1, -1
-    if steps[codes].cumsum(dtype=np.int32).max(initial=0) > MAX_NESTING:
+    changes = np.zeros(256, np.int8)
+    changes[list(b"[{")] = 1
+    changes[list(b"]}")] = -1
+    if changes[codes].cumsum(dtype=np.int32).max(initial=0) > MAX_NESTING:
         raise TooLargeError(
             f"Brackets are nested more than {MAX_NESTING} deep. A table is a list of rows."
         )
 
 
 def cells(row: str, delimiter: str, *, source: bool = False) -> list[str]:
-    """The cells of a row, without their quotes or the empty ones at its end.
+    """Returns the cells of a row, without their quotes or the empty ones at its end.
 
     Args:
         row: The text of the row.
@@ -131,33 +136,34 @@ def cells(row: str, delimiter: str, *, source: bool = False) -> list[str]:
         source: Whether strings escape with a backslash, as in source code, and not as in CSV.
     """
     if not any(mark in row for mark in "\"'("):
-        found = row.split() if delimiter == " " else list(map(str.strip, row.split(delimiter)))
+        entries = row.split() if delimiter == " " else list(map(str.strip, row.split(delimiter)))
     else:
         double = r'"(?:[^"\\]|\\.)*+"' if source else r'"(?:[^"]|"")*+"'
         if delimiter == " ":
             cell = rf"(?:{double}|'[^']*+')(?!\S)|(?:{_CYCLE}|\S)++"
         else:
-            end, row = re.escape(delimiter), row + delimiter
+            row += delimiter
+            end = re.escape(delimiter)
             cell = rf"[ \n]*+('[^']*+'[ \n]*+|(?:{double})?+(?:{_CYCLE}|[^{end}])*+){end}"
-        words = re.findall(cell, row)
-        plain = {word: _unquoted(word.strip(), source) for word in set(words)}
-        found = list(map(plain.__getitem__, words))
-    while found and not found[-1]:
-        found.pop()
-    return found
+        written = re.findall(cell, row)
+        plain = {text: _unquoted(text.strip(), source) for text in set(written)}
+        entries = [plain[text] for text in written]
+    while entries and not entries[-1]:
+        entries.pop()
+    return entries
 
 
 def items(body: str) -> list[str]:
-    """The items of a list without its brackets, which commas or else spaces separate."""
+    """Returns the items of a list without its brackets, which commas or else spaces separate."""
     body = _WRAP.sub("", body)
     if "," not in body or not _SEPARATING_COMMA.match(body):
         return cells(body, " ", source=True)
-    found = cells(re.sub(r",\s+", ",", body), ",", source=True)
+    entries = cells(re.sub(r",\s+", ",", body), ",", source=True)
     if "\n" in body:
         return [
-            "".join(map(str.strip, item.split("\n"))) if "\n" in item else item for item in found
+            "".join(map(str.strip, item.split("\n"))) if "\n" in item else item for item in entries
         ]
-    return found
+    return entries
 
 
 def _unquoted(cell: str, source: bool) -> str:
