@@ -56,7 +56,7 @@ def _log_mean(algebra: Algebra, factors: Sequence[Factor], what: str, way_out: s
 @functools.lru_cache(maxsize=64)
 def _best_order(wiring: Wiring, most_entries: float) -> Any:
     """Returns the greedy order, or a better one if the contraction is dear enough for a search."""
-    from cirq_gauge.networks import orders  # It loads cotengra, which 2D lattices never need.
+    from cirq_gauge.networks import orders  # It loads cotengra, which 2D lattices seldom need.
 
     greedy = orders.greedy_order(wiring)
     assert greedy is not None
