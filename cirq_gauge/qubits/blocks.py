@@ -1,4 +1,4 @@
-"""What each step of a circuit becomes on qubits, and which ancillae it borrows.
+"""What each instruction of a circuit becomes on qubits, and which ancillae it borrows.
 
 A circuit can be counted from its blocks, without writing out their gates.
 """
@@ -19,14 +19,15 @@ from cirq_gauge.gates.group_gate import GroupGate
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.qubits import channels, measurements
 from cirq_gauge.qubits.controls import Control, controlled
+from cirq_gauge.qubits.instructions import Instruction, instructions_of, is_channel, is_native, walk
 from cirq_gauge.qubits.lowering import lowered
+from cirq_gauge.qubits.measurements import RecordWords
 from cirq_gauge.qubits.primitives import Primitive, compile_gate, uniform
 from cirq_gauge.qubits.registers import Registers, length
 from cirq_gauge.qubits.shortcuts import shorten
-from cirq_gauge.qubits.steps import Step, is_channel, is_native, steps_of, walk
 
-_QUBITS_AN_ANCILLA = 4
-Layouts = dict[cirq.MeasurementKey, measurements.Layout]
+_QUBITS_PER_ANCILLA = 4
+_KeyWords = dict[cirq.MeasurementKey, RecordWords]
 
 
 class Loop(NamedTuple):
@@ -91,36 +92,38 @@ class Planner:
         group: FiniteGroup | None = None,
         max_ancillae: int | None = None,
     ) -> None:
-        self.steps = steps_of(ops)
-        self.registers = Registers((step.op for step in walk(self.steps)), group)
-        self._qudits = {qudit for step in walk(self.steps) for qudit in step.op.qubits}
+        self.instructions = instructions_of(ops)
+        bare_ops = [instruction.op for instruction in walk(self.instructions)]
+        self.registers = Registers(bare_ops, group)
+        self._qudits = {qudit for op in bare_ops for qudit in op.qubits}
         self._all_qubits = all(qudit.dimension == 2 for qudit in self._qudits)
         self._max_ancillae = max_ancillae
-        self._channels: dict[tuple[int, measurements.Layout], tuple[cirq.Gate, cirq.Gate]] = {}
+        self._channels: dict[tuple[int, RecordWords], tuple[cirq.Gate, cirq.Gate]] = {}
 
     def blocks(self) -> list[Block]:
         with track("Compiling to qubits"):
             if self._max_ancillae is None:
-                self._max_ancillae = len(self.registers.qubits(self._qudits)) // _QUBITS_AN_ANCILLA
-            return self._blocks(shorten(self.steps), {})
+                self._max_ancillae = len(self.registers.qubits(self._qudits)) // _QUBITS_PER_ANCILLA
+            return self._blocks(shorten(self.instructions), {})
 
-    def _blocks(self, steps: Iterable[Step], layouts: Layouts) -> list[Block]:
+    def _blocks(self, instructions: Iterable[Instruction], layouts: _KeyWords) -> list[Block]:
         blocks: list[Block] = []
-        for step in steps:
-            conditions = tuple(self._condition(each, layouts) for each in step.conditions)
-            for block in self._bare_blocks(step, layouts):
-                blocks.append(block._replace(conditions=conditions, tags=step.tags))
+        for instruction in instructions:
+            conditions = tuple(self._condition(each, layouts) for each in instruction.conditions)
+            for block in self._bare_blocks(instruction, layouts):
+                blocks.append(block._replace(conditions=conditions, tags=instruction.tags))
         return list(_with_ancillae(blocks, self._max_ancillae or 0))
 
-    def _condition(self, condition: cirq.Condition, layouts: Layouts) -> cirq.Condition:
+    def _condition(self, condition: cirq.Condition, layouts: _KeyWords) -> cirq.Condition:
         return condition if self._all_qubits else measurements.on_words(condition, layouts)
 
-    def _bare_blocks(self, step: Step, layouts: Layouts) -> Iterator[Block]:
-        """Each block has as many ancillae as it needs, which are numbered from 0."""
-        op, gate = step.op, step.op.gate
+    def _bare_blocks(self, instruction: Instruction, layouts: _KeyWords) -> Iterator[Block]:
+        """Yields the blocks of an instruction, each with its ancillae numbered from 0."""
+        op = instruction.op
+        gate = op.gate
         qubits = self.registers.qubits(op.qubits)
-        if step.body is not None:
-            loop = self._loop(op, step.body, layouts)
+        if instruction.body is not None:
+            loop = self._loop(op, instruction.body, layouts)
             yield Block(loop, qubits, range(count_ancillae(loop.blocks)))
         elif isinstance(op, Recovery) and not is_native(op):
             yield Block(op, qubits, range(_recovery_ancillae(op)))
@@ -141,14 +144,14 @@ class Planner:
             else:  # A qudit with one state has no qubit, so an ancilla gives the 0.
                 yield Block(measure.on(cirq.LineQubit(0)), (), [0])
         else:
-            primitive = step.shortcut or self._primitive(op)
+            primitive = instruction.shortcut or self._primitive(op)
             yield Block(primitive, qubits, range(primitive.num_ancillae))
 
-    def _layout(self, qudits: Iterable[cirq.Qid]) -> measurements.Layout:
+    def _layout(self, qudits: Iterable[cirq.Qid]) -> RecordWords:
         return tuple(map(self.registers.words, qudits))
 
-    def _channel(self, gate: cirq.Gate, layout: measurements.Layout) -> cirq.Gate:
-        """One gate for all uses of a channel, so that its matrices are built once."""
+    def _channel(self, gate: cirq.Gate, layout: RecordWords) -> cirq.Gate:
+        """Returns one gate for all uses of a channel, so that its matrices are built once."""
         key = id(gate), layout  # Not every gate has a hash. Keeping it keeps its id unique.
         if key not in self._channels:
             self._channels[key] = gate, channels.on_qubits(gate, layout)
@@ -171,26 +174,31 @@ class Planner:
             controls = [Control(sum(map(length, layout)), sorted(allowed))]
         return controlled(self._primitive(op.sub_operation), controls)
 
-    def _loop(self, op: cirq.CircuitOperation, body: Sequence[Step], layouts: Layouts) -> Loop:
+    def _loop(
+        self, op: cirq.CircuitOperation, body: Sequence[Instruction], layouts: _KeyWords
+    ) -> Loop:
         """Follows the keys in and out of the subcircuit, which may rename them and add a path."""
-        names, inside = op.measurement_key_map, dict(layouts)
+        names = op.measurement_key_map
+        inside = dict(layouts)
         until = op.repeat_until
         for key in cirq.control_keys(op.circuit).union(until.keys if until else ()):
             outer = cirq.with_measurement_key_mapping(key, names)
-            if (found := layouts.get(outer)) is not None:
-                inside[key] = found
+            if outer in layouts:
+                inside[key] = layouts[outer]
         blocks = self._blocks(body, inside)
         measured = cirq.measurement_key_objs(op.circuit) & inside.keys()
         renamed = {names.get(key.name, key.name): inside[key] for key in sorted(measured)}
-        for key in cirq.measurement_key_objs(op) if renamed else ():
-            _record(layouts, key, renamed.get(key.name, ()))
-        return Loop(op, blocks, until and self._condition(until, inside))
+        if renamed:
+            for key in cirq.measurement_key_objs(op):
+                _record(layouts, key, renamed.get(key.name, ()))
+        return Loop(op, blocks, None if until is None else self._condition(until, inside))
 
 
-def _record(layouts: Layouts, key: cirq.MeasurementKey, layout: measurements.Layout) -> None:
+def _record(layouts: _KeyWords, key: cirq.MeasurementKey, layout: RecordWords) -> None:
     """Notes the words under a key. All its records must share them, or none could be read."""
     earlier = layouts.get(key, layout)
-    if earlier != layout and [*map(len, earlier)] == [*map(len, layout)]:
+    has_same_shape = list(map(len, earlier)) == list(map(len, layout))
+    if has_same_shape and earlier != layout:
         raise ValueError(
             f"The key {key} measures qudits that have different words on qubits, as those of two "
             "groups do. Give each its own key."
@@ -199,7 +207,7 @@ def _record(layouts: Layouts, key: cirq.MeasurementKey, layout: measurements.Lay
 
 
 def _recovery_ancillae(recovery: Recovery) -> int:
-    """The most ancillae that any gate of a recovery may need."""
+    """Returns the most ancillae that any gate of a recovery may need."""
     group = recovery.code.group
     if recovery.method == "rotation":
         gates: list[GroupGate] = [
@@ -220,12 +228,14 @@ def _with_ancillae(blocks: Iterable[Block], most: int) -> Iterator[Block]:
     A new one is added where the block would have to wait, until there are `most`.
     """
     ready: dict[cirq.Qid, int] = collections.defaultdict(int)
-    free: list[tuple[int, int]] = []  # When each ancilla is free, and its number.
+    free: list[tuple[int, int]] = []  # A heap of when each ancilla is free, and its number.
     for block in blocks:
         start = max((ready[qubit] for qubit in block.qubits), default=0)
-        count, numbers = len(free), list[int]()
+        count = len(free)
+        numbers = []
         for _ in block.ancillae:
-            if not free or (free[0][0] > start and count < most):
+            must_wait = bool(free) and free[0][0] > start
+            if not free or (must_wait and count < most):
                 numbers.append(count)
                 count += 1
             else:

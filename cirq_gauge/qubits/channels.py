@@ -37,8 +37,9 @@ class EncodedChannel(Internal, cirq.Gate):
         return sum(map(length, self.words))
 
     def _embedded(self, operators: Any, elsewhere: Any) -> np.ndarray:
-        """Each operator on the words, and its multiple of the identity on the rest."""
-        size, used = 2 ** self._num_qubits_(), joint_words(self.words)
+        """Returns each operator on the words, and its multiple of the identity on the rest."""
+        size = 2 ** self._num_qubits_()
+        used = joint_words(self.words)
         require_memory(
             32 * len(operators) * size**2,
             f"The Kraus form of {self}",
@@ -94,14 +95,19 @@ class EncodedChannel(Internal, cirq.Gate):
 
 
 def on_qubits(channel: cirq.Gate, layout: tuple[QuditWords, ...]) -> cirq.Gate:
-    """The channel on the qubits of its qudits. Our Pauli noise takes the form that Stim reads."""
+    """Returns the channel on its qudits' qubits. Our Pauli noise takes a form that Stim reads."""
     if set(cirq.qid_shape(channel)) != {2}:
         channel = EncodedChannel(channel, layout)
     elif isinstance(channel, CorrelatedChannel):  # Stim reads it, and so do Clifford simulators.
         return channel
     if not isinstance(channel, Value) or channel.num_qubits() > 2 or cirq.is_parameterized(channel):
         return channel
-    names = ["".join(word) for word in itertools.product("IXYZ", repeat=channel.num_qubits())]
+    return _as_pauli_channel(channel)
+
+
+def _as_pauli_channel(channel: cirq.Gate) -> cirq.Gate:
+    """Returns Cirq's form of a mixture of Pauli strings. Any other channel stays itself."""
+    names = list(map("".join, itertools.product("IXYZ", repeat=channel.num_qubits())))
     paulis = np.array([cirq.unitary(cirq.DensePauliString(name)) for name in names])
     parts = np.einsum("pab,kba->kp", paulis, np.array(kraus_of(channel))) / len(paulis[0])
     if not is_diagonal(rounded(parts)):

@@ -12,11 +12,11 @@ import cirq
 from cirq_gauge._common.limits import TooLargeError
 from cirq_gauge.gates.roles import is_work
 from cirq_gauge.qubits.blocks import Block, Loop, Planner, count_ancillae
+from cirq_gauge.qubits.instructions import is_channel
 from cirq_gauge.qubits.lowering import lowered
 from cirq_gauge.qubits.ops import CX_PER_TOFFOLI, moments, tally
 from cirq_gauge.qubits.primitives import Primitive, compile_gate
 from cirq_gauge.qubits.recovery import is_recovery
-from cirq_gauge.qubits.steps import is_channel
 
 _WIDEST = 12  # A wider gate that is not ours can take minutes to break up.
 

@@ -27,7 +27,7 @@ class Identifiers:
         self._taken: set[str] = set()
 
     def claim(self, texts: Iterable[str]) -> dict[str, str]:
-        """A new name for each text, whatever their order.
+        """Returns a new name for each text, whatever their order.
 
         A text that is a name already keeps it. Others that would be cleaned to one name have their
         punctuation spelt out.
@@ -44,20 +44,21 @@ class Identifiers:
 
 
 def _cleaned(text: str, *, spell: bool) -> str:
+    """Returns a valid name for a text. Its punctuation is spelt out, or else is an underscore."""
     name = "".join(_replacement(character, spell) for character in text)
     is_free = name and _is_letter(name[0]) and not _RESERVED.fullmatch(name)
     return name if is_free else f"p_{name}"
 
 
 def _replacement(character: str, spell: bool) -> str:
-    """What stands for a character in a name."""
+    """Returns what stands for a character in a name."""
     for form in character, unicodedata.normalize("NFKC", character):  # A subscript 1 becomes 1.
         if all(_is_letter(each) or each in f"_{string.digits}" for each in form):
             return form
     if character.isascii() and not spell:
         return "_"
-    words = unicodedata.name(character, f"u{ord(character):04x}")
-    return "_" + re.sub(r"\W", "_", words.lower()) + "_"
+    spelling = unicodedata.name(character, f"u{ord(character):04x}")
+    return "_" + re.sub(r"\W", "_", spelling.lower()) + "_"
 
 
 def _is_letter(character: str) -> bool:

@@ -14,41 +14,53 @@ from cirq_gauge._common.limits import require_memory
 from cirq_gauge.gates.base import Internal
 from cirq_gauge.qubits.registers import QuditWords, joint_words, length, listed
 
-Layout = tuple[QuditWords, ...]
+RecordWords = tuple[QuditWords, ...]
 """The words of each qudit under a key. It is empty if the key's records stay as they are."""
 
 
-def measurement(gate: cirq.MeasurementGate, layout: Layout) -> cirq.MeasurementGate:
-    """The measurement of the words, misread and inverted as the qudits' would be.
+def measurement(gate: cirq.MeasurementGate, layout: RecordWords) -> cirq.MeasurementGate:
+    """Returns the measurement of the words, misread and inverted as the qudits' would be."""
+    flips = []
+    for words, is_inverted in zip(layout, gate.full_invert_mask(), strict=True):
+        flips += [bool(is_inverted) and len(words) == 2] * length(words)
+    invert_mask = tuple(flips) if any(flips) else ()
+    return cirq.MeasurementGate(
+        max(len(flips), 1), gate.mkey, invert_mask, confusion_map=_confusion_map(gate, layout)
+    )
 
-    Inverting a qudit swaps its values 0 and 1, which for a word takes a confusion map.
+
+def _confusion_map(
+    gate: cirq.MeasurementGate, layout: RecordWords
+) -> dict[tuple[int, ...], np.ndarray]:
+    """Returns the confusion map on the bits.
+
+    Inverting a qudit swaps its values 0 and 1, which on more than one bit is a confusion too.
     """
-    starts = np.cumsum([0, *map(length, layout)]).tolist()
-    mask = gate.full_invert_mask()
-    swapped = [i for i, words in enumerate(layout) if mask[i] and len(words) > 2]
-    confusions = dict(gate.confusion_map)
-    taken = {i for indices in confusions for i in indices}
+    inverted = gate.full_invert_mask()
+    swapped = [i for i, words in enumerate(layout) if inverted[i] and len(words) > 2]
+    on_qudits = dict(gate.confusion_map)
+    confused = {i for indices in on_qudits for i in indices}
     for i in swapped:
-        if i not in taken:
+        if i not in confused:
             require_memory(
                 32 * 4 ** length(layout[i]),
                 f"The confusion map that inverts a qudit of dimension {len(layout[i]):,}",
                 "Leave it out of invert_mask, and swap 0 and 1 in the results.",
             )
-            confusions[i,] = np.eye(len(layout[i]))
+            on_qudits[i,] = np.eye(len(layout[i]))
+
+    starts = np.cumsum([0, *map(length, layout)]).tolist()
     on_bits = {}
-    for indices, odds in confusions.items():
+    for indices, odds in on_qudits.items():
         bits = tuple(bit for i in indices for bit in range(starts[i], starts[i + 1]))
+        if not bits:
+            continue
         require_memory(16 * 4 ** len(bits), "This confusion map", "Give one for each qudit.")
-        used = joint_words([layout[i] for i in indices])
+        held = joint_words([layout[i] for i in indices])
         read = joint_words([_swap(layout[i]) if i in swapped else layout[i] for i in indices])
         on_bits[bits] = np.eye(2 ** len(bits))
-        on_bits[bits][np.ix_(used, read)] = odds
-    on_bits.pop((), None)
-    flips = [bool(mask[i]) and len(w) == 2 for i, w in enumerate(layout) for _ in range(length(w))]
-    return cirq.MeasurementGate(
-        max(starts[-1], 1), gate.mkey, tuple(flips) * any(flips), confusion_map=on_bits
-    )
+        on_bits[bits][np.ix_(held, read)] = odds
+    return on_bits
 
 
 def _swap(words: QuditWords) -> QuditWords:
@@ -63,7 +75,7 @@ class WordCondition(Internal, cirq.Condition):
     Args:
         condition: The condition on the qudits.
         sources: The key that holds the records of each of its keys, taken in sorted order.
-        layouts: The `Layout` of each of them.
+        layouts: The `RecordWords` of each of them.
     """
 
     def __init__(
@@ -72,7 +84,8 @@ class WordCondition(Internal, cirq.Condition):
         sources: Iterable[cirq.MeasurementKey],
         layouts: Iterable[Iterable[Iterable[int]]],
     ) -> None:
-        self.condition, self.sources = condition, tuple(sources)
+        self.condition = condition
+        self.sources = tuple(sources)
         self.layouts = tuple(tuple(map(listed, layout)) for layout in layouts)
 
     def _arguments(self) -> dict[str, Any]:
@@ -113,31 +126,35 @@ class WordCondition(Internal, cirq.Condition):
         raise ValueError("Cirq cannot write a condition on words. Use cirq_gauge.to_qasm.")
 
 
-def word_of(values: Iterable[int], layout: Layout) -> int:
-    """The words of these values of several qudits, as one number."""
+def word_of(values: Iterable[int], layout: RecordWords) -> int:
+    """Returns the words of these values of several qudits, as one number."""
     word = 0
     for value, words in zip(values, layout, strict=True):
-        word = word << length(words) | words[value]
+        word = (word << length(words)) | words[value]
     return word
 
 
-def _values(bits: Sequence[int], layout: Layout) -> list[int]:
-    """The value of each qudit in a record of words, or -1 for a word that is none."""
-    if layout and len(bits) != max(sum(map(length, layout)), 1):
+def _values(bits: Sequence[int], layout: RecordWords) -> list[int]:
+    """Returns the value of each qudit in a record of words, or -1 for a word that is none."""
+    if not layout:
+        return list(bits)
+    num_bits = sum(map(length, layout))
+    if len(bits) != max(num_bits, 1):
         raise ValueError(
-            f"A condition on words of {sum(map(length, layout))} bits was given a record of "
+            f"A condition on words of {num_bits} bits was given a record of "
             f"{len(bits)}. Keep each measurement from to_qubits whole."
         )
-    values, start = [], 0
+    values = []
+    start = 0
     for words in layout:
         word = cirq.big_endian_bits_to_int(bits[start : start + length(words)])
         values.append(words.index(word) if word in words else -1)
         start += length(words)
-    return values if layout else list(bits)
+    return values
 
 
-def on_words(condition: Any, layouts: Mapping[cirq.MeasurementKey, Layout]) -> cirq.Condition:
-    """The condition that holds for the words whenever this one holds for the qudits."""
+def on_words(condition: Any, layouts: Mapping[cirq.MeasurementKey, RecordWords]) -> cirq.Condition:
+    """Returns the condition that holds for the words whenever this one holds for the qudits."""
     if isinstance(condition, cirq.KeyCondition):  # Only the value 0 has the word 0.
         return condition
     keys = sorted(set(condition.keys))
@@ -157,9 +174,8 @@ def on_words(condition: Any, layouts: Mapping[cirq.MeasurementKey, Layout]) -> c
 
 
 def equated_value(condition: Any) -> int | None:
-    """n, if the condition is key == n."""
+    """Returns n if the condition is key == n, and otherwise None."""
     expr = getattr(condition, "expr", None)
-    plain = (
-        isinstance(expr, sympy.Eq) and isinstance(expr.lhs, sympy.Symbol) and expr.rhs.is_Integer
-    )
-    return int(expr.rhs) if plain else None  # type: ignore[union-attr]
+    if isinstance(expr, sympy.Eq) and isinstance(expr.lhs, sympy.Symbol) and expr.rhs.is_Integer:
+        return int(expr.rhs)
+    return None

@@ -23,11 +23,12 @@ from cirq_gauge.qubits.faulty_circuit import FaultyCircuit
 from cirq_gauge.qubits.primitives import compile_gate, extract_irrep, uniform
 from cirq_gauge.theory import KogutSusskind
 
-MOST_ORDER, MOST_LOCATIONS = 24, 2000
+MOST_ORDER = 24
+MOST_LOCATIONS = 2000
 
 
 def can_follow(hamiltonian: KogutSusskind) -> bool:
-    """Whether following the faults takes no more than about a minute."""
+    """Returns whether following the faults takes no more than about a minute."""
     group = hamiltonian.code.group
     if group.order > MOST_ORDER:
         return False
@@ -63,8 +64,11 @@ class CompiledNoiseModel(GaugeNoiseModel):
         idle: cirq.Gate | None = None,
         bit_readout: float = 0.0,
     ) -> None:
-        self.group, self.eps, self.fraction = group, eps, fraction
-        self.follows_faults, self.bit_readout = follows_faults, bit_readout
+        self.group = group
+        self.eps = eps
+        self.fraction = fraction
+        self.follows_faults = follows_faults
+        self.bit_readout = bit_readout
         self._bits = word_length(group)
         self._label_bits = count_qubits(group, len(group.classes))
         super().__init__(links, idle=idle, readout=_any_of(self._label_bits, bit_readout))
@@ -84,7 +88,7 @@ class CompiledNoiseModel(GaugeNoiseModel):
         return [channel.on(*op.qubits[which]) for channel, which in self._channels[gate]]
 
     def _channels_of(self, gate: cirq.Gate) -> list[tuple[cirq.Gate, slice]]:
-        """The channels after a gate, each with the part of the gate's qudits that it acts on."""
+        """Returns the channels after a gate, each with the slice of its qudits that it acts on."""
         if isinstance(gate, IrrepLabelGate):
             return [(self._wrong_labels(), slice(1, 2))]
         if isinstance(gate, FourierGate) and not gate.inverse:
@@ -97,7 +101,8 @@ class CompiledNoiseModel(GaugeNoiseModel):
         if not self.follows_faults:
             lost = LossyChannel(self.group, 1, _any_of(circuit.locations / registers, self.eps))
             return [(lost, slice(index, index + 1)) for index in range(registers)]
-        words, paulis = binary_words(self.group), self._paulis(circuit)
+        words = binary_words(self.group)
+        paulis = self._paulis(circuit)
         if isinstance(gate, FourierGate):
             # On the uniform state, a diagonal operator can give any other state.
             faults = [
@@ -112,15 +117,18 @@ class CompiledNoiseModel(GaugeNoiseModel):
         return [(LossyChannel(self.group, registers, rate, faults), slice(None))]
 
     def _wrong_labels(self) -> DiagonalChannel:
-        """The shifts of a label that its gates' faults give, as they do for a neutral site."""
-        group, neutral = self.group, binary_words(self.group)
+        """Returns the shifts of a label that its gates' faults give at a neutral site."""
+        group = self.group
+        neutral = binary_words(group)
         if group.is_abelian:
             circuit = FaultyCircuit(compile_gate(FourierGate(group)))
-            labels, words = group, neutral[None]
+            labels = group
+            words = neutral[None]
         else:
             pointer = range(self._bits, self._bits + self._label_bits)
             circuit = FaultyCircuit(extract_irrep(group), resets=pointer)
-            labels, neutral = groups.group(f"Z{len(group.classes)}"), neutral << self._label_bits
+            labels = groups.group(f"Z{len(group.classes)}")
+            neutral = neutral << self._label_bits
             # The register may end in any word.
             words = np.arange(2**self._bits)[:, None] << self._label_bits | np.arange(labels.order)
         odds = np.zeros(labels.order)
@@ -135,12 +143,12 @@ class CompiledNoiseModel(GaugeNoiseModel):
         return DiagonalChannel(labels, weights)
 
     def _paulis(self, circuit: FaultyCircuit) -> dict[str, float]:
-        """The weight of each Pauli at one place, such that all add up to the chance of a fault."""
+        """Returns the weight of each Pauli at one place. All add up to the chance of a fault."""
         each = _any_of(circuit.locations, self.eps) / max(1, circuit.locations)
         flip = each * (1 - self.fraction) / 2
         return {"x": flip, "y": flip, "z": each * self.fraction}
 
 
 def _any_of(count: float, rate: float) -> float:
-    """The chance that at least one of `count` events happens."""
+    """Returns the chance that at least one of `count` events happens."""
     return -math.expm1(count * log_all(1, rate)) if count else 0.0

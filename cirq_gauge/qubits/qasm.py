@@ -1,7 +1,7 @@
 """OpenQASM 3.
 
-Cirq's own writer guards only the first line of a conditional gate, reads a register with its bits
-reversed, and drops what it has no word for. This one writes a statement rightly or refuses it.
+Cirq's own writer guards only the first statement of a conditional gate, reads a register with its
+bits reversed, and drops what it cannot write. This one writes a statement rightly or refuses it.
 """
 
 from __future__ import annotations
@@ -14,19 +14,16 @@ from typing import Any
 import cirq
 import sympy
 
-from cirq_gauge._common.limits import TooLargeError
 from cirq_gauge._common.progress import track
-from cirq_gauge.gates.conditions import WholeCondition, protected
+from cirq_gauge.gates.conditions import protected
 from cirq_gauge.gates.protocols import decomposition, require_unrolled
 from cirq_gauge.qubits.identifiers import Identifiers
+from cirq_gauge.qubits.instructions import is_channel, is_gate
 from cirq_gauge.qubits.lowering import lowered
-from cirq_gauge.qubits.measurements import WordCondition, equated_value
 from cirq_gauge.qubits.ops import eighths, with_named_phases
+from cirq_gauge.qubits.qasm_conditions import Record, refusal, under_condition
 from cirq_gauge.qubits.recovery import is_recovery
-from cirq_gauge.qubits.steps import is_channel, is_gate
 from cirq_gauge.qubits.transformer import to_qubits
-
-MAX_CONDITION_BITS = 10
 
 _NAMED_PHASES = {1: "t", 2: "s", 4: "z", 6: "sdg", 7: "tdg"}  # By their eighths of a turn.
 _FUNCTIONS = {
@@ -52,7 +49,7 @@ _IN_TERMS_OF = {
 
 
 def to_qasm(circuit: cirq.AbstractCircuit) -> str:
-    """The circuit as OpenQASM 3, compiled by `to_qubits` if it is on qudits.
+    """Returns the circuit as OpenQASM 3, compiled by `to_qubits` if it is on qudits.
 
     The register `q` holds the qubits in Cirq's default order. Each record of a key has a register
     `m_<key>`, whose value as an integer is the word that was measured. A symbol is an `input`.
@@ -69,17 +66,13 @@ def to_qasm(circuit: cirq.AbstractCircuit) -> str:
     return "\n".join(["OPENQASM 3.0;", 'include "stdgates.inc";', *writer.head(), *body, ""])
 
 
-def _refusal(what: object, way_out: str) -> ValueError:
-    return ValueError(f"OpenQASM cannot express {what}. {way_out}")
-
-
 class _Writer:
     """Turns operations on qubits into statements, and keeps what they need declared."""
 
     def __init__(self, circuit: cirq.AbstractCircuit) -> None:
         qubits = sorted(circuit.all_qubits())
         self._qubits = {qubit: f"q[{index}]" for index, qubit in enumerate(qubits)}
-        self._records: dict[cirq.MeasurementKey, list[tuple[str, int]]] = {}
+        self._records: dict[cirq.MeasurementKey, list[Record]] = {}
         self._names = Identifiers()
         self._inputs = self._names.claim(cirq.parameter_names(circuit))
         self._registers = self._names.claim(f"m_{k}" for k in circuit.all_measurement_key_names())
@@ -104,21 +97,22 @@ class _Writer:
         for conditions, run in itertools.groupby(ops, lambda op: op.classical_controls):
             parts = (op.without_classical_controls().untagged for op in run)
             inside = guarded or bool(conditions)
-            lines: Iterable[str] = (line for op in parts for line in self._statements(op, inside))
+            body = [statement for op in parts for statement in self._statements(op, inside)]
             for condition in sorted(conditions, key=str):
-                lines = self._guarded(condition, list(lines))
-            yield from lines
+                body = under_condition(condition, body, self._records)
+            yield from body
 
     def _statements(self, op: Any, guarded: bool) -> Iterator[str]:
-        qubits, gate = [self._qubits[qubit] for qubit in op.qubits], op.gate
+        gate = op.gate
+        qubits = [self._qubits[qubit] for qubit in op.qubits]
         if isinstance(op, cirq.CircuitOperation):
             if op.repeat_until or cirq.is_parameterized(op.repetitions):
-                raise _refusal(
+                raise refusal(
                     "a subcircuit with no fixed number of repetitions", "Give it a number."
                 )
             yield from self.statements(protected(op).mapped_circuit().all_operations(), guarded)
         elif is_recovery(op):
-            raise _refusal(
+            raise refusal(
                 f"the decoder of {op}",
                 "Use code.correct('tree'), or code.measure() and then the gates of "
                 "Recovery.circuit_for(syndrome).",
@@ -129,10 +123,10 @@ class _Writer:
             yield f"reset {qubits[0]};"
         elif is_channel(op):
             way_out = "Export the circuit without noise, and so with no readout confusion map."
-            raise _refusal(f"the channel {gate}", way_out)
+            raise refusal(f"the channel {gate}", way_out)
         elif not is_gate(op):
             if (parts := decomposition(op)) is None:
-                raise _refusal(type(gate or op).__name__, "Give it a _decompose_ into gates.")
+                raise refusal(type(gate or op).__name__, "Give it a _decompose_ into gates.")
             yield from self.statements(parts, guarded)
         else:
             yield from self._gates(op, guarded)
@@ -151,13 +145,15 @@ class _Writer:
 
     def _number(self, value: Any) -> str:
         if not isinstance(value, sympy.Basic) or not value.free_symbols:
-            if not math.isfinite(number := complex(value).real) or complex(value).imag:
-                raise _refusal(f"the angle {value}", "Use a finite real number.")
-            return repr(number) if number >= 0 else f"({number!r})"
+            number = complex(value)
+            if number.imag or not math.isfinite(number.real):
+                raise refusal(f"the angle {value}", "Use a finite real number.")
+            return repr(number.real) if number.real >= 0 else f"({number.real!r})"
         if isinstance(value, sympy.Symbol):
             return self._input(value.name)
         if isinstance(value, sympy.Add | sympy.Mul):
-            return f"({(' + ' if value.is_Add else ' * ').join(map(self._number, value.args))})"
+            operator = " + " if value.is_Add else " * "
+            return f"({operator.join(map(self._number, value.args))})"
         if isinstance(value, sympy.Pow):
             return self._power(self._number(value.base), value.exp)
         if isinstance(value, sympy.Abs):
@@ -166,10 +162,10 @@ class _Writer:
             return f"{_FUNCTIONS[value.func]}({self._number(value.args[0])})"
         if value.func in _IN_TERMS_OF:
             return self._number(value.rewrite(_IN_TERMS_OF[value.func], deep=False))
-        raise _refusal(f"the angle {value}", "Resolve its symbols first.")
+        raise refusal(f"the angle {value}", "Resolve its symbols first.")
 
     def _power(self, base: str, exponent: sympy.Expr) -> str:
-        """A small whole power is a product, since Qiskit reads no other."""
+        """Writes a power. A small whole one is a product, since Qiskit reads no other."""
         if not (exponent.is_Number and float(exponent).is_integer() and 0 < abs(exponent) < 100):
             return f"({base} ** {self._number(exponent)})"
         product = " * ".join([base] * abs(int(exponent)))
@@ -184,104 +180,21 @@ class _Writer:
 
     def _measurement(self, gate: cirq.MeasurementGate, qubits: Sequence[str]) -> Iterator[str]:
         if gate.confusion_map:
-            raise _refusal(
+            raise refusal(
                 f"the confusion map of the key {gate.key!r}",
                 "Export the circuit without misreadings, and without inverting a qudit.",
             )
         records = self._records.setdefault(gate.mkey, [])
-        wanted = f"{records[0][0]}_r{len(records)}" if records else f"m_{gate.key}"
+        wanted = f"{records[0].name}_r{len(records)}" if records else f"m_{gate.key}"
         if records or wanted not in self._registers:
             name = self._names.claim([wanted])[wanted]
         else:
             name = self._registers[wanted]
         meaning = f"record {len(records)} of the key {gate.key!a}"
         self._declared[name] = f"bit[{len(qubits)}] {name};  // {meaning}"
-        records.append((name, len(qubits)))
+        records.append(Record(name, len(qubits)))
         flips = [f"x {q};" for q, flip in zip(qubits, gate.invert_mask, strict=False) if flip]
         yield from flips
         for place, qubit in enumerate(qubits):  # QASM counts from the least significant bit.
             yield f"{name}[{len(qubits) - 1 - place}] = measure {qubit};"
         yield from flips
-
-    def _guarded(self, condition: Any, lines: list[str]) -> list[str]:
-        """The lines under a condition, in tests that Qiskit reads too."""
-        if isinstance(condition, WholeCondition):
-            condition = condition.inner
-        inner = condition.condition if isinstance(condition, WordCondition) else condition
-        if not isinstance(
-            inner, cirq.KeyCondition | cirq.BitMaskKeyCondition | cirq.SympyCondition
-        ):
-            raise _refusal(f"the condition {type(inner).__name__}", "Use one of Cirq's.")
-        keys, index = sorted(set(condition.keys)), getattr(inner, "index", -1)
-        try:
-            records = [self._records[key][index] for key in keys]
-        except LookupError:
-            raise _refusal(
-                f"the condition {condition} before its measurement", "Measure first."
-            ) from None
-        name, size = records[0] if records else ("", 0)
-        if isinstance(condition, cirq.KeyCondition):
-            return (
-                _branch(f"{name}[0]", lines, [])
-                if size == 1
-                else _branch(f"{name} == 0", [], lines)
-            )
-        if (value := equated_value(condition)) is not None:
-            return _branch(f"{name} == {value}", lines, []) if 0 <= value < 2**size else []
-        bits = [f"{name}[{place}]" for name, size in records for place in reversed(range(size))]
-        if isinstance(condition, cirq.BitMaskKeyCondition):
-            return _masked(condition, name, size, lines)
-        if len(bits) > MAX_CONDITION_BITS:
-            raise TooLargeError(
-                f"The condition {condition} reads {len(bits)} bits, and to_qasm lists the cases of "
-                f"at most {MAX_CONDITION_BITS}. Split it, or write it as key == value."
-            )
-        return _decide(
-            bits, _truth_table(condition, keys, [size for _, size in records], index), lines
-        )
-
-
-def _branch(test: str, then: Sequence[str], otherwise: Sequence[str]) -> list[str]:
-    if then == otherwise:
-        return list(then)
-    rest = ["} else {", *(f"  {line}" for line in otherwise)] if otherwise else []
-    return [f"if ({test}) {{", *(f"  {line}" for line in then), *rest, "}"]
-
-
-def _masked(
-    condition: cirq.BitMaskKeyCondition, name: str, size: int, lines: list[str]
-) -> list[str]:
-    """(key & mask) == target or its opposite, one bit after another."""
-    mask = (-1 if condition.bitmask is None else condition.bitmask) & (2**size - 1)
-    equal, unequal = (lines, []) if condition.equal_target else ([], lines)
-    if condition.target_value & ~mask:
-        return unequal
-    if mask == 2**size - 1:
-        return _branch(f"{name} == {condition.target_value}", equal, unequal)
-    for place in (place for place in range(size) if mask >> place & 1):
-        sign = "" if condition.target_value >> place & 1 else "!"
-        equal = _branch(f"{sign}{name}[{place}]", equal, unequal)
-    return equal
-
-
-def _truth_table(
-    condition: cirq.Condition, keys: Sequence[cirq.MeasurementKey], sizes: Sequence[int], index: int
-) -> list[bool]:
-    """Whether a condition holds, for every value of the bits of the records that it reads."""
-    table = []
-    for words in itertools.product(*(itertools.product((0, 1), repeat=size) for size in sizes)):
-        data = cirq.ClassicalDataDictionaryStore()
-        for key, bits in zip(keys, words, strict=True):
-            for _ in range(abs(index) + 1):
-                data.record_measurement(key, bits, cirq.LineQubit.range(len(bits)))
-        table.append(condition.resolve(data))
-    return table
-
-
-def _decide(bits: Sequence[str], table: Sequence[bool], lines: list[str]) -> list[str]:
-    """The lines wherever a truth table holds. Its first half is for a first bit of 0."""
-    if len(set(table)) == 1:
-        return lines if table[0] else []
-    half = len(table) // 2
-    low, high = _decide(bits[1:], table[:half], lines), _decide(bits[1:], table[half:], lines)
-    return _branch(bits[0], high, low) if high else _branch(f"!{bits[0]}", low, [])

@@ -12,7 +12,7 @@ from cirq_gauge.code import Recovery, history
 from cirq_gauge.code.missed_noise import check_cirq_simulation
 from cirq_gauge.gates.base import Internal
 from cirq_gauge.qubits.blocks import Planner, count_ancillae
-from cirq_gauge.qubits.encoding import qubit_encoding
+from cirq_gauge.qubits.encoding import qubits_of
 
 
 class QubitRecovery(Internal, cirq.Operation):
@@ -38,19 +38,18 @@ class QubitRecovery(Internal, cirq.Operation):
         return self._replace(qubits=new_qubits)
 
     def circuit_for(self, syndrome: ArrayLike) -> cirq.Circuit:
-        """The gates on qubits that are applied when the sites are found in these irreps."""
+        """Returns the gates on qubits that are applied when the sites are found in these irreps."""
         return cirq.Circuit(self._compiled(self.recovery.circuit_for(syndrome)))
 
     def circuit_from(self, data: cirq.ClassicalDataStoreReader) -> cirq.Circuit:
-        """The gates on qubits that are applied, given a simulation's measurements."""
+        """Returns the gates on qubits that are applied, given a simulation's measurements."""
         return cirq.Circuit(self._compiled(self.recovery.circuit_from(data)))
 
     def _compiled(self, circuit: cirq.Circuit) -> Iterator[cirq.Operation]:
         group = self.recovery.code.group
-        own = [
-            qubit for qudit in self.recovery.qubits for qubit in qubit_encoding(group).qubits(qudit)
-        ]
-        moved, ancillae = dict(zip(own, self.qubits, strict=False)), self.qubits[len(own) :]
+        own = [qubit for qudit in self.recovery.qubits for qubit in qubits_of(qudit, group)]
+        moved = dict(zip(own, self.qubits, strict=False))
+        ancillae = self.qubits[len(own) :]
         blocks = Planner(circuit.all_operations(), group, len(ancillae)).blocks()
         if count_ancillae(blocks) > len(ancillae):
             raise ValueError(

@@ -21,8 +21,8 @@ from cirq_gauge.gates.protocols import require_unrolled
 from cirq_gauge.noise.model import is_noise
 from cirq_gauge.qubits.blocks import Planner
 from cirq_gauge.qubits.counts import planned_counts
+from cirq_gauge.qubits.instructions import walk
 from cirq_gauge.qubits.recovery import is_recovery
-from cirq_gauge.qubits.steps import walk
 
 _QUICK_ORDER, _QUICK_AMPLITUDES = 24, 256
 
@@ -94,7 +94,7 @@ class _OnQubits:
             return dataclasses.asdict(planned_counts(self._planner))
 
     def _is_quick(self) -> bool:
-        gates = (step.op.gate for step in walk(self._planner.steps))
+        gates = (instruction.op.gate for instruction in walk(self._planner.instructions))
         sizes = (gate.amplitudes.size for gate in gates if isinstance(gate, PrepareGate))
         orders = (group.order for group in self._planner.registers.groups)
         return max(orders, default=1) <= _QUICK_ORDER and max(sizes, default=1) <= _QUICK_AMPLITUDES

@@ -16,9 +16,9 @@ from cirq_gauge.gates.protocols import require_operations
 from cirq_gauge.gates.roles import work_qubit
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.qubits.blocks import Block, Loop, Planner, count_ancillae
+from cirq_gauge.qubits.instructions import is_native
 from cirq_gauge.qubits.primitives import Primitive
 from cirq_gauge.qubits.recovery import QubitRecovery
-from cirq_gauge.qubits.steps import is_native
 
 
 @cirq.transformer
@@ -29,7 +29,7 @@ def to_qubits(
     group: FiniteGroup | None = None,
     max_ancillae: int | None = None,
 ) -> cirq.Circuit:
-    """The same circuit on qubits, with each register in the words of `qubit_encoding`.
+    """Returns the same circuit on qubits, with each register in the words of `qubit_encoding`.
 
     Any other qudit is in plain binary, and a qubit stays itself. The ancillae `work_0`, `work_1`,
     ... go from 0 to 0. Each measurement keeps its key, and records the bits of its words.
@@ -101,7 +101,8 @@ def _operations(
     blocks: Iterable[Block], ancillae: Sequence[cirq.Qid], progress: Progress
 ) -> Iterator[cirq.Operation]:
     for block in blocks:
-        content, borrowed = block.content, [ancillae[number] for number in block.ancillae]
+        content = block.content
+        borrowed = [ancillae[number] for number in block.ancillae]
         if isinstance(content, Loop):
             body = _operations(content.blocks, borrowed, progress)
             circuit = cirq.FrozenCircuit(body, tags=content.op.circuit.tags)

@@ -11,9 +11,9 @@ import cirq_gauge as cg
 from cirq_gauge.gates.roles import is_work
 from cirq_gauge.qubits import primitives
 from cirq_gauge.qubits.blocks import Planner
+from cirq_gauge.qubits.instructions import instructions_of, walk
 from cirq_gauge.qubits.recovery import is_recovery
 from cirq_gauge.qubits.shortcuts import shorten
-from cirq_gauge.qubits.steps import steps_of, walk
 
 Z2, Z3, S3, Q8 = map(cg.group, ["Z2", "Z3", "S3", "Q8"])
 LINK = cg.Lattice.hypercubic((1,))
@@ -40,8 +40,8 @@ def through_json(circuit):
 def shortcuts(circuit):
     """Which of the cheaper circuits for S3 are used."""
     names = {id(getattr(primitives, n)(S3)): n for n in ("uniform", "label_irrep", "extract_irrep")}
-    steps = walk(shorten(steps_of(circuit.all_operations())))
-    return [names[id(step.shortcut)] for step in steps if step.shortcut]
+    instructions = walk(shorten(instructions_of(circuit.all_operations())))
+    return [names[id(each.shortcut)] for each in instructions if each.shortcut]
 
 
 @pytest.mark.parametrize("group", [S3, Q8], ids=str)

@@ -16,48 +16,53 @@ from cirq_gauge.gates.protocols import as_operation, decomposition, is_unitary, 
 from cirq_gauge.qubits.primitives import COMPILED_GATES, Primitive
 
 
-class Step(NamedTuple):
+class Instruction(NamedTuple):
     """An operation, with what was wrapped round it set beside it.
 
     Attributes:
         op: The bare operation.
         conditions: Its classical controls.
         tags: Its tags.
-        body: The steps of a subcircuit, on the qudits that it is mapped to.
+        body: The instructions of a subcircuit, on the qudits that it is mapped to.
         shortcut: A circuit that is cheaper than the gate's own, and is right in this place.
     """
 
     op: Any
     conditions: tuple[cirq.Condition, ...] = ()
     tags: tuple[Any, ...] = ()
-    body: Sequence[Step] | None = None
+    body: Sequence[Instruction] | None = None
     shortcut: Primitive | None = None
 
 
-def steps_of(ops: Iterable[cirq.Operation]) -> list[Step]:
-    """The steps of a circuit.
+def instructions_of(ops: Iterable[cirq.Operation]) -> list[Instruction]:
+    """Returns the instructions of a circuit.
 
     A recovery along the whole tree becomes its gates, unless a decoder with a memory must be told
     that it took place.
     """
-    steps = list(_steps(ops))
-    decoders = [step.op._decoder for step in walk(steps) if isinstance(step.op, Recovery)]
-    return steps if any(each.has_memory for each in decoders) else list(_with_trees(steps))
+    instructions = list(_instructions(ops))
+    recoveries = (each.op for each in walk(instructions) if isinstance(each.op, Recovery))
+    if any(recovery._decoder.has_memory for recovery in recoveries):
+        return instructions
+    return list(_with_trees(instructions))
 
 
-def _with_trees(steps: Iterable[Step]) -> Iterator[Step]:
-    for step in steps:
-        if step.body is not None:
-            yield step._replace(body=list(_with_trees(step.body)))
-        elif isinstance(step.op, Recovery) and isinstance(step.op._decoder, TreeDecoder):
-            gates = step.op.circuit_for(np.zeros(len(step.op.keys), int))  # Any syndrome will do.
-            yield from _steps(gates.all_operations(), step)
+def _with_trees(instructions: Iterable[Instruction]) -> Iterator[Instruction]:
+    for instruction in instructions:
+        op = instruction.op
+        if instruction.body is not None:
+            yield instruction._replace(body=list(_with_trees(instruction.body)))
+        elif isinstance(op, Recovery) and isinstance(op._decoder, TreeDecoder):
+            gates = op.circuit_for(np.zeros(len(op.keys), int))  # Any syndrome will do.
+            yield from _instructions(gates.all_operations(), instruction)
         else:
-            yield step
+            yield instruction
 
 
-def _steps(ops: Iterable[cirq.Operation], outer: Step | None = None) -> Iterator[Step]:
-    """The steps of these operations, which lie inside `outer` if that is given."""
+def _instructions(
+    ops: Iterable[cirq.Operation], outer: Instruction | None = None
+) -> Iterator[Instruction]:
+    """Yields the instructions of these operations, which are parts of `outer` if that is given."""
     for op in ops:
         inner = op.without_classical_controls()
         conditions = {c for c in op.classical_controls if not isinstance(c, AnySyndrome)}
@@ -65,25 +70,29 @@ def _steps(ops: Iterable[cirq.Operation], outer: Step | None = None) -> Iterator
         if outer is not None:
             conditions.update(outer.conditions)
             tags += outer.tags
-        step = Step(
-            as_operation(inner), tuple(sorted(conditions, key=str)), (*dict.fromkeys(tags),)
+        bare = as_operation(inner)
+        instruction = Instruction(
+            bare, tuple(sorted(conditions, key=str)), tuple(dict.fromkeys(tags))
         )
-        if isinstance(step.op, cirq.CircuitOperation):
-            yield step._replace(body=list(_steps(_moved(step.op))))
-        elif (parts := _parts(step.op)) is None:
-            yield step
+        if isinstance(bare, cirq.CircuitOperation):
+            yield instruction._replace(body=list(_instructions(_moved(bare))))
+        elif (parts := _parts(bare)) is not None:
+            yield from _instructions(parts, instruction)
         else:
-            yield from _steps(parts, step)
+            yield instruction
 
 
-def walk(steps: Iterable[Step]) -> Iterator[Step]:
-    """Every step that is not a subcircuit, with those of each subcircuit once."""
-    for step in steps:
-        yield from [step] if step.body is None else walk(step.body)
+def walk(instructions: Iterable[Instruction]) -> Iterator[Instruction]:
+    """Yields every instruction that is not a subcircuit, with those of each subcircuit once."""
+    for instruction in instructions:
+        if instruction.body is None:
+            yield instruction
+        else:
+            yield from walk(instruction.body)
 
 
 def is_native(op: cirq.Operation) -> bool:
-    """Whether an operation is on qubits and holds none of our gates, so that it can stay."""
+    """Returns whether an operation is on qubits and holds none of our gates, so it can stay."""
     inner = op.sub_operation if isinstance(op, cirq.ControlledOperation) else op
     if isinstance(inner.gate, GroupGate) or isinstance(inner, cirq.CircuitOperation):
         return False
@@ -91,7 +100,7 @@ def is_native(op: cirq.Operation) -> bool:
 
 
 def is_channel(op: cirq.Operation) -> bool:
-    """Whether an operation records nothing, and has Kraus operators of its own but no unitary."""
+    """Returns whether an operation records nothing, and has Kraus operators but no unitary."""
     if not _has_operators(op.gate):
         return False
     if isinstance(op.gate, cirq.ResetChannel) or cirq.is_measurement(op):
@@ -100,7 +109,7 @@ def is_channel(op: cirq.Operation) -> bool:
 
 
 def is_gate(op: cirq.Operation) -> bool:
-    """Whether an operation is unitary once its symbols have values."""
+    """Returns whether an operation is unitary once its symbols have values."""
     if isinstance(op, cirq.ControlledOperation):
         return is_gate(op.sub_operation)
     if isinstance(op.gate, cirq.EigenGate | cirq.GlobalPhaseGate):
@@ -116,12 +125,13 @@ def _has_operators(gate: cirq.Gate | None) -> bool:
 
 
 def _moved(op: cirq.CircuitOperation) -> Iterator[cirq.Operation]:
+    """Yields a subcircuit's operations, on the qudits that it is mapped to."""
     for inner in op.circuit.all_operations():
         yield inner.transform_qubits(lambda q: op.qubit_map.get(q, q)) if op.qubit_map else inner
 
 
 def _parts(op: cirq.Operation) -> Iterable[cirq.Operation] | None:
-    """What to compile in place of an operation, or None if it is compiled whole."""
+    """Returns what to compile in place of an operation, or None if it is compiled whole."""
     gate = op.gate
     if is_native(op):
         return None
