@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 QUBIT_FIGURES = {
@@ -17,8 +17,27 @@ QUBIT_FIGURES = {
 """The label of each figure of a circuit on qubits."""
 
 
+class QubitFigures:
+    """The figures of a circuit on qubits. A subclass may put off counting them.
+
+    Attributes:
+        known: The figures by name, or nothing until they have been counted.
+    """
+
+    def __init__(self, known: Mapping[str, int] | None = None) -> None:
+        self.known = known or {}
+
+    def counted(self) -> Mapping[str, int]:
+        """Returns the figures, however long it takes to count them."""
+        return self.known
+
+    def if_quick(self) -> Mapping[str, int]:
+        """Returns the figures if they are known or quick to count, and otherwise nothing."""
+        return self.known
+
+
 def _figure(name: str) -> Any:
-    return property(lambda self: self._figures(only_if_quick=False).get(name))
+    return property(lambda self: self._figures.counted().get(name))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -47,7 +66,7 @@ class Resources:
     entangling: int
     depth: int
 
-    __slots__ = "__dict__", "__weakref__", "_count"  # So that vars() holds the fields alone.
+    __slots__ = "__dict__", "__weakref__", "_on_qubits"  # So that vars() holds the fields alone.
 
     qubits = _figure("qubits")
     ancillae = _figure("ancillae")
@@ -56,25 +75,23 @@ class Resources:
     t_gates = _figure("t_gates")
     rotations = _figure("rotations")
 
-    def _count_with(self, count: Callable[[bool], Mapping[str, int]]) -> None:
-        """Sets what `_figures` calls."""
-        object.__setattr__(self, "_count", count)
+    def _attach(self, figures: QubitFigures) -> None:
+        object.__setattr__(self, "_on_qubits", figures)
 
-    def _figures(self, only_if_quick: bool) -> Mapping[str, int]:
-        count = getattr(self, "_count", None)
-        return {} if count is None else count(only_if_quick)
+    @property
+    def _figures(self) -> QubitFigures:
+        return getattr(self, "_on_qubits", QubitFigures())
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_pickled": self._figures(only_if_quick=True)}
+        return vars(self) | {"_pickled": self._figures.if_quick()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        figures = vars(self).pop("_pickled", {})
-        self._count_with(lambda _: figures)
+        self._attach(QubitFigures(vars(self).pop("_pickled", None)))
 
     def __str__(self) -> str:
         rows = {f"qudits of dimension {size}": count for size, count in self.qudits.items()}
         rows |= self.gates | {"entangling gates": self.entangling, "depth": self.depth}
-        rows |= {QUBIT_FIGURES[name]: n for name, n in self._figures(only_if_quick=True).items()}
+        rows |= {QUBIT_FIGURES[name]: n for name, n in self._figures.if_quick().items()}
         width = max(map(len, rows))
         return "\n".join(f"{name:{width}}  {count:6}" for name, count in rows.items())

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import collections
+import contextlib
 import copy
 import dataclasses
-import functools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import cirq
@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from cirq_gauge._common.limits import check_type
 from cirq_gauge._common.progress import track
-from cirq_gauge.code.resources import Resources
+from cirq_gauge.code.resources import QubitFigures, Resources
 from cirq_gauge.gates import PrepareGate
 from cirq_gauge.gates.group_gate import GroupGate
 from cirq_gauge.gates.protocols import require_unrolled
@@ -24,7 +24,9 @@ from cirq_gauge.qubits.counts import planned_counts
 from cirq_gauge.qubits.instructions import walk
 from cirq_gauge.qubits.recovery import is_recovery
 
-_QUICK_ORDER, _QUICK_AMPLITUDES = 24, 256
+# Printing compiles a circuit only if its groups and its prepared states are no larger than these.
+_QUICK_ORDER = 24
+_QUICK_AMPLITUDES = 256
 
 
 @track("Counting gates")
@@ -42,8 +44,7 @@ def count_resources(circuit: cirq.AbstractCircuit, syndrome: ArrayLike | None = 
     check_type(circuit, cirq.AbstractCircuit, "code.correct()")  # type: ignore[type-abstract]
     require_unrolled(circuit.all_operations())
     flat = cirq.Circuit(_primitives(circuit, syndrome))
-    ops = list(flat.all_operations())
-    gates = [op.without_classical_controls().untagged for op in ops]
+    gates = [op.without_classical_controls().untagged for op in flat.all_operations()]
     names = collections.Counter(type(op.gate or op).__name__ for op in gates)
     dimensions = collections.Counter(qudit.dimension for qudit in circuit.all_qubits())
     entangling = sum(
@@ -52,11 +53,12 @@ def count_resources(circuit: cirq.AbstractCircuit, syndrome: ArrayLike | None = 
     counted = Resources(
         dict(sorted(dimensions.items())), dict(names.most_common()), entangling, len(flat)
     )
-    counted._count_with(_OnQubits(circuit.freeze(), copy.deepcopy(syndrome)))
+    counted._attach(_LazyFigures(circuit.freeze(), copy.deepcopy(syndrome)))
     return counted
 
 
 def _primitives(tree: cirq.OP_TREE, syndrome: ArrayLike | None) -> Iterator[cirq.Operation]:
+    """Yields the operations that are counted, with subcircuits and composite gates broken up."""
     for op in cirq.flatten_to_ops(tree):
         bare: Any = op.without_classical_controls().untagged
         if is_recovery(bare) and syndrome is not None:
@@ -68,40 +70,47 @@ def _primitives(tree: cirq.OP_TREE, syndrome: ArrayLike | None) -> Iterator[cirq
             yield op
 
 
-@dataclasses.dataclass
-class _OnQubits:
+class _LazyFigures(QubitFigures):
     """The figures of a circuit on qubits, which are counted once and only when they are wanted."""
 
-    circuit: cirq.FrozenCircuit
-    syndrome: ArrayLike | None
+    def __init__(self, circuit: cirq.FrozenCircuit, syndrome: ArrayLike | None) -> None:
+        super().__init__()
+        self._circuit = circuit
+        self._syndrome = syndrome
 
-    def __call__(self, only_if_quick: bool) -> dict[str, int]:
-        if not only_if_quick or "_figures" in vars(self):
-            return self._figures
-        try:
-            return self._figures if self._is_quick() else {}
-        except Exception:  # Anyone's circuit can be printed, whatever compiling it would raise.
-            return {}
+    def counted(self) -> Mapping[str, int]:
+        if not self.known:
+            self._count(self._planner())
+        return self.known
 
-    @functools.cached_property
+    def if_quick(self) -> Mapping[str, int]:
+        if not self.known:
+            # Anyone's circuit can be printed, whatever its gates raise. Reading a figure shows it.
+            with contextlib.suppress(Exception):
+                planner = self._planner()
+                if _is_quick(planner):
+                    self._count(planner)
+        return self.known
+
     def _planner(self) -> Planner:
-        ops = self.circuit.all_operations()
-        return Planner(ops if self.syndrome is None else _recovered(ops, self.syndrome))
+        ops = self._circuit.all_operations()
+        return Planner(ops if self._syndrome is None else _recovered(ops, self._syndrome))
 
-    @functools.cached_property
-    def _figures(self) -> dict[str, int]:
+    def _count(self, planner: Planner) -> None:
         with track("Counting gates on qubits"):
-            return dataclasses.asdict(planned_counts(self._planner))
+            self.known = dataclasses.asdict(planned_counts(planner))
 
-    def _is_quick(self) -> bool:
-        gates = (instruction.op.gate for instruction in walk(self._planner.instructions))
-        sizes = (gate.amplitudes.size for gate in gates if isinstance(gate, PrepareGate))
-        orders = (group.order for group in self._planner.registers.groups)
-        return max(orders, default=1) <= _QUICK_ORDER and max(sizes, default=1) <= _QUICK_AMPLITUDES
+
+def _is_quick(planner: Planner) -> bool:
+    if any(group.order > _QUICK_ORDER for group in planner.registers.groups):
+        return False
+    gates = (instruction.op.gate for instruction in walk(planner.instructions))
+    states = (gate.amplitudes for gate in gates if isinstance(gate, PrepareGate))
+    return all(state.size <= _QUICK_AMPLITUDES for state in states)
 
 
 def _recovered(ops: Iterable[cirq.Operation], syndrome: ArrayLike) -> Iterator[cirq.Operation]:
-    """The operations, with the gates for this syndrome in place of each recovery."""
+    """Yields the operations, with the gates for this syndrome in place of each recovery."""
     for op in ops:
         bare: Any = op.without_classical_controls().untagged
         if is_recovery(bare):
