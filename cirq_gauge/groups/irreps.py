@@ -134,7 +134,6 @@ def find_irreps(
     """Returns a unitary irrep for each character. Real ones are real, and duals conjugate."""
     irreps: list[Complex] = []
     right = _hermitian(_generic(len(table), _RIGHT), inverse)[table[inverse]]
-    products = table.astype(np.intp)  # Quicker to index with.
     for index, character in enumerate(chars):
         if round(character[0].real) == 1:
             matrices = character.reshape(-1, 1, 1)
@@ -144,14 +143,14 @@ def find_irreps(
             matrices = quaternion_group()[1]
         else:
             indicator = round(character[table.diagonal()].mean().real)  # The mean of chi(g^2).
-            matrices = _fix_basis(_extract(products, right, character), real=indicator == 1)
+            matrices = _fix_basis(_extract(table, right, character), real=indicator == 1)
         matrices.flags.writeable = False
         irreps.append(matrices)
         progress.update()
     return tuple(map(Irrep, irreps))
 
 
-def _extract(products: NDArray[np.intp], right: Complex, character: Complex) -> Complex:
+def _extract(table: Table, right: Complex, character: Complex) -> Complex:
     """Returns one copy of an irrep inside the regular representation, in an arbitrary basis.
 
     The functions h -> chi(h k)* span d copies of it. `right`, a generic Hermitian multiplication
@@ -160,14 +159,14 @@ def _extract(products: NDArray[np.intp], right: Complex, character: Complex) -> 
 
         D(g)_mn = <b_m| L_g |b_n> = sum_h b_m(g h)* b_n(h)
     """
-    order = len(products)
+    order = len(table)
     dim = round(character[0].real)
     mixtures = _generic(order * (dim**2 + _SPARE), _SPAN).reshape(order, -1)
-    span = character.conj().take(products) @ mixtures
+    span = character.conj().take(table) @ mixtures
     copies = np.linalg.svd(span, full_matrices=False)[0][:, : dim**2]
     basis = copies @ np.linalg.eigh(copies.conj().T @ right @ copies)[1][:, :dim]
     conjugate = basis.conj()
-    return np.array([conjugate.take(times_h, axis=0).T @ basis for times_h in products])
+    return np.array([conjugate.take(times_h, axis=0).T @ basis for times_h in table])
 
 
 def _fix_basis(matrices: Complex, real: bool) -> Complex:

@@ -163,8 +163,6 @@ def _of_weights(group: FiniteGroup, weights: NDArray[np.float64], is_mixture: bo
 
 def _ignores_m_and_n(group: FiniteGroup, errors: NDArray[np.float64]) -> bool:
     """Whether these weights stay as they are when each is averaged over m and n."""
-    if group.is_abelian:
-        return True
     averaged = errors
     for axis in range(1, errors.ndim, 2):
         averaged = label_weights(group, irrep_weights(group, averaged, axis), axis)

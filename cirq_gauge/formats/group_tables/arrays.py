@@ -50,7 +50,7 @@ class _List(NamedTuple):
     row: Row
 
 
-class _Matrix(NamedTuple):
+class _Bracketed(NamedTuple):
     """A run of lists, its rows, and whether those were folded from one flat list."""
 
     run: list[_List]
@@ -95,14 +95,14 @@ def find(text: str) -> tuple[list[Grid], str]:
 
 def _matrices(
     text: str, start: int, end: int, line: int, count: Iterator[int]
-) -> Iterator[_Matrix]:
+) -> Iterator[_Bracketed]:
     """Yields the matrices in a part of the text that starts on this line."""
     for run in _runs(text, start, end, line, count):
         first = run[0]
         body = _body(text, first.start, first.end)
         if len(run) > 1:
             if max(len(each.row.cells) for each in run) > 1:
-                yield _Matrix(run, [each.row for each in run])
+                yield _Bracketed(run, [each.row for each in run])
             continue
         inner = []
         if _HOLDS_A_LIST.search(body):
@@ -111,7 +111,7 @@ def _matrices(
             yield from inner
         elif first.row.cells in (["0"], ["1"]):
             if _OPENS_A_LIST.search(text[max(0, first.start - 9) : first.start]):
-                yield _Matrix(run, [first.row])
+                yield _Bracketed(run, [first.row])
         elif "=" not in body and len(first.row.cells) > 1:
             yield from _folded(run, body)
 
@@ -157,7 +157,7 @@ def _body(text: str, start: int, end: int) -> str:
     return _CONTINUATION.sub("\r", body) if "&" in body or "..." in body else body
 
 
-def _folded(run: list[_List], body: str) -> Iterator[_Matrix]:
+def _folded(run: list[_List], body: str) -> Iterator[_Bracketed]:
     """Yields the matrix in a list that stands alone, if it holds one."""
     rows = []
     line = run[0].row.number
@@ -169,13 +169,13 @@ def _folded(run: list[_List], body: str) -> Iterator[_Matrix]:
     side = math.isqrt(len(flat))
     if ";" not in body and side**2 == len(flat) and side > 1:
         if Grid(rows).is_square:
-            yield _Matrix(run, rows, is_flat=True)
+            yield _Bracketed(run, rows, is_flat=True)
         elif len(set(flat)) < 2 * side:
             first = rows[0].number
             rows = [Row(first, flat[i : i + side]) for i in range(0, len(flat), side)]
-            yield _Matrix(run, rows, is_flat=True)
+            yield _Bracketed(run, rows, is_flat=True)
     elif len(rows) > 1:
-        yield _Matrix(run, rows)
+        yield _Bracketed(run, rows)
 
 
 def _statement(text: str, start: int, end: int) -> tuple[str, str]:

@@ -79,8 +79,6 @@ def without(text: str, spans: Iterable[Span]) -> str:
 
 def comments(text: str, *, blocks_only: bool = False) -> Iterator[Span]:
     """Yields the comments of any common language, and Python's docstrings."""
-    if not any(mark in text for mark in (*_BLOCK_COMMENTS, "#", "%", "!", "//", "--", "; ")):
-        return
     last = {closer: text.rfind(closer) for closer in _BLOCK_COMMENTS.values()}
     end = 0
     while match := _NEXT_COMMENT.match(text, end):
@@ -107,8 +105,9 @@ def comments(text: str, *, blocks_only: bool = False) -> Iterator[Span]:
 
 def lists(text: str, start: int, end: int) -> Iterator[Span]:
     """Yields each pair of brackets that holds no pair of its own kind."""
-    if any(text.find(closer, start, end) >= 0 for closer in ")]}"):
-        yield from (match.span() for match in _LIST.finditer(text, start, end) if match["list"])
+    for match in _LIST.finditer(text, start, end):
+        if match["list"]:
+            yield match.span()
 
 
 def depth(text: str) -> int:
