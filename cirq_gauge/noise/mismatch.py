@@ -30,15 +30,15 @@ def qudit_mismatch(
 ) -> str | None:
     """Returns a warning if some of the circuit's qudits seem to be links that the model lacks."""
     roles = QuditRoles(model.links)
-    links, dimensions = roles.link_numbers.keys(), roles.link_dimensions
+    links = roles.link_numbers.keys()
+    dimensions = roles.link_dimensions
     others = [q for q in qudits if q not in links and declared_role(q) is None]
     unnamed = [q for q in others if not is_named(q)]
     has_links = not links.isdisjoint(qudits)
     if not has_links:
         # A qudit with a name looks like a link only beside the gates of a group of its dimension.
-        orders = {
-            op.gate.group.order for op in _operations(circuit) if isinstance(op.gate, GroupGate)
-        }
+        held = (op.gate for op in _operations(circuit))
+        orders = {gate.group.order for gate in held if isinstance(gate, GroupGate)}
         like_links = unnamed + [q for q in others if q.dimension in orders]
         if misfits := [q for q in like_links if q.dimension not in dimensions]:
             return _without_links(model, misfits)

@@ -19,7 +19,13 @@ from cirq_gauge.gates.group_gate import GroupGate
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.qubits import channels, measurements
 from cirq_gauge.qubits.controls import Control, controlled
-from cirq_gauge.qubits.instructions import Instruction, instructions_of, is_channel, is_native, walk
+from cirq_gauge.qubits.instructions import (
+    QuditInstruction,
+    instructions_of,
+    is_channel,
+    is_native,
+    walk,
+)
 from cirq_gauge.qubits.lowering import lowered
 from cirq_gauge.qubits.measurements import RecordWords
 from cirq_gauge.qubits.primitives import Primitive, compile_gate, uniform
@@ -106,7 +112,7 @@ class Planner:
                 self._max_ancillae = len(self.registers.qubits(self._qudits)) // _QUBITS_PER_ANCILLA
             return self._blocks(shorten(self.instructions), {})
 
-    def _blocks(self, instructions: Iterable[Instruction], layouts: _KeyWords) -> list[Block]:
+    def _blocks(self, instructions: Iterable[QuditInstruction], layouts: _KeyWords) -> list[Block]:
         blocks: list[Block] = []
         for instruction in instructions:
             conditions = tuple(self._condition(each, layouts) for each in instruction.conditions)
@@ -117,7 +123,7 @@ class Planner:
     def _condition(self, condition: cirq.Condition, layouts: _KeyWords) -> cirq.Condition:
         return condition if self._all_qubits else measurements.on_words(condition, layouts)
 
-    def _bare_blocks(self, instruction: Instruction, layouts: _KeyWords) -> Iterator[Block]:
+    def _bare_blocks(self, instruction: QuditInstruction, layouts: _KeyWords) -> Iterator[Block]:
         """Yields the blocks of an instruction, each with its ancillae numbered from 0."""
         op = instruction.op
         gate = op.gate
@@ -175,7 +181,7 @@ class Planner:
         return controlled(self._primitive(op.sub_operation), controls)
 
     def _loop(
-        self, op: cirq.CircuitOperation, body: Sequence[Instruction], layouts: _KeyWords
+        self, op: cirq.CircuitOperation, body: Sequence[QuditInstruction], layouts: _KeyWords
     ) -> Loop:
         """Follows the keys in and out of the subcircuit, which may rename them and add a path."""
         names = op.measurement_key_map

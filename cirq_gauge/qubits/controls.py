@@ -30,7 +30,7 @@ class Control(NamedTuple):
     words: Sequence[int]
 
 
-class _Flag(NamedTuple):
+class _Marking(NamedTuple):
     """Gates after which `wire` tells whether all controls hold, and the next free ancilla."""
 
     ops: list[Op]
@@ -53,7 +53,7 @@ def controlled(primitive: Primitive, controls: Sequence[Control]) -> Primitive:
     return Primitive.by_moment(ops, operands, max(width(ops) - operands, 0))
 
 
-def _flag(controls: Sequence[Control], free: int) -> _Flag:
+def _flag(controls: Sequence[Control], free: int) -> _Marking:
     ops: list[Op] = []
     factors: list[int] = []  # The flag is the product of these wires.
     start = 0
@@ -69,8 +69,8 @@ def _flag(controls: Sequence[Control], free: int) -> _Flag:
         factors.append(free)
         free += 1
     if len(factors) == 1:
-        return _Flag(ops, factors[0], free)
-    return _Flag(ops + _controlled_x(factors, free, free + 1), free, free + 1)
+        return _Marking(ops, factors[0], free)
+    return _Marking(ops + _controlled_x(factors, free, free + 1), free, free + 1)
 
 
 def _to_ones(word: int, wires: Sequence[int]) -> list[Op]:

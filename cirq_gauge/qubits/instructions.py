@@ -16,7 +16,7 @@ from cirq_gauge.gates.protocols import as_operation, decomposition, is_unitary, 
 from cirq_gauge.qubits.primitives import COMPILED_GATES, Primitive
 
 
-class Instruction(NamedTuple):
+class QuditInstruction(NamedTuple):
     """An operation, with what was wrapped round it set beside it.
 
     Attributes:
@@ -30,11 +30,11 @@ class Instruction(NamedTuple):
     op: Any
     conditions: tuple[cirq.Condition, ...] = ()
     tags: tuple[Any, ...] = ()
-    body: Sequence[Instruction] | None = None
+    body: Sequence[QuditInstruction] | None = None
     shortcut: Primitive | None = None
 
 
-def instructions_of(ops: Iterable[cirq.Operation]) -> list[Instruction]:
+def instructions_of(ops: Iterable[cirq.Operation]) -> list[QuditInstruction]:
     """Returns the instructions of a circuit.
 
     A recovery along the whole tree becomes its gates, unless a decoder with a memory must be told
@@ -47,7 +47,7 @@ def instructions_of(ops: Iterable[cirq.Operation]) -> list[Instruction]:
     return list(_with_trees(instructions))
 
 
-def _with_trees(instructions: Iterable[Instruction]) -> Iterator[Instruction]:
+def _with_trees(instructions: Iterable[QuditInstruction]) -> Iterator[QuditInstruction]:
     for instruction in instructions:
         op = instruction.op
         if instruction.body is not None:
@@ -60,8 +60,8 @@ def _with_trees(instructions: Iterable[Instruction]) -> Iterator[Instruction]:
 
 
 def _instructions(
-    ops: Iterable[cirq.Operation], outer: Instruction | None = None
-) -> Iterator[Instruction]:
+    ops: Iterable[cirq.Operation], outer: QuditInstruction | None = None
+) -> Iterator[QuditInstruction]:
     """Yields the instructions of these operations, which are parts of `outer` if that is given."""
     for op in ops:
         inner = op.without_classical_controls()
@@ -71,7 +71,7 @@ def _instructions(
             conditions.update(outer.conditions)
             tags += outer.tags
         bare = as_operation(inner)
-        instruction = Instruction(
+        instruction = QuditInstruction(
             bare, tuple(sorted(conditions, key=str)), tuple(dict.fromkeys(tags))
         )
         if isinstance(bare, cirq.CircuitOperation):
@@ -82,7 +82,7 @@ def _instructions(
             yield instruction
 
 
-def walk(instructions: Iterable[Instruction]) -> Iterator[Instruction]:
+def walk(instructions: Iterable[QuditInstruction]) -> Iterator[QuditInstruction]:
     """Yields every instruction that is not a subcircuit, with those of each subcircuit once."""
     for instruction in instructions:
         if instruction.body is None:

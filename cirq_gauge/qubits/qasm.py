@@ -21,7 +21,7 @@ from cirq_gauge.qubits.identifiers import Identifiers
 from cirq_gauge.qubits.instructions import is_channel, is_gate
 from cirq_gauge.qubits.lowering import lowered
 from cirq_gauge.qubits.ops import eighths, with_named_phases
-from cirq_gauge.qubits.qasm_conditions import Record, refusal, under_condition
+from cirq_gauge.qubits.qasm_conditions import BitRegister, refusal, under_condition
 from cirq_gauge.qubits.recovery import is_recovery
 from cirq_gauge.qubits.transformer import to_qubits
 
@@ -72,7 +72,7 @@ class _Writer:
     def __init__(self, circuit: cirq.AbstractCircuit) -> None:
         qubits = sorted(circuit.all_qubits())
         self._qubits = {qubit: f"q[{index}]" for index, qubit in enumerate(qubits)}
-        self._records: dict[cirq.MeasurementKey, list[Record]] = {}
+        self._records: dict[cirq.MeasurementKey, list[BitRegister]] = {}
         self._names = Identifiers()
         self._inputs = self._names.claim(cirq.parameter_names(circuit))
         self._registers = self._names.claim(f"m_{k}" for k in circuit.all_measurement_key_names())
@@ -192,7 +192,7 @@ class _Writer:
             name = self._registers[wanted]
         meaning = f"record {len(records)} of the key {gate.key!a}"
         self._declared[name] = f"bit[{len(qubits)}] {name};  // {meaning}"
-        records.append(Record(name, len(qubits)))
+        records.append(BitRegister(name, len(qubits)))
         flips = [f"x {q};" for q, flip in zip(qubits, gate.invert_mask, strict=False) if flip]
         yield from flips
         for place, qubit in enumerate(qubits):  # QASM counts from the least significant bit.

@@ -15,7 +15,7 @@ from cirq_gauge.qubits.measurements import WordCondition, equated_value
 MAX_CONDITION_BITS = 10
 
 
-class Record(NamedTuple):
+class BitRegister(NamedTuple):
     """The register that holds one record of a key. Its bit 0 is the least significant."""
 
     name: str
@@ -27,7 +27,7 @@ def refusal(what: object, way_out: str) -> ValueError:
 
 
 def under_condition(
-    condition: Any, body: list[str], measured: Mapping[cirq.MeasurementKey, Sequence[Record]]
+    condition: Any, body: list[str], measured: Mapping[cirq.MeasurementKey, Sequence[BitRegister]]
 ) -> list[str]:
     """Returns statements that run the body if a condition holds, given each key's records."""
     if isinstance(condition, WholeCondition):
@@ -70,7 +70,7 @@ def _branch(test: str, then: Sequence[str], otherwise: Sequence[str]) -> list[st
     return [*statements, "}"]
 
 
-def _masked(condition: cirq.BitMaskKeyCondition, record: Record, body: list[str]) -> list[str]:
+def _masked(condition: cirq.BitMaskKeyCondition, record: BitRegister, body: list[str]) -> list[str]:
     """Tests (key & mask) == target or its opposite, one bit after another."""
     name, size = record
     target = condition.target_value
@@ -90,7 +90,7 @@ def _masked(condition: cirq.BitMaskKeyCondition, record: Record, body: list[str]
 
 
 def _truth_table(
-    condition: cirq.Condition, records: Mapping[cirq.MeasurementKey, Record], index: int
+    condition: cirq.Condition, records: Mapping[cirq.MeasurementKey, BitRegister], index: int
 ) -> list[bool]:
     """Returns whether a condition holds, for every value of the bits of the records it reads."""
     table = []

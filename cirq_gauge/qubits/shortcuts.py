@@ -31,14 +31,14 @@ from cirq_gauge.gates import (
 from cirq_gauge.gates.group_gate import GroupGate
 from cirq_gauge.gates.roles import CHECK_ROLES, own_role
 from cirq_gauge.noise import DiagonalChannel
-from cirq_gauge.qubits.instructions import Instruction, is_channel
+from cirq_gauge.qubits.instructions import QuditInstruction, is_channel
 from cirq_gauge.qubits.primitives import extract_irrep, label_irrep, uniform
 
 _MOST_SHIFTS = 32  # Beyond this the matrices of a channel cost more than they are worth.
 _OTHER_SIDE = {"left": "right", "right": "left"}
 
 
-def shorten(instructions: Sequence[Instruction]) -> list[Instruction]:
+def shorten(instructions: Sequence[QuditInstruction]) -> list[QuditInstruction]:
     """Returns the instructions of a whole circuit, with every rule applied.
 
     An ancilla of the checks is taken to start in |0> if the circuit leaves it there, so that the
@@ -48,12 +48,14 @@ def shorten(instructions: Sequence[Instruction]) -> list[Instruction]:
     return _shorten(instructions, {q for q in left_in_zero if own_role(q) in CHECK_ROLES})
 
 
-def _shorten(instructions: Sequence[Instruction], zeros: set[cirq.Qid]) -> list[Instruction]:
+def _shorten(
+    instructions: Sequence[QuditInstruction], zeros: set[cirq.Qid]
+) -> list[QuditInstruction]:
     instructions, last_labels = _before_resets(instructions)
     return _without_inverses(_from_zeros(instructions, last_labels, zeros))
 
 
-def _zeros_after(instructions: Iterable[Instruction], zeros: set[cirq.Qid]) -> set[cirq.Qid]:
+def _zeros_after(instructions: Iterable[QuditInstruction], zeros: set[cirq.Qid]) -> set[cirq.Qid]:
     """Updates and returns the set of qudits that are certain to be in |0>."""
     for instruction in instructions:
         op = instruction.op
@@ -70,12 +72,14 @@ def _zeros_after(instructions: Iterable[Instruction], zeros: set[cirq.Qid]) -> s
     return zeros
 
 
-def _before_resets(instructions: Sequence[Instruction]) -> tuple[list[Instruction], set[int]]:
+def _before_resets(
+    instructions: Sequence[QuditInstruction],
+) -> tuple[list[QuditInstruction], set[int]]:
     """Drops the gates that only a reset follows.
 
     It also returns the places of the irrep labels after which their register is only reset.
     """
-    kept: list[Instruction] = []  # From the last to the first.
+    kept: list[QuditInstruction] = []  # From the last to the first.
     to_be_reset: set[cirq.Qid] = set()
     last_labels = []
     for instruction in reversed(instructions):
@@ -97,7 +101,7 @@ def _before_resets(instructions: Sequence[Instruction]) -> tuple[list[Instructio
     return kept[::-1], {len(kept) - 1 - index for index in last_labels}
 
 
-def _misread_as_shift(measurement: Instruction) -> list[Instruction]:
+def _misread_as_shift(measurement: QuditInstruction) -> list[QuditInstruction]:
     """Turns a cyclic misreading into noise, since Stim ignores confusion maps and qsim fails."""
     gate = measurement.op.gate
     (qudit,) = measurement.op.qubits
@@ -106,7 +110,7 @@ def _misread_as_shift(measurement: Instruction) -> list[Instruction]:
         return [measurement]
     if not np.array_equal(odds, scipy.linalg.circulant(odds[0]).T):
         return [measurement]
-    shift = Instruction(_shifts(tuple(odds[0])).on(qudit), tags=(cirq.VirtualTag(),))
+    shift = QuditInstruction(_shifts(tuple(odds[0])).on(qudit), tags=(cirq.VirtualTag(),))
     true_reading = cirq.measure(qudit, key=gate.mkey, invert_mask=gate.invert_mask)
     return [shift, measurement._replace(op=true_reading)]
 
@@ -119,16 +123,16 @@ def _shifts(odds: tuple[float, ...]) -> DiagonalChannel:
 
 
 def _from_zeros(
-    instructions: Sequence[Instruction], last_labels: set[int], zeros: set[cirq.Qid]
-) -> list[Instruction]:
+    instructions: Sequence[QuditInstruction], last_labels: set[int], zeros: set[cirq.Qid]
+) -> list[QuditInstruction]:
     """Applies the rules that need a qudit in |0>, and shortens subcircuits."""
     kept = dict(enumerate(instructions))
     history: dict[cirq.Qid, list[int]] = {}  # The places of the instructions on each qudit.
     open_labels = set()  # Those that follow a Fourier gate, and find their pointer in |0>.
 
-    def is_fourier(index: int, label: Instruction, inverse: bool) -> bool:
+    def is_fourier(index: int, label: QuditInstruction, inverse: bool) -> bool:
         gate = FourierGate(label.op.gate.group, inverse=inverse)
-        return kept.get(index) == Instruction(gate.on(label.op.qubits[0]), tags=label.tags)
+        return kept.get(index) == QuditInstruction(gate.on(label.op.qubits[0]), tags=label.tags)
 
     for index, instruction in enumerate(instructions):
         gate, qudits = instruction.op.gate, instruction.op.qubits
@@ -157,18 +161,18 @@ def _from_zeros(
 
 
 def _shortened_loop(
-    loop: Instruction, body: Sequence[Instruction], zeros: set[cirq.Qid]
-) -> Instruction:
+    loop: QuditInstruction, body: Sequence[QuditInstruction], zeros: set[cirq.Qid]
+) -> QuditInstruction:
     """Shortens a subcircuit's body, given the qudits that are in |0> before it."""
     runs_once = loop.op.repetitions == 1 and loop.op.repeat_until is None
     at_each_start = set(zeros) if runs_once else zeros & _zeros_after(body, set(zeros))
     return loop._replace(body=_shorten(body, at_each_start))
 
 
-def _without_inverses(instructions: Sequence[Instruction]) -> list[Instruction]:
+def _without_inverses(instructions: Sequence[QuditInstruction]) -> list[QuditInstruction]:
     """Moves each inverse earlier, until it meets another or a uniform sum, or cannot pass."""
-    kept: list[Instruction] = []  # From the last to the first.
-    moving: dict[cirq.Qid, Instruction] = {}
+    kept: list[QuditInstruction] = []  # From the last to the first.
+    moving: dict[cirq.Qid, QuditInstruction] = {}
     for instruction in reversed(instructions):
         gate, qudits = instruction.op.gate, instruction.op.qubits
         met = [qudit for qudit in qudits if qudit in moving]

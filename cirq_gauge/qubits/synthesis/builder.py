@@ -21,7 +21,7 @@ _MOST_LAYERS = 16
 _MOST_PAIRS = 128
 
 
-class Builder:
+class CircuitBuilder:
     """A circuit on some words that still owes each of them a phase.
 
     The phases that rotations leave are put off, since most are absorbed by later rotations.
@@ -45,8 +45,8 @@ class Builder:
     def price(self) -> Price:
         return pair_count if self.counts_pairs else cost
 
-    def copy(self) -> Builder:
-        twin = Builder(self.points, self.free, counts_pairs=self.counts_pairs)
+    def copy(self) -> CircuitBuilder:
+        twin = CircuitBuilder(self.points, self.free, counts_pairs=self.counts_pairs)
         twin.ops = self.ops.copy()
         twin.owed = self.owed.copy()
         return twin
@@ -95,7 +95,9 @@ class Builder:
 
         Rows of a mixer that agree on those wires must be owed the same, but for a constant.
         """
-        local = Builder(np.unique(self.points & mask), self.free, counts_pairs=self.counts_pairs)
+        local = CircuitBuilder(
+            np.unique(self.points & mask), self.free, counts_pairs=self.counts_pairs
+        )
         local_mixers = []
         for words, matrix in mixers:
             rows, first = np.unique(words & mask, axis=0, return_index=True)

@@ -14,7 +14,7 @@ import sympy
 from cirq_gauge.groups.irreps import roots_of_unity
 from cirq_gauge.qubits.ops import Op, cheapest, h, inverse, place, swap, within
 from cirq_gauge.qubits.synthesis.bitmasks import Words, span
-from cirq_gauge.qubits.synthesis.builder import Builder
+from cirq_gauge.qubits.synthesis.builder import CircuitBuilder
 from cirq_gauge.qubits.synthesis.diagonals import TURN, diagonal, network
 from cirq_gauge.qubits.synthesis.permutations import permute
 from cirq_gauge.qubits.synthesis.rotations import reflection
@@ -35,7 +35,7 @@ def transform(order: int) -> list[Op]:
         return _in_digits(order).ops + [swap(i, n - 1 - i) for i in range(n // 2)]
     circuits = []
     if order <= _MOST_DENSE:
-        builder = Builder(numbers, n)
+        builder = CircuitBuilder(numbers, n)
         builder.apply([Mixer(numbers[None], matrix(order))])
         circuits.append(builder.settle_all())
     if not sympy.isprime(order):

@@ -18,7 +18,7 @@ from cirq_gauge.groups.words import binary_words, word_length
 from cirq_gauge.qubits.ops import Op, pair_count
 from cirq_gauge.qubits.synthesis.bases import embeddings, matches
 from cirq_gauge.qubits.synthesis.bitmasks import Words, span
-from cirq_gauge.qubits.synthesis.builder import Builder
+from cirq_gauge.qubits.synthesis.builder import CircuitBuilder
 from cirq_gauge.qubits.synthesis.induction import Part, Transform, across_cosets, across_powers
 from cirq_gauge.qubits.synthesis.products import fields
 from cirq_gauge.qubits.synthesis.relabelling import finish, relabel
@@ -86,7 +86,7 @@ def fast(group: FiniteGroup, only_sort: bool) -> Transform:
     """Runs every stage. Unless it is to `only_sort`, that is a transform in bases of its own."""
     _require_small(group)
     zero = np.zeros(1, np.int64)
-    builder = Builder(zero, word_length(group), counts_pairs=not only_sort)
+    builder = CircuitBuilder(zero, word_length(group), counts_pairs=not only_sort)
     done = Transform(builder, [Part(np.ones((1, 1, 1)), zero[None])], zero)
     for field, digit in reversed(list(zip(fields(group), digits(group), strict=True))):
         if field.layer is None:

@@ -20,7 +20,7 @@ from cirq_gauge.qubits.ops import place
 from cirq_gauge.qubits.synthesis import cyclic
 from cirq_gauge.qubits.synthesis.bases import eigenbasis, embeddings, matches, positive_angle
 from cirq_gauge.qubits.synthesis.bitmasks import Words
-from cirq_gauge.qubits.synthesis.builder import Builder
+from cirq_gauge.qubits.synthesis.builder import CircuitBuilder
 from cirq_gauge.qubits.synthesis.diagonals import TURN
 from cirq_gauge.qubits.synthesis.digitwise import Field
 from cirq_gauge.qubits.synthesis.unitaries import Mixer
@@ -47,7 +47,7 @@ class Part(NamedTuple):
 class Transform:
     """The circuit so far, the irreps in its output, and the subgroup's elements in their order."""
 
-    builder: Builder
+    builder: CircuitBuilder
     parts: list[Part]
     elements: Elements
 

@@ -12,7 +12,7 @@ from cirq_gauge.qubits.ops import Op, place, within
 from cirq_gauge.qubits.synthesis.arithmetic import add_modulo
 from cirq_gauge.qubits.synthesis.bitmasks import Words, span
 from cirq_gauge.qubits.synthesis.boolean import lookup, searched_lookup
-from cirq_gauge.qubits.synthesis.builder import Builder
+from cirq_gauge.qubits.synthesis.builder import CircuitBuilder
 from cirq_gauge.qubits.synthesis.digitwise import Field, rewrite
 from cirq_gauge.qubits.synthesis.fourier import sorting
 from cirq_gauge.qubits.synthesis.permutations import permute
@@ -105,7 +105,9 @@ def _by_digits(group: FiniteGroup, irrep: int, vector: Words, idle: Words, start
             pieces = [[0, 1 << bit] for bit in range(digit.length)]
         for values in pieces:
             controls = np.array(values) << (start + field.wires.start)
-            builder = Builder(controls[:, None] | np.r_[vector, idle], start + word_length(group))
+            builder = CircuitBuilder(
+                controls[:, None] | np.r_[vector, idle], start + word_length(group)
+            )
             builder.apply(
                 Mixer((control | vector)[None], matrices[digit.elements[value]].T)
                 for control, value in zip(controls, values, strict=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from cirq_gauge.qubits.ops import Op, pair_count, simplified
 from cirq_gauge.qubits.synthesis.bitmasks import Words, parity, span, union
-from cirq_gauge.qubits.synthesis.builder import Builder
+from cirq_gauge.qubits.synthesis.builder import CircuitBuilder
 from cirq_gauge.qubits.synthesis.diagonals import network, wrapped
 from cirq_gauge.qubits.synthesis.flips import Move
 from cirq_gauge.qubits.synthesis.permutations import permute
@@ -23,12 +23,12 @@ _HOSTS = 6  # How many moves are tried as the place for the phases that need CX.
 _LEAST_DISTANCE = 0.1234  # A function nearer to the span of others would spoil the solution.
 
 
-def relabel(builder: Builder, points: Words, images: Words) -> None:
+def relabel(builder: CircuitBuilder, points: Words, images: Words) -> None:
     """Takes all of the builder's points to these images."""
     _follow(builder, points, min(_routes(builder, points, images), key=route_price))
 
 
-def finish(builder: Builder, points: Words, images: Words) -> list[Op]:
+def finish(builder: CircuitBuilder, points: Words, images: Words) -> list[Op]:
     """Returns the builder's circuit, then gates that give these images and every phase owed."""
     circuits = []
     for route in _routes(builder, points, images):
@@ -42,12 +42,12 @@ def finish(builder: Builder, points: Words, images: Words) -> list[Op]:
     return min(circuits, key=pair_count)
 
 
-def _follow(builder: Builder, points: Words, route: Sequence[Move]) -> None:
+def _follow(builder: CircuitBuilder, points: Words, route: Sequence[Move]) -> None:
     builder.owe(points, -np.sum([move.angles for move in route], axis=0))
     builder.move([op for move in route for op in move.ops], points, route[-1].words)
 
 
-def _routes(builder: Builder, points: Words, images: Words) -> list[list[Move]]:
+def _routes(builder: CircuitBuilder, points: Words, images: Words) -> list[list[Move]]:
     """Returns an exact route, and for few wires those of the searches.
 
     Each starts with an empty move, so that phases can also come before its first gate.

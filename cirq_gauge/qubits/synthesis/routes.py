@@ -128,7 +128,7 @@ def _separating(points: Words, labels: Words, wire: int, most: int) -> list[list
     return [[options[i] for i in solution if prices[i]] for solution in distinct[:most]]
 
 
-class _States(NamedTuple):
+class _BeamStates(NamedTuple):
     """Some states of the beam search. In each, both ends have had some flips.
 
     Attributes:
@@ -179,7 +179,7 @@ class _BeamSearch:
         place_values = 2 ** np.arange(len(points), dtype=np.uint64)
         columns = (ends >> wires & 1).astype(np.uint64) @ place_values
         by_price = collections.defaultdict(list)
-        by_price[0].append(_States(columns[..., None], np.zeros((1, 3), int)))
+        by_price[0].append(_BeamStates(columns[..., None], np.zeros((1, 3), int)))
 
         while by_price and min(by_price) < limit:
             spent = min(by_price)
@@ -196,9 +196,9 @@ class _BeamSearch:
     def _scores(self, wrong: np.ndarray) -> np.ndarray:
         return self._roots.take(np.bitwise_count(wrong))
 
-    def _best_new(self, batches: Sequence[_States]) -> _States:
+    def _best_new(self, batches: Sequence[_BeamStates]) -> _BeamStates:
         """Returns the best of these states that have not been met before, the best first."""
-        states = _States(
+        states = _BeamStates(
             np.concatenate([batch.columns for batch in batches], axis=2),
             np.concatenate([batch.origins for batch in batches]),
         )
@@ -210,11 +210,11 @@ class _BeamSearch:
             if key not in self._seen:
                 self._seen.add(key)
                 kept.append(index)
-        return _States(states.columns[..., kept], states.origins[kept])
+        return _BeamStates(states.columns[..., kept], states.origins[kept])
 
     def _children(
-        self, states: _States, scores: np.ndarray, first: int
-    ) -> Iterator[tuple[int, _States]]:
+        self, states: _BeamStates, scores: np.ndarray, first: int
+    ) -> Iterator[tuple[int, _BeamStates]]:
         """Yields each price of a flip, and the best states that one flip of that price leads to.
 
         The states that it is given have the numbers from `first` up.
@@ -235,7 +235,7 @@ class _BeamSearch:
             rows, ends, parents = np.unravel_index(best, changes.shape)
             columns = states.columns[..., parents]
             columns[wires[flips[rows]], ends, np.arange(len(best))] ^= changes.ravel()[best]
-            yield price, _States(columns, np.column_stack([first + parents, flips[rows], ends]))
+            yield price, _BeamStates(columns, np.column_stack([first + parents, flips[rows], ends]))
 
     def _flips_to(self, number: int, wrong: np.ndarray) -> list[Flip]:
         """Returns the whole route through a state in which only X gates are left to do."""

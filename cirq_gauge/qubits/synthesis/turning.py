@@ -12,7 +12,7 @@ import numpy as np
 from cirq_gauge.qubits.ops import pair_count
 from cirq_gauge.qubits.synthesis.bitmasks import Words, mask_of, span, union
 from cirq_gauge.qubits.synthesis.boolean import needed_wires
-from cirq_gauge.qubits.synthesis.builder import Builder
+from cirq_gauge.qubits.synthesis.builder import CircuitBuilder
 from cirq_gauge.qubits.synthesis.diagonals import lifts, network
 from cirq_gauge.qubits.synthesis.relabelling import relabel
 from cirq_gauge.qubits.synthesis.unitaries import Mixer
@@ -56,7 +56,7 @@ def shapes(turns: Sequence[Turn]) -> list[list[Turn]]:
     return list(by_shape.values()) if len(by_shape) <= _MOST_SHAPES else []
 
 
-def turn(builder: Builder, turns: Sequence[Turn]) -> None:
+def turn(builder: CircuitBuilder, turns: Sequence[Turn]) -> None:
     """Turns one shape at a time if that pays, and otherwise all in layers that they share.
 
     A flag marks the shape, so the unitary on m needs no control from n or from other irreps' wires.
@@ -85,7 +85,7 @@ def turn(builder: Builder, turns: Sequence[Turn]) -> None:
     builder.free = start.free
 
 
-def _flags(start: Builder, turns: Sequence[Turn]) -> np.ndarray:
+def _flags(start: CircuitBuilder, turns: Sequence[Turn]) -> np.ndarray:
     """Returns the points to flag: the irreps' own, or all that differ from those in m and n."""
     words = np.array([irrep.words for irrep in turns])
     others = ~(turns[0].m_mask | turns[0].n_mask)
@@ -96,7 +96,7 @@ def _flags(start: Builder, turns: Sequence[Turn]) -> np.ndarray:
     return min(exact, wide, key=functools.partial(_price_alone, start, turns))
 
 
-def _marked(start: Builder, flags: np.ndarray) -> Words:
+def _marked(start: CircuitBuilder, flags: np.ndarray) -> Words:
     """Returns the points with the flag in an ancilla, unless one wire tells it already."""
     if len(needed_wires(start.points, flags)) <= 1:
         return start.points
@@ -104,12 +104,12 @@ def _marked(start: Builder, flags: np.ndarray) -> Words:
 
 
 def _price_of_move(points: Words, images: Words) -> int:
-    builder = Builder(points, span(points), counts_pairs=True)
+    builder = CircuitBuilder(points, span(points), counts_pairs=True)
     relabel(builder, points, images)
     return pair_count(builder.ops)
 
 
-def _price_alone(start: Builder, turns: Sequence[Turn], flags: np.ndarray) -> int:
+def _price_alone(start: CircuitBuilder, turns: Sequence[Turn], flags: np.ndarray) -> int:
     """Returns the price with just this shape flagged, turned and cleared."""
     builder = start.copy()
     marked = _marked(start, flags)
@@ -120,7 +120,7 @@ def _price_alone(start: Builder, turns: Sequence[Turn], flags: np.ndarray) -> in
 
 
 def _turn_flagged(
-    builder: Builder, start: Builder, turns: Sequence[Turn], flags: np.ndarray
+    builder: CircuitBuilder, start: CircuitBuilder, turns: Sequence[Turn], flags: np.ndarray
 ) -> None:
     """Turns irreps of one shape. If other words are flagged too, m and n control each other."""
     words = _marked(start, flags)[start.index(np.array([irrep.words for irrep in turns]))]
@@ -137,7 +137,7 @@ def _turn_flagged(
     builder.apply_on(controls | m, [Mixer(w.T, t.on_m) for w, t in zip(words, turns, strict=True)])
 
 
-def _separate(builder: Builder, words: Words, m: int, n: int, labels: int) -> None:
+def _separate(builder: CircuitBuilder, words: Words, m: int, n: int, labels: int) -> None:
     """Gives phases until each irrep is owed a(m) + b(n), which its unitaries can absorb."""
     owed = builder.owed[builder.index(words)]
     mixed = owed - owed[:, :1] - owed[:, :, :1] + owed[:, :1, :1]

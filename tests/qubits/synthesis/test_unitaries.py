@@ -5,7 +5,7 @@ import scipy.linalg
 
 from cirq_gauge.qubits.ops import cz, h, pair_count, phase, simplified, swap, x
 from cirq_gauge.qubits.primitives import Primitive
-from cirq_gauge.qubits.synthesis.builder import Builder
+from cirq_gauge.qubits.synthesis.builder import CircuitBuilder
 from cirq_gauge.qubits.synthesis.relabelling import finish
 from cirq_gauge.qubits.synthesis.rotations import multiplexed
 from cirq_gauge.qubits.synthesis.routes import by_beam, by_wires
@@ -21,7 +21,7 @@ def matrix_of(ops, count):
 @pytest.mark.parametrize("words", [[0, 1, 2, 3], [1, 2, 3], [0, 3, 5, 6], [7, 0, 1, 2, 4]])
 def test_a_mixer_acts_on_its_words_and_leaves_the_rest(words):
     block = cirq.testing.random_unitary(len(words), random_state=3)
-    builder = Builder(np.arange(8), 3)
+    builder = CircuitBuilder(np.arange(8), 3)
     builder.apply([Mixer(np.array([words]), block)])
     expected = np.eye(8, dtype=complex)
     expected[np.ix_(words, words)] = block
@@ -48,7 +48,7 @@ def test_a_route_moves_the_words_with_the_phases_that_it_states(search, budget):
 def test_phases_ride_on_a_permutation():
     rng = np.random.default_rng(1)
     points, images, angles = np.arange(8), rng.permutation(8), rng.normal(size=8)
-    builder = Builder(points, 3, counts_pairs=True)
+    builder = CircuitBuilder(points, 3, counts_pairs=True)
     builder.owe(points, angles)
     assert np.allclose(
         matrix_of(finish(builder, points, images), 4)[images, points], np.exp(1j * angles)
@@ -64,7 +64,7 @@ def test_irreps_turn_one_shape_at_a_time():
     ]
     points = np.concatenate([own.words.ravel() for own in turns])
     builder, angles = (
-        Builder(points, 5, counts_pairs=True),
+        CircuitBuilder(points, 5, counts_pairs=True),
         np.random.default_rng(2).normal(size=15),
     )
     builder.owe(points, angles)
