@@ -62,15 +62,15 @@ class Outgoing(NamedTuple):
     """The hypotheses that lead from the trees that a candidate would join to some other tree.
 
     Attributes:
+        rows: The hypotheses.
         near_sink: The sink of the tree that each leaves.
         far_sink: The sink of the tree that it reaches.
-        checksums: A checksum of its links outside the forest and the candidate.
         chances: Its chance.
     """
 
+    rows: Ints
     near_sink: Ints
     far_sink: Ints
-    checksums: Ints
     chances: Reals
 
 
@@ -209,27 +209,37 @@ def _harm(
                 is_twin_already = (site == x and far_site == y) or (site == y and far_site == x)
                 if chance == 0 or is_twin_already or far_sink == near_sink:
                     continue
-                checksum = 0
-                for link in links_of(support, row):
-                    if not (forest[link] or place_of(support, candidate, link)):
-                        checksum += (link + 1) ** 2
                 if trees.piece[far_sink]:
-                    if checksum:
+                    if _strays(support, forest, candidate, row, candidate):
                         harm += chance / 2  # The other half comes from its far end.
-                elif listed < len(outgoing.chances):
+                elif listed < len(outgoing.rows):
                     for i in range(listed):
-                        if (
-                            outgoing.far_sink[i] == far_sink
-                            and outgoing.near_sink[i] != near_sink
-                            and outgoing.checksums[i] != checksum
-                        ):
+                        if outgoing.far_sink[i] != far_sink or outgoing.near_sink[i] == near_sink:
+                            continue
+                        if _part_ways(support, forest, candidate, row, outgoing.rows[i]):
                             harm += min(chance, outgoing.chances[i])
+                    outgoing.rows[listed] = row
                     outgoing.near_sink[listed] = near_sink
                     outgoing.far_sink[listed] = far_sink
-                    outgoing.checksums[listed] = checksum
                     outgoing.chances[listed] = chance
                     listed += 1
             site = trees.next_site[site]
             if site == near_sink:
                 break
     return harm
+
+
+@plain_helper(forceinline=True)
+def _part_ways(support: Ints, forest: Mask, candidate: int, a: int, b: int) -> bool:
+    """Whether two supports differ outside the forest and the candidate."""
+    return _strays(support, forest, candidate, a, b) or _strays(support, forest, candidate, b, a)
+
+
+@plain_helper()
+def _strays(support: Ints, forest: Mask, candidate: int, row: int, other: int) -> bool:
+    """Whether a hypothesis has a link outside the forest, the candidate and one other."""
+    for link in links_of(support, row):
+        is_taken = forest[link] or place_of(support, candidate, link) > 0
+        if not is_taken and not place_of(support, other, link):
+            return True
+    return False

@@ -156,12 +156,12 @@ class SpacetimeDecoder(BatchDecoder):
             piece=np.zeros(sites, np.int64),
         )
         room = 4 * self._width
-        near_sink, far_sink, checksums = np.empty((3, room), np.int64)
+        rows, near_sink, far_sink = np.empty((3, room), np.int64)
         return _Space(
             self._slate_of_links(),
             beliefs,
             trees,
-            Outgoing(near_sink, far_sink, checksums, chances=np.empty(room)),
+            Outgoing(rows, near_sink, far_sink, chances=np.empty(room)),
             listed=np.empty(sites, np.int64),
             way_out=np.full(sites, STAYS),
             is_active=np.zeros(sites, bool),

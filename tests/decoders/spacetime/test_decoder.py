@@ -6,6 +6,7 @@ import pytest
 import cirq_gauge as cg
 from cirq_gauge.code.encoding import transport_steps
 from cirq_gauge.decoders.forests import has_cycle
+from cirq_gauge.decoders.spacetime.choice import _part_ways
 from cirq_gauge.fidelity.many_rounds.round_sampler import errors_of
 
 cube = cg.Lattice.hypercubic
@@ -66,6 +67,14 @@ def test_one_error_with_one_misreading_is_always_undone(name, eps):
         memory, forests = decoder.advance(memory, forests, readings % count)
         errors.transport(forests)
     assert errors.is_clean.all()
+
+
+def test_supports_are_compared_link_by_link():
+    """Each row is a length and then links. Counted from 1, links 2 and 3 have 3^2 + 4^2 = 5^2."""
+    support = np.array([[1, 0, 0, 0], [2, 2, 3, 0], [1, 4, 0, 0], [3, 0, 4, 1], [2, 4, 2, 0]])
+    forest = np.arange(5) == 1
+    differ = [_part_ways(support, forest, 0, 2, other) for other in range(1, 5)]
+    assert differ == [True, False, False, True]
 
 
 def test_its_memory_does_not_grow():
