@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,10 +14,6 @@ from cirq_gauge._common.progress import Progress
 from cirq_gauge._common.sampling import Tally, draw_rows
 from cirq_gauge.code.gauge_code import GaugeCode
 from cirq_gauge.decoders.base import BatchDecoder, Forests, Syndromes, UserDecoder
-
-if TYPE_CHECKING:
-    from cirq_gauge.fidelity.many_rounds.clusters import Clusters
-    from cirq_gauge.fidelity.many_rounds.fluxes import Fluxes
 
 _Ints = NDArray[np.int64]
 _Reals = NDArray[np.float64]
@@ -56,7 +52,7 @@ class GammaErrors(Protocol):
 
 def errors_of(
     code: GaugeCode, shots: int, rng: np.random.Generator, *, vacuum: bool = False
-) -> Clusters | Fluxes:
+) -> GammaErrors:
     """Returns shots with no errors yet, in the form that suits the group."""
     if code.group.is_abelian:
         from cirq_gauge.fidelity.many_rounds.fluxes import Fluxes
