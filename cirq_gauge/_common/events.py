@@ -7,18 +7,15 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
+from cirq_gauge._common.arrays import Ints, Reals
 from cirq_gauge._common.sampling import draw
-
-_Ints = NDArray[np.int64]
-_Reals = NDArray[np.float64]
 
 _CERTAIN = 50.0  # The Poisson rate of a sure event, which then fails to happen once in 5e21 times.
 _BELOW_ONE = 1 - 1e-15
 
 
-def poisson_rates(rates: _Reals) -> _Reals:
+def poisson_rates(rates: Reals) -> Reals:
     """Returns -log(1 - rate), which adds up over independent events."""
     with np.errstate(divide="ignore"):
         return np.minimum(-np.log1p(-np.minimum(rates, 1)), _CERTAIN)
@@ -34,12 +31,12 @@ class Events:
         poisson_rate: The sum of the places' Poisson rates.
     """
 
-    def __init__(self, rates: _Reals) -> None:
+    def __init__(self, rates: Reals) -> None:
         self._rates = rates
         self._running_sums = poisson_rates(rates).cumsum()
         self.poisson_rate = float(self._running_sums[-1])
 
-    def draw(self, rng: np.random.Generator, shots: int) -> tuple[_Ints, _Ints]:
+    def draw(self, rng: np.random.Generator, shots: int) -> tuple[Ints, Ints]:
         """Returns the shot and the place of each event in one round, sorted."""
         places = len(self._rates)
         if self.poisson_rate > places / 10:  # They are not rare, so ask at every place.
@@ -54,7 +51,7 @@ class Events:
 
     def rounds(
         self, rng: np.random.Generator, shots: int, rounds: int
-    ) -> Iterator[tuple[_Ints, _Ints]]:
+    ) -> Iterator[tuple[Ints, Ints]]:
         """Yields the events of each round, given that every shot has at least one in all."""
         time = _first_arrivals(rng, shots, self.poisson_rate * rounds) / self.poisson_rate
         first = np.minimum(time.astype(np.int64), rounds - 1)
@@ -63,7 +60,7 @@ class Events:
     @staticmethod
     def in_turn(
         rng: np.random.Generator, shots: int, rounds: Sequence[Events]
-    ) -> Iterator[tuple[_Ints, _Ints]]:
+    ) -> Iterator[tuple[Ints, Ints]]:
         """Yields what `rounds` does, for rounds that differ."""
         lengths = np.array([events.poisson_rate for events in rounds])
         ends = lengths.cumsum()
@@ -72,14 +69,14 @@ class Events:
         return _from_first(rng, rounds, first, 1 - (ends[first] - time) / lengths[first])
 
 
-def _first_arrivals(rng: np.random.Generator, shots: int, limit: float) -> _Reals:
+def _first_arrivals(rng: np.random.Generator, shots: int, limit: float) -> Reals:
     """Returns when a process of rate 1 has its first arrival, given that it is before `limit`."""
     return -np.log1p(rng.random(shots) * math.expm1(-limit))
 
 
 def _from_first(
-    rng: np.random.Generator, rounds: Iterable[Events], first_round: _Ints, share: _Reals
-) -> Iterator[tuple[_Ints, _Ints]]:
+    rng: np.random.Generator, rounds: Iterable[Events], first_round: Ints, share: Reals
+) -> Iterator[tuple[Ints, Ints]]:
     """Yields the events of each round, given when each shot has its first.
 
     That is in `first_round`, after this `share` of the round's Poisson rate. Whatever comes later

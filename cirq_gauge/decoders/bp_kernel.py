@@ -25,14 +25,12 @@ import heapq
 import numpy as np
 from numpy.typing import NDArray
 
+from cirq_gauge._common.arrays import Complex, Ints, Reals
 from cirq_gauge._compat.jit import helper, jit, plain_helper, read_only
 from cirq_gauge.decoders.ends import HEAD, far_end, head_of, link_of, side_of, tail_of
 from cirq_gauge.decoders.forests import join
 from cirq_gauge.lattice import Lattice
 
-_Ints = NDArray[np.int64]
-_Reals = NDArray[np.float64]
-_Complex = NDArray[np.complex128]
 _Mask = NDArray[np.bool_]
 
 _FLOOR = 1e-9  # The least likelihood, so that an impossible syndrome divides by no zero.
@@ -44,12 +42,12 @@ _RARE = 1e-4  # For that test a lower prior counts as this, so that quiet links 
 
 
 def decode(
-    syndromes: _Ints,
+    syndromes: Ints,
     lattice: Lattice,
-    kinds: _Ints,
-    priors: _Reals,
-    characters: _Complex,
-    projectors: _Complex,
+    kinds: Ints,
+    priors: Reals,
+    characters: Complex,
+    projectors: Complex,
 ) -> _Mask:
     """Returns the forest of each syndrome.
 
@@ -70,18 +68,18 @@ def decode(
 
 @jit(error_model="numpy")
 def _decode(
-    syndromes: _Ints,
-    site_of: _Ints,
-    starts: _Ints,
-    ends: _Ints,
-    kinds: _Ints,
-    priors: _Reals,
-    characters: _Complex,
-    projectors: _Complex,
-    messages: _Reals,
-    products: _Complex,
-    fresh: _Reals,
-    by_site: _Ints,
+    syndromes: Ints,
+    site_of: Ints,
+    starts: Ints,
+    ends: Ints,
+    kinds: Ints,
+    priors: Reals,
+    characters: Complex,
+    projectors: Complex,
+    messages: Reals,
+    products: Complex,
+    fresh: Reals,
+    by_site: Ints,
     forests: _Mask,
 ) -> None:
     """Fills `forests`. The four arrays before it are working space."""
@@ -148,7 +146,7 @@ def _decode(
 
 
 @plain_helper(error_model="numpy", forceinline=True)
-def _forget(messages: _Reals, end: int) -> None:
+def _forget(messages: Reals, end: int) -> None:
     """Resets a message to that of a site which has not been updated."""
     for sigma in range(messages.shape[1]):
         messages[end, sigma] = _UNASKED if sigma else 1.0
@@ -156,12 +154,12 @@ def _forget(messages: _Reals, end: int) -> None:
 
 @plain_helper(error_model="numpy", forceinline=True)
 def _mix(
-    messages: _Reals,
+    messages: Reals,
     end: int,
     kind: int,
-    priors: _Reals,
-    characters: _Complex,
-    mixtures: _Complex,
+    priors: Reals,
+    characters: Complex,
+    mixtures: Complex,
     i: int,
 ) -> None:
     """Sets `mixtures[i]` to the link's mean character, by the odds that its far end gives."""
@@ -182,7 +180,7 @@ def _mix(
 
 @plain_helper(error_model="numpy", forceinline=True)
 def _leave_one_out(
-    projectors: _Complex, tau: int, mixtures: _Complex, degree: int, rest: _Complex
+    projectors: Complex, tau: int, mixtures: Complex, degree: int, rest: Complex
 ) -> None:
     """Sets `rest[i]` to the projector times the mixtures before the i-th and those after it."""
     for c in range(projectors.shape[1]):
@@ -198,7 +196,7 @@ def _leave_one_out(
 
 @plain_helper(error_model="numpy", forceinline=True)
 def _likelihoods(
-    rest: _Complex, i: int, characters: _Complex, end: int, kind: int, out: _Reals
+    rest: Complex, i: int, characters: Complex, end: int, kind: int, out: Reals
 ) -> None:
     """Sets `out` to the new message of the i-th end at a site."""
     side = side_of(end)
@@ -210,7 +208,7 @@ def _likelihoods(
 
 
 @plain_helper(error_model="numpy", forceinline=True)
-def _replace(messages: _Reals, end: int, kind: int, fresh: _Reals, priors: _Reals) -> float:
+def _replace(messages: Reals, end: int, kind: int, fresh: Reals, priors: Reals) -> float:
     """Stores a message. Returns half the sum of |new - old| over the link's normalised belief."""
     far = far_end(end)
     old_total = new_total = change = 0.0
@@ -227,14 +225,14 @@ def _replace(messages: _Reals, end: int, kind: int, fresh: _Reals, priors: _Real
 
 @helper(error_model="numpy")
 def _plausible(
-    seen: _Ints,
-    updates: _Ints,
-    site_of: _Ints,
-    starts: _Ints,
-    ends: _Ints,
-    kinds: _Ints,
-    priors: _Reals,
-    messages: _Reals,
+    seen: Ints,
+    updates: Ints,
+    site_of: Ints,
+    starts: Ints,
+    ends: Ints,
+    kinds: Ints,
+    priors: Reals,
+    messages: Reals,
 ) -> list[tuple[float, int]]:
     """Returns `(-odds, link)` for each link that may hold an error, between two updated sites.
 
@@ -259,11 +257,11 @@ def _plausible(
 
 @helper()
 def _grow(
-    syndrome: _Ints,
-    seen: _Ints,
-    site_of: _Ints,
+    syndrome: Ints,
+    seen: Ints,
+    site_of: Ints,
     candidates: list[tuple[float, int]],
-    by_site: _Ints,
+    by_site: Ints,
     forest: _Mask,
 ) -> None:
     """Grows Kruskal's forest from the candidates, and cuts off every uncharged branch."""

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
+from cirq_gauge._common.arrays import Ints
 from cirq_gauge._compat.jit import jit, plain_helper, read_only
 from cirq_gauge.decoders.ends import far_end, head_of, link_of, tail_of
 
-_Ints = NDArray[np.int64]
 _Mask = NDArray[np.bool_]
 
 STAYS = -1
@@ -16,7 +16,7 @@ STAYS = -1
 
 
 @plain_helper(forceinline=True)
-def _leader_of(leader: _Ints, site: int) -> int:
+def _leader_of(leader: Ints, site: int) -> int:
     """Returns the lowest site of a set, and halves the way there for the next call."""
     while leader[site] != site:
         leader[site] = leader[leader[site]]
@@ -25,7 +25,7 @@ def _leader_of(leader: _Ints, site: int) -> int:
 
 
 @plain_helper()
-def join(leader: _Ints, a: int, b: int) -> bool:
+def join(leader: Ints, a: int, b: int) -> bool:
     """Merges the sets of the sites `a` and `b`. Returns False if they were one set already."""
     first = _leader_of(leader, a)
     second = _leader_of(leader, b)
@@ -33,13 +33,13 @@ def join(leader: _Ints, a: int, b: int) -> bool:
     return first != second
 
 
-def has_cycle(mask: _Mask, links: _Ints, num_sites: int) -> bool:
+def has_cycle(mask: _Mask, links: Ints, num_sites: int) -> bool:
     """Whether the links in `mask` hold a loop. `links` has the two sites of every link."""
     return _has_cycle(read_only(mask), read_only(links), np.arange(num_sites))
 
 
 @jit()
-def _has_cycle(mask: _Mask, links: _Ints, leader: _Ints) -> bool:
+def _has_cycle(mask: _Mask, links: Ints, leader: Ints) -> bool:
     for link in range(len(mask)):
         if mask[link] and not join(leader, links[link, 0], links[link, 1]):
             return True
@@ -58,12 +58,12 @@ def destination(a: int, b: int, root: int) -> int:
 @plain_helper()
 def orient(
     forest: _Mask,
-    site_of: _Ints,
-    starts: _Ints,
-    ends: _Ints,
+    site_of: Ints,
+    starts: Ints,
+    ends: Ints,
     root: int,
-    order: _Ints,
-    way_out: _Ints,
+    order: Ints,
+    way_out: Ints,
 ) -> int:
     """Finds the way by which each tree of a forest sends its charges to their `destination`.
 

@@ -7,7 +7,6 @@ import math
 from typing import Literal
 
 from cirq_gauge._common.estimate import Z95, Estimate, Flag, flagged, format_estimate
-from cirq_gauge._common.estimate import from_log as from_log
 from cirq_gauge.fidelity.trees import OTHER_TREE, OtherTree
 
 Winner = Literal["restored", "fixed"] | None

@@ -9,11 +9,11 @@ from typing import Any
 import cirq
 import numpy as np
 
+from cirq_gauge._common.arrays import Complex
 from cirq_gauge.gates.group_gate import GroupGate, SidedGate, check_group, symbols
 from cirq_gauge.gates.kernels import apply_diagonal, apply_matrix
 from cirq_gauge.gates.permutations import MultiplyGate
 from cirq_gauge.groups import FiniteGroup
-from cirq_gauge.groups.irreps import Complex
 
 
 class FourierGate(GroupGate):

@@ -14,10 +14,11 @@ from typing import Any, SupportsIndex, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cirq_gauge._common.arrays import Complex
 from cirq_gauge._common.limits import check_type, require_memory, shown
 from cirq_gauge._common.progress import track
 from cirq_gauge.groups import catalog, entries, irreps, matrices, permutations, tables
-from cirq_gauge.groups.irreps import Complex, Irrep
+from cirq_gauge.groups.irreps import Irrep
 from cirq_gauge.groups.tables import Table
 
 _Array = TypeVar("_Array", bound=np.ndarray)

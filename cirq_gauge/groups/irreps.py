@@ -12,10 +12,9 @@ import itertools
 import numpy as np
 from numpy.typing import NDArray
 
+from cirq_gauge._common.arrays import Complex
 from cirq_gauge._common.progress import Progress
 from cirq_gauge.groups.tables import Table
-
-Complex = NDArray[np.complex128]
 
 # The stream of generic coefficients for each use.
 _CLASS_FUNCTION, _SPAN, _RIGHT, _BASIS, _PHASES, _SEEDS, _DUALS = range(7)

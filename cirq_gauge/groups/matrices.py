@@ -10,8 +10,8 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from cirq_gauge._common.arrays import Complex
 from cirq_gauge._common.limits import (
     MAX_GROUP_ORDER,
     TooLargeError,
@@ -20,14 +20,12 @@ from cirq_gauge._common.limits import (
 )
 from cirq_gauge.groups import tables
 
-_Complex = NDArray[np.complex128]
-
 _TOLERANCE = 1e-6  # Entries this close count as equal, unless they are known to be rounded.
 _EXACT = 1e-11
 
 
 @refuse_overflow("The products of these generators")
-def generate(generators: Any) -> tuple[tables.Table, _Complex, bool]:
+def generate(generators: Any) -> tuple[tables.Table, Complex, bool]:
     """Returns the group's table, the trace of each element, and whether those are exact."""
     given = _arrays(generators)
     rounding = _rounding(given)
@@ -46,8 +44,8 @@ def generate(generators: Any) -> tuple[tables.Table, _Complex, bool]:
 
 
 def close(
-    generators: list[_Complex], tolerance: float = _TOLERANCE
-) -> tuple[tables.Table, _Complex, float]:
+    generators: list[Complex], tolerance: float = _TOLERANCE
+) -> tuple[tables.Table, Complex, float]:
     """Returns the table, the elements, and the widest gap between matrices taken as equal."""
     size = generators[0].size
     require_memory(
@@ -55,10 +53,10 @@ def close(
     )
     probe = np.exp(1j * np.arange(1, size + 1) ** 1.5) / size
     marks = np.empty(MAX_GROUP_ORDER + 1)
-    seen: list[_Complex] = []
+    seen: list[Complex] = []
     drift = 0.0
 
-    def number(matrix: _Complex) -> int:
+    def number(matrix: Complex) -> int:
         nonlocal drift
         mark = (matrix.ravel() @ probe).real
         for index in np.flatnonzero(abs(marks[: len(seen)] - mark) < tolerance):
@@ -75,12 +73,12 @@ def close(
     return table, np.array(elements), drift
 
 
-def nearest_character(traces: _Complex, characters: _Complex) -> _Complex:
+def nearest_character(traces: Complex, characters: Complex) -> Complex:
     """Returns sum_sigma n_sigma chi_sigma, where n_sigma is <chi_sigma, traces>, rounded."""
     return (characters @ traces.conj() / len(traces)).real.round() @ characters
 
 
-def _arrays(generators: Any) -> list[_Complex]:
+def _arrays(generators: Any) -> list[Complex]:
     generators = generators.values() if isinstance(generators, Mapping) else generators
     arrays = []
     for index, matrix in enumerate(tables.listed(generators, "generators must be a list")):
@@ -102,7 +100,7 @@ def _arrays(generators: Any) -> list[_Complex]:
     return arrays
 
 
-def _rounding(matrices: list[_Complex]) -> float:
+def _rounding(matrices: list[Complex]) -> float:
     """Returns half a unit in the last digit, or 0 unless entries look rounded to 3 to 8 digits."""
     parts = np.unique(abs(np.array(matrices).view(float)))
     parts = parts[parts > 1e-12]
@@ -120,8 +118,8 @@ def _is_whole(values: np.ndarray) -> np.ndarray:
 
 
 def _from_rounded(
-    given: list[_Complex], rounding: float, simplicity: float
-) -> tuple[tables.Table, _Complex, bool]:
+    given: list[Complex], rounding: float, simplicity: float
+) -> tuple[tables.Table, Complex, bool]:
     """Closes under a loose tolerance, and checks that exact generators lie within the rounding.
 
     Any angle is close to some fraction k / m of a turn, so an eigenvalue counts as a root of unity
@@ -143,7 +141,7 @@ def _from_rounded(
     )
 
 
-def _distance_from_exact(given: list[_Complex], table: tables.Table, elements: _Complex) -> float:
+def _distance_from_exact(given: list[Complex], table: tables.Table, elements: Complex) -> float:
     """Returns how far the given matrices are from the representation that `elements` are near.
 
     The mean over h of D(g h) D(h)^-1 is exact to second order in the elements' own errors.
@@ -157,7 +155,7 @@ def _distance_from_exact(given: list[_Complex], table: tables.Table, elements: _
     return distance
 
 
-def _eigensystem(matrix: _Complex, what: str, slack: float) -> tuple[_Complex, _Complex]:
+def _eigensystem(matrix: Complex, what: str, slack: float) -> tuple[Complex, Complex]:
     values, vectors = np.linalg.eig(matrix)
     gap = abs(abs(values) - 1).max()
     if gap > slack:
@@ -168,7 +166,7 @@ def _eigensystem(matrix: _Complex, what: str, slack: float) -> tuple[_Complex, _
     return values, vectors
 
 
-def _finite_order(matrix: _Complex, what: str, slack: float, simplicity: float) -> _Complex:
+def _finite_order(matrix: Complex, what: str, slack: float, simplicity: float) -> Complex:
     """Moves each eigenvalue of a matrix to the simplest root of unity within `slack`."""
     values, vectors = _eigensystem(matrix, what, slack)
     # Past this order, the neighbours 1 / m and 1 / (m + 1) of a turn could not be told apart.

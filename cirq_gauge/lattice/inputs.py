@@ -8,11 +8,10 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from cirq_gauge._common.arrays import Ints
 from cirq_gauge._common.limits import MAX_LINKS, TooLargeError, require_memory, shown
-
-_Ints = NDArray[np.int64]
 
 _MAX_ITEMS = 10 * MAX_LINKS
 
@@ -43,7 +42,7 @@ def check_size(num_links: int) -> None:
         )
 
 
-def check_links(links: ArrayLike) -> _Ints:
+def check_links(links: ArrayLike) -> Ints:
     """Returns the `(tail, head)` pairs as a read-only array, or raises."""
     array = as_array(links)
     if array.shape[1:] != (2,) or array.dtype.kind not in "iu" or not array.size or array.min() < 0:
@@ -59,7 +58,7 @@ def check_links(links: ArrayLike) -> _Ints:
     return array
 
 
-def check_plaquettes(paths: Iterable[Iterable[Sequence[int]]], sites_of: _Ints) -> _Ints:
+def check_plaquettes(paths: Iterable[Iterable[Sequence[int]]], sites_of: Ints) -> Ints:
     """Returns the paths as one array of steps, padded with sign 0, or raises if one is not closed.
 
     `sites_of` has the tail and the head of each link.
@@ -90,7 +89,7 @@ def check_plaquettes(paths: Iterable[Iterable[Sequence[int]]], sites_of: _Ints) 
     return steps
 
 
-def _padded(paths: Iterable[Iterable[Sequence[int]]]) -> tuple[_Ints, _Ints]:
+def _padded(paths: Iterable[Iterable[Sequence[int]]]) -> tuple[Ints, Ints]:
     """Returns the steps of all paths as one array, and the length of each path."""
     if isinstance(paths, np.ndarray) and paths.ndim == 3 and paths.shape[2] == 2:
         return paths.astype(np.int64), np.full(len(paths), paths.shape[1])

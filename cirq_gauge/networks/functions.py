@@ -75,7 +75,7 @@ class Algebra(Products):
     def __init__(self, group: FiniteGroup, digits: int = 13) -> None:
         super().__init__(group)
         self._digits = digits
-        self._representatives = np.array([members[0] for members in group.classes])
+        self._representatives = group._class_representatives
         self._known: dict[bytes, Function] = {}
         self._convolutions: dict[tuple[Function, Function], Function] = {}
         self._flips: dict[Function, Function] = {}

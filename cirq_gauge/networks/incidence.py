@@ -5,11 +5,9 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from cirq_gauge._common.arrays import Ints
 from cirq_gauge.lattice import Lattice
-
-_Ints = NDArray[np.int64]
 
 
 def plaquettes_of_links(lattice: Lattice) -> list[list[int]]:
@@ -27,10 +25,10 @@ class Incidence(NamedTuple):
     Plaquette p has `links[link_starts[p] : link_starts[p + 1]]`, and likewise for a link.
     """
 
-    links: _Ints
-    link_starts: _Ints
-    plaquettes: _Ints
-    plaquette_starts: _Ints
+    links: Ints
+    link_starts: Ints
+    plaquettes: Ints
+    plaquette_starts: Ints
 
 
 def incidence_of(lattice: Lattice) -> Incidence:
@@ -39,7 +37,7 @@ def incidence_of(lattice: Lattice) -> Incidence:
     return Incidence(*_flattened(links), *_flattened(plaquettes_of_links(lattice)))
 
 
-def peel(incidence: Incidence, busy: _Ints, pinned: _Ints) -> tuple[_Ints, _Ints]:
+def peel(incidence: Incidence, busy: Ints, pinned: Ints) -> tuple[Ints, Ints]:
     """Removes plaquettes one by one, as long as one has a link that no other holds.
 
     It runs as it is, and numba can compile it.
@@ -92,7 +90,7 @@ def peel(incidence: Incidence, busy: _Ints, pinned: _Ints) -> tuple[_Ints, _Ints
     return order[:removed], own_links
 
 
-def _flattened(lists: list[list[int]]) -> tuple[_Ints, _Ints]:
+def _flattened(lists: list[list[int]]) -> tuple[Ints, Ints]:
     """Returns the members of some lists in one array, and where each list starts in it."""
     members = np.array([member for each in lists for member in each], np.int64)
     return members, np.cumsum([0, *map(len, lists)], dtype=np.int64)

@@ -6,13 +6,11 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from cirq_gauge._common.arrays import Ints
 from cirq_gauge._compat.jit import jit, read_only
 from cirq_gauge.decoders import forests
 from cirq_gauge.lattice import Lattice
-
-_Ints = NDArray[np.int64]
 
 
 class Pruned(NamedTuple):
@@ -35,7 +33,7 @@ def pruned(lattice: Lattice, links: Iterable[int], kept_sites: Iterable[int]) ->
 
 @jit()
 def _prune(
-    ends: _Ints, num_sites: int, links: _Ints, kept_sites: _Ints
+    ends: Ints, num_sites: int, links: Ints, kept_sites: Ints
 ) -> tuple[list[int], list[tuple[int, int]]]:
     degree = np.zeros(num_sites, np.int64)
     link_sum = np.zeros(num_sites, np.int64)  # At a leaf, this is its only link.

@@ -10,14 +10,14 @@ from typing import Any
 
 import cirq
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from cirq_gauge._common.arrays import Complex, Reals
 from cirq_gauge._common.limits import refuse_overflow, require_memory
 from cirq_gauge.gates.base import Value
 from cirq_gauge.gates.group_gate import check_group, check_numbers
 from cirq_gauge.gates.protocols import kraus_of
 from cirq_gauge.groups import FiniteGroup
-from cirq_gauge.groups.irreps import Complex
 
 _TOLERANCE = 1e-9
 COHERENT = "not bounds for this channel, whose errors interfere with each other or with no error"
@@ -35,7 +35,7 @@ class LinkChannel(Value, cirq.Gate):
     """
 
     group: FiniteGroup
-    weights: NDArray[np.float64]
+    weights: Reals
     is_coherent = False
     _is_diagonal = True
 

@@ -9,10 +9,9 @@ from collections.abc import Sequence
 import cirq
 import numpy as np
 import scipy.sparse
-from numpy.typing import NDArray
 
+from cirq_gauge._common.arrays import Complex, Reals
 from cirq_gauge.groups import FiniteGroup
-from cirq_gauge.groups.irreps import Complex
 from cirq_gauge.noise.channels import rounded
 
 
@@ -47,7 +46,7 @@ class LossyChannel(cirq.Gate):
         )
         return np.array([no_fault, *(fault.toarray() for fault in self.faults)])
 
-    def weights(self) -> tuple[NDArray[np.float64], bool]:
+    def weights(self) -> tuple[Reals, bool]:
         """Returns the faults' weights on L_g Gamma_k, and whether each fault is just one of those.
 
         The array has the axes g and k of each register in turn.

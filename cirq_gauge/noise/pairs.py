@@ -8,12 +8,11 @@ from typing import Any
 
 import cirq
 import numpy as np
-from numpy.typing import NDArray
 
+from cirq_gauge._common.arrays import Complex, Reals
 from cirq_gauge._common.limits import check_rates, require_memory
 from cirq_gauge.gates.base import Value
 from cirq_gauge.groups import FiniteGroup
-from cirq_gauge.groups.irreps import Complex
 from cirq_gauge.noise.channels import Unlisted, basis_errors
 from cirq_gauge.noise.presets import other_states
 
@@ -41,7 +40,7 @@ class CorrelatedChannel(Unlisted, Value, cirq.Gate):
     def _qid_shape_(self) -> tuple[int, int]:
         return self.group.order, self.group.order
 
-    def _weights(self) -> NDArray[np.float64]:
+    def _weights(self) -> Reals:
         """Returns the weight on L_g Gamma_k (x) L_h Gamma_l, at [g, k, h, l]."""
         size = self.group.order**2
         weights = np.full((self.group.order,) * 4, (self.eps - self.eps_c) / (size * (size - 1)))
@@ -50,7 +49,7 @@ class CorrelatedChannel(Unlisted, Value, cirq.Gate):
         return weights
 
     @cached_property
-    def _terms(self) -> tuple[NDArray[np.float64], Complex]:
+    def _terms(self) -> tuple[Reals, Complex]:
         """The weights that are not 0, and their operators."""
         size = self.group.order**2
         require_memory(

@@ -8,13 +8,13 @@ from typing import Any
 
 import cirq
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from cirq_gauge._common.arrays import Complex, Ints, Reals
 from cirq_gauge._common.limits import TooLargeError, require_memory
 from cirq_gauge._common.progress import track
 from cirq_gauge.gates.group_gate import check_group, check_numbers
 from cirq_gauge.groups import FiniteGroup
-from cirq_gauge.groups.irreps import Complex
 from cirq_gauge.groups.words import binary_words
 from cirq_gauge.noise.channels import KrausChannel, Unlisted, check_trace, operators_of, rounded
 
@@ -99,11 +99,11 @@ class QubitChannel(Unlisted, KrausChannel):
         return {"group": self.group, "words": self.words, "factors": self.factors}
 
     @property
-    def _resets(self) -> NDArray[np.int64]:
+    def _resets(self) -> Ints:
         """Where each element goes if it leaks."""
         return (np.arange(self.group.order) == 0).astype(np.int64)
 
-    def _find_weights(self) -> NDArray[np.float64]:
+    def _find_weights(self) -> Reals:
         """Returns weights[g] = diag(F C F^dagger) / |G|, for C[U, V] = sum_K K[gU, U] K[gV, V]*."""
         group, bits = self.group, self._bits
         fourier = group.fourier_matrix

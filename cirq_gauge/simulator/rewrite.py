@@ -4,7 +4,7 @@ With E the encoder's multiplications, an operation O after it is O E = E (E^-1 O
 every operation whose form E^-1 O E in the frame is known::
 
     circuit   ... E -- noise --- T_g(x) --- Recovery ------------- anything else ...
-    steps     ... turn - noise' - T_g(x)' - Recovery' - turn - E - anything else ...
+    actions   ... turn - noise' - T_g(x)' - Recovery' - turn - E - anything else ...
 
 `turn` converts between the encoder's input and the frame's variables. If the next thing is E^-1,
 the two cancel. E, E^-1 and each controlled T_g are many gates, which may lie among others. They are
@@ -35,14 +35,14 @@ from cirq_gauge.simulator.frame import Frame
 from cirq_gauge.simulator.schedule import Action, wires_of
 from cirq_gauge.simulator.state import ChainState
 
-_FRAME = "frame"  # The wire that keeps the steps inside the frame in order.
+_FRAME = "frame"  # The wire that keeps the actions inside the frame in order.
 _BEFORE, _AFTER = "before", "after"
 
 
 class Plan(NamedTuple):
-    """Steps, and the sets of qudits that they join in ways that no operation shows."""
+    """Actions, and the sets of qudits that they join in ways that no operation shows."""
 
-    steps: list[Action]
+    actions: list[Action]
     hints: Sequence[Sequence[cirq.Qid]] = ()
 
 
@@ -143,7 +143,7 @@ class _Graph:
 def in_frame(
     ops: Sequence[cirq.Operation], code: GaugeCode | None, *, need_state: bool
 ) -> Plan | None:
-    """Steps equal to `ops` that put off the encoder, or None if the circuit has no use for that.
+    """Actions equal to `ops` that put off the encoder, or None if the circuit has no use for that.
 
     The frame lasts from a code's encoder for as long as its links see only operations on one link,
     measurements of Gauss's law and transport without noise. At anything else the encoder is
@@ -164,7 +164,7 @@ def in_frame(
     if not (opening := graph.first_copy(encoder)):
         return None
     closing = graph.first_copy(undo(encoder))
-    blocks = {min(block): (block, step) for block, step in _transformations(graph, code, frame)}
+    blocks = {min(block): (block, action) for block, action in _transformations(graph, code, frame)}
     order = graph.sorted_with([opening, *filter(None, [closing]), *(b for b, _ in blocks.values())])
     if order is None:
         return None
@@ -173,27 +173,27 @@ def in_frame(
     if closing:
         members[min(closing)] = sorted(closing)
     turn = Action((_FRAME, *links), lambda state: state.run(frame.turns), True)
-    steps, inside, own = [], False, set(links)
+    actions, inside, own = [], False, set(links)
     for index in order:
         op = ops[index]
         if index == min(opening):
-            steps.append(turn)
+            actions.append(turn)
             inside = True
         elif not inside or (own.isdisjoint(op.qubits) and index not in blocks):
-            steps += [Action.of(ops[i]) for i in members.get(index, [index])]
+            actions += [Action.of(ops[i]) for i in members.get(index, [index])]
         elif index in blocks:
-            steps.append(blocks[index][1])
+            actions.append(blocks[index][1])
         elif act := _translated(op, code, frame):
             others = [wire for wire in wires_of(op) if wire not in own]
-            steps.append(Action((_FRAME, *others), act, is_unitary(op)))
+            actions.append(Action((_FRAME, *others), act, is_unitary(op)))
         else:
-            steps.append(turn)
+            actions.append(turn)
             inside = False
             if not (closing and index == min(closing)):
-                steps += map(Action.of, [*encoder, op])
+                actions += map(Action.of, [*encoder, op])
     if inside and need_state:
-        steps += [turn, *map(Action.of, encoder)]
-    return Plan(steps, [[links[link] for link, _ in star] for star in code.lattice.stars])
+        actions += [turn, *map(Action.of, encoder)]
+    return Plan(actions, [[links[link] for link, _ in star] for star in code.lattice.stars])
 
 
 def _translated(op: cirq.Operation, code: GaugeCode, frame: Frame) -> functools.partial | None:

@@ -169,8 +169,8 @@ class TensorNetworkSimulator(
                 ops = flatten(self._noisy(program, resolver))
                 plan = self._plan(ops, need_state=True)
                 state = self._start(plan, ops, qudits, initial_state)
-                progress.total = len(plan.steps)
-                for actions in split_off_certain(plan.steps):
+                progress.total = len(plan.actions)
+                for actions in split_off_certain(plan.actions):
                     _advance(state, schedule(actions), progress)
             self._report([state.chain.truncation])
             yield self._create_simulator_trial_result(resolver, {}, state)
@@ -303,7 +303,7 @@ class TensorNetworkSimulator(
                 return result_of(resolver, recording.no_records(instances), shapes)
             plan = self._plan(ops, need_state=False)
             start = self._start(plan, ops, sorted(circuit.all_qubits()), None)
-            shared, others = map(schedule, split_off_certain(plan.steps))
+            shared, others = map(schedule, split_off_certain(plan.actions))
             progress.total = len(shared)
             _advance(start, shared, progress)
 
@@ -339,7 +339,7 @@ class TensorNetworkSimulator(
     ) -> ChainState:
         """Returns the initial state, with its sites in the order that suits the plan."""
         axes = {qudit: axis for axis, qudit in enumerate(qudits)}
-        ranks = rank_qudits((action.op for action in plan.steps if action.op), axes, plan.hints)
+        ranks = rank_qudits((action.op for action in plan.actions if action.op), axes, plan.hints)
         chain = initial_chain(initial, qudits, ranks, Truncation(self.max_bond, self.cutoff))
         earlier = None
         if isinstance(initial, Snapshot):

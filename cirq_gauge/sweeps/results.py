@@ -9,10 +9,9 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, overload
 
 from cirq_gauge._common import display
-from cirq_gauge._common.estimate import NEAR_ONE, Estimate, format_estimate
+from cirq_gauge._common.estimate import NEAR_ONE, Estimate, format_estimate, from_log
 from cirq_gauge._common.sampling import Strata, Tally
 from cirq_gauge._common.textfiles import FilePath
-from cirq_gauge.fidelity import verdicts
 from cirq_gauge.fidelity.crossing import Gain, log_gain, root
 from cirq_gauge.fidelity.many_rounds.compare_rounds import error_rate
 from cirq_gauge.fidelity.many_rounds.guarantee_sampler import METHOD, ROUNDS_METHOD
@@ -88,7 +87,7 @@ class SweepResults(Sequence[SweepPoint]):
                 fixed = estimates.get(partner, _NOT_RUN)
             else:
                 fixed_sample = _Sample(Tally(), Strata.exact(setting.log_fixed))
-                fixed = verdicts.from_log(setting.log_fixed)
+                fixed = from_log(setting.log_fixed)
             self._points.append(_point(setting, estimates[setting], fixed))
             if fixed_sample is None:
                 self._gains.append(None)

@@ -105,7 +105,7 @@ class VectorMeans:
         group = self._group
         psi = self._psi
         if self._is_neutral:  # Conjugate elements have one mean, so the first stands for all.
-            first = np.array([members[0] for members in group.classes])[group.class_of]
+            first = group._class_representatives[group.class_of]
             shifts = shifts * np.bincount(first, minlength=group.order)
         means = (
             shifts[g] * np.vdot(psi, transformed(group, psi, star, g)) for g in support(shifts)

@@ -13,11 +13,11 @@ from typing import Any, SupportsFloat
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cirq_gauge._common.arrays import Complex
 from cirq_gauge._common.limits import refuse_overflow, require_memory, to_float
 from cirq_gauge._common.progress import track
 from cirq_gauge.code.gauge_code import GaugeCode, check_code
 from cirq_gauge.groups import FiniteGroup
-from cirq_gauge.groups.irreps import Complex
 from cirq_gauge.networks.products import holonomy_values
 from cirq_gauge.theory.plaquettes import PlaquetteMeans
 from cirq_gauge.theory.to_quimb import dense_network, plaquette_network

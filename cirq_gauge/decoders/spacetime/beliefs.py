@@ -14,14 +14,10 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
+from cirq_gauge._common.arrays import Complex, Ints, Reals
 from cirq_gauge._compat.jit import inlined, plain_helper
 from cirq_gauge.decoders.ends import far_end, head_of, link_of, side_of, tail_of
-from cirq_gauge.decoders.spacetime.hypotheses import LIVE, TOTAL, Ints, Mask, Reals, Slate
-
-_Complex = NDArray[np.complex128]
+from cirq_gauge.decoders.spacetime.hypotheses import LIVE, TOTAL, Mask, Slate
 
 _SWEEPS = 8
 _TOLERANCE = 0.05  # The relative change in odds that wakes the site at the far end.
@@ -45,8 +41,8 @@ class Model(NamedTuple):
     kinds: Ints
     duals: Ints
     passing: Reals
-    characters: _Complex
-    readers: _Complex
+    characters: Complex
+    readers: Complex
     hidden: float
 
 
@@ -64,8 +60,8 @@ class Beliefs(NamedTuple):
     messages: Reals
     doubt: Reals
     is_stale: Mask
-    mixtures: _Complex
-    rest: _Complex
+    mixtures: Complex
+    rest: Complex
 
 
 @plain_helper(error_model="numpy")

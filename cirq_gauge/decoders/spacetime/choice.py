@@ -20,20 +20,12 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from cirq_gauge._common.arrays import Ints, Reals
 from cirq_gauge._compat.jit import inlined, plain_helper
 from cirq_gauge.decoders.ends import far_end, head_of, link_of, tail_of
 from cirq_gauge.decoders.forests import destination
 from cirq_gauge.decoders.spacetime.beliefs import Model
-from cirq_gauge.decoders.spacetime.hypotheses import (
-    LIVE,
-    TOTAL,
-    Ints,
-    Mask,
-    Reals,
-    Slate,
-    links_of,
-    place_of,
-)
+from cirq_gauge.decoders.spacetime.hypotheses import LIVE, TOTAL, Mask, Slate, links_of, place_of
 
 _URGENCY = 0.3
 _LEAST_ODDS = 1e-4  # For a candidate between active sites. Any other needs odds of 1.

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cirq_gauge._common.arrays import Ints
 from cirq_gauge._common.limits import require_memory
 from cirq_gauge._compat.jit import inlined, jit, plain_helper
 from cirq_gauge.decoders import priors
@@ -21,7 +22,6 @@ from cirq_gauge.decoders.spacetime.hypotheses import (
     TOTAL,
     USED,
     Hypotheses,
-    Ints,
     Mask,
     Slate,
     copy_row,

@@ -17,12 +17,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cirq_gauge._common.arrays import Ints, Reals
 from cirq_gauge._compat.jit import inlined, plain_helper
 from cirq_gauge.decoders.ends import HEAD, far_end, head_of, link_of, side_of, tail_of
 from cirq_gauge.decoders.forests import STAYS
 
-Ints = NDArray[np.int64]
-Reals = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
 LONGEST = 8

@@ -5,22 +5,22 @@ from __future__ import annotations
 import numpy as np
 
 from cirq_gauge.fidelity.evolution.budget import CORRECTED, FATES, LOOPED, MISDECODED, SHIFTED
+from cirq_gauge.fidelity.evolution.checked_evolution import CheckedEvolution
 from cirq_gauge.fidelity.evolution.fault_sampler import Shots
 from cirq_gauge.fidelity.evolution.locations import MISREADINGS, RECOVERY, SOURCES
-from cirq_gauge.fidelity.evolution.protection import Protection
 
 SHAPE = len(SOURCES), len(FATES)
 
 
-def fatal_losses(protection: Protection, every: int) -> np.ndarray:
+def fatal_losses(evolution: CheckedEvolution, every: int) -> np.ndarray:
     """Returns the loss -ln F to L_g errors and closed loops, which fail whatever else happens.
 
     It needs no shots. A place where they have the chance p adds -ln(1 - p) each time that the
     circuit passes it, and the two fates share that by their chances.
     """
     losses = np.zeros(SHAPE)
-    for name, repeats in protection.repeats(every).items():
-        places = protection.locations(name)
+    for name, repeats in evolution.repeats(every).items():
+        places = evolution.locations(name)
         chances = {SHIFTED: places.chances("shift"), LOOPED: places.chances("loop")}
         fatal = chances[SHIFTED] + chances[LOOPED]
         with np.errstate(divide="ignore"):
@@ -32,11 +32,11 @@ def fatal_losses(protection: Protection, every: int) -> np.ndarray:
     return losses
 
 
-def harmful_faults(protection: Protection, every: int) -> np.ndarray:
+def harmful_faults(evolution: CheckedEvolution, every: int) -> np.ndarray:
     """Returns for each source the mean number of harmful faults in a run, recoveries aside."""
     faults = np.zeros(len(SOURCES))
-    for name, repeats in protection.repeats(every).items():
-        places = protection.locations(name)
+    for name, repeats in evolution.repeats(every).items():
+        places = evolution.locations(name)
         np.add.at(faults, places.sources, repeats * places.chances("harm"))
     return faults
 
@@ -73,15 +73,15 @@ def with_misreadings_blamed(losses: np.ndarray, if_read_right: np.ndarray) -> np
     return blamed
 
 
-def possible_losses(protection: Protection, every: int, *, by_misreadings: bool) -> np.ndarray:
+def possible_losses(evolution: CheckedEvolution, every: int, *, by_misreadings: bool) -> np.ndarray:
     """Returns 1 for each source and fate by which a shot can lose, and 0 for the others."""
     possible = np.zeros(SHAPE)
-    for name in protection.repeats(every):
-        places = protection.locations(name)
+    for name in evolution.repeats(every):
+        places = evolution.locations(name)
         sources = places.sources[places.has_line & (places.chances("values") > 0)]
         possible[sources, CORRECTED] = 1
         possible[sources, MISDECODED] = 1
     possible[MISREADINGS, [CORRECTED, MISDECODED]] = by_misreadings
-    if protection.noisy_rounds(every) and protection.transports.poisson_rate:
+    if evolution.noisy_rounds(every) and evolution.transports.poisson_rate:
         possible[RECOVERY, [CORRECTED, SHIFTED, MISDECODED]] = 1
     return possible

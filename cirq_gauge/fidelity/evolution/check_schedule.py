@@ -10,7 +10,7 @@ import numpy as np
 from cirq_gauge._common.estimate import Z95
 from cirq_gauge._common.progress import Progress
 from cirq_gauge.fidelity.evolution.blame import fatal_losses
-from cirq_gauge.fidelity.evolution.protection import Protection
+from cirq_gauge.fidelity.evolution.checked_evolution import CheckedEvolution
 from cirq_gauge.fidelity.evolution.restoration import (
     USELESS_LOSS,
     Restoration,
@@ -48,14 +48,14 @@ class _Pilot:
         error: Its standard error.
     """
 
-    def __init__(self, protection: Protection, every: int, shots: int | None) -> None:
+    def __init__(self, evolution: CheckedEvolution, every: int, shots: int | None) -> None:
         self.every = every
-        self.fatal_loss = float(fatal_losses(protection, every).sum())
+        self.fatal_loss = float(fatal_losses(evolution, every).sum())
         self.loss = self.fatal_loss
         self.error = 0.0
-        length = min(protection.splitting.steps, _INTERVALS * every)
-        self._short = protection.shortened(length)
-        self._scale = protection.splitting.steps / length
+        length = min(evolution.splitting.steps, _INTERVALS * every)
+        self._short = evolution.shortened(length)
+        self._scale = evolution.splitting.steps / length
         affordable = int(_WORK / work_of_a_shot(self._short, every))
         self._first_shots = max(_LEAST_SHOTS, min(shots or _MOST_SHOTS, _MOST_SHOTS, affordable))
         self._drawn = 0
@@ -79,14 +79,14 @@ class _Pilot:
         self.error = error_of_loss(guarantee) * self._scale
 
 
-def best_schedule(protection: Protection, shots: int | None, bar: Progress) -> int:
+def best_schedule(evolution: CheckedEvolution, shots: int | None, bar: Progress) -> int:
     """Returns the schedule with the highest restored guarantee, as far as pilot runs can tell."""
-    steps = protection.splitting.steps
-    if steps == 1 or fatal_losses(protection, steps).sum() > USELESS_LOSS:
+    steps = evolution.splitting.steps
+    if steps == 1 or fatal_losses(evolution, steps).sum() > USELESS_LOSS:
         return steps
     pilots: list[_Pilot] = []
     for every in candidates(steps):
-        pilot = _Pilot(protection, every, shots)
+        pilot = _Pilot(evolution, every, shots)
         if pilots and pilot.fatal_loss >= min(other.loss for other in pilots):
             break  # More checks can only add to the fatal loss.
         pilot.refine(bar)

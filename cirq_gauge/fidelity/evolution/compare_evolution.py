@@ -12,9 +12,9 @@ from cirq_gauge._common.sampling import resolve_seed
 from cirq_gauge.code import GaugeCode
 from cirq_gauge.fidelity import verdicts
 from cirq_gauge.fidelity.evolution import check_schedule, selection, unchecked
+from cirq_gauge.fidelity.evolution.checked_evolution import CheckedEvolution
 from cirq_gauge.fidelity.evolution.evolution_comparison import EvolutionComparison
 from cirq_gauge.fidelity.evolution.outcomes import ChannelCache
-from cirq_gauge.fidelity.evolution.protection import Protection
 from cirq_gauge.fidelity.evolution.requirements import check_job, check_model
 from cirq_gauge.fidelity.evolution.restoration import Restoration
 from cirq_gauge.fidelity.evolution.strategies import Strategies, fixed_circuit
@@ -95,22 +95,22 @@ def compare_evolution(
     rng = np.random.default_rng(seed)
     with track("compare evolution", unit="shots", show=progress) as bar:
         fixing = unchecked.best_fixing(splitting, model, cache)
-        protection = Protection(splitting, model, cache, per_site)
-        strategies = _strategies(fixing.program, protection, check_every, shots, bar)
+        evolution = CheckedEvolution(splitting, model, cache, per_site)
+        strategies = _strategies(fixing.program, evolution, check_every, shots, bar)
 
-        restored = Restoration(protection, strategies.check_every, with_budget=True)
+        restored = Restoration(evolution, strategies.check_every, with_budget=True)
         sample(restored, rng, shots, bar)
-        acceptance, selected = selection.post_selection(protection, strategies.select_every, rng)
+        acceptance, selected = selection.post_selection(evolution, strategies.select_every, rng)
         fidelities = {}
         if state is not None:
             fidelities = true_fidelities(state, strategies, per_site, rng, shots, bar)
         noisy_end = Restoration(
-            protection.with_noisy_end(), strategies.noisy_end_every, with_budget=False
+            evolution.with_noisy_end(), strategies.noisy_end_every, with_budget=False
         )
         sample(noisy_end, rng, shots, bar)
         bounds = {
             "fixed": from_log(fixing.log_fidelity),
-            "unprotected": from_log(unchecked.log_no_harm(protection, splitting.steps)),
+            "unprotected": from_log(unchecked.log_no_harm(evolution, splitting.steps)),
             "acceptance": acceptance,
             "post_selected": selected,
             "restored": restored.estimate(),
@@ -161,21 +161,21 @@ def _shares_ancilla(code: GaugeCode, state: State | None) -> bool:
 
 def _strategies(
     fixed: FixedProgram,
-    protection: Protection,
+    evolution: CheckedEvolution,
     check_every: int | None,
     shots: int | None,
     bar: Progress,
 ) -> Strategies:
     """Gives every strategy the user's schedule, or else each the one that suits it."""
     if check_every is not None:
-        every = min(protection.splitting.steps, int(check_every))
-        return Strategies(fixed, protection, every, every, every)
+        every = min(evolution.splitting.steps, int(check_every))
+        return Strategies(fixed, evolution, every, every, every)
     return Strategies(
         fixed,
-        protection,
-        check_every=check_schedule.best_schedule(protection, shots, bar),
-        select_every=selection.best_schedule(protection),
-        noisy_end_every=check_schedule.best_schedule(protection.with_noisy_end(), shots, bar),
+        evolution,
+        check_every=check_schedule.best_schedule(evolution, shots, bar),
+        select_every=selection.best_schedule(evolution),
+        noisy_end_every=check_schedule.best_schedule(evolution.with_noisy_end(), shots, bar),
     )
 
 

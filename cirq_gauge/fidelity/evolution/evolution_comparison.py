@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import cirq
 
@@ -16,6 +16,7 @@ from cirq_gauge.fidelity import verdicts
 from cirq_gauge.fidelity.base_comparison import BaseComparison
 from cirq_gauge.fidelity.evolution.budget import Budget
 from cirq_gauge.fidelity.trees import OtherTree
+from cirq_gauge.programs.program import Cost
 from cirq_gauge.theory import KogutSusskind, State
 
 _USELESS = 1e-3  # A guarantee below this says next to nothing.
@@ -32,14 +33,6 @@ _VARIABLES = {
     "shared gathers": "only the links outside",
     "shallow gathers": "a circuit of low depth on the links outside",
 }
-
-
-class Cost(NamedTuple):
-    """A circuit's qudits, unitary gates and moments, without recoveries and the perfect round."""
-
-    qudits: int
-    gates: int
-    depth: int
 
 
 class Circuits(Mapping[str, cirq.Circuit]):

@@ -13,11 +13,12 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from cirq_gauge._common.arrays import Bools, Ints, Reals
 from cirq_gauge._common.events import Events
 from cirq_gauge._common.sampling import draw, draw_rows
 from cirq_gauge.code import GaugeCode
+from cirq_gauge.fidelity.evolution.checked_evolution import CheckedEvolution
 from cirq_gauge.fidelity.evolution.holdings import (
     FUSE_INTO_READING,
     GIVE_LINES,
@@ -27,16 +28,11 @@ from cirq_gauge.fidelity.evolution.holdings import (
     with_late_sites,
 )
 from cirq_gauge.fidelity.evolution.locations import MISREADINGS, RECOVERY, SOURCES, Locations
-from cirq_gauge.fidelity.evolution.protection import Protection
 from cirq_gauge.fidelity.evolution.transports import Transports
 from cirq_gauge.fidelity.many_rounds.round_sampler import errors_of
 from cirq_gauge.groups import FiniteGroup
-from cirq_gauge.groups.by_irrep import class_tables
+from cirq_gauge.groups.by_irrep import class_tables, first_labels
 from cirq_gauge.theory.trotter.splitting import CHECKED
-
-_Ints = NDArray[np.int64]
-_Reals = NDArray[np.float64]
-_Bools = NDArray[np.bool_]
 
 
 class DrawnFaults(NamedTuple):
@@ -48,9 +44,9 @@ class DrawnFaults(NamedTuple):
         values: For each of its two qudits, its index in `Outcomes.values`.
     """
 
-    shots: _Ints
-    places: _Ints
-    values: _Ints
+    shots: Ints
+    places: Ints
+    values: Ints
 
 
 class Shots(NamedTuple):
@@ -65,12 +61,12 @@ class Shots(NamedTuple):
         lines: How many faults from each source gave it lines.
     """
 
-    scores: _Reals
-    weights: _Reals
-    is_clean: _Bools
-    shifts: _Ints
-    overflowed: _Bools
-    lines: _Ints
+    scores: Reals
+    weights: Reals
+    is_clean: Bools
+    shifts: Ints
+    overflowed: Bools
+    lines: Ints
 
 
 class EvolutionSampler:
@@ -81,13 +77,13 @@ class EvolutionSampler:
         checks: The number of noisy rounds.
     """
 
-    def __init__(self, protection: Protection, every: int) -> None:
-        self._protection, code = protection, protection.code
-        self._names, repeats = list(protection.program(every).names()), protection.repeats(every)
-        self.checks = protection.noisy_rounds(every)
+    def __init__(self, evolution: CheckedEvolution, every: int) -> None:
+        self._evolution, code = evolution, evolution.code
+        self._names, repeats = list(evolution.program(every).names()), evolution.repeats(every)
+        self.checks = evolution.noisy_rounds(every)
         self._line_faults, self._reading_faults = {}, {}
         for name in repeats:
-            places = protection.locations(name)
+            places = evolution.locations(name)
             survival = np.maximum(1 - places.chances("shift") - places.chances("loop"), 1e-300)
             rates = places.chances("values") / survival
             # The last place never errs. It is there for a layer that has no other.
@@ -96,13 +92,13 @@ class EvolutionSampler:
         self.poisson_rate = sum(
             self._line_faults[name].poisson_rate * times for name, times in repeats.items()
         )
-        self._last_decoder = protection.decoder(every, perfect=True)
+        self._last_decoder = evolution.decoder(every, perfect=True)
         self._decoder = self._last_decoder
         if self.checks:
-            self._decoder = protection.decoder(every, perfect=False)
+            self._decoder = evolution.decoder(every, perfect=False)
         self._with_late_sites = GaugeCode(code.group, with_late_sites(code.lattice))
-        dt = min(1e100, abs(protection.splitting.dt))
-        angles = dt * _half_spreads(code.group, protection.splitting.link_energies)
+        dt = min(1e100, abs(evolution.splitting.dt))
+        angles = dt * _half_spreads(code.group, evolution.splitting.link_energies)
         self._angles = {"electric": angles, "half": angles / 2, "half checked": angles / 2}
 
     def draw(
@@ -117,7 +113,7 @@ class EvolutionSampler:
         none = np.zeros(0, np.int64)
         drawn = Events.in_turn(line_rng, shots, events) if lines else [(none, none)] * len(events)
         for name, (line_shots, line_places) in zip(self._names, drawn, strict=True):
-            places = self._protection.locations(name)
+            places = self._evolution.locations(name)
             line_values = _draw_values(line_rng, places, line_places)
             reading_shots, reading_places = self._reading_faults[name].draw(reading_rng, shots)
             reading_values = _draw_values(reading_rng, places, reading_places)
@@ -142,17 +138,17 @@ class EvolutionSampler:
         batch = _Batch(self._with_late_sites, shots, rng)
         memory = forests = None
         for name, drawn in zip(self._names, faults, strict=True):
-            places = self._protection.locations(name)
+            places = self._evolution.locations(name)
             if name in self._angles:
                 batch.turn(self._angles[name])
             batch.add_lines(places, drawn)
             if name in CHECKED:
                 readings = batch.charges()
-                _misread(rng, self._protection.code.group, readings, places, drawn)
+                _misread(rng, self._evolution.code.group, readings, places, drawn)
                 memory, forests = self._decoder.advance(memory, forests, readings)
                 batch.transport(forests)
-                batch.add_recovery_faults(self._protection.transports, forests, boost)
-        if not self._protection.ends_noisy:
+                batch.add_recovery_faults(self._evolution.transports, forests, boost)
+        if not self._evolution.ends_noisy:
             _, forests = self._last_decoder.advance(memory, forests, batch.charges())
             batch.transport(forests)
         return batch.scored()
@@ -173,11 +169,11 @@ class _Batch:
         self._shifts = np.zeros_like(self._lines)
         self._dangling_shifts = np.zeros_like(self._lines)
 
-    def charges(self) -> _Ints:
+    def charges(self) -> Ints:
         """Returns what perfect checks would read."""
         return self._errors.charges[:, : self._true_sites].copy()
 
-    def turn(self, angle_by_irrep: _Reals) -> None:
+    def turn(self, angle_by_irrep: Reals) -> None:
         """Lets an electric layer act on the lines that are there."""
         self._angles += self._errors.angles(angle_by_irrep)
 
@@ -193,12 +189,12 @@ class _Batch:
         np.add.at(self._dangling_shifts, (shot, places.sources[place]), is_shifted)
         np.add.at(self._faults, shot, 1)
 
-    def transport(self, forests: _Bools) -> None:
+    def transport(self, forests: Bools) -> None:
         """Brings the late charges onto their sites, and then carries all along the forests."""
         is_late = self._errors.charges[:, self._true_sites :] > 0
         self._errors.transport(np.c_[forests, is_late])
 
-    def add_recovery_faults(self, transports: Transports, forests: _Bools, boost: float) -> None:
+    def add_recovery_faults(self, transports: Transports, forests: Bools, boost: float) -> None:
         """Draws the faults of the gates that have just carried charge along these forests."""
         shots = np.flatnonzero(forests.any(axis=1))
         # This is at least the chance of a fault, so only a shot that it picks can have one.
@@ -232,7 +228,7 @@ class _Batch:
         return Shots(scores, self._weights, is_clean, shifts, self._errors.overflowed, self._lines)
 
 
-def _half_spreads(group: FiniteGroup, energies: np.ndarray) -> _Reals:
+def _half_spreads(group: FiniteGroup, energies: np.ndarray) -> Reals:
     """Returns half the spread of E(rho) - E(tau) for each sigma, and last for an unknown one."""
     if group.is_abelian:
         from cirq_gauge.fidelity.many_rounds.fluxes import products
@@ -244,7 +240,7 @@ def _half_spreads(group: FiniteGroup, energies: np.ndarray) -> _Reals:
     return np.r_[spreads / 2, np.ptp(energies)]
 
 
-def _draw_values(rng: np.random.Generator, places: Locations, struck: _Ints) -> _Ints:
+def _draw_values(rng: np.random.Generator, places: Locations, struck: Ints) -> Ints:
     """Draws what a fault at each of these places does to each of its two qudits."""
     values, kinds = np.zeros((len(struck), 2), np.int64), places.kinds[struck]
     for kind in np.unique(kinds):
@@ -257,7 +253,7 @@ def _draw_values(rng: np.random.Generator, places: Locations, struck: _Ints) -> 
 def _misread(
     rng: np.random.Generator,
     group: FiniteGroup,
-    readings: _Ints,
+    readings: Ints,
     places: Locations,
     drawn: DrawnFaults,
 ) -> None:
@@ -274,8 +270,8 @@ def _misread(
 
 
 def _changed(
-    rng: np.random.Generator, group: FiniteGroup, irreps: _Ints, holds: _Ints, values: _Ints
-) -> _Ints:
+    rng: np.random.Generator, group: FiniteGroup, irreps: Ints, holds: Ints, values: Ints
+) -> Ints:
     """Returns what is read in place of each irrep, after one fault of its ancilla."""
     changed = (irreps + values) % len(group.classes)  # This is what a pointer does.
     is_fused = np.isin(holds, FUSE_INTO_READING)
@@ -285,8 +281,7 @@ def _changed(
         changed[is_fused] = draw_rows(odds.real.round(12), rng.random(len(odds)))
     is_label = holds == Holds.LABEL
     if is_label.any():  # The label's m and n are random, and the fault shifts it as an element.
-        sizes = group.dims**2
-        firsts = sizes.cumsum() - sizes
-        labels = firsts[irreps[is_label]] + rng.integers(sizes[irreps[is_label]])
+        measured = irreps[is_label]
+        labels = first_labels(group)[measured] + rng.integers(group.dims[measured] ** 2)
         changed[is_label] = group.electric_labels[group.table[values[is_label], labels], 0]
     return changed

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import cirq
 import numpy as np
-from numpy.typing import NDArray
 
+from cirq_gauge._common.arrays import Bools, Ints, Reals
 from cirq_gauge.code import GaugeCode
 from cirq_gauge.fidelity.evolution.holdings import (
     GIVE_LINES,
@@ -23,8 +23,6 @@ from cirq_gauge.fidelity.evolution.outcomes import ChannelCache, Outcomes
 from cirq_gauge.gates import ElectricPhaseGate
 from cirq_gauge.noise import GaugeNoiseModel
 from cirq_gauge.programs.program import Instruction, Layer
-
-_Ints = NDArray[np.int64]
 
 SOURCES = "idling", "magnetic gates", "electric gates", "checks", "misreadings", "recovery"
 IDLING, MAGNETIC, ELECTRIC, CHECKS, MISREADINGS, RECOVERY = range(len(SOURCES))
@@ -74,23 +72,23 @@ class Locations:
                     self.path_rows[place, qudit] = row_of.setdefault(path, len(row_of))
         self.paths = padded(list(row_of))
 
-    def chances(self, name: str) -> NDArray[np.float64]:
+    def chances(self, name: str) -> Reals:
         """Returns an attribute of `Outcomes` at each place, summed if it is an array."""
         return np.array([np.sum(getattr(kind, name)) for kind in self.outcomes])[self.kinds]
 
-    def lines(self) -> tuple[_Ints, NDArray[np.float64]]:
+    def lines(self) -> tuple[Ints, Reals]:
         """Returns the path of each line that a fault can give, and each irrep's chance on it."""
         place, qudit = np.nonzero(np.isin(self.holds, GIVE_LINES))
         chances = np.array([kind.lines for kind in self.outcomes] or [np.zeros((2, 1))])
         return self.paths[self.path_rows[place, qudit]], chances[self.kinds[place], qudit]
 
     @property
-    def has_line(self) -> NDArray[np.bool_]:
+    def has_line(self) -> Bools:
         """Whether a fault at each place can give a line."""
         return np.count_nonzero(np.isin(self.holds, GIVE_LINES), axis=1) > 0
 
     @property
-    def is_on_ancilla(self) -> NDArray[np.bool_]:
+    def is_on_ancilla(self) -> Bools:
         """Whether the first qudit of each place is an ancilla."""
         return np.isin(self.holds[:, 0], ON_ANCILLA)
 

@@ -23,9 +23,9 @@ from cirq_gauge._common.progress import Progress
 from cirq_gauge._common.sampling import Strata, Tally, error_ratio, sample_until
 from cirq_gauge.fidelity.evolution import blame
 from cirq_gauge.fidelity.evolution.budget import Budget, from_mean
+from cirq_gauge.fidelity.evolution.checked_evolution import CheckedEvolution
 from cirq_gauge.fidelity.evolution.fault_sampler import EvolutionSampler, Shots
 from cirq_gauge.fidelity.evolution.locations import RECOVERY
-from cirq_gauge.fidelity.evolution.protection import Protection
 
 METHOD = "faults followed through the circuit"
 
@@ -41,12 +41,12 @@ _RECOVERY_FAULT_WORK = 300  # Following one takes as long as this many links for
 _ALWAYS_LINES = 20  # Above this Poisson rate, runs without Wilson lines are too rare to matter.
 
 
-def work_of_a_shot(protection: Protection, every: int) -> float:
+def work_of_a_shot(evolution: CheckedEvolution, every: int) -> float:
     """Returns links times steps, and more if the recoveries can have many faults."""
-    lattice = protection.code.lattice
-    work = float(lattice.num_links * protection.splitting.steps)
-    if rounds := protection.noisy_rounds(every):
-        faults = rounds * lattice.num_tree_links * protection.transports.poisson_rate
+    lattice = evolution.code.lattice
+    work = float(lattice.num_links * evolution.splitting.steps)
+    if rounds := evolution.noisy_rounds(every):
+        faults = rounds * lattice.num_tree_links * evolution.transports.poisson_rate
         work += _RECOVERY_FAULT_WORK * faults
     return work
 
@@ -75,18 +75,18 @@ class Restoration:
     """The shots of one schedule of checks, which add up to its guarantee.
 
     Args:
-        protection: The evolution and its noise.
+        evolution: The evolution and its noise.
         every: The number of steps between noisy checks.
         with_budget: Whether to follow each shot again without its misreadings, as `budget` needs.
     """
 
-    def __init__(self, protection: Protection, every: int, *, with_budget: bool) -> None:
-        self._protection = protection
+    def __init__(self, evolution: CheckedEvolution, every: int, *, with_budget: bool) -> None:
+        self._evolution = evolution
         self._every = every
-        self._sampler = EvolutionSampler(protection, every)
-        self._fatal_losses = blame.fatal_losses(protection, every)
+        self._sampler = EvolutionSampler(evolution, every)
+        self._fatal_losses = blame.fatal_losses(evolution, every)
         checks = self._sampler.checks
-        self._blames_misreadings = bool(with_budget and checks and protection.model.readout)
+        self._blames_misreadings = bool(with_budget and checks and evolution.model.readout)
 
         line_rate = self._sampler.poisson_rate
         self._with_lines = _Stratum(-math.expm1(-line_rate))
@@ -99,10 +99,10 @@ class Restoration:
         self._boost = 0.0
         # The weight of a shot that got one, and so the size of a loss that none has shown yet.
         self._boosted_weight = 0.0
-        has_needless_faults = checks and protection.readout and protection.transports.poisson_rate
+        has_needless_faults = checks and evolution.readout and evolution.transports.poisson_rate
         if has_needless_faults and line_rate < _ALWAYS_LINES:
             self._boost = 1 / (checks + 1)
-            self._boosted_weight = min(1.0, protection.transports.poisson_rate / self._boost)
+            self._boosted_weight = min(1.0, evolution.transports.poisson_rate / self._boost)
 
     @property
     def fatal_loss(self) -> float:
@@ -119,7 +119,7 @@ class Restoration:
         """Adds this many shots with Wilson lines, and half as many without."""
         if not self.is_sampled:
             return
-        batch = max(1, _BATCH // len(self._protection.code.qudits))
+        batch = max(1, _BATCH // len(self._evolution.code.qudits))
         for start in range(0, shots, batch):
             count = min(batch, shots - start)
             seed = int(rng.integers(2**63))
@@ -152,7 +152,7 @@ class Restoration:
         """Samples until -ln F is known to 1% or F to 3%, or the work has reached its limit."""
         if not self.is_sampled:
             return
-        affordable = _MOST_WORK / work_of_a_shot(self._protection, self._every)
+        affordable = _MOST_WORK / work_of_a_shot(self._evolution, self._every)
         most = int(np.clip(affordable, 100, _MOST_SHOTS))
         self._missed_target = sample_until(self, rng, bar, first=_FIRST_SHOTS, most=most)
 
@@ -185,7 +185,7 @@ class Restoration:
     def budget(self) -> Budget:
         """Returns the loss -ln F by source and by fate, and the number of faults by source."""
         possible = blame.possible_losses(
-            self._protection, self._every, by_misreadings=self._blames_misreadings
+            self._evolution, self._every, by_misreadings=self._blames_misreadings
         )
         unseen_without_lines = np.zeros(blame.SHAPE)
         unseen_without_lines[RECOVERY] = possible[RECOVERY] * self._boosted_weight
@@ -198,7 +198,7 @@ class Restoration:
             scale = max(0.0, -self.estimate().log_value - self.fatal_loss) / total
             losses, errors = losses * scale, errors * scale
 
-        faults = [Estimate(count) for count in blame.harmful_faults(self._protection, self._every)]
+        faults = [Estimate(count) for count in blame.harmful_faults(self._evolution, self._every)]
         recovery_faults = self._over_strata(
             self._with_lines.recovery_faults.mean(unseen=possible[RECOVERY].max()),
             self._without_lines.recovery_faults.mean(unseen=self._boosted_weight),

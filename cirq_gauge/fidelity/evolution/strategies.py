@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import cirq
 
-from cirq_gauge.fidelity.evolution.evolution_comparison import Circuits, Cost
-from cirq_gauge.fidelity.evolution.protection import Protection
+from cirq_gauge.fidelity.evolution.checked_evolution import CheckedEvolution
+from cirq_gauge.fidelity.evolution.evolution_comparison import Circuits
 from cirq_gauge.noise import GaugeNoiseModel
+from cirq_gauge.programs.program import Cost
 from cirq_gauge.theory.trotter.fixed import FixedProgram
 
 
@@ -17,15 +18,15 @@ class Strategies(NamedTuple):
     """The gauge-fixed evolution, and the one on every link with its three schedules."""
 
     fixed: FixedProgram
-    protection: Protection
+    evolution: CheckedEvolution
     check_every: int
     select_every: int
     noisy_end_every: int
 
     def circuits(self, *, noisy: bool) -> Circuits:
-        partial, circuit = functools.partial, self.protection.circuit
-        with_noisy_end = self.protection.with_noisy_end().circuit
-        model = self.protection.model if noisy else None
+        partial, circuit = functools.partial, self.evolution.circuit
+        with_noisy_end = self.evolution.with_noisy_end().circuit
+        model = self.evolution.model if noisy else None
         return Circuits(
             {
                 "fixed": partial(self._fixed_circuit, model),
@@ -39,15 +40,15 @@ class Strategies(NamedTuple):
     def costs(self) -> dict[str, Cost]:
         programs = {
             "fixed": self.fixed,
-            "unprotected": self.protection.program(None),
-            "restored": self.protection.program(self.check_every),
-            "post_selected": self.protection.program(self.select_every),
-            "noisy_last_round": self.protection.with_noisy_end().program(self.noisy_end_every),
+            "unprotected": self.evolution.program(None),
+            "restored": self.evolution.program(self.check_every),
+            "post_selected": self.evolution.program(self.select_every),
+            "noisy_last_round": self.evolution.with_noisy_end().program(self.noisy_end_every),
         }
-        return {name: Cost(*program.cost()) for name, program in programs.items()}
+        return {name: program.cost() for name, program in programs.items()}
 
     def _fixed_circuit(self, model: GaugeNoiseModel | None) -> cirq.Circuit:
-        self.protection.splitting.require_memory(self.fixed.step_size)
+        self.evolution.splitting.require_memory(self.fixed.step_size)
         return fixed_circuit(self.fixed, model)
 
 

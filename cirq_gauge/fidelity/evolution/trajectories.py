@@ -16,10 +16,10 @@ from cirq_gauge._common.means import Mean, over_strata
 from cirq_gauge._common.progress import Progress
 from cirq_gauge._common.sampling import error_ratio, sample_until
 from cirq_gauge.code import Recovery
-from cirq_gauge.fidelity.evolution.instructions import (
-    Instruction,
+from cirq_gauge.fidelity.evolution.effects import (
     Measure,
     Permute,
+    PlacedEffect,
     Reset,
     Translator,
     Unitary,
@@ -75,7 +75,7 @@ class Trajectories:
         self._state = state
         self._size = size
         self._translator = Translator({qudit: number for number, qudit in enumerate(everything)})
-        self._recoveries: dict[tuple[int, tuple[int, ...]], list[Instruction]] = {}
+        self._recoveries: dict[tuple[int, tuple[int, ...]], list[PlacedEffect]] = {}
         self._program = self._compiled(circuit)
         rates = [instruction.fault_rate for instruction in self._program]
         self._faults = Events(np.array([*rates, 0]))  # It needs a place even if there is no gate.
@@ -90,7 +90,7 @@ class Trajectories:
         self._without_faults: list[_Outcome] = []
         self._missed_target = ""
 
-    def _compiled(self, circuit: cirq.Circuit) -> list[Instruction]:
+    def _compiled(self, circuit: cirq.Circuit) -> list[PlacedEffect]:
         return self._translator.translate(circuit)
 
     def _noiseless_result(self) -> np.ndarray:
@@ -105,7 +105,7 @@ class Trajectories:
     def _run(
         self,
         vector: Vector,
-        program: list[Instruction],
+        program: list[PlacedEffect],
         faults: Container[int],
         data: cirq.ClassicalDataDictionaryStore,
         rng: np.random.Generator,

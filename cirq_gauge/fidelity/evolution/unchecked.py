@@ -13,8 +13,8 @@ import numpy as np
 from cirq_gauge._common.events import poisson_rates
 from cirq_gauge._common.sampling import log_all
 from cirq_gauge.code import GaugeCode
+from cirq_gauge.fidelity.evolution.checked_evolution import CheckedEvolution
 from cirq_gauge.fidelity.evolution.outcomes import ChannelCache
-from cirq_gauge.fidelity.evolution.protection import Protection
 from cirq_gauge.fidelity.trees import noisiest_tree
 from cirq_gauge.lattice import Lattice
 from cirq_gauge.noise import GaugeNoiseModel
@@ -113,11 +113,11 @@ def _log_no_fault(program: FixedProgram, model: GaugeNoiseModel, cache: ChannelC
     return total
 
 
-def log_no_harm(protection: Protection, every: int, *, or_hidden: bool = False) -> float:
+def log_no_harm(evolution: CheckedEvolution, every: int, *, or_hidden: bool = False) -> float:
     """Returns the log of the chance that no fault does harm, or none that a reading must show."""
     total = 0.0
-    for name, count in protection.repeats(every).items():
-        places = protection.locations(name)
+    for name, count in evolution.repeats(every).items():
+        places = evolution.locations(name)
         chances = places.chances("harm")
         if or_hidden:
             chances = chances - places.chances("hidden")

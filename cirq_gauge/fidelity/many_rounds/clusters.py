@@ -20,6 +20,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from cirq_gauge._common.arrays import Ints, Reals
 from cirq_gauge._compat.jit import helper, inlined, jit, plain_helper
 from cirq_gauge.decoders.base import Forests
 from cirq_gauge.decoders.ends import HEAD, far_end, head_of, link_of, side_of, tail_of
@@ -28,7 +29,6 @@ from cirq_gauge.fidelity.many_rounds.fusion import Irreps, Tensor, fuse, to_fron
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.lattice import Lattice
 
-_Ints = NDArray[np.int64]
 _Mask = NDArray[np.bool_]
 
 MOST_AMPLITUDES = 2**16
@@ -50,8 +50,8 @@ class _Cluster(NamedTuple):
         tensor: The amplitudes, flattened, with the first leg's index running slowest.
     """
 
-    legs: _Ints
-    support: _Ints
+    legs: Ints
+    support: Ints
     tensor: Tensor
 
 
@@ -67,12 +67,12 @@ class _Shots(NamedTuple):
     """
 
     clusters: Any
-    charges: _Ints
+    charges: Ints
     failed: _Mask
     overflowed: _Mask
-    link_values: _Ints
-    site_of: _Ints
-    degrees: _Ints
+    link_values: Ints
+    site_of: Ints
+    degrees: Ints
     limit: int
 
 
@@ -117,14 +117,14 @@ class Clusters:
     def is_clean(self) -> _Mask:
         return ~self._state.failed & ~self.charges.any(axis=1)
 
-    def add(self, shots: _Ints, paths: _Ints, irreps: _Ints) -> None:
+    def add(self, shots: Ints, paths: Ints, irreps: Ints) -> None:
         errors = shots, paths, irreps
         _advance(self._state, self._irreps, self._rng, *errors, _NO_FORESTS, *self._graph)
 
     def transport(self, forests: Forests) -> None:
         _advance(self._state, self._irreps, self._rng, *_NO_ERRORS, forests, *self._graph)
 
-    def angles(self, by_irrep: NDArray[np.float64]) -> NDArray[np.float64]:
+    def angles(self, by_irrep: Reals) -> Reals:
         """Only a cluster of two legs has a known irrep on its links. Others get `by_irrep[-1]`."""
         return _angles(self._state, by_irrep)
 
@@ -143,12 +143,12 @@ def _advance(
     state: _Shots,
     irreps: Irreps,
     rng: np.random.Generator,
-    shots: _Ints,
-    paths: _Ints,
-    sigmas: _Ints,
+    shots: Ints,
+    paths: Ints,
+    sigmas: Ints,
     forests: Forests,
-    starts: _Ints,
-    ends: _Ints,
+    starts: Ints,
+    ends: Ints,
     root: int,
 ) -> None:
     """Adds errors and then transports. Two kernels would each compile a copy of `_carry`."""
@@ -161,9 +161,9 @@ def _add(
     state: _Shots,
     irreps: Irreps,
     rng: np.random.Generator,
-    shots: _Ints,
-    paths: _Ints,
-    sigmas: _Ints,
+    shots: Ints,
+    paths: Ints,
+    sigmas: Ints,
 ) -> None:
     """Makes an invariant pair where each path ends, and carries one leg back to its start."""
     for i, sigma in enumerate(sigmas):
@@ -187,8 +187,8 @@ def _transport(
     irreps: Irreps,
     rng: np.random.Generator,
     forests: Forests,
-    starts: _Ints,
-    ends: _Ints,
+    starts: Ints,
+    ends: Ints,
     root: int,
 ) -> None:
     """Carries the leg of each charged site of a forest to its parent, leaves first."""
@@ -224,7 +224,7 @@ def _carry(
     rng: np.random.Generator,
     shot: int,
     cluster: _Cluster,
-    path: _Ints,
+    path: Ints,
 ) -> None:
     """Carries the first leg of a lifted cluster back along a path, and sets the cluster down."""
     legs, support, tensor = cluster
@@ -285,7 +285,7 @@ def _carry(
 
 
 @plain_helper(forceinline=True)
-def _first_leg_at(legs: _Ints, site: int) -> int:
+def _first_leg_at(legs: Ints, site: int) -> int:
     leg = 0
     while legs[leg, _SITE] != site:
         leg += 1
@@ -293,7 +293,7 @@ def _first_leg_at(legs: _Ints, site: int) -> int:
 
 
 @helper()
-def _lead_with(legs: _Ints, tensor: Tensor, leg: int, dims: _Ints) -> Tensor:
+def _lead_with(legs: Ints, tensor: Tensor, leg: int, dims: Ints) -> Tensor:
     """Makes a leg the first, in `legs` itself and in the tensor that is returned."""
     before = 1
     for i in range(leg, 0, -1):
@@ -304,7 +304,7 @@ def _lead_with(legs: _Ints, tensor: Tensor, leg: int, dims: _Ints) -> Tensor:
 
 
 @plain_helper()
-def _prune(support: _Ints, legs: _Ints, site_of: _Ints, degrees: _Ints) -> tuple[int, bool]:
+def _prune(support: Ints, legs: Ints, site_of: Ints, degrees: Ints) -> tuple[int, bool]:
     """Moves the links that matter to the front of a connected support.
 
     Returns their number, and whether the support holds a loop.
@@ -350,7 +350,7 @@ def _prune(support: _Ints, legs: _Ints, site_of: _Ints, degrees: _Ints) -> tuple
 
 
 @helper()
-def _joined(first: _Ints, second: _Ints) -> _Ints:
+def _joined(first: Ints, second: Ints) -> Ints:
     both = np.empty(len(first) + len(second), np.int64)
     for i in range(len(both)):
         both[i] = first[i] if i < len(first) else second[i - len(first)]
@@ -358,7 +358,7 @@ def _joined(first: _Ints, second: _Ints) -> _Ints:
 
 
 @helper()
-def _stacked(first: _Ints, second: _Ints) -> _Ints:
+def _stacked(first: Ints, second: Ints) -> Ints:
     both = np.empty((len(first) + len(second), 2), np.int64)
     for i in range(len(both)):
         for column in (_SITE, _IRREP):
@@ -376,7 +376,7 @@ def _outer(first: Tensor, second: Tensor) -> Tensor:
 
 
 @jit()
-def _angles(state: _Shots, by_irrep: NDArray[np.float64]) -> NDArray[np.float64]:
+def _angles(state: _Shots, by_irrep: Reals) -> Reals:
     shots, sites = state.charges.shape
     sums = np.zeros(shots)
     for shot in range(shots):

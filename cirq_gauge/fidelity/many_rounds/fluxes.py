@@ -5,16 +5,14 @@ from __future__ import annotations
 import functools
 
 import numpy as np
-from numpy.typing import NDArray
 
+from cirq_gauge._common.arrays import Bools, Ints, Reals
 from cirq_gauge._compat.jit import jit, plain_helper
 from cirq_gauge.decoders.base import Forests
 from cirq_gauge.decoders.ends import HEAD, far_end, link_of, side_of
 from cirq_gauge.decoders.forests import STAYS, orient
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.lattice import Lattice
-
-_Ints = NDArray[np.int64]
 
 
 class Fluxes:
@@ -28,13 +26,13 @@ class Fluxes:
         self._graph = *lattice.link_ends, lattice.root
 
     @property
-    def is_clean(self) -> NDArray[np.bool_]:
+    def is_clean(self) -> Bools:
         return np.count_nonzero(self._fluxes, axis=1) == 0
 
-    def add(self, shots: _Ints, paths: _Ints, irreps: _Ints) -> None:
+    def add(self, shots: Ints, paths: Ints, irreps: Ints) -> None:
         _add(self._fluxes, self.charges, shots, paths, irreps, *self._tables)
 
-    def angles(self, by_irrep: NDArray[np.float64]) -> NDArray[np.float64]:
+    def angles(self, by_irrep: Reals) -> Reals:
         return by_irrep[self._fluxes].sum(axis=1)
 
     def transport(self, forests: Forests) -> None:
@@ -42,7 +40,7 @@ class Fluxes:
 
 
 @functools.lru_cache(maxsize=4)
-def products(group: FiniteGroup) -> _Ints:
+def products(group: FiniteGroup) -> Ints:
     """Returns the irrep a b for each a and b of an Abelian group.
 
     A generic mixture of its character on a few elements gives each irrep a real key, and the
@@ -65,7 +63,7 @@ def products(group: FiniteGroup) -> _Ints:
 
 @plain_helper()
 def _flow(
-    fluxes: _Ints, charges: _Ints, end: int, irrep: int, times: _Ints, duals: _Ints, site_of: _Ints
+    fluxes: Ints, charges: Ints, end: int, irrep: int, times: Ints, duals: Ints, site_of: Ints
 ) -> None:
     """Adds a Gamma error that gives `irrep` to the site at this end, and its dual to the other."""
     link = link_of(end)
@@ -77,14 +75,14 @@ def _flow(
 
 @jit(_nrt=False)
 def _add(
-    fluxes: _Ints,
-    charges: _Ints,
-    shots: _Ints,
-    paths: _Ints,
-    irreps: _Ints,
-    times: _Ints,
-    duals: _Ints,
-    site_of: _Ints,
+    fluxes: Ints,
+    charges: Ints,
+    shots: Ints,
+    paths: Ints,
+    irreps: Ints,
+    times: Ints,
+    duals: Ints,
+    site_of: Ints,
 ) -> None:
     for i, shot in enumerate(shots):
         for end in paths[i]:
@@ -94,14 +92,14 @@ def _add(
 
 @jit()
 def _transport(
-    fluxes: _Ints,
-    charges: _Ints,
+    fluxes: Ints,
+    charges: Ints,
     forests: Forests,
-    times: _Ints,
-    duals: _Ints,
-    site_of: _Ints,
-    starts: _Ints,
-    ends: _Ints,
+    times: Ints,
+    duals: Ints,
+    site_of: Ints,
+    starts: Ints,
+    ends: Ints,
     root: int,
 ) -> None:
     order = np.empty(len(starts), np.int64)

@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cirq_gauge._common.arrays import Ints
 from cirq_gauge._compat.jit import helper, plain_helper
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.groups.by_irrep import first_labels
 
-_Ints = NDArray[np.int64]
 Tensor = NDArray[np.complex128]
 
 
@@ -29,11 +29,11 @@ class Irreps(NamedTuple):
         irrep_of: The irrep of each row of `matrices`.
     """
 
-    dims: _Ints
-    duals: _Ints
-    inverse: _Ints
-    firsts: _Ints
-    irrep_of: _Ints
+    dims: Ints
+    duals: Ints
+    inverse: Ints
+    firsts: Ints
+    irrep_of: Ints
     matrices: Tensor
     pairs: Tensor
 

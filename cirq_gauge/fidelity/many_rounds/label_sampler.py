@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
+from cirq_gauge._common.arrays import Complex, Ints, Reals
 from cirq_gauge._compat.jit import jit
 from cirq_gauge.decoders.base import Syndromes
 from cirq_gauge.decoders.ends import link_of, side_of
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.lattice import Lattice
-
-_Ints = NDArray[np.int64]
-_Complex = NDArray[np.complex128]
 
 
 class LabelSampler:
@@ -28,12 +25,12 @@ class LabelSampler:
             np.ascontiguousarray(group.projector_weights / group.order),
         )
 
-    def syndromes(self, rng: np.random.Generator, labels: _Ints) -> Syndromes:
+    def syndromes(self, rng: np.random.Generator, labels: Ints) -> Syndromes:
         """Draws a syndrome for each row of `labels`, which holds each link's Gamma (0 for none)."""
         return _draw(labels, rng.random((len(labels), self._sites)), *self._tables)
 
 
-def end_functions(group: FiniteGroup) -> _Complex:
+def end_functions(group: FiniteGroup) -> Complex:
     """Returns the factor that Gamma_k gives to <T_h> at each side of its link, by side, k and h."""
     labels = group.electric_labels.tolist()
     tails = [group.irreps[sigma].matrices[:, m, m] for sigma, m, _ in labels]
@@ -43,14 +40,14 @@ def end_functions(group: FiniteGroup) -> _Complex:
 
 @jit(fastmath=True)
 def _draw(
-    labels: _Ints,
-    uniform: NDArray[np.float64],
-    starts: _Ints,
-    ends: _Ints,
-    charge: _Ints,
-    functions: _Complex,
-    projectors: _Complex,
-) -> _Ints:
+    labels: Ints,
+    uniform: Reals,
+    starts: Ints,
+    ends: Ints,
+    charge: Ints,
+    functions: Complex,
+    projectors: Complex,
+) -> Ints:
     """Draws the charge tau of a site with the chance sum_h P[tau, h] prod_ends f[side, k, h].
 
     P is `projectors` and f is `functions`. A lone error k gives the charge `charge[side, k]`.

@@ -6,17 +6,14 @@ from collections.abc import Iterator
 from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
+from cirq_gauge._common.arrays import Bools, Ints, Reals
 from cirq_gauge._common.events import Events
 from cirq_gauge._common.limits import require_memory
 from cirq_gauge._common.progress import Progress
 from cirq_gauge._common.sampling import Tally, draw_rows
 from cirq_gauge.code.gauge_code import GaugeCode
 from cirq_gauge.decoders.base import BatchDecoder, Forests, Syndromes, UserDecoder
-
-_Ints = NDArray[np.int64]
-_Reals = NDArray[np.float64]
 
 BATCH_SIZE = 2**18
 """Shots times links in one batch. It decides the order of the random draws."""
@@ -30,14 +27,14 @@ class GammaErrors(Protocol):
         overflowed: Whether a shot that had not failed yet grew too large to follow.
     """
 
-    charges: _Ints
-    overflowed: NDArray[np.bool_]
+    charges: Ints
+    overflowed: Bools
 
     @property
-    def is_clean(self) -> NDArray[np.bool_]:
+    def is_clean(self) -> Bools:
         """Whether each shot is back in the state that it began in."""
 
-    def add(self, shots: _Ints, paths: _Ints, irreps: _Ints) -> None:
+    def add(self, shots: Ints, paths: Ints, irreps: Ints) -> None:
         """Adds Gamma errors, each with its shot and irrep, along a path of links.
 
         A path is the ends by which it leaves its sites, padded with -1, so [2 l] is the link l.
@@ -46,7 +43,7 @@ class GammaErrors(Protocol):
     def transport(self, forests: Forests) -> None:
         """Carries the charges of each shot along its forest."""
 
-    def angles(self, by_irrep: _Reals) -> _Reals:
+    def angles(self, by_irrep: Reals) -> Reals:
         """Returns each shot's sum of `by_irrep[sigma]` over the links that carry an irrep sigma."""
 
 
@@ -80,8 +77,8 @@ class RoundSampler:
     def __init__(
         self,
         code: GaugeCode,
-        rates: _Reals,
-        kinds: _Ints,
+        rates: Reals,
+        kinds: Ints,
         decoder: BatchDecoder,
         rounds: int,
         readout: float,

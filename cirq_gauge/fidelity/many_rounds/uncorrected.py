@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from cirq_gauge._common.arrays import Ints, Reals
 from cirq_gauge._common.estimate import Estimate
 from cirq_gauge._common.sampling import log_all
 from cirq_gauge.code.gauge_code import GaugeCode
@@ -17,8 +17,6 @@ from cirq_gauge.groups.by_irrep import class_tables
 from cirq_gauge.lattice import Lattice
 from cirq_gauge.noise.fault_rates import FaultRates
 from cirq_gauge.noise.links import LinkChannels
-
-_Reals = NDArray[np.float64]
 
 _METHOD = "series in sampled loops"
 _WALKS = 50_000
@@ -34,7 +32,7 @@ def log_survival(noise: LinkChannels, links: Sequence[int], rounds: int) -> floa
     return float(sum(counts[kind] * _log_survival(noise, kind, rounds) for kind in kinds))
 
 
-def link_losses(noise: LinkChannels, rounds: int) -> _Reals:
+def link_losses(noise: LinkChannels, rounds: int) -> Reals:
     """Returns what each link would take off `log_survival`."""
     logs = [_log_survival(noise, kind, rounds) for kind in range(len(noise.channels))]
     return -np.array(logs)[noise.kind]
@@ -99,7 +97,7 @@ def post_selection(
         missing = Estimate(math.nan, note="errors that pass are too many for the series in loops")
         return missing, missing
 
-    def odds_of_pairs(t: _Reals) -> float:
+    def odds_of_pairs(t: Reals) -> float:
         by_kind = (t * t[:, group.duals] / group.dims**2).sum(axis=1)
         return (series.traces[2] - rounds) / 2 * float(by_kind[noise.kind].sum())
 
@@ -136,16 +134,16 @@ class Series(NamedTuple):
 
     loops: float
     error: float
-    traces: _Reals
+    traces: Reals
     growth: float
 
 
 def loop_series(
     group: FiniteGroup,
     lattice: Lattice,
-    odds: _Reals,
-    kinds: NDArray[np.int64],
-    shares: _Reals,
+    odds: Reals,
+    kinds: Ints,
+    shares: Reals,
     q: float,
     rng: np.random.Generator,
 ) -> Series | None:
@@ -186,7 +184,7 @@ def from_series(log_value: float, error: float) -> Estimate:
     )
 
 
-def _traces(q: float, shares: _Reals) -> _Reals:
+def _traces(q: float, shares: Reals) -> Reals:
     """Returns tr (W K)^n for each n. It is linear in the rounds, once they are many."""
     rounds = len(shares)
     if rounds > _LONGEST_HISTORY:
@@ -206,11 +204,11 @@ def _traces(q: float, shares: _Reals) -> _Reals:
 def _loops(
     group: FiniteGroup,
     lattice: Lattice,
-    odds: _Reals,
-    kinds: NDArray[np.int64],
-    traces: _Reals,
+    odds: Reals,
+    kinds: Ints,
+    traces: Reals,
     rng: np.random.Generator,
-) -> _Reals:
+) -> Reals:
     """Returns samples whose mean is the sum over loops, from random walks that never turn back.
 
     A walk's weight is the number of its choices. A loop of n links is found from 2 n starts.

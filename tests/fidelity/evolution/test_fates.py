@@ -7,10 +7,10 @@ import pytest
 
 import cirq_gauge as cg
 from cirq_gauge.fidelity.evolution import locations
+from cirq_gauge.fidelity.evolution.checked_evolution import CheckedEvolution
 from cirq_gauge.fidelity.evolution.fault_sampler import DrawnFaults, EvolutionSampler
 from cirq_gauge.fidelity.evolution.holdings import GIVE_LINES, Holds
 from cirq_gauge.fidelity.evolution.outcomes import ChannelCache
-from cirq_gauge.fidelity.evolution.protection import Protection
 from cirq_gauge.fidelity.evolution.trajectories import Trajectories
 from cirq_gauge.theory.hamiltonian import splitting_of
 
@@ -24,11 +24,11 @@ def fault(group, shift, irrep):
     return cg.DiagonalChannel(group, weights / weights.sum())
 
 
-def protection(group, lattice, time, per_site):
+def evolution(group, lattice, time, per_site):
     code, weak = cg.GaugeCode(group, lattice), cg.biased_noise(group, 1e-12, 5e-13)
     noise = {"idle": weak, "gate": weak, "ancilla": weak, "pointer": 1e-12, "readout": 1e-12}
     splitting = splitting_of(cg.KogutSusskind(code, 1.0), time, 2, 1)
-    return Protection(
+    return CheckedEvolution(
         splitting, cg.GaugeNoiseModel(code.qudits, **noise), ChannelCache(group), per_site
     )
 
@@ -78,7 +78,7 @@ def with_fault(clean, circuit, moment, error, rng):
 )
 @pytest.mark.slow("Z2", "S3", "Q8")
 def test_every_single_fault_meets_its_fate(group, lattice, time, per_site):
-    kept, rng = protection(group, lattice, time, per_site), np.random.default_rng(1)
+    kept, rng = evolution(group, lattice, time, per_site), np.random.default_rng(1)
     sampler, code = EvolutionSampler(kept, 1), kept.code
     state = dense.plaquette_vector(code, dense.random_class_function(group, rng) ** 3).ravel()
     circuit, start, fates = kept.circuit(1, noisy=False), 0, set()
@@ -106,7 +106,7 @@ def test_every_single_fault_meets_its_fate(group, lattice, time, per_site):
 @pytest.mark.parametrize("shape", [(3, 3), (2, 2, 2)])
 def test_four_gamma_faults_of_each_plaquette_escape_and_no_more(shape):
     """Two on its loop, and two on the half that is decoded as the other."""
-    kept = protection(cg.group("S3"), cg.Lattice.hypercubic(shape), 0, True)
+    kept = evolution(cg.group("S3"), cg.Lattice.hypercubic(shape), 0, True)
     found, sampler = kept.locations("checked"), EvolutionSampler(kept, 1)
     by_gates, count = found.sources == locations.MAGNETIC, kept.code.lattice.num_plaquettes
     places = np.flatnonzero(by_gates & np.isin(found.holds[:, 0], GIVE_LINES))

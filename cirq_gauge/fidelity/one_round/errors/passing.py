@@ -20,16 +20,13 @@ import itertools
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
+from cirq_gauge._common.arrays import Ints, Reals
 from cirq_gauge._common.sampling import Strata, draw
 from cirq_gauge._compat.jit import helper, jit
 from cirq_gauge.fidelity.one_round.errors.drawing import PlainFaults, Shot
 from cirq_gauge.fidelity.one_round.errors.mixtures import DiagonalMixture, End
 from cirq_gauge.lattice import Lattice
-
-_Ints = NDArray[np.int64]
-_Reals = NDArray[np.float64]
 
 _TYPES = np.array(list(itertools.product(End, repeat=2)))  # An error's tail and head.
 _IS_NEEDY = (_TYPES == End.CHARGED).any(axis=1)
@@ -63,7 +60,7 @@ class PassingFaults:
         self.needy_rates = needy[self._kind, -1]
         self._tables = free, needy, self._kind.copy(), lattice.links.copy(), *lattice.link_ends
         self._log_clean = faults.strata.log_sure
-        self._members: dict[tuple[int, int], tuple[_Ints, _Reals]] = {}
+        self._members: dict[tuple[int, int], tuple[Ints, Reals]] = {}
 
     @classmethod
     def or_plain(cls, faults: PlainFaults, lattice: Lattice) -> PassingFaults | PlainFaults:
@@ -89,7 +86,7 @@ class PassingFaults:
         return Strata(self._log_clean, self._trial_log_weights.max())
 
     @functools.cached_property
-    def _trial_log_weights(self) -> _Reals:
+    def _trial_log_weights(self) -> Reals:
         _, log_weights = _draw(np.random.default_rng(0), 100, *self._tables)
         return log_weights
 
@@ -107,7 +104,7 @@ class PassingFaults:
                 shot.weight = 0.0  # The strata hold the shot without errors.
         return shots
 
-    def _of_type(self, kind: int, wanted: int) -> tuple[_Ints, _Reals]:
+    def _of_type(self, kind: int, wanted: int) -> tuple[Ints, Reals]:
         """Returns a channel's errors of one type, and the running sums of their weights."""
         if (kind, wanted) not in self._members:
             members = np.flatnonzero(self._types[kind] == wanted)
@@ -120,13 +117,13 @@ class PassingFaults:
 def _draw(
     rng: np.random.Generator,
     shots: int,
-    free: _Reals,
-    needy: _Reals,
-    kind: _Ints,
-    sites: _Ints,
-    starts: _Ints,
-    ends: _Ints,
-) -> tuple[_Ints, _Reals]:
+    free: Reals,
+    needy: Reals,
+    kind: Ints,
+    sites: Ints,
+    starts: Ints,
+    ends: Ints,
+) -> tuple[Ints, Reals]:
     """Returns the type of each link's error in each shot, and the log of the shot's weight."""
     types = np.empty((shots, len(kind)), np.int64)
     log_weights = np.zeros(shots)
@@ -152,7 +149,7 @@ def _draw(
 
 
 @jit(inline="always")
-def _pick(cumulative: _Reals, kind: int, uniform: float, otherwise: int) -> int:
+def _pick(cumulative: Reals, kind: int, uniform: float, otherwise: int) -> int:
     """Returns the type of error on which a uniform number falls, if it falls on any."""
     if uniform < cumulative[kind, -1]:
         for error_type in range(cumulative.shape[1]):
@@ -164,13 +161,13 @@ def _pick(cumulative: _Reals, kind: int, uniform: float, otherwise: int) -> int:
 @helper()
 def _explore(
     rng: np.random.Generator,
-    row: _Ints,
-    tried: _Ints,
-    needy: _Reals,
-    kind: _Ints,
-    sites: _Ints,
-    starts: _Ints,
-    ends: _Ints,
+    row: Ints,
+    tried: Ints,
+    needy: Reals,
+    kind: Ints,
+    sites: Ints,
+    starts: Ints,
+    ends: Ints,
 ) -> tuple[int, bool]:
     """Draws outward from `tried[0]`. Returns how many links it drew, and if no charge is alone."""
     done = 0

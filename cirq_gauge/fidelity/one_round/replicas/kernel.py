@@ -17,15 +17,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cirq_gauge._common.arrays import Complex, Ints, Reals
 from cirq_gauge._compat.jit import helper, jit, read_only
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.lattice import Lattice
 from cirq_gauge.lattice.lattice import Path
 
-Ints = NDArray[np.int64]
-Reals = NDArray[np.float64]
 Table = NDArray[np.int32]
-Complex = NDArray[np.complex128]
 
 _START, _STOP, _AGAINST, _PLAQUETTE = range(4)  # The columns of `staples` and `paths`.
 _index = np.uint64  # Spares the test for a negative index.

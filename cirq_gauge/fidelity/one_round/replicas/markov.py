@@ -7,13 +7,12 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
+from cirq_gauge._common.arrays import Bools, Ints, Reals
 from cirq_gauge._common.progress import track
 from cirq_gauge._compat.jit import read_only
 from cirq_gauge.fidelity.one_round.replicas import kernel
 from cirq_gauge.fidelity.one_round.replicas.cuts import find_cuts
-from cirq_gauge.fidelity.one_round.replicas.kernel import Ints, Reals
 from cirq_gauge.networks.incidence import plaquettes_of_links
 from cirq_gauge.theory.states import PlaquetteState
 
@@ -163,7 +162,7 @@ class Chains:
             behind[trapped] = False
         return np.flatnonzero(behind)
 
-    def _holds(self, config: Ints, marked: NDArray[np.bool_]) -> bool:
+    def _holds(self, config: Ints, marked: Bools) -> bool:
         """Returns whether any plaquette is at one of the marked elements."""
         holonomies = kernel.holonomies(self.geometry, config)[: self.lattice.num_plaquettes]
         return bool(marked[holonomies].any())

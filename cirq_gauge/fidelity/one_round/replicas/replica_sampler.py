@@ -13,6 +13,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from cirq_gauge._common.arrays import Ints
 from cirq_gauge._common.sampling import draw
 from cirq_gauge.decoders.base import BatchDecoder
 from cirq_gauge.decoders.simple import TreeDecoder
@@ -24,7 +25,6 @@ from cirq_gauge.fidelity.one_round.contraction.patches import split_into_patches
 from cirq_gauge.fidelity.one_round.contraction.wave import Wave
 from cirq_gauge.fidelity.one_round.errors.drawing import Shot
 from cirq_gauge.fidelity.one_round.errors.operators import LinkError
-from cirq_gauge.fidelity.one_round.replicas.kernel import Ints
 from cirq_gauge.fidelity.one_round.replicas.markov import PAIRS, Chains
 from cirq_gauge.fidelity.one_round.replicas.replica import Regions, Replica
 from cirq_gauge.networks.contractor import Contractor

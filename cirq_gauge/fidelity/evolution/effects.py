@@ -42,7 +42,7 @@ class Reset(NamedTuple):
 Effect = Permute | Unitary | Measure | Reset | SplitChannel | Recovery
 
 
-class Instruction(NamedTuple):
+class PlacedEffect(NamedTuple):
     """An operation of a circuit, with the numbers of its qudits and what it does to them."""
 
     op: cirq.Operation
@@ -65,14 +65,14 @@ class Translator:
         # Not every gate has a hash. Each is kept beside its effect, so that its id stays its own.
         self._effects: dict[tuple[int, bool], tuple[cirq.Gate, Effect]] = {}
 
-    def translate(self, circuit: cirq.Circuit) -> list[Instruction]:
+    def translate(self, circuit: cirq.Circuit) -> list[PlacedEffect]:
         """Returns an instruction for each operation.
 
         Raises:
             ValueError: If there is no rule for an operation.
         """
         return [
-            Instruction(op, [self._numbers[qudit] for qudit in op.qubits], self._effect(op))
+            PlacedEffect(op, [self._numbers[qudit] for qudit in op.qubits], self._effect(op))
             for op in circuit.all_operations()
         ]
 

@@ -18,6 +18,7 @@ from cirq_gauge.decoders.base import BatchDecoder
 from cirq_gauge.fidelity.evolution.locations import IDLING, Locations, follow
 from cirq_gauge.fidelity.evolution.outcomes import ChannelCache
 from cirq_gauge.fidelity.evolution.transports import Transports
+from cirq_gauge.groups.by_irrep import label_weights
 from cirq_gauge.noise import DiagonalChannel, GaugeNoiseModel
 from cirq_gauge.noise.links import LinkChannels, link_channels
 from cirq_gauge.programs.program import Program
@@ -29,7 +30,7 @@ _MOST_IDLING = 0.4  # Up to this share of the errors, the layout for gate noise 
 _MOST_PRIOR = 0.2  # The highest rate that the decoder is told to expect.
 
 
-class Protection:
+class CheckedEvolution:
     """The layers of `trotter` and of `measure(neutral=True)`, under a noise model.
 
     A schedule is given by `every`, the number of steps between noisy checks. None follows the last
@@ -87,7 +88,7 @@ class Protection:
             self._locations[name] = follow(self.code, self.model, self.cache, self.layers[name])
         return self._locations[name]
 
-    def shortened(self, steps: int) -> Protection:
+    def shortened(self, steps: int) -> CheckedEvolution:
         """Returns the same evolution for its first few steps alone."""
         short = copy.copy(self)
         short.splitting = dataclasses.replace(
@@ -95,7 +96,7 @@ class Protection:
         )
         return short
 
-    def with_noisy_end(self) -> Protection:
+    def with_noisy_end(self) -> CheckedEvolution:
         """Returns the same with a last round as noisy as the others, in place of a perfect one."""
         noisy = copy.copy(self)
         noisy.ends_noisy = True
@@ -121,7 +122,7 @@ class Protection:
         channels = {}
         for cost in np.unique(costs).tolist():
             weights = np.zeros((group.order,) * 2)
-            weights[0] = (self._irrep_shares / group.dims**2)[group.electric_labels[:, 0]]
+            weights[0] = label_weights(group, self._irrep_shares)
             weights *= highest * every_link.RATE_FACTOR ** float(costs.min() - cost)
             weights[0, 0] = 1 - weights.sum()
             channels[cost] = DiagonalChannel(group, weights)
