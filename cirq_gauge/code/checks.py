@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 
 import cirq
 
-from cirq_gauge.code.links import Links, ancilla_at, pointer_at
+from cirq_gauge.code.links import Links, ancilla_at, pointer_at, registers_at
 from cirq_gauge.code.variables import gather, legs_of, undo
 from cirq_gauge.gates import FourierGate, IrrepLabelGate
 from cirq_gauge.gates.group_gate import without_identities
@@ -52,9 +52,9 @@ def charge_keys(code: Links, key: str) -> list[str]:
 
 
 def controlled_transformation(code: Links, site: int, ancilla: cirq.Qid) -> list[cirq.Operation]:
-    """Returns the gates for |g> T_(1/g): U -> g^-1 U going out, and U -> U g coming in."""
+    """Returns the gates for |g> T_(1/g): U -> g^-1 U going out, U -> U g coming in, and R(1/g)."""
     star = legs_of(code, code.lattice.stars[site])
-    return gather(code.group, (ancilla, 1), star[::-1])
+    return gather(code.group, (ancilla, 1), star[::-1], registers_at(code, site))
 
 
 def check_of(
@@ -121,28 +121,40 @@ def check_layer(
         return scheduler.layer()
     for check in checks:
         add_in_order(check.site, check.opening)
-    _add_transformations(scheduler, checks, neutral)
+    _add_transformations(scheduler, checks, set(code.qudits), neutral)
     for check in checks:
         add_in_order(check.site, check.closing)
     return scheduler.layer()
 
 
-def _add_transformations(scheduler: Scheduler, checks: list[Check], neutral: bool) -> None:
+def _add_transformations(
+    scheduler: Scheduler, checks: list[Check], links: set[cirq.Qid], neutral: bool
+) -> None:
     """Interleaves the transformations, which commute. On an open grid no ancilla has to wait."""
-    gates: list[tuple[int, Any]] = [
-        (check.site, op) for check in checks for op in check.transformation
-    ]
+    gates: list[tuple[int, Any]] = []
+    in_order: list[tuple[int, cirq.Operation]] = []
+    for check in checks:
+        for op in check.transformation:
+            is_on_link = not links.isdisjoint(op.qubits)
+            (gates if is_on_link else in_order).append((check.site, op))
     if neutral:  # Each link's tail goes first, unless its head finds an earlier moment.
         for site, op in sorted(gates, key=lambda pair: pair[1].gate.side != "left"):
             scheduler.multiply(op.gate, op.qubits[0], op.qubits[1], site)
-        return
-    # Each link's lower site goes first. The transformations can then be put in an order in which
-    # each is whole, as the simulator's gauge frame needs.
+    else:
+        in_order = _lower_site_first(gates) + in_order
+    for site, op in in_order:
+        scheduler.add(op.gate, reads=op.qubits[:1], changes=op.qubits[1:], site=site)
+
+
+def _lower_site_first(gates: list[tuple[int, Any]]) -> list[tuple[int, cirq.Operation]]:
+    """Puts each link's first gate before all second ones.
+
+    The transformations then have an order in which each is whole, as the simulator's frame needs.
+    """
     first, second = {}, []
     for site, op in gates:
         if op.qubits[1] in first:
             second.append((site, op))
         else:
             first[op.qubits[1]] = site, op
-    for site, op in [*first.values(), *second]:
-        scheduler.add(op.gate, reads=op.qubits[:1], changes=op.qubits[1:], site=site)
+    return [*first.values(), *second]

@@ -7,7 +7,7 @@ and the other links of the star in |U>, an inverse Fourier gate and then `spread
 
 The encoder does this at every site but the root, with the link towards the root as the pivot.
 Transport first has to empty the pivot: `gather` brings the site's charge there, and a reset
-discards it.
+discards it. Regular matter can be the pivot too, which takes the charge off the lattice.
 """
 
 from __future__ import annotations
@@ -17,10 +17,11 @@ from collections.abc import Iterable, Iterator
 
 import cirq
 
-from cirq_gauge.code.links import Links
-from cirq_gauge.code.variables import gather, legs_of, spread
+from cirq_gauge.code.links import Links, error_graph, registers_at
+from cirq_gauge.code.variables import gather, legs_of, spread, undo
 from cirq_gauge.gates import FourierGate
 from cirq_gauge.gates.group_gate import without_identities
+from cirq_gauge.gates.matter import to_group_basis
 from cirq_gauge.lattice import Lattice
 
 
@@ -31,8 +32,21 @@ def encoder(code: Links) -> Iterator[cirq.Operation]:
     yield from encoding_permutation(code)
 
 
+def unitary_encoder(code: Links) -> Iterator[cirq.Operation]:
+    """Makes each site neutral through its regular matter, which starts in |0>.
+
+    With phi for the matter in the group basis, it takes the links |V> to the uniform sum of the
+    states |phi>|U = phi_tail V phi_head^-1>, and turns each static charge by R(phi).
+    """
+    colour = colour_sites(code.lattice)
+    for site in sorted(colour, key=lambda site: (colour[site], site)):
+        move = transport_step(code, site, code.lattice.num_links + site, 1)
+        reset = next(i for i, op in enumerate(move) if isinstance(op.gate, cirq.ResetChannel))
+        yield from move[reset + 1 :]
+
+
 def encoding_permutation(code: Links) -> Iterator[cirq.Operation]:
-    """The multiplications of the encoder. Sites at one depth of the tree go side by side."""
+    """Yields the encoder's controlled gates. Sites at one depth of the tree go side by side."""
     lattice = code.lattice
     steps = lattice.walk(lattice.tree, [lattice.root])
     depth, colour = {lattice.root: 0}, colour_sites(lattice)
@@ -41,21 +55,28 @@ def encoding_permutation(code: Links) -> Iterator[cirq.Operation]:
     # A step's sign is that of its link at the parent, and so the opposite of that at the site.
     pivots = {site: (code.qudits[link], -sign) for site, _, link, sign in steps}
     for site in sorted(pivots, key=lambda site: (-depth[site], colour[site])):
-        yield from spread(code.group, pivots[site], legs_of(code, lattice.stars[site]))
+        star = legs_of(code, lattice.stars[site])
+        yield from spread(code.group, pivots[site], star, registers_at(code, site))
 
 
 def transport(code: Links, forest: Iterable[int]) -> Iterator[cirq.Operation]:
     """Carries the charges of each tree of a forest to one of its sites."""
-    for step in transport_steps(code.lattice, forest):
+    for step in transport_steps(error_graph(code), forest):
         yield from transport_step(code, *step)
 
 
 def transport_step(code: Links, site: int, link: int, sign: int) -> list[cirq.Operation]:
-    """Carries the charge of a site over one of its links."""
-    pivot, star = (code.qudits[link], sign), legs_of(code, code.lattice.stars[site])
-    refill = without_identities([FourierGate(code.group, inverse=True).on(pivot[0])])
-    gathered = gather(code.group, pivot, star)
-    return [*gathered, cirq.reset(pivot[0]), *refill, *spread(code.group, pivot, star)]
+    """Carries the charge of a site over one of its links in the code's `error_graph`."""
+    star, registers = legs_of(code, code.lattice.stars[site]), registers_at(code, site)
+    if link < code.lattice.num_links:
+        qudit, change = code.qudits[link], []
+    else:
+        matter = registers.pop(0)
+        (qudit,) = matter.qudits
+        change = to_group_basis(matter.representation, qudit)
+    gathered = gather(code.group, (qudit, sign), star, registers)
+    refill = without_identities([FourierGate(code.group, inverse=True).on(qudit)])
+    return [*change, *gathered, cirq.reset(qudit), *refill, *undo([*change, *gathered])]
 
 
 def transport_steps(lattice: Lattice, forest: Iterable[int]) -> list[tuple[int, int, int]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 
 import cirq
@@ -9,7 +10,15 @@ import cirq
 from cirq_gauge._common.limits import check_count, check_type, require_memory
 from cirq_gauge._common.progress import track
 from cirq_gauge.code import checks, encoding
-from cirq_gauge.code.links import Links
+from cirq_gauge.code.links import (
+    Links,
+    count_states,
+    data_qudits,
+    is_pure,
+    is_unitary_gauge,
+    representation_counts,
+    site_options,
+)
 from cirq_gauge.code.recovery import Method, RecoveryOperation, recovery_qudits
 from cirq_gauge.decoders import Decoder
 from cirq_gauge.decoders.builtin import DEFAULT
@@ -22,37 +31,61 @@ def check_code(code: object) -> GaugeCode:
 
 
 class GaugeCode(Links):
-    """A group on a lattice, with one qudit of dimension |G| on each link."""
+    """A group on a lattice, with one qudit of dimension |G| on each link.
+
+    Args:
+        group: The gauge group.
+        lattice: The lattice.
+        matter: `"fermions"` for staggered fermions in the defining representation on every site,
+            or `"higgs"` for a Higgs field with values in the group.
+        charges: The irrep of the static charge on some sites, by its index or its name.
+
+    Attributes:
+        charges: The index of each static charge's irrep, by site.
+    """
 
     @property
     def redundant_dimension(self) -> int:
-        """The dimension |G|^N_L of all the links together."""
-        return self.group.order**self.lattice.num_links
+        """The dimension of all the qudits together, which is |G|^N_L without any on the sites."""
+        return self.group.order**self.lattice.num_links * self._site_dimension
 
     @property
     def fixed_dimension(self) -> int:
-        """The dimension |G|^(N_L - N_T) of the gauge-fixed space, whose root charge is free."""
-        return self.group.order ** len(self.lattice.free_links)
+        """The dimension without the tree's links, in which the root's charge is free."""
+        return self.group.order ** len(self.lattice.free_links) * self._site_dimension
 
     @property
     def neutral_dimension(self) -> int:
         """The dimension of the space in which every site is neutral, the root too."""
         order, loops = self.group.order, len(self.lattice.free_links)
+        if self.matter == "higgs":
+            return self.fixed_dimension // order
+        if not is_pure(self):
+            return count_states(self)
         return sum(len(c) * (order // len(c)) ** loops for c in self.group.classes) // order
 
-    def encode(self) -> cirq.Circuit:
-        """The encoder. It takes a gauge-fixed state on `free_qudits`, with the tree in |0>.
+    @property
+    def _site_dimension(self) -> int:
+        return math.prod(rep.dimension**n for rep, n in representation_counts(self).items())
 
-        Every site ends neutral, but the root only if global conjugation keeps that state.
+    def encode(self, *, fixed: bool | str = True) -> cirq.Circuit:
+        """The encoder. It takes a gauge-fixed state, with the qudits that that lacks in |0>.
+
+        Args:
+            fixed: How the gauge was fixed. For True the state is on `free_qudits` and
+                `matter_qudits`. Every site ends neutral, but the root only if a transformation of
+                all sites alike keeps the state. For `"unitary"` it is on every link and static
+                charge, and regular matter was dropped. Every site then ends neutral.
         """
         self._require_operations()
+        encoder = encoding.unitary_encoder if is_unitary_gauge(self, fixed) else encoding.encoder
         with track("Building the circuit"):
-            return cirq.Circuit(encoding.encoder(self))
+            return cirq.Circuit(encoder(self))
 
-    def unencode(self) -> cirq.Circuit:
+    def unencode(self, *, fixed: bool | str = True) -> cirq.Circuit:
         """The inverse of `encode`. A tree link ends in |0> if the site beyond it is neutral."""
         with track("Building the circuit"):
-            return self.encode() ** -1
+            return self.encode(fixed=fixed) ** -1
 
     def measure(
         self, *, per_site: bool = False, key: str = "charge", neutral: bool = False
@@ -72,7 +105,10 @@ class GaugeCode(Links):
         return self._checks(key, per_site=per_site, neutral=neutral)
 
     def transport(self, forest: Iterable[int]) -> cirq.Circuit:
-        """Carries charge along these links, which undoes any Gamma errors that lie on them."""
+        """Carries charge along these links, which undoes any Gamma errors that lie on them.
+
+        With regular matter, the number N_L + x stands for the matter of site x.
+        """
         with track("Building the circuit"):
             return cirq.Circuit(encoding.transport(self, forest))
 
@@ -120,8 +156,9 @@ class GaugeCode(Links):
             noise=noise,
             readout=readout,
             method=method,
+            **site_options(self),
         )
-        kept = qudits[self.lattice.num_links :]  # The ancillae that a rotation reads.
+        kept = qudits[len(data_qudits(self)) :]  # The ancillae that a rotation reads.
         one_round = self._checks(key, per_site=per_site, neutral=neutral, keep=bool(kept))
         one_round.append([recovery, cirq.reset_each(*kept)])
         require_memory(
@@ -146,7 +183,8 @@ class GaugeCode(Links):
         )
 
     def __repr__(self) -> str:
-        return f"cirq_gauge.GaugeCode({self.group!r}, {self.lattice!r})"
+        options = "".join(f", {name}={value!r}" for name, value in site_options(self).items())
+        return f"cirq_gauge.GaugeCode({self.group!r}, {self.lattice!r}{options})"
 
 
 class Recovery(RecoveryOperation):
@@ -158,16 +196,19 @@ class Recovery(RecoveryOperation):
     Args:
         group: The gauge group.
         lattice: The lattice.
-        qudits: The links. To rotate in a non-Abelian group, the ancilla of each site follows.
+        qudits: The links, and then the `matter_qudits`. To rotate in a non-Abelian group, the
+            ancilla of each site follows.
         keys: The measurement key of each site.
         decoder: A decoder's name, or your own `Decoder`, which JSON cannot hold.
         noise: The channel that the decoder expects on all links, or one for each.
         readout: The chance of a wrong reading that the decoder expects.
         method: `transport` along the decoder's forest, or the paper's `rotation` by U_sigma.
         noise_model: The noise on the gates that are applied.
+        matter: As in `GaugeCode`.
+        charges: As in `GaugeCode`.
     """
 
     @property
     def code(self) -> GaugeCode:
         """The code that it recovers."""
-        return GaugeCode(self._links.group, self._links.lattice)
+        return GaugeCode(self._links.group, self._links.lattice, **site_options(self._links))

@@ -1,20 +1,38 @@
-"""The qudits of a lattice's links, from which every circuit of a code is built."""
+"""The registers of a code, from which every one of its circuits is built."""
 
 from __future__ import annotations
 
+import collections
+import functools
+from collections.abc import Mapping
 from functools import cached_property
+from typing import Any
 
 import cirq
 
-from cirq_gauge.gates.roles import QuditRole, link_qudits, qudit_for
+from cirq_gauge.code import sites
+from cirq_gauge.code.sites import Matter, SiteRegister
+from cirq_gauge.gates.roles import QuditRole, link_qudits, qudit_for, site_qudit
 from cirq_gauge.groups import FiniteGroup
+from cirq_gauge.groups.site_representations import (
+    SiteRepresentation,
+    count_neutral,
+    site_representation,
+)
 from cirq_gauge.lattice import Lattice
 
 
 class Links:
-    """A group on a lattice, with one qudit of dimension |G| on each link."""
+    """A group on a lattice, with a qudit on each link and perhaps some on the sites."""
 
-    def __init__(self, group: FiniteGroup, lattice: Lattice) -> None:
+    def __init__(
+        self,
+        group: FiniteGroup,
+        lattice: Lattice,
+        *,
+        matter: Matter | None = None,
+        charges: Mapping[int, int | str] | None = None,
+    ) -> None:
         if not isinstance(group, FiniteGroup) or not isinstance(lattice, Lattice):
             raise TypeError(
                 "GaugeCode takes a group and a lattice, such as cirq_gauge.group('S3') and "
@@ -23,6 +41,14 @@ class Links:
             )
         self.group = group
         self.lattice = lattice
+        self.matter = sites.check_matter(matter)
+        self.charges = sites.check_charges(group, lattice, charges)
+        self._matter = sites.matter_representations(group, lattice, self.matter)
+        if self.charges and self.matter != "higgs" and not count_states(self, exact=False):
+            raise ValueError(
+                f"No state of {self} obeys Gauss's law, since nothing on this lattice can balance "
+                "these charges. Add the opposite of their total, whose irrep is in group.duals."
+            )
 
     @cached_property
     def qudits(self) -> tuple[cirq.Qid, ...]:
@@ -34,16 +60,126 @@ class Links:
         """The qudits of the links outside the tree, which hold the gauge-fixed state."""
         return tuple(self.qudits[link] for link in self.lattice.free_links)
 
+    @cached_property
+    def matter_qudits(self) -> tuple[cirq.Qid, ...]:
+        """The other qudits that hold data, which a vector lists after the links.
+
+        They are the matter of each site, and then each static charge of dimension above 1.
+        """
+        return tuple(qudit for register in site_registers(self) for qudit in register.qudits)
+
+    @property
+    def _contents(self) -> tuple[Any, ...]:
+        # Groups with one table may differ in their defining representation, and so in fermions.
+        return self.group, self.lattice, tuple(self._matter[:1]), tuple(self.charges.items())
+
     def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Links):
-            return NotImplemented
-        return (self.group, self.lattice) == (other.group, other.lattice)
+        return self._contents == other._contents if isinstance(other, Links) else NotImplemented
 
     def __hash__(self) -> int:
-        return hash((self.group, self.lattice))
+        return hash(self._contents)
 
     def __str__(self) -> str:
-        return f"{self.group} on {self.lattice}"
+        held = (
+            [{"fermions": "fermions", "higgs": "a Higgs field"}[self.matter]] if self.matter else []
+        )
+        if self.charges:
+            held.append(f"{len(self.charges)} static charge{'s' if len(self.charges) > 1 else ''}")
+        pure = f"{self.group} on {self.lattice}"
+        return f"{pure} with {' and '.join(held)}" if held else pure
+
+
+def is_pure(code: Links) -> bool:
+    """Returns whether a code has neither matter nor static charges."""
+    return not (code.matter or code.charges)
+
+
+def require_pure(code: Links, method: str, way_out: str) -> None:
+    """Refuses matter and static charges on behalf of a method that does not take them."""
+    if not is_pure(code):
+        raise ValueError(
+            f"{method} does not take matter or static charges, as in {code}. {way_out}"
+        )
+
+
+def site_options(code: Links) -> dict[str, Any]:
+    """Returns the keyword arguments that give another code the same sites."""
+    options = {"matter": code.matter, "charges": code.charges}
+    return {name: value for name, value in options.items() if value}
+
+
+def data_qudits(code: Links) -> tuple[cirq.Qid, ...]:
+    """Returns the qudits of an encoded state, in the order of its vector."""
+    return code.qudits + code.matter_qudits
+
+
+def is_unitary_gauge(code: Links, fixed: bool | str) -> bool:
+    """Returns whether an argument `fixed` asks to drop the matter, and raises if that cannot be."""
+    if not (isinstance(fixed, str) and fixed == "unitary"):
+        return False
+    if not has_regular_matter(code):
+        raise ValueError(
+            "The unitary gauge drops a Higgs field, or the fermions of Z2 or of a power of it, and "
+            f"{code} has no such matter. Use fixed=True, which fixes the gauge on the tree."
+        )
+    return True
+
+
+def stored_qudits(code: Links, fixed: bool | str) -> tuple[cirq.Qid, ...]:
+    """Returns the qudits of a state, in the order of its vector, for an argument `fixed`."""
+    if is_unitary_gauge(code, fixed):
+        return code.qudits + code.matter_qudits[code.lattice.num_sites :]
+    return (code.free_qudits if fixed else code.qudits) + code.matter_qudits
+
+
+def matter_at(code: Links, site: int) -> SiteRegister:
+    """Returns the fermions or the Higgs field of a site, in a code that has matter."""
+    rep = code._matter[site]
+    return SiteRegister(rep, site_qudit(QuditRole.MATTER, site, rep.dimension))
+
+
+def charge_at(code: Links, site: int) -> SiteRegister:
+    """Returns the static charge of a site that has one."""
+    rep = site_representation(code.group, "charge", (code.charges[site],))
+    qudit = site_qudit(QuditRole.STATIC, site, rep.dimension) if rep.dimension > 1 else None
+    return SiteRegister(rep, qudit)
+
+
+def registers_at(code: Links, site: int) -> list[SiteRegister]:
+    """Returns all that a gauge transformation at a site acts on, beside its links."""
+    registers = [matter_at(code, site)] if code.matter else []
+    if site in code.charges:
+        registers.append(charge_at(code, site))
+    return registers
+
+
+def site_registers(code: Links) -> list[SiteRegister]:
+    """Returns the registers of all sites, in the order of `matter_qudits`."""
+    matter = [matter_at(code, site) for site in range(len(code._matter))]
+    return matter + [charge_at(code, site) for site in code.charges]
+
+
+def has_regular_matter(code: Links) -> bool:
+    """Returns whether each site's matter can stand for a link, whose errors can be corrected."""
+    return bool(code.matter) and code._matter[0].is_regular
+
+
+def error_graph(code: Links) -> Lattice:
+    """Returns the graph on which errors are decoded: `with_sink` if the matter is regular."""
+    return _with_sink(code.lattice) if has_regular_matter(code) else code.lattice
+
+
+_with_sink = functools.lru_cache(maxsize=4)(sites.with_sink)
+
+
+def representation_counts(code: Links) -> collections.Counter[SiteRepresentation]:
+    return sites.count_representations(code.group, code._matter, code.charges)
+
+
+def count_states(code: Links, *, exact: bool = True) -> int:
+    """Counts the states that obey Gauss's law at every site, as `count_neutral` does."""
+    loops = code.lattice.num_links - code.lattice.num_tree_links
+    return count_neutral(code.group, representation_counts(code), loops, exact=exact)
 
 
 def ancilla_at(code: Links, site: int | None) -> cirq.Qid:

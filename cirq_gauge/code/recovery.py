@@ -15,9 +15,10 @@ from cirq_gauge._common.limits import check_probability
 from cirq_gauge._compat.cirq_internals import deferred_key
 from cirq_gauge.code import encoding, history
 from cirq_gauge.code.deferral import AnySyndrome, DeferredRecovery
-from cirq_gauge.code.links import Links, ancilla_at
+from cirq_gauge.code.links import Links, ancilla_at, data_qudits
 from cirq_gauge.code.missed_noise import check_cirq_simulation
 from cirq_gauge.code.readings import Readings, check_dimensions
+from cirq_gauge.code.sites import Matter
 from cirq_gauge.decoders import Decoder
 from cirq_gauge.gates import IrrepRotationGate
 from cirq_gauge.gates.base import Value
@@ -53,8 +54,10 @@ class RecoveryOperation(Value, cirq.Operation):
         readout: float = 0.0,
         method: Method = "transport",
         noise_model: GaugeNoiseModel | None = None,
+        matter: Matter | None = None,
+        charges: Mapping[int, int | str] | None = None,
     ) -> None:
-        self._links = Links(group, lattice)
+        self._links = Links(group, lattice, matter=matter, charges=charges)
         if not isinstance(qudits, Iterable) or not isinstance(keys, Iterable):
             raise TypeError(f"qudits and keys must be sequences, got {qudits!r} and {keys!r}.")
         if not isinstance(noise_model, GaugeNoiseModel | None):
@@ -80,12 +83,15 @@ class RecoveryOperation(Value, cirq.Operation):
             raise ValueError(f"method must be 'transport' or 'rotation', got {method!r}.")
         if method == "rotation" and named and self.decoder != "med":
             raise ValueError(_PAIRS_ONLY)
-        count = len(recovery_qudits(self._links, method))
-        shape = cirq.qid_shape(self._qudits)
-        if shape != (group.order,) * count or len(set(self._qudits)) != count:
+        wanted, shape = (
+            cirq.qid_shape(recovery_qudits(self._links, method)),
+            cirq.qid_shape(self._qudits),
+        )
+        if shape != wanted or len(set(self._qudits)) != len(wanted):
+            dimensions = " and ".join(map(str, dict.fromkeys(wanted)))
             raise ValueError(
-                f"This recovery of {self._links} acts on {count} different qudits of dimension "
-                f"{group.order}, got the dimensions {shape}."
+                f"This recovery of {self._links} acts on {len(wanted)} different qudits of "
+                f"dimension {dimensions}, got the dimensions {shape}."
             )
         if len(self.keys) != lattice.num_sites:
             raise ValueError(f"Expected {lattice.num_sites} keys, one for each site.")
@@ -220,6 +226,10 @@ class RecoveryOperation(Value, cirq.Operation):
         }
         if self.readout:
             arguments["readout"] = self.readout
+        if self._links.matter:
+            arguments["matter"] = self._links.matter
+        if self._links.charges:
+            arguments["charges"] = tuple(self._links.charges.items())
         return arguments
 
     @functools.cached_property
@@ -266,8 +276,8 @@ class _Compared:
 
 def recovery_qudits(code: Links, method: Method) -> tuple[cirq.Qid, ...]:
     if method != "rotation" or code.group.is_abelian:
-        return code.qudits
-    return *code.qudits, *(ancilla_at(code, x) for x in range(code.lattice.num_sites))
+        return data_qudits(code)
+    return *data_qudits(code), *(ancilla_at(code, x) for x in range(code.lattice.num_sites))
 
 
 def _rotations(code: Links, forest: list[int], syndrome: np.ndarray) -> Iterator[cirq.Operation]:

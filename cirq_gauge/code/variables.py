@@ -8,8 +8,10 @@ from collections.abc import Iterable, Sequence
 import cirq
 
 from cirq_gauge.code.links import Links
+from cirq_gauge.code.sites import SiteRegister
 from cirq_gauge.gates import InverseGate, MultiplyGate
 from cirq_gauge.gates.group_gate import without_identities
+from cirq_gauge.gates.matter import transformation_gate
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.programs.multiplications import Leg, multiply_gate, slide
 
@@ -19,20 +21,28 @@ def legs_of(code: Links, steps: Iterable[Sequence[int]]) -> list[Leg]:
     return [(code.qudits[link], sign) for link, sign in steps]
 
 
-def gather(group: FiniteGroup, pivot: Leg, star: Sequence[Leg]) -> list[cirq.Operation]:
-    """Returns gates after which the `pivot` holds the charge of a whole star.
+def gather(
+    group: FiniteGroup, pivot: Leg, star: Sequence[Leg], registers: Sequence[SiteRegister] = ()
+) -> list[cirq.Operation]:
+    """Returns gates after which the `pivot` holds the charge of a whole star and its registers.
 
-    They slide the star's other legs along it, from the last to the first.
+    They slide the star's other legs along it, from the last to the first. A register on the site
+    slides as the tail of a link does.
     """
-    slides = (slide(pivot, leg) for leg in reversed(star) if leg[0] != pivot[0])
-    return without_identities(
-        multiply_gate(group, kind).on(control, target) for kind, control, target in slides
-    )
+    qudit, sign = pivot
+    slides = (slide(pivot, leg) for leg in reversed(star) if leg[0] != qudit)
+    gates = [multiply_gate(group, kind).on(control, target) for kind, control, target in slides]
+    for register in registers:
+        gate = transformation_gate(register.representation, inverse=sign > 0)
+        gates.append(gate.on(qudit, *register.qudits))
+    return without_identities(gates)
 
 
-def spread(group: FiniteGroup, pivot: Leg, star: Sequence[Leg]) -> list[cirq.Operation]:
+def spread(
+    group: FiniteGroup, pivot: Leg, star: Sequence[Leg], registers: Sequence[SiteRegister] = ()
+) -> list[cirq.Operation]:
     """Returns the inverse of `gather`. T_g on the star then does what it did on the `pivot`."""
-    return undo(gather(group, pivot, star))
+    return undo(gather(group, pivot, star, registers))
 
 
 def holonomy(group: FiniteGroup, path: Sequence[Leg]) -> list[cirq.Operation]:

@@ -27,6 +27,7 @@ CLASS_NAMES = {
     "FourierGate": "FourierGate",
     "GaugeNoiseModel": "GaugeNoiseModel",
     "GaugeTransformationGate": "GaugeTransformationGate",
+    "GroupBasisGate": "GroupBasisGate",
     "InverseGate": "InverseGate",
     "IrrepLabelGate": "IrrepLabelGate",
     "IrrepRotationGate": "IrrepRotationGate",
@@ -42,6 +43,7 @@ CLASS_NAMES = {
     "ReshapedChannel": "ReshapedChannel",
     "Shared": "Shared",
     "ShiftGate": "ShiftGate",
+    "SiteTransformationGate": "SiteTransformationGate",
     "WordCondition": "WordCondition",
 }
 """For each name that a release has written to a file, the class that reads it today."""

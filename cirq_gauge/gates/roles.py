@@ -23,26 +23,35 @@ class QuditRole(enum.Enum):
         LINK: It holds the group element of a link.
         ANCILLA: It holds a group element while a check or a gauge-fixed step runs.
         POINTER: It holds the irrep that a check finds.
+        MATTER: It holds the fermions or the Higgs field of a site.
+        STATIC: It holds the index of a static charge.
         WORK: It is a qubit that compiled gates borrow, from 0 to 0.
     """
 
     LINK = "link"
     ANCILLA = "ancilla"
     POINTER = "pointer"
+    MATTER = "matter"
+    STATIC = "static"
     WORK = "work"
 
 
 CHECK_ROLES = QuditRole.ANCILLA, QuditRole.POINTER
 """The roles of the qudits that the checks add, and reset when they are done."""
 
-# Every other role is declared by a qudit's name.
-_NAMED_ROLES = [role for role in QuditRole if role not in (QuditRole.LINK, QuditRole.WORK)]
+SITE_ROLES = QuditRole.MATTER, QuditRole.STATIC
+"""The roles of the qudits that hold data on the sites."""
 
 
 def qudit_for(role: QuditRole, group: FiniteGroup, number: int | None = None) -> cirq.Qid:
     """Returns the named qudit with this role at a site, or for None the one that all share."""
     dimension = len(group.classes) if role is QuditRole.POINTER else group.order
     return cirq.NamedQid(role.value if number is None else f"{role.value}_{number}", dimension)
+
+
+def site_qudit(role: QuditRole, site: int, dimension: int) -> cirq.Qid:
+    """Returns the qudit with one of the `SITE_ROLES` on a site."""
+    return cirq.NamedQid(f"{role.value}_{site}", dimension)
 
 
 def link_qudits(group: FiniteGroup, count: int) -> tuple[cirq.Qid, ...]:
@@ -77,11 +86,18 @@ def is_named(qudit: cirq.Qid) -> bool:
 
 
 def declared_role(qudit: cirq.Qid) -> QuditRole | None:
-    """Returns the role that a qudit's name starts with, as `ancilla` does in `ancilla_left`."""
-    if isinstance(qudit, cirq.NamedQid | cirq.NamedQubit):
-        for role in _NAMED_ROLES:
-            if qudit.name.startswith(role.value):
-                return role
+    """Returns the role that a qudit's name declares, if it does.
+
+    The name of a check's qudit need only start with its role, as `ancilla_left` does.
+    """
+    if not isinstance(qudit, cirq.NamedQid | cirq.NamedQubit):
+        return None
+    for role in CHECK_ROLES:
+        if qudit.name.startswith(role.value):
+            return role
+    for role in SITE_ROLES:
+        if re.fullmatch(rf"{role.value}_\d+", qudit.name):
+            return role
     return None
 
 

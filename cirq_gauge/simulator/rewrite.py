@@ -25,7 +25,7 @@ import networkx as nx
 from cirq_gauge.code import GaugeCode, Recovery
 from cirq_gauge.code.checks import controlled_transformation
 from cirq_gauge.code.encoding import encoding_permutation
-from cirq_gauge.code.links import ancilla_at
+from cirq_gauge.code.links import ancilla_at, is_pure
 from cirq_gauge.code.variables import undo
 from cirq_gauge.gates import InverseGate, MultiplyGate
 from cirq_gauge.gates.group_gate import without_identities
@@ -149,13 +149,15 @@ def in_frame(
     measurements of Gauss's law and transport without noise. At anything else the encoder is
     applied after all. At the end it is applied only if `need_state` is set.
 
-    Without a `code`, that of the first `Recovery` is taken.
+    Without a `code`, that of the first `Recovery` is taken. One with matter has no frame.
     """
     if code is not None:
         links = code.qudits
     elif recovery := next((op for op in ops if isinstance(op, Recovery)), None):
         code, links = recovery.code, recovery.qubits[: recovery.code.lattice.num_links]
     else:
+        return None
+    if not is_pure(code):
         return None
     ops = without_identities(ops)  # Stored circuits may hold them inside a check.
     graph = _Graph(ops)

@@ -18,28 +18,43 @@ from cirq_gauge.theory.electric import electric_spectrum, shift_weights
 from cirq_gauge.theory.observables import Observable, electric_energy
 from cirq_gauge.theory.states import State, dense_state
 from cirq_gauge.theory.terms import Loops
-from cirq_gauge.theory.trotter.every_link import on_every_link
-from cirq_gauge.theory.trotter.fixed import fewest_gates, fixed_program
+from cirq_gauge.theory.trotter.circuits import trotter_circuit
+from cirq_gauge.theory.trotter.fixed import fixed_program
 from cirq_gauge.theory.trotter.splitting import Splitting
 
 
 class KogutSusskind:
     """H = (g^2 / 2) sum_links E^2 + (1 / g^2) sum_plaquettes (d - Re chi(U_p)).
 
-    Here chi is the defining character and d its dimension.
+    Here chi is the defining character and d its dimension. For links from x to y, fermions and a
+    Higgs field add, in turn,
+
+        hopping sum_links eta (psi_x^+ D(U) psi_y + h.c.)  +  mass sum_sites (-1)^x n_x
+        hopping sum_links (d - Re chi(phi_x^-1 U phi_y))   +  mass sum_sites E^2(phi_x)
+
+    On a hypercubic lattice eta is -1 to the sum of x's coordinates before the link's axis, and on
+    any other it is 1.
 
     Args:
         code: The group and lattice.
         coupling: The coupling g.
         electric: E^2 for each irrep, or `"casimir"`. `electric_energy` describes that and the
             default.
+        hopping: The strength with which matter couples to the links. It is 1 by default.
+        mass: The mass of the matter.
 
     Attributes:
         electric: E^2 for each irrep.
     """
 
     def __init__(
-        self, code: GaugeCode, coupling: float = 1.0, *, electric: ArrayLike | None = None
+        self,
+        code: GaugeCode,
+        coupling: float = 1.0,
+        *,
+        electric: ArrayLike | None = None,
+        hopping: float | None = None,
+        mass: float = 0.0,
     ) -> None:
         if not isinstance(code, GaugeCode):
             raise TypeError(f"Expected a cirq_gauge.GaugeCode, got {type(code).__name__}.")
@@ -48,6 +63,9 @@ class KogutSusskind:
             raise ValueError(f"coupling must be a number from 1e-150 to 1e150, got {coupling!r}.")
         self.code = code
         self.coupling = float(coupling)
+        default_hopping = 1.0 if code.matter else 0.0
+        self.hopping = _check_term("hopping", default_hopping if hopping is None else hopping, code)
+        self.mass = _check_term("mass", mass, code)
         self.electric = electric_spectrum(code.group, electric)
         character = code.group.defining_character.real
         with refuse_overflow("The electric energies times the coupling squared"):
@@ -126,18 +144,11 @@ class KogutSusskind:
                 layer between two electric halves.
             fixed: True evolves the gauge-fixed state on `code.free_qudits`. So does `"shallow"`,
                 with less depth and more gates. `"plaquettes"` evolves it in plaquette variables;
-                see `to_plaquettes`. A comparison's `fixed_variables` gives the one that it chose.
+                see `to_plaquettes`. All keep `code.matter_qudits`. `"unitary"` keeps every link
+                instead, and drops matter that is regular; see `GaugeCode.encode`.
+                A comparison's `fixed_variables` gives the one that it chose.
         """
-        splitting, lattice = splitting_of(self, time, steps, order), self.code.lattice
-        with track("Building the Trotter circuit"):
-            if not fixed:
-                sides = int(np.count_nonzero(lattice.plaquette_steps[..., 1]))
-                splitting.require_memory(3 * sides + 2 * lattice.num_links)
-                return on_every_link(splitting).circuit()
-            splitting.require_memory(fewest_gates(lattice))  # Before the long part.
-            program = fixed_program(splitting, fixed)
-            splitting.require_memory(program.step_size)
-            return program.circuit()
+        return trotter_circuit(splitting_of(self, time, steps, order), fixed)
 
     def to_plaquettes(self) -> cirq.Circuit:
         """The circuit that takes a gauge-fixed state to plaquette variables.
@@ -158,6 +169,17 @@ class KogutSusskind:
         return Observable(self.code, [loops], fixed=fixed)
 
 
+def _check_term(name: str, value: float, code: GaugeCode) -> float:
+    if not isinstance(value, numbers.Real) or not abs(to_float(name, value)) < 1e150:
+        raise ValueError(f"{name} must be a real number below 1e150 in size, got {value!r}.")
+    if value and not code.matter:
+        raise ValueError(
+            f"{name} needs matter, and {code} has none. Build the code with matter='fermions' or "
+            "matter='higgs'."
+        )
+    return float(value)
+
+
 def splitting_of(
     hamiltonian: KogutSusskind, time: cirq.TParamVal, steps: int, order: int
 ) -> Splitting:
@@ -166,4 +188,13 @@ def splitting_of(
         raise ValueError(f"order must be 1 or 2, got {shown(order)}.")
     steps = check_count("steps", steps)
     energies = hamiltonian._link_energies, hamiltonian._plaquette_energies
-    return Splitting(hamiltonian.code, *energies, check_time(time), steps, int(order))
+    return Splitting(
+        hamiltonian.code,
+        *energies,
+        check_time(time),
+        steps,
+        int(order),
+        hamiltonian.hopping,
+        hamiltonian.mass,
+        hamiltonian.electric,
+    )

@@ -56,7 +56,7 @@ def fixed_program(splitting: Splitting, choice: bool | str) -> FixedProgram:
     if isinstance(choice, str) and choice not in ("shallow", SHALLOW, SHARED):
         warnings.warn(
             f"fixed={choice!r} is taken for True. It can also be 'shallow' and 'plaquettes'.",
-            stacklevel=3,
+            stacklevel=5,
         )
     return on_free_links(splitting, shallow=choice in ("shallow", SHALLOW))
 

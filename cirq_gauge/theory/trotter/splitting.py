@@ -46,6 +46,9 @@ class Splitting:
         time: The whole time.
         steps: The number of steps.
         order: 1 or 2.
+        hopping: The matter's hopping.
+        mass: Its mass.
+        electric: E^2 in each irrep, which a Higgs field's mass multiplies.
     """
 
     code: GaugeCode
@@ -54,6 +57,9 @@ class Splitting:
     time: cirq.TParamVal
     steps: int
     order: int
+    hopping: float
+    mass: float
+    electric: np.ndarray
 
     @property
     def dt(self) -> cirq.TParamVal:

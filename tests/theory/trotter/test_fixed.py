@@ -196,7 +196,7 @@ def test_a_huge_circuit_is_counted_but_not_built():
 
 def test_too_many_steps_are_refused_before_the_layout(monkeypatch):
     monkeypatch.setenv("CIRQ_GAUGE_MEMORY_GB", "0.05")
-    monkeypatch.delattr("cirq_gauge.theory.hamiltonian.fixed_program")
+    monkeypatch.delattr("cirq_gauge.theory.trotter.circuits.fixed_program")
     with pytest.raises(cg.TooLargeError, match="fewer steps"):
         cg.KogutSusskind(cg.GaugeCode(S3, H((10, 10)))).trotter(1.0, 1000, fixed=True)
 
