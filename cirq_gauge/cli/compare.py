@@ -43,8 +43,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=comparison.DEFAULT_MAX_SIZE,
         help="the most entries in any tensor (default: %(default)s)",
     )
-    # Scripts abbreviate --max-size like this, which --method would make ambiguous.
-    add("--m", dest="max_size", type=options.count, help=argparse.SUPPRESS)
+    # Scripts abbreviate --max-size like this, which --method and --matter would make ambiguous.
+    add("--m", "--ma", dest="max_size", type=options.count, help=argparse.SUPPRESS)
     add("--seed", type=options.count, help="(default: a fresh one, which is printed)")
     add("--json", action="store_true", help="print JSON instead of a table")
 

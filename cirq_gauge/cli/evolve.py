@@ -50,6 +50,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--steps", required=True, type=count, help="the number of Trotter steps")
     add("--time", required=True, type=number, help="the whole time that is simulated")
     add("--coupling", type=number, default=1.0, help="(default: 1)")
+    add("--hopping", type=number, help="of the matter (default: 1)")
+    add("--mass", type=number, default=0.0, help="of the matter (default: 0)")
     add("--order", type=count, choices=(1, 2), default=2, help="the Trotter order (default: 2)")
 
     add = parser.add_argument_group("the device").add_argument
@@ -67,6 +69,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("the comparison").add_argument
     add("--check-every", type=count, metavar="STEPS", help="(default: what does best)")
+    # Scripts abbreviate like this, which --charges and --hopping would make ambiguous.
+    add("--ch", dest="check_every", type=count, help=argparse.SUPPRESS)
+    add("--h", action="help", help=argparse.SUPPRESS)
     add(
         "--per-site",
         action="store_const",
@@ -99,7 +104,7 @@ def run(args: argparse.Namespace) -> None:
     check_job(code, args.steps, **job)
     time = check_time(args.time)
     seed = resolve_seed(args.seed)
-    hamiltonian = KogutSusskind(code, args.coupling)
+    hamiltonian = KogutSusskind(code, args.coupling, hopping=args.hopping, mass=args.mass)
     model, notes = _device(hamiltonian, args)
     if isinstance(model, CompiledNoiseModel) and not model.follows_faults:
         undecided = _TOO_LARGE

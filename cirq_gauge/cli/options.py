@@ -43,10 +43,33 @@ def add_code(parser: argparse.ArgumentParser) -> None:
     add("--group", required=True, help="a name such as Z3, S3, Q8 or BT, or a file with a table")
     add("--lattice", required=True, metavar="SHAPE", help="links per side, such as 8x8")
     add_periodic(parser)
+    add("--matter", metavar="KIND", help="fermions or higgs, on every site (default: none)")
+    add(
+        "--charges",
+        nargs="+",
+        type=charge,
+        default=[],
+        metavar="SITE=IRREP",
+        help="static charges, by the names of their irreps, such as 0=1b 5=1b",
+    )
+
+
+def charge(text: str) -> tuple[int, str]:
+    """Reads a site's number and the name of an irrep."""
+    site, _, irrep = text.partition("=")
+    if not (site.strip().isdecimal() and irrep):
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a site and an irrep's name, such as 0=1b. Put spaces between charges."
+        )
+    return int(site), irrep
 
 
 def read_code(args: argparse.Namespace) -> GaugeCode:
-    return GaugeCode(read_group(args.group), read_lattice(args.lattice, args.periodic))
+    charges = dict(args.charges)
+    if len(charges) < len(args.charges):
+        raise ValueError("--charges names a site twice. A site holds one static charge.")
+    group, lattice = read_group(args.group), read_lattice(args.lattice, args.periodic)
+    return GaugeCode(group, lattice, matter=args.matter, charges=charges)
 
 
 def read_group(text: str) -> FiniteGroup:
