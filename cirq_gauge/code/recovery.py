@@ -103,8 +103,7 @@ class RecoveryOperation(Value, cirq.Operation):
     def with_qubits(self, *new_qubits: cirq.Qid) -> Self:
         model = self.noise_model
         if model is not None:
-            moved = dict(zip(self.qubits, new_qubits, strict=True))
-            model = model._replace(links=[moved[q] for q in model.links if q in moved])
+            model = model._moved(dict(zip(self.qubits, new_qubits, strict=True)))
         return self._replace(qudits=new_qubits, noise_model=model)
 
     def with_noise_model(self, model: GaugeNoiseModel) -> Self:

@@ -107,9 +107,11 @@ class QuditRoles:
     Attributes:
         link_numbers: The place of each link among them.
         link_dimensions: The dimensions that they have.
+        registers: The qudits that hold data on the sites, whatever their names are.
     """
 
-    def __init__(self, links: Iterable[cirq.Qid]) -> None:
+    def __init__(self, links: Iterable[cirq.Qid], registers: Iterable[cirq.Qid] = ()) -> None:
+        self.registers = frozenset(registers)
         self.link_numbers = {link: number for number, link in enumerate(links)}
         self.link_dimensions = {link.dimension for link in self.link_numbers}
 
@@ -121,6 +123,8 @@ class QuditRoles:
         if qudit in self.link_numbers:
             return QuditRole.LINK
         role = declared_role(qudit) or QuditRole.ANCILLA
+        if qudit in self.registers and role not in SITE_ROLES:
+            return QuditRole.MATTER
         if role is QuditRole.ANCILLA and qudit.dimension not in self.link_dimensions:
             return QuditRole.POINTER
         return role

@@ -12,8 +12,9 @@ from typing import Any
 import cirq
 
 from cirq_gauge import gates
+from cirq_gauge.gates import matter
 from cirq_gauge.gates.group_gate import GroupGate
-from cirq_gauge.gates.roles import QuditRoles, declared_role, is_compiled, is_named
+from cirq_gauge.gates.roles import declared_role, is_compiled, is_named
 from cirq_gauge.noise.arguments import class_names, listed_class
 
 _IN_A_RECOVERY = (
@@ -21,6 +22,8 @@ _IN_A_RECOVERY = (
     gates.InverseGate,
     gates.IrrepRotationGate,
     gates.MultiplyGate,
+    matter.GroupBasisGate,
+    matter.SiteTransformationGate,
     cirq.ResetChannel,
 )
 
@@ -29,10 +32,11 @@ def qudit_mismatch(
     model: Any, circuit: cirq.AbstractCircuit, qudits: Sequence[cirq.Qid]
 ) -> str | None:
     """Returns a warning if some of the circuit's qudits seem to be links that the model lacks."""
-    roles = QuditRoles(model.links)
+    roles = model._roles
     links = roles.link_numbers.keys()
     dimensions = roles.link_dimensions
     others = [q for q in qudits if q not in links and declared_role(q) is None]
+    others = [q for q in others if q not in roles.registers]
     unnamed = [q for q in others if not is_named(q)]
     has_links = not links.isdisjoint(qudits)
     if not has_links:
@@ -78,7 +82,14 @@ def gate_mismatch(model: Any, circuit: cirq.AbstractCircuit) -> str | None:
         )
     ops = list(_operations(circuit))
     wanted = {name for name, channel in model.by_gate.items() if channel is not None}
-    others = model.idle, model.gate, model.ancilla, model.two_qudit
+    others = (
+        model.idle,
+        model.gate,
+        model.ancilla,
+        model.two_qudit,
+        model.site_gate,
+        model.site_idle,
+    )
     is_only_noise = all(noise is None for noise in others)
     if is_only_noise and wanted and ops and wanted.isdisjoint(_class_names(ops)):
         return (

@@ -6,30 +6,31 @@ import functools
 import math
 import numbers
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import cirq
 import numpy as np
 
-from cirq_gauge import groups
 from cirq_gauge._common.limits import check_probability, require_memory, shown
 from cirq_gauge._compat.whole_circuits import WholeCircuitNoise, require_whole_circuits
 from cirq_gauge.gates.base import Value
 from cirq_gauge.gates.protocols import is_unitary
-from cirq_gauge.gates.roles import QuditRole, QuditRoles, declared_role
+from cirq_gauge.gates.roles import SITE_ROLES, QuditRole, QuditRoles, declared_role
+from cirq_gauge.groups import FiniteGroup
+from cirq_gauge.noise import sites
 from cirq_gauge.noise.arguments import ByGate, check_channel, gate_channels, listed_class, per_link
 from cirq_gauge.noise.channels import ReshapedChannel
 from cirq_gauge.noise.links import Noise
 from cirq_gauge.noise.mismatch import gate_mismatch, qudit_mismatch
-from cirq_gauge.noise.presets import biased_noise
+from cirq_gauge.noise.sites import SiteNoise
 
 _Placed = tuple[cirq.Gate | None, tuple[cirq.Qid, ...]]
 """A channel or None, and the qudits that it acts on."""
 
 
 class GaugeNoiseModel(Value, WholeCircuitNoise):
-    """Noise on the links, gates, ancillae and syndrome readout of a circuit.
+    """Noise on the links, matter, gates, ancillae and syndrome readout of a circuit.
 
     It reaches into subcircuits and into the gates that a decoder chooses. Channels that are
     already in the circuit take no time and draw no further noise. It warns if a circuit seems to
@@ -38,8 +39,13 @@ class GaugeNoiseModel(Value, WholeCircuitNoise):
     A channel's qudits need only multiply to the right dimension, so one on three qubits fits a
     link of Q8.
 
+    The registers on the sites, `code.matter_qudits`, are known by their names. They get the noise
+    of the links unless told otherwise. Where a channel does not fit one, or the links differ, it
+    depolarises at their mean error rate.
+
     Args:
-        links: The qudits that are links, such as `code.qudits`. All others are ancillae.
+        links: The qudits that are links, such as `code.qudits`. Registers among them are left to
+            `site_gate` and `site_idle`. All other qudits are ancillae.
         idle: The channel on a link in each moment that leaves it alone. It may differ by link, as
             a sequence beside `links`, or a mapping from links or their numbers.
         gate: The channel on a link after each gate or reset on it, likewise.
@@ -48,11 +54,18 @@ class GaugeNoiseModel(Value, WholeCircuitNoise):
             uniformly. The state collapses as it should.
         two_qudit: In place of `gate` and `ancilla`, the noise after a gate on two qudits of the
             links' dimension: a channel for each, or one on both, such as `correlated_noise`.
+            It also replaces `site_gate`, after any gate that joins a register to other qudits. If
+            a channel on both does not fit those, each errs alone at the rate 1 - sqrt(1 - eps).
         pointer: The channel after each gate or reset on a pointer, or the probability that it
             depolarises. A pointer is an ancilla of another dimension than the links', or one whose
             name starts with `pointer`.
         by_gate: In place of all those, a channel or None for a class of gate, or for its name. It
-            acts on all the gate's qudits together, or else on each one that it fits.
+            acts on all the gate's qudits together, or else on each one that it fits, and on
+            registers as `two_qudit` does.
+        site_gate: In place of `gate`, the noise on a register: a channel in its basis, or the
+            probability that it depolarises, with 0 for none. A mapping from qudits to those makes
+            each of them a register, and leaves the rest with the noise of the links.
+        site_idle: In place of `idle`, the noise on a register, likewise.
     """
 
     def __init__(
@@ -66,13 +79,30 @@ class GaugeNoiseModel(Value, WholeCircuitNoise):
         two_qudit: cirq.Gate | None = None,
         pointer: cirq.Gate | float | None = None,
         by_gate: ByGate | None = None,
+        site_gate: SiteNoise | None = None,
+        site_idle: SiteNoise | None = None,
     ) -> None:
-        self.links = tuple(links) if isinstance(links, Iterable) else ()
-        if not self.links or not all(isinstance(link, cirq.Qid) for link in self.links):
+        given = tuple(links) if isinstance(links, Iterable) else ()
+        if not given or not all(isinstance(link, cirq.Qid) for link in given):
             raise TypeError(f"links must be qudits, such as code.qudits; got {links!r}.")
+        self.links = tuple(q for q in given if declared_role(q) not in SITE_ROLES)
+        if not self.links:
+            raise ValueError(
+                "links holds only registers on the sites. Pass code.qudits, even for a gauge-fixed "
+                "circuit that has none of them."
+            )
+        self.site_gate = sites.per_register("site_gate", site_gate)
+        self.site_idle = sites.per_register("site_idle", site_idle)
+        if named_links := self._roles.registers.intersection(self.links):
+            raise ValueError(f"{min(named_links)} is a link, whose noise is set by gate and idle.")
         dimensions = self._roles.link_dimensions
-        self.idle = per_link("idle", idle, self.links)
-        self.gate = per_link("gate", gate, self.links)
+        try:
+            self.idle = per_link("idle", idle, self.links)
+            self.gate = per_link("gate", gate, self.links)
+        except ValueError as error:
+            if len(self.links) == len(given):
+                raise
+            raise ValueError(f"{error} Registers take site_gate and site_idle.") from None
         self.ancilla = check_channel("ancilla", ancilla, dimensions)
         self.readout = check_probability("readout", readout)
         self.two_qudit = check_channel("two_qudit", two_qudit, dimensions, or_pair=True)
@@ -85,15 +115,25 @@ class GaugeNoiseModel(Value, WholeCircuitNoise):
 
     @functools.cached_property
     def _roles(self) -> QuditRoles:
-        return QuditRoles(self.links)
+        mappings = (noise for noise in (self.site_gate, self.site_idle) if isinstance(noise, dict))
+        return QuditRoles(self.links, (qudit for mapping in mappings for qudit in mapping))
+
+    @functools.cached_property
+    def _group(self) -> FiniteGroup | None:
+        """The links' group, if one of their channels knows it."""
+        given: tuple[Any, ...] = self.gate, self.idle, self.ancilla, self.two_qudit
+        channels = (noise[0] if isinstance(noise, tuple) else noise for noise in given)
+        return next((each.group for each in channels if hasattr(each, "group")), None)
 
     def _arguments(self) -> dict[str, Any]:
         channels = {"idle": self.idle, "gate": self.gate, "ancilla": self.ancilla}
-        optional = {
+        optional: dict[str, Any] = {
             "two_qudit": self.two_qudit,
             "pointer": self.pointer,
             "by_gate": tuple(self.by_gate.items()) or None,
         }
+        for name, noise in {"site_gate": self.site_gate, "site_idle": self.site_idle}.items():
+            optional[name] = tuple(noise.items()) if isinstance(noise, dict) else noise
         used = {name: item for name, item in optional.items() if item is not None}
         return {"links": self.links} | channels | {"readout": self.readout} | used
 
@@ -109,16 +149,18 @@ class GaugeNoiseModel(Value, WholeCircuitNoise):
         return super()._approx_eq_(other, atol)
 
     def _has_stabilizer_effect_(self) -> bool:
-        given = [self.ancilla, self.two_qudit, self.pointer, *self.by_gate.values()]
+        given: list[Any] = [self.ancilla, self.two_qudit, self.pointer, *self.by_gate.values()]
         for noise in self.idle, self.gate:
             given += noise if isinstance(noise, tuple) else [noise]
+        for on_sites in self.site_idle, self.site_gate:
+            given += on_sites.values() if isinstance(on_sites, dict) else [on_sites]
         channels = (each for each in given if isinstance(each, cirq.Gate))
         return all(map(cirq.has_stabilizer_effect, channels))
 
     def noisy_moments(
         self, moments: Iterable[cirq.Moment], system_qubits: Sequence[cirq.Qid]
     ) -> Sequence[cirq.OP_TREE]:
-        if self.idle is not None:
+        if self._has_idle_noise:
             require_whole_circuits()
         # Loose moments may be any piece of a circuit, so only a whole one is checked.
         if isinstance(moments, cirq.AbstractCircuit):
@@ -132,7 +174,7 @@ class GaugeNoiseModel(Value, WholeCircuitNoise):
         if moment and not active:
             return moment
         noise = [error for op in active for error in self.errors_after(op)]
-        if self.idle is not None:
+        if self._has_idle_noise:
             busy = {qudit for op in active for qudit in op.qubits}
             idle = {qudit: self.idle_on(qudit) for qudit in system_qubits if qudit not in busy}
             noise += [channel.on(qudit) for qudit, channel in idle.items() if channel is not None]
@@ -140,11 +182,17 @@ class GaugeNoiseModel(Value, WholeCircuitNoise):
         virtual = cirq.Moment(op.with_tags(cirq.VirtualTag()) for op in noise)
         return [rewritten, virtual] if noise else rewritten
 
+    @functools.cached_property
+    def _has_idle_noise(self) -> bool:
+        on_sites = self.site_idle.values() if isinstance(self.site_idle, dict) else [self.site_idle]
+        return self.idle is not None or any(noise not in (None, 0.0) for noise in on_sites)
+
     def idle_on(self, qudit: cirq.Qid) -> cirq.Gate | None:
-        """Returns the channel on a qudit in a moment that leaves it alone. Only links have one."""
-        if not self._is_link(qudit):
-            return None
-        channel = self._on_link(self.idle, qudit)
+        """Returns the channel on a qudit in a moment that leaves it alone. Ancillae have none."""
+        if self._is_link(qudit):
+            channel = self._on_link(self.idle, qudit)
+        else:
+            channel = self._on_register("idle", qudit) if self._is_register(qudit) else None
         return None if channel is None else self._fitted(channel, qudit)
 
     def errors_after(self, op: cirq.Operation) -> list[cirq.Operation]:
@@ -165,16 +213,21 @@ class GaugeNoiseModel(Value, WholeCircuitNoise):
     def _channels_after(self, op: cirq.Operation) -> list[_Placed]:
         qudits = op.qubits
         name = listed_class(op.gate, self.by_gate)
+        has_register = any(map(self._is_register, qudits))
         if name is not None:
             channel = self.by_gate[name]
-        elif self.two_qudit is not None and self._is_pair_of_registers(qudits):
+        elif self.two_qudit is not None and self._is_pair_like_links(qudits):
             channel = self.two_qudit
+        elif self.two_qudit is not None and has_register and len(qudits) > 1:
+            return self._beside_registers(self.two_qudit, qudits)
         else:
             return [(self._after_gate_on(qudit), (qudit,)) for qudit in qudits]
         if channel is None or not qudits:
             return []
         if _fits(channel, *qudits):
             return [(channel, qudits)]
+        if has_register:
+            return self._beside_registers(channel, qudits)
         if not any(_fits(channel, qudit) for qudit in qudits):
             raise ValueError(
                 f"The noise for {name} acts on the shape {cirq.qid_shape(channel)}, which fits "
@@ -182,11 +235,27 @@ class GaugeNoiseModel(Value, WholeCircuitNoise):
             )
         return [(channel if _fits(channel, q) else self._after_gate_on(q), (q,)) for q in qudits]
 
-    def _is_pair_of_registers(self, qudits: Sequence[cirq.Qid]) -> bool:
-        """Returns whether these are two links or ancillae of the links' dimension."""
+    def _beside_registers(self, channel: cirq.Gate, qudits: Sequence[cirq.Qid]) -> list[_Placed]:
+        """Returns the channel on each qudit of a gate, of which some are registers."""
+        size = math.prod(cirq.qid_shape(channel))
+        is_for_pair = any(size == each**2 for each in self._roles.link_dimensions)
+        if is_for_pair and (
+            channel is self.two_qudit or not any(_fits(channel, q) for q in qudits)
+        ):
+            channel = self._once((id(channel), "share"), sites.share_of_pair, channel, self._group)
+
+        def on(qudit: cirq.Qid) -> cirq.Gate | None:
+            if self._is_register(qudit):
+                return self._for_register(channel, qudit)
+            return channel if _fits(channel, qudit) else self._after_gate_on(qudit)
+
+        return [(on(qudit), (qudit,)) for qudit in qudits]
+
+    def _is_pair_like_links(self, qudits: Sequence[cirq.Qid]) -> bool:
+        """Returns whether these are two qudits of the links' dimension, and no pointers."""
         return len(qudits) == 2 and all(
             qudit.dimension in self._roles.link_dimensions
-            and self._role(qudit) in (QuditRole.LINK, QuditRole.ANCILLA)
+            and self._role(qudit) is not QuditRole.POINTER
             for qudit in qudits
         )
 
@@ -198,6 +267,8 @@ class GaugeNoiseModel(Value, WholeCircuitNoise):
                 return self.ancilla if _fits(self.ancilla, qudit) else None
             case QuditRole.POINTER:
                 return self._on_pointer(qudit)
+            case QuditRole.MATTER | QuditRole.STATIC:
+                return self._on_register("gate", qudit)
         raise ValueError(f"The noise model has no rule for {qudit}.")
 
     def _role(self, qudit: cirq.Qid) -> QuditRole:
@@ -208,12 +279,33 @@ class GaugeNoiseModel(Value, WholeCircuitNoise):
     def _is_link(self, qudit: cirq.Qid) -> bool:
         return qudit in self._roles.link_numbers
 
+    def _is_register(self, qudit: cirq.Qid) -> bool:
+        return self._roles.of(qudit) in SITE_ROLES
+
+    def _on_register(self, name: str, qudit: cirq.Qid) -> cirq.Gate | None:
+        return self._for_register(self._site_noise(name, qudit), qudit)
+
+    def _site_noise(self, name: str, qudit: cirq.Qid) -> sites.OneNoise | None:
+        """Returns what is asked for a register in place of the links' `gate` or `idle`."""
+        noise = getattr(self, f"site_{name}")
+        if isinstance(noise, dict):
+            noise = noise.get(qudit)
+        return (
+            self._once(name, sites.typical_noise, getattr(self, name)) if noise is None else noise
+        )
+
+    def _for_register(self, noise: sites.OneNoise | None, qudit: cirq.Qid) -> cirq.Gate | None:
+        key = id(noise), qudit.dimension
+        return self._once(key, sites.register_channel, noise, qudit.dimension, self._group)
+
     def _on_link(self, noise: Any, link: cirq.Qid) -> cirq.Gate | None:
         return noise[self._roles.link_numbers[link]] if isinstance(noise, tuple) else noise
 
     def _on_pointer(self, qudit: cirq.Qid) -> cirq.Gate | None:
         if isinstance(self.pointer, float):
-            return _depolarising(qudit.dimension, self.pointer) if qudit.dimension > 1 else None
+            return (
+                sites.depolarising(qudit.dimension, self.pointer) if qudit.dimension > 1 else None
+            )
         if _fits(self.pointer, qudit):
             return self.pointer
         if declared_role(qudit) is QuditRole.POINTER:
@@ -224,15 +316,21 @@ class GaugeNoiseModel(Value, WholeCircuitNoise):
         return None
 
     @functools.cached_property
-    def _reshaped(self) -> dict[tuple[int, tuple[int, ...]], ReshapedChannel]:
-        """The channels made so far, by shape and by `id`, since not every gate has a hash."""
+    def _made(self) -> dict[Any, tuple[Any, Any]]:
+        """What `_once` has made. The arguments are kept, so that no other object takes an `id`."""
         return {}
+
+    def _once(self, key: Any, make: Any, *arguments: Any) -> Any:
+        """Returns `make(*arguments)`, by a key that uses `id`, since not every gate has a hash."""
+        if key not in self._made:
+            self._made[key] = make(*arguments), arguments
+        return self._made[key][0]
 
     def _fitted(self, channel: cirq.Gate, *qudits: cirq.Qid) -> cirq.Gate:
         shape = tuple(qudit.dimension for qudit in qudits)
         if cirq.qid_shape(channel) == shape:
             return channel
-        return self._reshaped.setdefault((id(channel), shape), ReshapedChannel(channel, shape))
+        return self._once((id(channel), shape), ReshapedChannel, channel, shape)
 
     def _within(self, qudits: Sequence[cirq.Qid]) -> GaugeNoiseModel:
         """Returns the model for a recovery on these qudits.
@@ -245,7 +343,22 @@ class GaugeNoiseModel(Value, WholeCircuitNoise):
         if not by_link or len(links) in (0, len(self.links)):
             return self
         kept = {name: [self._on_link(noise, q) for q in links] for name, noise in by_link.items()}
-        return self._replace(links=links, **kept)
+        return self._replace(links=links, **kept, **self._pinned({q: q for q in qudits}))
+
+    def _moved(self, moved: Mapping[cirq.Qid, cirq.Qid]) -> GaugeNoiseModel:
+        """Returns the model for a recovery whose qudits move to these."""
+        links = [moved[link] for link in self.links if link in moved]
+        registers_stay = all(moved[q] == q for q in filter(self._is_register, moved))
+        return self._replace(links=links, **({} if registers_stay else self._pinned(moved)))
+
+    def _pinned(self, moved: Mapping[cirq.Qid, cirq.Qid]) -> dict[str, Any]:
+        """Returns arguments that keep each register's noise, whatever its name and the links."""
+        registers = list(filter(self._is_register, moved))
+        return {
+            f"site_{name}": {moved[q]: self._on_register(name, q) for q in registers}
+            for name in ("gate", "idle")
+            if registers
+        }
 
     def _rewritten(self, op: cirq.Operation) -> cirq.Operation:
         """Returns the operation with the noise that goes inside it."""
@@ -274,7 +387,8 @@ class GaugeNoiseModel(Value, WholeCircuitNoise):
         confusion = dict(gate.confusion_map)
         taken = {index for indices in confusion for index in indices}
         for index, qudit in enumerate(qudits):
-            if not self._is_link(qudit) and index not in taken and qudit.dimension > 1:
+            is_data = self._is_link(qudit) or self._is_register(qudit)
+            if not is_data and index not in taken and qudit.dimension > 1:
                 confusion[index,] = _confusion_matrix(qudit.dimension, self.readout)
         return cirq.measure(
             *qudits, key=gate.mkey, invert_mask=gate.invert_mask, confusion_map=confusion
@@ -304,12 +418,6 @@ def _is_channel(gate: cirq.Gate) -> bool:
 def _fits(channel: cirq.Gate | None, *qudits: cirq.Qid) -> bool:
     size = math.prod(qudit.dimension for qudit in qudits)
     return channel is not None and math.prod(cirq.qid_shape(channel)) == size
-
-
-@functools.lru_cache(maxsize=16)
-def _depolarising(dimension: int, rate: float) -> cirq.Gate:
-    """Returns the channel in which the d^2 - 1 products of a shift and a phase are alike."""
-    return biased_noise(groups.group(f"Z{dimension}"), rate, rate / (dimension + 1))
 
 
 def _confusion_matrix(dimension: int, rate: float) -> np.ndarray:

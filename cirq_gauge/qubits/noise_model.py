@@ -13,7 +13,9 @@ import scipy.sparse
 from cirq_gauge import groups
 from cirq_gauge._common.progress import track
 from cirq_gauge._common.sampling import log_all
+from cirq_gauge.code.links import require_pure
 from cirq_gauge.gates import ElectricPhaseGate, FourierGate, IrrepLabelGate, MultiplyGate
+from cirq_gauge.gates.matter import SiteTransformationGate
 from cirq_gauge.gates.roles import count_qubits
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.groups.words import binary_words, word_length
@@ -25,10 +27,13 @@ from cirq_gauge.theory import KogutSusskind
 
 MOST_ORDER = 24
 MOST_LOCATIONS = 2000
+_NAME = "CompiledNoiseModel, the noise of evolve --qubits,"
+_WAY_OUT = "Use a GaugeNoiseModel, as evolve does without --qubits."
 
 
 def can_follow(hamiltonian: KogutSusskind) -> bool:
     """Returns whether following the faults takes no more than about a minute."""
+    require_pure(hamiltonian.code, _NAME, _WAY_OUT)
     group = hamiltonian.code.group
     if group.order > MOST_ORDER:
         return False
@@ -80,6 +85,8 @@ class CompiledNoiseModel(GaugeNoiseModel):
 
     def errors_after(self, op: cirq.Operation) -> list[cirq.Operation]:
         gate = op.gate
+        if isinstance(gate, SiteTransformationGate) or any(map(self._is_register, op.qubits)):
+            raise ValueError(f"{_NAME} does not take matter or static charges. {_WAY_OUT}")
         if gate is None or isinstance(gate, cirq.ResetChannel | cirq.MeasurementGate):
             return []
         if gate not in self._channels:
