@@ -13,6 +13,7 @@ from cirq_gauge._common.limits import TooLargeError, check_type, refuse_overflow
 from cirq_gauge._common.progress import track
 from cirq_gauge.bounds.conflicts import check_lattice
 from cirq_gauge.code import GaugeCode
+from cirq_gauge.code.links import error_graph
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.lattice import Lattice
 from cirq_gauge.plots.axes import check_axes
@@ -54,8 +55,9 @@ def plot_lattice(
 
     Args:
         ax: The axes to draw on. Call `ax.legend()` afterwards.
-        lattice: The lattice, or a code, which gives the group too.
-        errors: The links that hold errors, as numbers or a mask.
+        lattice: The lattice, or a code, which gives the group and its static charges too.
+        errors: The links that hold errors, as numbers or a mask. For a code with regular matter,
+            N_L + x stands for the matter of site x, here and in `forest`.
         syndrome: The irrep of each site.
         forest: The decoder's links, as numbers or a mask.
         group: With it, a charge shows its name in `group.irrep_names`, and otherwise its number.
@@ -63,12 +65,14 @@ def plot_lattice(
     from matplotlib.collections import PolyCollection
 
     check_axes(ax)
+    code = lattice if isinstance(lattice, GaugeCode) else None
     if isinstance(lattice, GaugeCode):
         group = lattice.group if group is None else group
         lattice = lattice.lattice
     check_drawable(lattice)
-    errors = _links("errors", errors, lattice)
-    forest = _links("forest", forest, lattice)
+    graph = lattice if code is None else error_graph(code)
+    errors, site_errors = _links_and_sites("errors", errors, lattice, graph)
+    forest, site_forest = _links_and_sites("forest", forest, lattice, graph)
     names = _charge_names(syndrome, lattice, group)
     places, halves = _geometry(lattice)
     gap = np.full_like(halves.tail, np.nan)
@@ -96,7 +100,19 @@ def plot_lattice(
     links, heads = _arrowheads(halves, _ARROW * scale**0.9 / points_per_unit)
     ax.add_collection(PolyCollection(list(heads), fc=list(colours[links]), lw=0, zorder=2.1))
 
+    def mark(sites: ArrayLike, marker: str, label: str, size: float, **style: Any) -> None:
+        if np.size(sites):
+            ax.plot(*places[np.asarray(sites)].T, marker, label=label, ms=size, **style)
+
+    mark(site_forest, "o", "recovered matter", 26 * bold, color="#9ecae1", zorder=1.9)
+    mark(site_errors, "o", "error on matter", 20 * bold, color="#d95f02")
     ax.plot(*places.T, ".", color="0.35", markersize=5 * scale)
+    if code is not None:
+        mark(list(code.charges), "s", "static charge", 17 * scale, mfc="none", mec="#7570b3")
+        for site, irrep in code.charges.items() if scale > 0.2 else ():
+            beside: dict[str, Any] = {"xytext": (10 * scale,) * 2, "textcoords": "offset points"}
+            name = code.group.irrep_names[irrep]
+            ax.annotate(name, places[site], color="#7570b3", size=8 * scale, **beside)
     if names:
         style: dict[str, Any] = {"mfc": "white", "mec": "black", "mew": scale, "zorder": 2.2}
         ax.plot(*places[list(names)].T, "o", label="charge (its irrep)", ms=15 * scale, **style)
@@ -117,16 +133,30 @@ def check_drawable(lattice: Lattice) -> None:
         )
 
 
+def _links_and_sites(
+    name: str, given: ArrayLike, lattice: Lattice, graph: Lattice
+) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Returns the links, and the sites whose matter is meant, from links of an `error_graph`."""
+    count = lattice.num_links
+    is_mask_of_links = np.shape(given) == (count,) and _is_mask(np.asarray(given))
+    numbers = _links(name, given, lattice if is_mask_of_links else graph).astype(np.intp)
+    numbers %= graph.num_links
+    return numbers[numbers < count], numbers[numbers >= count] - count
+
+
+def _is_mask(array: np.ndarray) -> bool:
+    """Returns whether an array is Boolean, or has too many 0s and 1s to be link numbers."""
+    return array.dtype == bool or (len(array) > 2 and set(array) <= {0, 1})
+
+
 def _links(name: str, given: ArrayLike, lattice: Lattice) -> NDArray[np.intp]:
     """Returns link numbers, from numbers or a mask."""
     count = lattice.num_links
     array = np.array(sorted(given) if isinstance(given, set | frozenset) else given, ndmin=1)
     if given is None or not array.size:
         return np.zeros(0, np.intp)
-    if array.shape == (count,):
-        is_zeros_and_ones = count > 2 and set(array) <= {0, 1}  # Too many to be link numbers.
-        if array.dtype == bool or is_zeros_and_ones:
-            return np.flatnonzero(array)
+    if array.shape == (count,) and _is_mask(array):
+        return np.flatnonzero(array)
     if array.dtype.kind not in "iu" or array.min() < -count or array.max() >= count:
         raise ValueError(
             f"{name} must be link numbers below {count}, or a mask of that length; got "

@@ -10,6 +10,7 @@ import cirq
 
 from cirq_gauge.code import Recovery
 from cirq_gauge.code.encoding import transport_step
+from cirq_gauge.code.links import is_pure
 from cirq_gauge.code.missed_noise import (
     has_missed_noise,
     noiseless_recoveries,
@@ -82,7 +83,7 @@ def _reached(op: cirq.Operation, noisy: dict[int, cirq.Operation]) -> cirq.Opera
 
 def _may_reach(model: cirq.NoiseModel, op: cirq.Operation) -> bool:
     """Returns False if the model adds nothing to any transport, which can then use the frame."""
-    if not isinstance(op, Recovery) or op.method != "transport":
+    if not isinstance(op, Recovery) or op.method != "transport" or not is_pure(op.code):
         return True
     code = op.code
     moved = dict(zip(code.qudits, op.qubits, strict=True))

@@ -15,6 +15,7 @@ from cirq_gauge._common.estimate import Estimate
 from cirq_gauge._common.limits import check_count, check_probability, require_memory
 from cirq_gauge._common.progress import Progress, track
 from cirq_gauge.code import GaugeCode
+from cirq_gauge.code.links import require_pure
 from cirq_gauge.code.records import result_of
 from cirq_gauge.gates.protocols import is_unitary
 from cirq_gauge.simulator import recording
@@ -60,7 +61,7 @@ class TensorNetworkSimulator(
         seed: The source of randomness.
         gauge_frame: Whether rounds of `code.correct()` may run in the variables from before the
             encoder. That is exact, and needs far smaller bonds. Pass the code itself to get the
-            frame in a circuit with `code.measure()` alone.
+            frame in a circuit with `code.measure()` alone. Matter and static charges have no frame.
         progress: Whether to show the progress of a call. By default a long one shows it on a
             terminal or in a notebook.
 
@@ -91,6 +92,9 @@ class TensorNetworkSimulator(
             raise TypeError(
                 f"gauge_frame must be True, False or a GaugeCode, got {type(gauge_frame).__name__}."
             )
+        if isinstance(gauge_frame, GaugeCode):
+            way_out = "Such a code has no frame. Leave gauge_frame out, and it runs without one."
+            require_pure(gauge_frame, "gauge_frame", way_out)
         if check_probability("cutoff", cutoff) == 1:
             raise ValueError("cutoff must be below 1, or nothing of the state would be kept.")
         self.max_bond = None if max_bond is None else check_count("max_bond", max_bond)

@@ -214,3 +214,17 @@ def test_infidelities_are_drawn_on_logarithmic_axes(tmp_path):
     assert restored.ravel() == pytest.approx([1e-18, 6e-18, 1e-9, 6e-9], rel=1e-6, abs=0)
     assert fixed[:, 1] == pytest.approx([4e-18, 4e-9], rel=1e-6, abs=0)
     assert ax.lines[-1].get_ydata()[0] == pytest.approx(6e-18, rel=1e-6, abs=0)
+
+
+def test_static_charges_and_errors_on_matter_are_marked():
+    chain = cg.Lattice.hypercubic((3,))
+    code = cg.GaugeCode(cg.group("S3"), chain, matter="higgs", charges={0: "2", 2: "2"})
+    for errors, sites in ([1, 3 + 2], [2]), ([False, True, False], []):
+        ax = Figure().subplots()
+        cg.plot_lattice(ax, code, errors=errors, forest=[3 + 1])
+        marked = {line.get_label(): line.get_xdata().tolist() for line in ax.lines}
+        assert marked["static charge"] == [0, 2]
+        assert marked["recovered matter"] == [1]
+        assert marked.get("error on matter", []) == sites
+        assert marked["error"][0] == 1
+        assert [text.get_text() for text in ax.texts] == ["2", "2"]
