@@ -16,6 +16,7 @@ from cirq_gauge._common.sampling import ALL_SAMPLED, Tally
 from cirq_gauge._compat.cirq_internals import dimensions_in_key
 from cirq_gauge.code.checks import charge_keys
 from cirq_gauge.code.gauge_code import GaugeCode, check_code
+from cirq_gauge.code.links import data_qudits, stored_qudits
 from cirq_gauge.code.readings import (
     LEAKED,
     check_dimensions,
@@ -192,9 +193,19 @@ def _dimensions(code: GaugeCode, result: cirq.Result, key: str) -> dict[str, tup
             dimensions[name] = (len(code.group.classes),)
         elif len(listed) == width:
             dimensions[name] = listed
+        elif any(qudit.dimension != order for qudit in code.matter_qudits):
+            dimensions |= _data_dimensions(code, name, result.records[name])
         elif largest < order and looks_like_links:
             dimensions[name] = (order,) * width
     return dimensions
+
+
+def _data_dimensions(code: GaugeCode, name: str, record: np.ndarray) -> dict[str, tuple[int, ...]]:
+    """Returns a key's dimensions if its digits fit just one of the code's lists of qudits."""
+    lists = code.qudits, code.matter_qudits, data_qudits(code), stored_qudits(code, fixed=True)
+    shapes = {cirq.qid_shape(qudits) for qudits in lists if len(qudits) == record.shape[2]}
+    fitting = [shape for shape in shapes if (_digits(record, 0) < shape).all()]
+    return {name: fitting[0]} if len(fitting) == 1 else {}
 
 
 def _digits(record: np.ndarray, count: int) -> NDArray[np.int64]:

@@ -23,7 +23,7 @@ from cirq_gauge.noise.arguments import ByGate, check_channel, gate_channels, lis
 from cirq_gauge.noise.channels import ReshapedChannel
 from cirq_gauge.noise.links import Noise
 from cirq_gauge.noise.mismatch import gate_mismatch, qudit_mismatch
-from cirq_gauge.noise.sites import SiteNoise
+from cirq_gauge.noise.sites import RegisterNoise
 
 _Placed = tuple[cirq.Gate | None, tuple[cirq.Qid, ...]]
 """A channel or None, and the qudits that it acts on."""
@@ -79,8 +79,8 @@ class GaugeNoiseModel(Value, WholeCircuitNoise):
         two_qudit: cirq.Gate | None = None,
         pointer: cirq.Gate | float | None = None,
         by_gate: ByGate | None = None,
-        site_gate: SiteNoise | None = None,
-        site_idle: SiteNoise | None = None,
+        site_gate: RegisterNoise | None = None,
+        site_idle: RegisterNoise | None = None,
     ) -> None:
         given = tuple(links) if isinstance(links, Iterable) else ()
         if not given or not all(isinstance(link, cirq.Qid) for link in given):

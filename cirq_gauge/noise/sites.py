@@ -22,7 +22,7 @@ from cirq_gauge.noise.presets import biased_noise
 OneNoise: TypeAlias = cirq.Gate | float
 """A channel, or the probability of depolarising."""
 
-SiteNoise: TypeAlias = (
+RegisterNoise: TypeAlias = (
     OneNoise | Mapping[cirq.Qid, OneNoise | None] | Iterable[tuple[cirq.Qid, OneNoise | None]]
 )
 

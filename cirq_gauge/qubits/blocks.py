@@ -14,8 +14,10 @@ import cirq
 
 from cirq_gauge._common.progress import track
 from cirq_gauge.code import Recovery
+from cirq_gauge.code.links import representation_counts
 from cirq_gauge.gates import FourierGate, IrrepRotationGate, MultiplyGate
 from cirq_gauge.gates.group_gate import GroupGate
+from cirq_gauge.gates.matter import GroupBasisGate, transformation_gate
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.qubits import channels, measurements
 from cirq_gauge.qubits.controls import Control, controlled
@@ -222,6 +224,10 @@ def _recovery_ancillae(recovery: Recovery) -> int:
         ]
         return max(compile_gate(gate).num_ancillae for gate in gates)
     gates = [MultiplyGate(group, "left"), MultiplyGate(group, "right")]
+    for rep in representation_counts(recovery.code):
+        gates.append(transformation_gate(rep))
+        if rep.has_fermions and rep.is_regular:
+            gates.append(GroupBasisGate(group, rep.kind, rep.irreps))
     gates += [gate._inverse() for gate in gates]
     if recovery.noise_model is not None:  # Noise follows the reset.
         gates.append(FourierGate(group, inverse=True))

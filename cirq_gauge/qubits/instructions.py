@@ -13,7 +13,7 @@ from cirq_gauge.code.deferral import AnySyndrome
 from cirq_gauge.decoders.simple import TreeDecoder
 from cirq_gauge.gates.group_gate import GroupGate
 from cirq_gauge.gates.protocols import as_operation, decomposition, is_unitary, require_unrolled
-from cirq_gauge.qubits.primitives import COMPILED_GATES, Primitive
+from cirq_gauge.qubits.primitives import COMPILED_GATES, SITE_GATES, Primitive
 
 
 class QuditInstruction(NamedTuple):
@@ -136,7 +136,9 @@ def _parts(op: cirq.Operation) -> Iterable[cirq.Operation] | None:
     if is_native(op):
         return None
     if isinstance(gate, GroupGate) and type(gate) in COMPILED_GATES:
-        return [] if gate._is_identity() else cirq.decompose_once(op, None)
+        if gate._is_identity():
+            return []
+        return None if type(gate) in SITE_GATES else cirq.decompose_once(op, None)
     if isinstance(op, Recovery) or isinstance(gate, cirq.MeasurementGate | cirq.ResetChannel):
         return None
     if is_channel(op):

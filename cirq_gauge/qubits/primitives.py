@@ -15,9 +15,10 @@ import numpy as np
 from cirq_gauge import gates
 from cirq_gauge._common.limits import TooLargeError, refuse_overflow
 from cirq_gauge._common.progress import track
+from cirq_gauge.gates import fermions, matter
 from cirq_gauge.gates.group_gate import GroupGate, check_group
 from cirq_gauge.gates.phases import PhaseGate
-from cirq_gauge.gates.roles import count_qubits
+from cirq_gauge.gates.roles import count_qubits, holds_group_words
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.groups.words import binary_words, word_length
 from cirq_gauge.qubits.export import Shifted, to_cirq, without_global_phase
@@ -32,12 +33,24 @@ from cirq_gauge.qubits.ops import (
     with_named_phases,
     within,
 )
-from cirq_gauge.qubits.synthesis import fourier, irreps, products, rotations
+from cirq_gauge.qubits.synthesis import fourier, irreps, products, rotations, sites
 from cirq_gauge.qubits.synthesis.bitmasks import span
 from cirq_gauge.qubits.synthesis.diagonals import evolution, network
+from cirq_gauge.qubits.synthesis.permutations import permute
 
 MAX_PREPARED_QUBITS = 16
+SITE_GATES = (
+    fermions.HopGate,
+    fermions.MassGate,
+    fermions.ParityFlipGate,
+    fermions.ParityPhaseGate,
+    matter.GroupBasisGate,
+    matter.SiteTransformationGate,
+)
+"""These are compiled and counted whole. Their decompositions are for other tools, on qubits."""
+
 COMPILED_GATES = (
+    *SITE_GATES,
     gates.ClebschGordanGate,
     gates.ElectricPhaseGate,
     gates.FourierGate,
@@ -181,7 +194,35 @@ def _synthesised(gate: Any) -> list[Op]:
             return _prepare(gate)
         case gates.GaugeTransformationGate() | gates.ClebschGordanGate():
             return _decomposed(gate)
+        case fermions.HopGate() | fermions.MassGate():
+            return within(_to_plain(group, cirq.qid_shape(gate)), _phases(gate))
+        case fermions.ParityPhaseGate():
+            return within(_to_plain(group, cirq.qid_shape(gate)), sites.parity_phase(gate.colours))
+        case fermions.ParityFlipGate():
+            flip = sites.parity_flip(gate.colours, gate.reads, gate.flips)
+            return within(_to_plain(group, cirq.qid_shape(gate)), flip)
+        case matter.SiteTransformationGate():
+            rep = gate.representation
+            plain = _to_plain(group, [rep.dimension], above=word_length(group))
+            return within(plain, sites.transform(rep))
+        case matter.GroupBasisGate():
+            return _to_plain(group, [group.order]) + sites.to_group_basis(gate.representation)
     raise _unknown(gate)
+
+
+def _to_plain(group: FiniteGroup, shape: Sequence[int], above: int = 0) -> list[Op]:
+    """Takes like registers, with so many wires above them, from their words to plain binary.
+
+    A register that has the group's dimension holds the group's words, since regular matter also
+    serves as a link.
+    """
+    if not holds_group_words(group, shape[0]):
+        return []
+    length = word_length(group)
+    change = permute(binary_words(group), np.arange(group.order), length)
+    end = length * len(shape)
+    wires = (range(i * length, (i + 1) * length) for i in range(len(shape)))
+    return [op for each in wires for op in place(change, each, end + above)]
 
 
 def _phases(gate: PhaseGate) -> list[Op]:
@@ -199,6 +240,9 @@ def _phases(gate: PhaseGate) -> list[Op]:
 @functools.lru_cache(maxsize=64)
 def _evolution(gate: PhaseGate) -> tuple[list[Op], list[Op]]:
     """Returns the gates that expose the energy, and those that then give the phases."""
+    if isinstance(gate, fermions.HopGate | fermions.MassGate):
+        build = sites.hop if isinstance(gate, fermions.HopGate) else sites.mass
+        return build(gate.energies.tolist())
     if isinstance(gate, gates.ElectricPhaseGate):
         sort, words, labels = fourier.sorting(gate.group)
         energies = gate.energies[labels]

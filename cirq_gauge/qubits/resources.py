@@ -22,6 +22,7 @@ from cirq_gauge.noise.model import is_noise
 from cirq_gauge.qubits.blocks import Planner
 from cirq_gauge.qubits.counts import planned_counts
 from cirq_gauge.qubits.instructions import walk
+from cirq_gauge.qubits.primitives import SITE_GATES
 from cirq_gauge.qubits.recovery import is_recovery
 
 # Printing compiles a circuit only if its groups and its prepared states are no larger than these.
@@ -63,6 +64,8 @@ def _primitives(tree: cirq.OP_TREE, syndrome: ArrayLike | None) -> Iterator[cirq
         bare: Any = op.without_classical_controls().untagged
         if is_recovery(bare) and syndrome is not None:
             yield from _primitives(bare.circuit_for(syndrome), None)
+        elif type(bare.gate) in SITE_GATES:
+            yield op
         elif isinstance(bare, cirq.CircuitOperation) or isinstance(bare.gate, GroupGate):
             parts = cirq.decompose_once(op, None)
             yield from [op] if parts is None else _primitives(parts, syndrome)

@@ -31,7 +31,8 @@ def to_qubits(
 ) -> cirq.Circuit:
     """Returns the same circuit on qubits, with each register in the words of `qubit_encoding`.
 
-    Any other qudit is in plain binary, and a qubit stays itself. The ancillae `work_0`, `work_1`,
+    So is matter that has the group's dimension. Any other qudit is in plain binary, which for
+    fermions is a bit for each colour, and a qubit stays itself. The ancillae `work_0`, `work_1`,
     ... go from 0 to 0. Each measurement keeps its key, and records the bits of its words.
 
     Args:

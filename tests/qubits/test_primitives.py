@@ -12,6 +12,7 @@ import cirq_gauge as cg
 from cirq_gauge.qubits.counts import gate_counts
 from cirq_gauge.qubits.primitives import (
     COMPILED_GATES,
+    SITE_GATES,
     compile_gate,
     extract_irrep,
     label_irrep,
@@ -149,7 +150,9 @@ def test_a_second_search_finds_the_same_circuits():
 
 def test_every_public_gate_is_listed_as_compiled():
     public = (getattr(cg.gates, name) for name in cg.gates.__all__)
-    assert {each for each in public if isinstance(each, type)} == set(COMPILED_GATES)
+    assert {each for each in public if isinstance(each, type)} == set(COMPILED_GATES) - set(
+        SITE_GATES
+    )
 
 
 def test_what_cannot_be_compiled_is_refused():

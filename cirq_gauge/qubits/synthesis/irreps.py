@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable
+
 import numpy as np
 
 from cirq_gauge.gates.roles import holds_group_words
@@ -70,7 +72,7 @@ def add_label(group: FiniteGroup) -> list[Op]:
 def rotate(group: FiniteGroup, irrep: int) -> list[Op]:
     """Takes |U>|m> to |U> sum_n D(U)_mn |n>, for a vector on the lowest wires."""
     vector = np.arange(group.dims[irrep])
-    return _by_digits(group, irrep, vector, np.arange(0), span(vector))
+    return _by_irrep(group, irrep, vector, np.arange(0), span(vector))
 
 
 def rotate_register(group: FiniteGroup, irrep: int) -> list[Op]:
@@ -89,15 +91,30 @@ def rotate_register(group: FiniteGroup, irrep: int) -> list[Op]:
         tidy = permute(words, np.where(sigma == irrep, flagged, words), flag + 1)
     else:
         tidy = lookup(words, np.where(sigma == irrep, flagged, 0), flag + 1)
-    turn = _by_digits(group, irrep, (1 << flag) | vector, np.arange(2**length), flag + 1)
+    turn = _by_irrep(group, irrep, (1 << flag) | vector, np.arange(2**length), flag + 1)
     free = n + flag + 1
     wires = [*range(n), *range(2 * n, free)]
     return within(place(tidy, wires, free), place(turn, [*wires, *range(n, 2 * n)], free))
 
 
-def _by_digits(group: FiniteGroup, irrep: int, vector: Words, idle: Words, start: int) -> list[Op]:
+def _by_irrep(group: FiniteGroup, irrep: int, vector: Words, idle: Words, start: int) -> list[Op]:
     """Turns the words `vector` by each digit's matrix, for a register from the wire `start` up."""
     matrices = group.irreps[irrep].matrices
+    return by_digits(
+        group,
+        lambda element: [Mixer(vector[None], matrices[element].T)],
+        np.r_[vector, idle],
+        start,
+    )
+
+
+def by_digits(
+    group: FiniteGroup, mixers_of: Callable[[int], Iterable[Mixer]], points: Words, start: int
+) -> list[Op]:
+    """Applies the mixers of each digit of a register, finest first, to the points below it.
+
+    If M(g) is what the mixers of g do, then M(g h) must be M(h) M(g).
+    """
     ops = []
     for field, digit in reversed(list(zip(fields(group), digits(group), strict=True))):
         pieces = [list(range(field.radix))]
@@ -105,12 +122,11 @@ def _by_digits(group: FiniteGroup, irrep: int, vector: Words, idle: Words, start
             pieces = [[0, 1 << bit] for bit in range(digit.length)]
         for values in pieces:
             controls = np.array(values) << (start + field.wires.start)
-            builder = CircuitBuilder(
-                controls[:, None] | np.r_[vector, idle], start + word_length(group)
-            )
+            builder = CircuitBuilder(controls[:, None] | points, start + word_length(group))
             builder.apply(
-                Mixer((control | vector)[None], matrices[digit.elements[value]].T)
+                Mixer(control | words, matrix)
                 for control, value in zip(controls, values, strict=True)
+                for words, matrix in mixers_of(digit.elements[value])
             )
             ops += builder.settle_all()
     return ops
