@@ -87,6 +87,7 @@ from cirq_gauge.theory import (
     mean_plaquette,
     plaquette_state,
     prepare,
+    string_state,
     wilson_loop,
     wilson_state,
 )
@@ -172,6 +173,7 @@ __all__ = [
     "read_sweep",
     "read_syndromes",
     "relaxation_noise",
+    "string_state",
     "sweep",
     "threshold",
     "threshold_curve",

@@ -16,8 +16,9 @@ class PrepareGate(GroupGate):
     """Takes |0...0> to a given state by one reflection, which needs no matrix.
 
     Args:
-        group: The group of every register.
-        amplitudes: An array of norm 1, with an axis of length |G| for each register.
+        group: The gauge group.
+        amplitudes: An array of norm 1, with an axis for each register. It has length |G|
+            for a link, and the register's dimension for matter or a static charge.
         inverse: Whether to take that state to |0...0> instead.
     """
 
@@ -28,9 +29,9 @@ class PrepareGate(GroupGate):
         self.inverse = bool(inverse)
         with np.errstate(over="ignore", invalid="ignore"):  # Such a norm is refused below.
             norm = np.linalg.norm(self.amplitudes)
-        if set(self.amplitudes.shape) != {group.order} or not abs(norm - 1) < 1e-9:
+        if not self.amplitudes.ndim or not abs(norm - 1) < 1e-9:
             raise ValueError(
-                f"amplitudes must have norm 1 and axes of length {group.order}, got the norm "
+                "amplitudes must have norm 1 and an axis for each qudit, got the norm "
                 f"{norm:.12g} and the shape {self.amplitudes.shape}."
             )
 
@@ -41,7 +42,7 @@ class PrepareGate(GroupGate):
         return self.amplitudes.shape
 
     def _is_identity(self) -> bool:
-        return self.group.order == 1 and self.amplitudes.item() == 1
+        return self.amplitudes.size == 1 and self.amplitudes.item() == 1
 
     def _has_stabilizer_effect_(self) -> Any:
         # Even where it is a Clifford gate, Cirq's Clifford simulators can run it on one qubit only.

@@ -15,6 +15,7 @@ from cirq_gauge.theory.states import (
     dense_state,
     electric_vacuum,
     plaquette_state,
+    string_state,
     wilson_state,
 )
 
@@ -30,6 +31,7 @@ __all__ = [
     "mean_plaquette",
     "plaquette_state",
     "prepare",
+    "string_state",
     "wilson_loop",
     "wilson_state",
 ]

@@ -2,61 +2,114 @@
 
 from __future__ import annotations
 
+import functools
+import math
 from collections.abc import Iterator
+from typing import Any
 
 import cirq
 import numpy as np
 
 from cirq_gauge._common.limits import TooLargeError
 from cirq_gauge._common.progress import track
+from cirq_gauge.code.links import charge_at, is_pure, matter_at, stored_qudits
 from cirq_gauge.code.variables import legs_of
 from cirq_gauge.gates import FourierGate, InverseGate, MultiplyGate, PrepareGate
 from cirq_gauge.gates.group_gate import without_identities
+from cirq_gauge.gates.matter import transformation_gate
 from cirq_gauge.lattice import Lattice
 from cirq_gauge.networks.incidence import incidence_of, peel
-from cirq_gauge.theory.states import PlaquetteState, State
+from cirq_gauge.theory.stars import check_fixed, stored_legs
+from cirq_gauge.theory.states import FluxState, PlaquetteState, State
 
 MAX_AMPLITUDES = 2**20
 
 
-def prepare(state: State, *, fixed: bool = False) -> cirq.Circuit:
+def prepare(state: State, *, fixed: bool | str = False) -> cirq.Circuit:
     """Returns a circuit that takes |0...0> to a state.
 
-    The electric vacuum on any lattice, and a plaquette state on an open 2D patch, take a few gates
-    for each plaquette. Any other state takes one `PrepareGate` on all the links outside the tree,
-    which holds up to 2^20 amplitudes.
+    The electric vacuum, and a string in an irrep of dimension 1, take gates on single qudits only.
+    Any other string adds a two-qudit gate for its charges and one for each link. A plaquette state
+    on an open 2D patch takes a few gates for each plaquette. Any other state is prepared with the
+    gauge fixed, by one `PrepareGate` of up to 2^20 amplitudes, or if it is a product there by one
+    for each qudit.
 
     Args:
         state: A state such as `wilson_state(code)`.
-        fixed: Whether to stop at the gauge-fixed state on `code.free_qudits`, before the encoder.
+        fixed: True or `"unitary"` gives `state.fixed_vector(fixed)`, without the encoder.
     """
     if not isinstance(state, State):
         raise TypeError(f"Expected a state such as cirq_gauge.wilson_state(code), got {state!r}.")
+    code = state.code
+    fixed = check_fixed(code, fixed)
+    if isinstance(state, PlaquetteState) and (state.weights == abs(state.weights[0])).all():
+        state = FluxState(code)
     with track("Building the circuit"):
-        gates = without_identities(cirq.flatten_to_ops(_fixed_state(state)))
-        encoder = [] if fixed else state.code.encode().all_operations()
+        if isinstance(state, FluxState):
+            return cirq.Circuit(without_identities(_flux_gates(state, fixed)))
+        gates = without_identities(cirq.flatten_to_ops(_fixed_state(state, fixed or True)))
+        encoder = [] if fixed else code.encode().all_operations()
         return cirq.Circuit(gates, encoder)
 
 
-def _fixed_state(state: State) -> Iterator[cirq.OP_TREE]:
+def _flux_gates(state: FluxState, fixed: bool | str) -> Iterator[cirq.Operation]:
+    """Makes each link and site neutral, and turns one end of a singlet by D(U) along the path."""
     code = state.code
     group = code.group
-    if isinstance(state, PlaquetteState):
-        uniform = np.array_equal(state.weights, np.full(group.order, abs(state.weights[0])))
-        order = [] if uniform else building_order(code.lattice)
-        if order is not None:
-            yield from _plaquette_gates(state, order)
-            return
-    if code.fixed_dimension > MAX_AMPLITUDES:
+    code._require_operations()
+    uniform = FourierGate(group, inverse=True)
+    yield from map(uniform.on, code.free_qudits if fixed is True else code.qudits)
+    for site in range(code.lattice.num_sites if code.matter and fixed != "unitary" else 0):
+        rep, qudit = matter_at(code, site)
+        gate: cirq.Gate = uniform
+        if rep.kind == "even fermions":  # Without a gate, a simulator would leave this qudit out.
+            gate = cirq.IdentityGate(qid_shape=(rep.dimension,))
+        elif rep.kind == "odd fermions":
+            gate = cirq.X if rep.dimension == 2 else PrepareGate(group, rep.neutral_state)
+        yield gate.on(qudit)  # type: ignore[arg-type]
+    if state.path:
+        first, second = (charge_at(code, site) for site in code.charges)
+        if first.qudits:
+            yield PrepareGate(group, state.singlet).on(*first.qudits, *second.qudits)
+        for qudit, sign in reversed(stored_legs(code, fixed, state.path)):
+            turn = transformation_gate(first.representation, inverse=sign < 0)
+            yield turn.on(qudit, *first.qudits)
+
+
+def _fixed_state(state: State, fixed: bool | str) -> Iterator[cirq.OP_TREE]:
+    code = state.code
+    group = code.group
+    order = building_order(code.lattice) if isinstance(state, PlaquetteState) else None
+    if isinstance(state, PlaquetteState) and order is not None:
+        yield from _plaquette_gates(state, order)
+        return
+    qudits = stored_qudits(code, fixed)
+    if (size := math.prod(cirq.qid_shape(qudits))) > MAX_AMPLITUDES:
+        count = f"{group.order}^{len(qudits)}" if is_pure(code) else f"{size:,}"
+        instead = "a plaquette state on an open 2D patch" if is_pure(code) else "a string state"
         raise TooLargeError(
             f"The {state} of {code} cannot be built one plaquette at a time, and its "
-            f"{group.order}^{len(code.free_qudits)} amplitudes are over the limit of "
-            f"{MAX_AMPLITUDES:,} for one gate. Use a plaquette state on an open 2D patch, or the "
-            "electric vacuum."
+            f"{count} amplitudes are over the limit of {MAX_AMPLITUDES:,} for one gate. Use "
+            f"{instead}, or the electric vacuum."
         )
-    if code.free_qudits:
-        amplitudes = state.fixed_vector().reshape(cirq.qid_shape(code.free_qudits))
-        yield PrepareGate(group, amplitudes).on(*code.free_qudits)
+    if qudits:
+        amplitudes = state.fixed_vector(fixed).reshape(cirq.qid_shape(qudits))
+        if factors := _factors(amplitudes):
+            yield [PrepareGate(group, f).on(q) for f, q in zip(factors, qudits, strict=True)]
+        else:
+            yield PrepareGate(group, amplitudes).on(*qudits)
+
+
+def _factors(amplitudes: np.ndarray) -> list[np.ndarray]:
+    """Returns the state of each of several qudits if the amplitudes are a product, or else none."""
+    peak: tuple[Any, ...] = np.unravel_index(abs(amplitudes).argmax(), amplitudes.shape)
+    lines = [amplitudes[(*peak[:i], slice(None), *peak[i + 1 :])] for i in range(len(peak))]
+    factors = [line / np.linalg.norm(line) for line in lines]
+    product = functools.reduce(np.multiply.outer, factors)
+    phase = amplitudes[peak] / product[peak]
+    if len(factors) == 1 or np.linalg.norm(amplitudes - phase * product) > 1e-12:
+        return []
+    return [phase * factors[0], *factors[1:]]
 
 
 def _plaquette_gates(state: PlaquetteState, order: list[tuple[int, int]]) -> Iterator[cirq.OP_TREE]:

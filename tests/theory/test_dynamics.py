@@ -190,8 +190,8 @@ def test_prepare_gives_the_plaquette_state(group, lattice):
 def test_prepare_stays_local_on_large_lattices():
     honeycomb = cg.GaugeCode(S3, cg.Lattice.honeycomb(5, 4))
     torus = cg.GaugeCode(S3, cg.Lattice.hypercubic((4, 4), periodic=True))
-    for state in (cg.wilson_state(honeycomb), cg.electric_vacuum(torus)):
-        assert max(len(op.qubits) for op in cg.prepare(state).all_operations()) == 2
+    for state, width in (cg.wilson_state(honeycomb), 2), (cg.electric_vacuum(torus), 1):
+        assert max(len(op.qubits) for op in cg.prepare(state).all_operations()) == width
     with pytest.raises(ValueError, match="open 2D patch"):
         cg.prepare(cg.wilson_state(torus))
 
