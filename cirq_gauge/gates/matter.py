@@ -9,7 +9,6 @@ import cirq
 import numpy as np
 
 from cirq_gauge._common.arrays import Complex
-from cirq_gauge.gates import fermions as fermions  # Stored circuits must find its classes.
 from cirq_gauge.gates.base import Internal
 from cirq_gauge.gates.group_gate import GroupGate, symbols
 from cirq_gauge.gates.kernels import apply_diagonal, apply_matrix

@@ -140,12 +140,17 @@ class Scheduler:
 def in_rounds(terms: Iterable[Sequence[Leg]]) -> list[Sequence[Leg]]:
     """Returns the terms, sorted into few rounds of those that share no register."""
     listed = list(terms)
-    choices = _rounds(listed, adapt=False), _rounds(listed, adapt=True)
+    return [listed[index] for index in round_order(listed)]
+
+
+def round_order(terms: Sequence[Sequence[Leg]]) -> list[int]:
+    """Returns the places of the terms, in the order of `in_rounds`."""
+    choices = _rounds(terms, adapt=False), _rounds(terms, adapt=True)
     rounds = min(choices, key=lambda choice: max(choice, default=0))
-    return [listed[index] for index in sorted(range(len(listed)), key=rounds.__getitem__)]
+    return sorted(range(len(terms)), key=rounds.__getitem__)
 
 
-def _rounds(terms: list[Sequence[Leg]], *, adapt: bool) -> list[int]:
+def _rounds(terms: Sequence[Sequence[Leg]], *, adapt: bool) -> list[int]:
     """Returns the first free round of each term, as a bit.
 
     They choose in order. With `adapt`, the one shut out of the most rounds goes first, as in

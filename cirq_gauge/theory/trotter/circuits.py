@@ -18,8 +18,9 @@ def trotter_circuit(splitting: Splitting, fixed: bool | str) -> cirq.Circuit:
     if not fixed:
         sides = int(np.count_nonzero(lattice.plaquette_steps[..., 1]))
         splitting.require_memory(3 * sides + 2 * lattice.num_links)
-        return on_every_link(splitting).circuit()
-    splitting.require_memory(fewest_gates(lattice))  # Before the long part.
-    program = fixed_program(splitting, fixed)
-    splitting.require_memory(program.step_size)
+        program = on_every_link(splitting)
+    else:
+        splitting.require_memory(fewest_gates(lattice))  # Before the long part.
+        program = fixed_program(splitting, fixed)
+    splitting.require_memory(program.layers["electric"].size + program.layers["magnetic"].size)
     return program.circuit()

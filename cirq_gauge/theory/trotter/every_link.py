@@ -20,10 +20,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cirq_gauge._common.progress import track
+from cirq_gauge.code.links import data_qudits
 from cirq_gauge.lattice import Lattice
 from cirq_gauge.programs.multiplications import Leg, Multiplication, join, join_all, undone
 from cirq_gauge.programs.program import Program
 from cirq_gauge.programs.scheduler import Scheduler, in_rounds
+from cirq_gauge.theory.trotter.matter_terms import add_hops, add_masses
 from cirq_gauge.theory.trotter.splitting import Phase, Splitting
 
 RATE_FACTOR = 1.1
@@ -42,6 +44,7 @@ def on_every_link(splitting: Splitting, costs: _Costs | None = None) -> Program:
     electric = Scheduler(code.group.is_abelian)
     for link in range(code.lattice.num_links):
         electric.add(Phase("electric"), writes=[link])
+    add_masses(electric, splitting)
 
     # Plaquettes that share a link take turns, so that a qudit holds links of one at a time.
     magnetic, cost_of = Scheduler(code.group.is_abelian), costs.tolist()
@@ -56,11 +59,15 @@ def on_every_link(splitting: Splitting, costs: _Costs | None = None) -> Program:
         magnetic.add(Phase("magnetic"), changes=[joins[-1].target])
         for kind, control, target in undone(joins):
             magnetic.add(kind, changes=(control, target))
-    return Program(code.qudits, splitting.layers(electric, magnetic), splitting.timeline())
+    add_hops(magnetic, splitting)
+    return Program(data_qudits(code), splitting.layers(electric, magnetic), splitting.timeline())
 
 
 def step_gates(splitting: Splitting) -> collections.Counter[cirq.Gate]:
-    """Counts the gates in a step of `on_every_link` at first order, with no need to lay it out."""
+    """Counts the gates in a step of `on_every_link` at first order.
+
+    Only the terms of matter need to be laid out for that.
+    """
     lattice, gate_of = splitting.code.lattice, splitting.gates(splitting.dt)
     into_first = _excess_of_first_halves(lattice, even_costs(lattice)) > 0
     kinds = np.c_[into_first, lattice.plaquette_steps[..., 1]].astype(np.int8)
@@ -72,6 +79,10 @@ def step_gates(splitting: Splitting) -> collections.Counter[cirq.Gate]:
         counts[gate_of(Phase("magnetic"))] += count
         for each in joins + undone(joins):
             counts[gate_of(each.kind)] += count
+    matter = Scheduler(splitting.code.group.is_abelian)
+    add_masses(matter, splitting)
+    add_hops(matter, splitting)
+    counts.update(gate_of(entry.action) for moment in matter.moments for entry in moment)
     return counts
 
 

@@ -5,20 +5,26 @@ from __future__ import annotations
 import collections
 import dataclasses
 import warnings
+from collections.abc import Container
 
 import numpy as np
 
 from cirq_gauge._common.progress import track
+from cirq_gauge.code import GaugeCode
+from cirq_gauge.code.links import has_regular_matter, is_unitary_gauge, stored_qudits
 from cirq_gauge.lattice import Lattice
 from cirq_gauge.programs.multiplications import Leg, join, join_all, slide, undone
 from cirq_gauge.programs.program import Layer, Program
-from cirq_gauge.programs.scheduler import Scheduler, in_rounds
+from cirq_gauge.programs.scheduler import Scheduler, in_rounds, round_order
 from cirq_gauge.theory.preparation import building_order
+from cirq_gauge.theory.trotter import unitary_gauge
 from cirq_gauge.theory.trotter.electric_terms import ElectricScheduler
-from cirq_gauge.theory.trotter.gathers import gathered_electric_terms
-from cirq_gauge.theory.trotter.splitting import Phase, Splitting
+from cirq_gauge.theory.trotter.gathers import add_electric_terms, backgrounds_beyond
+from cirq_gauge.theory.trotter.matter_terms import add_hops, add_masses
+from cirq_gauge.theory.trotter.splitting import Phase, Splitting, seen_from
 
 SHARED, SHALLOW, PLAQUETTES = "shared gathers", "shallow gathers", "plaquette variables"
+UNITARY = "unitary gauge"
 """The names of the gauge-fixed circuits."""
 
 
@@ -26,7 +32,8 @@ SHARED, SHALLOW, PLAQUETTES = "shared gathers", "shallow gathers", "plaquette va
 class FixedProgram(Program):
     """One circuit for the gauge-fixed Trotter unitary, in its own variables.
 
-    Its `qudits` are the free links, and an ancilla if it needs one, which starts and ends in |0>.
+    Its `qudits` are the `stored_qudits`, and then an ancilla if it needs one, which starts and ends
+    in |0>.
 
     Attributes:
         name: Which of the circuits it is.
@@ -38,6 +45,11 @@ class FixedProgram(Program):
     change: Layer
 
     @property
+    def gauge(self) -> bool | str:
+        """The argument `fixed` with which `encode` and `stored_qudits` take its state."""
+        return _gauge(self.name)
+
+    @property
     def step_size(self) -> int:
         """The number of gates in a step."""
         return self.layers["electric"].size + self.layers["magnetic"].size
@@ -45,7 +57,13 @@ class FixedProgram(Program):
 
 def fixed_program(splitting: Splitting, choice: bool | str) -> FixedProgram:
     """Lays out the circuit that the argument `fixed` of `trotter` asks for."""
+    if choice in ("unitary", UNITARY):
+        return in_unitary_gauge(splitting)
     if choice in ("plaquettes", PLAQUETTES):
+        if splitting.code.matter:
+            raise ValueError(
+                f"Plaquette variables do not take matter, as in {splitting.code}. Use fixed=True."
+            )
         program = on_plaquettes(splitting)
         if program is None:
             raise ValueError(
@@ -55,7 +73,8 @@ def fixed_program(splitting: Splitting, choice: bool | str) -> FixedProgram:
         return program
     if isinstance(choice, str) and choice not in ("shallow", SHALLOW, SHARED):
         warnings.warn(
-            f"fixed={choice!r} is taken for True. It can also be 'shallow' and 'plaquettes'.",
+            f"fixed={choice!r} is taken for True. It can also be 'shallow' and 'plaquettes', or "
+            "with regular matter 'unitary'.",
             stacklevel=5,
         )
     return on_free_links(splitting, shallow=choice in ("shallow", SHALLOW))
@@ -68,7 +87,10 @@ def fixed_programs(splitting: Splitting) -> list[FixedProgram]:
     if local is not None:
         return [plain, local]
     shallow = on_free_links(splitting, shallow=True)
-    return [plain, shallow] if shallow.depth < plain.depth else [plain]
+    programs = [plain, shallow] if shallow.depth < plain.depth else [plain]
+    if has_regular_matter(splitting.code) and unitary_gauge.has_circuit(splitting.code):
+        programs.append(in_unitary_gauge(splitting))
+    return programs
 
 
 def fewest_gates(lattice: Lattice) -> int:
@@ -84,10 +106,29 @@ def fewest_gates(lattice: Lattice) -> int:
 @track("Laying out a Trotter step")
 def on_free_links(splitting: Splitting, *, shallow: bool = False) -> FixedProgram:
     """Lays out the evolution with each free link in its qudit. `shallow` trades gates for depth."""
-    code, free = splitting.code, set(splitting.code.lattice.free_links)
-    electric = gathered_electric_terms(code, shallow=shallow)
+    code, tree = splitting.code, set(splitting.code.lattice.tree)
+    electric = ElectricScheduler(code)
+    add_masses(electric, splitting)
+    add_electric_terms(electric, code, shallow=shallow)
+    magnetic = _plaquette_terms(splitting, dropped=tree)
+    add_hops(magnetic, splitting, dropped=tree)
+    return _program(SHALLOW if shallow else SHARED, splitting, electric, magnetic, Layer([]))
+
+
+@track("Laying out a Trotter step")
+def in_unitary_gauge(splitting: Splitting) -> FixedProgram:
+    """Lays out the evolution on every link, with regular matter dropped."""
+    is_unitary_gauge(splitting.code, "unitary")  # It refuses any other matter.
+    magnetic = _plaquette_terms(splitting, dropped=())
+    unitary_gauge.add_link_hops(magnetic, splitting)
+    return _program(UNITARY, splitting, unitary_gauge.star_terms(splitting), magnetic, Layer([]))
+
+
+def _plaquette_terms(splitting: Splitting, dropped: Container[int]) -> Scheduler:
+    """Schedules every plaquette's term, without the links that are fixed at the identity."""
+    code = splitting.code
     magnetic = Scheduler(code.group.is_abelian)
-    paths = ([leg for leg in path if leg[0] in free] for path in code.lattice.plaquettes)
+    paths = ([leg for leg in path if leg[0] not in dropped] for path in code.lattice.plaquettes)
     for path in in_rounds(paths):
         joins, (register, _) = join_all(path)  # Re chi ignores the sign that is left.
         for multiplication in joins:
@@ -95,7 +136,7 @@ def on_free_links(splitting: Splitting, *, shallow: bool = False) -> FixedProgra
         magnetic.add(Phase("magnetic"), reads=[register])
         for multiplication in undone(joins):
             magnetic.multiply(*multiplication)
-    return _program(SHALLOW if shallow else SHARED, splitting, electric, magnetic, Layer([]))
+    return magnetic
 
 
 @track("Laying out a Trotter step")
@@ -103,10 +144,12 @@ def on_plaquettes(splitting: Splitting) -> FixedProgram | None:
     """Lays out the evolution with each plaquette's holonomy in a qudit, if that can be done.
 
     It takes an Abelian group, and plaquettes that are independent and fix every free link, as on
-    an open 2D patch. Shifting any link then shifts just the plaquettes beside it.
+    an open 2D patch. Shifting any link then shifts just the plaquettes beside it. There must be
+    no matter, but static charges only give the tree's links a background.
     """
-    lattice, free = splitting.code.lattice, set(splitting.code.lattice.free_links)
-    if not splitting.code.group.is_abelian or lattice.num_plaquettes != len(free):
+    code, lattice = splitting.code, splitting.code.lattice
+    free = set(lattice.free_links)
+    if code.matter or not code.group.is_abelian or lattice.num_plaquettes != len(free):
         return None
     order = building_order(lattice)
     if not order:
@@ -123,23 +166,39 @@ def on_plaquettes(splitting: Splitting) -> FixedProgram | None:
             beside[link].append((register, sign * signs[register]))
         magnetic.add(Phase("magnetic"), reads=[register])
 
-    electric = ElectricScheduler(is_abelian=True)
-    terms = [beside[link] for link in sorted(beside)]
-    for (register, _), *rest in terms:
-        if not rest:
-            electric.add_term(register)
-    for pivot, *rest in in_rounds(legs for legs in terms if len(legs) > 1):
+    electric = _terms_beside(code, beside)
+    return _program(PLAQUETTES, splitting, electric, magnetic, splitting.layer(change))
+
+
+def _terms_beside(code: GaugeCode, beside: dict[int, list[Leg]]) -> Scheduler:
+    """Schedules each link's electric term, given the plaquette variables that it shifts."""
+    lattice, beyond = code.lattice, backgrounds_beyond(code)
+    backgrounds = collections.defaultdict(int)
+    for site, _, link, sign in lattice.walk(lattice.tree, [lattice.root]) if code.charges else ():
+        backgrounds[link] = seen_from(code.group, beyond[site], sign)
+    alone = [link for link in sorted(beside) if len(beside[link]) == 1]
+    shared = [link for link in sorted(beside) if len(beside[link]) > 1]
+    order = round_order([beside[link] for link in shared])
+
+    electric = ElectricScheduler(code)
+    for link in alone + [shared[index] for index in order]:
+        pivot, *rest = beside[link]
         slides = [slide(pivot, leg) for leg in rest]
         electric.multiply_all(slides)
-        electric.add_term(pivot[0])
+        electric.add_term(pivot[0], seen_from(code.group, backgrounds[link], pivot[1]))
         electric.multiply_all(undone(slides))
-    electric.finish(vacua=lattice.num_links - len(terms))
-    return _program(PLAQUETTES, splitting, electric, magnetic, splitting.layer(change))
+    electric.finish([backgrounds[link] for link in range(lattice.num_links) if link not in beside])
+    return electric
+
+
+def _gauge(name: str) -> bool | str:
+    return "unitary" if name == UNITARY else True
 
 
 def _program(
     name: str, splitting: Splitting, electric: Scheduler, magnetic: Scheduler, change: Layer
 ) -> FixedProgram:
-    layers, free = splitting.layers(electric, magnetic), splitting.code.free_qudits
-    ancillae = layers["electric"].qudits - set(free)
-    return FixedProgram((*free, *ancillae), layers, splitting.timeline(), name, change)
+    layers = splitting.layers(electric, magnetic)
+    stored = stored_qudits(splitting.code, _gauge(name))
+    ancillae = layers["electric"].qudits - set(stored)
+    return FixedProgram((*stored, *ancillae), layers, splitting.timeline(), name, change)

@@ -21,6 +21,9 @@ A *pass* does the terms of many tree links. Each is named by the site just beyon
 With the comb tree the second pass is small, so each end slides about once in each direction.
 Stretching takes running products along a forest, and merging the carriers undoes such products, so
 both can trade gates for depth.
+
+Regular matter is one more free link, from its site to the outside, and so a carrier. Any other
+register on a site is a lone end, which slides but cannot carry.
 """
 
 from __future__ import annotations
@@ -31,14 +34,18 @@ from typing import NamedTuple
 
 from cirq_gauge._common.progress import track
 from cirq_gauge.code import GaugeCode
+from cirq_gauge.code.links import has_regular_matter, matter_at
 from cirq_gauge.gates import FourierGate
+from cirq_gauge.gates.matter import GroupBasisGate
 from cirq_gauge.gates.protocols import require_operations
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.programs.multiplications import Leg, slide, undone
 from cirq_gauge.theory.trotter.electric_terms import ElectricScheduler
-from cirq_gauge.theory.trotter.splitting import ANCILLA
+from cirq_gauge.theory.trotter.matter_terms import static_registers
+from cirq_gauge.theory.trotter.splitting import ANCILLA, seen_from, times_irrep
 
 _OUTSIDE = -1  # It stands for the root, and for every site that has merged into the root.
+_NOWHERE = -2  # The head of a lone end.
 _FEW_PASSES = 16
 
 
@@ -55,7 +62,7 @@ class _Remainder(NamedTuple):
 
     def keeping(self, sites: set[int], is_abelian: bool) -> _Remainder:
         """Merges each other site into the nearest of these on its way to the root."""
-        merged = {_OUTSIDE: _OUTSIDE}
+        merged = {_OUTSIDE: _OUTSIDE, _NOWHERE: _NOWHERE}
         for site, parent in self.parents.items():
             merged[site] = site if site in sites else merged[parent]
         parents = {site: merged[up] for site, up in self.parents.items() if site in sites}
@@ -64,36 +71,73 @@ class _Remainder(NamedTuple):
             tail, head = merged[ends[0]], merged[ends[1]]
             # A link from a site to itself is only conjugated there.
             is_inert = tail == head and (is_abelian or tail == _OUTSIDE)
+            is_inert |= tail == _OUTSIDE and head == _NOWHERE
             if not is_inert:
                 links[link] = tail, head
         return _Remainder(parents, links)
 
 
-def gathered_electric_terms(code: GaugeCode, *, shallow: bool = False) -> ElectricScheduler:
-    """Schedules every link's electric term, on registers numbered as the links.
+def add_electric_terms(scheduler: ElectricScheduler, code: GaugeCode, *, shallow: bool) -> None:
+    """Schedules every link's electric term, and finishes the layer.
 
     With `shallow`, running products take a logarithmic depth and up to twice the gates.
     """
     lattice, is_abelian = code.lattice, code.group.is_abelian
-    scheduler = ElectricScheduler(is_abelian)
     for link in lattice.free_links:
         scheduler.add_term(link)
+    changes = _to_group_basis(code)
+    for register, gate in changes.items():
+        scheduler.apply(gate, register)
 
     parents = {lattice.root: _OUTSIDE}
     parents |= {site: parent for site, parent, _, _ in lattice.walk(lattice.tree, [lattice.root])}
-    whole = _Remainder(parents, {link: lattice.ends[link] for link in lattice.free_links})
+    whole = _Remainder(parents, _ends(code))
     remainder = whole.keeping(parents.keys() - {lattice.root}, is_abelian)
-    passes = vacua = 0
+    passes, vacua, backgrounds = 0, [], backgrounds_beyond(code)
     with track("Gathering the tree's fluxes", lattice.num_tree_links) as progress:
         while remainder.parents:
             _check_size(code, remainder, scheduler.size, passes)
             one_pass = _Pass(code.group, remainder, shallow)
-            vacua += one_pass.add_to(scheduler)
+            vacua += one_pass.add_to(scheduler, backgrounds)
             progress.update(len(remainder.parents) - len(one_pass.postponed))
             remainder = remainder.keeping(one_pass.postponed, is_abelian)
             passes += 1
+    for register, gate in changes.items():
+        scheduler.apply(gate**-1, register)
     scheduler.finish(vacua)
-    return scheduler
+
+
+def backgrounds_beyond(code: GaugeCode) -> collections.defaultdict[int, int]:
+    """Returns the product of the static charges of dimension 1 at each site and beyond it."""
+    group, lattice = code.group, code.lattice
+    own = {site: irrep for site, irrep in code.charges.items() if group.dims[irrep] == 1}
+    products = collections.defaultdict(int, own)
+    if own:
+        for site, parent, _, _ in reversed(lattice.walk(lattice.tree, [lattice.root])):
+            products[parent] = int(times_irrep(group, products[site])[products[parent]])
+    return products
+
+
+def _ends(code: GaugeCode) -> dict[int, tuple[int, int]]:
+    """Returns the tail and the head of each register that the gauge-fixed state has."""
+    lattice = code.lattice
+    ends = {link: lattice.ends[link] for link in lattice.free_links}
+    if code.matter:
+        head = _OUTSIDE if has_regular_matter(code) else _NOWHERE
+        ends |= {lattice.num_links + site: (site, head) for site in range(lattice.num_sites)}
+    return ends | {register: (site, _NOWHERE) for site, register in static_registers(code).items()}
+
+
+def _to_group_basis(code: GaugeCode) -> dict[int, GroupBasisGate]:
+    """Returns the gate that lets each register of regular fermions stand for a link."""
+    if code.matter != "fermions" or not has_regular_matter(code):
+        return {}
+    lattice, gates = code.lattice, {}
+    for site in range(lattice.num_sites):
+        if site != lattice.root:  # It is beyond no link.
+            rep = matter_at(code, site).representation
+            gates[lattice.num_links + site] = GroupBasisGate(code.group, rep.kind, rep.irreps)
+    return gates
 
 
 def _check_size(code: GaugeCode, remainder: _Remainder, gates: int, passes: int) -> None:
@@ -112,6 +156,7 @@ def _check_size(code: GaugeCode, remainder: _Remainder, gates: int, passes: int)
 class _Merge(NamedTuple):
     """At one site, the `pivot` takes on the charge of these `ends` and of these `carriers`."""
 
+    site: int
     pivot: Leg
     ends: list[Leg]
     carriers: list[Leg]
@@ -129,8 +174,11 @@ class _Pass:
         # The ends of the free links at each site, with the site at the other end of each.
         self._ends: dict[int, list[tuple[Leg, int]]] = collections.defaultdict(list)
         for link, (tail, head) in remainder.links.items():
-            self._ends[tail].append(((link, 1), head))
-            self._ends[head].append(((link, -1), tail))
+            if head == _NOWHERE:
+                self._ends[tail].append(((link, 1), tail))  # It leads to no other site.
+            else:
+                self._ends[tail].append(((link, 1), head))
+                self._ends[head].append(((link, -1), tail))
         self.postponed: set[int] = set()
         self._site_with_ancilla: int | None = None
         self._postpone()
@@ -177,8 +225,8 @@ class _Pass:
                     steps.append((other, site, leg))
         return steps
 
-    def add_to(self, scheduler: ElectricScheduler) -> int:
-        """Adds the gates, and returns the number of tree links through which no flux can pass."""
+    def add_to(self, scheduler: ElectricScheduler, backgrounds: dict[int, int]) -> list[int]:
+        """Adds the gates, and returns the flux of each tree link that has only its background."""
         carriers, previous = self._carriers()
         if self._site_with_ancilla is not None:
             scheduler.apply(FourierGate(self._group, inverse=True), ANCILLA)
@@ -194,13 +242,15 @@ class _Pass:
             scheduler.multiply_all(slides)
             done += slides
             for merge in merges:
-                scheduler.add_term(merge.pivot[0])
+                register, sign = merge.pivot
+                scheduler.add_term(register, seen_from(self._group, backgrounds[merge.site], sign))
             scheduler.release_all()
         scheduler.multiply_all(undone(done))
 
         if self._site_with_ancilla is not None:
             scheduler.apply(FourierGate(self._group), ANCILLA)
-        return len(self._parents) - len(self.postponed) - sum(map(len, stages))
+        others = self.postponed | {merge.site for merges in stages for merge in merges}
+        return [backgrounds[site] for site in self._parents if site not in others]
 
     def _carriers(self) -> tuple[dict[int, Leg], dict[Leg, Leg]]:
         """Returns each site's carrier, and for each carrier the one that it is stretched along."""
@@ -235,7 +285,7 @@ class _Pass:
                 if ends or children:
                     stage += 1
             stage = max([stage, *(earlier for earlier, _ in children)])
-            stages[stage].append(_Merge(pivot, ends, [leg for _, leg in children]))
+            stages[stage].append(_Merge(site, pivot, ends, [leg for _, leg in children]))
             from_children[self._parents[site]].append((stage, pivot))
         return [merges for _, merges in sorted(stages.items())]
 

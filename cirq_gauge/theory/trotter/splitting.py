@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 import dataclasses
 import functools
 from collections.abc import Callable
@@ -10,16 +11,19 @@ from typing import Literal, NamedTuple
 import cirq
 import numpy as np
 
+from cirq_gauge._common.arrays import Ints
 from cirq_gauge._common.limits import require_memory
 from cirq_gauge.code import GaugeCode
-from cirq_gauge.code.links import ancilla_at
+from cirq_gauge.code.links import ancilla_at, data_qudits
 from cirq_gauge.gates import ElectricPhaseGate, MagneticPhaseGate
+from cirq_gauge.gates.phases import PhaseGate
+from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.programs.multiplications import Multiply, multiply_gate
 from cirq_gauge.programs.program import Layer, Repeat
 from cirq_gauge.programs.scheduler import Scheduler
 
 ANCILLA = -1
-"""The register of the one ancilla that a layer may borrow. All others are numbered as links."""
+"""The register of the one ancilla that a layer may borrow. The others number `data_qudits`."""
 
 CHECKED = "checked", "half checked"
 """The names of the magnetic layer and of the last half layer when noisy checks follow them."""
@@ -28,11 +32,38 @@ _BYTES_A_GATE = 250  # In a circuit, with its share of a moment.
 
 
 class Phase(NamedTuple):
-    """The phase of `terms` equal terms of H, and of `vacua` links through which no flux passes."""
+    """The phase of some `terms` of H on one register, and of `vacua`, whose flux is a constant.
+
+    Each is listed by its *background*: the irrep of dimension 1 that static charges add to its
+    flux. Such charges have no qudit, and so cost no gate.
+    """
 
     kind: Literal["electric", "magnetic"]
-    terms: int = 1
-    vacua: int = 0
+    terms: tuple[int, ...] = (0,)
+    vacua: tuple[int, ...] = ()
+
+
+class Timed(NamedTuple):
+    """A term of the matter, as a gate whose time is a share of its layer's duration."""
+
+    gate: PhaseGate
+
+
+_Action = Multiply | Phase | Timed | cirq.Gate
+
+
+@functools.lru_cache(maxsize=256)
+def times_irrep(group: FiniteGroup, background: int) -> Ints:
+    """Returns the product of each irrep with one of dimension 1."""
+    if not background:
+        return np.arange(len(group.classes))
+    products = group.characters * group.characters[background]
+    return (products @ group.characters.conj().T).real.argmax(axis=1)
+
+
+def seen_from(group: FiniteGroup, background: int, sign: int) -> int:
+    """Returns a background as a link sees it: at its tail for the sign +1, or else its head."""
+    return int(group.duals[background]) if background and sign < 0 else background
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -95,22 +126,29 @@ class Splitting:
 
     def layer(self, scheduler: Scheduler, dt: cirq.TParamVal | None = None) -> Layer:
         """Returns a scheduler's actions as gates on the code's qudits, by default for one step."""
-        qudits = (*self.code.qudits, ancilla_at(self.code, None))  # `ANCILLA` is the last.
+        qudits = (*data_qudits(self.code), ancilla_at(self.code, None))  # `ANCILLA` is the last.
         return scheduler.layer(self.gates(self.dt if dt is None else dt), qudits.__getitem__)
 
-    def gates(self, dt: cirq.TParamVal) -> Callable[[Multiply | Phase | cirq.Gate], cirq.Gate]:
+    def gates(self, dt: cirq.TParamVal) -> Callable[[_Action], cirq.Gate]:
         """Returns the function that gives each action its gate, for a layer of this duration."""
         group = self.code.group
 
         @functools.cache
-        def gate_of(action: Multiply | Phase | cirq.Gate) -> cirq.Gate:
+        def gate_of(action: _Action) -> cirq.Gate:
             if isinstance(action, Multiply):
                 return multiply_gate(group, action)
+            if isinstance(action, Timed):
+                share = action.gate.time
+                return action.gate._replace(time=dt if share == 1 else share * dt)
             if not isinstance(action, Phase):
                 return action
             if action.kind == "magnetic":
                 return MagneticPhaseGate(group, self.plaquette_energies, dt)
-            energies = action.terms * self.link_energies + action.vacua * self.link_energies[0]
+            energies = np.zeros_like(self.link_energies)
+            for background, count in collections.Counter(action.terms).items():
+                energies += count * self.link_energies[times_irrep(group, background)]
+            for background, count in collections.Counter(action.vacua).items():
+                energies += count * self.link_energies[background]
             return ElectricPhaseGate(group, energies, dt)
 
         return gate_of
