@@ -85,9 +85,11 @@ from cirq_gauge.theory import (
     gauss_projector,
     gauss_violation,
     mean_plaquette,
+    occupation,
     plaquette_state,
     prepare,
     string_state,
+    wilson_line,
     wilson_loop,
     wilson_state,
 )
@@ -158,6 +160,7 @@ __all__ = [
     "mean_plaquette",
     "measure_irrep",
     "minimum_fraction",
+    "occupation",
     "plaquette_state",
     "plot_budget",
     "plot_crossover",
@@ -180,6 +183,7 @@ __all__ = [
     "threshold_side",
     "to_qasm",
     "to_qubits",
+    "wilson_line",
     "wilson_loop",
     "wilson_state",
 ]

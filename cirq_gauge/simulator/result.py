@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import collections
+import itertools
 import math
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
@@ -22,6 +23,7 @@ from cirq_gauge.simulator.flatten import flatten
 from cirq_gauge.simulator.recording import records_of, sample_at_once, sample_digits
 from cirq_gauge.simulator.state import ChainState, basis_vector
 from cirq_gauge.theory import Observable
+from cirq_gauge.theory.terms import is_probe
 
 # Unitary gates draw only to drop their ancillae, which must not move the simulator's own stream.
 _NO_CHANCE = np.random.RandomState(0)
@@ -217,14 +219,22 @@ class Snapshot:
 
     def _mean_of_terms(self, observable: Observable) -> float:
         observable.check_space(self.qudits)
-        chain = self._state.chain.copy()
+        probes = {term.qudit for term in observable.terms if is_probe(term.qudit)}
+        qudits = [*self.qudits, *sorted(probes - set(self.qudits))]
+        axes = {qudit: axis for axis, qudit in enumerate(qudits)}
+        chain = self._chain_on(qudits)
         total = 0.0
-        for gates, qudit, matrix in observable.terms:
-            (axis,) = self._axes([qudit])
-            if axis in chain.sites:  # Neighbouring terms then share the way there.
-                chain.move_centre(chain.sites.index(axis))
-            density = self._after(chain, gates).density([axis])
-            total += np.sum(matrix.T * density).real
+        for gates, terms in itertools.groupby(observable.terms, lambda term: term.gates):
+            after = None
+            for _, qudit, matrix in terms:
+                axis = axes[qudit]
+                if after is None or not gates:
+                    if axis in chain.sites:  # Neighbouring terms then share the way there.
+                        chain.move_centre(chain.sites.index(axis))
+                    state = ChainState(contraction.exact_copy(chain), qudits, _NO_CHANCE)
+                    state.run(gates)
+                    after = state.chain
+                total += np.sum(matrix.T * after.density([axis])).real
         return float(total)
 
     def _mean(self, gates: Sequence[cirq.Operation]) -> complex:

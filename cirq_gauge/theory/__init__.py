@@ -7,6 +7,8 @@ from cirq_gauge.theory.observables import (
     gauss_projector,
     gauss_violation,
     mean_plaquette,
+    occupation,
+    wilson_line,
     wilson_loop,
 )
 from cirq_gauge.theory.preparation import prepare
@@ -29,9 +31,11 @@ __all__ = [
     "gauss_projector",
     "gauss_violation",
     "mean_plaquette",
+    "occupation",
     "plaquette_state",
     "prepare",
     "string_state",
+    "wilson_line",
     "wilson_loop",
     "wilson_state",
 ]

@@ -93,9 +93,13 @@ class VectorMeans:
         for path in paths:
             yield float(np.sum(odds * values[holonomy_values(self._group, path, links)]))
 
-    def fluxes(self, shifts: np.ndarray) -> Iterator[float]:
-        """Yields the mean of the sum over g of `shifts[g]` L_g, on each link."""
-        return (self._mean(star, shifts) for star in link_stars(self._lattice))
+    def fluxes(self, shifts: np.ndarray, links: Sequence[int]) -> Iterator[float]:
+        """Yields the mean of the sum over g of `shifts[g]` L_g, on each of these links."""
+        lattice = self._lattice
+        tree = [link for _, _, link, _ in lattice.walk(lattice.tree, [lattice.root])]
+        stars = zip([*lattice.free_links, *tree], link_stars(lattice), strict=True)
+        chosen = set(links)
+        return (self._mean(star, shifts) for link, star in stars if link in chosen)
 
     def root(self, shifts: np.ndarray) -> float:
         """Returns the mean of the sum over g of `shifts[g]` T_g, at the root."""

@@ -12,12 +12,17 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 from cirq_gauge._common.limits import check_count, refuse_overflow, require_memory, shown, to_float
 from cirq_gauge._common.progress import track
 from cirq_gauge.code import GaugeCode
+from cirq_gauge.code.links import is_pure
+from cirq_gauge.code.sites import hopping_signs, odd_sites
 from cirq_gauge.gates.phases import check_time
 from cirq_gauge.theory import fixing
 from cirq_gauge.theory.electric import electric_spectrum, shift_weights
-from cirq_gauge.theory.observables import Observable, electric_energy
+from cirq_gauge.theory.fermion_terms import Hops, Occupations, Sum
+from cirq_gauge.theory.lowest_state import lowest_state
+from cirq_gauge.theory.observables import Observable, through_sink
+from cirq_gauge.theory.stars import check_fixed
 from cirq_gauge.theory.states import State, dense_state
-from cirq_gauge.theory.terms import Loops
+from cirq_gauge.theory.terms import LinkFluxes, Loops
 from cirq_gauge.theory.trotter.circuits import trotter_circuit
 from cirq_gauge.theory.trotter.fixed import fixed_program
 from cirq_gauge.theory.trotter.splitting import Splitting
@@ -77,20 +82,25 @@ class KogutSusskind:
 
     @property
     def energy(self) -> Observable:
-        """H as an observable on all the links."""
-        return electric_energy(self.code, self._link_energies) + self._magnetic(fixed=False)
+        """H as an observable on every qudit. `observable` gives it with the gauge fixed."""
+        return self.observable()
 
-    def operator(self, *, fixed: bool = False) -> LinearOperator:
-        """H as a real SciPy operator, on `code.qudits` or with `fixed` on `code.free_qudits`.
+    def observable(self, *, fixed: bool | str = False) -> Observable:
+        """H as an observable, on the qudits that `fixed` chooses; see `Observable`."""
+        return Observable(self.code, self._sums(), fixed=fixed)
+
+    def operator(self, *, fixed: bool | str = False) -> LinearOperator:
+        """H as a SciPy operator on the qudits of `observable`. It is real for pure gauge theory.
 
         A link's electric term is a sum of its shifts, sum_g k(g) L_g. With the gauge fixed, L_g
         becomes T_g on the link's star (see `fixing`), and the tree drops out of the plaquettes:
 
             H psi = sum_links sum_g k(g) T_g(star) psi + (magnetic energy of U) psi
         """
-        if not fixed:
-            return self.energy.operator()
-        magnetic, group = self._magnetic(fixed=True).operator(), self.code.group
+        if not (check_fixed(self.code, fixed) and is_pure(self.code)):
+            return self.observable(fixed=fixed).operator()
+        magnetic = Observable(self.code, [self._magnetic], fixed=True).operator()
+        group = self.code.group
         shifts, stars = self._shifts, fixing.link_stars(self.code.lattice)
 
         def apply(vector: np.ndarray) -> np.ndarray:
@@ -104,7 +114,13 @@ class KogutSusskind:
         return LinearOperator(magnetic.shape, apply, rmatvec=apply, dtype=float)
 
     def ground_state(self) -> State:
-        """The lowest state of the gauge-fixed space, by Lanczos iteration."""
+        """The lowest state of the gauge-fixed space, by Lanczos iteration.
+
+        With matter or static charges, it is the lowest of those that obey Gauss's law at the root
+        too and have the vacuum's number of fermions.
+        """
+        if not is_pure(self.code):
+            return lowest_state(self.code, self._sums())
         size = self.code.fixed_dimension
         require_memory(
             400 * min(size, 10**100),
@@ -164,9 +180,34 @@ class KogutSusskind:
         """k(g), the weight of L_g in a link's electric term."""
         return shift_weights(self.code.group, self._link_energies).real
 
-    def _magnetic(self, fixed: bool) -> Observable:
-        loops = Loops(self.code.lattice.plaquettes, self._plaquette_energies)
-        return Observable(self.code, [loops], fixed=fixed)
+    @property
+    def _magnetic(self) -> Loops:
+        return Loops(self.code.lattice.plaquettes, self._plaquette_energies)
+
+    def _sums(self) -> list[Sum]:
+        """Returns the electric and magnetic terms, and those of the matter."""
+        code, lattice = self.code, self.code.lattice
+        sums: list[Sum] = [
+            LinkFluxes(range(lattice.num_links), self._link_energies),
+            self._magnetic,
+        ]
+        if not code.matter:
+            return sums
+        lines = [
+            (x, y, ((link, 1),)) if x < y else (y, x, ((link, -1),))
+            for link, (x, y) in enumerate(lattice.ends)
+        ]
+        if code.matter == "fermions":
+            masses = np.where(odd_sites(lattice), -self.mass, self.mass)
+            sums.append(Hops(lines, self.hopping * hopping_signs(lattice)))
+            sums.append(Occupations(range(lattice.num_sites), masses))
+        else:
+            chi = code.group.defining_character.real
+            loops = [through_sink(code, *line) for line in lines]
+            fields = range(lattice.num_links, lattice.num_links + lattice.num_sites)
+            sums.append(Loops(loops, self.hopping * (chi[0] - chi)))
+            sums.append(LinkFluxes(fields, self.mass * self.electric))
+        return sums
 
 
 def _check_term(name: str, value: float, code: GaugeCode) -> float:

@@ -19,34 +19,44 @@ from cirq_gauge._common.progress import track
 from cirq_gauge._compat.cirq_steps import qudits_of_step
 from cirq_gauge.code import GaugeCode
 from cirq_gauge.code.gauge_code import check_code
+from cirq_gauge.code.links import data_qudits, is_pure, stored_qudits
 from cirq_gauge.lattice import Lattice
+from cirq_gauge.lattice.lattice import Path
 from cirq_gauge.networks.products import Family, Products
 from cirq_gauge.theory.electric import electric_spectrum
 from cirq_gauge.theory.expectation import expectation
-from cirq_gauge.theory.states import DenseState, PlaquetteState, State
-from cirq_gauge.theory.terms import LinkFluxes, Loops, SiteCharges, Sum, Term
+from cirq_gauge.theory.fermion_terms import Hops, Occupations, Sum
+from cirq_gauge.theory.kronecker import KroneckerProduct, apply_products, products_operator
+from cirq_gauge.theory.paths import check_line
+from cirq_gauge.theory.stars import check_fixed
+from cirq_gauge.theory.states import DenseState, FluxState, PlaquetteState, State
+from cirq_gauge.theory.terms import LinkFluxes, Loops, SiteCharges, Term, is_probe
 
 
 class Observable:
-    """A Hermitian operator on links. Observables add, subtract and scale by real numbers.
+    """A Hermitian operator on a code's qudits. Observables add, subtract and scale by real numbers.
 
     Attributes:
         code: The group and lattice.
-        fixed: Whether it acts on the gauge-fixed space.
+        fixed: False if it acts on every link and on `code.matter_qudits`. True if the tree's links
+            are left out, and `"unitary"` if regular matter is; see `GaugeCode.encode`.
         qudits: The qudits of the vectors that it acts on, in order.
     """
 
     def __init__(
-        self, code: GaugeCode, terms: Iterable[Term | Sum], *, fixed: bool = False
+        self, code: GaugeCode, terms: Iterable[Term | Sum], *, fixed: bool | str = False
     ) -> None:
         self.code = check_code(code)
-        self.fixed = fixed
-        self.qudits = code.free_qudits if fixed else code.qudits
+        self.fixed = check_fixed(code, fixed)
+        self.qudits = stored_qudits(code, self.fixed)
         self._parts = tuple(part if isinstance(part, Sum) else Term(*part) for part in terms)
 
     @functools.cached_property
     def terms(self) -> tuple[Term, ...]:
-        """Its parts, each V^dagger M V for `gates` V and a `matrix` M on one `qudit`."""
+        """Its parts, each V^dagger M V for `gates` V and a `matrix` M on one `qudit`.
+
+        With the gauge fixed, that qudit may be an ancilla outside `qudits`, which starts in |0>.
+        """
         terms: list[Term] = []
         with track("Building the observable"):
             for part in self._parts:
@@ -63,7 +73,8 @@ class Observable:
             return NotImplemented
         if (other.code, other.fixed) != (self.code, self.fixed):
             raise ValueError(
-                "Observables add only if they share a code, and both or none is fixed."
+                "Observables add only if they share a code, and both or none is fixed, in the "
+                "same gauge."
             )
         return Observable(self.code, self._parts + other._parts, fixed=self.fixed)
 
@@ -104,19 +115,25 @@ class Observable:
         if isinstance(state, State) and state.code != self.code:
             raise ValueError(f"This observable is of {self.code}, but the state of {state.code}.")
         sums = [part for part in self._parts if not isinstance(part, Term)]
-        if isinstance(state, PlaquetteState | DenseState) and len(sums) == len(self._parts):
+        has_means = isinstance(state, PlaquetteState | FluxState | DenseState)
+        if has_means and len(sums) == len(self._parts):
             return expectation(state, sums)
         if hasattr(state, "expectation") and not isinstance(state, Observable):
             return state.expectation(self)
         array, qudits = self._array(state)
         self.check_space(qudits)
         _check_array(array, qudits)
+        terms, products = self._dense_parts
         total = 0j
         with (
             refuse_overflow("This expectation value"),
-            track("Expectation value", len(self.terms), "terms") as progress,
+            track("Expectation value", len(terms) + len(products), "terms") as progress,
         ):
-            for term in self.terms:
+            for product in products:
+                moved = apply_products(self.code.group, [product], qudits, array)
+                total += np.vdot(array, moved) if array.ndim == 1 else moved.trace()
+                progress.update()
+            for term in terms:
                 total += np.sum(term.matrix.T * _reduced_density_matrix(array, term, qudits))
                 progress.update()
         return float(total.real)
@@ -124,30 +141,37 @@ class Observable:
     def check_space(self, qudits: Iterable[cirq.Qid]) -> None:
         """Raises if a state of these qudits is evidently not of this observable's space."""
         given = set(qudits)
-        tree = set(self.code.qudits) - set(self.qudits)  # It is empty unless the gauge is fixed.
-        if tree and given.issuperset(self.code.qudits):
+        links = set(self.code.qudits)
+        dropped = set(data_qudits(self.code)) - set(self.qudits)
+        if dropped and given >= links | dropped:
+            what = "matter" if self.fixed == "unitary" else "tree's links"
+            them = "that matter" if self.fixed == "unitary" else "those links"
             raise ValueError(
-                "This observable is gauge-fixed, but the state holds the tree's links too. Build "
-                "it without fixed=True, or trace those links out."
+                f"This observable is gauge-fixed, but the state holds the {what} too. Build "
+                f"it without fixed={self.fixed!r}, or trace {them} out."
             )
         used = {qudit for term in self.terms for gate in term.gates for qudit in gate.qubits}
         used.update(term.qudit for term in self.terms)
-        missing = used - given
-        if missing:
-            raise ValueError(f"This state lacks the link {min(missing)}, or is of another group.")
+        if missing := [qudit for qudit in used - given if not is_probe(qudit)]:
+            what = "link" if min(missing) in links else "qudit"
+            raise ValueError(f"This state lacks the {what} {min(missing)}, or is of another group.")
 
     def operator(self) -> LinearOperator:
         """Returns the observable as a SciPy operator on vectors in Cirq's big-endian order."""
         size = math.prod(cirq.qid_shape(self.qudits))
         require_memory(
-            min(size, 10**100) * (8 * self._count + 96),
-            f"An operator on {len(self.qudits)} links",
+            min(size, 10**100) * (96 + (8 * self._count if self._only_permutes else 0)),
+            f"An operator on {len(self.qudits)} {'links' if is_pure(self.code) else 'qudits'}",
             "expectation needs none, for a State or a result of TensorNetworkSimulator.",
         )
+        terms, products = self._dense_parts
+        rest = products_operator(self.code.group, products, self.qudits) if products else None
+        if rest is not None and not terms:
+            return rest
         diagonal = np.zeros(size)
         others = []
-        with track("Building the operator", len(self.terms), "terms") as progress:
-            for term in self.terms:
+        with track("Building the operator", len(terms), "terms") as progress:
+            for term in terms:
                 index = _positions(term, self.qudits)
                 entries = term.matrix.diagonal()
                 if np.array_equal(term.matrix, np.diag(entries)):
@@ -157,7 +181,23 @@ class Observable:
                 progress.update()
         dtype = np.result_type(float, *{matrix.dtype for _, matrix in others})
         apply = functools.partial(_apply, diagonal, others, dtype)
-        return LinearOperator((size, size), apply, rmatvec=apply, dtype=dtype)
+        operator = LinearOperator((size, size), apply, rmatvec=apply, dtype=dtype)
+        return operator if rest is None else operator + rest
+
+    @property
+    def _only_permutes(self) -> bool:
+        """Whether the gates of every term just permute the basis states of `qudits`."""
+        are_loops = (isinstance(part, Loops | Term) for part in self._parts)
+        return is_pure(self.code) and (not self.fixed or all(are_loops))
+
+    @functools.cached_property
+    def _dense_parts(self) -> tuple[Sequence[Term], list[KroneckerProduct]]:
+        """The observable for dense states: terms that only permute, and products for the rest."""
+        if self._only_permutes:
+            return self.terms, []
+        terms = [part for part in self._parts if isinstance(part, Term)]
+        sums = [part for part in self._parts if not isinstance(part, Term)]
+        return terms, [each for part in sums for each in part.products(self.code, self.fixed)]
 
     @property
     def _count(self) -> int:
@@ -166,8 +206,7 @@ class Observable:
     def _array(self, state: Any) -> tuple[np.ndarray, Sequence[cirq.Qid]]:
         """Returns the vector or density matrix of a state, and its qudits in order."""
         if isinstance(state, State):
-            vector = state.fixed_vector() if self.fixed else state.vector()
-            return vector, self.qudits
+            return state.fixed_vector(self.fixed), self.qudits
         if isinstance(state, cirq.DensityMatrixTrialResult):
             return state.final_density_matrix, list(state.qubit_map)
         if isinstance(state, cirq.StateVectorMixin):
@@ -192,7 +231,11 @@ class Observable:
 
 
 def wilson_loop(
-    code: GaugeCode, path: Iterable[Sequence[int]], irrep: int | None = None, *, fixed: bool = False
+    code: GaugeCode,
+    path: Iterable[Sequence[int]],
+    irrep: int | None = None,
+    *,
+    fixed: bool | str = False,
 ) -> Observable:
     """Returns the observable Re chi(U) / d, for the product U along a closed path.
 
@@ -201,7 +244,7 @@ def wilson_loop(
         path: `(link, sign)` steps over distinct links, as in `lattice.plaquettes`. Steps that it
             takes straight back, as `lattice.loops` do on the way to the root, cancel.
         irrep: The irrep of the character chi. By default, the defining representation.
-        fixed: Whether it acts on the gauge-fixed space, `code.free_qudits`.
+        fixed: False for every qudit, True for the tree gauge, or `"unitary"`, as in `Observable`.
     """
     lattice = check_code(code).lattice
     steps = path
@@ -215,14 +258,67 @@ def wilson_loop(
     return _mean_loop(code, [loop], irrep, fixed)
 
 
-def mean_plaquette(code: GaugeCode, irrep: int | None = None, *, fixed: bool = False) -> Observable:
+def wilson_line(
+    code: GaugeCode, path: Iterable[Sequence[int]], *, fixed: bool | str = False
+) -> Observable:
+    """Returns the gauge-invariant line between the matter at the ends x and y of a path.
+
+    With U for the product along the path, and D and chi for the defining representation, it is
+
+        psi_x^+ D(U) psi_y + h.c.    for fermions, with their Jordan-Wigner signs,
+        Re chi(phi_x^-1 U phi_y)     for a Higgs field.
+
+    Either lies between -d and d: unlike a `wilson_loop`, it is not divided by the dimension of D.
+    It has none of the Hamiltonian's signs eta, and is the same for the reversed path.
+
+    Args:
+        code: A code with matter.
+        path: `(link, sign)` steps over distinct links, from one site to another.
+        fixed: False for every qudit, True for the tree gauge, or `"unitary"`, as in `Observable`.
+    """
+    if not check_code(code).matter:
+        raise ValueError(
+            f"wilson_line joins fermions or a Higgs field, and {code} has neither. Between static "
+            "charges, electric_energy(code, links=...) shows where the flux runs."
+        )
+    line = check_line(code.lattice, path)
+    if code.matter == "fermions":
+        return Observable(code, [Hops([line], np.ones(1))], fixed=fixed)
+    loops = Loops([through_sink(code, *line)], code.group.defining_character.real)
+    return Observable(code, [loops], fixed=fixed)
+
+
+def through_sink(code: GaugeCode, start: int, end: int, path: Path) -> Path:
+    """Returns the loop of `error_graph` whose product is phi_start^-1 U phi_end."""
+    count = code.lattice.num_links
+    return (count + start, -1), *path, (count + end, 1)
+
+
+def occupation(code: GaugeCode, site: int, *, fixed: bool | str = False) -> Observable:
+    """Returns the number of fermions on a site, of all colours together."""
+    if check_code(code).matter != "fermions":
+        raise ValueError(
+            f"occupation counts fermions, and {code} has none. Build it with matter='fermions'."
+        )
+    return Observable(code, [Occupations([_check_site(code, site)], np.ones(1))], fixed=fixed)
+
+
+def mean_plaquette(
+    code: GaugeCode, irrep: int | None = None, *, fixed: bool | str = False
+) -> Observable:
     """Returns the mean of `wilson_loop` over the plaquettes."""
     if not check_code(code).lattice.plaquettes:
         raise ValueError(f"The lattice ({code.lattice}) has no plaquette.")
     return _mean_loop(code, code.lattice.plaquettes, irrep, fixed)
 
 
-def electric_energy(code: GaugeCode, energies: ArrayLike | None = None) -> Observable:
+def electric_energy(
+    code: GaugeCode,
+    energies: ArrayLike | None = None,
+    *,
+    links: Iterable[int] | None = None,
+    fixed: bool | str = False,
+) -> Observable:
     """Returns the sum over the links of E^2, whose value in the irrep sigma is `energies[sigma]`.
 
     By default E^2 is the Laplacian of a Cayley graph. Its generators are the elements nearest
@@ -231,23 +327,50 @@ def electric_energy(code: GaugeCode, energies: ArrayLike | None = None) -> Obser
 
     `"casimir"` puts a subgroup of SU(2) or SU(3) on that group's scale. An irrep gets the least
     Casimir among the irreps of SU(N) that contain it, so the fundamental has 3/4 or 4/3.
+
+    Args:
+        code: The group and lattice.
+        energies: E^2 for each irrep, or the name of a spectrum.
+        links: The distinct links to sum over. By default, all.
+        fixed: False for every qudit, True for the tree gauge, or `"unitary"`, as in `Observable`.
     """
     values = electric_spectrum(check_code(code).group, energies)
-    return Observable(code, [LinkFluxes(range(code.lattice.num_links), values)])
+    chosen: Sequence[int] = range(code.lattice.num_links)
+    if links is not None:
+        given = list(links) if np.iterable(links) else None
+        are_links = given is not None and all(np.ndim(k) == 0 and k in chosen for k in given)
+        if given is None or not are_links or len(set(given)) < len(given):
+            raise ValueError(
+                f"links must list distinct numbers below {len(chosen)}, got {given or links!r}."
+            )
+        chosen = list(map(int, given))
+    return Observable(code, [LinkFluxes(chosen, values)], fixed=fixed)
 
 
-def gauss_projector(code: GaugeCode, site: int, irrep: int = 0) -> Observable:
-    """Returns the projector (d / |G|) sum_g chi(g)^* T_g onto an irrep at a site."""
-    if np.ndim(site) or site not in range(check_code(code).lattice.num_sites):
-        raise ValueError(f"site must be a number below {code.lattice.num_sites}, got {site!r}.")
+def gauss_projector(
+    code: GaugeCode, site: int, irrep: int = 0, *, fixed: bool | str = False
+) -> Observable:
+    """Returns the projector (d / |G|) sum_g chi(g)^* T_g onto an irrep at a site.
+
+    T_g acts on the site's matter and static charge too. With the gauge fixed every site is neutral
+    by construction, except for the root of the tree.
+    """
+    sites = [_check_site(check_code(code), site)]
     chosen = np.arange(len(code.group.classes)) == code.group.check_irrep(irrep)
-    return Observable(code, [SiteCharges([int(site)], chosen.astype(float))])
+    return Observable(code, [SiteCharges(sites, chosen.astype(float))], fixed=fixed)
 
 
-def gauss_violation(code: GaugeCode) -> Observable:
-    """Returns the observable that counts the charged sites."""
+def gauss_violation(code: GaugeCode, *, fixed: bool | str = False) -> Observable:
+    """Returns the observable that counts the charged sites, as `gauss_projector` finds them."""
     charged = np.arange(len(check_code(code).group.classes)) > 0
-    return Observable(code, [SiteCharges(range(code.lattice.num_sites), charged.astype(float))])
+    charges = SiteCharges(range(code.lattice.num_sites), charged.astype(float))
+    return Observable(code, [charges], fixed=fixed)
+
+
+def _check_site(code: GaugeCode, site: int) -> int:
+    if np.ndim(site) or site not in range(code.lattice.num_sites):
+        raise ValueError(f"site must be a number below {code.lattice.num_sites}, got {site!r}.")
+    return int(site)
 
 
 def _without_tails(code: GaugeCode, steps: Sequence[Any]) -> Sequence[Any]:
@@ -267,7 +390,9 @@ def _without_tails(code: GaugeCode, steps: Sequence[Any]) -> Sequence[Any]:
     return [step_of[letter] for letter in products.reduce(letters, cyclic=True)]
 
 
-def _mean_loop(code: GaugeCode, paths: Sequence[Any], irrep: int | None, fixed: bool) -> Observable:
+def _mean_loop(
+    code: GaugeCode, paths: Sequence[Any], irrep: int | None, fixed: bool | str
+) -> Observable:
     group = code.group
     chi = group.defining_character if irrep is None else group.characters[group.check_irrep(irrep)]
     return Observable(code, [Loops(paths, chi.real / chi[0].real / len(paths))], fixed=fixed)

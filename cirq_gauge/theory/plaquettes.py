@@ -76,13 +76,11 @@ class PlaquetteMeans:
         loops = [self._algebra.along(path, Family.LINK) for path in paths]
         return self._means(self._density, [_Insertion([(function, loop)]) for loop in loops])
 
-    def fluxes(self, shifts: np.ndarray) -> Iterator[float]:
-        """Yields the mean of the sum over g of `shifts[g]` L_g, on each link."""
+    def fluxes(self, shifts: np.ndarray, links: Sequence[int]) -> Iterator[float]:
+        """Yields the mean of the sum over g of `shifts[g]` L_g, on each of these links."""
         kernel = self._algebra.class_function(len(shifts) * shifts)
-        insertions = [
-            self._electric_term(kernel, link, plaquettes)
-            for link, plaquettes in enumerate(plaquettes_of_links(self._lattice))
-        ]
+        beside = plaquettes_of_links(self._lattice)
+        insertions = [self._electric_term(kernel, link, beside[link]) for link in links]
         return self._means(self._density, insertions)
 
     def _electric_term(self, kernel: Function, link: int, plaquettes: list[int]) -> _Insertion:
