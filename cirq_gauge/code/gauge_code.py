@@ -20,6 +20,7 @@ from cirq_gauge.code.links import (
     site_options,
 )
 from cirq_gauge.code.recovery import Method, RecoveryOperation, recovery_qudits
+from cirq_gauge.code.site_noise import SiteNoise
 from cirq_gauge.decoders import Decoder
 from cirq_gauge.decoders.builtin import DEFAULT
 from cirq_gauge.gates.protocols import require_operations
@@ -117,6 +118,7 @@ class GaugeCode(Links):
         decoder: str | Decoder = DEFAULT,
         *,
         noise: Noise | None = None,
+        site_noise: SiteNoise = None,
         readout: float = 0.0,
         rounds: int = 1,
         method: Method = "transport",
@@ -129,6 +131,8 @@ class GaugeCode(Links):
         Args:
             decoder: `bp`, `matching`, `med`, `spacetime`, `tree`, or your own `Decoder`.
             noise: What the decoder expects, as in `cirq_gauge.decoder`. No noise is added.
+            site_noise: What it expects on regular matter, as in `guaranteed_fidelity`. By default,
+                that errs like the links. `bp`, `matching` and `spacetime` correct its lone charges.
             readout: The chance of a wrong reading that `spacetime` expects. None is added.
             rounds: How often to repeat all three steps.
             method: `transport` along the decoder's forest, or the paper's `rotation` by U_sigma,
@@ -154,6 +158,7 @@ class GaugeCode(Links):
             checks.charge_keys(self, key),
             decoder=decoder,
             noise=noise,
+            site_noise=site_noise,
             readout=readout,
             method=method,
             **site_options(self),
@@ -206,6 +211,7 @@ class Recovery(RecoveryOperation):
         noise_model: The noise on the gates that are applied.
         matter: As in `GaugeCode`.
         charges: As in `GaugeCode`.
+        site_noise: What the decoder expects on regular matter, as in `GaugeCode.correct`.
     """
 
     @property

@@ -94,7 +94,7 @@ def latest_forest(
                 "cannot keep. Use cirq_gauge.TensorNetworkSimulator, or the decoder bp."
             )
         logs = {}
-    code = decoder.group, decoder.lattice, tuple(links)
+    code = decoder.group, decoder.graph, tuple(links)
     log = logs.get(code, _Log())
     sites = [Readings(decoder.group, data, key) for key in keys]
     rounds = _rounds_so_far(log, sites, log.used.get(keys[0], 0), decoder)
@@ -124,7 +124,7 @@ def _rounds_so_far(
     if unread <= 0:  # The latest reading is decoded again.
         rounds = rounds[:-1]
         unread = 1
-    no_forest = np.zeros((1, decoder.lattice.num_links), bool)
+    no_forest = np.zeros((1, decoder.graph.num_links), bool)
     for back in range(-unread, 0):
         irreps = [site.irrep(back) for site in sites]
         rounds.append(_Round(np.array(decoder.checked([irreps]), np.int64), no_forest))

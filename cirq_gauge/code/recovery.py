@@ -10,16 +10,17 @@ import cirq
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cirq_gauge import decoders
 from cirq_gauge._common.limits import check_probability
 from cirq_gauge._compat.cirq_internals import deferred_key
 from cirq_gauge.code import encoding, history
 from cirq_gauge.code.deferral import AnySyndrome, DeferredRecovery
-from cirq_gauge.code.links import Links, ancilla_at, data_qudits
+from cirq_gauge.code.links import Links, ancilla_at, data_qudits, error_graph
 from cirq_gauge.code.missed_noise import check_cirq_simulation
 from cirq_gauge.code.readings import Readings, check_dimensions
+from cirq_gauge.code.site_noise import SiteNoise, decoder_prior, stored_form
 from cirq_gauge.code.sites import Matter
 from cirq_gauge.decoders import Decoder
+from cirq_gauge.decoders.builtin import decoder_on
 from cirq_gauge.gates import IrrepRotationGate
 from cirq_gauge.gates.base import Value
 from cirq_gauge.gates.group_gate import without_identities
@@ -36,7 +37,7 @@ _PAIRS_ONLY = (
 )
 
 # Cirq rebuilds an operation whenever it maps its qudits or keys.
-_named_decoder = functools.lru_cache(maxsize=16)(decoders.decoder)
+_named_decoder = functools.lru_cache(maxsize=16)(decoder_on)
 
 
 class RecoveryOperation(Value, cirq.Operation):
@@ -56,6 +57,7 @@ class RecoveryOperation(Value, cirq.Operation):
         noise_model: GaugeNoiseModel | None = None,
         matter: Matter | None = None,
         charges: Mapping[int, int | str] | None = None,
+        site_noise: SiteNoise = None,
     ) -> None:
         self._links = Links(group, lattice, matter=matter, charges=charges)
         if not isinstance(qudits, Iterable) or not isinstance(keys, Iterable):
@@ -75,8 +77,11 @@ class RecoveryOperation(Value, cirq.Operation):
         if not all(isinstance(qudit, cirq.Qid) for qudit in self._qudits):
             raise TypeError(f"qudits must be Cirq's qudits, such as code.qudits; got {qudits!r}.")
         named = isinstance(decoder, str)
-        build = _named_decoder if named and isinstance(noise, Hashable) else decoders.decoder
-        self._decoder = build(decoder, group, lattice, noise, readout=self.readout)  # type: ignore[arg-type]
+        prior = decoder_prior(self._links, noise, site_noise)
+        self.site_noise = stored_form(site_noise)
+        graph = error_graph(self._links)
+        build = _named_decoder if named and isinstance(prior, Hashable) else decoder_on
+        self._decoder = build(decoder, group, lattice, graph, prior, self.readout)  # type: ignore[arg-type]
         self.decoder = self._decoder.name if named else decoder
 
         if method not in ("transport", "rotation"):
@@ -229,12 +234,14 @@ class RecoveryOperation(Value, cirq.Operation):
             arguments["matter"] = self._links.matter
         if self._links.charges:
             arguments["charges"] = tuple(self._links.charges.items())
+        if self.site_noise is not None:
+            arguments["site_noise"] = self.site_noise
         return arguments
 
     @functools.cached_property
     def _key(self) -> Hashable:
         decoder = self.decoder if isinstance(self.decoder, str) else _Compared(self.decoder)
-        return tuple((self._arguments() | {"decoder": decoder}).values())
+        return tuple((self._arguments() | {"decoder": decoder}).items())
 
     def _json_dict_(self) -> dict[str, Any]:
         if not isinstance(self.decoder, str):
@@ -280,7 +287,8 @@ def recovery_qudits(code: Links, method: Method) -> tuple[cirq.Qid, ...]:
 
 
 def _rotations(code: Links, forest: list[int], syndrome: np.ndarray) -> Iterator[cirq.Operation]:
-    if len(np.unique(code.lattice.links[forest])) < 2 * len(forest):
+    is_on_matter = max(forest, default=0) >= code.lattice.num_links
+    if is_on_matter or len(np.unique(code.lattice.links[forest])) < 2 * len(forest):
         raise ValueError(_PAIRS_ONLY)
     for link in forest:
         tail = code.lattice.ends[link][0]

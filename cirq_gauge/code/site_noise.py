@@ -13,6 +13,7 @@ import numpy as np
 from cirq_gauge import groups
 from cirq_gauge._common.limits import check_probability, require_memory
 from cirq_gauge.code.links import Links, charge_at, error_graph, has_regular_matter
+from cirq_gauge.decoders.priors import DEFAULT_EPS, DEFAULT_SHIFTS
 from cirq_gauge.groups.site_representations import SiteRepresentation
 from cirq_gauge.noise.arguments import check_channel
 from cirq_gauge.noise.channels import (
@@ -61,6 +62,8 @@ def split_noise(
 ) -> tuple[LinkChannels, list[cirq.Gate]]:
     """Returns the channel on each link of `error_graph`, and those on the other noisy registers."""
     links = link_channels(noise, code.group, code.lattice)
+    if site_noise is None and not has_regular_matter(code):
+        return links, []
     channels = _by_register(code, links, site_noise)
     count = code.lattice.num_sites if has_regular_matter(code) else 0
     others = [channel for channel in channels[count:] if channel is not None]
@@ -74,6 +77,37 @@ def split_noise(
             turned[key] = _turned(rep, channel, to_group=True)
         entries.append(turned.get(key))
     return link_channels(entries, code.group, error_graph(code)), others
+
+
+def decoder_prior(code: Links, noise: Noise | None, site_noise: SiteNoise) -> Noise | None:
+    """Returns what a decoder is to expect on the links of `error_graph`.
+
+    Without `site_noise`, regular matter errs like the links, or like their mean if they differ.
+    """
+    if site_noise is not None:
+        if noise is None and not has_regular_matter(code):
+            split_noise(code, {}, site_noise)  # It is only checked.
+            return None
+        if noise is None:
+            noise = biased_noise(code.group, DEFAULT_EPS, DEFAULT_EPS - DEFAULT_SHIFTS)
+        return split_noise(code, noise, site_noise)[0]
+    if noise is None or not has_regular_matter(code):
+        return noise
+    links = link_channels(noise, code.group, code.lattice)
+    if links.is_uniform:
+        return links.channels[0]
+    return split_noise(code, links, float(links.eps.mean()))[0]
+
+
+def stored_form(site_noise: SiteNoise) -> SiteNoise:
+    """Returns a valid `site_noise` in one form that has a hash and JSON."""
+    if not isinstance(site_noise, Mapping | list | tuple):
+        return float(site_noise) if isinstance(site_noise, numbers.Real) else site_noise
+    pairs = (
+        (key if isinstance(key, cirq.Qid) else int(key), stored_form(entry))
+        for key, entry in dict(site_noise).items()
+    )
+    return tuple(sorted(pairs, key=lambda pair: (isinstance(pair[0], cirq.Qid), pair[0])))
 
 
 def rate_of(channel: cirq.Gate) -> float:

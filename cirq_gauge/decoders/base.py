@@ -17,6 +17,9 @@ from cirq_gauge.lattice import Lattice
 Syndromes = NDArray[np.int64]
 Forests = NDArray[np.bool_]
 
+NO_SINK = -1
+"""In place of the site that nobody checks, on a graph that has none."""
+
 _CHUNK = 2**21  # Rows times links times irreps, decoded between two reports of progress.
 
 
@@ -26,6 +29,9 @@ class Decoder(Protocol):
 
     A decoder that wants the history has `decode_history(readings, forests)`, as well or instead.
     It gets a row of irreps for each round so far, and a mask of links for each but the latest.
+
+    With regular matter, that of site x counts as the link N_L + x, which takes a lone charge off
+    the lattice. A tree may hold one such link, since two close a loop.
     """
 
     def decode(self, syndrome: Syndromes) -> ArrayLike:
@@ -36,16 +42,30 @@ class Decoder(Protocol):
         """
 
 
+def sink_of(lattice: Lattice, graph: Lattice) -> int:
+    """Returns the site that a graph has beyond those of its lattice, or `NO_SINK`."""
+    return graph.root if graph.num_sites > lattice.num_sites else NO_SINK
+
+
 class BatchDecoder(abc.ABC):
-    """A decoder bound to a group and a lattice, which checks its input."""
+    """A decoder bound to a group and a lattice, which checks its input.
+
+    Attributes:
+        lattice: The lattice, whose sites are checked.
+        graph: The graph whose links make up a forest. It is the lattice, or for regular matter the
+            lattice with a link from each site to the sink.
+        sink: The last site and the root of such a graph, which nobody checks, or else `NO_SINK`.
+    """
 
     name: str
     has_memory = False
     """Whether a forest depends on earlier rounds. `decode` then takes its round as the first."""
 
-    def __init__(self, group: FiniteGroup, lattice: Lattice) -> None:
+    def __init__(self, group: FiniteGroup, lattice: Lattice, graph: Lattice | None = None) -> None:
         self.group = group
         self.lattice = lattice
+        self.graph = graph or lattice
+        self.sink = sink_of(lattice, self.graph)
 
     def decode(self, syndrome: ArrayLike) -> NDArray[np.intp]:
         """Returns the sorted links of the forest for one syndrome, an irrep for each site."""
@@ -55,7 +75,7 @@ class BatchDecoder(abc.ABC):
     def decode_batch(self, syndromes: ArrayLike) -> Forests:
         """Returns a boolean mask over the links for each row of `syndromes`."""
         array = self.checked(syndromes)
-        links = self.lattice.num_links
+        links = self.graph.num_links
         forests = np.empty((len(array), links), bool)
         chunk = max(16, _CHUNK // (links * len(self.group.classes)))
         with track("Decoding", len(array), "syndromes") as progress:
@@ -76,7 +96,7 @@ class BatchDecoder(abc.ABC):
 
         rows = np.array(self.checked(readings), np.int64)
         masks = np.array(forests, bool)
-        earlier, links = len(rows) - 1, self.lattice.num_links
+        earlier, links = len(rows) - 1, self.graph.num_links
         is_first_round = earlier == 0 and masks.size == 0
         if masks.shape != (earlier, links) and not is_first_round:
             raise ValueError(
@@ -84,7 +104,7 @@ class BatchDecoder(abc.ABC):
                 f"the last; got {len(rows)} readings and masks of shape {masks.shape}."
             )
         masks = masks.reshape(earlier, links)
-        if any(has_cycle(mask, self.lattice.links, self.lattice.num_sites) for mask in masks):
+        if any(has_cycle(mask, self.graph.links, self.graph.num_sites) for mask in masks):
             raise ValueError("One of these forests holds a loop.")
         memory = previous = None
         for row, mask in zip(rows[:-1], masks, strict=True):
@@ -124,7 +144,7 @@ class BatchDecoder(abc.ABC):
         if array.shape[1:] != (sites,) or array.dtype.kind not in "biu":
             raise ValueError(f"{wanted}; got {array.dtype} of shape {array.shape[1:]}.")
         require_memory(
-            len(array) * self.lattice.num_links,
+            len(array) * self.graph.num_links,
             f"Decoding {len(array):,} syndromes",
             "Decode fewer at a time.",
         )
@@ -151,15 +171,17 @@ class _History(NamedTuple):
 class UserDecoder(BatchDecoder):
     """A user's decoder, whose answers are checked to be forests."""
 
-    def __init__(self, group: FiniteGroup, lattice: Lattice, inner: Decoder) -> None:
-        super().__init__(group, lattice)
+    def __init__(
+        self, group: FiniteGroup, lattice: Lattice, graph: Lattice, inner: Decoder
+    ) -> None:
+        super().__init__(group, lattice, graph)
         self.inner: Any = inner
         self.name = str(getattr(inner, "name", type(inner).__name__))
         self.has_memory = hasattr(inner, "decode_history")
 
     def remember(self, memory: Any, previous: Forests | None, readings: Syndromes) -> _History:
         if memory is None or previous is None:
-            no_forests = np.zeros((len(readings), 0, self.lattice.num_links), bool)
+            no_forests = np.zeros((len(readings), 0, self.graph.num_links), bool)
             return _History(readings[:, None].copy(), no_forests)
         return _History(
             np.hstack([memory.readings, readings[:, None]]),
@@ -193,20 +215,21 @@ class UserDecoder(BatchDecoder):
         if len(masks) != count:
             raise ValueError(f"{self.name} gave {len(masks)} forests for {count} rows.")
         for mask in masks:
-            if has_cycle(mask, self.lattice.links, self.lattice.num_sites):
+            if has_cycle(mask, self.graph.links, self.graph.num_sites):
                 raise ValueError(
                     f"{self.name} returned the links {np.flatnonzero(mask).tolist()}, which hold "
                     "a loop. A decoder must return a forest."
                 )
-        return np.array(masks, bool).reshape(count, self.lattice.num_links)
+        return np.array(masks, bool).reshape(count, self.graph.num_links)
 
     def _mask(self, answer: ArrayLike) -> Forests:
-        count = self.lattice.num_links
+        count = self.graph.num_links
         array = np.array(sorted(answer) if isinstance(answer, set | frozenset) else answer)
-        if array.shape == (count,) and count > 2 and np.isin(array, (0, 1)).all():
+        is_whole = array.shape in ((count,), (self.lattice.num_links,))  # It may ignore the matter.
+        if is_whole and len(array) > 2 and np.isin(array, (0, 1)).all():
             array = array.astype(bool)  # Too many zeros or ones to be link numbers.
-        if array.dtype == bool and array.shape == (count,):
-            return array
+        if is_whole and array.dtype == bool:
+            return array if len(array) == count else np.pad(array, (0, count - len(array)))
         is_list = array.ndim == 1 and (array.dtype.kind in "iu" or not array.size)
         links = {link for link in array.tolist() if 0 <= link < count} if is_list else set()
         if not is_list or len(links) < len(array):

@@ -35,12 +35,14 @@ class BeliefPropagationDecoder(BatchDecoder):
 
     name = "bp"
 
-    def __init__(self, group: FiniteGroup, lattice: Lattice, noise: Noise | None) -> None:
-        super().__init__(group, lattice)
-        expected = priors.expected_noise(group, lattice, noise)
+    def __init__(
+        self, group: FiniteGroup, lattice: Lattice, graph: Lattice, noise: Noise | None
+    ) -> None:
+        super().__init__(group, lattice, graph)
+        expected = priors.expected_noise(group, graph, noise)
         irreps = len(group.classes)
         require_memory(
-            16 * irreps * (lattice.num_links + 4 * len(expected.by_irrep) * irreps),
+            16 * irreps * (graph.num_links + 4 * len(expected.by_irrep) * irreps),
             f"Belief propagation for {group} on {lattice}",
             "Use a smaller lattice, or the med decoder.",
         )
@@ -57,6 +59,5 @@ class BeliefPropagationDecoder(BatchDecoder):
         self._projectors = np.ascontiguousarray(projectors)
 
     def _forests(self, syndromes: Syndromes) -> Forests:
-        return bp_kernel.decode(
-            syndromes, self.lattice, self._kinds, self._priors, self._characters, self._projectors
-        )
+        model = self._kinds, self._priors, self._characters, self._projectors
+        return bp_kernel.decode(syndromes, self.graph, *model)

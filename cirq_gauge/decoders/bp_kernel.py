@@ -16,6 +16,9 @@ Site x, with the charge tau, is updated by these sums, in which c runs over the 
 X is `characters` and P is `projectors`; `bp.py` defines both. A link's belief is then
 p(sigma) m[end](sigma) m[far end](sigma). Far from any charge a message is that of a neutral site,
 so only the sites that the news of a charge reaches are ever updated.
+
+A sink is a last site for which the syndrome has no entry. It is never updated, and its messages
+are 1, since it allows any irrep.
 """
 
 from __future__ import annotations
@@ -58,9 +61,12 @@ def decode(
     given = syndromes, lattice.links.ravel(), starts, ends, kinds, priors, characters, projectors
     messages = np.full((2 * lattice.num_links, irreps), _UNASKED)
     messages[:, 0] = 1.0
-    products = np.empty((2, np.diff(starts).max(), irreps), complex)
+    checked = syndromes.shape[1]
+    messages[ends[starts[checked] :]] = 1.0
+    products = np.empty((2, np.diff(starts)[:checked].max(), irreps), complex)
     fresh = np.empty(irreps)
     by_site = np.zeros((7, lattice.num_sites), np.int64)
+    by_site[0, checked:] = _MAX_UPDATES  # A sink has had all its updates, so nothing wakes it.
     forests = np.zeros((len(syndromes), lattice.num_links), bool)
     _decode(*map(read_only, given), messages, products, fresh, by_site, forests)
     return forests
@@ -83,7 +89,7 @@ def _decode(
     forests: _Mask,
 ) -> None:
     """Fills `forests`. The four arrays before it are working space."""
-    sites = len(starts) - 1
+    sites = syndromes.shape[1]
     mixtures, rest = products[0], products[1]  # f and rest, for each end at one site.
     updates, seen, waiting = by_site[0], by_site[1], by_site[2]
     queue = by_site[3]  # A ring of `count` waiting sites, from `first` on.
@@ -271,6 +277,10 @@ def _grow(
     for site in seen:
         leader[site] = site
         degree[site] = end_sum[site] = 0
+    for sink in range(len(syndrome), len(leader)):
+        leader[sink] = sink
+        degree[sink] = len(site_of)  # It is never cut off as a leaf.
+        end_sum[sink] = 0
     while candidates:
         _, link = heapq.heappop(candidates)
         tail, head = tail_of(link), head_of(link)

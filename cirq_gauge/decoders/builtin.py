@@ -42,31 +42,47 @@ def decoder(
     """
     check_type(group, FiniteGroup, "cirq_gauge.group('S3')")
     check_type(lattice, Lattice, "cirq_gauge.Lattice.hypercubic((4, 4))")
+    return decoder_on(name, group, lattice, lattice, noise, readout)
+
+
+def decoder_on(
+    name: str | Decoder,
+    group: FiniteGroup,
+    lattice: Lattice,
+    graph: Lattice,
+    noise: Noise | None,
+    readout: float,
+) -> BatchDecoder:
+    """Returns `decoder` for a `BatchDecoder.graph`, with `noise` for the links of that."""
     readout = check_probability("readout", readout)
     if isinstance(name, BatchDecoder):
         if (name.group, name.lattice) != (group, lattice):
             raise ValueError(f"Got {name!r} for {group} on {lattice}. Pass its name instead.")
-        return name
+        if name.graph == graph:
+            return name
+        if not isinstance(name, UserDecoder):
+            raise ValueError(f"Got {name!r}, built for other matter. Pass its name instead.")
+        name = name.inner
     is_decoder = isinstance(name, Decoder) or hasattr(name, "decode_history")
     if is_decoder and not isinstance(name, type | bytes):
-        return UserDecoder(group, lattice, cast(Decoder, name))
+        return UserDecoder(group, lattice, graph, cast(Decoder, name))
     match check_name(name, group):
         case "med":
-            return MedDecoder(group, lattice)
+            return MedDecoder(group, lattice, graph)
         case "tree":
-            return TreeDecoder(group, lattice)
+            return TreeDecoder(group, lattice, graph)
         case "bp":
             from cirq_gauge.decoders.bp import BeliefPropagationDecoder
 
-            return BeliefPropagationDecoder(group, lattice, noise)
+            return BeliefPropagationDecoder(group, lattice, graph, noise)
         case "matching":
             from cirq_gauge.decoders.matching import MatchingDecoder
 
-            return MatchingDecoder(group, lattice, noise)
+            return MatchingDecoder(group, lattice, graph, noise)
         case _:
             from cirq_gauge.decoders.spacetime.decoder import SpacetimeDecoder
 
-            return SpacetimeDecoder(group, lattice, noise, readout)
+            return SpacetimeDecoder(group, lattice, graph, noise, readout)
 
 
 def check_name(name: object, group: FiniteGroup) -> str:

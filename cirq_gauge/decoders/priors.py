@@ -16,7 +16,7 @@ from cirq_gauge.noise.links import Noise, link_channels
 _LOWEST_RATE, _HIGHEST_RATE = 1e-3, 0.2
 _NOISELESS_RATE = 1e-15  # An error on a noiseless link is the explanation of last resort.
 _UNLISTED_SHARE = 1e-4  # This share of a link's errors is in any irrep, so none is impossible.
-_DEFAULT_EPS, _DEFAULT_SHIFTS = 0.02, 0.004
+DEFAULT_EPS, DEFAULT_SHIFTS = 0.02, 0.004
 
 
 class ExpectedNoise(NamedTuple):
@@ -42,9 +42,9 @@ def expected_noise(group: FiniteGroup, lattice: Lattice, noise: Noise | None) ->
     """Returns the rates of `noise`, or for None those of mildly biased noise on every link."""
     if noise is None:
         shares = group.dims**2 / group.order
-        by_irrep = _DEFAULT_EPS * shares
-        by_irrep[0] += 1 - _DEFAULT_EPS
-        off_centre = _DEFAULT_SHIFTS * shares * (1 - len(group.centre) / group.order)
+        by_irrep = DEFAULT_EPS * shares
+        by_irrep[0] += 1 - DEFAULT_EPS
+        off_centre = DEFAULT_SHIFTS * shares * (1 - len(group.centre) / group.order)
         kinds = np.zeros(lattice.num_links, np.int64)
         return ExpectedNoise(by_irrep[None], off_centre[None], kinds)
     channels = link_channels(noise, group, lattice)

@@ -23,15 +23,17 @@ class MedDecoder(BatchDecoder):
         is_paired = (degrees == charged).all(axis=1)  # Each charge has just one charged neighbour.
         is_dual = self.group.duals[syndromes[shots, tails[links]]] == syndromes[shots, heads[links]]
         is_paired[shots[~is_dual]] = False
-        return joins & is_paired[:, None]
+        forests = np.zeros((len(syndromes), self.graph.num_links), bool)
+        np.logical_and(joins, is_paired[:, None], out=forests[:, : len(tails)])
+        return forests
 
 
 class TreeDecoder(BatchDecoder):
-    """Returns the maximal tree, whatever the syndrome."""
+    """Returns the lattice's maximal tree, whatever the syndrome."""
 
     name = "tree"
 
     def _forests(self, syndromes: Syndromes) -> Forests:
-        forests = np.zeros((len(syndromes), self.lattice.num_links), bool)
+        forests = np.zeros((len(syndromes), self.graph.num_links), bool)
         forests[:, self.lattice.tree] = True
         return forests

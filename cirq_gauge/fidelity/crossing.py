@@ -16,13 +16,14 @@ from cirq_gauge._common.limits import check_count, check_probability
 from cirq_gauge._common.progress import track
 from cirq_gauge._common.sampling import Strata, Tally, resolve_seed
 from cirq_gauge.code import GaugeCode
+from cirq_gauge.code.links import require_pure
+from cirq_gauge.code.site_noise import SiteNoise
 from cirq_gauge.decoders import Decoder
 from cirq_gauge.fidelity.many_rounds.guarantee_sampler import GuaranteeSampler, check_shots
-from cirq_gauge.fidelity.many_rounds.uncorrected import log_survival
+from cirq_gauge.fidelity.many_rounds.uncorrected import best_gauge
 from cirq_gauge.fidelity.one_round import comparison
 from cirq_gauge.fidelity.targets import Target
 from cirq_gauge.noise import biased_noise
-from cirq_gauge.noise.links import link_channels
 from cirq_gauge.theory.states import State
 
 _METHOD = "interpolated log(restored / fixed)"
@@ -71,6 +72,7 @@ def crossover(
     eps: float,
     decoder: str | Decoder = decoders.builtin.DEFAULT,
     *,
+    site_noise: SiteNoise = None,
     rounds: int = 1,
     readout: float = 0.0,
     shots: int = 10_000,
@@ -83,8 +85,11 @@ def crossover(
     Args:
         subject: A state, to compare its restored and gauge-fixed fidelities. Or a code, to compare
             the decoder's guaranteed fidelity with that of gauge fixing, (1 - eps)^(N_L - N_T).
+            With regular matter that is the better of the tree gauge and the unitary gauge.
         eps: The error rate of one link.
         decoder: `bp`, `matching`, `med`, `spacetime`, `tree`, or your own `Decoder`.
+        site_noise: For a code, as in `guaranteed_fidelity`. The default is `eps`, and 0 is no
+            noise. A number follows the fraction that is scanned, and a channel stays as it is.
         rounds: For a code, how many rounds to compare over, as in `compare_rounds`.
         readout: For a code, the chance of a wrong reading.
         shots: Shots at each of the three fractions that give the result. A search with a fifth
@@ -104,7 +109,11 @@ def crossover(
             raise ValueError("method is for a state. A code's guarantee needs neither.")
     elif check_count("rounds", rounds) > 1 or readout:
         raise ValueError("rounds and readout are for a code's guarantee. Pass state.code.")
+    elif site_noise is not None:
+        raise ValueError("site_noise is for a code's guarantee. Pass state.code.")
     else:
+        if isinstance(subject, State):
+            require_pure(subject.code, "crossover of a state", "Pass its code, for the guarantees.")
         method = comparison.check_job(subject, comparison.DEFAULT_MAX_SIZE, method)
         shots = Target.of(shots, None, None).shots
     rng = np.random.default_rng(resolve_seed(seed))
@@ -119,9 +128,12 @@ def crossover(
             code = subject if isinstance(subject, GaugeCode) else subject.code
             noise = biased_noise(code.group, eps, eps * fraction)
             if isinstance(subject, GaugeCode):
-                sampler = GuaranteeSampler(code, noise, decoder, int(rounds), readout)
-                channels = link_channels(noise, code.group, code.lattice)
-                log_fixed = log_survival(channels, code.lattice.free_links, int(rounds))
+                on_sites = eps if site_noise is None else site_noise
+                sampler = GuaranteeSampler(
+                    code, noise, decoder, int(rounds), readout, site_noise=on_sites
+                )
+                _, log_fixed = best_gauge(code, sampler.noise.links, int(rounds))
+                log_fixed += rounds * sampler.noise.log_spared
                 restored = sampler.tally(rng, count, bar), sampler.strata
                 return log_gain(fraction, restored, (Tally(), Strata.exact(log_fixed)))
 

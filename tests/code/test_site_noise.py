@@ -63,3 +63,24 @@ def test_a_mapping_leaves_the_rest_alone_and_a_qudit_overrides_its_site():
 def test_what_fits_nothing_is_refused(site_noise, message):
     with pytest.raises((TypeError, ValueError), match=message):
         site_channels(MIXED, NOISE, site_noise)
+
+
+@pytest.mark.parametrize("site_noise", [0, 0.1, cirq.bit_flip(0.1), {np.int64(1): 0.2, 0: None}])
+def test_a_recovery_keeps_its_prior_in_json(site_noise):
+    code = cg.GaugeCode(Z2, cube(2), matter="fermions")
+    circuit = code.correct(site_noise=site_noise)
+    assert cirq.read_json(json_text=cirq.to_json(circuit)) == circuit != code.correct()
+    assert len({*circuit.all_operations(), *circuit.all_operations()}) > 1
+    assert "site_noise" not in cirq.to_json(code.correct())
+
+
+def test_the_prior_decides_between_matter_and_links():
+    code = cg.GaugeCode(Z2, cube(2), matter="higgs")
+
+    def forest(**options):
+        *_, recovery = code.correct("matching", **options).all_operations()
+        return recovery._decoder.decode([1, 1, 0]).tolist()
+
+    quiet = cg.biased_noise(Z2, 1e-4, 1e-4)
+    assert forest() == forest(noise=quiet) == forest(noise={0: quiet}) == [0]
+    assert forest(noise=quiet, site_noise=0.1) == [2, 3]

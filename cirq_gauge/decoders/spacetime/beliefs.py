@@ -7,7 +7,8 @@ A site that reads tau, with errors in the irreps sigma ending on it, has the lik
 where c runs over the classes, X is chi_sigma(c) / d_sigma at a tail and its conjugate at a head,
 and R sums the projector of each true charge times the chance of reading it as tau. The message
 m(sigma) at an end is that likelihood with an error in sigma there, over that with none. A site
-that is not active has read neutral, and its message is the odds of a hidden charge.
+that is not active has read neutral, and its message is the odds of a hidden charge. That of the
+boundary is 1.
 """
 
 from __future__ import annotations
@@ -125,13 +126,15 @@ def _update(slate: Slate, model: Model, beliefs: Beliefs, site: int, reading: in
 @inlined
 def weigh(slate: Slate, model: Model, beliefs: Beliefs, active: Ints, readings: Ints) -> None:
     """Multiplies the odds of each live hypothesis by the messages at its ends."""
-    odds = slate.hypotheses.odds
+    sites, _, odds = slate.hypotheses
     messages = beliefs.messages
     live = slate.live[: slate.counts[LIVE]]
     irreps = odds.shape[1]
     for row in live:
-        for sigma in range(1, irreps):
-            messages[tail_of(row), sigma] = messages[head_of(row), sigma] = model.hidden
+        for end in (tail_of(row), head_of(row)):
+            message = 1.0 if sites[end] == slate.boundary else model.hidden
+            for sigma in range(1, irreps):
+                messages[end, sigma] = message
     for sweep in range(_SWEEPS):
         for site in active:
             if sweep == 0 or beliefs.is_stale[site]:

@@ -12,6 +12,9 @@ Waiting has a price too, since any round may be the last. So a candidate is take
 
     _URGENCY P(candidate) >= min(sum over new twins of the lesser chance, P(an end was misread))
 
+So a lone charge mostly goes to its site's regular matter at once. If it came from a link whose
+other end was misread in the same round, that makes a twin of an error on the matter at that end.
+
 The forest grows by one candidate at a time, likeliest first. Each of its trees is known by its
 sink, the site to which transport takes the tree's charges. A site outside it is a tree by itself.
 """
@@ -182,12 +185,17 @@ def _harm(
 
     A hypothesis between two of the trees would close into a loop, unless it runs along the new
     tree. Two that lead from two of the trees to the same other tree would get the same ends.
+
+    The boundary's tree can be large, and is not walked. Its loops are seen from their other ends,
+    and its twins are taken to be the fresh errors that join it to the sink of another tree.
     """
     sites, support, odds = slate.hypotheses
     x, y = sites[tail_of(candidate)], sites[head_of(candidate)]
     harm = 0.0
     listed = 0
     for near_sink in touched:
+        if near_sink == slate.boundary:
+            continue
         site = near_sink
         while True:
             for end in slate.at[site, : slate.degree[site]]:
@@ -203,8 +211,12 @@ def _harm(
                     continue
                 if trees.piece[far_sink]:
                     if _strays(support, forest, candidate, row, candidate):
-                        harm += chance / 2  # The other half comes from its far end.
+                        # The other half comes from its far end, if that is walked.
+                        harm += chance if far_sink == slate.boundary else chance / 2
                 elif listed < len(outgoing.rows):
+                    if new_sink == slate.boundary:
+                        twin = len(forest) - slate.boundary + far_sink  # The link N_L + x.
+                        harm += min(chance, model.priors[model.kinds[twin], TOTAL])
                     for i in range(listed):
                         if outgoing.far_sink[i] != far_sink or outgoing.near_sink[i] == near_sink:
                             continue

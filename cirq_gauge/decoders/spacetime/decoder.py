@@ -10,7 +10,7 @@ from cirq_gauge._common.arrays import Ints
 from cirq_gauge._common.limits import require_memory
 from cirq_gauge._compat.jit import inlined, jit, plain_helper
 from cirq_gauge.decoders import priors
-from cirq_gauge.decoders.base import BatchDecoder, Forests, Syndromes
+from cirq_gauge.decoders.base import NO_SINK, BatchDecoder, Forests, Syndromes
 from cirq_gauge.decoders.ends import far_end, head_of, link_of, tail_of
 from cirq_gauge.decoders.forests import STAYS, orient
 from cirq_gauge.decoders.spacetime.beliefs import Beliefs, Model, weigh
@@ -70,19 +70,25 @@ class SpacetimeDecoder(BatchDecoder):
     has_memory = True
 
     def __init__(
-        self, group: FiniteGroup, lattice: Lattice, noise: Noise | None, readout: float
+        self,
+        group: FiniteGroup,
+        lattice: Lattice,
+        graph: Lattice,
+        noise: Noise | None,
+        readout: float,
     ) -> None:
-        super().__init__(group, lattice)
+        super().__init__(group, lattice, graph)
         irreps = len(group.classes)
-        starts, _ = lattice.link_ends
-        self._width = int(np.diff(starts).max()) + _SPARE_ENDS
-        self._rows = lattice.num_sites * self._width // 2 + 1
+        starts, _ = graph.link_ends
+        self._width = int(np.diff(starts)[: lattice.num_sites].max()) + _SPARE_ENDS
+        listed_ends = 2 if self.sink == NO_SINK else 1  # The fewest that a hypothesis has.
+        self._rows = lattice.num_sites * self._width // listed_ends + 1
         require_memory(
             self._rows * 8 * (4 * irreps + 2 * LONGEST + 12) + 48 * irreps**2,
             f"The spacetime decoder for {group} on {lattice}",
             "Use a smaller lattice, or the med decoder.",
         )
-        expected = priors.expected_noise(group, lattice, noise)
+        expected = priors.expected_noise(group, graph, noise)
         chances = priors.irrep_priors(group, expected)
         odds = chances / chances[:, :1]
         odds[:, TOTAL] = odds[:, 1:].sum(axis=1)
@@ -111,11 +117,13 @@ class SpacetimeDecoder(BatchDecoder):
         self, memory: Memory | None, previous: Forests | None, readings: Syndromes
     ) -> tuple[Memory, Forests]:
         shots, irreps = len(readings), len(self.group.classes)
-        forests = np.zeros((shots, self.lattice.num_links), bool)
+        forests = np.zeros((shots, self.graph.num_links), bool)
         if memory is None:
             memory = Memory(np.zeros(shots + 1, np.int64), Hypotheses.empty(0, irreps))
         if previous is None:
             previous = np.zeros_like(forests)
+        if self.sink != NO_SINK:
+            readings = np.pad(readings, ((0, 0), (0, 1)))
         space = self._space()
         starts = np.zeros(shots + 1, np.int64)
         kept = Hypotheses.empty(self._rows + int(memory.starts[-1]) * 5 // 4, irreps)
@@ -130,8 +138,8 @@ class SpacetimeDecoder(BatchDecoder):
                 forests,
                 self._model,
                 self._least_odds,
-                *self.lattice.link_ends,
-                self.lattice.root,
+                *self.graph.link_ends,
+                self.graph.root,
                 space,
             )
             if done == shots:
@@ -140,10 +148,10 @@ class SpacetimeDecoder(BatchDecoder):
 
     def _space(self) -> _Space:
         """Makes the working arrays anew, so that threads can share a decoder."""
-        sites, irreps = self.lattice.num_sites, len(self.group.classes)
+        sites, irreps = self.graph.num_sites, len(self.group.classes)
         beliefs = Beliefs(
             messages=np.empty((2 * self._rows, irreps)),
-            doubt=np.empty(sites),
+            doubt=np.zeros(sites),
             is_stale=np.zeros(sites, bool),
             mixtures=np.empty((self._width, irreps), complex),
             rest=np.empty((self._width, irreps), complex),
@@ -164,29 +172,33 @@ class SpacetimeDecoder(BatchDecoder):
             Outgoing(rows, near_sink, far_sink, chances=np.empty(room)),
             listed=np.empty(sites, np.int64),
             way_out=np.full(sites, STAYS),
-            is_active=np.zeros(sites, bool),
+            is_active=np.arange(sites) == self.sink,
         )
 
     def _slate_of_links(self) -> Slate:
         """Returns the slate that each round starts from, with a fresh error on each link."""
-        links = self.lattice.num_links
+        links = self.graph.num_links
         hypotheses = Hypotheses.empty(self._rows, len(self.group.classes))
-        hypotheses.sites[: 2 * links] = self.lattice.links.ravel()
+        hypotheses.sites[: 2 * links] = self.graph.links.ravel()
         hypotheses.support[:links, LENGTH] = 1
         hypotheses.support[:links, 1] = np.arange(links)
         hypotheses.odds[:links] = self._model.priors[self._model.kinds]
 
-        starts, ends = self.lattice.link_ends
+        starts, ends = self.graph.link_ends
+        degree = np.diff(starts)
+        degree[self.lattice.num_sites :] = 0
+        ends = ends[: degree.sum()]
         sites = hypotheses.sites[ends]
-        at = np.empty((self.lattice.num_sites, self._width), np.int64)
+        at = np.empty((self.graph.num_sites, self._width), np.int64)
         at[sites, np.arange(len(ends)) - starts[sites]] = ends
         return Slate(
             hypotheses,
             at,
-            degree=np.diff(starts),
+            degree,
             live=np.empty(self._rows, np.int64),
             is_live=np.zeros(self._rows, bool),
             counts=np.array([links, 0]),
+            boundary=self.sink,
         )
 
 
@@ -258,10 +270,12 @@ def _activate(
         for site in active[:count]:
             for end in ends[starts[site] : starts[site + 1]]:
                 middle = sites[far_end(end)]
+                if is_active[middle]:
+                    continue
                 charged = 0
                 for onward in ends[starts[middle] : starts[middle + 1]]:
                     charged += reading[sites[far_end(onward)]] != 0
-                if charged > 2 and not is_active[middle]:
+                if charged > 2:
                     is_active[middle] = True
                     active[count] = middle
                     count += 1
@@ -282,7 +296,8 @@ def _wipe(slate: Slate, model: Model) -> None:
             for sigma in range(odds.shape[1]):
                 odds[row, sigma] = model.priors[model.kinds[row], sigma]
         else:
-            slate.degree[sites[tail_of(row)]] -= 1
-            slate.degree[sites[head_of(row)]] -= 1
+            for site in (sites[tail_of(row)], sites[head_of(row)]):
+                if site != slate.boundary:
+                    slate.degree[site] -= 1
     slate.counts[USED] = links
     slate.counts[LIVE] = 0

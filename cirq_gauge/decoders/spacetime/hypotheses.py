@@ -8,6 +8,7 @@ error. The others come and go with each round:
     joined        x ---- o ---- y      two or three in a row, through sites that read neutral
 
 The ends of hypotheses are numbered like those of links, so `link_of(end)` is an end's hypothesis.
+One may end at the `boundary`, the graph's sink. That is never read, and lists no ends of its own.
 """
 
 from __future__ import annotations
@@ -78,6 +79,7 @@ class Slate(NamedTuple):
         live: The hypotheses whose odds this round can change. Every other is a link at its prior.
         is_live: Whether each hypothesis is among those.
         counts: How many rows of `hypotheses` are `USED`, and how many are `LIVE`.
+        boundary: The site that nobody checks, or `NO_SINK`. It always counts as active.
     """
 
     hypotheses: Hypotheses
@@ -86,6 +88,7 @@ class Slate(NamedTuple):
     live: Ints
     is_live: Mask
     counts: Ints
+    boundary: int
 
 
 @plain_helper()
@@ -158,14 +161,18 @@ def _file_draft(slate: Slate, duals: Ints, margin: float) -> None:
     sites, support, odds = slate.hypotheses
     draft = slate.counts[USED]
     x, y = sites[tail_of(draft)], sites[head_of(draft)]
+    is_reversed = x == slate.boundary
+    if is_reversed:
+        x, y = y, x
     for slot in range(slate.degree[x]):
         end = slate.at[x, slot]
         if sites[far_end(end)] != y:
             continue
         other = link_of(end)
         if _same_support(support, draft, other):
+            at_tail = far_end(end) if is_reversed else end
             for sigma in range(len(duals)):  # The `TOTAL` too, since irrep 0 is its own dual.
-                odds[other, _irrep_at_tail(sigma, end, duals)] += odds[draft, sigma]
+                odds[other, _irrep_at_tail(sigma, at_tail, duals)] += odds[draft, sigma]
             wake(slate, other)
             return
         if odds[other, TOTAL] > margin * odds[draft, TOTAL]:
@@ -173,8 +180,9 @@ def _file_draft(slate: Slate, duals: Ints, margin: float) -> None:
     if max(slate.degree[x], slate.degree[y]) < slate.at.shape[1]:
         for end in (tail_of(draft), head_of(draft)):
             site = sites[end]
-            slate.at[site, slate.degree[site]] = end
-            slate.degree[site] += 1
+            if site != slate.boundary:
+                slate.at[site, slate.degree[site]] = end
+                slate.degree[site] += 1
         slate.counts[USED] += 1
         wake(slate, draft)
 
@@ -231,7 +239,7 @@ def _join(slate: Slate, path: tuple[int, int, int], duals: Ints, passing: Reals)
 def join_sites(slate: Slate, active: Ints, is_active: Mask, duals: Ints, passing: Reals) -> None:
     """Files the paths x-a-b, and then x-a-b-c, whose ends are active and whose other sites are not.
 
-    Each is filed once, from its lower end x.
+    Each is filed once, from its lower end x. The boundary is so near that only x-a-b leads there.
     """
     sites, at, degree = slate.hypotheses.sites, slate.at, slate.degree
     for length in (2, 3):
@@ -248,5 +256,5 @@ def join_sites(slate: Slate, active: Ints, is_active: Mask, duals: Ints, passing
                     elif length == 3:
                         for third in at[b, : degree[b]]:
                             c = sites[far_end(third)]
-                            if c > x and is_active[c]:
+                            if c > x and is_active[c] and c != slate.boundary:
                                 _join(slate, (first, second, third), duals, passing)

@@ -9,6 +9,8 @@ with one leg for each of its charged sites, whatever the state:
 
 So a site has at most one leg. A branch of the support that ends in no leg does nothing, and is
 cut off. A support that closes a loop is a failure.
+
+The sink of regular matter is never measured, so legs there fuse only within their own cluster.
 """
 
 from __future__ import annotations
@@ -22,7 +24,7 @@ from numpy.typing import NDArray
 
 from cirq_gauge._common.arrays import Ints, Reals
 from cirq_gauge._compat.jit import helper, inlined, jit, plain_helper
-from cirq_gauge.decoders.base import Forests
+from cirq_gauge.decoders.base import NO_SINK, Forests
 from cirq_gauge.decoders.ends import HEAD, far_end, head_of, link_of, side_of, tail_of
 from cirq_gauge.decoders.forests import STAYS, orient
 from cirq_gauge.fidelity.many_rounds.fusion import Irreps, Tensor, fuse, to_front, turned
@@ -64,6 +66,7 @@ class _Shots(NamedTuple):
         link_values: The element on each link in each shot. It has no rows unless `vacuum` is set.
         degrees: Working space, with a 0 for each site.
         limit: The most amplitudes in a tensor.
+        sink: The site that nobody checks, or `NO_SINK`.
     """
 
     clusters: Any
@@ -74,6 +77,7 @@ class _Shots(NamedTuple):
     site_of: Ints
     degrees: Ints
     limit: int
+    sink: int
 
 
 class Clusters:
@@ -86,6 +90,7 @@ class Clusters:
         rng: The source of the fusions' outcomes.
         vacuum: Whether charges must stay right after a loop has closed. They then depend on the
             state, and are those of the electric vacuum, whose links are uniformly random.
+        sink: The site that nobody checks, whose entry in `charges` stays 0.
     """
 
     def __init__(
@@ -96,6 +101,7 @@ class Clusters:
         rng: np.random.Generator,
         *,
         vacuum: bool = False,
+        sink: int = NO_SINK,
     ) -> None:
         self.charges = np.zeros((shots, lattice.num_sites), np.int64)
         self.overflowed = np.zeros(shots, bool)
@@ -108,6 +114,7 @@ class Clusters:
             site_of=lattice.links.flatten(),
             degrees=np.zeros(lattice.num_sites, np.int64),
             limit=max(MOST_AMPLITUDES, int(group.dims.max()) ** 4),
+            sink=sink,
         )
         self._irreps = _irreps_of(group)
         self._rng = rng
@@ -280,8 +287,9 @@ def _carry(
     cluster = _Cluster(legs, support[:count], tensor)
     for leg in range(len(legs)):
         site = legs[leg, _SITE]
-        state.charges[shot, site] = legs[leg, _IRREP]
-        state.clusters[shot * len(state.degrees) + site] = cluster
+        if site != state.sink:
+            state.charges[shot, site] = legs[leg, _IRREP]
+            state.clusters[shot * len(state.degrees) + site] = cluster
 
 
 @plain_helper(forceinline=True)

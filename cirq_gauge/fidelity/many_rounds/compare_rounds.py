@@ -21,17 +21,22 @@ from cirq_gauge._common.limits import check_probability
 from cirq_gauge._common.progress import track
 from cirq_gauge._common.sampling import resolve_seed
 from cirq_gauge.code.gauge_code import GaugeCode
+from cirq_gauge.code.links import error_graph, has_regular_matter, is_pure
+from cirq_gauge.code.site_noise import SiteNoise
 from cirq_gauge.decoders import Decoder
 from cirq_gauge.fidelity import verdicts
 from cirq_gauge.fidelity.base_comparison import BaseComparison
 from cirq_gauge.fidelity.many_rounds import uncorrected
 from cirq_gauge.fidelity.many_rounds.guarantee_sampler import (
+    NOISELESS_SITES,
+    CodeNoise,
     GuaranteeSampler,
     check_shots,
-    diagonal_channels,
 )
 from cirq_gauge.fidelity.trees import OtherTree, noisiest_tree
-from cirq_gauge.noise.links import LinkChannels, Noise
+from cirq_gauge.noise.links import Noise, link_channels
+
+_EXPOSED = "every error on a register that is not regular"
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -39,14 +44,20 @@ class RoundsComparison(BaseComparison):
     """What `compare_rounds` found. Each fidelity holds for every neutral state.
 
     Attributes:
-        fixed: With only the links outside the tree, and no checks.
+        fixed: With the gauge fixed as `fixed_variables` says, and no checks.
         unprotected: With every link, and no checks.
-        acceptance: The chance that every reading is neutral.
+        acceptance: The chance that every reading is neutral. It is a lower bound if
+            `has_exposed_sites`.
         post_selected: Of the runs in which it is.
         restored: With a decoder and a transport in every round. The last is read perfectly.
         noisy_last_round: The same, with the last round misread as often as the others.
         other_tree: If links differ, the tree on which gauge fixing does best, with its `links`
-            and its `fixed` fidelity. None if that is the lattice's own.
+            and its `fixed` fidelity. None if that is the lattice's own. With regular matter it
+            may hold the number N_L + x, which drops the matter of site x.
+        fixed_variables: `tree` for the links outside the tree and every register, or `unitary` for
+            every link and no regular matter, if that is better.
+        has_exposed_sites: Whether there is noise on a register that is not regular. An error there
+            is a failure on both sides.
     """
 
     code: GaugeCode
@@ -61,6 +72,8 @@ class RoundsComparison(BaseComparison):
     restored: Estimate
     noisy_last_round: Estimate = dataclasses.field(default=NOT_COMPUTED, compare=False)
     other_tree: OtherTree | None = dataclasses.field(default=None, compare=False)
+    fixed_variables: str = "tree"
+    has_exposed_sites: bool = False
 
     @property
     def error_rates(self) -> dict[str, Estimate]:
@@ -75,13 +88,27 @@ class RoundsComparison(BaseComparison):
         """The answer in words, with what it rests on."""
         sentences = [
             f"{verdicts.ADVICE[self.winner]}, {verdicts.BY_GUARANTEES}",
-            f"The gauge is fixed on {self._tree_name}, and the gates of the checks have no noise",
+            f"The gauge is fixed {self._gauge}, and the gates of the checks have no noise",
         ]
+        if NOISELESS_SITES in self.restored.note:
+            sentences.append(NOISELESS_SITES.capitalize())
+        if self.has_exposed_sites:
+            held = "a static charge" if has_regular_matter(self.code) else "a site's register"
+            sentences.append(f"An error on {held} counts as a failure on both sides")
         sentences += verdicts.on_assumptions(
             self.winner, self.restored, self.fixed, self.noisy_last_round, self.other_tree
         )
-        sentences += self._on_selection()
+        sentences += self._on_selection(is_bound=self.has_exposed_sites)
         return ". ".join(sentences) + "."
+
+    @property
+    def _gauge(self) -> str:
+        """How the gauge is fixed, in words."""
+        if self.fixed_variables == "unitary":
+            return "by dropping the matter (the unitary gauge), which beats a tree of links"
+        if has_regular_matter(self.code):
+            return f"on {self._tree_name}, which is no worse than dropping the matter"
+        return f"on {self._tree_name}"
 
     @property
     def _code(self) -> GaugeCode:
@@ -99,6 +126,7 @@ class RoundsComparison(BaseComparison):
             **to_dicts(self._estimates(*verdicts.LABELS, "noisy_last_round")),
             "other_tree": self.other_tree and self.other_tree.to_dict(),
             "error_rates": to_dicts(self.error_rates),
+            **({} if is_pure(self.code) else {"fixed_variables": self.fixed_variables}),
         }
 
     def _tables(self) -> list[display.Table]:
@@ -110,18 +138,23 @@ class RoundsComparison(BaseComparison):
 
         footnotes = display.Footnotes()
         rows = [["", "fidelity", "error per link and round", "method"]]
+        is_single = self.rounds == 1 and not is_pure(self.code)
+        if is_single:
+            rows[0][2] = "error per link"
         for label, fidelity in shown.items():
             rate = self._error_rate(fidelity)
-            if label == "acceptance":  # It is the only one that is not a bound.
+            if label == "gauge-fixed" and not is_pure(self.code):
+                label += f" ({self.fixed_variables} gauge)"
+            if label == "acceptance" and not self.has_exposed_sites:  # All others are bounds.
                 cells = format_estimate(fidelity), format_estimate(rate)
             else:
                 cells = verdicts.bound(fidelity), verdicts.bound(rate, "<=")
             method = verdicts.method_cell(fidelity, is_bound=True)
             rows.append([label, *cells, footnotes.marked(method, fidelity.note)])
-        title = (
-            f"{self._subject}, {self.rounds} rounds, readout {self.readout:g}, "
-            f"{self.decoder} decoder, seed {self.seed}"
-        )
+        checks = f"{self.rounds} rounds, readout {self.readout:g}"
+        if is_single:
+            checks = f"one round, readout {self.readout:g}" if self.readout else "one round"
+        title = f"{self._subject}, {checks}, {self.decoder} decoder, seed {self.seed}"
         return [display.Table([title], rows, [*footnotes.lines(), f"Verdict: {self.verdict}"])]
 
 
@@ -154,6 +187,7 @@ def compare_rounds(
     decoder: str | Decoder = "spacetime",
     *,
     rounds: int,
+    site_noise: SiteNoise = None,
     readout: float = 0.0,
     shots: int = 10_000,
     seed: int | None = None,
@@ -161,46 +195,80 @@ def compare_rounds(
 ) -> RoundsComparison:
     """Compares gauge fixing, no correction, post-selection and correction over many rounds.
 
-    The arguments are those of `guaranteed_fidelity`, which gives the `restored` fidelity.
+    The arguments are those of `guaranteed_fidelity`, which gives the `restored` fidelity. With
+    regular matter, gauge fixing takes the better of the tree gauge and the unitary gauge.
     """
     shots = check_shots(shots, code, rounds)
     seed = resolve_seed(seed)
     rounds = int(rounds)
     readout = check_probability("readout", readout)
-    channels = diagonal_channels(noise, code)
+    channels = link_channels(noise, code.group, code.lattice)
     rng = np.random.default_rng(seed)
+    arguments = code, channels, decoder, rounds, readout
     with track("compare rounds", 2 * shots if readout else shots, "shots", show=progress) as bar:
-        sampler = GuaranteeSampler(code, channels, decoder, rounds, readout)
+        sampler = GuaranteeSampler(*arguments, site_noise=site_noise)
         restored = sampler.estimate(rng, shots, bar)
-        acceptance, post_selected = uncorrected.post_selection(code, channels, rounds, readout, rng)
+        links, log_spared, _ = sampler.noise
+        selection = uncorrected.post_selection(code, links, rounds, readout, rng)
         noisy_last_round = restored
         if readout:
-            noisy = GuaranteeSampler(code, channels, decoder, rounds, readout, ends_noisy=True)
+            noisy = GuaranteeSampler(*arguments, site_noise=site_noise, ends_noisy=True)
             noisy_last_round = noisy.estimate(rng, shots, bar)
-    lattice = code.lattice
-    fixed = from_log(uncorrected.log_survival(channels, lattice.free_links, rounds))
-    unprotected = from_log(uncorrected.log_survival(channels, range(lattice.num_links), rounds))
+
+    def spared(estimate: Estimate) -> Estimate:
+        return _scaled(estimate, rounds * log_spared).with_note(sampler.note)
+
+    variables, log_fixed = uncorrected.best_gauge(code, links, rounds)
+    log_unprotected = uncorrected.log_survival(links, range(len(links.kind)), rounds)
+    acceptance, post_selected = map(spared, selection)
+    if log_spared and not math.isnan(post_selected.value):
+        acceptance = acceptance.with_note(f"takes {_EXPOSED} to be seen")
+        post_selected = post_selected.with_note(f"takes {_EXPOSED} to pass")
     return RoundsComparison(
         code=code,
         rounds=rounds,
         readout=readout,
         decoder=sampler.decoder.name,
         seed=seed,
-        fixed=fixed.with_note(sampler.note),
-        unprotected=unprotected.with_note(sampler.note),
-        acceptance=acceptance.with_note(sampler.note),
-        post_selected=post_selected.with_note(sampler.note),
+        fixed=spared(from_log(log_fixed)),
+        unprotected=spared(from_log(log_unprotected)),
+        acceptance=acceptance,
+        post_selected=post_selected,
         restored=restored,
         noisy_last_round=noisy_last_round,
-        other_tree=_best_tree(code, channels, rounds),
+        other_tree=_best_tree(code, sampler.noise, rounds, log_fixed),
+        fixed_variables=variables,
+        has_exposed_sites=log_spared < 0,
     )
 
 
-def _best_tree(code: GaugeCode, noise: LinkChannels, rounds: int) -> OtherTree | None:
-    """Returns the tree with the highest gauge-fixed guarantee, unless that is the lattice's own."""
-    lattice = code.lattice
-    tree = noisiest_tree(lattice, uncorrected.link_losses(noise, rounds))
-    if tree == lattice.tree:
+def _scaled(estimate: Estimate, log_factor: float) -> Estimate:
+    """Returns an estimate times a factor that is known exactly."""
+    if not log_factor or math.isnan(estimate.value):
+        return estimate
+    factor = math.exp(log_factor)
+    low, high = estimate.interval
+    logs = estimate.log_interval
+    return dataclasses.replace(
+        estimate,
+        value=estimate.value * factor,
+        stderr=estimate.stderr * factor,
+        interval=(low * factor, high * factor),
+        log_value=estimate.log_value + log_factor,
+        log_interval=logs and (logs[0] + log_factor, logs[1] + log_factor),
+    )
+
+
+def _best_tree(
+    code: GaugeCode, noise: CodeNoise, rounds: int, log_fixed: float
+) -> OtherTree | None:
+    """Returns the tree of the `error_graph` with the highest guarantee, if that is a better one."""
+    graph = error_graph(code)
+    tree = noisiest_tree(graph, uncorrected.link_losses(noise.links, rounds))
+    if tree == graph.tree:
         return None
-    stored = lattice.with_tree(tree, root=lattice.root).free_links
-    return OtherTree(tree, from_log(uncorrected.log_survival(noise, stored, rounds)))
+    stored = graph.with_tree(tree, root=graph.root).free_links
+    log_best = uncorrected.log_survival(noise.links, stored, rounds)
+    if has_regular_matter(code) and log_best <= log_fixed * (1 - 1e-12):  # The tree gauge ties.
+        return None
+    return OtherTree(tree, from_log(log_best + rounds * noise.log_spared).with_note(noise.note))

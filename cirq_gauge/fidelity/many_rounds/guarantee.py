@@ -10,6 +10,7 @@ from cirq_gauge._common.limits import check_probability
 from cirq_gauge._common.progress import track
 from cirq_gauge._common.sampling import resolve_seed
 from cirq_gauge.code.gauge_code import GaugeCode
+from cirq_gauge.code.site_noise import SiteNoise
 from cirq_gauge.decoders import Decoder
 from cirq_gauge.fidelity.many_rounds.guarantee_sampler import GuaranteeSampler, check_shots
 from cirq_gauge.noise.links import Noise
@@ -22,6 +23,7 @@ def guaranteed_fidelity(
     noise: Noise,
     decoder: str | Decoder = decoders.builtin.DEFAULT,
     *,
+    site_noise: SiteNoise = None,
     rounds: int = 1,
     readout: float = 0.0,
     shots: int = 10_000,
@@ -36,12 +38,20 @@ def guaranteed_fidelity(
     Over many rounds of noise, measurement and transport, it is the probability that no L_g error
     occurs and the state comes back exactly.
 
+    Regular matter counts as one more link at each site. An error on any other register of a site
+    counts as a failure.
+
     Args:
         code: The group and lattice.
         noise: A channel on one link that is diagonal in the L_g Gamma basis, or a list or a
             mapping of them, as in `compare`.
         decoder: `bp`, `matching`, `med`, `spacetime`, `tree`, or your own `Decoder`. Only
             `spacetime` allows for wrong readings.
+        site_noise: The noise on `code.matter_qudits`, which are noiseless without it. A channel, in
+            a register's own basis, acts on each that it fits, and any other depolarises at the
+            same rate. A number is an eps: regular matter then gets `biased_noise` with the links'
+            eps_c / eps, and any other register depolarises. A mapping gives either to some sites
+            or qudits.
         rounds: How often the channel acts and the charges are measured and decoded.
         readout: The chance that a reading is replaced by one of the other irreps. The last round
             is read perfectly.
@@ -53,5 +63,7 @@ def guaranteed_fidelity(
     rng = np.random.default_rng(resolve_seed(seed))
     readout = check_probability("readout", readout)
     with track("guaranteed fidelity", shots, "shots", show=progress) as bar:
-        sampler = GuaranteeSampler(code, noise, decoder, int(rounds), readout)
+        sampler = GuaranteeSampler(
+            code, noise, decoder, int(rounds), readout, site_noise=site_noise
+        )
         return sampler.estimate(rng, shots, bar)

@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+import collections
 import dataclasses
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from cirq_gauge import decoders
-from cirq_gauge._common.estimate import Estimate
+from cirq_gauge._common.estimate import Estimate, join_notes
 from cirq_gauge._common.limits import TooLargeError, check_count
 from cirq_gauge._common.progress import Progress
 from cirq_gauge._common.sampling import Rates, Strata, Tally, draw_faults, log_all
 from cirq_gauge.code.gauge_code import GaugeCode, check_code
+from cirq_gauge.code.links import error_graph
+from cirq_gauge.code.site_noise import SiteNoise, rate_of, spares_the_state, split_noise
 from cirq_gauge.decoders import Decoder
 from cirq_gauge.decoders.base import BatchDecoder
+from cirq_gauge.decoders.builtin import decoder_on
 from cirq_gauge.fidelity.many_rounds.round_sampler import BATCH_SIZE, RoundSampler
 from cirq_gauge.noise.channels import DiagonalChannel
 from cirq_gauge.noise.links import LinkChannels, Noise, link_channels
@@ -22,6 +26,7 @@ from cirq_gauge.noise.links import LinkChannels, Noise, link_channels
 _MOST_DRAWS = 10**12  # Shots times links, which is most of a day's work.
 MOST_ROUNDS = 10**7
 METHOD, ROUNDS_METHOD = "sampled irrep labels", "sampled rounds of errors and readings"
+NOISELESS_SITES = "the registers on the sites are noiseless, since no site_noise was given"
 
 
 def check_shots(shots: int, code: GaugeCode, rounds: int = 1) -> int:
@@ -45,22 +50,52 @@ def check_shots(shots: int, code: GaugeCode, rounds: int = 1) -> int:
     return shots
 
 
-def guarantee_strata(links: int, eps: Rates, eps_c: Rates, rounds: int = 1) -> Strata:
+def guarantee_strata(
+    links: int, eps: Rates, eps_c: Rates, rounds: int = 1, log_spared: float = 0.0
+) -> Strata:
     """Returns the strata in which only shots with a Gamma error and no L_g error are sampled."""
     clean = rounds * log_all(links, _gamma_rate(eps, eps_c))
-    strata = Strata.of_clean(clean, rounds * log_all(links, eps - eps_c))
+    strata = Strata.of_clean(clean, rounds * (log_all(links, eps - eps_c) + log_spared))
     return dataclasses.replace(strata, strict=True)
 
 
-def diagonal_channels(noise: Noise, code: GaugeCode) -> LinkChannels:
-    """Returns the channel on each link, or raises if one is not a mixture of L_g Gamma."""
+class CodeNoise(NamedTuple):
+    """The noise of one round, as a guarantee sees it.
+
+    Attributes:
+        links: The channel on each link of the `error_graph`.
+        log_spared: The log of the chance of no error on the registers that are not regular. Any
+            error there counts as a failure, with the gauge fixed or kept.
+        note: What an estimate must say of the registers.
+    """
+
+    links: LinkChannels
+    log_spared: float
+    note: str
+
+
+def code_noise(code: GaugeCode, noise: Noise, site_noise: SiteNoise = None) -> CodeNoise:
+    """Returns the noise on a code, or raises if no guarantee can be given for it."""
     noise = link_channels(noise, check_code(code).group, code.lattice)
     if not all(isinstance(channel, DiagonalChannel) for channel in noise.channels):
         raise ValueError(
             "The guaranteed fidelity needs a channel that is diagonal in the L_g Gamma basis. "
             "Use compare, or approximate this one by DiagonalChannel(group, noise.weights)."
         )
-    return noise
+    links, others = split_noise(code, noise, site_noise)
+    distinct = {id(channel): channel for channel in others}
+    is_diagonal = all(isinstance(channel, DiagonalChannel) for channel in links.channels)
+    if not (is_diagonal and all(map(spares_the_state, distinct.values()))):
+        raise ValueError(
+            "The guaranteed fidelity needs site_noise that is a mixture of no error and errors, "
+            "which on regular matter are L_g Gamma. Pauli channels are, but rotations and decays "
+            "are not. Use compare, or give this one's eps as a number."
+        )
+    counts = collections.Counter(map(id, others))
+    log_spared = sum(log_all(counts[key], rate_of(channel)) for key, channel in distinct.items())
+    has_registers = bool(code.matter or code.matter_qudits)
+    note = NOISELESS_SITES if has_registers and site_noise is None else ""
+    return CodeNoise(links, log_spared, note)
 
 
 def _gamma_rate(eps: Rates, eps_c: Rates) -> Rates:
@@ -72,6 +107,7 @@ class GuaranteeSampler:
     """Draws and decodes Gamma errors.
 
     Attributes:
+        noise: The noise.
         decoder: The decoder.
         strata: What turns its success rate into a fidelity.
         note: Any approximation that it makes.
@@ -85,13 +121,15 @@ class GuaranteeSampler:
         rounds: int = 1,
         readout: float = 0.0,
         *,
+        site_noise: SiteNoise = None,
         ends_noisy: bool = False,
     ) -> None:
-        noise = diagonal_channels(noise, code)
+        self.noise = code_noise(code, noise, site_noise)
+        noise, log_spared, self.note = self.noise
+        graph = error_graph(code)
         rates = noise.channels[0] if noise.is_uniform else noise
-        self.decoder = decoders.decoder(decoder, code.group, code.lattice, noise, readout=readout)
-        self.strata = guarantee_strata(code.lattice.num_links, rates.eps, rates.eps_c, rounds)
-        self.note = ""
+        self.decoder = decoder_on(decoder, code.group, code.lattice, graph, noise, readout)
+        self.strata = guarantee_strata(graph.num_links, rates.eps, rates.eps_c, rounds, log_spared)
         self._sampler: _OneRoundSampler | RoundSampler
         if rounds == 1 and not ends_noisy:
             self._method = METHOD
@@ -103,7 +141,8 @@ class GuaranteeSampler:
                 code, _irrep_rates(noise), noise.kind, self.decoder, rounds, readout, ends_noisy
             )
             if not all(rates.has_even_gammas for rates in noise.fault_rates):
-                self.note = "the weights of each irrep's Gamma errors were averaged over m and n"
+                averaged = "the weights of each irrep's Gamma errors were averaged over m and n"
+                self.note = join_notes(self.note, averaged)
 
     def estimate(
         self, rng: np.random.Generator, shots: int, bar: Progress | None = None
@@ -132,7 +171,7 @@ class _OneRoundSampler:
     ) -> None:
         from cirq_gauge.fidelity.many_rounds.label_sampler import LabelSampler
 
-        self._labels = LabelSampler(code.group, code.lattice)
+        self._labels = LabelSampler(code.group, decoder.graph, code.lattice.num_sites)
         self._order = code.group.order
         self._kinds = noise.kind
         self._gamma_rate = gamma_rate

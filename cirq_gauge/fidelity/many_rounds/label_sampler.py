@@ -13,10 +13,13 @@ from cirq_gauge.lattice import Lattice
 
 
 class LabelSampler:
-    """Draws each site's charge by itself, which is exact where the errors form a forest."""
+    """Draws each site's charge by itself, which is exact where the errors form a forest.
 
-    def __init__(self, group: FiniteGroup, lattice: Lattice) -> None:
-        self._sites = lattice.num_sites
+    Only the first `checked` sites are read, if that is given.
+    """
+
+    def __init__(self, group: FiniteGroup, lattice: Lattice, checked: int | None = None) -> None:
+        self._sites = checked or lattice.num_sites
         sigma = group.electric_labels[:, 0]
         self._tables = (
             *lattice.link_ends,
@@ -55,7 +58,7 @@ def _draw(
     syndromes = np.zeros(uniform.shape, np.int64)
     product = np.empty(projectors.shape[1], np.complex128)
     for shot in range(len(labels)):
-        for site in range(len(starts) - 1):
+        for site in range(uniform.shape[1]):
             count = 0
             for i in range(starts[site], starts[site + 1]):
                 label = labels[shot, link_of(ends[i])]

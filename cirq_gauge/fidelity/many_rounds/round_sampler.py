@@ -13,7 +13,8 @@ from cirq_gauge._common.limits import require_memory
 from cirq_gauge._common.progress import Progress
 from cirq_gauge._common.sampling import Tally, draw_rows
 from cirq_gauge.code.gauge_code import GaugeCode
-from cirq_gauge.decoders.base import BatchDecoder, Forests, Syndromes, UserDecoder
+from cirq_gauge.code.links import error_graph
+from cirq_gauge.decoders.base import BatchDecoder, Forests, Syndromes, UserDecoder, sink_of
 
 BATCH_SIZE = 2**18
 """Shots times links in one batch. It decides the order of the random draws."""
@@ -50,15 +51,17 @@ class GammaErrors(Protocol):
 def errors_of(
     code: GaugeCode, shots: int, rng: np.random.Generator, *, vacuum: bool = False
 ) -> GammaErrors:
-    """Returns shots with no errors yet, in the form that suits the group."""
+    """Returns shots with no errors yet on the `error_graph`, in the form that suits the group."""
+    graph = error_graph(code)
     if code.group.is_abelian:
         from cirq_gauge.fidelity.many_rounds.fluxes import Fluxes
 
-        return Fluxes(code.group, code.lattice, shots)
+        return Fluxes(code.group, graph, shots)
 
     from cirq_gauge.fidelity.many_rounds.clusters import Clusters
 
-    return Clusters(code.group, code.lattice, shots, rng, vacuum=vacuum)
+    sink = sink_of(code.lattice, graph)
+    return Clusters(code.group, graph, shots, rng, vacuum=vacuum, sink=sink)
 
 
 class RoundSampler:
@@ -67,7 +70,7 @@ class RoundSampler:
     Args:
         code: The group and lattice.
         rates: For each kind of link, the chance of each irrep in a round, with 0 for the trivial.
-        kinds: The kind of each link.
+        kinds: The kind of each link of the `error_graph`.
         decoder: The decoder, which is not told that the last round is read perfectly.
         rounds: How many rounds.
         readout: The chance of a wrong reading.
@@ -92,7 +95,7 @@ class RoundSampler:
         self._ends_noisy = ends_noisy
         self._faults = Events(rates.sum(axis=1)[kinds])
         self._misreadings = Events(np.full(code.lattice.num_sites, readout))
-        size = code.lattice.num_links * max(1, len(code.group.classes) // 8)
+        size = len(kinds) * max(1, len(code.group.classes) // 8)
         if isinstance(decoder, UserDecoder) and decoder.has_memory:
             size *= rounds
             require_memory(
@@ -110,7 +113,7 @@ class RoundSampler:
         for now, (shot, link) in enumerate(self._faults.rounds(rng, shots, self._rounds), 1):
             irreps = draw_rows(self._rates[self._kinds[link]], rng.random(len(link)))
             errors.add(shot, 2 * link[:, None], irreps)
-            readings = errors.charges.copy()
+            readings = errors.charges[:, : self._code.lattice.num_sites].copy()
             if now < self._rounds or self._ends_noisy:
                 self._misread(rng, readings)
             memory, forests = self._decoder.advance(memory, forests, readings)

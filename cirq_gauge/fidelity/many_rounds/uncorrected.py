@@ -12,6 +12,8 @@ from cirq_gauge._common.arrays import Ints, Reals
 from cirq_gauge._common.estimate import Estimate
 from cirq_gauge._common.sampling import log_all
 from cirq_gauge.code.gauge_code import GaugeCode
+from cirq_gauge.code.links import error_graph, has_regular_matter
+from cirq_gauge.decoders.base import NO_SINK, sink_of
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.groups.by_irrep import class_tables
 from cirq_gauge.lattice import Lattice
@@ -30,6 +32,20 @@ def log_survival(noise: LinkChannels, links: Sequence[int], rounds: int) -> floa
     counts = np.bincount(noise.kind[list(links)])
     kinds = np.flatnonzero(counts).tolist()
     return float(sum(counts[kind] * _log_survival(noise, kind, rounds) for kind in kinds))
+
+
+def best_gauge(code: GaugeCode, noise: LinkChannels, rounds: int) -> tuple[str, float]:
+    """Returns the better of the `tree` and the `unitary` gauge, with its `log_survival`.
+
+    The first stores the links outside the tree and any regular matter. The second needs such
+    matter, and stores every link in its place. `noise` is that of the `error_graph`.
+    """
+    links = code.lattice.num_links
+    stored = [*code.lattice.free_links, *range(links, len(noise.kind))]
+    options = [("tree", log_survival(noise, stored, rounds))]
+    if has_regular_matter(code):
+        options.append(("unitary", log_survival(noise, range(links), rounds)))
+    return max(options, key=lambda option: option[1])
 
 
 def link_losses(noise: LinkChannels, rounds: int) -> Reals:
@@ -79,8 +95,14 @@ def post_selection(
         a pair              sum_sigma t_sigma t_dual / d^2            (tr K^2 - rounds) / 2
 
     Here t is the odds of an error, and K[a, b] = q^|a - b| for the odds q of one wrong reading.
+    The `noise` is that of the `error_graph`. Its sink is never read, so the two errors that meet
+    there may be any rounds apart: a loop through it has the sum of K^(n - 1) in place of tr K^n.
+    A pair on a link to it needs wrong readings at one site only, and has the sum of K for tr K^2.
     """
-    group, lattice = code.group, code.lattice
+    group, lattice, graph = code.group, code.lattice, error_graph(code)
+    if _can_hide_on_matter(noise, lattice.num_links):
+        note = "a Gamma error on the matter can pass together with an L_g, by a state's own chance"
+        return Estimate(math.nan, note=note), Estimate(math.nan, note=note)
     unshifted = np.array([rates.unshifted for rates in noise.fault_rates])
     shifted = np.array([rates.shifted for rates in noise.fault_rates])
     by_irrep = unshifted + shifted
@@ -92,14 +114,17 @@ def post_selection(
     if rounds == 1 or group.order == 1:
         readout = 0.0
     q = readout / max(1, len(group.classes) - 1) / max(1 - readout, 1e-300)
-    series = loop_series(group, lattice, odds, noise.kind, np.broadcast_to(1.0, rounds), q, rng)
+    shares = np.broadcast_to(1.0, rounds)
+    series = loop_series(group, graph, odds, noise.kind, shares, q, rng, sink_of(lattice, graph))
     if series is None:
         missing = Estimate(math.nan, note="errors that pass are too many for the series in loops")
         return missing, missing
 
     def odds_of_pairs(t: Reals) -> float:
         by_kind = (t * t[:, group.duals] / group.dims**2).sum(axis=1)
-        return (series.traces[2] - rounds) / 2 * float(by_kind[noise.kind].sum())
+        on_links, on_matter = map(np.sum, np.split(by_kind[noise.kind], [lattice.num_links]))
+        total = (series.traces[2] - rounds) / 2 * float(on_links)
+        return total + max(0.0, series.chains[2] - rounds) / 2 * float(on_matter)
 
     pairs = odds_of_pairs(odds)
     harmful_pairs = pairs - odds_of_pairs(unshifted_odds)
@@ -123,18 +148,34 @@ def post_selection(
     return acceptance.with_note(note), selected.with_note(note)
 
 
+def _can_hide_on_matter(noise: LinkChannels, links: int) -> bool:
+    """Returns whether more errors may pass on regular matter than those with no Gamma.
+
+    It has only one checked end, where a non-central L_g can hide the charge of a Gamma_k. The
+    chances of that add up to 1 over k, so at most the largest weight of any k passes.
+    """
+    for kind in np.unique(noise.kind[links:]):
+        channel = noise.channels[kind]
+        weights = np.delete(channel.weights, channel.group.centre, axis=0)
+        if (weights.max(axis=1) > weights[:, 0] * (1 + 1e-9)).any():
+            return True
+    return False
+
+
 class Series(NamedTuple):
     """The sums of `post_selection`.
 
     Attributes:
         loops: The odds of all loops, with their `error`.
         traces: tr (W K)^n for each n, where W has the rounds' shares on its diagonal.
+        chains: What takes their place in a loop through the sink, if there is one.
         growth: About how much less likely a loop gets with each link.
     """
 
     loops: float
     error: float
     traces: Reals
+    chains: Reals
     growth: float
 
 
@@ -146,28 +187,32 @@ def loop_series(
     shares: Reals,
     q: float,
     rng: np.random.Generator,
+    sink: int = NO_SINK,
 ) -> Series | None:
     """Sums the series for these odds by kind of link and irrep. Returns None if it diverges.
 
     Each round has its share of the odds, which is at most 1. Only the first and last may differ
-    from the others. `q` is the odds that a charged site reads neutral.
+    from the others. `q` is the odds that a charged site reads neutral. The `sink` always does.
     """
     rounds = len(shares)
     starts, ends = lattice.link_ends
     odds_by_end = odds.sum(axis=1)[kinds].repeat(2)
     odds_by_site = np.add.reduceat(odds_by_end[ends], starts[:-1])
     onward = odds_by_site * (1 - 1 / np.diff(starts).clip(2))  # A loop does not turn back.
+    onward[np.arange(len(onward)) == sink] = 0  # It passes through the sink at most once.
     if not onward.any():
-        return Series(0.0, 0.0, _traces(0.0, shares), 0.0)
+        traces = _traces(0.0, shares)
+        return Series(0.0, 0.0, traces, traces, 0.0)
     growth = onward.max() * min(rounds, 1 + 2 * q / (1 - q)) if q < 0.9 else math.inf
     if not growth < _MOST_GROWTH:
         return None
     traces = _traces(q, shares)
-    samples = _loops(group, lattice, odds, kinds, traces, rng)
+    chains = traces if sink == NO_SINK else _traces(q, shares, is_open=True)
+    samples = _loops(group, lattice, odds, kinds, traces, chains, sink, rng)
     loops = float(samples.mean())
     # Loops that branch or touch are left out, and take at least two more links.
     error = math.hypot(samples.std() / math.sqrt(len(samples)), growth**2 * loops)
-    return Series(loops, error, traces, growth)
+    return Series(loops, error, traces, chains, growth)
 
 
 def from_series(log_value: float, error: float) -> Estimate:
@@ -184,17 +229,24 @@ def from_series(log_value: float, error: float) -> Estimate:
     )
 
 
-def _traces(q: float, shares: Reals) -> Reals:
-    """Returns tr (W K)^n for each n. It is linear in the rounds, once they are many."""
+def _traces(q: float, shares: Reals, *, is_open: bool = False) -> Reals:
+    """Returns tr (W K)^n for each n, or if `is_open` the sum of the entries of W (K W)^(n - 1).
+
+    Either is linear in the rounds, once they are many.
+    """
     rounds = len(shares)
     if rounds > _LONGEST_HISTORY:
         whole, half = (
-            _traces(q, np.r_[shares[: length - 1], shares[-1]])
+            _traces(q, np.r_[shares[: length - 1], shares[-1]], is_open=is_open)
             for length in (_LONGEST_HISTORY, _LONGEST_HISTORY // 2)
         )
         return whole + (whole - half) * 2 * (rounds / _LONGEST_HISTORY - 1)
     times = np.arange(rounds)
     matrix = np.sqrt(np.outer(shares, shares)) * q ** abs(times[:, None] - times)
+    if is_open:
+        spectrum, vectors = np.linalg.eigh(matrix)
+        overlaps = (np.sqrt(shares) @ vectors) ** 2
+        return np.r_[0, overlaps @ spectrum[:, None] ** np.arange(_LONGEST_LOOP)]
     spectrum = np.linalg.eigvalsh(matrix)
     traces = (spectrum[:, None] ** np.arange(_LONGEST_LOOP + 1)).sum(axis=0)
     traces[2] = math.fsum(matrix.ravel() ** 2)  # Its excess over the rounds needs every digit.
@@ -207,11 +259,14 @@ def _loops(
     odds: Reals,
     kinds: Ints,
     traces: Reals,
+    chains: Reals,
+    sink: int,
     rng: np.random.Generator,
 ) -> Reals:
     """Returns samples whose mean is the sum over loops, from random walks that never turn back.
 
     A walk's weight is the number of its choices. A loop of n links is found from 2 n starts.
+    One through the sink counts only from its 2 starts there.
     """
     starts, ends = lattice.link_ends
     sizes = group.dims**2
@@ -230,9 +285,11 @@ def _loops(
         weights = weights * factors[side, kinds[link]]
         is_closed = site == visited[:, 0]
         samples[walks[is_closed]] = weights[is_closed].sum(axis=1) * traces[length] / (2 * length)
+        at_sink = is_closed & (site == sink)
+        samples[walks[at_sink]] = weights[at_sink].sum(axis=1) * chains[length] / 2
 
         choices = starts[site + 1] - starts[site] - 1
-        goes_on = (visited != site[:, None]).all(axis=1) & (choices > 0)
+        goes_on = (visited != site[:, None]).all(axis=1) & (choices > 0) & (site != sink)
         walks, site, way_back, choices = (row[goes_on] for row in (walks, site, way_back, choices))
         visited = np.c_[visited[goes_on], site]
         weights = weights[goes_on] * choices[:, None]
