@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse.linalg import LinearOperator
 
-from cirq_gauge._common.limits import refuse_overflow, require_memory
+from cirq_gauge._common.limits import refuse_overflow, require_memory, shown
 from cirq_gauge._common.progress import track
 from cirq_gauge._compat.cirq_steps import qudits_of_step
 from cirq_gauge.code import GaugeCode
@@ -123,18 +123,18 @@ class Observable:
         array, qudits = self._array(state)
         self.check_space(qudits)
         _check_array(array, qudits)
-        terms, products = self._dense_parts
         total = 0j
+        parts = self.terms if self._only_permutes else self._dense_parts
         with (
             refuse_overflow("This expectation value"),
-            track("Expectation value", len(terms) + len(products), "terms") as progress,
+            track("Expectation value", len(parts), "terms") as progress,
         ):
-            for product in products:
-                moved = apply_products(self.code.group, [product], qudits, array)
-                total += np.vdot(array, moved) if array.ndim == 1 else moved.trace()
-                progress.update()
-            for term in terms:
-                total += np.sum(term.matrix.T * _reduced_density_matrix(array, term, qudits))
+            for part in parts:
+                if isinstance(part, Term) and self._only_permutes:
+                    total += np.sum(part.matrix.T * _reduced_density_matrix(array, part, qudits))
+                else:
+                    moved = self._applied([part], qudits, array)
+                    total += np.vdot(array, moved) if array.ndim == 1 else moved.trace()
                 progress.update()
         return float(total.real)
 
@@ -164,14 +164,16 @@ class Observable:
             f"An operator on {len(self.qudits)} {'links' if is_pure(self.code) else 'qudits'}",
             "expectation needs none, for a State or a result of TensorNetworkSimulator.",
         )
-        terms, products = self._dense_parts
-        rest = products_operator(self.code.group, products, self.qudits) if products else None
-        if rest is not None and not terms:
-            return rest
+        if not self._only_permutes:
+            products = [part for part in self._dense_parts if not isinstance(part, Term)]
+            if len(products) == len(self._dense_parts):
+                return products_operator(self.code.group, products, self.qudits)
+            apply = functools.partial(self._applied, self._dense_parts, self.qudits)
+            return LinearOperator((size, size), apply, rmatvec=apply, dtype=complex)
         diagonal = np.zeros(size)
         others = []
-        with track("Building the operator", len(terms), "terms") as progress:
-            for term in terms:
+        with track("Building the operator", len(self.terms), "terms") as progress:
+            for term in self.terms:
                 index = _positions(term, self.qudits)
                 entries = term.matrix.diagonal()
                 if np.array_equal(term.matrix, np.diag(entries)):
@@ -181,23 +183,34 @@ class Observable:
                 progress.update()
         dtype = np.result_type(float, *{matrix.dtype for _, matrix in others})
         apply = functools.partial(_apply, diagonal, others, dtype)
-        operator = LinearOperator((size, size), apply, rmatvec=apply, dtype=dtype)
-        return operator if rest is None else operator + rest
-
-    @property
-    def _only_permutes(self) -> bool:
-        """Whether the gates of every term just permute the basis states of `qudits`."""
-        are_loops = (isinstance(part, Loops | Term) for part in self._parts)
-        return is_pure(self.code) and (not self.fixed or all(are_loops))
+        return LinearOperator((size, size), apply, rmatvec=apply, dtype=dtype)
 
     @functools.cached_property
-    def _dense_parts(self) -> tuple[Sequence[Term], list[KroneckerProduct]]:
-        """The observable for dense states: terms that only permute, and products for the rest."""
-        if self._only_permutes:
-            return self.terms, []
-        terms = [part for part in self._parts if isinstance(part, Term)]
-        sums = [part for part in self._parts if not isinstance(part, Term)]
-        return terms, [each for part in sums for each in part.products(self.code, self.fixed)]
+    def _only_permutes(self) -> bool:
+        """Whether the gates of every term just permute the basis states of `qudits`."""
+        return is_pure(self.code) and all(
+            not is_probe(part.qudit) if isinstance(part, Term) else isinstance(part, Loops)
+            for part in (self._parts if self.fixed else ())
+        )
+
+    @functools.cached_property
+    def _dense_parts(self) -> list[Term | KroneckerProduct]:
+        """Its parts with each sum as products, which are quicker on a dense state than gates."""
+        parts: list[Term | KroneckerProduct] = []
+        for part in self._parts:
+            parts += [part] if isinstance(part, Term) else part.products(self.code, self.fixed)
+        return parts
+
+    def _applied(
+        self,
+        parts: Sequence[Term | KroneckerProduct],
+        qudits: Sequence[cirq.Qid],
+        array: np.ndarray,
+    ) -> np.ndarray:
+        """Returns the sum of some parts times a vector, or times each column of a matrix."""
+        products = [part for part in parts if not isinstance(part, Term)]
+        terms = (part.apply(qudits, array) for part in parts if isinstance(part, Term))
+        return sum(terms, apply_products(self.code.group, products, qudits, array))
 
     @property
     def _count(self) -> int:
@@ -410,7 +423,7 @@ def _check_array(array: np.ndarray, qudits: Sequence[cirq.Qid]) -> None:
     if array.shape not in ((size,), (size, size)):
         raise ValueError(
             f"Expected a vector or density matrix of {len(qudits)} qudits, of dimension "
-            f"{size}; got the shape {array.shape}."
+            f"{shown(size)}; got the shape {array.shape}."
         )
     norm = np.vdot(array, array) if array.ndim == 1 else array.trace()
     if not abs(norm - 1) < 1e-3:

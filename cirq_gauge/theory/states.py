@@ -116,7 +116,9 @@ class State(abc.ABC):
         require_memory(
             48 * code.group.order ** min(len(links), 200) * math.prod(sites[:200]),
             f"A state vector of {code}",
-            "compare and TensorNetworkSimulator do without one.",
+            "compare and TensorNetworkSimulator do without one."
+            if is_pure(code)
+            else "TensorNetworkSimulator does without one.",
         )
         shape = (code.group.order,) * len(links)
         values = dict(zip(links, np.indices(shape, sparse=True), strict=True))

@@ -13,6 +13,7 @@ its charge, an ancilla does. Each sum also gives its `products`, which dense sta
 from __future__ import annotations
 
 import collections
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -20,7 +21,7 @@ import cirq
 import numpy as np
 
 from cirq_gauge.code import GaugeCode
-from cirq_gauge.code.variables import gather, holonomy
+from cirq_gauge.code.variables import gather, holonomy, undo
 from cirq_gauge.gates import FourierGate
 from cirq_gauge.gates.representations import electric_operator
 from cirq_gauge.gates.roles import QuditRole
@@ -28,7 +29,7 @@ from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.lattice.lattice import Path
 from cirq_gauge.theory.electric import shift_weights
 from cirq_gauge.theory.fixing import support
-from cirq_gauge.theory.kronecker import KroneckerProduct
+from cirq_gauge.theory.kronecker import KroneckerProduct, apply_factor
 from cirq_gauge.theory.stars import ChargedQudits, shifted_stars, site_star, stored_legs
 
 
@@ -41,6 +42,21 @@ class Term(NamedTuple):
     gates: tuple[cirq.Operation, ...]
     qudit: cirq.Qid
     matrix: np.ndarray
+
+    def apply(self, qudits: Sequence[cirq.Qid], array: np.ndarray) -> np.ndarray:
+        """Returns the term times a vector on these qudits, or times each column of a matrix."""
+        ancillae = [] if self.qudit in qudits else [self.qudit]
+        order = [*ancillae, *qudits]
+        tensor = np.zeros((math.prod(cirq.qid_shape(ancillae)), *array.shape), complex)
+        tensor[0] = array
+        tensor = tensor.reshape(*cirq.qid_shape(order), -1)
+
+        def after(gates: Sequence[cirq.Operation], tensor: np.ndarray) -> np.ndarray:
+            args = cirq.ApplyUnitaryArgs(tensor, np.empty_like(tensor), range(len(order)))
+            return np.asarray(cirq.apply_unitaries(gates, order, args))
+
+        tensor = apply_factor(self.matrix, after(self.gates, tensor), order.index(self.qudit))
+        return after(undo(self.gates), tensor).reshape(-1, *array.shape)[0]
 
 
 def probe(dimension: int) -> cirq.Qid:

@@ -191,6 +191,16 @@ def test_a_long_chain(group, irrep):
             )
 
 
+@pytest.mark.parametrize("code", [CODES[0], CODES[4], CODES[-1]], ids=str)
+def test_an_observable_is_the_sum_of_its_terms(code):
+    for fixed in gauges(code):
+        energy = hamiltonian_of(code).observable(fixed=fixed)
+        rebuilt = cg.Observable(code, energy.terms, fixed=fixed)
+        vector = random_vector(energy.operator().shape[0])
+        assert np.allclose(rebuilt.operator() @ vector, energy.operator() @ vector)
+        assert rebuilt.expectation(vector) == pytest.approx(energy.expectation(vector))
+
+
 def test_chosen_links_of_a_plaquette_state():
     code = cg.GaugeCode(Z3, cube((2, 1)))
     state, flux = cg.wilson_state(code), cg.electric_energy(code, links=[3, 0])
