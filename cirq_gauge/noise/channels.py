@@ -18,6 +18,7 @@ from cirq_gauge.gates.base import Value
 from cirq_gauge.gates.group_gate import check_group, check_numbers
 from cirq_gauge.gates.protocols import kraus_of
 from cirq_gauge.groups import FiniteGroup
+from cirq_gauge.groups.by_irrep import irrep_weights, label_weights
 
 _TOLERANCE = 1e-9
 COHERENT = "not bounds for this channel, whose errors interfere with each other or with no error"
@@ -48,6 +49,11 @@ class LinkChannel(Value, cirq.Gate):
     def eps_c(self) -> float:
         """The correctable error rate: the weight on the Gamma operators alone."""
         return min(1.0, float(self.weights[0, 1:].sum()))
+
+    def twirl(self) -> DiagonalChannel:
+        """Returns the diagonal channel with these weights, averaged over each irrep's m and n."""
+        by_irrep = irrep_weights(self.group, self.weights)
+        return DiagonalChannel(self.group, label_weights(self.group, by_irrep))
 
     @abc.abstractmethod
     def _kraus_(self) -> tuple[Complex, ...]:

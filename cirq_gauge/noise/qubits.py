@@ -138,7 +138,7 @@ class QubitChannel(Unlisted, KrausChannel):
         require_memory(
             96 * (len(self._factors) ** len(self._bits) + len(leaky)) * order**2,
             f"The Kraus form of {self}",
-            "DiagonalChannel(group, channel.weights) is its twirl, which needs none.",
+            "Approximate it by channel.twirl(), which needs none.",
         )
         with track("Building the Kraus operators"):
             operators = np.ones((1, order, order), complex)

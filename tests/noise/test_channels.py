@@ -113,3 +113,16 @@ def test_boolean_controls_in_a_channel_on_three_qubits():
     # It flips the last qubit of two of the eight states, so its trace is 6.
     assert rates(False, True) == rates(0, 1)
     assert rates(False, True).eps == pytest.approx(0.2 * (1 - (6 / 8) ** 2))
+
+
+@pytest.mark.parametrize("name", ["S3", "Q8"])
+@pytest.mark.parametrize("register", ["qubits", "qudit"])
+def test_a_twirl_keeps_the_rates_and_has_a_guarantee(name, register):
+    group = cg.group(name)
+    channel = cg.relaxation_noise(group, 1.0, 30.0, 20.0, register)
+    twirl = channel.twirl()
+    assert (twirl.eps, twirl.eps_c) == pytest.approx((channel.eps, channel.eps_c))
+    kraus = np.array(cirq.kraus(twirl))
+    assert np.allclose(np.einsum("kij,kil->jl", kraus.conj(), kraus), np.eye(group.order))
+    code = cg.GaugeCode(group, cg.Lattice.hypercubic((1, 1)))
+    assert cg.guaranteed_fidelity(code, twirl, shots=50, seed=1).value >= (1 - channel.eps) ** 4

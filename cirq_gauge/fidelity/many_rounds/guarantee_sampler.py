@@ -58,7 +58,8 @@ def diagonal_channels(noise: Noise, code: GaugeCode) -> LinkChannels:
     if not all(isinstance(channel, DiagonalChannel) for channel in noise.channels):
         raise ValueError(
             "The guaranteed fidelity needs a channel that is diagonal in the L_g Gamma basis. "
-            "Use compare, or approximate this one by DiagonalChannel(group, noise.weights)."
+            "Use compare, or approximate it by noise.twirl(). A channel of Cirq's has that "
+            "method once it is wrapped, as KrausChannel(group, cirq.kraus(noise))."
         )
     return noise
 

@@ -1,4 +1,4 @@
-"""Reads the CSV file of a sweep, in any dialect that a program gave it. See docs/formats.md."""
+"""Reads the CSV file of a sweep, in any dialect. See docs/reference/formats.md."""
 
 from __future__ import annotations
 

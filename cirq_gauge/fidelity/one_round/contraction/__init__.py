@@ -1,1 +1,1 @@
-"""Fidelities by tensor network, one shot at a time. docs/contraction.md gives the method."""
+"""Fidelities by tensor network, one shot at a time. docs/how/contraction.md gives the method."""

@@ -1,1 +1,1 @@
-"""Fidelities from two Monte Carlo replicas. docs/replicas.md gives the method."""
+"""Fidelities from two Monte Carlo replicas. docs/how/replicas.md gives the method."""
