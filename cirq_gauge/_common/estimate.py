@@ -59,7 +59,7 @@ class Estimate:
     log_value: float
     note: str
     log_interval: tuple[float, float] | None = dataclasses.field(compare=False, repr=False)
-    flags: Flag = dataclasses.field(default=Flag.NONE, init=False, compare=False, repr=False)
+    flags = Flag.NONE  # It is no field, so that `dataclasses.asdict` gives plain data.
 
     def __init__(
         self,

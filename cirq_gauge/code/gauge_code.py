@@ -59,7 +59,7 @@ class GaugeCode(Links):
     ) -> cirq.Circuit:
         """Measures the irrep of every site x under the key `{key}_{x}`; see `read_syndromes`.
 
-        Ancillae start and end in |0>, unless `neutral` is set.
+        Ancillae start and end in |0>.
 
         Args:
             per_site: Whether each site has its own ancilla, for a depth that does not grow with
@@ -67,9 +67,12 @@ class GaugeCode(Links):
             key: The stem of the measurement keys.
             neutral: Whether the state is meant to be neutral at the root too, as a physical one is.
                 These are the checks that `compare_evolution` judges. They spare the gates that
-                preserve a charge at the root, and reset each ancilla before its use and not after.
+                preserve a charge at the root, and reset each ancilla before its use too.
         """
-        return self._checks(key, per_site=per_site, neutral=neutral)
+        circuit = self._checks(key, per_site=per_site, neutral=neutral)
+        if neutral:
+            circuit.append(cirq.Moment(self._resets(circuit)))
+        return circuit
 
     def transport(self, forest: Iterable[int]) -> cirq.Circuit:
         """Carries charge along these links, which undoes any Gamma errors that lie on them."""
@@ -123,7 +126,7 @@ class GaugeCode(Links):
         )
         kept = qudits[self.lattice.num_links :]  # The ancillae that a rotation reads.
         one_round = self._checks(key, per_site=per_site, neutral=neutral, keep=bool(kept))
-        one_round.append([recovery, cirq.reset_each(*kept)])
+        one_round.append([recovery, self._resets(one_round) if neutral else cirq.reset_each(*kept)])
         require_memory(
             32 * len(one_round) * rounds,  # The rounds share their moments.
             "A circuit with this many rounds",
@@ -136,6 +139,10 @@ class GaugeCode(Links):
         self._require_operations()
         with track("Building the circuit"):
             return cirq.Circuit.from_moments(*checks.check_layer(self, key, **options).to_cirq())
+
+    def _resets(self, circuit: cirq.Circuit) -> list[cirq.Operation]:
+        """Returns a reset of each of a circuit's ancillae and pointers."""
+        return cirq.reset_each(*sorted(circuit.all_qubits() - set(self.qudits)))
 
     def _require_operations(self) -> None:
         """Refuses a circuit with a few operations for each link and site, if it would not fit."""

@@ -17,6 +17,7 @@ import numpy as np
 from cirq_gauge._compat import cirq_store
 from cirq_gauge.code.readings import Readings
 from cirq_gauge.decoders.base import BatchDecoder, Forests, Syndromes
+from cirq_gauge.gates.json_formats import NAMESPACE, register
 
 
 class _Round(NamedTuple):
@@ -48,12 +49,22 @@ class _Log:
     memories: Mapping[type, _Memory] = dataclasses.field(default_factory=dict)
 
 
+@register
 class RecordStore(cirq.ClassicalDataDictionaryStore):
     """The measurement records of `TensorNetworkSimulator`, with the log of each code's rounds."""
 
     def __init__(self) -> None:
         super().__init__()
         self.logs: dict[Hashable, _Log] = {}
+
+    @classmethod
+    def _json_namespace_(cls) -> str:
+        return NAMESPACE
+
+    @classmethod
+    def _from_json_dict_(cls, *args: Any, **fields: Any) -> Any:
+        """Returns Cirq's own store, since the logs are not written."""
+        return cirq.ClassicalDataDictionaryStore._from_json_dict_(*args, **fields)
 
     def copy(self) -> RecordStore:
         """Returns a copy that, unlike Cirq's, shares no list of records."""

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 from typing import Any
 
-import attrs
 import cirq
 
 
@@ -27,8 +27,9 @@ class WholeCondition(cirq.Condition):
     ) -> WholeCondition:
         if self.inner.key != current:
             return self
-        replace = attrs.evolve if attrs.has(type(self.inner)) else dataclasses.replace
-        return WholeCondition(replace(self.inner, key=replacement))
+        inner = copy.copy(self.inner)  # A subclass may have a constructor of its own.
+        object.__setattr__(inner, "key", replacement)
+        return WholeCondition(inner)
 
     def resolve(self, classical_data: cirq.ClassicalDataStoreReader) -> bool:
         return self.inner.resolve(classical_data)

@@ -101,7 +101,8 @@ class _BlockCounter:
 
 
 def _tally_of(op: cirq.Operation) -> collections.Counter[str]:
-    if isinstance(op.gate, cirq.EigenGate):
+    # To Cirq, a power that is a SymPy number equals the plain one, but it counts as a rotation.
+    if isinstance(op.gate, cirq.EigenGate) and not cirq.is_parameterized(op.gate):
         return _tally_of_power(op.gate)
     is_read_or_reset = isinstance(op.gate, cirq.MeasurementGate | cirq.ResetChannel)
     if is_read_or_reset or is_recovery(op) or is_channel(op):

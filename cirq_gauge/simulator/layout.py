@@ -79,12 +79,17 @@ def _groups(ops: Iterable[cirq.Operation], axes: Mapping[cirq.Qid, int]) -> Grou
             gates.append([_QuditUse(qudit, use_counts[qudit]) for qudit in qudits])
 
     roaming = _roaming(gates)
-    owned: dict[_QuditUse, set[int]] = collections.defaultdict(set)
-    for gate in gates:
+    owned: dict[tuple[_QuditUse, int], set[int]] = collections.defaultdict(set)
+    changes: collections.Counter[_QuditUse] = collections.Counter()
+    for gate in gates:  # A control that has since been a target starts another group.
         owner = next((use for use in gate if use.qudit in roaming), gate[0])
-        owned[owner].update(use.qudit for use in gate if use.qudit not in roaming)
+        fixed = [use for use in gate if use.qudit not in roaming]
+        owned[owner, changes[owner]].update(use.qudit for use in fixed)
+        changes.update(use for use in fixed if use != owner)
     dimension = {axis: qudit.dimension for qudit, axis in axes.items()}
-    return {frozenset(group): math.log(dimension[owner.qudit]) for owner, group in owned.items()}
+    return {
+        frozenset(group): math.log(dimension[owner.qudit]) for (owner, _), group in owned.items()
+    }
 
 
 def _roaming(gates: Sequence[Sequence[_QuditUse]]) -> set[int]:

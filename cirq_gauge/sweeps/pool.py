@@ -21,6 +21,7 @@ import psutil
 import threadpoolctl
 
 from cirq_gauge._common.limits import MEMORY_VARIABLE, core_count, memory_budget
+from cirq_gauge._compat.result_pipe import close_own_end
 
 _WORKER_BYTES = 2**29  # A worker with its libraries loaded, and a batch.
 _MAX_PER_CORE = 4
@@ -82,6 +83,7 @@ def _forked_pool(size: int, shares: dict[str, str]) -> Iterator[Pool]:
             finally:
                 for worker in set(multiprocessing.active_children()) - others:
                     at_end.callback(worker.kill)
+                close_own_end(executor)
         yield Pool(executor, ready)
 
 

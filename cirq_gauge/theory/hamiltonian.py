@@ -118,6 +118,7 @@ class KogutSusskind:
         """A circuit for exp(-i H time), which keeps Gauss's law exactly.
 
         These are the circuits that `compare_evolution` judges and `cirq-gauge resources` counts.
+        Under uneven noise it may reorder a plaquette's gates, as its `noiseless_circuits` show.
 
         Args:
             time: The whole time, as a number or a SymPy expression.

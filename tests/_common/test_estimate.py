@@ -1,3 +1,5 @@
+import dataclasses
+import json
 import math
 import pickle
 
@@ -43,3 +45,9 @@ def test_logarithms_keep_what_the_value_cannot():
 def test_a_loss_is_clipped_to_a_probability():
     fidelity = from_loss(1.2, 0.5, "sampled", limits=(-0.1, 2))
     assert (fidelity.value, fidelity.log_value, fidelity.interval) == (0, -math.inf, (0, 1))
+
+
+def test_an_estimate_goes_through_asdict_and_json():
+    estimate = cg.Estimate(0.5, 0.1).with_note("a note")
+    fields = json.loads(json.dumps(dataclasses.asdict(estimate)))
+    assert cg.Estimate(**fields) == estimate

@@ -27,7 +27,7 @@ def test_the_public_circuits_are_the_judged_ones(name, lattice):
     run = cg.compare_evolution(hamiltonian, model, 0.5, 2, check_every=2, per_site=True, shots=1)
     judged, evolution = run.noiseless_circuits, hamiltonian.trotter(0.5, 2)
     assert judged["unprotected"] == evolution
-    assert judged["post_selected"][:-1] == evolution + code.measure(per_site=True, neutral=True)
+    assert judged["post_selected"] == evolution + code.measure(per_site=True, neutral=True)
 
     fixed = hamiltonian.trotter(0.5, 2, fixed=run.fixed_variables)
     assert run.costs["fixed"][1:] == (len(list(fixed.all_operations())), len(fixed))
@@ -41,7 +41,30 @@ def test_a_square_of_s3_takes_seven_gates_and_its_checks_nine_moments():
     code = cg.GaugeCode(cg.group("S3"), cube((4, 4)))
     step = cg.KogutSusskind(code).trotter(0.1, order=1)
     assert (len(list(step.all_operations())), len(step)) == (40 + 7 * 16, 11)
-    assert len(code.measure(per_site=True, neutral=True)) == 9
+    assert len(code.measure(per_site=True, neutral=True)) == 9 + 1  # The last one only resets.
+
+
+@pytest.mark.parametrize("name", ["Z3", "S3"])
+@pytest.mark.parametrize("per_site", [False, True])
+def test_plain_checks_can_follow_neutral_ones(name, per_site):
+    code = cg.GaugeCode(cg.group(name), cube((1, 1)))
+    error = cg.IrrepRotationGate(code.group, 1).on(code.qudits[3])
+    start = cg.prepare(cg.electric_vacuum(code)) + cirq.Circuit(error)
+    simulator, plain = cg.TensorNetworkSimulator(seed=1), code.measure(per_site=per_site)
+    measured = start + code.measure(per_site=per_site, neutral=True) + plain
+    first, second = cg.read_syndromes(code, simulator.run(measured))[0].tolist()
+    assert any(first) and second == first
+    corrected = start + code.correct(per_site=per_site, neutral=True) + plain
+    assert cg.read_syndromes(code, simulator.run(corrected))[0].tolist() == [first, [0] * 4]
+
+
+def test_the_simulator_orders_a_strip_as_well_whatever_its_length():
+    def bond(length):
+        code = cg.GaugeCode(cg.group("S3"), cube((length, 1)))
+        circuit = cg.prepare(cg.electric_vacuum(code)) + cg.KogutSusskind(code).trotter(0.3, 2)
+        return cg.TensorNetworkSimulator(seed=1).simulate(circuit).largest_bond
+
+    assert bond(8) == bond(5)
 
 
 @pytest.mark.parametrize("lattice", [*LATTICES, cg.Lattice.triangular(3, 2), cube(3)], ids=str)

@@ -6,6 +6,7 @@ import pickle
 import cirq
 import numpy as np
 import pytest
+import sympy
 
 import cirq_gauge as cg
 from cirq_gauge.cli import main
@@ -119,8 +120,8 @@ def test_the_command_gives_the_figures_of_the_built_circuits(name, shape, axes, 
     choices = [False, True, "plaquettes"] if name == "Z5" else [False, True]
     circuits = [cg.KogutSusskind(code).trotter(0.37, order=1, fixed=fixed) for fixed in choices]
     circuits.append(code.measure())
-    if not code.group.is_abelian:  # The next round begins with this reset.
-        circuits.append(code.measure(neutral=True) + cirq.reset(cirq.NamedQid("ancilla", 6)))
+    if not code.group.is_abelian:
+        circuits.append(code.measure(neutral=True))
     built = [gate_by_gate(cg.to_qubits(each, max_ancillae=0)) for each in circuits]
     assert list(printed["circuits"].values()) == built
     multiply = gate_counts(cg.MultiplyGate(code.group))
@@ -139,3 +140,10 @@ def test_small_patches_give_the_counts_of_a_long_lattice(monkeypatch, shape, per
     monkeypatch.setattr(costs, "_FEW_LINKS", 0)
     assert max(max(patch.shape) for patch, _ in costs._patches(lattice)) == 4
     assert costs.circuit_costs(hamiltonian) == direct
+
+
+def test_a_t_gate_is_one_whatever_was_counted_before():
+    qubit = cirq.LineQubit(0)
+    cg.count_resources(cirq.Circuit(cirq.Z(qubit) ** sympy.Rational(3, 4)))
+    counted = cg.count_resources(cirq.Circuit(cirq.Z(qubit) ** 0.75))
+    assert (counted.t_gates, counted.rotations) == (1, 0)

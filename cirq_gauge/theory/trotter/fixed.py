@@ -112,9 +112,7 @@ def on_plaquettes(splitting: Splitting) -> FixedProgram | None:
     if not order:
         return None
     magnetic, change = Scheduler(is_abelian=True), Scheduler(is_abelian=True)
-    beside: dict[int, list[Leg]] = collections.defaultdict(
-        list
-    )  # The registers that a link shifts.
+    beside = collections.defaultdict[int, list[Leg]](list)  # The registers that a link shifts.
     for plaquette, register in reversed(order):
         signs = dict(lattice.plaquettes[plaquette])
         for link, sign in signs.items():

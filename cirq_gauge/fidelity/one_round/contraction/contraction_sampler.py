@@ -55,7 +55,7 @@ class ShotSampler(abc.ABC):
 
     Attributes:
         method: The method's name, as `compare` takes it.
-        description: The same in a few products.
+        description: The same in a few words.
         chains: Shot i depends on shot j only if i - j is a multiple of this. If it is 0, no shot
             depends on another.
         doubt: Why the scores cannot be trusted, if they cannot.
