@@ -80,7 +80,8 @@ def code_noise(code: GaugeCode, noise: Noise, site_noise: SiteNoise = None) -> C
     if not all(isinstance(channel, DiagonalChannel) for channel in noise.channels):
         raise ValueError(
             "The guaranteed fidelity needs a channel that is diagonal in the L_g Gamma basis. "
-            "Use compare, or approximate this one by DiagonalChannel(group, noise.weights)."
+            "Use compare, or approximate it by noise.twirl(). A channel of Cirq's has that "
+            "method once it is wrapped, as KrausChannel(group, cirq.kraus(noise))."
         )
     links, others = split_noise(code, noise, site_noise)
     distinct = {id(channel): channel for channel in others}
