@@ -261,8 +261,16 @@ def test_the_reference_quenches(row):
     fourier = group.fourier_matrix
     flux = fourier.conj().T * hamiltonian.electric[group.electric_labels[:, 0]] @ fourier
 
+    def evolved(steps):
+        if vacuum.size < 10**5:
+            return apply(hamiltonian.trotter(quench["time"], steps), vacuum, qudits)
+        kept = [factor for link, factor in enumerate(factors) if link not in code.lattice.tree]
+        start = functools.reduce(np.multiply.outer, kept)  # The larger ones evolve on the tree.
+        circuit = hamiltonian.trotter(quench["time"], steps, fixed=True)
+        return encoded(code, apply(circuit, start, stored_qudits(code, True)), True)
+
     def values(steps):
-        psi = apply(hamiltonian.trotter(quench["time"], steps), vacuum, qudits)
+        psi = evolved(steps)
         links = range(len(code.qudits))
         means = [sum(np.vdot(psi, dense.apply(flux, psi, link)) for link in links)]
         for axis in range(len(links), len(qudits)) if "occupation" in quench else ():
@@ -318,6 +326,15 @@ def test_a_gauge_that_does_not_fit_is_refused_by_name():
         hamiltonian.trotter(1, fixed="plaquettes")
     with pytest.raises(ValueError, match="no such matter"):
         hamiltonian.trotter(1, fixed="unitary")
+
+
+def test_fermions_on_a_shuffled_table_have_only_the_tree():
+    order = np.array([0, 1, 2, 4, 3, 5, 6, 7])
+    table = order[np.argsort(order)[:, None] ^ np.argsort(order)]
+    code = Code(cg.FiniteGroup.from_table(table), cube(1), matter="fermions")
+    assert_one_unitary(code, np.random.default_rng(4), order=1)
+    with pytest.raises(ValueError, match="exclusive or"):
+        cg.KogutSusskind(code).trotter(1, fixed="unitary")
 
 
 def test_a_plane_whose_strings_would_not_fit_is_refused(monkeypatch):
