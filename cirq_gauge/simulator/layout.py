@@ -8,7 +8,8 @@ that divides it::
          [--- d = 3 ----]
       6    18    3    3        the estimated bonds
 
-The order is chosen so that the sum of these estimates is small.
+The order is chosen so that the sum of these estimates is small. A link counts as the control of a
+hop across it, which puts it between the matter of its two sites.
 """
 
 from __future__ import annotations
@@ -21,6 +22,7 @@ from typing import NamedTuple
 import cirq
 import numpy as np
 
+from cirq_gauge.gates.roles import CHECK_ROLES, SITE_ROLES, own_role
 from cirq_gauge.qubits.recovery import is_recovery
 
 Groups = dict[frozenset[int], float]
@@ -71,8 +73,18 @@ def _groups(ops: Iterable[cirq.Operation], axes: Mapping[cirq.Qid, int]) -> Grou
     """Returns each control with its targets, and the partners of each use of a roaming qudit."""
     use_counts: collections.Counter[int] = collections.Counter()
     gates: list[list[_QuditUse]] = []
+    registers = {axis for qudit, axis in axes.items() if own_role(qudit) in SITE_ROLES}
+    turned_by: dict[int, int] = {}  # The link that has turned a register, and not turned it back.
     for op in ops:
         qudits = [axes[qudit] for qudit in op.qubits]
+        if len(qudits) == 2 and qudits[1] in registers:
+            control, register = qudits
+            if control in registers:
+                qudits = [turned_by[qudit] for qudit in qudits if qudit in turned_by] + qudits
+            elif getattr(op.gate, "inverse", True) or own_role(op.qubits[0]) in CHECK_ROLES:
+                turned_by.pop(register, None)
+            else:
+                turned_by[register] = control
         if isinstance(op.gate, cirq.MeasurementGate | cirq.ResetChannel):
             use_counts.update(qudits)
         elif len(qudits) > 1 and not is_recovery(op):
@@ -84,7 +96,14 @@ def _groups(ops: Iterable[cirq.Operation], axes: Mapping[cirq.Qid, int]) -> Grou
         owner = next((use for use in gate if use.qudit in roaming), gate[0])
         owned[owner].update(use.qudit for use in gate if use.qudit not in roaming)
     dimension = {axis: qudit.dimension for qudit, axis in axes.items()}
-    return {frozenset(group): math.log(dimension[owner.qudit]) for owner, group in owned.items()}
+    groups = {frozenset(group): math.log(dimension[owner.qudit]) for owner, group in owned.items()}
+
+    # Within a group, a register had better lie next to the qudits that it meets.
+    for gate in gates if registers else ():
+        members = frozenset(use.qudit for use in gate)
+        if members & registers and not members & roaming:
+            groups.setdefault(members, _HINT_WEIGHT)
+    return groups
 
 
 def _roaming(gates: Sequence[Sequence[_QuditUse]]) -> set[int]:
