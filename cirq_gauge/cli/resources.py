@@ -7,6 +7,7 @@ import dataclasses
 
 from cirq_gauge._common.display import Table
 from cirq_gauge.cli import options
+from cirq_gauge.code.links import is_pure
 from cirq_gauge.code.resources import QUBIT_FIGURES
 from cirq_gauge.qubits import costs, qubit_encoding
 from cirq_gauge.theory import KogutSusskind
@@ -24,15 +25,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     code = options.read_code(args)
-    hamiltonian = KogutSusskind(code)
+    hamiltonian = KogutSusskind(code, mass=1.0 if code.matter else 0.0)
     width = qubit_encoding(code.group).num_qubits
-    primitives = costs.primitive_costs(hamiltonian)
     circuits = costs.circuit_costs(hamiltonian)
+    primitives = costs.primitive_costs(hamiltonian)
+    notes = [*_NOTES, "Steps include the matter's hops and its mass."] if code.matter else _NOTES
+    if obstacle := costs.unitary_obstacle(code):
+        notes = [*notes, f"The unitary gauge is left out, since {obstacle}."]
     if args.json:
+        names = {site: code.group.irrep_names[irrep] for site, irrep in code.charges.items()}
+        on_sites = (
+            {} if is_pure(code) else {"matter": code.matter, "charges": names, "notes": notes}
+        )
         options.print_json(
             {
                 "group": str(code.group),
                 "lattice": str(code.lattice),
+                **on_sites,
                 "qubits_per_link": width,
                 "primitives": {name: dataclasses.asdict(cost) for name, cost in primitives.items()},
                 "circuits": {name: dataclasses.asdict(cost) for name, cost in circuits.items()},
@@ -44,4 +53,4 @@ def run(args: argparse.Namespace) -> None:
         for name, cost in [*primitives.items(), *circuits.items()]
     ]
     title = f"{code}, with {width} {'qubit' if width == 1 else 'qubits'} a link"
-    print(Table([title], [["", *QUBIT_FIGURES.values()], *rows], _NOTES))
+    print(Table([title], [["", *QUBIT_FIGURES.values()], *rows], notes))

@@ -17,6 +17,7 @@ import cirq
 from cirq.devices.noise_utils import PHYSICAL_GATE_TAG
 
 from cirq_gauge._compat.cirq_internals import running_simulation
+from cirq_gauge.code.links import error_graph
 
 
 def warn_of_missed_noise() -> None:
@@ -136,7 +137,8 @@ def _sample_circuits(op: Any) -> Iterator[cirq.Circuit]:
     is_compiled = recovery is not op and hasattr(op, "circuit_for")
     group, lattice = recovery.code.group, recovery.code.lattice
     syndrome = [len(group.classes) - 1] * lattice.num_sites
-    for link in range(lattice.num_links):
+    graph = error_graph(recovery.code) if recovery.method == "transport" else lattice
+    for link in range(graph.num_links):
         stand_in = recovery._replace(decoder=_OneLink(link))
         if is_compiled:
             stand_in = op._replace(recovery=stand_in)

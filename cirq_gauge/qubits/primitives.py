@@ -257,8 +257,8 @@ def _evolution(gate: PhaseGate) -> tuple[list[Op], list[Op]]:
 
 def _prepare(gate: gates.PrepareGate) -> list[Op]:
     """Returns the gate's reflection, in the state halfway between |0...0> and its amplitudes."""
-    length = word_length(gate.group)
-    count = length * gate.amplitudes.ndim
+    group, shape = gate.group, gate.amplitudes.shape
+    count = sum(count_qubits(group, dimension) for dimension in shape)
     if count > MAX_PREPARED_QUBITS:
         raise TooLargeError(
             f"{gate} prepares any state of {count} qubits, which takes about {2 ** (count + 3):,} "
@@ -269,8 +269,9 @@ def _prepare(gate: gates.PrepareGate) -> list[Op]:
     if not count:
         return [phase(angle)]
     points = np.zeros(1, np.int64)
-    for _ in gate.amplitudes.shape:
-        points = (points[:, None] << length | binary_words(gate.group)).ravel()
+    for size in shape:
+        words = binary_words(group) if holds_group_words(group, size) else np.arange(size)
+        points = (points[:, None] << count_qubits(group, size) | words).ravel()
     mirror = gate.amplitudes.ravel() * np.exp(-1j * angle)
     mirror[points == 0] += 1
     reflection = rotations.reflection(points, mirror / np.linalg.norm(mirror), range(count), count)

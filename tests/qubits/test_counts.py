@@ -9,6 +9,7 @@ import pytest
 
 import cirq_gauge as cg
 from cirq_gauge.cli import main
+from cirq_gauge.code.links import stored_qudits
 from cirq_gauge.code.resources import QUBIT_FIGURES, Resources
 from cirq_gauge.qubits import costs
 from cirq_gauge.qubits.counts import gate_counts
@@ -139,3 +140,50 @@ def test_small_patches_give_the_counts_of_a_long_lattice(monkeypatch, shape, per
     monkeypatch.setattr(costs, "_FEW_LINKS", 0)
     assert max(max(patch.shape) for patch, _ in costs._patches(lattice)) == 4
     assert costs.circuit_costs(hamiltonian) == direct
+
+
+@pytest.mark.parametrize(
+    ("name", "shape", "matter", "charges"),
+    [
+        ("Z2", (3, 2), "fermions", {1: 1}),
+        ("Z2xZ2", (1, 1), "fermions", {}),
+        ("Z3", (2, 1), "higgs", {}),
+        ("Z3", (2, 2), None, {0: 1, 5: 2}),
+        ("S3", (2, 1), "fermions", {0: 2, 5: 2}),
+        ("S3", (2,), "higgs", {1: 2}),
+    ],
+)
+def test_the_command_counts_matter_as_it_is_built(name, shape, matter, charges, capsys):
+    code = cg.GaugeCode(
+        cg.group(name), cg.Lattice.hypercubic(shape), matter=matter, charges=charges
+    )
+    words = ["resources", "--json", "--group", name, "--lattice", "x".join(map(str, shape))]
+    words += ["--matter", matter] if matter else []
+    if charges:
+        words += ["--charges", *(f"{x}={code.group.irrep_names[i]}" for x, i in charges.items())]
+    assert main(words) == 0
+    printed = json.loads(capsys.readouterr().out)["circuits"]
+
+    hamiltonian = cg.KogutSusskind(code, mass=0.61 if matter else 0)
+    last = "unitary" if matter else "plaquettes"
+    choices = [False, True] if (name, matter) == ("S3", "fermions") else [False, True, last]
+    for fixed, figures in zip(choices, list(printed.values()), strict=False):
+        step = hamiltonian.trotter(0.37, order=1, fixed=fixed)
+        held = stored_qudits(code, fixed)  # A static charge has qubits, even with no gate on them.
+        idle = [qudit for qudit in held if qudit not in step.all_qubits()]
+        built = gate_by_gate(cg.to_qubits(step, max_ancillae=0))
+        built["qubits"] += sum((qudit.dimension - 1).bit_length() for qudit in idle)
+        assert figures == built
+    assert printed["round of checks"] == gate_by_gate(cg.to_qubits(code.measure(), max_ancillae=0))
+
+
+def test_large_lattices_with_matter_say_what_is_not_counted(monkeypatch, capsys):
+    words = ["resources", "--group", "Z2", "--matter", "fermions", "--lattice"]
+    with pytest.raises(SystemExit):
+        main([*words, "120x120"])
+    assert "up to 25,000 links" in capsys.readouterr().err
+    monkeypatch.setattr(costs, "_MOST_STRING_MODES", 10)
+    assert main([*words, "2x2"]) == 0
+    table = capsys.readouterr().out
+    assert "The unitary gauge is left out" in table
+    assert costs.UNITARY_STEP not in table

@@ -2,6 +2,7 @@
 
 import cirq
 import dense
+import dense_matter
 import numpy as np
 import pytest
 import sparse_circuits as sparse
@@ -10,7 +11,7 @@ from compiled import assert_same
 from random_cases import shuffled
 
 import cirq_gauge as cg
-from cirq_gauge.code.links import data_qudits
+from cirq_gauge.code.links import data_qudits, has_regular_matter
 from cirq_gauge.gates.fermions import HopGate, MassGate, ParityFlipGate, ParityPhaseGate
 from cirq_gauge.gates.matter import GroupBasisGate, SiteTransformationGate
 from cirq_gauge.groups.site_representations import colour_irreps
@@ -129,3 +130,54 @@ def test_charges_are_read_and_selected_on_qubits():
         assert acceptance.value == 1
         rows = kept.records["data"][:, 0]
         assert set(kept.histogram(key="data")) == set(np.ravel_multi_index(rows.T, shape))
+
+
+def gauges(code):
+    return [False, True, "unitary"] if has_regular_matter(code) else [False, True]
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        *CODES[:-1],
+        cg.GaugeCode(Z2, cg.Lattice.hypercubic((1, 1)), matter="fermions", charges={1: 1}),
+        cg.GaugeCode(KLEIN, cg.Lattice.hypercubic((2,)), matter="fermions"),
+        cg.GaugeCode(S3, LINK, matter="higgs", charges={1: "2"}),
+        cg.GaugeCode(F21, LINK, matter="fermions"),
+    ],
+    ids=str,
+)
+def test_a_trotter_step_in_each_gauge(code):
+    hamiltonian = cg.KogutSusskind(code, mass=0.4 if code.matter else 0)
+    for fixed in gauges(code):
+        step = hamiltonian.trotter(sympy.Symbol("t"), order=1, fixed=fixed)
+        both = step, cg.to_qubits(step)
+        step, compiled = (cirq.resolve_parameters(each, {"t": 0.3}) for each in both)
+        assert_same(code.group, step, compiled=compiled)
+
+
+def test_states_are_prepared():
+    code = cg.GaugeCode(S3, LINK, matter="fermions", charges={0: "2", 1: "2"})
+    assert_same(S3, cg.prepare(cg.string_state(code, [(0, 1)])), free=[])
+    for code in CODES[3:5]:
+        assert_same(code.group, cg.prepare(cg.electric_vacuum(code)), free=[])
+        state = dense_matter.neutral_state(code, np.random.default_rng(0))
+        assert_same(code.group, cirq.Circuit(cg.PrepareGate(code.group, state)(*data_qudits(code))))
+
+
+def test_a_z2_hop_in_a_chain_takes_four_cx():
+    code = cg.GaugeCode(Z2, cg.Lattice.hypercubic((5,)), matter="fermions")
+    step = cg.KogutSusskind(code, mass=0.4).trotter(0.3, order=1)
+    assert cg.count_resources(step).cx == 4 * 5
+    assert cg.count_resources(step).gates["HopGate"] == 5
+    assert sum(len(op.qubits) > 1 for op in cg.to_qubits(step).all_operations()) == 4 * 5
+
+
+@pytest.mark.parametrize(
+    "code",
+    [CODES[0], CODES[2], CODES[3], cg.GaugeCode(S3, LINK, matter="higgs", charges={0: 1})],
+    ids=str,
+)
+def test_a_compiled_recovery_takes_a_lone_charge_into_the_matter(code):
+    outcomes = {f"charge_{x}": [[int(x == 1)]] for x in range(code.lattice.num_sites)}
+    assert assert_same(code.group, code.correct(), outcomes, free=data_qudits(code)) > 1e-4

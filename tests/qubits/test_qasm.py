@@ -89,6 +89,19 @@ def test_a_trotter_step_gives_the_same_state():
     np.testing.assert_allclose(state[index], wanted, atol=1e-9)
 
 
+@pytest.mark.parametrize("group", [Z3, S3], ids=str)
+def test_a_step_with_fermions_gives_the_same_state(group):
+    code = cg.GaugeCode(group, cg.Lattice.hypercubic((1,)), matter="fermions")
+    step = cg.KogutSusskind(code, mass=0.4).trotter(sympy.Symbol("t"), order=1)
+    order, index = embedding(group, code.qudits + code.matter_qudits, cg.to_qubits(step))
+    vector = np.zeros(2 ** len(order), complex)
+    vector[index] = random_state(len(index))
+    program = qasm3.loads(cg.to_qasm(step)).assign_parameters([0.7])
+    ((state,),) = branches(program, vector).values()
+    wanted = cirq.unitary(cirq.resolve_parameters(step, {"t": 0.7})) @ vector[index]
+    np.testing.assert_allclose(state[index], wanted, atol=1e-9)
+
+
 def test_a_round_gives_the_same_branches():
     """A link in |e> has the charges (tau, tau*) with the chance d^2 / |G|, and ends neutral."""
     code = cg.GaugeCode(S3, cg.Lattice.hypercubic((1,)))
