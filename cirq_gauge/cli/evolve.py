@@ -12,15 +12,19 @@ from cirq_gauge._common.sampling import resolve_seed
 from cirq_gauge._common.textfiles import check_writable
 from cirq_gauge.cli import options
 from cirq_gauge.cli.options import count, number
+from cirq_gauge.code import GaugeCode
+from cirq_gauge.code.links import is_pure, require_pure
+from cirq_gauge.code.site_noise import site_channels
 from cirq_gauge.fidelity import compare_evolution
 from cirq_gauge.fidelity.evolution.compare_evolution import check_job
+from cirq_gauge.fidelity.evolution.requirements import check_vector_fits
 from cirq_gauge.gates import MultiplyGate
 from cirq_gauge.gates.phases import check_time
 from cirq_gauge.noise import GaugeNoiseModel, biased_noise, relaxation_noise
 from cirq_gauge.qubits.counts import gate_counts
 from cirq_gauge.qubits.noise_model import MOST_LOCATIONS, MOST_ORDER, CompiledNoiseModel, can_follow
 from cirq_gauge.theory import KogutSusskind
-from cirq_gauge.theory.states import named_state
+from cirq_gauge.theory.states import State
 
 _MOST_ORDER_WITH_STATE = 12  # Trajectories hold a matrix for each fault of a compiled gate.
 _PLACES = "each qubit can err after each CX, T gate, rotation and reset of the compiled gates"
@@ -78,7 +82,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         const=True,
         help="an ancilla at each site, even on a patch that would fit a state vector with one",
     )
-    add("--state", help="for true fidelities on a small patch: wilson:BETA, plaquette:T or vacuum")
+    add(
+        "--state",
+        help="for true fidelities on a small patch: wilson:BETA, plaquette:T, vacuum, string or "
+        "ground. Matter and charges need one, by default the vacuum or else the ground state",
+    )
     add("--shots", type=count, help="(default: enough for 1%% of a guarantee's infidelity)")
     add("--seed", type=count, help="(default: a fresh one, which is printed)")
     add("--plot", type=options.picture, metavar="FILE", help="draw the error budget there too")
@@ -89,7 +97,9 @@ def run(args: argparse.Namespace) -> None:
     if args.plot:
         check_writable(args.plot)
     code = options.read_code(args)
-    state = None if args.state is None else named_state(code, args.state)
+    if not is_pure(code):
+        _check_options_for_matter(code, args)
+    state = _state(code, args)
     undecided = ""
     if args.qubits and state and code.group.order > _MOST_ORDER_WITH_STATE:
         state = None
@@ -104,7 +114,7 @@ def run(args: argparse.Namespace) -> None:
     check_job(code, args.steps, **job)
     time = check_time(args.time)
     seed = resolve_seed(args.seed)
-    hamiltonian = KogutSusskind(code, args.coupling, hopping=args.hopping, mass=args.mass)
+    hamiltonian = _hamiltonian(code, args)
     model, notes = _device(hamiltonian, args)
     if isinstance(model, CompiledNoiseModel) and not model.follows_faults:
         undecided = _TOO_LARGE
@@ -122,6 +132,30 @@ def run(args: argparse.Namespace) -> None:
         figure = Figure(figsize=(6.4, 3.6))
         plots.plot_budget(figure.add_subplot(), result)
         figure.savefig(args.plot, dpi=150, bbox_inches="tight")
+
+
+def _check_options_for_matter(code: GaugeCode, args: argparse.Namespace) -> None:
+    if args.qubits:
+        require_pure(code, "--qubits", "Leave it out. `cirq-gauge resources` counts the gates.")
+    if args.plot:
+        require_pure(code, "The error budget that --plot draws", "Leave it out.")
+    check_vector_fits(code, bool(args.per_site))
+
+
+def _hamiltonian(code: GaugeCode, args: argparse.Namespace) -> KogutSusskind:
+    return KogutSusskind(code, args.coupling, hopping=args.hopping, mass=args.mass)
+
+
+def _state(code: GaugeCode, args: argparse.Namespace) -> State | None:
+    name = args.state
+    if name is None and is_pure(code):
+        return None
+    if name is None:
+        name = "ground" if code.charges else "vacuum"
+    if name.strip().lower() != "ground":
+        return options.read_state(code, name)
+    check_vector_fits(code, bool(args.per_site))  # Before the search.
+    return _hamiltonian(code, args).ground_state()
 
 
 def _device(
@@ -143,9 +177,15 @@ def _device(
         if args.gate_time is not None:
             idle = relaxation_noise(group, args.gate_time, t1, t2, "qudit")
         model = GaugeNoiseModel(
-            code.qudits, gate=gate, idle=idle, ancilla=gate, pointer=eps, readout=readout
+            code.qudits,
+            gate=gate,
+            idle=idle,
+            ancilla=gate,
+            pointer=eps,
+            readout=readout,
+            site_gate=site_channels(code, gate, eps) or None,
         )
-        return model, []
+        return model, options.site_notes(code)
 
     follows_faults = can_follow(hamiltonian)
     notes = [_FOLLOWED if follows_faults else _COUNTED]

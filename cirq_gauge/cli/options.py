@@ -13,9 +13,12 @@ from typing import Any
 
 from cirq_gauge import groups
 from cirq_gauge.code import GaugeCode
+from cirq_gauge.code.links import has_regular_matter
 from cirq_gauge.formats.group_tables import reading
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.lattice import Lattice, shapes
+from cirq_gauge.theory import KogutSusskind
+from cirq_gauge.theory.states import State, named_state, string_state
 
 
 def number(text: str) -> float:
@@ -70,6 +73,40 @@ def read_code(args: argparse.Namespace) -> GaugeCode:
         raise ValueError("--charges names a site twice. A site holds one static charge.")
     group, lattice = read_group(args.group), read_lattice(args.lattice, args.periodic)
     return GaugeCode(group, lattice, matter=args.matter, charges=charges)
+
+
+def read_state(code: GaugeCode, text: str) -> State:
+    """Returns the state that `--state` names. `ground` is that of coupling 1."""
+    name = text.strip().lower()
+    if name == "ground":
+        return KogutSusskind(code).ground_state()
+    if name != "string":
+        return named_state(code, text)
+    if len(code.charges) != 2:
+        raise ValueError("--state string needs two --charges, which it joins by a shortest path.")
+    start, end = code.charges
+    steps = code.lattice.walk(range(code.lattice.num_links), [start])
+    way_in = {site: (parent, link, sign) for site, parent, link, sign in steps}
+    path: list[tuple[int, int]] = []
+    while end != start:
+        end, link, sign = way_in[end]
+        path.insert(0, (link, sign))
+    return string_state(code, path)
+
+
+def site_notes(code: GaugeCode) -> list[str]:
+    """Returns what a verdict assumes when the sites get their noise from the links' options."""
+    notes = []
+    if has_regular_matter(code):
+        error = "a bit flip" if code.matter == "fermions" else "a Gamma error"
+        notes.append(
+            f"the matter errs like a link, and its correctable error is {error}. Hardware that is "
+            "biased the other way favours fixing the gauge"
+        )
+    if len(code.matter_qudits) > (code.lattice.num_sites if notes else 0):
+        held = "static charges" if notes else "registers on the sites"
+        notes.append(f"the {held} depolarise at the links' rate")
+    return notes
 
 
 def read_group(text: str) -> FiniteGroup:

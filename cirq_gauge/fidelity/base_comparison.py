@@ -8,6 +8,7 @@ from typing import Any
 from cirq_gauge._common import display
 from cirq_gauge._common.estimate import NEAR_ONE, Estimate
 from cirq_gauge.code import GaugeCode
+from cirq_gauge.code.links import has_regular_matter, is_pure
 from cirq_gauge.fidelity import verdicts
 from cirq_gauge.fidelity.trees import OtherTree, tree_name
 
@@ -21,6 +22,7 @@ class BaseComparison(abc.ABC):
     post_selected: Estimate
     restored: Estimate
     other_tree: OtherTree | None
+    fixed_variables: str
 
     @property
     def winner(self) -> verdicts.Winner:
@@ -40,6 +42,7 @@ class BaseComparison(abc.ABC):
         return {
             "group": self._code.group.name,
             "lattice": str(self._code.lattice),
+            **self._site_data,
             **self._data(),
             "winner": self.winner,
             "verdict": self.verdict,
@@ -65,6 +68,15 @@ class BaseComparison(abc.ABC):
         """Returns what is printed."""
 
     @property
+    def _site_data(self) -> dict[str, Any]:
+        """The matter, and the name of each static charge's irrep, if the code has either."""
+        code = self._code
+        if is_pure(code):
+            return {}
+        charges = {str(site): code.group.irrep_names[i] for site, i in code.charges.items()}
+        return {"matter": code.matter, "charges": charges, "fixed_variables": self.fixed_variables}
+
+    @property
     def _subject(self) -> str:
         """The start of the title."""
         return f"{self._code} ({self._code.lattice.num_links} links)"
@@ -72,6 +84,20 @@ class BaseComparison(abc.ABC):
     @property
     def _tree_name(self) -> str:
         return tree_name(self._code.lattice)
+
+    @property
+    def _drops_matter(self) -> bool:
+        """Whether `fixed` is that of the unitary gauge."""
+        return self.fixed_variables == "unitary"
+
+    @property
+    def _gauge(self) -> str:
+        """How the gauge is fixed, in words."""
+        if self._drops_matter:
+            return "by dropping the matter (the unitary gauge), which beat a tree of links"
+        if has_regular_matter(self._code):
+            return f"on {self._tree_name}, which did no worse than dropping the matter"
+        return f"on {self._tree_name}"
 
     @property
     def _columns(self) -> list[str]:

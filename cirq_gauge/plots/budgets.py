@@ -26,6 +26,8 @@ def plot_budget(ax: Axes, run: EvolutionComparison) -> None:
     """
     check_axes(ax)
     budget = check_type(run, EvolutionComparison, "cirq_gauge.compare_evolution(...)").budget
+    if budget is None:
+        raise ValueError("An evolution with matter or static charges has no budget to draw.")
     if not np.isfinite(budget.total.value):
         raise ValueError("The guarantee is 0, so its loss has no parts to draw. Lower the rates.")
     sources = list(budget.losses)

@@ -14,6 +14,7 @@ import numpy as np
 from cirq_gauge import decoders
 from cirq_gauge.code import Recovery
 from cirq_gauge.code.checks import PREPARING_MOMENTS, charge_keys, check_layer
+from cirq_gauge.code.links import data_qudits, site_options
 from cirq_gauge.decoders.base import BatchDecoder
 from cirq_gauge.fidelity.evolution.locations import IDLING, Locations, follow
 from cirq_gauge.fidelity.evolution.outcomes import ChannelCache
@@ -48,17 +49,18 @@ class CheckedEvolution:
         self.splitting, self.model, self.cache = splitting, model, cache
         self.code = splitting.code
         self.ends_noisy = False
-        self.transports = Transports(self.code, model, cache)
         self.check = check_layer(self.code, _KEY, per_site=per_site, neutral=True)
         self._locations: dict[str, Locations] = {}
 
-        # Which half of a plaquette takes the loop hardly moves the rates, so any layout gives them.
-        lattice = self.code.lattice
-        plain = every_link.on_every_link(splitting, np.ones(lattice.num_links, np.int64))
-        step = [follow(self.code, model, cache, plain.layers[n]) for n in ("electric", "magnetic")]
-        rates, self._irrep_shares = self._link_rates(step)
+        group, lattice = self.code.group, self.code.lattice
+        rates, shares, is_even = self._plan()
+        if not rates.any():  # The decoder needs some prior all the same.
+            rates = rates + 1e-6
+            shares = np.r_[0, group.dims[1:] ** 2]
+        rates = np.maximum(rates, every_link.LEAST_SHARE * rates.max())
         self._highest_rate = rates.max()
-        if _is_even_gate_noise(model, step):  # That is what `trotter` is laid out for.
+        self._irrep_shares = shares / shares.sum()
+        if is_even:  # That is what `trotter` is laid out for.
             self._costs = every_link.even_costs(lattice)
         else:
             self._costs = every_link.costs_of(lattice, rates)
@@ -67,20 +69,21 @@ class CheckedEvolution:
             if before in self.layers:
                 self.layers[name] = self.layers[before].then(self.check, PREPARING_MOMENTS)
 
-    def _link_rates(self, step: list[Locations]) -> tuple[np.ndarray, np.ndarray]:
-        """Returns each link's rate of Gamma errors in a step, and each irrep's share of them."""
-        group = self.code.group
-        rates = np.zeros(len(self.code.qudits))
-        shares = np.zeros(len(group.classes))
+    def _plan(self) -> tuple[np.ndarray, np.ndarray, bool]:
+        """Returns a step's rate of Gamma errors by link and by irrep, and whether it is even."""
+        code, model, cache = self.code, self.model, self.cache
+        self.transports = Transports(code, model, cache)
+        # Which half of a plaquette takes the loop hardly moves the rates, so any layout gives them.
+        plain = every_link.on_every_link(self.splitting, np.ones(len(code.qudits), np.int64))
+        step = [follow(code, model, cache, plain.layers[name]) for name in ("electric", "magnetic")]
+        rates = np.zeros(len(code.qudits))
+        shares = np.zeros(len(code.group.classes))
         for places in step:
             paths, chances = places.lines()
             is_one_link = np.count_nonzero(paths >= 0, axis=1) == 1
             np.add.at(rates, paths[is_one_link, 0] // 2, chances[is_one_link].sum(axis=1))
             shares += chances.sum(axis=0)
-        if not rates.any():  # The decoder needs some prior all the same.
-            rates += 1e-6
-            shares = np.r_[0, group.dims[1:] ** 2]
-        return np.maximum(rates, every_link.LEAST_SHARE * rates.max()), shares / shares.sum()
+        return rates, shares, _is_even_gate_noise(model, step)
 
     def locations(self, name: str) -> Locations:
         """Returns the places at which the layer of this name can have a fault."""
@@ -105,7 +108,7 @@ class CheckedEvolution:
     def program(self, every: int | None) -> Program:
         """Returns the noisy part of a schedule's circuit, but for its recoveries."""
         timeline = self.splitting.timeline(every, ends_noisy=self.ends_noisy)
-        return Program(self.code.qudits, self.layers, timeline)
+        return Program(data_qudits(self.code), self.layers, timeline)
 
     def repeats(self, every: int) -> collections.Counter[str]:
         """Returns how often each layer runs in a schedule."""
@@ -156,7 +159,7 @@ class CheckedEvolution:
         if recover and self.noisy_rounds(every):
             recoveries = dict.fromkeys(CHECKED, self._recovery(every, self.readout))
         moments = list(program.circuit(noise, after=recoveries))
-        closing = cirq.reset_each(*sorted(self.check.qudits - set(self.code.qudits)))
+        closing = cirq.reset_each(*sorted(self.check.qudits - set(program.qudits)))
         if not self.ends_noisy:
             moments += self.check.to_cirq()
             if recover:
@@ -168,11 +171,12 @@ class CheckedEvolution:
         return Recovery(
             code.group,
             code.lattice,
-            code.qudits,
+            data_qudits(code),
             charge_keys(code, _KEY),
             decoder="spacetime",
             noise=self.priors(every),
             readout=readout,
+            **site_options(code),
         )
 
 

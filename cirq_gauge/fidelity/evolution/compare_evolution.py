@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import cirq
 import numpy as np
 
@@ -10,14 +12,16 @@ from cirq_gauge._common.limits import check_type
 from cirq_gauge._common.progress import Progress, track
 from cirq_gauge._common.sampling import resolve_seed
 from cirq_gauge.code import GaugeCode
+from cirq_gauge.code.links import is_pure
 from cirq_gauge.fidelity import verdicts
-from cirq_gauge.fidelity.evolution import check_schedule, selection, unchecked
+from cirq_gauge.fidelity.evolution import check_schedule, selection, unchecked, with_matter
+from cirq_gauge.fidelity.evolution.budget import Budget
 from cirq_gauge.fidelity.evolution.checked_evolution import CheckedEvolution
 from cirq_gauge.fidelity.evolution.evolution_comparison import EvolutionComparison
 from cirq_gauge.fidelity.evolution.outcomes import ChannelCache
 from cirq_gauge.fidelity.evolution.requirements import check_job, check_model
 from cirq_gauge.fidelity.evolution.restoration import Restoration
-from cirq_gauge.fidelity.evolution.strategies import Strategies, fixed_circuit
+from cirq_gauge.fidelity.evolution.strategies import Strategies
 from cirq_gauge.fidelity.evolution.trajectories import MOST_AMPLITUDES
 from cirq_gauge.fidelity.evolution.true_fidelities import (
     amplitudes,
@@ -30,7 +34,6 @@ from cirq_gauge.noise import GaugeNoiseModel
 from cirq_gauge.theory import KogutSusskind, State
 from cirq_gauge.theory.hamiltonian import splitting_of
 from cirq_gauge.theory.states import with_tree
-from cirq_gauge.theory.trotter.fixed import FixedProgram
 
 _TWIRLED = (
     "the guarantees are for the twirled noise, which keeps each channel's weights on L_g Gamma, "
@@ -41,8 +44,19 @@ _SHARED = (
     "one ancilla visits every site, so that the circuit fits a state vector; with one at each "
     "site (per_site=True, --per-site) the links would idle less during checks"
 )
+_PILOTS = (
+    "short pilot runs chose the steps between checks, and may miss a schedule that is a tenth "
+    "better; check_every (--check-every) sets them"
+)
 _FEW_SITES = 6
 _TREE_GAIN = 0.35  # Under even noise, the best trees found save up to a fifth of the comb's loss.
+
+
+class _Figures(NamedTuple):
+    strategies: Strategies
+    fidelities: dict[str, Estimate]
+    guarantees: dict[str, Estimate]
+    budget: Budget | None
 
 
 def compare_evolution(
@@ -75,7 +89,8 @@ def compare_evolution(
         per_site: Whether each site has its own ancilla. By default it has, but on a patch of up to
             six sites, or with a `state`, they share one, so that the circuit fits a state vector.
         state: A neutral state, to get its true fidelities as well as the guarantees for every
-            neutral state. The links and ancillae must fit in 2^24 amplitudes.
+            neutral state. The links and ancillae must fit in 2^24 amplitudes. A code with matter
+            or static charges needs a state, and gets no guarantees and no budget.
         shots: For each sampled fidelity. By default, enough for 1% of a guarantee's infidelity and
             3% of a true one, as far as about a minute allows.
         seed: The same seed gives the same result.
@@ -88,47 +103,35 @@ def compare_evolution(
     seed = resolve_seed(seed)
     check_job(code, steps, check_every=check_every, per_site=per_site, state=state, shots=shots)
     shots = None if shots is None else int(shots)
+    every = None if check_every is None else min(splitting.steps, int(check_every))
     cache = check_model(code, model)
     shares_by_default = per_site is None and _shares_ancilla(code, state)
     per_site = not shares_by_default if per_site is None else bool(per_site)
 
     rng = np.random.default_rng(seed)
     with track("compare evolution", unit="shots", show=progress) as bar:
-        fixing = unchecked.best_fixing(splitting, model, cache)
-        evolution = CheckedEvolution(splitting, model, cache, per_site)
-        strategies = _strategies(fixing.program, evolution, check_every, shots, bar)
-
-        restored = Restoration(evolution, strategies.check_every, with_budget=True)
-        sample(restored, rng, shots, bar)
-        acceptance, selected = selection.post_selection(evolution, strategies.select_every, rng)
-        fidelities = {}
-        if state is not None:
-            fidelities = true_fidelities(state, strategies, per_site, rng, shots, bar)
-        noisy_end = Restoration(
-            evolution.with_noisy_end(), strategies.noisy_end_every, with_budget=False
-        )
-        sample(noisy_end, rng, shots, bar)
-        bounds = {
-            "fixed": from_log(fixing.log_fidelity),
-            "unprotected": from_log(unchecked.log_no_harm(evolution, splitting.steps)),
-            "acceptance": acceptance,
-            "post_selected": selected,
-            "restored": restored.estimate(),
-            "noisy_last_round": noisy_end.estimate(),
-        }
-        guarantees = {name: _marked(bound, cache) for name, bound in bounds.items()}
-        fidelities = fidelities or guarantees
+        fixing = unchecked.ranked_fixings(splitting, model, cache)[0]
+        if state is None or is_pure(code):
+            evolution = CheckedEvolution(splitting, model, cache, per_site)
+            figures = _by_following(fixing, evolution, state, every, per_site, rng, shots, bar)
+        else:
+            evolution = with_matter.CountedEvolution(splitting, model, cache, per_site)
+            figures = _by_trajectories(evolution, state, every, per_site, rng, shots, bar)
+        strategies, fidelities, guarantees, budget = figures
 
         other_tree = None
         is_close = _is_close(fidelities)
         better = unchecked.better_fixing(fixing, splitting, model, cache, at_random=is_close)
         if better and state is not None:
-            moved, circuit = with_tree(state, better.tree), fixed_circuit(better.program, model)
-            other_tree = OtherTree(better.tree, true_fixed(moved, circuit, rng, shots, bar))
+            moved = with_tree(state, better.tree)
+            fidelity = true_fixed(moved, better.program, model, rng, shots, bar)
+            other_tree = OtherTree(better.tree, fidelity)
         elif better:
             other_tree = OtherTree(better.tree, _marked(from_log(better.log_fidelity), cache))
 
-    notes = [] if cache.is_exact else [_TWIRLED]
+    notes = [_TWIRLED] if guarantees and not cache.is_exact else []
+    if not guarantees and every is None and splitting.steps > 1:
+        notes.append(_PILOTS)
     if shares_by_default and model.idle is not None:
         notes.append(_SHARED)
     return EvolutionComparison(
@@ -143,11 +146,11 @@ def compare_evolution(
         circuits=strategies.circuits(noisy=True),
         noiseless_circuits=strategies.circuits(noisy=False),
         costs=strategies.costs(),
-        budget=restored.budget(),
+        budget=budget,
         check_every=strategies.check_every,
         select_every=strategies.select_every,
         noisy_end_every=strategies.noisy_end_every,
-        fixed_variables=fixing.program.name,
+        fixed_variables=strategies.fixed.name,
         other_tree=other_tree,
         notes=tuple(notes),
     )
@@ -159,24 +162,66 @@ def _shares_ancilla(code: GaugeCode, state: State | None) -> bool:
     return is_wanted and amplitudes(code, per_site=False) <= MOST_AMPLITUDES
 
 
-def _strategies(
-    fixed: FixedProgram,
+def _by_following(
+    fixing: unchecked.Fixing,
     evolution: CheckedEvolution,
-    check_every: int | None,
+    state: State | None,
+    every: int | None,
+    per_site: bool,
+    rng: np.random.Generator,
     shots: int | None,
     bar: Progress,
-) -> Strategies:
-    """Gives every strategy the user's schedule, or else each the one that suits it."""
-    if check_every is not None:
-        every = min(evolution.splitting.steps, int(check_every))
-        return Strategies(fixed, evolution, every, every, every)
-    return Strategies(
-        fixed,
+) -> _Figures:
+    """Finds the guarantees of a pure gauge theory, and then the fidelities of any state."""
+    strategies = Strategies(
+        fixing.program,
         evolution,
-        check_every=check_schedule.best_schedule(evolution, shots, bar),
-        select_every=selection.best_schedule(evolution),
-        noisy_end_every=check_schedule.best_schedule(evolution.with_noisy_end(), shots, bar),
+        check_every=every or check_schedule.best_schedule(evolution, shots, bar),
+        select_every=every or selection.best_schedule(evolution),
+        noisy_end_every=every
+        or check_schedule.best_schedule(evolution.with_noisy_end(), shots, bar),
     )
+    restored = Restoration(evolution, strategies.check_every, with_budget=True)
+    sample(restored, rng, shots, bar)
+    acceptance, selected = selection.post_selection(evolution, strategies.select_every, rng)
+    fidelities = {}
+    if state is not None:
+        fidelities["fixed"] = true_fixed(state, fixing.program, evolution.model, rng, shots, bar)
+        fidelities |= true_fidelities(state, strategies, per_site, rng, shots, bar)
+    noisy_end = Restoration(
+        evolution.with_noisy_end(), strategies.noisy_end_every, with_budget=False
+    )
+    sample(noisy_end, rng, shots, bar)
+    bounds = {
+        "fixed": from_log(fixing.log_fidelity),
+        "unprotected": from_log(unchecked.log_no_harm(evolution, evolution.splitting.steps)),
+        "acceptance": acceptance,
+        "post_selected": selected,
+        "restored": restored.estimate(),
+        "noisy_last_round": noisy_end.estimate(),
+    }
+    guarantees = {name: _marked(bound, evolution.cache) for name, bound in bounds.items()}
+    return _Figures(strategies, fidelities or guarantees, guarantees, restored.budget())
+
+
+def _by_trajectories(
+    evolution: CheckedEvolution,
+    state: State,
+    every: int | None,
+    per_site: bool,
+    rng: np.random.Generator,
+    shots: int | None,
+    bar: Progress,
+) -> _Figures:
+    """Finds the fidelities of a state with matter or static charges, which have no guarantees."""
+    program, fixed = with_matter.best_gauge(state, evolution, rng, shots, bar)
+    if every is None:
+        schedules = with_matter.best_schedules(state, evolution, per_site, shots, bar)
+    else:
+        schedules = every, every, every
+    strategies = Strategies(program, evolution, *schedules)
+    fidelities = true_fidelities(state, strategies, per_site, rng, shots, bar)
+    return _Figures(strategies, {"fixed": fixed, **fidelities}, guarantees={}, budget=None)
 
 
 def _marked(guarantee: Estimate, cache: ChannelCache) -> Estimate:

@@ -18,6 +18,7 @@ from cirq_gauge.fidelity.evolution.budget import Budget
 from cirq_gauge.fidelity.trees import OtherTree
 from cirq_gauge.programs.program import Cost
 from cirq_gauge.theory import KogutSusskind, State
+from cirq_gauge.theory.trotter.fixed import UNITARY
 
 _USELESS = 1e-3  # A guarantee below this says next to nothing.
 _ROWS = {
@@ -73,10 +74,11 @@ class EvolutionComparison(BaseComparison):
         post_selected: Of the runs in which it is. The last round is perfect.
         restored: With every link, checks and recoveries. The last round is perfect.
         guarantees: Lower bounds on those and on `noisy_last_round` for every neutral state.
+            With matter or static charges there are none.
         circuits: The circuit behind each fidelity, by the same name, with its noise.
         noiseless_circuits: The same without it, as a device would run them.
         costs: The `qudits`, `gates` and `depth` of each.
-        budget: The loss of the restored guarantee, by source and by fate.
+        budget: The loss of the restored guarantee, by source and by fate, if there is one.
         check_every: The steps between noisy checks. If it is `steps`, there are none.
         fixed_variables: Which gauge-fixed circuit did best.
         notes: Every approximation that was made.
@@ -103,7 +105,7 @@ class EvolutionComparison(BaseComparison):
     circuits: Mapping[str, cirq.Circuit]
     noiseless_circuits: Mapping[str, cirq.Circuit]
     costs: dict[str, Cost]
-    budget: Budget
+    budget: Budget | None
     check_every: int
     fixed_variables: str
     notes: tuple[str, ...]
@@ -130,7 +132,7 @@ class EvolutionComparison(BaseComparison):
         basis = "by this state's true fidelities" if self.state else verdicts.BY_GUARANTEES
         sentences = [
             f"{verdicts.ADVICE[self.winner]} (restored - fixed = {gain}), "
-            f"with gauge fixing on {self._tree_name}, {basis}"
+            f"with gauge fixing {self._gauge}, {basis}"
         ]
         if not self.state:
             sentences += self._on_guarantees()
@@ -164,10 +166,19 @@ class EvolutionComparison(BaseComparison):
     def _code(self) -> GaugeCode:
         return self.hamiltonian.code
 
+    @property
+    def _couplings(self) -> dict[str, float]:
+        names = ("coupling", "hopping", "mass") if self._code.matter else ("coupling",)
+        return {name: getattr(self.hamiltonian, name) for name in names}
+
+    @property
+    def _drops_matter(self) -> bool:
+        return self.fixed_variables == UNITARY
+
     def _data(self) -> dict[str, Any]:
         estimates = self._estimates(*_ROWS)
         return {
-            "coupling": self.hamiltonian.coupling,
+            **self._couplings,
             "state": self.state and str(self.state),
             "time": self.time,
             "steps": self.steps,
@@ -182,13 +193,15 @@ class EvolutionComparison(BaseComparison):
             "guarantees": to_dicts(self.guarantees),
             "other_tree": self.other_tree and self.other_tree.to_dict(),
             "costs": {name: cost._asdict() for name, cost in self.costs.items()},
-            "budget": self.budget.to_dict(),
+            "budget": self.budget and self.budget.to_dict(),
             "notes": list(self.notes),
         }
 
     def _tables(self) -> list[display.Table]:
         footnotes = display.Footnotes()
-        columns = [*self._columns, "for any state"] if self.state else self._columns
+        columns = self._columns
+        if self.state and self.guarantees:
+            columns.append("for any state")
         rows = [["", *Cost._fields, *columns, "method"]]
 
         def add(label: str, fidelity: Estimate, guarantee: Estimate, cost: Cost | None) -> None:
@@ -207,13 +220,14 @@ class EvolutionComparison(BaseComparison):
         below = [*self._legend(), *footnotes.lines(), *(f"Note: {note}" for note in self.notes)]
         return [
             display.Table(self._title(), rows, below),
-            self.budget.table(),
+            *([self.budget.table()] if self.budget else []),
             display.Table([f"Verdict: {self.verdict}"], []),
         ]
 
     def _title(self) -> list[str]:
+        couplings = ", ".join(f"{name} {value:g}" for name, value in self._couplings.items())
         job = (
-            f"{self._subject}, coupling {self.hamiltonian.coupling:g}, time {self.time:g} in "
+            f"{self._subject}, {couplings}, time {self.time:g} in "
             f"{counted(self.steps, 'step')} of order {self.order}, seed {self.seed}"
         )
         if self.state:
@@ -232,8 +246,13 @@ class EvolutionComparison(BaseComparison):
             return f"noisy checks {when}, and a {last} round at the end"
 
         variables = _VARIABLES.get(self.fixed_variables, f"{self.fixed_variables}, outside")
+        fixed = f"{variables} {self._tree_name}"
+        if self._drops_matter:
+            fixed = "every link, with the matter dropped"
+        elif self._code.matter_qudits:
+            fixed += ", the registers on the sites"
         return [
-            f"gauge-fixed: {variables} {self._tree_name}, and no checks.",
+            f"gauge-fixed: {fixed}, and no checks.",
             "unprotected: every link, and no checks.",
             f"post-selected: {checks(self.select_every)}. Runs that break Gauss's law are dropped.",
             f"restored: {checks(self.check_every)}. Errors that they find are corrected.",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -22,7 +23,7 @@ from cirq_gauge.fidelity.evolution.holdings import (
 from cirq_gauge.fidelity.evolution.outcomes import ChannelCache, Outcomes
 from cirq_gauge.gates import ElectricPhaseGate
 from cirq_gauge.noise import GaugeNoiseModel
-from cirq_gauge.programs.program import Instruction, Layer
+from cirq_gauge.programs.program import Instruction, Layer, Program
 
 SOURCES = "idling", "magnetic gates", "electric gates", "checks", "misreadings", "recovery"
 IDLING, MAGNETIC, ELECTRIC, CHECKS, MISREADINGS, RECOVERY = range(len(SOURCES))
@@ -132,3 +133,17 @@ def noise_after(
         channel = None if qudit in busy else model.idle_on(qudit)
         if channel is not None:
             yield IDLING, channel, (qudit,)
+
+
+def count_errors(program: Program, model: GaugeNoiseModel) -> Iterator[tuple[cirq.Operation, int]]:
+    """Yields each channel that the model puts in a program, and how often it acts."""
+    depth = program.depth
+    busy = collections.Counter[cirq.Qid]()
+    for instruction, count in program.counts().items():
+        busy.update(dict.fromkeys(instruction.qudits, count))
+        for error in model.errors_after(instruction.operation):
+            yield error, count
+    for qudit in program.qudits:
+        channel = model.idle_on(qudit)
+        if channel is not None:
+            yield channel.on(qudit), depth - busy[qudit]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from cirq_gauge._common.limits import TooLargeError, check_count, check_type, require_memory, shown
 from cirq_gauge.code import GaugeCode
+from cirq_gauge.code.links import is_pure, require_pure
 from cirq_gauge.fidelity.evolution.outcomes import ChannelCache
 from cirq_gauge.fidelity.evolution.trajectories import MOST_AMPLITUDES
 from cirq_gauge.fidelity.evolution.true_fidelities import amplitudes
@@ -28,9 +29,19 @@ def check_job(
     for name, count in (("steps", steps), ("check_every", check_every), ("shots", shots)):
         if count is not None:
             check_count(name, count)
+    if state is None:
+        require_pure(
+            code,
+            "The guarantee of an evolution",
+            "Give a state (--state) that fits a vector, or use compare_rounds at any size.",
+        )
     _check_size(code, steps, shots)
-    if state is not None:
-        _check_state(code, state, bool(per_site))
+    if state is None:
+        return
+    if check_type(state, State, "cirq_gauge.wilson_state(code, 1.0)").code != code:  # type: ignore[type-abstract]
+        raise ValueError(f"This state belongs to {state.code}, and the Hamiltonian to {code}.")
+    check_neutral(state)
+    check_vector_fits(code, bool(per_site))
 
 
 def check_model(code: GaugeCode, model: GaugeNoiseModel) -> ChannelCache:
@@ -66,13 +77,20 @@ def _check_size(code: GaugeCode, steps: int, shots: int | None) -> None:
     )
 
 
-def _check_state(code: GaugeCode, state: State, per_site: bool) -> None:
-    if check_type(state, State, "cirq_gauge.wilson_state(code, 1.0)").code != code:  # type: ignore[type-abstract]
-        raise ValueError(f"This state belongs to {state.code}, and the Hamiltonian to {code}.")
+def check_neutral(state: State) -> None:
     if not state.is_neutral:
         raise ValueError("This state has a charge at the root, which the checks would disturb.")
+
+
+def check_vector_fits(code: GaugeCode, per_site: bool = False) -> None:
+    """Raises if the trajectories of a code would be too large."""
     what, size = f"A trajectory of {code}", amplitudes(code, per_site)
     way_out = "Leave state out, for a guarantee at any size, or take a smaller patch."
+    if not is_pure(code):
+        way_out = (
+            "Take a smaller patch. For a guarantee at any size use compare_rounds, or "
+            "`cirq-gauge compare` without --state."
+        )
     if size > MOST_AMPLITUDES:
         raise TooLargeError(f"{what} has more than 2^24 amplitudes with its ancillae. {way_out}")
     require_memory(

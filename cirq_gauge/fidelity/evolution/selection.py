@@ -26,16 +26,17 @@ def best_schedule(evolution: CheckedEvolution) -> int:
     best, least = evolution.splitting.steps, math.inf
     for every in check_schedule.candidates(evolution.splitting.steps):
         clean, quiet = _log_chances(evolution, every)
-        if _log_price(clean - quiet, quiet) >= least:
+        if log_price(clean - quiet, quiet) >= least:
             break  # More checks can only add faults.
         acceptance, selected = post_selection(evolution, every, np.random.default_rng(0))
-        price = _log_price(selected.log_value, acceptance.log_value)
+        price = log_price(selected.log_value, acceptance.log_value)
         if price < least:
             best, least = every, price
     return best
 
 
-def _log_price(log_fidelity: float, log_acceptance: float) -> float:
+def log_price(log_fidelity: float, log_acceptance: float) -> float:
+    """Returns the log of (ln F)^2 / acceptance."""
     if log_acceptance == -math.inf:
         return math.inf
     return 2 * math.log(-log_fidelity) - log_acceptance if log_fidelity < 0 else -math.inf

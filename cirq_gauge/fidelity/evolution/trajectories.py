@@ -12,6 +12,7 @@ import numpy as np
 
 from cirq_gauge._common.estimate import Estimate, from_loss
 from cirq_gauge._common.events import Events
+from cirq_gauge._common.limits import TooLargeError
 from cirq_gauge._common.means import Mean, over_strata
 from cirq_gauge._common.progress import Progress
 from cirq_gauge._common.sampling import error_ratio, sample_until
@@ -25,6 +26,7 @@ from cirq_gauge.fidelity.evolution.effects import (
     Unitary,
 )
 from cirq_gauge.fidelity.evolution.vectors import SplitChannel, Vector
+from cirq_gauge.fidelity.targets import Target
 
 METHOD = "trajectories"
 MOST_AMPLITUDES = 2**24
@@ -32,6 +34,7 @@ MOST_AMPLITUDES = 2**24
 _FIRST_SHOTS = 200
 _MOST_SHOTS = 4000
 _MOST_WORK = 4e9  # Shots times gates times amplitudes.
+_LONGEST_WORK = 2e12  # The same, for the shots that a user may ask for.
 _GATE_OVERHEAD = 3000  # In amplitudes.
 _RELATIVE_ERROR = 0.03
 
@@ -76,7 +79,7 @@ class Trajectories:
         self._size = size
         self._translator = Translator({qudit: number for number, qudit in enumerate(everything)})
         self._recoveries: dict[tuple[int, tuple[int, ...]], list[PlacedEffect]] = {}
-        self._program = self._compiled(circuit)
+        self._program = self._translator.translate(circuit)
         rates = [instruction.fault_rate for instruction in self._program]
         self._faults = Events(np.array([*rates, 0]))  # It needs a place even if there is no gate.
         self._ideal = self._noiseless_result()
@@ -88,10 +91,8 @@ class Trajectories:
         self._is_random = any(isinstance(each, Measure | Reset | Recovery) for each in effects)
         self._with_faults: list[_Outcome] = []
         self._without_faults: list[_Outcome] = []
+        self._target: Target | None = None
         self._missed_target = ""
-
-    def _compiled(self, circuit: cirq.Circuit) -> list[PlacedEffect]:
-        return self._translator.translate(circuit)
 
     def _noiseless_result(self) -> np.ndarray:
         """Returns the state in which the gates alone leave the links."""
@@ -144,7 +145,7 @@ class Trajectories:
         """Runs the gates that the readings call for, and only now draws their faults."""
         key = id(recovery), tuple(recovery.forest(data))
         if key not in self._recoveries:
-            self._recoveries[key] = self._compiled(recovery.circuit_from(data))
+            self._recoveries[key] = self._translator.translate(recovery.circuit_from(data))
         program = self._recoveries[key]
         faults = {index for index, each in enumerate(program) if rng.random() < each.fault_rate}
         self._run(vector, program, faults, data, rng)
@@ -179,15 +180,45 @@ class Trajectories:
             return 1
         return math.ceil(shots / 4) if self._faults.poisson_rate else shots
 
+    @property
+    def _work_of_a_shot(self) -> float:
+        return (self._size + _GATE_OVERHEAD) * (1 + len(self._program))
+
+    @property
+    def affordable_shots(self) -> int:
+        """How many shots take about a minute, within limits."""
+        return int(np.clip(_MOST_WORK / self._work_of_a_shot, 20, _MOST_SHOTS))
+
     def until_precise(self, rng: np.random.Generator, bar: Progress) -> None:
         """Samples until the infidelity is known to 3%, or the work has reached its limit."""
-        work_of_a_shot = (self._size + _GATE_OVERHEAD) * (1 + len(self._program))
-        most = int(np.clip(_MOST_WORK / work_of_a_shot, 20, _MOST_SHOTS))
+        most = self.affordable_shots
         self._missed_target = sample_until(self, rng, bar, first=_FIRST_SHOTS, most=most)
 
+    def reach(self, target: Target | None, rng: np.random.Generator, bar: Progress) -> None:
+        """Samples until the target's errors or shots are reached, or else `until_precise`."""
+        if target is None:
+            return self.until_precise(rng, bar)
+        most = int(_LONGEST_WORK / self._work_of_a_shot)
+        if target.is_set:
+            self._target = target
+            most = min(most, target.shots)
+            self._missed_target = sample_until(self, rng, bar, first=_FIRST_SHOTS, most=most)
+        elif target.shots > most:
+            raise TooLargeError(
+                f"{target.shots:,} trajectories of {self._size:,} amplitudes would take many "
+                f"hours. Ask for at most {most:,} shots, or leave shots out."
+            )
+        else:
+            bar.total = bar.done + target.shots
+            self.sample(rng, target.shots, bar)
+
     def excess(self) -> float:
-        loss = self.fidelity().infidelity
-        return error_ratio(loss.stderr, _RELATIVE_ERROR * loss.value) if loss.stderr else 0.0
+        fidelity = self.fidelity()
+        if not fidelity.stderr:
+            return 0.0
+        if self._target:
+            return self._target.excess(fidelity, fidelity.stderr)
+        return error_ratio(fidelity.stderr, _RELATIVE_ERROR * fidelity.infidelity.value)
 
     def further_shots(self, drawn: int, excess: float) -> int:
         return max(_FIRST_SHOTS, drawn // 2)

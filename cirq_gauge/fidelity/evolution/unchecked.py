@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import collections
 import dataclasses
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -13,11 +12,15 @@ import numpy as np
 from cirq_gauge._common.events import poisson_rates
 from cirq_gauge._common.sampling import log_all
 from cirq_gauge.code import GaugeCode
+from cirq_gauge.code.links import site_options
 from cirq_gauge.fidelity.evolution.checked_evolution import CheckedEvolution
+from cirq_gauge.fidelity.evolution.locations import count_errors
 from cirq_gauge.fidelity.evolution.outcomes import ChannelCache
 from cirq_gauge.fidelity.trees import noisiest_tree
+from cirq_gauge.gates.roles import SITE_ROLES, declared_role
 from cirq_gauge.lattice import Lattice
 from cirq_gauge.noise import GaugeNoiseModel
+from cirq_gauge.noise.sites import total_error_rate
 from cirq_gauge.theory.trotter.fixed import FixedProgram, fixed_programs
 from cirq_gauge.theory.trotter.splitting import Splitting
 
@@ -34,13 +37,15 @@ class Fixing(NamedTuple):
     log_fidelity: float
 
 
-def best_fixing(splitting: Splitting, model: GaugeNoiseModel, cache: ChannelCache) -> Fixing:
-    """Returns the circuit with the fewest faults on this tree, and of those the shallowest."""
+def ranked_fixings(
+    splitting: Splitting, model: GaugeNoiseModel, cache: ChannelCache
+) -> list[Fixing]:
+    """Returns the circuits on this tree, by their faults and then by their depth."""
     fixings = (
         Fixing(each, splitting.code.lattice.tree, _log_no_fault(each, model, cache))
         for each in fixed_programs(splitting)
     )
-    return max(fixings, key=lambda fixing: (fixing.log_fidelity, -fixing.program.depth))
+    return sorted(fixings, key=lambda fixing: (-fixing.log_fidelity, fixing.program.depth))
 
 
 def better_fixing(
@@ -63,8 +68,9 @@ def better_fixing(
     best = own
     for tree in dict.fromkeys(trees):
         if tree != lattice.tree:
-            code = GaugeCode(group, lattice.with_tree(tree, root=lattice.root))
-            fixing = best_fixing(dataclasses.replace(splitting, code=code), model, cache)
+            moved = lattice.with_tree(tree, root=lattice.root)
+            code = GaugeCode(group, moved, **site_options(splitting.code))
+            fixing = ranked_fixings(dataclasses.replace(splitting, code=code), model, cache)[0]
             if fixing.log_fidelity > best.log_fidelity * (1 - 1e-9):  # More than rounding.
                 best = fixing
     return None if best is own else best
@@ -100,17 +106,13 @@ def _link_losses(
 
 def _log_no_fault(program: FixedProgram, model: GaugeNoiseModel, cache: ChannelCache) -> float:
     """Returns the log of the chance of no fault, from the counts of gates and idle moments."""
-    total, depth = 0.0, program.depth
-    busy = collections.Counter[cirq.Qid]()
-    for instruction, count in program.counts().items():
-        busy.update(dict.fromkeys(instruction.qudits, count))
-        for error in model.errors_after(instruction.operation):
-            total += log_all(count, cache.rates(error.gate).eps)  # type: ignore[arg-type]
-    for qudit in program.qudits:
-        channel = model.idle_on(qudit)
-        if channel is not None:
-            total += log_all(depth - busy[qudit], cache.rates(channel).eps)
-    return total
+    return sum(log_all(count, _rate(error, cache)) for error, count in count_errors(program, model))
+
+
+def _rate(error: cirq.Operation, cache: ChannelCache) -> float:
+    if any(declared_role(qudit) in SITE_ROLES for qudit in error.qubits):
+        return total_error_rate(error.gate)
+    return cache.rates(error.gate).eps  # type: ignore[arg-type]
 
 
 def log_no_harm(evolution: CheckedEvolution, every: int, *, or_hidden: bool = False) -> float:

@@ -8,8 +8,12 @@ from cirq_gauge import decoders
 from cirq_gauge._common.limits import TooLargeError, check_count, require_memory, shown
 from cirq_gauge._common.progress import track
 from cirq_gauge._common.sampling import resolve_seed
+from cirq_gauge.code.links import is_pure, require_pure
+from cirq_gauge.code.site_noise import SiteNoise, site_channels
 from cirq_gauge.decoders import Decoder
+from cirq_gauge.fidelity.evolution.requirements import check_neutral, check_vector_fits
 from cirq_gauge.fidelity.one_round.state_comparison import Comparison
+from cirq_gauge.fidelity.one_round.with_matter import compare_with_matter
 from cirq_gauge.fidelity.targets import Target
 from cirq_gauge.fidelity.trees import OtherTree
 from cirq_gauge.noise.links import Noise, link_channels
@@ -26,6 +30,7 @@ def compare(
     noise: Noise,
     decoder: str | Decoder = decoders.builtin.DEFAULT,
     *,
+    site_noise: SiteNoise = None,
     shots: int | None = None,
     target_error: float | None = None,
     relative_error: float | None = None,
@@ -37,11 +42,15 @@ def compare(
 ) -> Comparison:
     """Returns the fidelities of a state after `noise` acts once on every link.
 
+    A state with matter or static charges must fit in 2^24 amplitudes with one ancilla. It is run as
+    trajectories, by default until each infidelity is known to 3% or about a minute has passed.
+
     Args:
         state: The state, which carries its code.
         noise: Any Cirq channel on one link, in the group-element basis. Or a list with a channel
             for each link, or a mapping from link numbers or qudits to channels.
         decoder: `bp`, `matching`, `med`, `spacetime`, `tree`, or your own `Decoder`.
+        site_noise: The noise on matter and static charges, as in `guaranteed_fidelity`.
         shots: How many sets of errors to draw; 4000 by default. With a target, the most.
         target_error: Draw until the sampling error of every fidelity is this small.
         relative_error: Draw until it is this small a share of the smaller of F and 1 - F.
@@ -67,6 +76,13 @@ def compare(
     seed = resolve_seed(seed)
     rng = np.random.default_rng(seed)
     channels = link_channels(noise, code.group, code.lattice)
+    if not is_pure(code):
+        is_default = shots is None and not target.is_set
+        with track("compare", unit="shots", show=progress) as bar:
+            return compare_with_matter(
+                state, channels, site_noise, decoder, None if is_default else target, seed, bar
+            )
+    site_channels(code, channels, site_noise)  # It refuses a channel that would act on nothing.
     bound_decoder = decoders.decoder(decoder, code.group, code.lattice, channels)
 
     # These load the libraries that contract and compile, which takes seconds.
@@ -110,6 +126,12 @@ def check_job(state: State, max_size: int, method: str | None = None) -> str | N
     """Raises at once if this state cannot be compared. Returns the method in its one spelling."""
     if not isinstance(state, State):
         raise TypeError(f"Expected a state such as wilson_state(code), got {type(state).__name__}.")
+    if not is_pure(state.code):
+        if str(method).lower() not in ("none", "auto", "trajectories"):
+            require_pure(state.code, f"The method {check_method(method)}", "Leave method out.")
+        check_neutral(state)
+        check_vector_fits(state.code)
+        return None
     links = state.code.lattice.num_links
     if links > MAX_LINKS:
         raise TooLargeError(

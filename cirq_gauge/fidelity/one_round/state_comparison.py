@@ -7,6 +7,7 @@ import math
 from functools import cached_property
 from typing import Any
 
+import cirq
 import numpy as np
 
 from cirq_gauge import bounds
@@ -22,13 +23,20 @@ from cirq_gauge._common.estimate import (
 )
 from cirq_gauge._common.sampling import log_all
 from cirq_gauge.code import GaugeCode
+from cirq_gauge.code.links import has_regular_matter, is_pure, stored_qudits
+from cirq_gauge.code.site_noise import spares_the_state
 from cirq_gauge.fidelity import verdicts
 from cirq_gauge.fidelity.base_comparison import BaseComparison
 from cirq_gauge.fidelity.trees import OTHER_TREE, OtherTree
 from cirq_gauge.noise.channels import COHERENT, LinkChannel
+from cirq_gauge.noise.sites import total_error_rate
 from cirq_gauge.theory.states import State
 
-_METHODS = {"contraction": "contraction", "montecarlo": "Monte Carlo"}
+_METHODS = {
+    "contraction": "contraction",
+    "montecarlo": "Monte Carlo",
+    "trajectories": "trajectories",
+}
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -44,13 +52,15 @@ class Comparison(BaseComparison):
         acceptance: The probability that Gauss's law holds at every site.
         post_selected: With every link kept and only the accepted runs.
         restored: With every link kept, the syndrome measured and the decoder's recovery applied.
-        method: `contraction` or `montecarlo`, whichever scored the shots.
+        method: `contraction`, `montecarlo` or `trajectories`, whichever scored the shots.
         plaquette_fixed: Like `fixed`, with plaquette variables in those links. NaN except for a
             plaquette state on an open 2D patch.
         guaranteed: The lower bound on `restored` for every neutral state. NaN unless the noise is
             diagonal and the state neutral.
         other_tree: If links differ, a tree on which gauge fixing does better, with its `links`
             and its `fixed` fidelity. None if the tree that drops the noisiest links does not.
+        site_noise: The channel on each noisy one of `code.matter_qudits`.
+        fixed_variables: `tree`, or `unitary` if dropping regular matter did better.
     """
 
     state: State = dataclasses.field(compare=False)
@@ -66,18 +76,20 @@ class Comparison(BaseComparison):
     plaquette_fixed: Estimate = dataclasses.field(default=NOT_COMPUTED, compare=False)
     guaranteed: Estimate = dataclasses.field(default=NOT_COMPUTED, compare=False)
     other_tree: OtherTree | None = dataclasses.field(default=None, compare=False)
+    site_noise: dict[cirq.Qid, cirq.Gate] = dataclasses.field(default_factory=dict, compare=False)
+    fixed_variables: str = "tree"
 
     @cached_property
     def bounds(self) -> bounds.FidelityBounds:
         """The paper's bounds for this lattice and these rates."""
-        if isinstance(self.noise, tuple):
-            missing = Estimate(math.nan, note="MED and local KL need the same noise on every link")
-            rates = np.array([channel.eps for channel in self.noise])
-            clean = from_log(log_all(len(rates), rates))
-            limits = bounds.FidelityBounds(self._fixed_bound, clean, missing, missing)
+        if isinstance(self.noise, tuple) or not is_pure(self._code):
+            need = "the same noise on every link" if is_pure(self._code) else "a pure gauge theory"
+            missing = Estimate(math.nan, note=f"MED and local KL need {need}")
+            limits = bounds.FidelityBounds(self._fixed_bound, self._clean(False), missing, missing)
         else:
             limits = bounds.fidelity_bounds(self._code.lattice, self.noise.eps, self.noise.eps_c)
-        if not any(channel.is_coherent for channel in self._channels):
+        is_coherent = any(channel.is_coherent for channel in self._channels)
+        if not is_coherent and all(map(spares_the_state, self.site_noise.values())):
             return limits
         return bounds.FidelityBounds(*(flagged(limit, Flag.COHERENT, COHERENT) for limit in limits))
 
@@ -99,9 +111,11 @@ class Comparison(BaseComparison):
         basis = f"restored - fixed = {format_estimate(gain)}"
         if gain.stderr:
             basis += f", 95% interval {_format_interval(gain)}"
-        scope = f"for this state and perfect checks, against gauge fixing on {self._tree_name}"
-        sentences = [f"{advice} ({basis}), {scope}", *self._reversals(), *self._on_selection()]
-        return ". ".join(sentences) + "."
+        scope = f"for this state and perfect checks, against gauge fixing {self._gauge}"
+        sentences = [f"{advice} ({basis}), {scope}"]
+        if self._code.matter_qudits and not self.site_noise:
+            sentences.append("The registers on the sites are noiseless, which site_noise changes")
+        return ". ".join([*sentences, *self._reversals(), *self._on_selection()]) + "."
 
     def _is_flagged(self, flag: Flag) -> bool:
         """Returns whether either of the fidelities that decide the verdict has this flag."""
@@ -138,11 +152,20 @@ class Comparison(BaseComparison):
 
     @cached_property
     def _fixed_bound(self) -> Estimate:
-        """The chance of no error outside the tree."""
-        free = self._code.lattice.free_links
-        if not isinstance(self.noise, tuple):
-            return from_log(log_all(len(free), self.noise.eps))
-        return from_log(log_all(len(free), np.array([self.noise[link].eps for link in free])))
+        """The chance of no error with the gauge fixed, in the gauge that makes it highest."""
+        gauges = (True, "unitary") if has_regular_matter(self._code) else (True,)
+        return max(map(self._clean, gauges), key=lambda chance: chance.log_value)
+
+    def _clean(self, fixed: bool | str) -> Estimate:
+        """Returns the chance of no error on the qudits that a gauge stores."""
+        stored = set(stored_qudits(self._code, fixed))
+        links = [link for link, qudit in enumerate(self._code.qudits) if qudit in stored]
+        if isinstance(self.noise, tuple):
+            on_links = log_all(len(links), np.array([self.noise[link].eps for link in links]))
+        else:
+            on_links = log_all(len(links), self.noise.eps)
+        channels = (channel for qudit, channel in self.site_noise.items() if qudit in stored)
+        return from_log(on_links + sum(log_all(1, total_error_rate(each)) for each in channels))
 
     def _rates(self) -> tuple[float, float]:
         """Returns eps and eps_c, or their means if links differ."""
@@ -169,7 +192,7 @@ class Comparison(BaseComparison):
     def _tables(self) -> list[display.Table]:
         limits = self.bounds
         columns = self._columns
-        rows = [["", *columns, "method", "paper's bound"]]
+        rows = [["", *columns, "method", "paper's bound" if is_pure(self._code) else "no error"]]
         notes = []
 
         def add(label: str, estimate: Estimate, beside: str = "", is_bound: bool = False) -> None:
@@ -201,6 +224,9 @@ class Comparison(BaseComparison):
         rates = f"eps = {eps:.6g}, eps_c = {eps_c:.6g}"
         if isinstance(self.noise, tuple):
             rates += " on average"
+        if self.site_noise:
+            total = sum(map(total_error_rate, self.site_noise.values()))
+            rates += f", eps = {total / len(self._code.matter_qudits):.6g} on the sites"
         return [
             f"{self._subject}, {self.state}",
             f"{rates}, {self.decoder} decoder, {_METHODS[self.method]}, seed {self.seed}",
@@ -213,7 +239,7 @@ class Comparison(BaseComparison):
         if self._is_flagged(Flag.TOO_LARGE):
             other = " or try method='montecarlo'" if self.method == "contraction" else ""
             remarks.append(f"To narrow the errors, raise max_size (--max-size){other}.")
-        if limits.med.note:
+        if limits.med.note and (is_pure(self._code) or Flag.COHERENT in limits.med.flags):
             remarks.append(f"Bounds: {limits.med.note}")
         if not self.state.is_neutral:
             remarks.append("The root is charged, so the bounds on restored fidelity do not apply.")

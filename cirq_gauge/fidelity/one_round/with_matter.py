@@ -1,0 +1,90 @@
+"""One round of noise on a state with matter or static charges, by trajectories."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import cirq
+import numpy as np
+
+from cirq_gauge._common.estimate import Estimate
+from cirq_gauge._common.progress import Progress
+from cirq_gauge.code import Recovery
+from cirq_gauge.code.links import has_regular_matter, stored_qudits
+from cirq_gauge.code.site_noise import SiteNoise, site_channels
+from cirq_gauge.decoders import Decoder
+from cirq_gauge.fidelity.evolution.trajectories import METHOD, Trajectories
+from cirq_gauge.fidelity.evolution.true_fidelities import amplitudes
+from cirq_gauge.fidelity.many_rounds.guarantee_sampler import GuaranteeSampler, code_noise
+from cirq_gauge.fidelity.one_round.state_comparison import Comparison
+from cirq_gauge.fidelity.targets import DEFAULT_SHOTS, Target
+from cirq_gauge.fidelity.trees import OtherTree, noisiest_tree
+from cirq_gauge.noise.links import LinkChannels
+from cirq_gauge.theory.states import State, with_tree
+
+
+def compare_with_matter(
+    state: State,
+    noise: LinkChannels,
+    site_noise: SiteNoise,
+    decoder: str | Decoder,
+    target: Target | None,
+    seed: int,
+    bar: Progress,
+) -> Comparison:
+    """Does the work of `compare`. Without a `target`, the trajectories keep their own."""
+    code, rng = state.code, np.random.default_rng(seed)
+    on_links = tuple(noise.channels[kind] for kind in noise.kind)
+    on_sites = site_channels(code, noise, site_noise)
+    channels: Mapping[cirq.Qid, cirq.Gate] = (
+        dict(zip(code.qudits, on_links, strict=True)) | on_sites
+    )
+    site_noise = 0.0 if site_noise is None else site_noise  # The decoder is to expect none.
+    correction = code.correct(decoder, noise=noise, site_noise=site_noise, neutral=True)
+    recovery = next(op for op in correction.all_operations() if isinstance(op, Recovery))
+
+    def run(state: State, fixed: bool | str, then: cirq.Circuit | None = None) -> Trajectories:
+        qudits, vector = stored_qudits(state.code, fixed), state.fixed_vector(fixed)
+        errors = [channels[q].on(q).with_tags(cirq.VirtualTag()) for q in qudits if q in channels]
+        size = len(vector) if then is None else amplitudes(code, per_site=False)
+        runs = Trajectories(cirq.Circuit(errors) + (then or []), qudits, vector, size)
+        runs.reach(target, rng, bar)
+        return runs
+
+    checked = run(state, False, correction)  # It is the dearest, and so the first to be refused.
+    by_gauge = {"tree": run(state, True).fidelity()}
+    if has_regular_matter(code):
+        by_gauge["unitary"] = run(state, "unitary").fidelity()
+    gauge = max(by_gauge, key=lambda name: by_gauge[name].log_value)
+
+    other_tree = None
+    tree = noisiest_tree(code.lattice, noise.eps)
+    if tree != code.lattice.tree:
+        moved = run(with_tree(state, tree), True).fidelity()
+        if moved.log_value > by_gauge[gauge].log_value:
+            other_tree = OtherTree(tree, moved)
+
+    try:
+        code_noise(code, noise, site_noise)
+    except ValueError:
+        guaranteed = Estimate(math.nan, note="needs diagonal channels")
+    else:
+        sampler = GuaranteeSampler(code, noise, decoder, site_noise=site_noise)
+        guaranteed = sampler.estimate(rng, DEFAULT_SHOTS)
+    return Comparison(
+        state=state,
+        noise=on_links[0] if noise.is_uniform else on_links,
+        decoder=recovery._decoder.name,
+        seed=seed,
+        fixed=by_gauge[gauge],
+        unprotected=run(state, False).fidelity(),
+        acceptance=checked.acceptance(),
+        post_selected=checked.post_selected(),
+        restored=checked.fidelity(),
+        method=METHOD,
+        guaranteed=guaranteed,
+        other_tree=other_tree,
+        site_noise=on_sites,
+        fixed_variables=gauge,
+    )
