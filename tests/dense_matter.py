@@ -1,6 +1,7 @@
 """Gauss's law with matter, on dense vectors and from the definitions."""
 
 import functools
+import itertools
 import math
 
 import cirq
@@ -84,3 +85,43 @@ def run(code, circuit, psi, seed=0):
     simulator = cirq.Simulator(dtype=np.complex128, seed=seed)
     result = simulator.simulate(circuit, qubit_order=[*data, *others], initial_state=start)
     return result, result.final_state_vector.reshape(psi.size, -1)
+
+
+def after_channels(rho, held, channels):
+    """A density matrix on the qudits `held`, after each one's channel."""
+    shape = cirq.qid_shape(held)
+    rho = rho.reshape(shape * 2)
+    for axis, qudit in enumerate(held):
+        if qudit in channels:
+            rho = sum(
+                dense.apply(k.conj(), dense.apply(k, rho, axis), axis + len(held))
+                for k in cirq.kraus(channels[qudit])
+            )
+    return rho.reshape(math.prod(shape), -1)
+
+
+def checked(code, rho, psi, circuit):
+    """The acceptance, post-selected and restored fidelity, with a circuit's last recovery."""
+    *_, recovery = (op for op in circuit.all_operations() if hasattr(op, "circuit_for"))
+    group, sites, shape = code.group, range(code.lattice.num_sites), cirq.qid_shape(qudits(code))
+    basis = np.eye(len(rho)).reshape(*shape, -1)
+    turns = [
+        np.array([transform(code, basis, x, h).reshape(rho.shape) for h in range(group.order)])
+        for x in sites
+    ]
+    simulator, restored = cirq.DensityMatrixSimulator(dtype=np.complex128), 0.0
+    for syndrome in itertools.product(range(len(group.classes)), repeat=len(sites)):
+        part = rho
+        for each, irrep in zip(turns, syndrome, strict=True):
+            weights = group.dims[irrep] * group.characters[irrep].conj() / group.order
+            projector = np.tensordot(weights, each, 1)
+            part = projector @ part @ projector
+            part = sum(turn @ part @ turn.conj().T for turn in each) / group.order
+        chance = np.trace(part).real
+        if not any(syndrome):
+            acceptance, selected = chance, (psi.conj() @ part @ psi).real / chance
+        if chance > 1e-9:
+            gates = recovery.circuit_for(syndrome)
+            final = simulator.simulate(gates, qubit_order=qudits(code), initial_state=part / chance)
+            restored += chance * (psi.conj() @ final.final_density_matrix @ psi).real
+    return acceptance, selected, restored

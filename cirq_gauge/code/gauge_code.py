@@ -184,7 +184,7 @@ class GaugeCode(Links):
 
     def _resets(self, circuit: cirq.Circuit) -> list[cirq.Operation]:
         """Returns a reset of each of a circuit's ancillae and pointers."""
-        return cirq.reset_each(*sorted(circuit.all_qubits() - set(self.qudits)))
+        return cirq.reset_each(*sorted(circuit.all_qubits() - set(data_qudits(self))))
 
     def _require_operations(self) -> None:
         """Refuses a circuit with a few operations for each link and site, if it would not fit."""

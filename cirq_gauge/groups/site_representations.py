@@ -111,12 +111,15 @@ class SiteRepresentation:
 
     @functools.cached_property
     def is_regular(self) -> bool:
-        """Whether R is the regular representation, so that the register can stand for a link.
+        """Whether the register can stand for a link, since R is the regular representation.
 
-        It is for a Higgs field, and for the fermions of Z2 and of its powers.
+        That is so for a Higgs field, and for the fermions of Z2 and of its powers. A few other
+        groups have such fermions in some defining representation, but those are not used as links.
         """
         if self.kind == "higgs":
             return True
+        if self.group.table.diagonal().any():  # Some element's square is not the identity.
+            return False
         return self.dimension == self.group.order > 1 and np.allclose(self.character[1:], 0)
 
     @functools.cached_property

@@ -60,7 +60,8 @@ def lowest_state(code: GaugeCode, sums: Sequence[Sum]) -> State:
     peak = lowest[abs(lowest).argmax()]
     amplitudes = np.zeros(code.fixed_dimension, complex)
     amplitudes[... if sector is None else sector] = lowest / peak / np.linalg.norm(lowest / peak)
-    return DenseState(code, amplitudes.reshape(cirq.qid_shape(qudits)), is_neutral=True)
+    amplitudes = amplitudes.reshape(cirq.qid_shape(qudits))
+    return DenseState(code, amplitudes, is_neutral=True, name="ground state")
 
 
 def _vacuum_sector(code: GaugeCode) -> np.ndarray:

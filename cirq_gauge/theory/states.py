@@ -209,8 +209,11 @@ class DenseState(State):
         Psi(U) = product of R(h)^-1 psi(h_tail U / h_head).
     """
 
-    def __init__(self, code: GaugeCode, amplitudes: Complex, is_neutral: bool) -> None:
+    def __init__(
+        self, code: GaugeCode, amplitudes: Complex, is_neutral: bool, name: str = "dense state"
+    ) -> None:
         self.code = code
+        self._name = name
         self.amplitudes = amplitudes
         self.amplitudes.flags.writeable = False
         self.is_neutral = is_neutral
@@ -256,7 +259,7 @@ class DenseState(State):
         return psi.reshape(start.shape + psi.shape[1:])
 
     def __str__(self) -> str:
-        return "dense state" if self.is_neutral else "dense state with a charged root"
+        return self._name if self.is_neutral else f"{self._name} with a charged root"
 
     def __repr__(self) -> str:
         return f"<{self} of {self.code}>"

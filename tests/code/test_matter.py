@@ -158,3 +158,17 @@ def test_any_state_of_the_unitary_gauge_is_encoded_as_a_physical_one(code):
         assert np.allclose(dense_matter.projected(code, encoded, site), encoded)
     with pytest.raises(ValueError, match="fixed=True"):
         CODES[2].encode(fixed="unitary")
+
+
+def test_checks_for_a_neutral_state_leave_the_matter_alone():
+    code = CODES[3]
+    psi = dense_matter.neutral_state(code, np.random.default_rng(5))
+    for circuit in code.measure(neutral=True), code.correct(neutral=True):
+        assert np.allclose(dense_matter.run(code, circuit, psi)[1][:, 0], psi.ravel())
+
+
+def test_fermions_of_z4_with_two_colours_are_not_taken_for_a_link():
+    group = cg.FiniteGroup.from_matrices([np.diag([1j, -1])])
+    code = cg.GaugeCode(group, cube(1), matter="fermions")
+    with pytest.raises(ValueError, match="no such matter"):
+        code.encode(fixed="unitary")

@@ -114,7 +114,7 @@ def compare(
         noise=kinds[0] if channels.is_uniform else tuple(kinds[kind] for kind in channels.kind),
         decoder=bound_decoder.name,
         seed=seed,
-        **fidelities,
+        **fidelities,  # type: ignore[arg-type]
         method=method_used or method or "contraction",
         plaquette_fixed=plaquette_fixed,
         guaranteed=guaranteed,

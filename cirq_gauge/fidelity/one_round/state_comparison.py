@@ -153,8 +153,10 @@ class Comparison(BaseComparison):
     @cached_property
     def _fixed_bound(self) -> Estimate:
         """The chance of no error with the gauge fixed, in the gauge that makes it highest."""
-        gauges = (True, "unitary") if has_regular_matter(self._code) else (True,)
-        return max(map(self._clean, gauges), key=lambda chance: chance.log_value)
+        chances = [self._clean(True)]
+        if has_regular_matter(self._code):
+            chances.append(self._clean("unitary"))
+        return max(chances, key=lambda chance: chance.log_value)
 
     def _clean(self, fixed: bool | str) -> Estimate:
         """Returns the chance of no error on the qudits that a gauge stores."""

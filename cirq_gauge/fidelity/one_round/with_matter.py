@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 
 import cirq
 import numpy as np
@@ -37,9 +36,7 @@ def compare_with_matter(
     code, rng = state.code, np.random.default_rng(seed)
     on_links = tuple(noise.channels[kind] for kind in noise.kind)
     on_sites = site_channels(code, noise, site_noise)
-    channels: Mapping[cirq.Qid, cirq.Gate] = (
-        dict(zip(code.qudits, on_links, strict=True)) | on_sites
-    )
+    channels = dict(zip(code.qudits, on_links, strict=True)) | on_sites
     site_noise = 0.0 if site_noise is None else site_noise  # The decoder is to expect none.
     correction = code.correct(decoder, noise=noise, site_noise=site_noise, neutral=True)
     recovery = next(op for op in correction.all_operations() if isinstance(op, Recovery))
