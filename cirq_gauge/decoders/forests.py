@@ -80,7 +80,7 @@ def orient(
             continue  # Its tree is done.
         first = count
         target = tail
-        for _ in range(2):  # The first walk finds the tree's destination, where the second starts.
+        for walk in range(2):  # The first finds the tree's destination, where the second starts.
             order[first] = target
             way_out[target] = STAYS
             count = first + 1
@@ -89,6 +89,8 @@ def orient(
                 site = order[visited]
                 visited += 1
                 target = destination(target, site, root)
+                if walk == 0 and target == root:  # A sink has many links, so look at them once.
+                    break
                 for i in range(starts[site], starts[site + 1]):
                     end = ends[i]
                     if forest[link_of(end)] and end != way_out[site]:

@@ -19,6 +19,7 @@ from cirq_gauge.decoders.spacetime.hypotheses import (
     LENGTH,
     LIVE,
     LONGEST,
+    OUTWEIGHED_AT_BOUNDARY,
     TOTAL,
     USED,
     Hypotheses,
@@ -236,12 +237,12 @@ def _decode(
 
         count = _activate(slate, readings[shot], starts, ends, listed, is_active)
         active = listed[:count]
-        join_sites(slate, active, is_active, model.duals, model.passing)
+        join_sites(slate, active, is_active, model.duals, model.passing, len(model.kinds))
         weigh(slate, model, beliefs, active, readings[shot])
         choose(slate, model, trees, outgoing, is_active, beliefs.doubt, root, forests[shot])
 
         for row in slate.live[: slate.counts[LIVE]]:
-            if hypotheses.odds[row, TOTAL] > least_odds:
+            if hypotheses.odds[row, TOTAL] > least_odds and not _is_outweighed(slate, model, row):
                 copy_row(hypotheses, row, kept.hypotheses, stored)
                 stored += 1
         kept.starts[shot + 1] = stored
@@ -249,6 +250,17 @@ def _decode(
         for site in active:
             is_active[site] = False
     return len(readings)
+
+
+@plain_helper(forceinline=True)
+def _is_outweighed(slate: Slate, model: Model, row: int) -> bool:
+    """Whether a hypothesis ends at the boundary, and a fresh error would explain it far better."""
+    sites, _, odds = slate.hypotheses
+    x, y = sites[tail_of(row)], sites[head_of(row)]
+    if max(x, y) != slate.boundary:
+        return False
+    direct = len(model.kinds) - slate.boundary + min(x, y)  # The link N_L + x.
+    return model.priors[model.kinds[direct], TOTAL] > OUTWEIGHED_AT_BOUNDARY * odds[row, TOTAL]
 
 
 @plain_helper()

@@ -33,6 +33,8 @@ TOTAL = 0
 """The column of `Hypotheses.odds` that holds their sum. The trivial irrep needs none."""
 USED, LIVE = 0, 1
 """The entries of `Slate.counts`."""
+OUTWEIGHED_AT_BOUNDARY = 10.0
+"""A way to the boundary is left out if the site's own link there is so much likelier."""
 
 _OUTWEIGHED = 100.0  # A joined hypothesis is left out beside one that is so much likelier.
 _NO_END = -1
@@ -235,11 +237,22 @@ def _join(slate: Slate, path: tuple[int, int, int], duals: Ints, passing: Reals)
     _file_draft(slate, duals, _OUTWEIGHED)
 
 
+@plain_helper(forceinline=True)
+def _is_detour(slate: Slate, first: int, second: int, direct: int) -> bool:
+    """Whether the way to the boundary by these two ends is much less likely than a site's own."""
+    odds = slate.hypotheses.odds
+    at_most = odds[link_of(first), TOTAL] * odds[link_of(second), TOTAL]
+    return odds[direct, TOTAL] > OUTWEIGHED_AT_BOUNDARY * at_most
+
+
 @inlined
-def join_sites(slate: Slate, active: Ints, is_active: Mask, duals: Ints, passing: Reals) -> None:
+def join_sites(
+    slate: Slate, active: Ints, is_active: Mask, duals: Ints, passing: Reals, links: int
+) -> None:
     """Files the paths x-a-b, and then x-a-b-c, whose ends are active and whose other sites are not.
 
     Each is filed once, from its lower end x. The boundary is so near that only x-a-b leads there.
+    The graph has so many `links`, of which the last join each site to the boundary.
     """
     sites, at, degree = slate.hypotheses.sites, slate.at, slate.degree
     for length in (2, 3):
@@ -250,7 +263,10 @@ def join_sites(slate: Slate, active: Ints, is_active: Mask, duals: Ints, passing
                     continue
                 for second in at[a, : degree[a]]:
                     b = sites[far_end(second)]
-                    if is_active[b]:
+                    if b == slate.boundary:
+                        if length == 2 and not _is_detour(slate, first, second, links - b + x):
+                            _join(slate, (first, second, _NO_END), duals, passing)
+                    elif is_active[b]:
                         if length == 2 and b > x:
                             _join(slate, (first, second, _NO_END), duals, passing)
                     elif length == 3:

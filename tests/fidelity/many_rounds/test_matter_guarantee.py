@@ -100,7 +100,7 @@ def true_fidelities(code, noise, site_noise, rounds, readout, shots):
             memory, forest = decoder.advance(memory, forest, reading)
             if forest.any():
                 circuit = code.transport(np.flatnonzero(forest))
-                psi = dense_matter.run(code, circuit, psi, rng.integers(2**31))[1].reshape(
+                psi = dense_matter.run(code, circuit, psi, int(rng.integers(2**31)))[1].reshape(
                     psi.shape
                 )
         yield abs(np.vdot(start, psi)) ** 2
