@@ -10,7 +10,6 @@ from typing import Any, NamedTuple, TypeAlias
 import cirq
 import numpy as np
 
-from cirq_gauge import groups
 from cirq_gauge._common.limits import check_probability, require_memory
 from cirq_gauge.code.links import Links, charge_at, error_graph, has_regular_matter
 from cirq_gauge.decoders.priors import DEFAULT_EPS, DEFAULT_SHIFTS
@@ -26,6 +25,7 @@ from cirq_gauge.noise.channels import (
 )
 from cirq_gauge.noise.links import LinkChannels, Noise, link_channels
 from cirq_gauge.noise.presets import biased_noise
+from cirq_gauge.noise.sites import register_channel, total_error_rate
 
 SiteNoise: TypeAlias = cirq.Gate | float | Mapping[Any, Any] | Iterable[tuple[Any, Any]] | None
 
@@ -110,32 +110,20 @@ def stored_form(site_noise: SiteNoise) -> SiteNoise:
     return tuple(sorted(pairs, key=lambda pair: (isinstance(pair[0], cirq.Qid), pair[0])))
 
 
-def rate_of(channel: cirq.Gate) -> float:
-    """Returns the weight of a channel on all but the identity, sum_K |K - tr K / d|^2 / d."""
-    if isinstance(channel, LinkChannel):
-        return channel.eps
-    _, errors = _parts(channel)
-    return min(1.0, float((abs(errors) ** 2).sum()) / errors.shape[1])
-
-
 def spares_the_state(channel: cirq.Gate) -> bool:
-    """Returns whether a channel does nothing at all with the chance 1 - `rate_of`.
+    """Returns whether a channel does nothing at all with the chance 1 - eps.
 
-    That fails if its errors interfere with the identity, as in a rotation or a decay.
+    That fails if its errors interfere with the identity, as in a rotation or a decay. The
+    interference is sum_K m* (K - m), where m = tr K / d.
     """
     if isinstance(channel, DiagonalChannel):
         return True
-    means, errors = _parts(channel)
-    interference = abs(np.tensordot(means.conj(), errors, 1)).max()
-    return bool(interference <= 1e-9 * rate_of(channel) + 1e-15)
-
-
-def _parts(channel: cirq.Gate) -> tuple[np.ndarray, np.ndarray]:
-    """Returns tr K / d for each Kraus operator K, and what is left of K without that."""
     operators = np.array(operators_of(channel))
     size = operators.shape[1]
     means = np.trace(operators, axis1=1, axis2=2) / size
-    return means, operators - means[:, None, None] * np.eye(size)
+    errors = operators - means[:, None, None] * np.eye(size)
+    interference = abs(np.tensordot(means.conj(), errors, 1)).max()
+    return bool(interference <= 1e-9 * total_error_rate(channel) + 1e-15)
 
 
 def _by_register(code: Links, links: LinkChannels, site_noise: SiteNoise) -> list[cirq.Gate | None]:
@@ -209,14 +197,12 @@ def _channel(
     rep, size = register.representation, register.representation.dimension
     if entry is None or size == 1:
         return None
-    if isinstance(entry, cirq.Gate):
-        shape = cirq.qid_shape(entry)
-        if math.prod(shape) == size:
-            return entry if shape == (size,) else ReshapedChannel(entry, (size,))
-        entry = rate_of(entry)
-    elif register.is_link:
+    if register.is_link and not isinstance(entry, cirq.Gate):
         return _turned(rep, biased_noise(rep.group, entry, entry * fraction), to_group=False)
-    return biased_noise(groups.group(f"Z{size}"), entry, entry / (size + 1))  # It depolarises.
+    channel = register_channel(entry, size, rep.group)
+    if channel is None or cirq.qid_shape(channel) == (size,):
+        return channel
+    return ReshapedChannel(channel, (size,))
 
 
 def _turned(rep: SiteRepresentation, channel: cirq.Gate, *, to_group: bool) -> LinkChannel:

@@ -41,6 +41,13 @@ def test_a_register_that_a_channel_does_not_fit_depolarises(site_noise):
     assert same(static, site_noise if site_noise == cirq.bit_flip(0.03) else cirq.depolarize(0.03))
 
 
+def test_a_higgs_field_that_a_channel_does_not_fit_depolarises_as_a_link():
+    code = cg.GaugeCode(S3, cube(1), matter="higgs", charges={0: "2"})
+    channels, others = split_noise(code, NOISE, cirq.bit_flip(0.07))
+    assert np.allclose([channels.eps, channels.eps_c], [[0.1, 0.07, 0.07], [0.05, 0.01, 0.01]])
+    assert others == [cirq.bit_flip(0.07)]
+
+
 def test_a_mapping_leaves_the_rest_alone_and_a_qudit_overrides_its_site():
     _, middle, _, static = MIXED.matter_qudits
     channels = site_channels(MIXED, NOISE, {static: cirq.phase_flip(0.2), 1: 0.1, 2: None})

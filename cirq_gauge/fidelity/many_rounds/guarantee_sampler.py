@@ -15,13 +15,14 @@ from cirq_gauge._common.progress import Progress
 from cirq_gauge._common.sampling import Rates, Strata, Tally, draw_faults, log_all
 from cirq_gauge.code.gauge_code import GaugeCode, check_code
 from cirq_gauge.code.links import error_graph
-from cirq_gauge.code.site_noise import SiteNoise, rate_of, spares_the_state, split_noise
+from cirq_gauge.code.site_noise import SiteNoise, spares_the_state, split_noise
 from cirq_gauge.decoders import Decoder
 from cirq_gauge.decoders.base import BatchDecoder
 from cirq_gauge.decoders.builtin import decoder_on
 from cirq_gauge.fidelity.many_rounds.round_sampler import BATCH_SIZE, RoundSampler
 from cirq_gauge.noise.channels import DiagonalChannel
 from cirq_gauge.noise.links import LinkChannels, Noise, link_channels
+from cirq_gauge.noise.sites import total_error_rate
 
 _MOST_DRAWS = 10**12  # Shots times links, which is most of a day's work.
 MOST_ROUNDS = 10**7
@@ -93,7 +94,7 @@ def code_noise(code: GaugeCode, noise: Noise, site_noise: SiteNoise = None) -> C
             "are not. Use compare, or give this one's eps as a number."
         )
     counts = collections.Counter(map(id, others))
-    log_spared = sum(log_all(counts[key], rate_of(channel)) for key, channel in distinct.items())
+    log_spared = sum(log_all(counts[key], total_error_rate(each)) for key, each in distinct.items())
     has_registers = bool(code.matter or code.matter_qudits)
     note = NOISELESS_SITES if has_registers and site_noise is None else ""
     return CodeNoise(links, log_spared, note)

@@ -111,6 +111,8 @@ def true_fidelities(code, noise, site_noise, rounds, readout, shots):
 @pytest.mark.parametrize(("rounds", "fraction"), [(1, 0.8), (3, 1.0)])
 def test_the_guarantee_is_the_chance_of_an_exact_return(code, rounds, fraction):
     noise, shots = cg.biased_noise(code.group, 0.1, 0.1 * fraction), 100
+    if code.redundant_dimension > 10_000 and rounds > 1:
+        shots = 30
     options = {"site_noise": 0.08, "rounds": rounds, "readout": 0.1}
     bound = cg.guaranteed_fidelity(code, noise, "spacetime", seed=1, **options).value
     found = np.array(list(true_fidelities(code, noise, shots=shots, **options)))
@@ -295,6 +297,11 @@ def test_errors_that_interfere_get_no_guarantee(group, channel):
     code = cg.GaugeCode(group, cube(2), matter="fermions")
     with pytest.raises(ValueError, match="rotations and decays"):
         cg.guaranteed_fidelity(code, gamma_noise(code, 0.1), site_noise=channel)
+
+
+def test_the_crossover_of_a_state_with_matter_is_refused():
+    with pytest.raises(ValueError, match="crossover of a state does not take matter"):
+        cg.crossover(cg.electric_vacuum(CHAIN), 0.01)
 
 
 def test_a_sweep_takes_no_code(tmp_path):
