@@ -1,4 +1,4 @@
-"""Finds the share of correctable errors above which keeping the gauge wins, with and without matter.
+"""Finds the correctable fraction above which keeping the gauge wins, with and without matter.
 
 The paper's rule for small eps is 1/d in d dimensions. Regular matter, with the noise of a link on
 each site, should make it 1/(d + 1), and other matter should leave it where it is. All lattices are

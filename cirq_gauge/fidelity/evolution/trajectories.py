@@ -37,6 +37,7 @@ _MOST_WORK = 4e9  # Shots times gates times amplitudes.
 _LONGEST_WORK = 2e12  # The same, for the shots that a user may ask for.
 _GATE_OVERHEAD = 3000  # In amplitudes.
 _RELATIVE_ERROR = 0.03
+_ROUNDING = 1e-27  # The infidelity that rounding leaves in a run that lost nothing.
 
 
 class _Outcome(NamedTuple):
@@ -158,7 +159,8 @@ class Trajectories:
             return _Outcome(loss=vector.weight, rejected=vector.weight, accepted_loss=0.0)
         amplitudes = vector.amplitudes(self._links)
         orthogonal = amplitudes - np.outer(self._ideal, self._ideal.conj() @ amplitudes)
-        loss = vector.weight * float(np.vdot(orthogonal, orthogonal).real)
+        missed = float(np.vdot(orthogonal, orthogonal).real)
+        loss = vector.weight * missed if missed > _ROUNDING else 0.0
         if any(any(digits) for readings in data.records.values() for digits in readings):
             return _Outcome(loss, rejected=vector.weight, accepted_loss=0.0)
         return _Outcome(loss, rejected=0.0, accepted_loss=loss)

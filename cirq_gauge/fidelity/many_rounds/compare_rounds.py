@@ -102,15 +102,6 @@ class RoundsComparison(BaseComparison):
         return ". ".join(sentences) + "."
 
     @property
-    def _gauge(self) -> str:
-        """How the gauge is fixed, in words."""
-        if self.fixed_variables == "unitary":
-            return "by dropping the matter (the unitary gauge), which beats a tree of links"
-        if has_regular_matter(self.code):
-            return f"on {self._tree_name}, which is no worse than dropping the matter"
-        return f"on {self._tree_name}"
-
-    @property
     def _code(self) -> GaugeCode:
         return self.code
 
@@ -126,7 +117,6 @@ class RoundsComparison(BaseComparison):
             **to_dicts(self._estimates(*verdicts.LABELS, "noisy_last_round")),
             "other_tree": self.other_tree and self.other_tree.to_dict(),
             "error_rates": to_dicts(self.error_rates),
-            **({} if is_pure(self.code) else {"fixed_variables": self.fixed_variables}),
         }
 
     def _tables(self) -> list[display.Table]:
