@@ -86,6 +86,15 @@ def check_type(value: object, kind: type[_T], example: str) -> _T:
     return value
 
 
+def refuse_matter(value: object, method: str) -> None:
+    """Raises if a method for pure gauge theory, which takes no code, got one with matter."""
+    if getattr(value, "matter", None) or getattr(value, "charges", None):
+        raise ValueError(
+            f"{method} is for pure gauge theory, and does not take matter or static charges. Use "
+            "guaranteed_fidelity, compare_rounds or crossover."
+        )
+
+
 def check_probability(name: str, value: float) -> float:
     """Returns `value` as a float, or raises if it is not a number in [0, 1]."""
     if not isinstance(value, numbers.Real) or not 0 <= value <= 1:

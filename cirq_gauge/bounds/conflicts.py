@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from cirq_gauge._common.limits import require_memory
+from cirq_gauge._common.limits import refuse_matter, require_memory
 from cirq_gauge.lattice import Lattice
 
 CONDITIONS = {"med": "MED", "kl": "local KL"}
@@ -27,6 +27,7 @@ def check_condition(condition: str) -> str:
 def check_lattice(lattice: Lattice) -> Lattice:
     """Returns `lattice`, or raises if it is not one."""
     if not isinstance(lattice, Lattice):
+        refuse_matter(lattice, "Each of the paper's bounds")
         raise TypeError(f"Expected a lattice such as Lattice.hypercubic((4, 4)), got {lattice!r}.")
     return lattice
 

@@ -18,7 +18,7 @@ import numpy as np
 import scipy.optimize
 
 from cirq_gauge._common.estimate import Z95, Estimate, Flag, flagged, format_estimate, join_notes
-from cirq_gauge._common.limits import check_probability, check_rates, shown
+from cirq_gauge._common.limits import check_probability, check_rates, refuse_matter, shown
 from cirq_gauge._common.progress import track
 from cirq_gauge.bounds.conflicts import caveat, check_condition, check_lattice
 from cirq_gauge.bounds.curves import Curve
@@ -212,6 +212,7 @@ def _sizes(lattice: Lattice | int) -> tuple[int, int]:
     if isinstance(lattice, Lattice):
         return lattice.num_tree_links, lattice.num_links
     if not isinstance(lattice, numbers.Real | int):
+        refuse_matter(lattice, "The paper's rule")
         raise ValueError(
             "Expected a lattice such as Lattice.hypercubic((4, 4)), or the dimension of an "
             f"infinite one; got {lattice!r}."

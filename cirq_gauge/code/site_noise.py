@@ -29,6 +29,8 @@ from cirq_gauge.noise.sites import register_channel, total_error_rate
 
 SiteNoise: TypeAlias = cirq.Gate | float | Mapping[Any, Any] | Iterable[tuple[Any, Any]] | None
 
+NOISELESS_SITES = "the registers on the sites are noiseless, since no site_noise was given"
+
 
 class _Register(NamedTuple):
     """One of `matter_qudits`."""
@@ -77,6 +79,36 @@ def split_noise(
             turned[key] = _turned(rep, channel, to_group=True)
         entries.append(turned.get(key))
     return link_channels(entries, code.group, error_graph(code)), others
+
+
+def assumptions(code: Links, noise: Noise, site_noise: SiteNoise) -> tuple[str, ...]:
+    """Returns a sentence for each fact about the sites' noise that could decide a verdict."""
+    channels = _by_register(code, link_channels(noise, code.group, code.lattice), site_noise)
+    if site_noise is None:
+        return (NOISELESS_SITES.capitalize(),) if channels else ()
+    sentences = []
+    quiet = sum(channel is None for channel in channels)
+    if quiet and isinstance(site_noise, Mapping | list | tuple):
+        sentences.append(f"{quiet} of the {len(channels)} registers on the sites are noiseless")
+    return *sentences, *reversed_bias(code, noise, site_noise)
+
+
+def reversed_bias(code: Links, noise: Noise, site_noise: SiteNoise) -> list[str]:
+    """Returns a sentence if regular fermions' errors are far less correctable than the links'."""
+    if code.matter != "fermions" or not has_regular_matter(code):
+        return []
+    channels, _ = split_noise(code, noise, site_noise)
+    eps, eps_c = (np.split(rates, [len(code.qudits)]) for rates in (channels.eps, channels.eps_c))
+    if not (eps[0].any() and eps[1].any()):
+        return []
+    on_links, on_matter = (c.sum() / total.sum() for c, total in zip(eps_c, eps, strict=True))
+    if on_matter >= on_links / 2:
+        return []
+    return [
+        f"Only {on_matter:.0%} of the fermions' errors are bit flips, which can be corrected, "
+        f"against {on_links:.0%} of correctable errors on the links. Storing the fermions in the "
+        "Hadamard basis may favour keeping the gauge"
+    ]
 
 
 def decoder_prior(code: Links, noise: Noise | None, site_noise: SiteNoise) -> Noise | None:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import cirq_gauge.decoders
 import cirq_gauge.groups
 from cirq_gauge._common import textfiles
-from cirq_gauge._common.limits import TooLargeError, check_count, check_probability
+from cirq_gauge._common.limits import TooLargeError, check_count, check_probability, refuse_matter
 from cirq_gauge.code import GaugeCode
 from cirq_gauge.decoders import Decoder
 from cirq_gauge.fidelity.many_rounds.guarantee_sampler import MOST_ROUNDS
@@ -57,6 +57,8 @@ def grid_tasks(
     state_name = _state_name(state)
     groups = _listed("groups", groups)
     lattices = _listed("lattices", lattices)
+    for each_given in *groups, *lattices:
+        refuse_matter(each_given, "A sweep")
     axes = groups, lattices, decoders, eps, fractions, rounds, readout
     if math.prod(map(len, axes)) > _MAX_POINTS:
         raise TooLargeError(f"A sweep has at most {_MAX_POINTS:,} points. Split the grid.")

@@ -61,7 +61,7 @@ def lowest_state(code: GaugeCode, sums: Sequence[Sum]) -> State:
     amplitudes = np.zeros(code.fixed_dimension, complex)
     amplitudes[... if sector is None else sector] = lowest / peak / np.linalg.norm(lowest / peak)
     amplitudes = amplitudes.reshape(cirq.qid_shape(qudits))
-    return DenseState(code, amplitudes, is_neutral=True, name="ground state")
+    return DenseState(code, amplitudes, is_neutral=True)
 
 
 def _vacuum_sector(code: GaugeCode) -> np.ndarray:

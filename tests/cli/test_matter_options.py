@@ -27,7 +27,7 @@ def test_a_large_lattice_gets_the_guarantees_with_noise_on_links_and_sites(capsy
 def test_a_small_one_gets_a_state(capsys, state):
     data = printed(capsys, f"compare --group S3 --lattice 2 --charges 0=2 2=2 {state} {NOISE}")
     assert (data["method"], data["charges"]) == ("trajectories", {"0": "2", "2": "2"})
-    assert data["state"] == ("string state" if state else "ground state")
+    assert data["state"] == ("string state" if state else "ground state at coupling 1")
     assert data["bounds"]["unprotected"]["value"] == pytest.approx(0.98**4)
 
 

@@ -132,6 +132,7 @@ def compare_evolution(
     notes = [_TWIRLED] if guarantees and not cache.is_exact else []
     if not guarantees and every is None and splitting.steps > 1:
         notes.append(_PILOTS)
+    notes += with_matter.notes(code, model)
     if shares_by_default and model.idle is not None:
         notes.append(_SHARED)
     return EvolutionComparison(

@@ -54,6 +54,12 @@ def check_model(code: GaugeCode, model: GaugeNoiseModel) -> ChannelCache:
             f"This model is for {len(model.links)} links of dimension {model.links[0].dimension}, "
             f"and not for those of {code}. Build it on code.qudits, from the same group's channels."
         )
+    for on_sites in model.site_gate, model.site_idle:
+        if isinstance(on_sites, dict) and (strays := on_sites.keys() - set(code.matter_qudits)):
+            raise ValueError(
+                f"This model has noise for {min(strays)}, which is no register of {code}. Name "
+                "those of code.matter_qudits."
+            )
     cache = ChannelCache(code.group)
     for given in (model.idle, model.gate, model.ancilla, model.two_qudit):
         for channel in given if isinstance(given, tuple) else [given]:

@@ -5,17 +5,21 @@ from __future__ import annotations
 import functools
 import math
 
+import cirq
 import numpy as np
 
 from cirq_gauge._common.estimate import Estimate
 from cirq_gauge._common.progress import Progress
-from cirq_gauge.code.links import data_qudits
+from cirq_gauge.code import GaugeCode
+from cirq_gauge.code.links import data_qudits, has_regular_matter
+from cirq_gauge.code.site_noise import reversed_bias
 from cirq_gauge.fidelity import verdicts
 from cirq_gauge.fidelity.evolution import check_schedule, selection, unchecked
 from cirq_gauge.fidelity.evolution.checked_evolution import CheckedEvolution
 from cirq_gauge.fidelity.evolution.locations import count_errors
 from cirq_gauge.fidelity.evolution.trajectories import Trajectories
 from cirq_gauge.fidelity.evolution.true_fidelities import amplitudes, true_fixed
+from cirq_gauge.noise import GaugeNoiseModel
 from cirq_gauge.noise.sites import total_error_rate
 from cirq_gauge.programs.program import Program, Repeat
 from cirq_gauge.theory import State
@@ -23,6 +27,10 @@ from cirq_gauge.theory.trotter import every_link
 from cirq_gauge.theory.trotter.fixed import FixedProgram
 
 _MOST_PILOT_SHOTS = 400
+_WHOLE_GAUGES = (
+    "gauge fixing keeps all the matter or drops all of it; if some sites are much noisier than "
+    "others, dropping only those could do better"
+)
 
 
 class CountedEvolution(CheckedEvolution):
@@ -54,6 +62,20 @@ class CountedEvolution(CheckedEvolution):
             if not data.issuperset(error.qubits)
         )
         return -math.expm1(-self.model.readout - faults / self.code.lattice.num_sites)
+
+
+def notes(code: GaugeCode, model: GaugeNoiseModel) -> list[str]:
+    """Returns what could reverse a verdict with regular matter."""
+    if not has_regular_matter(code):
+        return []
+    after_a_gate = {
+        error.qubits[0]: error.gate
+        for qudit in data_qudits(code)
+        for error in model.errors_after(cirq.IdentityGate(qid_shape=(qudit.dimension,)).on(qudit))
+    }
+    on_links = [after_a_gate.pop(link, None) for link in code.qudits]
+    biases = reversed_bias(code, on_links, after_a_gate)
+    return [_WHOLE_GAUGES, *(sentence[0].lower() + sentence[1:] for sentence in biases)]
 
 
 def best_gauge(

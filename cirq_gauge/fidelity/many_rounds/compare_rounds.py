@@ -22,13 +22,12 @@ from cirq_gauge._common.progress import track
 from cirq_gauge._common.sampling import resolve_seed
 from cirq_gauge.code.gauge_code import GaugeCode
 from cirq_gauge.code.links import error_graph, has_regular_matter, is_pure
-from cirq_gauge.code.site_noise import SiteNoise
+from cirq_gauge.code.site_noise import SiteNoise, assumptions
 from cirq_gauge.decoders import Decoder
 from cirq_gauge.fidelity import verdicts
 from cirq_gauge.fidelity.base_comparison import BaseComparison
 from cirq_gauge.fidelity.many_rounds import uncorrected
 from cirq_gauge.fidelity.many_rounds.guarantee_sampler import (
-    NOISELESS_SITES,
     CodeNoise,
     GuaranteeSampler,
     check_shots,
@@ -46,8 +45,8 @@ class RoundsComparison(BaseComparison):
     Attributes:
         fixed: With the gauge fixed as `fixed_variables` says, and no checks.
         unprotected: With every link, and no checks.
-        acceptance: The chance that every reading is neutral. It is a lower bound if
-            `has_exposed_sites`.
+        acceptance: The chance that every reading is neutral. For a non-Abelian group it is that of
+            the state that lets most through. An error on an exposed site is taken to be seen.
         post_selected: Of the runs in which it is.
         restored: With a decoder and a transport in every round. The last is read perfectly.
         noisy_last_round: The same, with the last round misread as often as the others.
@@ -58,6 +57,7 @@ class RoundsComparison(BaseComparison):
             every link and no regular matter, if that is better.
         has_exposed_sites: Whether there is noise on a register that is not regular. An error there
             is a failure on both sides.
+        assumptions: What the verdict says of the noise on the sites.
     """
 
     code: GaugeCode
@@ -74,6 +74,7 @@ class RoundsComparison(BaseComparison):
     other_tree: OtherTree | None = dataclasses.field(default=None, compare=False)
     fixed_variables: str = "tree"
     has_exposed_sites: bool = False
+    assumptions: tuple[str, ...] = ()
 
     @property
     def error_rates(self) -> dict[str, Estimate]:
@@ -90,16 +91,19 @@ class RoundsComparison(BaseComparison):
             f"{verdicts.ADVICE[self.winner]}, {verdicts.BY_GUARANTEES}",
             f"The gauge is fixed {self._gauge}, and the gates of the checks have no noise",
         ]
-        if NOISELESS_SITES in self.restored.note:
-            sentences.append(NOISELESS_SITES.capitalize())
+        sentences += self.assumptions
         if self.has_exposed_sites:
             held = "a static charge" if has_regular_matter(self.code) else "a site's register"
             sentences.append(f"An error on {held} counts as a failure on both sides")
         sentences += verdicts.on_assumptions(
             self.winner, self.restored, self.fixed, self.noisy_last_round, self.other_tree
         )
-        sentences += self._on_selection(is_bound=self.has_exposed_sites)
+        sentences += self._on_selection(is_bound=self._bounds_acceptance)
         return ". ".join(sentences) + "."
+
+    @property
+    def _bounds_acceptance(self) -> bool:
+        return self.has_exposed_sites and self.code.group.is_abelian
 
     @property
     def _code(self) -> GaugeCode:
@@ -135,7 +139,7 @@ class RoundsComparison(BaseComparison):
             rate = self._error_rate(fidelity)
             if label == "gauge-fixed" and not is_pure(self.code):
                 label += f" ({self.fixed_variables} gauge)"
-            if label == "acceptance" and not self.has_exposed_sites:  # All others are bounds.
+            if label == "acceptance" and not self._bounds_acceptance:  # All others are bounds.
                 cells = format_estimate(fidelity), format_estimate(rate)
             else:
                 cells = verdicts.bound(fidelity), verdicts.bound(rate, "<=")
@@ -229,6 +233,7 @@ def compare_rounds(
         other_tree=_best_tree(code, sampler.noise, rounds, log_fixed),
         fixed_variables=variables,
         has_exposed_sites=log_spared < 0,
+        assumptions=assumptions(code, channels, site_noise),
     )
 
 

@@ -15,7 +15,7 @@ from cirq_gauge._common.progress import Progress
 from cirq_gauge._common.sampling import Rates, Strata, Tally, draw_faults, log_all
 from cirq_gauge.code.gauge_code import GaugeCode, check_code
 from cirq_gauge.code.links import error_graph
-from cirq_gauge.code.site_noise import SiteNoise, spares_the_state, split_noise
+from cirq_gauge.code.site_noise import NOISELESS_SITES, SiteNoise, spares_the_state, split_noise
 from cirq_gauge.decoders import Decoder
 from cirq_gauge.decoders.base import BatchDecoder
 from cirq_gauge.decoders.builtin import decoder_on
@@ -27,7 +27,6 @@ from cirq_gauge.noise.sites import total_error_rate
 _MOST_DRAWS = 10**12  # Shots times links, which is most of a day's work.
 MOST_ROUNDS = 10**7
 METHOD, ROUNDS_METHOD = "sampled irrep labels", "sampled rounds of errors and readings"
-NOISELESS_SITES = "the registers on the sites are noiseless, since no site_noise was given"
 
 
 def check_shots(shots: int, code: GaugeCode, rounds: int = 1) -> int:

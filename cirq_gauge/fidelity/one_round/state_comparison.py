@@ -59,8 +59,10 @@ class Comparison(BaseComparison):
             diagonal and the state neutral.
         other_tree: If links differ, a tree on which gauge fixing does better, with its `links`
             and its `fixed` fidelity. None if the tree that drops the noisiest links does not.
+            With regular matter it may hold the number N_L + x, which drops the matter of site x.
         site_noise: The channel on each noisy one of `code.matter_qudits`.
         fixed_variables: `tree`, or `unitary` if dropping regular matter did better.
+        assumptions: What the verdict says of the noise on the sites.
     """
 
     state: State = dataclasses.field(compare=False)
@@ -78,6 +80,7 @@ class Comparison(BaseComparison):
     other_tree: OtherTree | None = dataclasses.field(default=None, compare=False)
     site_noise: dict[cirq.Qid, cirq.Gate] = dataclasses.field(default_factory=dict, compare=False)
     fixed_variables: str = "tree"
+    assumptions: tuple[str, ...] = ()
 
     @cached_property
     def bounds(self) -> bounds.FidelityBounds:
@@ -112,9 +115,7 @@ class Comparison(BaseComparison):
         if gain.stderr:
             basis += f", 95% interval {_format_interval(gain)}"
         scope = f"for this state and perfect checks, against gauge fixing {self._gauge}"
-        sentences = [f"{advice} ({basis}), {scope}"]
-        if self._code.matter_qudits and not self.site_noise:
-            sentences.append("The registers on the sites are noiseless, which site_noise changes")
+        sentences = [f"{advice} ({basis}), {scope}", *self.assumptions]
         return ". ".join([*sentences, *self._reversals(), *self._on_selection()]) + "."
 
     def _is_flagged(self, flag: Flag) -> bool:
@@ -241,8 +242,9 @@ class Comparison(BaseComparison):
         if self._is_flagged(Flag.TOO_LARGE):
             other = " or try method='montecarlo'" if self.method == "contraction" else ""
             remarks.append(f"To narrow the errors, raise max_size (--max-size){other}.")
-        if limits.med.note and (is_pure(self._code) or Flag.COHERENT in limits.med.flags):
-            remarks.append(f"Bounds: {limits.med.note}")
+        note = (limits.med if is_pure(self._code) else limits.fixed).note
+        if note:
+            remarks.append(f"Bounds: {note}")
         if not self.state.is_neutral:
             remarks.append("The root is charged, so the bounds on restored fidelity do not apply.")
         if methods := sorted({limits.med.method, limits.kl.method} - {"exact"}):

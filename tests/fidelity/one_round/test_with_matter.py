@@ -107,3 +107,54 @@ def test_what_does_not_take_matter_is_refused_by_name():
         cg.compare(cg.electric_vacuum(large), noise)
     with pytest.raises(ValueError, match="no qudit on a site"):
         cg.compare(cg.electric_vacuum(cg.GaugeCode(Z2, cube(3))), noise, site_noise=noise)
+
+
+def test_a_gauge_that_drops_only_the_noisy_sites_is_found_and_reverses_the_verdict():
+    state, noise = cg.KogutSusskind(CHAIN).ground_state(), cg.biased_noise(Z2, 0.02, 0.016)
+    on_sites = {0: 0.05, 1: 0.05, 2: 0.001, 3: 0.001}
+    result = cg.compare(state, noise, site_noise=on_sites, shots=1000, seed=1)
+    assert {3, 4} <= set(result.other_tree.links)
+    assert result.other_tree.fixed.interval[1] >= 0.98 * 0.999**2  # One link and two sites remain.
+    assert result.winner == "restored"
+    assert "which reverses that" in result.verdict
+
+
+def test_verdicts_name_a_bias_the_wrong_way_and_sites_left_without_noise():
+    state, noise = cg.electric_vacuum(CHAIN), cg.biased_noise(Z2, 0.02, 0.016)
+
+    def verdicts(site_noise):
+        options = {"site_noise": site_noise, "shots": 20, "seed": 1}
+        results = (
+            cg.compare(state, noise, **options),
+            cg.compare_rounds(CHAIN, noise, rounds=1, **options),
+        )
+        return [result.verdict for result in results]
+
+    assert all("Only 10% of the fermions' errors" in each for each in verdicts(noise))
+    assert all("3 of the 4 registers" in each for each in verdicts({0: 0.01}))
+    assert not any("fermions' errors" in each or "noiseless" in each for each in verdicts(0.02))
+    model = cg.GaugeNoiseModel(CHAIN.qudits, gate=noise)
+    run = cg.compare_evolution(cg.KogutSusskind(CHAIN), model, 0.1, state=state, shots=2)
+    assert "only 10% of the fermions' errors" in str(run)
+
+
+def test_a_non_abelian_acceptance_is_not_shown_as_a_bound():
+    code = cg.GaugeCode(S3, dense.two_links(), charges={0: "2", 1: "2"})
+    result = cg.compare_rounds(
+        code, cg.biased_noise(S3, 0.1, 0.1), rounds=1, site_noise=0.01, shots=9
+    )
+    (row,) = (line for line in str(result).splitlines() if line.startswith("acceptance  "))
+    assert ">=" not in row
+
+
+def test_the_papers_bounds_and_sweeps_refuse_a_code_with_matter(tmp_path):
+    calls = [
+        lambda: cg.fidelity_bounds(CHAIN, 0.1, 0.05),
+        lambda: cg.minimum_fraction(CHAIN),
+        lambda: cg.sweep(
+            tmp_path / "a.csv", groups=["Z2"], lattices=[CHAIN], eps=[0.1], fractions=[1]
+        ),
+    ]
+    for call in calls:
+        with pytest.raises(ValueError, match=r"does not take matter.*compare_rounds"):
+            call()
