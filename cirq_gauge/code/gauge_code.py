@@ -12,10 +12,10 @@ from cirq_gauge._common.progress import track
 from cirq_gauge.code import checks, encoding
 from cirq_gauge.code.links import (
     Links,
+    check_fixed,
     count_states,
     data_qudits,
     is_pure,
-    is_unitary_gauge,
     representation_counts,
     site_options,
 )
@@ -76,10 +76,14 @@ class GaugeCode(Links):
             fixed: How the gauge was fixed. For True the state is on `free_qudits` and
                 `matter_qudits`. Every site ends neutral, but the root only if a transformation of
                 all sites alike keeps the state. For `"unitary"` it is on every link and static
-                charge, and regular matter was dropped. Every site then ends neutral.
+                charge, and regular matter was dropped. Every site then ends neutral. For False
+                there is nothing to do.
         """
         self._require_operations()
-        encoder = encoding.unitary_encoder if is_unitary_gauge(self, fixed) else encoding.encoder
+        fixed = check_fixed(self, fixed)
+        if not fixed:
+            return cirq.Circuit()
+        encoder = encoding.unitary_encoder if fixed == "unitary" else encoding.encoder
         with track("Building the circuit"):
             return cirq.Circuit(encoder(self))
 

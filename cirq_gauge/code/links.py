@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import collections
 import functools
+import warnings
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
@@ -20,6 +21,9 @@ from cirq_gauge.groups.site_representations import (
     site_representation,
 )
 from cirq_gauge.lattice import Lattice
+
+# The names of the Trotter circuits on the tree, and the one that a comparison gives that gauge.
+_TREE_GAUGE = "", "tree", "shallow", "shallow gathers", "shared gathers"
 
 
 class Links:
@@ -71,7 +75,9 @@ class Links:
     @property
     def _contents(self) -> tuple[Any, ...]:
         # Groups with one table may differ in their defining representation, and so in fermions.
-        return self.group, self.lattice, tuple(self._matter[:1]), tuple(self.charges.items())
+        # Lattices with the same links may differ in the signs of their hops.
+        signs = sites.hopping_signs(self.lattice).tobytes() if self.matter == "fermions" else b""
+        return self.group, self.lattice, tuple(self._matter[:1]), signs, tuple(self.charges.items())
 
     def __eq__(self, other: object) -> bool:
         return self._contents == other._contents if isinstance(other, Links) else NotImplemented
@@ -115,7 +121,8 @@ def data_qudits(code: Links) -> tuple[cirq.Qid, ...]:
 
 def is_unitary_gauge(code: Links, fixed: bool | str) -> bool:
     """Returns whether an argument `fixed` asks to drop the matter, and raises if that cannot be."""
-    if not (isinstance(fixed, str) and fixed == "unitary"):
+    name = fixed.strip().lower() if isinstance(fixed, str) else ""
+    if name not in ("unitary", "unitary gauge"):
         return False
     if not has_regular_matter(code):
         raise ValueError(
@@ -123,6 +130,19 @@ def is_unitary_gauge(code: Links, fixed: bool | str) -> bool:
             f"{code} has no such matter. Use fixed=True, which fixes the gauge on the tree."
         )
     return True
+
+
+def check_fixed(code: Links, fixed: bool | str) -> bool | str:
+    """Returns an argument `fixed` as False, True or `"unitary"`, or raises."""
+    if is_unitary_gauge(code, fixed):
+        return "unitary"
+    if isinstance(fixed, str) and fixed not in _TREE_GAUGE:
+        warnings.warn(
+            f"fixed={fixed!r} is taken for True, the gauge on the tree. It can also be False, or "
+            "with regular matter 'unitary'.",
+            stacklevel=3,
+        )
+    return bool(fixed)
 
 
 def stored_qudits(code: Links, fixed: bool | str) -> tuple[cirq.Qid, ...]:

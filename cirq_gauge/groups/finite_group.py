@@ -329,7 +329,10 @@ class FiniteGroup:
     def __repr__(self) -> str:
         if self._in_catalog:
             return f"cirq_gauge.group({self.name!r})"
-        return f"cirq_gauge.FiniteGroup.from_table({self.table.tolist()}, name={self.name!r})"
+        if self._defining is None:
+            return f"cirq_gauge.FiniteGroup.from_table({self.table.tolist()}, name={self.name!r})"
+        arguments = self.table.tolist(), self.name, self.labels, self._defining.tolist()
+        return f"cirq_gauge.FiniteGroup{arguments!r}"
 
 
 def group(name: str) -> FiniteGroup:

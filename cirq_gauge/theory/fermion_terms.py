@@ -64,7 +64,8 @@ class Hops(NamedTuple):
         mix the two ends as a balanced beam splitter does.
         """
         if fixed == "unitary":
-            yield from (_sign_term(code, each) for each in self.products(code, fixed))
+            products = (each for each in self.products(code, fixed) if each.values[0])
+            yield from (_sign_term(code, each) for each in products)
             return
         group, qudits = code.group, code.matter_qudits
         ones, number = np.ones(_colours(code)), np.diag(fermion_counts(code))

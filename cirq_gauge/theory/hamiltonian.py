@@ -12,7 +12,7 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 from cirq_gauge._common.limits import check_count, refuse_overflow, require_memory, shown, to_float
 from cirq_gauge._common.progress import track
 from cirq_gauge.code import GaugeCode
-from cirq_gauge.code.links import is_pure
+from cirq_gauge.code.links import check_fixed, is_pure
 from cirq_gauge.code.sites import hopping_signs, odd_sites
 from cirq_gauge.gates.phases import check_time
 from cirq_gauge.theory import fixing
@@ -20,7 +20,6 @@ from cirq_gauge.theory.electric import electric_spectrum, shift_weights
 from cirq_gauge.theory.fermion_terms import Hops, Occupations, Sum
 from cirq_gauge.theory.lowest_state import lowest_state
 from cirq_gauge.theory.observables import Observable, through_sink
-from cirq_gauge.theory.stars import check_fixed
 from cirq_gauge.theory.states import DenseState, State, dense_state
 from cirq_gauge.theory.terms import LinkFluxes, Loops
 from cirq_gauge.theory.trotter.circuits import trotter_circuit

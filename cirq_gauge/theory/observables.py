@@ -19,7 +19,7 @@ from cirq_gauge._common.progress import track
 from cirq_gauge._compat.cirq_steps import qudits_of_step
 from cirq_gauge.code import GaugeCode
 from cirq_gauge.code.gauge_code import check_code
-from cirq_gauge.code.links import data_qudits, is_pure, stored_qudits
+from cirq_gauge.code.links import check_fixed, data_qudits, is_pure, stored_qudits
 from cirq_gauge.lattice import Lattice
 from cirq_gauge.lattice.lattice import Path
 from cirq_gauge.networks.products import Family, Products
@@ -28,7 +28,6 @@ from cirq_gauge.theory.expectation import expectation
 from cirq_gauge.theory.fermion_terms import Hops, Occupations, Sum
 from cirq_gauge.theory.kronecker import KroneckerProduct, apply_products, products_operator
 from cirq_gauge.theory.paths import check_line
-from cirq_gauge.theory.stars import check_fixed
 from cirq_gauge.theory.states import DenseState, FluxState, PlaquetteState, State
 from cirq_gauge.theory.terms import LinkFluxes, Loops, SiteCharges, Term, is_probe
 

@@ -12,14 +12,21 @@ import numpy as np
 
 from cirq_gauge._common.limits import TooLargeError
 from cirq_gauge._common.progress import track
-from cirq_gauge.code.links import charge_at, is_pure, matter_at, stored_qudits
+from cirq_gauge.code.links import (
+    charge_at,
+    check_fixed,
+    is_pure,
+    matter_at,
+    site_registers,
+    stored_qudits,
+)
 from cirq_gauge.code.variables import legs_of
 from cirq_gauge.gates import FourierGate, InverseGate, MultiplyGate, PrepareGate
 from cirq_gauge.gates.group_gate import without_identities
 from cirq_gauge.gates.matter import transformation_gate
 from cirq_gauge.lattice import Lattice
 from cirq_gauge.networks.incidence import incidence_of, peel
-from cirq_gauge.theory.stars import check_fixed, stored_legs
+from cirq_gauge.theory.stars import stored_legs
 from cirq_gauge.theory.states import FluxState, PlaquetteState, State
 
 MAX_AMPLITUDES = 2**20
@@ -32,7 +39,7 @@ def prepare(state: State, *, fixed: bool | str = False) -> cirq.Circuit:
     Any other string adds a two-qudit gate for its charges and one for each link. A plaquette state
     on an open 2D patch takes a few gates for each plaquette. Any other state is prepared with the
     gauge fixed, by one `PrepareGate` of up to 2^20 amplitudes, or if it is a product there by one
-    for each qudit.
+    for each qudit. With matter or charges, a product on all the qudits needs no encoder either.
 
     Args:
         state: A state such as `wilson_state(code)`.
@@ -47,6 +54,9 @@ def prepare(state: State, *, fixed: bool | str = False) -> cirq.Circuit:
     with track("Building the circuit"):
         if isinstance(state, FluxState):
             return cirq.Circuit(without_identities(_flux_gates(state, fixed)))
+        if not (fixed or is_pure(code)) and (factors := _encoded_factors(state)):
+            gates = [PrepareGate(code.group, factor).on(qudit) for qudit, factor in factors.items()]
+            return cirq.Circuit(without_identities(gates))
         gates = without_identities(cirq.flatten_to_ops(_fixed_state(state, fixed or True)))
         encoder = [] if fixed else code.encode().all_operations()
         return cirq.Circuit(gates, encoder)
@@ -98,6 +108,35 @@ def _fixed_state(state: State, fixed: bool | str) -> Iterator[cirq.OP_TREE]:
             yield [PrepareGate(group, f).on(q) for f, q in zip(factors, qudits, strict=True)]
         else:
             yield PrepareGate(group, amplitudes).on(*qudits)
+
+
+def _encoded_factors(state: State) -> dict[cirq.Qid, np.ndarray]:
+    """Returns the state of each qudit if the encoded state is a product, or else none.
+
+    It is one if the gauge-fixed state is, and every gauge transformation only rephases each factor.
+    """
+    code, qudits = state.code, stored_qudits(state.code, True)
+    if not qudits or code.fixed_dimension > MAX_AMPLITUDES:
+        return {}
+    amplitudes = state.fixed_vector().reshape(cirq.qid_shape(qudits))
+    lines = _factors(amplitudes) if len(qudits) > 1 else [amplitudes]
+    if not lines:
+        return {}
+    factors = dict(zip(qudits, lines, strict=True))
+    orbits = [(factors[link], factors[link][code.group.table]) for link in code.free_qudits]
+    for rep, qudit in site_registers(code):
+        if qudit is not None:
+            factor = factors[qudit]
+            orbits.append(
+                (factor, factor[code.group.table] if rep.kind == "higgs" else rep.matrices @ factor)
+            )
+    if any(abs(abs(orbit @ factor.conj()) - 1).max() > 1e-13 for factor, orbit in orbits):
+        return {}
+    for link in code.lattice.tree:  # Its factor shows where it varies and the free links do not.
+        rows = state._vector((link,)).reshape(code.group.order, -1)
+        line = rows @ rows[0].conj()
+        factors[code.qudits[link]] = line / np.linalg.norm(line)
+    return factors
 
 
 def _factors(amplitudes: np.ndarray) -> list[np.ndarray]:

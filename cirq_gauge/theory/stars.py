@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cirq_gauge._common.limits import require_memory
-from cirq_gauge.code.links import Links, is_unitary_gauge, registers_at
+from cirq_gauge.code.links import Links, registers_at
 from cirq_gauge.code.sites import SiteRegister
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.programs.multiplications import Leg
@@ -39,11 +39,6 @@ class ChargedQudits(NamedTuple):
             else:
                 factors.append((qudit, np.real_if_close(rep.matrices[g])))
         return KroneckerProduct(np.real_if_close([weight]), factors if g else ())
-
-
-def check_fixed(code: Links, fixed: bool | str) -> bool | str:
-    """Returns an argument `fixed` as False, True or `"unitary"`, or raises."""
-    return "unitary" if is_unitary_gauge(code, fixed) else bool(fixed)
 
 
 def stored_legs(code: Links, fixed: bool | str, steps: Iterable[tuple[int, int]]) -> list[Leg]:

@@ -106,3 +106,39 @@ def test_refusals():
     ]:
         with pytest.raises(ValueError, match=message):
             call()
+
+
+@pytest.mark.parametrize(
+    ("name", "matter"), [("Z3", "fermions"), ("S3", "fermions"), ("Z3", "higgs")]
+)
+def test_a_dense_product_state_is_prepared_qudit_by_qudit(name, matter):
+    group = cg.group(name)
+    lattice = cg.Lattice([(0, 1), (2, 1), (1, 0)])
+    code = cg.GaugeCode(group, lattice, matter=matter, charges={0: 1, 2: int(group.duals[1])})
+    vector = 1j * cg.string_state(code, [(2, -1), (1, -1)]).fixed_vector()
+    state = cg.dense_state(code, vector)
+    circuit = cg.prepare(state)
+    assert all(len(op.qubits) == 1 for op in circuit.all_operations())
+    order = code.qudits + code.matter_qudits
+    built = cirq.Simulator(dtype=np.complex128).simulate(circuit, qubit_order=order)
+    assert np.allclose(built.final_state_vector, state.vector())
+
+
+def test_no_hopping_has_an_energy_in_the_unitary_gauge():
+    code = cg.GaugeCode(cg.group("Z2"), cg.Lattice.hypercubic(3), matter="fermions")
+    energy = cg.KogutSusskind(code, hopping=0, mass=0.5).observable(fixed="Unitary gauge")
+    vector = cg.electric_vacuum(code).fixed_vector("unitary")
+    assert energy.expectation(vector) == pytest.approx(-2 * 0.5)
+    with pytest.warns(UserWarning, match="taken for True"):
+        cg.occupation(code, 0, fixed="unitery")
+
+
+def test_codes_with_other_hamiltonians_differ_and_a_repr_keeps_the_colours():
+    square = cg.Lattice.hypercubic((1, 1))
+    graph = cg.Lattice(square.links, square.plaquettes, tree=square.tree)
+    first, second = (cg.GaugeCode(cg.group("Z2"), x, matter="fermions") for x in (square, graph))
+    assert first != second
+    phase = np.exp(2j * np.pi / 3)
+    group = cg.FiniteGroup.from_matrices([np.diag([phase, phase.conjugate()])])
+    code = cg.GaugeCode(group, square, matter="fermions")
+    cirq.testing.assert_equivalent_repr(code, setup_code="import cirq_gauge")

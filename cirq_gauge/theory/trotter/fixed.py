@@ -57,7 +57,7 @@ class FixedProgram(Program):
 
 def fixed_program(splitting: Splitting, choice: bool | str) -> FixedProgram:
     """Lays out the circuit that the argument `fixed` of `trotter` asks for."""
-    if choice in ("unitary", UNITARY):
+    if is_unitary_gauge(splitting.code, choice):
         return in_unitary_gauge(splitting)
     if choice in ("plaquettes", PLAQUETTES):
         if splitting.code.matter:
@@ -71,7 +71,7 @@ def fixed_program(splitting: Splitting, choice: bool | str) -> FixedProgram:
                 f"{splitting.code}. Use fixed=True."
             )
         return program
-    if isinstance(choice, str) and choice not in ("shallow", SHALLOW, SHARED):
+    if isinstance(choice, str) and choice not in ("tree", "shallow", SHALLOW, SHARED):
         warnings.warn(
             f"fixed={choice!r} is taken for True. It can also be 'shallow' and 'plaquettes', or "
             "with regular matter 'unitary'.",
@@ -118,7 +118,6 @@ def on_free_links(splitting: Splitting, *, shallow: bool = False) -> FixedProgra
 @track("Laying out a Trotter step")
 def in_unitary_gauge(splitting: Splitting) -> FixedProgram:
     """Lays out the evolution on every link, with regular matter dropped."""
-    is_unitary_gauge(splitting.code, "unitary")  # It refuses any other matter.
     magnetic = _plaquette_terms(splitting, dropped=())
     unitary_gauge.add_link_hops(magnetic, splitting)
     return _program(UNITARY, splitting, unitary_gauge.star_terms(splitting), magnetic, Layer([]))

@@ -59,7 +59,7 @@ def predicted(kept, sampler, name, moment, qudit, channel):
 def with_fault(clean, circuit, moment, error, rng):
     """The fidelity of one trajectory with this error after a moment."""
     at, program = sum(map(len, circuit[: moment + 1])), clean._program
-    clean._program = program[:at] + clean._compiled(cirq.Circuit(error)) + program[at:]
+    clean._program = program[:at] + clean._translator.translate(cirq.Circuit(error)) + program[at:]
     loss = clean._shot(rng, {at})[0]
     clean._program = program
     return 1 - loss
