@@ -22,6 +22,7 @@ from typing import NamedTuple
 import cirq
 import numpy as np
 
+from cirq_gauge.gates import MagneticPhaseGate, MultiplyGate
 from cirq_gauge.gates.roles import CHECK_ROLES, SITE_ROLES, own_role
 from cirq_gauge.qubits.recovery import is_recovery
 
@@ -29,6 +30,7 @@ Groups = dict[frozenset[int], float]
 """Sets of qudits, each with the log of the factor that it adds to a bond that divides it."""
 
 _HINT_WEIGHT = 0.1
+_LONGEST_LOOP = 8
 _MOST_PARTNERS = 0.75
 _TRIES = 3
 
@@ -52,7 +54,8 @@ def rank_qudits(
         axes: The number of each qudit.
         hints: Further sets of qudits that had better lie close, other things being equal.
     """
-    groups = _groups(ops, axes)
+    ops = list(ops)
+    groups = _groups(ops, axes) | _loops(ops, axes)
     for hint in hints:
         groups.setdefault(frozenset(axes[qudit] for qudit in hint), _HINT_WEIGHT)
     members = set().union(*groups)
@@ -108,6 +111,22 @@ def _groups(ops: Iterable[cirq.Operation], axes: Mapping[cirq.Qid, int]) -> Grou
         members = frozenset(use.qudit for use in gate)
         if members & registers and not members & roaming:
             groups.setdefault(members, _HINT_WEIGHT)
+    return groups
+
+
+def _loops(ops: Iterable[cirq.Operation], axes: Mapping[cirq.Qid, int]) -> Groups:
+    """Returns the qudits whose product each magnetic phase reads, since it entangles them all."""
+    factors: dict[cirq.Qid, set[cirq.Qid]] = {}
+    groups = {}
+    for op in ops:
+        held = [factors.get(qudit, {qudit}) for qudit in op.qubits]
+        if isinstance(op.gate, MagneticPhaseGate):
+            groups[frozenset(axes[qudit] for qudit in held[0])] = math.log(op.gate.group.order)
+        elif isinstance(op.gate, MultiplyGate) and len(held[0]) < _LONGEST_LOOP:
+            factors[op.qubits[1]] = held[0] ^ held[1]  # Multiplying again undoes it.
+        else:
+            for qudit in op.qubits:
+                factors.pop(qudit, None)
     return groups
 
 
