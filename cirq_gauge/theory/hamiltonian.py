@@ -20,7 +20,7 @@ from cirq_gauge.theory.electric import electric_spectrum, shift_weights
 from cirq_gauge.theory.fermion_terms import Hops, Occupations, Sum
 from cirq_gauge.theory.lowest_state import lowest_state
 from cirq_gauge.theory.observables import Observable, through_sink
-from cirq_gauge.theory.states import DenseState, State, dense_state
+from cirq_gauge.theory.states import State, dense_state
 from cirq_gauge.theory.terms import LinkFluxes, Loops
 from cirq_gauge.theory.trotter.circuits import trotter_circuit
 from cirq_gauge.theory.trotter.fixed import fixed_program
@@ -118,13 +118,11 @@ class KogutSusskind:
         With matter or static charges, it is the lowest of those that obey Gauss's law at the root
         too and have the vacuum's number of fermions.
         """
-        state = self._lowest_pure() if is_pure(self.code) else lowest_state(self.code, self._sums())
-        name = f"ground state at coupling {self.coupling:g}"
-        if self.code.matter:
-            name += f", hopping {self.hopping:g} and mass {self.mass:g}"
-        return DenseState(self.code, state.amplitudes, state.is_neutral, name)  # type: ignore[attr-defined]
-
-    def _lowest_pure(self) -> State:
+        if not is_pure(self.code):
+            name = f"ground state at coupling {self.coupling:g}"
+            if self.code.matter:
+                name += f", hopping {self.hopping:g} and mass {self.mass:g}"
+            return lowest_state(self.code, self._sums(), name)
         size = self.code.fixed_dimension
         require_memory(
             400 * min(size, 10**100),

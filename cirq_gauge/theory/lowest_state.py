@@ -21,7 +21,7 @@ from cirq_gauge.theory.states import DenseState, State
 _WAY_OUT = "Use a smaller lattice, or evolve electric_vacuum or string_state instead."
 
 
-def lowest_state(code: GaugeCode, sums: Sequence[Sum]) -> State:
+def lowest_state(code: GaugeCode, sums: Sequence[Sum], name: str) -> State:
     """Finds the lowest neutral state with the vacuum's number of fermions, in the tree gauge.
 
     With P for the projector onto a neutral root, and a positive c above the energy of some neutral
@@ -61,7 +61,7 @@ def lowest_state(code: GaugeCode, sums: Sequence[Sum]) -> State:
     amplitudes = np.zeros(code.fixed_dimension, complex)
     amplitudes[... if sector is None else sector] = lowest / peak / np.linalg.norm(lowest / peak)
     amplitudes = amplitudes.reshape(cirq.qid_shape(qudits))
-    return DenseState(code, amplitudes, is_neutral=True)
+    return DenseState(code, amplitudes, is_neutral=True, name=name)
 
 
 def _vacuum_sector(code: GaugeCode) -> np.ndarray:

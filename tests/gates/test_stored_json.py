@@ -174,3 +174,27 @@ def test_a_newer_version_is_refused():
     data["val"]["version"] = 2
     with pytest.raises(ValueError, match=r"format version 2.*Upgrade"):
         cirq.read_json(json_text=json.dumps(data))
+
+
+def matter_circuits():
+    """What matter_v1.json was written from. It holds every gate of matter, and its noise."""
+    circuits = []
+    for name, charges in ("S3", {1: "2"}), ("Z2", {}):
+        lattice = cg.Lattice([(0, 1), (0, 3), (1, 2)])
+        code = cg.GaugeCode(cg.group(name), lattice, matter="fermions", charges=charges)
+        hamiltonian = cg.KogutSusskind(code, mass=0.5)
+        step = hamiltonian.trotter(0.3, order=1, fixed="unitary" if name == "Z2" else False)
+        model = cg.GaugeNoiseModel(code.qudits, site_gate={code.matter_qudits[0]: 0.1})
+        *_, recovery = code.correct(site_noise={0: 0.01}).with_noise(model).all_operations()
+        circuits.append(step + recovery)
+    return circuits
+
+
+def test_stored_circuits_with_matter_open_and_mean_the_same():
+    stored = cirq.read_json(STORED.with_name("matter_v1.json"))
+    gates = [
+        op.gate for circuit in stored["circuits"] for op in circuit.all_operations() if op.gate
+    ]
+    assert [fingerprint(gate) for gate in gates] == pytest.approx(stored["fingerprints"])
+    for circuit, built in zip(stored["circuits"], matter_circuits(), strict=True):
+        assert circuit[-1] == built[-1]
