@@ -306,7 +306,7 @@ def test_the_crossover_of_a_state_with_matter_is_refused():
 
 def test_a_sweep_takes_no_code(tmp_path):
     for groups, lattices in (([CHAIN], ["2"]), (["Z2"], [CHAIN])):
-        with pytest.raises(ValueError, match="is a list such as"):
+        with pytest.raises(ValueError, match="does not take matter"):
             cg.sweep(
                 groups=groups, lattices=lattices, eps=[0.1], fractions=[1], path=tmp_path / "a"
             )
