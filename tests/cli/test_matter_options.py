@@ -49,6 +49,7 @@ def test_an_evolution_starts_from_the_vacuum(capsys):
         (f"compare --group Z2 --lattice 9x9 --matter higgs --state ground {NOISE}", "--state"),
         (f"evolve --group Z2 --lattice 9x9 --matter higgs {DEVICE}", "compare_rounds"),
         (f"evolve --group Z2 --lattice 3 --matter higgs --qubits {DEVICE}", "--qubits does not"),
+        (f"evolve --group Z2 --lattice 11 --matter fermions {DEVICE} --shots 5000", "take hours"),
         (f"evolve --group Z2 --lattice 3 --mass 1 {DEVICE}", "matter"),
     ],
 )

@@ -215,6 +215,7 @@ def _by_trajectories(
     bar: Progress,
 ) -> _Figures:
     """Finds the fidelities of a state with matter or static charges, which have no guarantees."""
+    with_matter.check_work(evolution, per_site, shots)
     program, fixed = with_matter.best_gauge(state, evolution, rng, shots, bar)
     if every is None:
         schedules = with_matter.best_schedules(state, evolution, per_site, shots, bar)

@@ -30,11 +30,13 @@ from cirq_gauge.fidelity.targets import Target
 
 METHOD = "trajectories"
 MOST_AMPLITUDES = 2**24
+LEAST_SHOTS = 20
+LONGEST_WORK = 2e12
+"""The shots times gates times amplitudes that take about an hour."""
 
 _FIRST_SHOTS = 200
 _MOST_SHOTS = 4000
-_MOST_WORK = 4e9  # Shots times gates times amplitudes.
-_LONGEST_WORK = 2e12  # The same, for the shots that a user may ask for.
+_MOST_WORK = 4e9  # The same, for a default number of shots.
 _GATE_OVERHEAD = 3000  # In amplitudes.
 _RELATIVE_ERROR = 0.03
 _ROUNDING = 1e-27  # The infidelity that rounding leaves in a run that lost nothing.
@@ -188,8 +190,8 @@ class Trajectories:
 
     @property
     def affordable_shots(self) -> int:
-        """How many shots take about a minute, within limits."""
-        return int(np.clip(_MOST_WORK / self._work_of_a_shot, 20, _MOST_SHOTS))
+        """How many shots take some tens of seconds, within limits."""
+        return int(np.clip(_MOST_WORK / self._work_of_a_shot, LEAST_SHOTS, _MOST_SHOTS))
 
     def until_precise(self, rng: np.random.Generator, bar: Progress) -> None:
         """Samples until the infidelity is known to 3%, or the work has reached its limit."""
@@ -200,14 +202,14 @@ class Trajectories:
         """Samples until the target's errors or shots are reached, or else `until_precise`."""
         if target is None:
             return self.until_precise(rng, bar)
-        most = int(_LONGEST_WORK / self._work_of_a_shot)
+        most = int(LONGEST_WORK / self._work_of_a_shot)
         if target.is_set:
             self._target = target
             most = min(most, target.shots)
             self._missed_target = sample_until(self, rng, bar, first=_FIRST_SHOTS, most=most)
         elif target.shots > most:
             raise TooLargeError(
-                f"{target.shots:,} trajectories of {self._size:,} amplitudes would take many "
+                f"{target.shots:,} trajectories of {self._size:,} amplitudes would take "
                 f"hours. Ask for at most {most:,} shots, or leave shots out."
             )
         else:

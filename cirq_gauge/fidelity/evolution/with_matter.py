@@ -9,6 +9,7 @@ import cirq
 import numpy as np
 
 from cirq_gauge._common.estimate import Estimate
+from cirq_gauge._common.limits import TooLargeError
 from cirq_gauge._common.progress import Progress
 from cirq_gauge.code import GaugeCode
 from cirq_gauge.code.links import data_qudits, has_regular_matter
@@ -17,7 +18,7 @@ from cirq_gauge.fidelity import verdicts
 from cirq_gauge.fidelity.evolution import check_schedule, selection, unchecked
 from cirq_gauge.fidelity.evolution.checked_evolution import CheckedEvolution
 from cirq_gauge.fidelity.evolution.locations import count_errors
-from cirq_gauge.fidelity.evolution.trajectories import Trajectories
+from cirq_gauge.fidelity.evolution.trajectories import LEAST_SHOTS, LONGEST_WORK, Trajectories
 from cirq_gauge.fidelity.evolution.true_fidelities import amplitudes, true_fixed
 from cirq_gauge.noise import GaugeNoiseModel
 from cirq_gauge.noise.sites import total_error_rate
@@ -27,6 +28,7 @@ from cirq_gauge.theory.trotter import every_link
 from cirq_gauge.theory.trotter.fixed import FixedProgram
 
 _MOST_PILOT_SHOTS = 400
+_RUNS = 20  # About ten circuits are sampled, and each gate brings as much work again in noise.
 _WHOLE_GAUGES = (
     "gauge fixing keeps all the matter or drops all of it; if some sites are much noisier than "
     "others, dropping only those could do better"
@@ -62,6 +64,17 @@ class CountedEvolution(CheckedEvolution):
             if not data.issuperset(error.qubits)
         )
         return -math.expm1(-self.model.readout - faults / self.code.lattice.num_sites)
+
+
+def check_work(evolution: CheckedEvolution, per_site: bool, shots: int | None) -> None:
+    """Raises if the trajectories of all the strategies and their pilots would take hours."""
+    gates = evolution.program(evolution.splitting.steps).cost().gates + evolution.check.size
+    size = amplitudes(evolution.code, per_site)
+    if _RUNS * (shots or LEAST_SHOTS) * gates * size > LONGEST_WORK:
+        raise TooLargeError(
+            f"Trajectories of {gates:,} gates on {size:,} amplitudes would take hours for "
+            f"{evolution.code}. Take fewer steps or shots, or a smaller lattice."
+        )
 
 
 def notes(code: GaugeCode, model: GaugeNoiseModel) -> list[str]:
@@ -125,7 +138,7 @@ def _pilots(
     for every in check_schedule.candidates(evolution.splitting.steps):
         size = amplitudes(state.code, per_site)
         runs = pilots[every] = Trajectories(evolution.circuit(every), qudits, vector, size)
-        count = min(_MOST_PILOT_SHOTS, shots or max(20, runs.affordable_shots // 4))
+        count = min(_MOST_PILOT_SHOTS, shots or max(LEAST_SHOTS, runs.affordable_shots // 4))
         bar.total = bar.done + count
         runs.sample(np.random.default_rng(every), count, bar)
         if verdicts.beats(pilots[_best(pilots)].fidelity(), runs.fidelity()):
