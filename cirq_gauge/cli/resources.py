@@ -7,7 +7,7 @@ import dataclasses
 
 from cirq_gauge._common.display import Table
 from cirq_gauge.cli import options
-from cirq_gauge.code.links import is_pure
+from cirq_gauge.code.links import is_pure, site_data
 from cirq_gauge.code.resources import QUBIT_FIGURES
 from cirq_gauge.qubits import costs, qubit_encoding
 from cirq_gauge.theory import KogutSusskind
@@ -33,10 +33,7 @@ def run(args: argparse.Namespace) -> None:
     if obstacle := costs.unitary_obstacle(code):
         notes = [*notes, f"The unitary gauge is left out, since {obstacle}."]
     if args.json:
-        names = {site: code.group.irrep_names[irrep] for site, irrep in code.charges.items()}
-        on_sites = (
-            {} if is_pure(code) else {"matter": code.matter, "charges": names, "notes": notes}
-        )
+        on_sites = {} if is_pure(code) else site_data(code) | {"notes": notes}
         options.print_json(
             {
                 "group": str(code.group),

@@ -114,6 +114,12 @@ def site_options(code: Links) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value}
 
 
+def site_data(code: Links) -> dict[str, Any]:
+    """Returns the matter, and the name of each static charge's irrep, as JSON data."""
+    names = {str(site): code.group.irrep_names[irrep] for site, irrep in code.charges.items()}
+    return {"matter": code.matter, "charges": names}
+
+
 def data_qudits(code: Links) -> tuple[cirq.Qid, ...]:
     """Returns the qudits of an encoded state, in the order of its vector."""
     return code.qudits + code.matter_qudits

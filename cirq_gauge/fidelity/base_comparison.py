@@ -8,7 +8,7 @@ from typing import Any
 from cirq_gauge._common import display
 from cirq_gauge._common.estimate import NEAR_ONE, Estimate
 from cirq_gauge.code import GaugeCode
-from cirq_gauge.code.links import has_regular_matter, is_pure
+from cirq_gauge.code.links import has_regular_matter, is_pure, site_data
 from cirq_gauge.fidelity import verdicts
 from cirq_gauge.fidelity.trees import OtherTree, tree_name
 
@@ -70,11 +70,9 @@ class BaseComparison(abc.ABC):
     @property
     def _site_data(self) -> dict[str, Any]:
         """The matter, and the name of each static charge's irrep, if the code has either."""
-        code = self._code
-        if is_pure(code):
+        if is_pure(self._code):
             return {}
-        charges = {str(site): code.group.irrep_names[i] for site, i in code.charges.items()}
-        return {"matter": code.matter, "charges": charges, "fixed_variables": self.fixed_variables}
+        return site_data(self._code) | {"fixed_variables": self.fixed_variables}
 
     @property
     def _subject(self) -> str:

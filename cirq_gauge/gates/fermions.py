@@ -8,6 +8,7 @@ a hop through the link U is a `HopGate` between two `SiteTransformationGate`s, s
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any, Self
@@ -23,12 +24,19 @@ from cirq_gauge.gates.kernels import apply_diagonal
 from cirq_gauge.gates.permutations import PermutationGate
 from cirq_gauge.gates.phases import PhaseGate
 from cirq_gauge.groups import FiniteGroup
-from cirq_gauge.groups.site_representations import MOST_COLOURS
+from cirq_gauge.groups.site_representations import MOST_COLOURS, SiteRepresentation
 
 
 def occupations(colours: int) -> Ints:
     """Returns the number of fermions of each colour, in a row for each state of a register."""
     return np.arange(2**colours)[:, None] >> np.arange(colours)[::-1] & 1
+
+
+@functools.lru_cache(maxsize=16)
+def fermions_by_irrep(rep: SiteRepresentation) -> Ints:
+    """Returns how many regular fermions there are in the one state of each irrep."""
+    states = (rep.group.characters @ rep.to_group_basis).real.argmax(axis=1)
+    return occupations(rep.colours)[states].sum(axis=1)
 
 
 class _ColourPhaseGate(Internal, PhaseGate):

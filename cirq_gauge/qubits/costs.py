@@ -180,7 +180,7 @@ def _gauge_fixed_and_checks(hamiltonian: KogutSusskind) -> dict[str, QubitCounts
         for name, program in programs.items()
         if program is not None
     }
-    pointer = 0 if group.is_abelian else (len(group.classes) - 1).bit_length()
+    pointer = 0 if group.is_abelian else count_qubits(group, len(group.classes))
     qubits = _data_qubits(code) + count_qubits(group, group.order) + pointer
     counts["round of checks"] = _total(_checks(code), qubits)
     if not group.is_abelian:

@@ -20,7 +20,13 @@ import scipy.linalg
 
 from cirq_gauge.code import GaugeCode
 from cirq_gauge.code.links import matter_at
-from cirq_gauge.gates.fermions import HopGate, MassGate, ParityPhaseGate, occupations
+from cirq_gauge.gates.fermions import (
+    HopGate,
+    MassGate,
+    ParityPhaseGate,
+    fermions_by_irrep,
+    occupations,
+)
 from cirq_gauge.gates.group_gate import without_identities
 from cirq_gauge.gates.matter import transformation_gate
 from cirq_gauge.lattice.lattice import Path
@@ -108,9 +114,8 @@ def _colours(code: GaugeCode) -> int:
 
 def _as_flux(code: GaugeCode, site: int, weight: float) -> LinkFluxes:
     """Returns the number on a regular register, each state of which is one irrep."""
-    signs = np.diagonal(matter_at(code, site).representation.matrices, axis1=1, axis2=2)
-    states = (code.group.characters @ signs).real.argmax(axis=1)
-    return LinkFluxes([code.lattice.num_links + site], weight * fermion_counts(code)[states])
+    counts = fermions_by_irrep(matter_at(code, site).representation)
+    return LinkFluxes([code.lattice.num_links + site], float(weight) * counts)
 
 
 def _hop(

@@ -40,6 +40,7 @@ class CheckedEvolution:
     Attributes:
         layers: Those of `Splitting.timeline`, by name.
         check: One round of checks.
+        per_site: Whether each site has its own ancilla in them.
         transports: The faults of the recoveries.
     """
 
@@ -48,6 +49,7 @@ class CheckedEvolution:
     ) -> None:
         self.splitting, self.model, self.cache = splitting, model, cache
         self.code = splitting.code
+        self.per_site = per_site
         self.ends_noisy = False
         self.check = check_layer(self.code, _KEY, per_site=per_site, neutral=True)
         self._locations: dict[str, Locations] = {}

@@ -110,18 +110,18 @@ def compare_evolution(
 
     rng = np.random.default_rng(seed)
     with track("compare evolution", unit="shots", show=progress) as bar:
-        fixing = unchecked.ranked_fixings(splitting, model, cache)[0]
+        fixings = unchecked.ranked_fixings(splitting, model, cache)
         if state is None or is_pure(code):
             evolution = CheckedEvolution(splitting, model, cache, per_site)
-            figures = _by_following(fixing, evolution, state, every, per_site, rng, shots, bar)
+            figures = _by_following(fixings[0], evolution, state, every, rng, shots, bar)
         else:
             evolution = with_matter.CountedEvolution(splitting, model, cache, per_site)
-            figures = _by_trajectories(evolution, state, every, per_site, rng, shots, bar)
+            figures = _by_trajectories(fixings, evolution, state, every, rng, shots, bar)
         strategies, fidelities, guarantees, budget = figures
 
         other_tree = None
         is_close = _is_close(fidelities)
-        better = unchecked.better_fixing(fixing, splitting, model, cache, at_random=is_close)
+        better = unchecked.better_fixing(fixings[0], splitting, model, cache, at_random=is_close)
         if better and state is not None:
             moved = with_tree(state, better.tree)
             fidelity = true_fixed(moved, better.program, model, rng, shots, bar)
@@ -168,7 +168,6 @@ def _by_following(
     evolution: CheckedEvolution,
     state: State | None,
     every: int | None,
-    per_site: bool,
     rng: np.random.Generator,
     shots: int | None,
     bar: Progress,
@@ -188,7 +187,7 @@ def _by_following(
     fidelities = {}
     if state is not None:
         fidelities["fixed"] = true_fixed(state, fixing.program, evolution.model, rng, shots, bar)
-        fidelities |= true_fidelities(state, strategies, per_site, rng, shots, bar)
+        fidelities |= true_fidelities(state, strategies, rng, shots, bar)
     noisy_end = Restoration(
         evolution.with_noisy_end(), strategies.noisy_end_every, with_budget=False
     )
@@ -206,23 +205,23 @@ def _by_following(
 
 
 def _by_trajectories(
+    fixings: list[unchecked.Fixing],
     evolution: CheckedEvolution,
     state: State,
     every: int | None,
-    per_site: bool,
     rng: np.random.Generator,
     shots: int | None,
     bar: Progress,
 ) -> _Figures:
     """Finds the fidelities of a state with matter or static charges, which have no guarantees."""
-    with_matter.check_work(evolution, per_site, shots)
-    program, fixed = with_matter.best_gauge(state, evolution, rng, shots, bar)
+    with_matter.check_work(evolution, shots)
+    program, fixed = with_matter.best_gauge(state, fixings, evolution.model, rng, shots, bar)
     if every is None:
-        schedules = with_matter.best_schedules(state, evolution, per_site, shots, bar)
+        schedules = with_matter.best_schedules(state, evolution, shots, bar)
     else:
         schedules = every, every, every
     strategies = Strategies(program, evolution, *schedules)
-    fidelities = true_fidelities(state, strategies, per_site, rng, shots, bar)
+    fidelities = true_fidelities(state, strategies, rng, shots, bar)
     return _Figures(strategies, {"fixed": fixed, **fidelities}, guarantees={}, budget=None)
 
 

@@ -12,6 +12,7 @@ from cirq_gauge.fidelity.evolution.evolution_comparison import Circuits
 from cirq_gauge.noise import GaugeNoiseModel
 from cirq_gauge.programs.program import Cost
 from cirq_gauge.theory.trotter.fixed import FixedProgram
+from cirq_gauge.theory.trotter.splitting import step_size
 
 
 class Strategies(NamedTuple):
@@ -48,7 +49,7 @@ class Strategies(NamedTuple):
         return {name: program.cost() for name, program in programs.items()}
 
     def _fixed_circuit(self, model: GaugeNoiseModel | None) -> cirq.Circuit:
-        self.evolution.splitting.require_memory(self.fixed.step_size)
+        self.evolution.splitting.require_memory(step_size(self.fixed))
         return fixed_circuit(self.fixed, model)
 
 

@@ -43,7 +43,6 @@ def sample(
 def true_fidelities(
     state: State,
     strategies: Strategies,
-    per_site: bool,
     rng: np.random.Generator,
     shots: int | None,
     bar: Progress,
@@ -51,9 +50,10 @@ def true_fidelities(
     """Returns the fidelities of a state that keeps every link, by their names."""
     circuits = strategies.circuits(noisy=True)
     vector = state.vector()
+    with_ancillae = amplitudes(state.code, strategies.evolution.per_site)
 
     def run(name: str) -> Trajectories:
-        size = len(vector) if name == "unprotected" else amplitudes(state.code, per_site)
+        size = len(vector) if name == "unprotected" else with_ancillae
         runs = Trajectories(circuits[name], data_qudits(state.code), vector, size)
         sample(runs, rng, shots, bar)
         return runs

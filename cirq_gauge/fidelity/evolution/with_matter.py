@@ -66,10 +66,10 @@ class CountedEvolution(CheckedEvolution):
         return -math.expm1(-self.model.readout - faults / self.code.lattice.num_sites)
 
 
-def check_work(evolution: CheckedEvolution, per_site: bool, shots: int | None) -> None:
+def check_work(evolution: CheckedEvolution, shots: int | None) -> None:
     """Raises if the trajectories of all the strategies and their pilots would take hours."""
     gates = evolution.program(evolution.splitting.steps).cost().gates + evolution.check.size
-    size = amplitudes(evolution.code, per_site)
+    size = amplitudes(evolution.code, evolution.per_site)
     if _RUNS * (shots or LEAST_SHOTS) * gates * size > LONGEST_WORK:
         raise TooLargeError(
             f"Trajectories of {gates:,} gates on {size:,} amplitudes would take hours for "
@@ -93,29 +93,30 @@ def notes(code: GaugeCode, model: GaugeNoiseModel) -> list[str]:
 
 def best_gauge(
     state: State,
-    evolution: CheckedEvolution,
+    fixings: list[unchecked.Fixing],
+    model: GaugeNoiseModel,
     rng: np.random.Generator,
     shots: int | None,
     bar: Progress,
 ) -> tuple[FixedProgram, Estimate]:
-    """Runs the circuit with the fewest faults in each gauge, and returns the one that does best."""
-    fixings = unchecked.ranked_fixings(evolution.splitting, evolution.model, evolution.cache)
+    """Runs the first of the ranked circuits in each gauge, and returns the one that does best."""
     programs = {fixing.program.gauge: fixing.program for fixing in reversed(fixings)}
     results = [
-        (program, true_fixed(state, program, evolution.model, rng, shots, bar))
+        (program, true_fixed(state, program, model, rng, shots, bar))
         for program in programs.values()
     ]
     return max(results, key=lambda result: result[1].log_value)
 
 
 def best_schedules(
-    state: State, evolution: CheckedEvolution, per_site: bool, shots: int | None, bar: Progress
+    state: State, evolution: CheckedEvolution, shots: int | None, bar: Progress
 ) -> tuple[int, int, int]:
     """Returns the steps between checks for restoration, post-selection and a noisy last round."""
-    perfect = _pilots(state, evolution, per_site, shots, bar)
-    noisy = _pilots(state, evolution.with_noisy_end(), per_site, shots, bar)
-    if not perfect:
+    if evolution.splitting.steps == 1:
         return 1, 1, 1
+    vector = state.vector()
+    perfect = _pilots(vector, evolution, shots, bar)
+    noisy = _pilots(vector, evolution.with_noisy_end(), shots, bar)
 
     def price(every: int) -> float:
         runs = perfect[every]
@@ -128,15 +129,13 @@ def best_schedules(
 
 
 def _pilots(
-    state: State, evolution: CheckedEvolution, per_site: bool, shots: int | None, bar: Progress
+    vector: np.ndarray, evolution: CheckedEvolution, shots: int | None, bar: Progress
 ) -> dict[int, Trajectories]:
     """Tries ever closer checks until they clearly do worse. The seeds are not the user's."""
     pilots: dict[int, Trajectories] = {}
-    if evolution.splitting.steps == 1:
-        return pilots
-    qudits, vector = data_qudits(state.code), state.vector()
+    qudits = data_qudits(evolution.code)
+    size = amplitudes(evolution.code, evolution.per_site)
     for every in check_schedule.candidates(evolution.splitting.steps):
-        size = amplitudes(state.code, per_site)
         runs = pilots[every] = Trajectories(evolution.circuit(every), qudits, vector, size)
         count = min(_MOST_PILOT_SHOTS, shots or max(LEAST_SHOTS, runs.affordable_shots // 4))
         bar.total = bar.done + count

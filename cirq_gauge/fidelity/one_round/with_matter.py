@@ -10,7 +10,7 @@ import numpy as np
 
 from cirq_gauge._common.estimate import Estimate
 from cirq_gauge._common.progress import Progress
-from cirq_gauge.code import Recovery
+from cirq_gauge.code import GaugeCode, Recovery
 from cirq_gauge.code.links import data_qudits, error_graph, has_regular_matter, matter_at
 from cirq_gauge.code.site_noise import SiteNoise, assumptions, site_channels, split_noise
 from cirq_gauge.decoders import Decoder
@@ -42,9 +42,10 @@ def compare_with_matter(
     site_noise = 0.0 if site_noise is None else site_noise  # The decoder is to expect none.
     correction = code.correct(decoder, noise=noise, site_noise=site_noise, neutral=True)
     recovery = next(op for op in correction.all_operations() if isinstance(op, Recovery))
+    encoded = state.vector()
 
     def run(dropped: Sequence[int], then: cirq.Circuit | None = None) -> Trajectories:
-        qudits, vector = _without(state, dropped)
+        qudits, vector = _without(code, encoded, dropped)
         errors = [channels[q].on(q).with_tags(cirq.VirtualTag()) for q in qudits if q in channels]
         size = len(vector) if then is None else amplitudes(code, per_site=False)
         runs = Trajectories(cirq.Circuit(errors) + (then or []), qudits, vector, size)
@@ -91,13 +92,15 @@ def compare_with_matter(
     )
 
 
-def _without(state: State, dropped: Sequence[int]) -> tuple[list[cirq.Qid], np.ndarray]:
+def _without(
+    code: GaugeCode, encoded: np.ndarray, dropped: Sequence[int]
+) -> tuple[list[cirq.Qid], np.ndarray]:
     """Returns the qudits and the state that are left when a forest of `error_graph` is fixed.
 
     That state is the encoded one where each of the forest's links is the identity.
     """
-    code, qudits = state.code, list(data_qudits(state.code))
-    tensor = state.vector().reshape(cirq.qid_shape(qudits))
+    qudits = list(data_qudits(code))
+    tensor = encoded.reshape(cirq.qid_shape(qudits))
     for link in sorted(dropped, reverse=True):
         identity = np.eye(code.group.order)[0]
         if link >= len(code.qudits):

@@ -8,7 +8,7 @@ import numpy as np
 from cirq_gauge._common.progress import track
 from cirq_gauge.theory.trotter.every_link import on_every_link
 from cirq_gauge.theory.trotter.fixed import fewest_gates, fixed_program
-from cirq_gauge.theory.trotter.splitting import Splitting
+from cirq_gauge.theory.trotter.splitting import Splitting, step_size
 
 
 @track("Building the Trotter circuit")
@@ -22,5 +22,5 @@ def trotter_circuit(splitting: Splitting, fixed: bool | str) -> cirq.Circuit:
     else:
         splitting.require_memory(fewest_gates(lattice))  # Before the long part.
         program = fixed_program(splitting, fixed)
-    splitting.require_memory(program.layers["electric"].size + program.layers["magnetic"].size)
+    splitting.require_memory(step_size(program))
     return program.circuit()

@@ -49,11 +49,6 @@ class FixedProgram(Program):
         """The argument `fixed` with which `encode` and `stored_qudits` take its state."""
         return _gauge(self.name)
 
-    @property
-    def step_size(self) -> int:
-        """The number of gates in a step."""
-        return self.layers["electric"].size + self.layers["magnetic"].size
-
 
 def fixed_program(splitting: Splitting, choice: bool | str) -> FixedProgram:
     """Lays out the circuit that the argument `fixed` of `trotter` asks for."""

@@ -19,7 +19,7 @@ from cirq_gauge.gates import ElectricPhaseGate, MagneticPhaseGate
 from cirq_gauge.gates.phases import PhaseGate
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.programs.multiplications import Multiply, multiply_gate
-from cirq_gauge.programs.program import Layer, Repeat
+from cirq_gauge.programs.program import Layer, Program, Repeat
 from cirq_gauge.programs.scheduler import Scheduler
 
 ANCILLA = -1
@@ -161,3 +161,8 @@ class Splitting:
             "Take fewer steps, or repeat one with cirq.CircuitOperation(step.freeze(), "
             "repetitions=steps).",
         )
+
+
+def step_size(program: Program) -> int:
+    """Returns the number of gates in a step of a program with the layers of a `Splitting`."""
+    return program.layers["electric"].size + program.layers["magnetic"].size

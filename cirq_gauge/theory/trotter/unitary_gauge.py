@@ -15,18 +15,16 @@ which is two commuting products. In a chain they are chi(V_l) and Z_(l-1) chi(V_
 from __future__ import annotations
 
 import collections
-import functools
 import math
 from collections.abc import Iterable
 
 import numpy as np
 
-from cirq_gauge._common.arrays import Ints
 from cirq_gauge.code import GaugeCode
 from cirq_gauge.code.links import matter_at
 from cirq_gauge.code.sites import hopping_signs
 from cirq_gauge.gates import ElectricPhaseGate, MagneticPhaseGate
-from cirq_gauge.gates.fermions import ParityFlipGate, occupations
+from cirq_gauge.gates.fermions import ParityFlipGate, fermions_by_irrep
 from cirq_gauge.gates.matter import GroupBasisGate
 from cirq_gauge.gates.protocols import require_operations
 from cirq_gauge.groups.site_representations import SiteRepresentation
@@ -69,14 +67,7 @@ def _mass_energies(splitting: Splitting, rep: SiteRepresentation) -> np.ndarray:
     if not rep.has_fermions:
         return splitting.mass * splitting.electric
     mass = -splitting.mass if rep.kind == "odd fermions" else splitting.mass
-    return mass * _fermions_by_irrep(rep)
-
-
-@functools.lru_cache(maxsize=16)
-def _fermions_by_irrep(rep: SiteRepresentation) -> Ints:
-    """Returns how many regular fermions there are in the one state of each irrep."""
-    states = (rep.group.characters @ rep.to_group_basis).real.argmax(axis=1)
-    return occupations(rep.colours)[states].sum(axis=1)
+    return mass * fermions_by_irrep(rep)
 
 
 def add_link_hops(scheduler: Scheduler, splitting: Splitting) -> None:
@@ -132,7 +123,7 @@ class _LinkHops:
         A hop's string holds the other colours of its own link. Conjugating by this supplies them.
         """
         if self._rep.colours > 1:
-            count = _fermions_by_irrep(self._rep)
+            count = fermions_by_irrep(self._rep)
             gate = ElectricPhaseGate(self._code.group, count * (count - 1) // 2 % 2, math.pi)
             for link in range(self._code.lattice.num_links):
                 self._scheduler.add(gate, writes=[link])

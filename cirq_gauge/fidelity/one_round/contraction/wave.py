@@ -15,6 +15,8 @@ from cirq_gauge.networks.products import Family, Product, element
 Transforms = Mapping[int, Product]
 """A gauge transformation T, as a product for each site at which it is not the identity."""
 
+LEAST_NORM = 1e-140  # A score divides by its square.
+
 
 class Wave(abc.ABC):
     """A normalised state, encoded or gauge-fixed.

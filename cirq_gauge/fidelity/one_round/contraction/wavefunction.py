@@ -9,7 +9,7 @@ from collections.abc import Callable, Collection, Iterable
 import numpy as np
 
 from cirq_gauge.fidelity.one_round.contraction.peeling import Peeler
-from cirq_gauge.fidelity.one_round.contraction.wave import Sandwich, Transforms, Wave
+from cirq_gauge.fidelity.one_round.contraction.wave import LEAST_NORM, Sandwich, Transforms, Wave
 from cirq_gauge.fidelity.one_round.errors.operators import Errors
 from cirq_gauge.lattice.lattice import Path
 from cirq_gauge.networks.contractor import ClusterTooLargeError, Contractor
@@ -19,7 +19,6 @@ from cirq_gauge.networks.network import Network
 from cirq_gauge.networks.products import Family, Product
 from cirq_gauge.theory.states import DenseState, PlaquetteState, State
 
-_LEAST_NORM = 1e-140  # A score divides by its square.
 _PLAQUETTE_COST = 5e4  # Nanoseconds to add one to a network and to simplify it.
 
 
@@ -110,7 +109,7 @@ class Wavefunction(Wave):
 
     def _checked_norm(self) -> float | None:
         norm = self._mean(self.density)
-        if norm is None or norm > _LEAST_NORM:
+        if norm is None or norm > LEAST_NORM:
             return norm
         support = self.algebra.class_function((self.amplitude.values != 0).astype(float))
         even_on_support = self.algebra.class_function(support.values / support.mean.real)

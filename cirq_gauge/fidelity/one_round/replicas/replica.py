@@ -19,7 +19,7 @@ from functools import cached_property
 
 from scipy.cluster.hierarchy import DisjointSet
 
-from cirq_gauge.fidelity.one_round.contraction.wave import Sandwich, Transforms, Wave
+from cirq_gauge.fidelity.one_round.contraction.wave import LEAST_NORM, Sandwich, Transforms, Wave
 from cirq_gauge.fidelity.one_round.errors.operators import Errors, LinkError
 from cirq_gauge.fidelity.one_round.replicas import kernel
 from cirq_gauge.fidelity.one_round.replicas.markov import Chains
@@ -28,8 +28,6 @@ from cirq_gauge.networks.functions import Array, Function
 from cirq_gauge.networks.graphs import find, join
 from cirq_gauge.networks.network import Network
 from cirq_gauge.networks.products import Family, Product, element
-
-_LEAST_NORM = 1e-140  # A score divides by its square.
 
 
 class Regions:
@@ -158,7 +156,7 @@ class Replica(Wave):
             self.add_region(network, name, of_link, bra=True)
             self.add_region(network, name, of_link, bra=False)
             self._norms[name] = self.contractor.scalar(network).real
-        if not self._norms[name] > _LEAST_NORM:
+        if not self._norms[name] > LEAST_NORM:
             raise ClusterTooLargeError
         return self._norms[name]
 
