@@ -1,5 +1,6 @@
 """The gauge theory itself: states, their preparation, the Hamiltonian and observables."""
 
+from cirq_gauge.theory.ansatz import hop, plaquette_rotation
 from cirq_gauge.theory.hamiltonian import KogutSusskind
 from cirq_gauge.theory.observables import (
     Observable,
@@ -30,8 +31,10 @@ __all__ = [
     "electric_vacuum",
     "gauss_projector",
     "gauss_violation",
+    "hop",
     "mean_plaquette",
     "occupation",
+    "plaquette_rotation",
     "plaquette_state",
     "prepare",
     "string_state",

@@ -105,7 +105,7 @@ def on_free_links(splitting: Splitting, *, shallow: bool = False) -> FixedProgra
     electric = ElectricScheduler(code)
     add_masses(electric, splitting)
     add_electric_terms(electric, code, shallow=shallow)
-    magnetic = _plaquette_terms(splitting, dropped=tree)
+    magnetic = plaquette_terms(splitting, dropped=tree)
     add_hops(magnetic, splitting, dropped=tree)
     return _program(SHALLOW if shallow else SHARED, splitting, electric, magnetic, Layer([]))
 
@@ -113,16 +113,19 @@ def on_free_links(splitting: Splitting, *, shallow: bool = False) -> FixedProgra
 @track("Laying out a Trotter step")
 def in_unitary_gauge(splitting: Splitting) -> FixedProgram:
     """Lays out the evolution on every link, with regular matter dropped."""
-    magnetic = _plaquette_terms(splitting, dropped=())
+    magnetic = plaquette_terms(splitting, dropped=())
     unitary_gauge.add_link_hops(magnetic, splitting)
     return _program(UNITARY, splitting, unitary_gauge.star_terms(splitting), magnetic, Layer([]))
 
 
-def _plaquette_terms(splitting: Splitting, dropped: Container[int]) -> Scheduler:
-    """Schedules every plaquette's term, without the links that are fixed at the identity."""
+def plaquette_terms(
+    splitting: Splitting, dropped: Container[int], only: int | None = None
+) -> Scheduler:
+    """Schedules each plaquette's term, or `only` one, without the links fixed at the identity."""
     code = splitting.code
     magnetic = Scheduler(code.group.is_abelian)
-    paths = ([leg for leg in path if leg[0] not in dropped] for path in code.lattice.plaquettes)
+    plaquettes = code.lattice.plaquettes if only is None else [code.lattice.plaquettes[only]]
+    paths = ([leg for leg in path if leg[0] not in dropped] for path in plaquettes)
     for path in in_rounds(paths):
         joins, (register, _) = join_all(path)  # Re chi ignores the sign that is left.
         for multiplication in joins:

@@ -62,8 +62,13 @@ def add_masses(scheduler: Scheduler, splitting: Splitting) -> None:
             scheduler.add(Timed(gate), writes=[register])
 
 
-def add_hops(scheduler: Scheduler, splitting: Splitting, dropped: Container[int] = ()) -> None:
-    """Adds the hop across each link. Those that are `dropped` are fixed at the identity."""
+def add_hops(
+    scheduler: Scheduler,
+    splitting: Splitting,
+    dropped: Container[int] = (),
+    only: int | None = None,
+) -> None:
+    """Adds the hop across each link, or `only` one. The `dropped` are fixed at the identity."""
     code = splitting.code
     if not splitting.hopping:
         return
@@ -71,9 +76,9 @@ def add_hops(scheduler: Scheduler, splitting: Splitting, dropped: Container[int]
         5 * code.lattice.num_links, f"A Trotter step of {code}", "Use a smaller lattice."
     )
     if code.matter == "higgs":
-        _add_higgs_hops(scheduler, splitting, dropped)
+        _add_higgs_hops(scheduler, splitting, dropped, only)
     else:
-        _add_fermion_hops(scheduler, splitting, dropped)
+        _add_fermion_hops(scheduler, splitting, dropped, only)
 
 
 def higgs_hop(splitting: Splitting) -> Timed:
@@ -83,14 +88,16 @@ def higgs_hop(splitting: Splitting) -> Timed:
     return Timed(MagneticPhaseGate(group, splitting.hopping * (character[0] - character)))
 
 
-def _add_higgs_hops(scheduler: Scheduler, splitting: Splitting, dropped: Container[int]) -> None:
+def _add_higgs_hops(
+    scheduler: Scheduler, splitting: Splitting, dropped: Container[int], only: int | None
+) -> None:
     """Adds each hop as a loop of U, phi_y and phi_x^-1, which only reads the link."""
     lattice, hop = splitting.code.lattice, higgs_hop(splitting)
     loops = []
     for link, (tail, head) in enumerate(lattice.ends):
         fields = [(lattice.num_links + head, 1), (lattice.num_links + tail, -1)]
         loops.append(fields if link in dropped else [(link, 1), *fields])
-    for loop in in_rounds(loops):
+    for loop in in_rounds(loops) if only is None else [loops[only]]:
         joins, (register, _) = join_all(loop)
         for multiplication in joins:
             scheduler.multiply(*multiplication)
@@ -99,7 +106,9 @@ def _add_higgs_hops(scheduler: Scheduler, splitting: Splitting, dropped: Contain
             scheduler.multiply(*multiplication)
 
 
-def _add_fermion_hops(scheduler: Scheduler, splitting: Splitting, dropped: Container[int]) -> None:
+def _add_fermion_hops(
+    scheduler: Scheduler, splitting: Splitting, dropped: Container[int], only: int | None
+) -> None:
     """Adds each hop as R(U)^+ Hop R(U), with R on the link's head, inside its row's strings."""
     code, first = splitting.code, splitting.code.lattice.num_links
     group, rep = code.group, matter_at(code, 0).representation
@@ -120,7 +129,7 @@ def _add_fermion_hops(scheduler: Scheduler, splitting: Splitting, dropped: Conta
         for x, y in reversed(sums):
             scheduler.add(sum_gate, reads=[first + x], changes=[first + y])
 
-    for row, share in sweep(code.lattice, splitting.order):
+    for row, share in sweep(code.lattice, splitting.order, only):
         strings = _strings(row)
         add_strings(*strings)
         for site, link in row.links.items():
@@ -160,12 +169,15 @@ def _strings(row: HopRow) -> tuple[list[tuple[int, int]], list[tuple[int, int]]]
     return [], pairs + [(x, y + span) for x in hopping for y in range(start, x) if y not in hopping]
 
 
-def sweep(lattice: Lattice, order: int) -> list[tuple[HopRow, float]]:
+def sweep(lattice: Lattice, order: int, only: int | None = None) -> list[tuple[HopRow, float]]:
     """Returns the rows of fermions' hops in the order of a step, each with its share of the time.
 
     At second order, the last rows that share no site take the whole step. The others take half of
-    it before them, and half in reverse after.
+    it before them, and half in reverse after. With `only`, that link is the one row.
     """
+    if only is not None:
+        start, stop = sorted(lattice.ends[only])
+        return [(HopRow(stop - start, {start: only}), 1)]
     rows = _rows(lattice)
     rows = [rows[i] for i in round_order([[(site, 1) for site in row.sites] for row in rows])]
     if order == 1:

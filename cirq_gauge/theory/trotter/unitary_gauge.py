@@ -70,9 +70,10 @@ def _mass_energies(splitting: Splitting, rep: SiteRepresentation) -> np.ndarray:
     return mass * fermions_by_irrep(rep)
 
 
-def add_link_hops(scheduler: Scheduler, splitting: Splitting) -> None:
-    """Adds the hop across each link."""
+def add_link_hops(scheduler: Scheduler, splitting: Splitting, only: int | None = None) -> None:
+    """Adds the hop across each link, or `only` one."""
     code, lattice = splitting.code, splitting.code.lattice
+    links = list(range(lattice.num_links)) if only is None else [only]
     if not has_circuit(code):
         raise ValueError(
             f"The unitary gauge of fermions needs the elements of {code.group} in the order in "
@@ -83,21 +84,21 @@ def add_link_hops(scheduler: Scheduler, splitting: Splitting) -> None:
         return
     if code.matter == "higgs":
         hop = higgs_hop(splitting)
-        for link in range(lattice.num_links):
+        for link in links:
             scheduler.add(hop, reads=[link])
         return
     require_operations(
-        4 * int(abs(np.diff(lattice.links)).sum()),
+        4 * int(abs(np.diff(lattice.links[links])).sum()),
         f"A Trotter step of {code} in the unitary gauge",
         "Keep the matter with fixed=False, whose hops share their Jordan-Wigner strings.",
     )
     hops, signs = _LinkHops(code, scheduler), hopping_signs(lattice).tolist()
-    hops.order_colours()
-    for row, share in sweep(lattice, splitting.order):
+    hops.order_colours(links)
+    for row, share in sweep(lattice, splitting.order, only):
         for link in row.links.values():
             hops.add(link, signs[link] * splitting.hopping, share)
     hops.to_group_basis(range(lattice.num_links))
-    hops.order_colours()
+    hops.order_colours(links)
 
 
 class _LinkHops:
@@ -117,7 +118,7 @@ class _LinkHops:
         # The element that is -1 on just the colours of each mask.
         self._elements = np.argsort((self._characters < 0) @ 2 ** np.arange(rep.colours)[::-1])
 
-    def order_colours(self) -> None:
+    def order_colours(self, links: Iterable[int]) -> None:
         """Gives a link with n colours of flux the sign (-1)^(n (n - 1) / 2).
 
         A hop's string holds the other colours of its own link. Conjugating by this supplies them.
@@ -125,7 +126,7 @@ class _LinkHops:
         if self._rep.colours > 1:
             count = fermions_by_irrep(self._rep)
             gate = ElectricPhaseGate(self._code.group, count * (count - 1) // 2 % 2, math.pi)
-            for link in range(self._code.lattice.num_links):
+            for link in links:
                 self._scheduler.add(gate, writes=[link])
 
     def add(self, link: int, strength: float, share: float) -> None:
