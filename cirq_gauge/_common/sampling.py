@@ -99,9 +99,12 @@ def sample_until(
         sampler.sample(rng, shots, bar)
         drawn += shots
         excess = sampler.excess()
+        bar.later = 0
         if excess <= 1:
             return ""
         shots = min(sampler.further_shots(drawn, excess), most - drawn)
+        if shots > 0:  # The error falls as 1 / sqrt(shots).
+            bar.later = max(0, min(most, drawn * min(excess, most) ** 2) - drawn - shots)
     return f"the target error was not reached in {drawn:,} shots"
 
 

@@ -122,7 +122,8 @@ def crossover(
     if isinstance(subject, State):  # Its gauge-fixed fidelity is sampled too.
         total *= 2
     methods_used: set[str] = set()
-    with track("crossover", total, "shots", show=progress) as bar:
+    advice = "For a quicker answer, ask for fewer shots, or take a lower eps or a smaller lattice."
+    with track("crossover", total, "shots", show=progress, advice=advice) as bar:
 
         def measure(fraction: float, count: int) -> Gain:
             code = subject if isinstance(subject, GaugeCode) else subject.code

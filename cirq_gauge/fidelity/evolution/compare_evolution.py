@@ -109,7 +109,8 @@ def compare_evolution(
     per_site = not shares_by_default if per_site is None else bool(per_site)
 
     rng = np.random.default_rng(seed)
-    with track("compare evolution", unit="shots", show=progress) as bar:
+    advice = "For a quicker answer, ask for fewer shots or steps, or take a smaller lattice."
+    with track("compare evolution", unit="shots", show=progress, advice=advice) as bar:
         fixings = unchecked.ranked_fixings(splitting, model, cache)
         if state is None or is_pure(code):
             evolution = CheckedEvolution(splitting, model, cache, per_site)

@@ -19,7 +19,7 @@ import numpy as np
 
 from cirq_gauge._common.estimate import Z95, Estimate
 from cirq_gauge._common.means import Mean, RunningMean, over_strata
-from cirq_gauge._common.progress import Progress
+from cirq_gauge._common.progress import Progress, batches
 from cirq_gauge._common.sampling import Strata, Tally, error_ratio, sample_until
 from cirq_gauge.fidelity.evolution import blame
 from cirq_gauge.fidelity.evolution.budget import Budget, from_mean
@@ -120,14 +120,12 @@ class Restoration:
         if not self.is_sampled:
             return
         batch = max(1, _BATCH // len(self._evolution.code.qudits))
-        for start in range(0, shots, batch):
-            count = min(batch, shots - start)
+        for count in batches(shots, batch, bar):
             seed = int(rng.integers(2**63))
             if self._sampler.poisson_rate:
                 self._sample_with_lines(rng, seed, count)
             if self._boost:
                 self._sample_without_lines(rng, seed, math.ceil(count / 2))
-            bar.update(count)
 
     def _sample_with_lines(self, rng: np.random.Generator, seed: int, count: int) -> None:
         sampler = self._sampler

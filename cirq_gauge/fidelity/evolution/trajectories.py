@@ -172,6 +172,7 @@ class Trajectories:
         if self._faults.poisson_rate:
             ((shot, place),) = self._faults.rounds(rng, shots, 1)
             for number in range(shots):
+                bar.begin()
                 self._with_faults.append(self._shot(rng, set(place[shot == number].tolist())))
                 bar.update()
         for _ in range(self._shots_without_faults(shots)):

@@ -28,6 +28,7 @@ from cirq_gauge.fidelity import verdicts
 from cirq_gauge.fidelity.base_comparison import BaseComparison
 from cirq_gauge.fidelity.many_rounds import uncorrected
 from cirq_gauge.fidelity.many_rounds.guarantee_sampler import (
+    ADVICE,
     CodeNoise,
     GuaranteeSampler,
     check_shots,
@@ -199,7 +200,8 @@ def compare_rounds(
     channels = link_channels(noise, code.group, code.lattice)
     rng = np.random.default_rng(seed)
     arguments = code, channels, decoder, rounds, readout
-    with track("compare rounds", 2 * shots if readout else shots, "shots", show=progress) as bar:
+    total = 2 * shots if readout else shots
+    with track("compare rounds", total, "shots", show=progress, advice=ADVICE) as bar:
         sampler = GuaranteeSampler(*arguments, site_noise=site_noise)
         restored = sampler.estimate(rng, shots, bar)
         links, log_spared, _ = sampler.noise

@@ -12,7 +12,7 @@ from cirq_gauge._common.sampling import resolve_seed
 from cirq_gauge.code.gauge_code import GaugeCode
 from cirq_gauge.code.site_noise import SiteNoise
 from cirq_gauge.decoders import Decoder
-from cirq_gauge.fidelity.many_rounds.guarantee_sampler import GuaranteeSampler, check_shots
+from cirq_gauge.fidelity.many_rounds.guarantee_sampler import ADVICE, GuaranteeSampler, check_shots
 from cirq_gauge.noise.links import Noise
 
 __all__ = ["guaranteed_fidelity"]
@@ -62,7 +62,7 @@ def guaranteed_fidelity(
     shots = check_shots(shots, code, rounds)
     rng = np.random.default_rng(resolve_seed(seed))
     readout = check_probability("readout", readout)
-    with track("guaranteed fidelity", shots, "shots", show=progress) as bar:
+    with track("guaranteed fidelity", shots, "shots", show=progress, advice=ADVICE) as bar:
         sampler = GuaranteeSampler(
             code, noise, decoder, int(rounds), readout, site_noise=site_noise
         )

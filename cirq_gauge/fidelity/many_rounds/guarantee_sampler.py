@@ -11,7 +11,7 @@ import numpy as np
 
 from cirq_gauge._common.estimate import Estimate, join_notes
 from cirq_gauge._common.limits import TooLargeError, check_count
-from cirq_gauge._common.progress import Progress
+from cirq_gauge._common.progress import Progress, batches
 from cirq_gauge._common.sampling import Rates, Strata, Tally, draw_faults, log_all
 from cirq_gauge.code.gauge_code import GaugeCode, check_code
 from cirq_gauge.code.links import error_graph
@@ -27,6 +27,7 @@ from cirq_gauge.noise.sites import total_error_rate
 _MOST_DRAWS = 10**12  # Shots times links, which is most of a day's work.
 MOST_ROUNDS = 10**7
 METHOD, ROUNDS_METHOD = "sampled irrep labels", "sampled rounds of errors and readings"
+ADVICE = "For a quicker answer, ask for fewer shots or rounds, or take a smaller lattice."
 
 
 def check_shots(shots: int, code: GaugeCode, rounds: int = 1) -> int:
@@ -186,15 +187,12 @@ class _OneRoundSampler:
     def tally(self, rng: np.random.Generator, shots: int, bar: Progress | None) -> Tally:
         """Counts the shots whose forest holds every faulty link."""
         links = len(self._kinds)
-        batch = max(1, BATCH_SIZE // links)
         wins = 0
-        for start in range(0, shots, batch):
-            is_faulty = draw_faults(rng, min(batch, shots - start), links, self._gamma_rate)
+        for count in batches(shots, max(1, BATCH_SIZE // links), bar):
+            is_faulty = draw_faults(rng, count, links, self._gamma_rate)
             syndromes = self._labels.syndromes(rng, self._draw_labels(rng, is_faulty))
             is_missed = is_faulty & ~self._decoder.decode_batch(syndromes)
             wins += int((~is_missed.any(axis=1)).sum())
-            if bar:
-                bar.update(len(is_faulty))
         return Tally(shots, wins, wins)
 
     def _draw_labels(self, rng: np.random.Generator, is_faulty: np.ndarray) -> np.ndarray:

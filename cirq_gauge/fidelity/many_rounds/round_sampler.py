@@ -133,9 +133,13 @@ class RoundSampler:
         wins = overflowed = 0
         for start in range(0, shots, self._batch):
             errors = errors_of(self._code, min(self._batch, shots - start), rng)
-            for readings in self.readings(rng, errors):
+            share = len(errors.charges) / self._rounds
+            if bar:
+                bar.begin(share)
+            for now, _ in enumerate(self.readings(rng, errors), 1):
                 if bar:
-                    bar.update(len(readings) / self._rounds)
+                    bar.update(share)
+                    bar.begin(share if now < self._rounds else 0)
             wins += int(errors.is_clean.sum())
             overflowed += int(errors.overflowed.sum())
         return Tally(shots, wins, wins, overflowed)

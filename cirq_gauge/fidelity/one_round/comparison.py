@@ -24,6 +24,15 @@ MAX_LINKS = 10_000
 METHOD = "sampled errors, tensor networks or Monte Carlo replicas"
 METHODS = ("contraction", "montecarlo")
 
+_MATTER_ADVICE = (
+    "For a quicker answer, ask for fewer shots or a larger target error, or take a smaller "
+    "lattice. guaranteed_fidelity gives a lower bound for every state much sooner."
+)
+_ADVICE = (
+    f"{_MATTER_ADVICE} Errors that crowd together cost the most: a lower eps has fewer, and a "
+    "lower max_size skips the largest clusters, which widens the error bars."
+)
+
 
 def compare(
     state: State,
@@ -78,7 +87,7 @@ def compare(
     channels = link_channels(noise, code.group, code.lattice)
     if not is_pure(code):
         is_default = shots is None and not target.is_set
-        with track("compare", unit="shots", show=progress) as bar:
+        with track("compare", unit="shots", show=progress, advice=_MATTER_ADVICE) as bar:
             return compare_with_matter(
                 state, channels, site_noise, decoder, None if is_default else target, seed, bar
             )
@@ -90,7 +99,7 @@ def compare(
     from cirq_gauge.fidelity.one_round.estimation import estimate_all, estimate_fixed
     from cirq_gauge.fidelity.one_round.job import Job
 
-    with track("compare", unit="shots", show=progress) as bar:
+    with track("compare", unit="shots", show=progress, advice=_ADVICE) as bar:
         job = Job(state, channels, bound_decoder, method, max_size)
         fidelities, method_used = estimate_all(
             job, target, rng, bar, exact=exact, neutral=state.is_neutral

@@ -111,8 +111,7 @@ class _Scores:
     def sample(self, rng: np.random.Generator, shots: int, bar: Progress) -> None:
         while shots > 0 and not self._is_hopeless():
             count = min(shots, self._sampler.batch_size)
-            self._batches.append(self._sampler.run(rng, count, self._names))
-            bar.update(count)
+            self._batches.append(self._sampler.run(rng, count, self._names, bar))
             shots -= count
 
     def excess(self) -> float:

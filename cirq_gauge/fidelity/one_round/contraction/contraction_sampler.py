@@ -86,26 +86,29 @@ class ShotSampler(abc.ABC):
             return Tally(shots, skipped=shots)
         batches = []
         for left in range(shots, 0, -self.batch_size):
-            batches.append(self.run(rng, min(self.batch_size, left), [name])[name])
-            if bar:
-                bar.update(len(batches[-1]))
+            batches.append(self.run(rng, min(self.batch_size, left), [name], bar)[name])
         return Tally.of(np.concatenate(batches), self.chains)
 
     def run(
-        self, rng: np.random.Generator, count: int, wanted: Collection[str]
+        self,
+        rng: np.random.Generator,
+        count: int,
+        wanted: Collection[str],
+        bar: Progress | None = None,
     ) -> dict[str, Array]:
         """Returns each shot's score for each wanted fidelity, with NaN where it was too large."""
+        bar = bar or Progress("", None, "")
         result = {}
         if "fixed" in wanted:
             shots = self.noises.draw(rng, count, "fixed")
-            result["fixed"] = np.array(_each(partial(self.fixed_score, rng), shots, math.nan))
+            result["fixed"] = np.array(_each(partial(self.fixed_score, rng), shots, math.nan, bar))
         if any(name in wanted for name in CHECKED):
             shots = self.noises.draw(rng, count, "checked")
-            pairs = _each(partial(self.checked_scores, rng), shots, (math.nan, math.nan))
+            pairs = _each(partial(self.checked_scores, rng), shots, (math.nan, math.nan), bar)
             result.update(zip(CHECKED, np.transpose(pairs), strict=True))
         if "restored" in wanted:
             shots = self.noises.draw(rng, count, "restored")
-            result["restored"] = self._restored_scores(rng, shots)
+            result["restored"] = self._restored_scores(rng, shots, bar)
         return result
 
     def _prepare(
@@ -154,15 +157,17 @@ class ShotSampler(abc.ABC):
 
         return Measured(syndrome or {}, score)
 
-    def _restored_scores(self, rng: np.random.Generator, shots: list[Shot]) -> Array:
+    def _restored_scores(self, rng: np.random.Generator, shots: list[Shot], bar: Progress) -> Array:
         """Measures all the shots, decodes them in one batch, and scores them."""
         skipped = Measured({}, lambda forest: math.nan)
-        measured = _each(partial(self.measure, rng), shots, skipped)
+        measured = _each(partial(self.measure, rng), shots, skipped, bar, share=0.5)
         syndromes = np.zeros((len(shots), self.decoder.lattice.num_sites), np.int64)
         for row, shot in zip(syndromes, measured, strict=True):
             row[list(shot.syndrome)] = list(shot.syndrome.values())
         forests = [set(row.nonzero()[0].tolist()) for row in self.decoder.decode_batch(syndromes)]
-        values = _each(lambda number, shot: shot.score(forests[number]), measured, math.nan)
+        values = _each(
+            lambda number, shot: shot.score(forests[number]), measured, math.nan, bar, share=0.5
+        )
         if not self.noises.strata("restored").signed:
             return np.array(values)
         # The signs have a known mean. Only the loss 1 - score need carry their noise.
@@ -204,10 +209,21 @@ class ContractionSampler(ShotSampler):
         return [self._gauge_fixed if purpose == "fixed" else self._encoded]
 
 
-def _each(score: Callable[[int, _In], _Out], shots: Sequence[_In], skipped: _Out) -> list[_Out]:
-    """Returns `score(number, shot)` for each shot, or `skipped` where a cluster is too large."""
+def _each(
+    score: Callable[[int, _In], _Out],
+    shots: Sequence[_In],
+    skipped: _Out,
+    bar: Progress,
+    share: float = 1,
+) -> list[_Out]:
+    """Returns `score(number, shot)` for each shot, or `skipped` where a cluster is too large.
+
+    Each counts on the bar as this `share` of a shot.
+    """
     results = [skipped] * len(shots)
     for number, shot in enumerate(shots):
+        bar.begin(share)
         with contextlib.suppress(ClusterTooLargeError):
             results[number] = score(number, shot)
+        bar.update(share)
     return results
