@@ -68,7 +68,7 @@ from cirq_gauge.plots import (
     plot_lattice,
     plot_threshold,
 )
-from cirq_gauge.qubits import count_resources, qubit_encoding, to_qasm, to_qubits
+from cirq_gauge.qubits import count_resources, from_counts, qubit_encoding, to_qasm, to_qubits
 from cirq_gauge.simulator import (
     TensorNetworkResult,
     TensorNetworkSimulator,
@@ -151,6 +151,7 @@ __all__ = [
     "extrapolated_threshold",
     "favoured_encoding",
     "fidelity_bounds",
+    "from_counts",
     "gamma_operator",
     "gauss_projector",
     "gauss_violation",

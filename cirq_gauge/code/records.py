@@ -6,6 +6,7 @@ import collections
 import functools
 import math
 import numbers
+import re
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
@@ -17,6 +18,8 @@ import pandas as pd
 from cirq_gauge.gates.json_formats import NAMESPACE, current_fields, current_version, register
 
 Dimensions = Mapping[str, Sequence[int]]
+
+_READOUT_KEY = re.compile(r"(.*:)?readout_[a-z_]+_[0-9a-f]{6}_[0-9a-f]{6}")
 
 
 @register
@@ -128,6 +131,36 @@ def result_of(
     if all(_is_plain(record, dimensions.get(key)) for key, record in records.items()):
         return cirq.ResultDict(params=params, records=records)
     return QuditResult(params=params, records=records, dimensions=dimensions)
+
+
+def readout_key(basis: str, code: str, ending: str) -> str:
+    """Returns the key of an observable's ending, given the digests of its code and its gates."""
+    return f"readout_{basis}_{code}_{ending}"
+
+
+def is_readout_key(key: str) -> bool:
+    """Returns whether a key, with any path, is that of an observable's ending."""
+    return bool(_READOUT_KEY.fullmatch(key))
+
+
+def readout_keys(result: cirq.Result) -> list[str]:
+    return list(filter(is_readout_key, result.records))
+
+
+def readout_digits(result: cirq.Result) -> np.ndarray:
+    """Returns the digits of a result's one ending, in a row for each shot.
+
+    They are one record, or a record each. Cirq keeps a digit in a byte, which may be signed.
+    """
+    (key,) = readout_keys(result)
+    record = np.asarray(result.records[key])
+    if record.ndim != 3 or min(record.shape[1:]) != 1 or record.dtype.kind not in "biu":
+        raise ValueError(
+            f"The key {key} must hold whole numbers that were measured once, but its record is "
+            f"{record.dtype} of shape {record.shape}. Append an ending only once."
+        )
+    digits = record.reshape(len(record), -1)
+    return digits.view(np.uint8) if digits.itemsize == 1 else digits.astype(np.int64, copy=False)
 
 
 def _is_plain(record: np.ndarray, shape: Sequence[int] | None) -> bool:

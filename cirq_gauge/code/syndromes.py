@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import warnings
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import cirq
@@ -24,7 +25,7 @@ from cirq_gauge.code.readings import (
     may_be_split,
     word_bits,
 )
-from cirq_gauge.code.records import result_of
+from cirq_gauge.code.records import readout_keys, result_of
 
 
 class PostSelection(NamedTuple):
@@ -106,6 +107,11 @@ def _keys(code: GaugeCode, result: cirq.Result, key: str) -> list[list[str]]:
     for full_name in result.records:
         with_paths.setdefault(_without_path(full_name), []).append(full_name)
     has_extra_site = f"{key}_{len(names)}" in with_paths
+    if names[0] not in with_paths and readout_keys(result):
+        raise ValueError(
+            f"This result holds no keys {key}_*, but it ends in an observable's readout. Pass it "
+            "to observable.estimate(result, mitigation='postselect'), which finds its charges."
+        )
     if has_extra_site or not with_paths.keys() >= set(names):
         raise ValueError(
             f"The charges of {code} have the keys {names[0]} to {names[-1]}, but this result has "
@@ -113,6 +119,33 @@ def _keys(code: GaugeCode, result: cirq.Result, key: str) -> list[list[str]]:
             "key that the circuit was built with."
         )
     return [with_paths[name] for name in names]
+
+
+def charge_stems(
+    code: GaugeCode, result: cirq.Result, key: str | Iterable[str] | None = None
+) -> list[str]:
+    """Returns the stems that are given, or else each that has a key for every site."""
+    if key is not None:
+        return list(key) if isinstance(key, Iterable) and not isinstance(key, str) else [key]
+    names = dict.fromkeys(map(_without_path, result.records))
+    stems = (name.removesuffix("_0") for name in names if name.endswith("_0"))
+    count = code.lattice.num_sites
+
+    def is_complete(stem: str) -> bool:
+        return f"{stem}_{count}" not in names and names.keys() >= set(charge_keys(code, stem))
+
+    # Under the usual stem, the keys of another lattice are an error, which reading them reports.
+    return [stem for stem in stems if stem == "charge" or is_complete(stem)]
+
+
+def charged_sites(code: GaugeCode, result: cirq.Result, key: str) -> NDArray[np.bool_]:
+    """Returns the shots in which a site was charged or leaked in some round, in a row for each."""
+    sites = _keys(code, result, key)
+    found = np.zeros((len(sites), result.repetitions), bool)
+    for row, names in zip(found, sites, strict=True):
+        for name in names:  # Only the neutral word has no bit set.
+            row |= _charge_digits(code, result, name).any(axis=(1, 2))
+    return found
 
 
 def _without_path(name: str) -> str:
@@ -161,7 +194,11 @@ def _read_words(code: GaugeCode, bits: NDArray[np.int64]) -> NDArray[np.int64]:
 
 
 def postselect(code: GaugeCode, result: cirq.Result, key: str = "charge") -> PostSelection:
-    """Keeps the repetitions in which every site was neutral in every round, with no leakage."""
+    """Keeps the repetitions in which every site was neutral in every round, with no leakage.
+
+    It reads the checks of `code.measure` and `code.correct`. `Observable.estimate` selects on those
+    of a final readout too.
+    """
     # Only the neutral word has no bit set, so it does not matter here if bits are read as rounds.
     accepted = ~_read(code, result, key).any(axis=(1, 2))
     records = {

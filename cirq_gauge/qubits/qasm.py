@@ -53,17 +53,27 @@ def to_qasm(circuit: cirq.AbstractCircuit) -> str:
 
     The register `q` holds the qubits in Cirq's default order. Each record of a key has a register
     `m_<key>`, whose value as an integer is the word that was measured. A symbol is an `input`.
+    `from_counts` reads Qiskit's results back.
 
     Raises:
         ValueError: For what QASM cannot express, which is named: noise, misreadings, a decoder
             other than `tree`, and loops of no fixed length.
     """
+    writer, body = _written(circuit)
+    return "\n".join(["OPENQASM 3.0;", 'include "stdgates.inc";', *writer.head(), *body, ""])
+
+
+def bit_registers(circuit: cirq.AbstractCircuit) -> dict[BitRegister, str]:
+    """Returns the registers of `to_qasm` in the order of their declarations, each with its key."""
+    return _written(circuit)[0].keys
+
+
+def _written(circuit: cirq.AbstractCircuit) -> tuple[_Writer, list[str]]:
     compiled = to_qubits(circuit)
     require_unrolled(compiled.all_operations())
     writer = _Writer(compiled)
     with track("Writing QASM"):
-        body = list(writer.statements(compiled.all_operations()))
-    return "\n".join(["OPENQASM 3.0;", 'include "stdgates.inc";', *writer.head(), *body, ""])
+        return writer, list(writer.statements(compiled.all_operations()))
 
 
 class _Writer:
@@ -73,6 +83,7 @@ class _Writer:
         qubits = sorted(circuit.all_qubits())
         self._qubits = {qubit: f"q[{index}]" for index, qubit in enumerate(qubits)}
         self._records: dict[cirq.MeasurementKey, list[BitRegister]] = {}
+        self.keys: dict[BitRegister, str] = {}
         self._names = Identifiers()
         self._inputs = self._names.claim(cirq.parameter_names(circuit))
         self._registers = self._names.claim(f"m_{k}" for k in circuit.all_measurement_key_names())
@@ -193,6 +204,7 @@ class _Writer:
         meaning = f"record {len(records)} of the key {gate.key!a}"
         self._declared[name] = f"bit[{len(qubits)}] {name};  // {meaning}"
         records.append(BitRegister(name, len(qubits)))
+        self.keys[records[-1]] = gate.key
         flips = [f"x {q};" for q, flip in zip(qubits, gate.invert_mask, strict=False) if flip]
         yield from flips
         for place, qubit in enumerate(qubits):  # QASM counts from the least significant bit.

@@ -44,14 +44,14 @@ class Occupations(NamedTuple):
     def terms(self, code: GaugeCode, fixed: bool | str) -> Iterator[Term]:
         for site, weight in zip(self.places, self.values, strict=True):
             if fixed == "unitary":
-                yield from _as_flux(code, site, weight).terms(code, fixed)
+                yield from as_flux(code, site, weight).terms(code, fixed)
             else:
                 yield Term((), code.matter_qudits[site], np.diag(weight * fermion_counts(code)))
 
     def products(self, code: GaugeCode, fixed: bool | str) -> Iterator[KroneckerProduct]:
         for site, weight in zip(self.places, self.values, strict=True):
             if fixed == "unitary":
-                yield from _as_flux(code, site, weight).products(code, fixed)
+                yield from as_flux(code, site, weight).products(code, fixed)
             else:
                 number = code.matter_qudits[site], np.diag(fermion_counts(code))
                 yield KroneckerProduct(np.array([weight]), [number])
@@ -112,7 +112,7 @@ def _colours(code: GaugeCode) -> int:
     return matter_at(code, 0).representation.colours
 
 
-def _as_flux(code: GaugeCode, site: int, weight: float) -> LinkFluxes:
+def as_flux(code: GaugeCode, site: int, weight: float) -> LinkFluxes:
     """Returns the number on a regular register, each state of which is one irrep."""
     counts = fermions_by_irrep(matter_at(code, site).representation)
     return LinkFluxes([code.lattice.num_links + site], float(weight) * counts)
@@ -162,19 +162,26 @@ def _unitary_hop(
         yield KroneckerProduct(weight * values, factors)
 
 
-def _sign_term(code: GaugeCode, product: KroneckerProduct) -> Term:
-    """Returns half a hop in the unitary gauge, by a Hadamard test. Its weight is a real irrep."""
-    weight, identity = product.values[0], np.eye(code.group.order)
-    signs = [(qudit, np.diag(product.values / weight)) for qudit, _ in product.path]
+def sign_factors(code: GaugeCode, product: KroneckerProduct) -> dict[cirq.Qid, np.ndarray]:
+    """Returns half a hop in the unitary gauge, over `values[0]`, as a unitary on each of its links.
+
+    Its weight is a real irrep, and so a sign on each link of its path.
+    """
+    identity = np.eye(code.group.order)
+    signs = [(qudit, np.diag(product.values / product.values[0])) for qudit, _ in product.path]
     matrices: dict[cirq.Qid, np.ndarray] = collections.defaultdict(lambda: identity)
     for qudit, factor in itertools.chain(product.factors, signs):
         matrices[qudit] = apply_factor(factor, matrices[qudit], 0)
+    return {q: matrices[q] for q in sorted(matrices) if not np.allclose(matrices[q], identity)}
+
+
+def _sign_term(code: GaugeCode, product: KroneckerProduct) -> Term:
+    """Returns half a hop in the unitary gauge, by a Hadamard test."""
     gates = [cirq.H(probe(2))]
-    for qudit, matrix in sorted(matrices.items(), key=lambda item: item[0]):
-        if not np.allclose(matrix, identity):
-            controlled = scipy.linalg.block_diag(identity, matrix)
-            gates.append(cirq.MatrixGate(controlled, qid_shape=(2, len(matrix)))(probe(2), qudit))
-    return Term(tuple(gates), probe(2), weight * cirq.unitary(cirq.X))
+    for qudit, matrix in sign_factors(code, product).items():
+        controlled = scipy.linalg.block_diag(np.eye(len(matrix)), matrix)
+        gates.append(cirq.MatrixGate(controlled, qid_shape=(2, len(matrix)))(probe(2), qudit))
+    return Term(tuple(gates), probe(2), product.values[0] * cirq.unitary(cirq.X))
 
 
 Sum = Loops | LinkFluxes | SiteCharges | Occupations | Hops

@@ -19,7 +19,7 @@ from cirq_gauge.theory import fixing
 from cirq_gauge.theory.electric import electric_spectrum, shift_weights
 from cirq_gauge.theory.fermion_terms import Hops, Occupations, Sum
 from cirq_gauge.theory.lowest_state import lowest_state
-from cirq_gauge.theory.observables import Observable, through_sink
+from cirq_gauge.theory.observables import Observable, link_lines, through_sink
 from cirq_gauge.theory.states import State, dense_state
 from cirq_gauge.theory.terms import LinkFluxes, Loops
 from cirq_gauge.theory.trotter.circuits import trotter_circuit
@@ -196,10 +196,7 @@ class KogutSusskind:
         ]
         if not code.matter:
             return sums
-        lines = [
-            (x, y, ((link, 1),)) if x < y else (y, x, ((link, -1),))
-            for link, (x, y) in enumerate(lattice.ends)
-        ]
+        lines = link_lines(lattice)
         if code.matter == "fermions":
             masses = np.where(odd_sites(lattice), -self.mass, self.mass)
             sums.append(Hops(lines, self.hopping * hopping_signs(lattice)))

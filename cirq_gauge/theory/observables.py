@@ -6,7 +6,7 @@ import functools
 import itertools
 import math
 import numbers
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import cirq
@@ -20,6 +20,9 @@ from cirq_gauge._compat.cirq_steps import qudits_of_step
 from cirq_gauge.code import GaugeCode
 from cirq_gauge.code.gauge_code import check_code
 from cirq_gauge.code.links import check_fixed, data_qudits, is_pure, stored_qudits
+from cirq_gauge.decoders import Decoder
+from cirq_gauge.decoders.builtin import DEFAULT
+from cirq_gauge.gates.permutations import PermutationGate
 from cirq_gauge.lattice import Lattice
 from cirq_gauge.lattice.lattice import Path
 from cirq_gauge.networks.products import Family, Products
@@ -28,6 +31,8 @@ from cirq_gauge.theory.expectation import expectation
 from cirq_gauge.theory.fermion_terms import Hops, Occupations, Sum
 from cirq_gauge.theory.kronecker import KroneckerProduct, apply_products, products_operator
 from cirq_gauge.theory.paths import check_line
+from cirq_gauge.theory.shots.estimation import ShotEstimate, estimate
+from cirq_gauge.theory.shots.readout import Readout, results_by_key
 from cirq_gauge.theory.states import DenseState, FluxState, PlaquetteState, State
 from cirq_gauge.theory.terms import LinkFluxes, Loops, SiteCharges, Term, is_probe
 
@@ -49,6 +54,7 @@ class Observable:
         self.fixed = check_fixed(code, fixed)
         self.qudits = stored_qudits(code, self.fixed)
         self._parts = tuple(part if isinstance(part, Sum) else Term(*part) for part in terms)
+        self._readouts: dict[bool, Readout] = {}
 
     @functools.cached_property
     def terms(self) -> tuple[Term, ...]:
@@ -111,6 +117,13 @@ class Observable:
         Raises:
             TooLargeError: If a plaquette state is too large to contract, as in most of 3D.
         """
+        first = state[0] if isinstance(state, list | tuple) and state else state
+        if isinstance(first, cirq.Result):
+            raise TypeError(
+                "expectation takes a state, and a cirq.Result holds measured shots. Run the "
+                "circuit with each ending of observable.readout(), and pass the results to "
+                "observable.estimate."
+            )
         if isinstance(state, State) and state.code != self.code:
             raise ValueError(f"This observable is of {self.code}, but the state of {state.code}.")
         sums = [part for part in self._parts if not isinstance(part, Term)]
@@ -136,6 +149,72 @@ class Observable:
                     total += np.vdot(array, moved) if array.ndim == 1 else moved.trace()
                 progress.update()
         return float(total.real)
+
+    def readout(self, checks: bool = False, *, plaquettes: bool = False) -> list[cirq.Circuit]:
+        """Returns an ending for each basis that the terms need. Run `circuit + ending` for each.
+
+        An ending is some gates, and then one measurement of all of `qudits` and of any ancillae,
+        which must start in |0>. A constant needs none.
+
+        Args:
+            checks: Whether the endings also reveal the charge of each site. That takes no further
+                gate on two qudits for an Abelian group in the electric basis.
+            plaquettes: Whether the circuit ends in the variables of `trotter(fixed="plaquettes")`.
+        """
+        return [each.circuit() for each in self._readout(bool(plaquettes)).endings(bool(checks))]
+
+    def estimate(
+        self,
+        results: cirq.Result | Iterable[cirq.Result],
+        mitigation: str = "none",
+        radius: int = 1,
+        *,
+        decoder: str | Decoder = DEFAULT,
+        key: str | Iterable[str] | None = None,
+    ) -> ShotEstimate:
+        """Returns the `Estimate` from measured shots. Its `acceptance` is the share that was kept.
+
+        If some term keeps no shot, the value is NaN. A word that leaked out of the encoding of
+        `to_qubits` counts as a charge. `none` and `decode` keep it, and read it as the digit 0.
+
+        Args:
+            results: A sampler's result for each ending of `readout`, in any order.
+            mitigation: `none` keeps every shot. `postselect` keeps those with no charge anywhere,
+                in any round. `local` keeps, for each term, those with none near it. `decode` keeps
+                all, and undoes the decoder's forest in the fluxes of an Abelian group.
+            radius: For `local`, how many links from a term's sites a charge still counts.
+            decoder: For `decode`, a decoder's name or your own `Decoder`.
+            key: The stems of the checks that count, among those made during the circuit. By
+                default, every stem that has a key for each site.
+
+        Raises:
+            ValueError: If a result is of another code or basis, an ending has no result, or the
+                mitigation cannot apply.
+
+        >>> import cirq_gauge as cg
+        >>> code = cg.GaugeCode(cg.group("Z2"), cg.Lattice.hypercubic((1, 1)))
+        >>> energy, vacuum = cg.electric_energy(code), cg.prepare(cg.electric_vacuum(code))
+        >>> (ending,) = energy.readout(checks=True)
+        >>> result = cirq.Simulator().run(vacuum + cirq.Z(code.qudits[0]) + ending, repetitions=9)
+        >>> energy.estimate(result).value, energy.estimate(result, "decode").value
+        (2.0, 0.0)
+        """
+        return self._estimate(results, mitigation, radius, decoder, key)[0]
+
+    def _estimate(
+        self, results: Any, mitigation: str, radius: int, decoder: Any = DEFAULT, key: Any = None
+    ) -> tuple[ShotEstimate, dict[str, np.ndarray]]:
+        """Returns the estimate, and under each ending's key the influence of each shot on it."""
+        by_key = results_by_key(results)
+        plaquettes = self.fixed is True and any("_plaquette" in name for name in by_key)
+        readout = self._readout(plaquettes)
+        usual = (Readout(self.code, self.fixed, sums, plaquettes) for sums in _usual(self.code))
+        return estimate(readout, readout.runs(by_key, usual), mitigation, radius, decoder, key)
+
+    def _readout(self, plaquettes: bool = False) -> Readout:
+        if plaquettes not in self._readouts:
+            self._readouts[plaquettes] = Readout(self.code, self.fixed, self._parts, plaquettes)
+        return self._readouts[plaquettes]
 
     def check_space(self, qudits: Iterable[cirq.Qid]) -> None:
         """Raises if a state of these qudits is evidently not of this observable's space."""
@@ -188,8 +267,8 @@ class Observable:
     def _only_permutes(self) -> bool:
         """Whether the gates of every term just permute the basis states of `qudits`."""
         return is_pure(self.code) and all(
-            not is_probe(part.qudit) if isinstance(part, Term) else isinstance(part, Loops)
-            for part in (self._parts if self.fixed else ())
+            _permutes(part) if isinstance(part, Term) else isinstance(part, Loops) or not self.fixed
+            for part in self._parts
         )
 
     @functools.cached_property
@@ -379,6 +458,30 @@ def gauss_violation(code: GaugeCode, *, fixed: bool | str = False) -> Observable
     return Observable(code, [charges], fixed=fixed)
 
 
+def _usual(code: GaugeCode) -> Iterator[list[Sum]]:
+    """Yields sums with the endings of a Hamiltonian, whose results other observables can share."""
+    lattice, group = code.lattice, code.group
+    by_irrep, by_element = np.arange(len(group.classes)), np.arange(group.order)
+    sums: list[Sum] = [LinkFluxes(range(lattice.num_links), by_irrep)]
+    yield sums
+    sums = [*sums, Loops(lattice.plaquettes, by_element)]
+    yield sums[1:]
+    lines = link_lines(lattice)
+    if code.matter == "fermions":
+        yield [*sums, Hops(lines, np.ones(len(lines)))]
+    elif code.matter:
+        fields = LinkFluxes(range(lattice.num_links, len(lines) + lattice.num_sites), by_irrep)
+        yield [*sums, Loops([through_sink(code, *line) for line in lines], by_element), fields]
+
+
+def link_lines(lattice: Lattice) -> list[tuple[int, int, Path]]:
+    """Returns each link as a line from its lower site to its higher one."""
+    return [
+        (x, y, ((link, 1),)) if x < y else (y, x, ((link, -1),))
+        for link, (x, y) in enumerate(lattice.ends)
+    ]
+
+
 def _check_site(code: GaugeCode, site: int) -> int:
     if np.ndim(site) or site not in range(code.lattice.num_sites):
         raise ValueError(f"site must be a number below {code.lattice.num_sites}, got {site!r}.")
@@ -408,6 +511,11 @@ def _mean_loop(
     group = code.group
     chi = group.defining_character if irrep is None else group.characters[group.check_irrep(irrep)]
     return Observable(code, [Loops(paths, chi.real / chi[0].real / len(paths))], fixed=fixed)
+
+
+def _permutes(term: Term) -> bool:
+    gates = (op.gate for op in term.gates)
+    return not is_probe(term.qudit) and all(isinstance(gate, PermutationGate) for gate in gates)
 
 
 def _scaled(part: Term | Sum, factor: float) -> Term | Sum:
