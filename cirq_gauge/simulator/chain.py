@@ -85,7 +85,9 @@ class Chain(cirq.QuantumStateRepresentation):
         """Replaces a product state by a dense one, whose axis q belongs to qudit q."""
         self.loose = {}
         self.sites = list(order)
-        self._store(0, 0, tensor.transpose(order)[None, ..., None])
+        block = tensor.transpose(order)[None, ..., None]
+        self.tensors = [block] * len(order)  # Each is about to be replaced.
+        self._store(0, len(order), block)
 
     def apply_local(self, qudit: int, unitary: np.ndarray) -> None:
         """Applies a unitary to one qudit, which keeps the isometries."""
@@ -95,17 +97,35 @@ class Chain(cirq.QuantumStateRepresentation):
             at = self.sites.index(qudit)
             self.tensors[at] = unitary @ self.tensors[at]
 
-    def apply(self, qudits: Sequence[int], block_map: BlockMap, *, unitary: bool = True) -> None:
-        """Applies a map that keeps the norm of this state. Distant qudits are brought together."""
+    def apply(
+        self,
+        qudits: Sequence[int],
+        block_map: BlockMap,
+        *,
+        invertible: bool = True,
+        rightward: bool = True,
+    ) -> None:
+        """Applies a map that keeps the norm of this state. Distant qudits are brought together.
+
+        Args:
+            qudits: The qudits of the map's axes.
+            block_map: The map.
+            invertible: False if it may lower the rank of other bonds, as a projection does.
+            rightward: Whether to leave the centre at the block's right end, or else at its left.
+        """
         if len(qudits) <= 2 and self._apply_loose(qudits, block_map):
             return
         start = self._gather(qudits)
         stop = start + len(qudits)
-        left_bond, right_bond = 0, len(qudits) + 1
-        axes = [left_bond, *self._block_axes(qudits, start), right_bond]
-        block = block_map(self._merge(start, stop).transpose(axes))
-        self._store(start, stop, block.transpose(np.argsort(axes)))
-        if not unitary:
+        block = self._merge(start, stop)
+        if self.sites[start:stop] == qudits:
+            block = block_map(block)
+        else:
+            left_bond, right_bond = 0, len(qudits) + 1
+            axes = [left_bond, *self._block_axes(qudits, start), right_bond]
+            block = block_map(block.transpose(axes)).transpose(np.argsort(axes))
+        self._store(start, stop, block, rightward=rightward)
+        if not invertible:
             self._compress()
 
     def density(self, qudits: Sequence[int]) -> np.ndarray:
@@ -132,11 +152,7 @@ class Chain(cirq.QuantumStateRepresentation):
     def sample(
         self, axes: Sequence[int], repetitions: int = 1, seed: cirq.RANDOM_STATE_OR_SEED_LIKE = None
     ) -> np.ndarray:
-        """Returns samples of these qudits, drawn in one pass along the chain, with no collapse.
-
-        With the centre at the left end and l = C[x_1] B[x_2] ... B[x_k] normalised, the next
-        digit is x with the chance |l B[x]|^2.
-        """
+        """Returns samples of these qudits, with no collapse."""
         prng = cirq.value.parse_random_state(seed)
         column = {qudit: i for i, qudit in enumerate(axes)}
         samples = np.empty((repetitions, len(axes)), np.int64)
@@ -144,22 +160,37 @@ class Chain(cirq.QuantumStateRepresentation):
             if qudit in self.loose:
                 weights = abs(self.loose[qudit]) ** 2
                 samples[:, column[qudit]] = draw_rows(weights, prng.random(repetitions))
-        stop = max((at + 1 for at, q in enumerate(self.sites) if q in column), default=0)
-        if not stop:
-            return samples
+        if not column.keys().isdisjoint(self.sites):
+            self._sample_sites(column, samples, prng)
+        return samples
+
+    def sample_once(self, axes: Sequence[int], prng: np.random.RandomState) -> np.ndarray:
+        """Returns one sample, drawn from the nearer end. The chain may be left reversed."""
+        if 2 * self.centre > len(self.sites):
+            self.reverse()
+        return self.sample(axes, 1, prng)[0]
+
+    def _sample_sites(
+        self, column: dict[int, int], samples: np.ndarray, prng: np.random.RandomState
+    ) -> None:
+        """Fills the `column` of each of some sites in `samples`, in one pass along the chain.
+
+        With the centre at the left end and l = C[x_1] B[x_2] ... B[x_k] normalised, the next
+        digit is x with the chance |l B[x]|^2.
+        """
+        stop = max(at + 1 for at, qudit in enumerate(self.sites) if qudit in column)
         self.move_centre(0)
         size = max(1, _CHUNK // max(tensor[0].size for tensor in self.tensors))
-        for rows in np.split(samples, range(size, repetitions, size)):
+        for rows in np.split(samples, range(size, len(samples), size)):
             left = np.ones((len(rows), 1), complex)
             each = np.arange(len(rows))
             for qudit, tensor in zip(self.sites[:stop], self.tensors, strict=False):
-                options = np.tensordot(left, tensor, 1)
-                weights = (options.real**2 + options.imag**2).sum(axis=2)
+                options = _join(left, tensor)
+                weights = np.vecdot(options, options).real
                 values = draw_rows(weights, prng.random(len(rows)))
                 left = options[each, values] / np.sqrt(weights[each, values])[:, None]
                 if qudit in column:
                     rows[:, column[qudit]] = values
-        return samples
 
     def settle(self, keep: Sequence[int] = ()) -> None:
         """Returns each displaced qudit to its place in the order, apart from those in `keep`."""
@@ -243,6 +274,10 @@ class Chain(cirq.QuantumStateRepresentation):
 
     def _gather(self, qudits: Sequence[int]) -> int:
         """Brings qudits next to one of them, the anchor. Returns where their block starts."""
+        if not self._away and qudits[0] not in self.loose:
+            start = self.sites.index(qudits[0])
+            if self.sites[start : start + len(qudits)] == qudits:
+                return start
         if len(qudits) > 1:
             self.settle(keep=qudits)
         anchor = self._anchor(qudits)
@@ -258,8 +293,9 @@ class Chain(cirq.QuantumStateRepresentation):
             self.move(at, target)
         for qudit in qudits:
             if qudit in self.loose:
-                before = self.ranks.get(qudit, math.inf) < self.ranks.get(anchor, -1)
-                self.insert(qudit, start if before else stop)
+                rank = self.ranks.get(qudit, math.inf)
+                earlier = sum(self.ranks.get(q, -1) <= rank for q in self.sites[start:stop])
+                self.insert(qudit, start + earlier)
                 stop += 1
         self._away += [q for q in qudits if q != anchor and self._is_settled(q)]
         for at, qudit in enumerate(self.sites[start:stop], start):
@@ -292,15 +328,20 @@ class Chain(cirq.QuantumStateRepresentation):
         return block
 
     def _store(self, start: int, stop: int, block: np.ndarray, *, rightward: bool = True) -> None:
-        """Splits a block into sites again. Only a pair can leave the centre on its left."""
-        tensors = []
-        while block.ndim > 3:
-            matrix = block.reshape(block.shape[0] * block.shape[1], -1)
-            left, right = self.truncation.split(matrix, rightward=rightward)
-            tensors.append(left.reshape(*block.shape[:2], -1))
-            block = right.reshape(-1, *block.shape[2:])
-        self.tensors[start:stop] = [*tensors, block]
-        self.centre = start + len(tensors) if rightward else start
+        """Splits a block into sites again, with the centre at its right end or at its left."""
+        split = self.truncation.split
+        for at in range(start, stop - 1) if rightward else range(stop - 1, start, -1):
+            shape = block.shape
+            if rightward:
+                left, right = split(block.reshape(shape[0] * shape[1], -1), rightward=True)
+                self.tensors[at] = left.reshape(*shape[:2], -1)
+                block = right.reshape(-1, *shape[2:])
+            else:
+                left, right = split(block.reshape(-1, shape[-2] * shape[-1]), rightward=False)
+                self.tensors[at] = right.reshape(-1, *shape[-2:])
+                block = left.reshape(*shape[:-2], -1)
+        self.centre = stop - 1 if rightward else start
+        self.tensors[self.centre] = block
 
     def _apply_loose(self, qudits: Sequence[int], block_map: BlockMap) -> bool:
         """Applies a map to one or two loose qudits, if it leaves them in a product state."""
@@ -326,8 +367,7 @@ class Chain(cirq.QuantumStateRepresentation):
         if qudit in self.loose:
             tensor = self.loose[qudit][None, :, None]
         else:
-            self.move_centre(self.sites.index(qudit))
-            tensor = self.tensors[self.centre]
+            tensor = self._centred_on(qudit)
         weights = (abs(tensor) ** 2).sum(axis=(0, 2))
         value = int(draw_rows(weights, prng.random()))
         rest = tensor[:, value] / math.sqrt(weights[value])
@@ -339,6 +379,11 @@ class Chain(cirq.QuantumStateRepresentation):
                 self._compress()
         self.loose[qudit] = cirq.one_hot(index=value, shape=len(weights), dtype=complex)
         return value
+
+    def _centred_on(self, qudit: int) -> np.ndarray:
+        """Moves the centre to a qudit, and returns its tensor."""
+        self.move_centre(self.sites.index(qudit))
+        return self.tensors[self.centre]
 
     def _remove_centre(self, rest: np.ndarray) -> None:
         """Takes the centre's qudit out, and gives the matrix that remains to a neighbour."""

@@ -68,6 +68,12 @@ def borrowed(op: cirq.Operation, parts: Sequence[cirq.Operation]) -> list[cirq.Q
     return list(dict.fromkeys(q for part in parts for q in part.qubits if q not in own))
 
 
+def is_drawn_by_parts(op: cirq.Operation) -> bool:
+    """Returns whether `drawn` takes this operation, if it is on several qudits."""
+    kinds = cirq.RandomGateChannel, cirq.AsymmetricDepolarizingChannel, cirq.DepolarizingChannel
+    return isinstance(getattr(op, "sub_operation", op).gate, kinds)
+
+
 def drawn(op: cirq.Operation, prng: np.random.RandomState) -> list[cirq.Operation] | None:
     """Returns one outcome of a random operation on several qudits, if that needs no matrices."""
     if isinstance(op, cirq.ControlledOperation):

@@ -101,13 +101,25 @@ def sample_digits(
     return samples
 
 
+def is_measurement(op: cirq.Operation | None) -> bool:
+    return op is not None and isinstance(op.gate, cirq.MeasurementGate)
+
+
+def qudits_of(measurements: Iterable[Any]) -> list[cirq.Qid]:
+    return list(dict.fromkeys(qudit for op in measurements for qudit in op.qubits))
+
+
 def sample_at_once(
     state: ChainState, measurements: Sequence[Any], repetitions: int, prng: Any, progress: Progress
 ) -> Records:
     """Returns the records of measurements that nothing follows."""
-    qudits = dict.fromkeys(qudit for op in measurements for qudit in op.qubits)
-    column = {qudit: i for i, qudit in enumerate(qudits)}
-    samples = sample_digits(state, list(qudits), repetitions, prng, progress)
+    samples = sample_digits(state, qudits_of(measurements), repetitions, prng, progress)
+    return final_records(samples, measurements, prng)
+
+
+def final_records(samples: NDArray[np.int64], measurements: Sequence[Any], prng: Any) -> Records:
+    """Returns what measurements record, given the true digits of their `qudits_of`."""
+    column = {qudit: i for i, qudit in enumerate(qudits_of(measurements))}
     records = collections.defaultdict(list)
     shapes: dict[str, Shape] = {}
     for op in measurements:

@@ -22,12 +22,14 @@ class Action(NamedTuple):
         act: The function that changes the state.
         certain: Whether it does the same in every repetition.
         op: The operation that it applies, if it is nothing more than that.
+        travels: Whether it may take its first qudit from its place, as a gate does its control.
     """
 
     wires: tuple[Hashable, ...]
     act: Callable[[ChainState], None]
     certain: bool
     op: cirq.Operation | None = None
+    travels: bool = True
 
     @classmethod
     def of(cls, op: cirq.Operation) -> Action:
@@ -68,7 +70,7 @@ def schedule(actions: Sequence[Action]) -> list[Action]:
         sum(queues[wire][0] != index for wire in action.wires)
         for index, action in enumerate(actions)
     ]
-    is_local = [action.op is not None and len(action.op.qubits) < 2 for action in actions]
+    is_local = list(map(_is_local, actions))
     ready = [index for index, count in enumerate(blockers) if not count]
     urgent: list[int] = []
     control_queue: collections.deque[int] = collections.deque()
@@ -84,7 +86,7 @@ def schedule(actions: Sequence[Action]) -> list[Action]:
             continue
         action = done[index] = actions[index]
         if not is_local[index]:
-            control_queue = queues[action.wires[0]]
+            control_queue = queues[action.wires[0]] if action.travels else collections.deque()
         for wire in action.wires:
             queues[wire].popleft()
             if not queues[wire]:
@@ -98,3 +100,9 @@ def schedule(actions: Sequence[Action]) -> list[Action]:
             else:
                 heapq.heappush(ready, following)
     return list(done.values())
+
+
+def _is_local(action: Action) -> bool:
+    if action.op is not None:
+        return len(action.op.qubits) < 2
+    return len(action.wires) == 1 and isinstance(action.wires[0], cirq.Qid)

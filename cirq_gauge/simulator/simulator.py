@@ -19,7 +19,7 @@ from cirq_gauge.code.links import require_pure
 from cirq_gauge.code.records import result_of
 from cirq_gauge.gates.protocols import is_unitary
 from cirq_gauge.simulator import recording
-from cirq_gauge.simulator.factor import Truncation
+from cirq_gauge.simulator.factor import Truncation, extremes
 from cirq_gauge.simulator.flatten import flatten
 from cirq_gauge.simulator.initial import initial_chain
 from cirq_gauge.simulator.layout import rank_qudits
@@ -33,6 +33,7 @@ from cirq_gauge.simulator.result import (
 )
 from cirq_gauge.simulator.rewrite import Plan, in_frame
 from cirq_gauge.simulator.schedule import Action, schedule, split_off_certain
+from cirq_gauge.simulator.shots import sample
 from cirq_gauge.simulator.state import ChainState
 
 _T = TypeVar("_T")
@@ -64,6 +65,8 @@ class TensorNetworkSimulator(
             frame in a circuit with `code.measure()` alone. Matter and static charges have no frame.
         progress: Whether to show the progress of a call. By default a long one shows it on a
             terminal or in a notebook.
+        workers: The most processes among which `run` shares its noisy shots. By default a long run
+            uses every core. The result is the same for any number.
 
     Attributes:
         fidelity_estimate: The lowest fidelity with the untruncated state among the trajectories
@@ -87,6 +90,7 @@ class TensorNetworkSimulator(
         seed: cirq.RANDOM_STATE_OR_SEED_LIKE = None,
         gauge_frame: bool | GaugeCode = True,
         progress: bool | None = None,
+        workers: int | None = None,
     ) -> None:
         if not isinstance(gauge_frame, GaugeCode | int | np.bool_ | None):
             raise TypeError(
@@ -102,6 +106,7 @@ class TensorNetworkSimulator(
         self.noise = cirq.NoiseModel.from_noise_model_like(noise)
         self.gauge_frame = gauge_frame
         self.progress = progress
+        self.workers = None if workers is None else check_count("workers", workers)
         self.fidelity_estimate = Estimate(1.0)
         self.largest_bond = 1
         self._prng = random_state(seed)
@@ -307,26 +312,16 @@ class TensorNetworkSimulator(
                 return result_of(resolver, recording.no_records(instances), shapes)
             plan = self._plan(ops, need_state=False)
             start = self._start(plan, ops, sorted(circuit.all_qubits()), None)
-            shared, others = map(schedule, split_off_certain(plan.actions))
+            shared, others = split_off_certain(plan.actions)
             progress.total = len(shared)
-            _advance(start, shared, progress)
+            _advance(start, schedule(shared), progress)
 
             progress.total = repetitions
             progress.done = 0
             progress.unit = "repetitions"
-            truncations = [start.chain.truncation]
-            if all(map(_is_measurement, others)):
-                final = [action.op for action in others]
-                records = recording.sample_at_once(start, final, repetitions, self._prng, progress)
-            else:
-                records = {}
-                for row in range(repetitions):
-                    state = _advance(start.copy(), others, progress, 1 / len(others))
-                    recording.add_shot(records, recording.records_of(state), row, repetitions)
-                    truncations = _extremes([*truncations, state.chain.truncation])
-                shapes |= recording.shapes_of(state)  # A decomposition can hide a measurement.
-        self._report(truncations)
-        return result_of(resolver, records, shapes)
+            samples = sample(start, others, repetitions, self.workers, progress)
+        self._report(samples.truncations)
+        return result_of(resolver, samples.records, shapes | samples.shapes)
 
     def _noisy(
         self, circuit: cirq.AbstractCircuit, resolver: cirq.ParamResolver | None
@@ -382,7 +377,7 @@ class TensorNetworkSimulator(
         self.largest_bond = 1
 
     def _report(self, truncations: Sequence[Truncation], *, warn: bool = True) -> None:
-        lossiest, largest = _extremes(truncations)
+        lossiest, largest = extremes(truncations)
         self.largest_bond = max(self.largest_bond, largest.largest_bond)
         worst = lossiest.fidelity()
         if worst.log_value < self.fidelity_estimate.log_value:
@@ -396,25 +391,11 @@ class TensorNetworkSimulator(
             )
 
 
-def _advance(
-    state: ChainState, actions: Sequence[Action], progress: Progress, each: float = 1
-) -> ChainState:
+def _advance(state: ChainState, actions: Sequence[Action], progress: Progress) -> None:
     for action in actions:
         action.act(state)
-        progress.update(each)
+        progress.update()
     state.chain.settle()
-    return state
-
-
-def _is_measurement(action: Action) -> bool:
-    return action.op is not None and isinstance(action.op.gate, cirq.MeasurementGate)
-
-
-def _extremes(truncations: Sequence[Truncation]) -> list[Truncation]:
-    """Returns the truncation that lost the most, and the one with the largest bond."""
-    lossiest = min(truncations, key=lambda each: (each.log_kept, not each.sampled_since))
-    largest = max(truncations, key=lambda each: each.largest_bond)
-    return [lossiest, largest]
 
 
 def _check_circuit(circuit: cirq.AbstractCircuit) -> cirq.AbstractCircuit:

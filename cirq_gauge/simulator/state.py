@@ -28,6 +28,8 @@ from cirq_gauge.simulator.flatten import flatten
 from cirq_gauge.simulator.parts import SMALL, borrowed, drawn, is_primitive, is_wide, parts_of
 
 _CACHE_SIZE = 20_000
+# Equal gates of one class in these have the same matrices, to the phase.
+_EXACT_MODULES = "cirq.ops.common_gates", "cirq.ops.common_channels", "cirq.ops.parity_gates"
 _T = TypeVar("_T")
 
 
@@ -45,14 +47,25 @@ class ChainState(cirq.SimulationState[Chain]):
             state=chain, qubits=qudits, prng=prng, classical_data=store or RecordStore()
         )
         self._cache: dict[tuple[Callable, int], tuple[Any, Any]] = {}
+        self._first_equal: dict[tuple[type, cirq.Gate], cirq.Gate] = {}
 
     @property
     def chain(self) -> Chain:
         return self._state
 
+    @chain.setter
+    def chain(self, chain: Chain) -> None:
+        self._state = chain
+
     @property
     def store(self) -> RecordStore:
         return cast(RecordStore, self.classical_data)
+
+    def branched(self, prng: np.random.RandomState) -> ChainState:
+        """Returns a copy that draws from another source of random numbers."""
+        other = self.copy()
+        other._prng = prng
+        return other
 
     def run(self, ops: Iterable[cirq.Operation]) -> None:
         for op in ops:
@@ -66,6 +79,8 @@ class ChainState(cirq.SimulationState[Chain]):
     def prepared(self, op: Any) -> np.ndarray | Channel | None:
         """Returns the matrix of a unitary, the branches of a channel, or else None."""
         source = op.gate if isinstance(op, cirq.GateOperation) else op
+        if type(source).__module__ in _EXACT_MODULES:
+            source = self._first_equal.setdefault((type(source), source), source)
         return self._cached(_matrices, op, source)
 
     def _cached(self, build: Callable[[Any], _T], op: Any, source: Any) -> _T:
@@ -75,6 +90,7 @@ class ChainState(cirq.SimulationState[Chain]):
         if owner is not source:
             if len(self._cache) > _CACHE_SIZE:
                 self._cache.clear()
+                self._first_equal.clear()
             built = build(op)
             self._cache[build, id(source)] = source, built
         return built
@@ -84,16 +100,13 @@ class ChainState(cirq.SimulationState[Chain]):
         axes = self.get_axes(qudits)
         chosen = 0
         if not branch.unitary:
-            # Operator K is drawn with the chance tr(K rho K^dagger).
-            operators = branch.operators
-            moved = operators @ self.chain.density(axes)
-            weights = (moved * operators.conj()).real.sum(axis=(1, 2)).clip(0)
+            weights = branch.weights(self.chain.density(axes))
             if not weights.sum() > 1e-14:
                 raise ValueError(f"{op} leaves nothing of this state. It is not a channel.")
             self.chain.truncation.note_draw()
             chosen = int(draw_rows(weights, self.prng.random()))
-            matrix = operators[chosen] / math.sqrt(weights[chosen])
-            self.chain.apply(axes, _by_matrix(matrix), unitary=False)
+            matrix = branch.operators[chosen] / math.sqrt(weights[chosen])
+            self.chain.apply(axes, by_matrix(matrix), invertible=False)
         elif not branch.trivial:
             self._apply_matrix(branch.operators[0], axes)
         if cirq.is_measurement(op):
@@ -155,7 +168,7 @@ class ChainState(cirq.SimulationState[Chain]):
         elif len(axes) == 1:
             self.chain.apply_local(axes[0], unitary)
         else:
-            self.chain.apply(axes, _by_matrix(unitary))
+            self.chain.apply(axes, by_matrix(unitary))
 
     def _permute(self, sources: np.ndarray, axes: list[int]) -> None:
         if len(axes) == 1:
@@ -216,8 +229,14 @@ def _applies_itself(gate: Any, qudits: Sequence[cirq.Qid]) -> bool:
     return isinstance(gate, GroupGate) or (is_large and hasattr(gate, "_apply_unitary_"))
 
 
-def _by_matrix(matrix: np.ndarray) -> BlockMap:
-    return lambda block: (matrix @ block.reshape(len(block), len(matrix), -1)).reshape(block.shape)
+def by_matrix(matrix: np.ndarray, *, normalise: bool = False) -> BlockMap:
+    def apply(block: np.ndarray) -> np.ndarray:
+        result = matrix @ block.reshape(len(block), len(matrix), -1)
+        if normalise:
+            result /= math.sqrt(np.vdot(result, result).real)
+        return result.reshape(block.shape)
+
+    return apply
 
 
 def _by_protocol(op: Any, *, decompose: bool) -> BlockMap:

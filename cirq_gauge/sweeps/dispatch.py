@@ -19,9 +19,9 @@ import cloudpickle
 
 from cirq_gauge._common.limits import TooLargeError
 from cirq_gauge._common.progress import track
+from cirq_gauge._compat import pool
 from cirq_gauge.decoders import Decoder
 from cirq_gauge.formats.sweep_csv.batches import Key, Record
-from cirq_gauge.sweeps import pool
 from cirq_gauge.sweeps.tasks import Task
 
 _LOADING_SECONDS = 4.0  # What the first batch may spend on loading the kernels.

@@ -16,8 +16,8 @@ import threadpoolctl
 
 import cirq_gauge as cg
 from cirq_gauge._common.limits import MEMORY_VARIABLE, memory_budget
+from cirq_gauge._compat import pool
 from cirq_gauge.formats.sweep_csv import storage
-from cirq_gauge.sweeps import pool
 from cirq_gauge.sweeps.tasks import Task
 
 GRID = {"groups": "Z2", "lattices": "2x2", "eps": [0.05, 0.1], "fractions": 1, "decoders": "med"}

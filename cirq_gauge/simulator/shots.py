@@ -1,0 +1,248 @@
+"""The repetitions of a noisy circuit, each an independent trajectory.
+
+Most channels do their usual thing in most shots, with a chance that is the same in every state. So
+a shot's faults are drawn before it runs, and up to its first one it is the run with no fault::
+
+    trunk   --o--o--o--o--o--o--o--o--  sampled at once for all the shots with no fault
+                  \\        \\
+                   x--o--o  x--o--x--o  each shot with a fault, on random numbers of its own
+"""
+
+from __future__ import annotations
+
+import collections
+import math
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import NamedTuple
+
+import cirq
+import numpy as np
+
+from cirq_gauge._common.progress import Progress
+from cirq_gauge.simulator import recording
+from cirq_gauge.simulator.blocks import Block
+from cirq_gauge.simulator.factor import Truncation, extremes
+from cirq_gauge.simulator.fusion import fused
+from cirq_gauge.simulator.schedule import Action, schedule
+from cirq_gauge.simulator.state import ChainState
+from cirq_gauge.simulator.vector import Vector
+from cirq_gauge.simulator.workers import map_in_order, one_thread
+
+_LARGEST_VECTOR = 2**22
+_MOST_AXES = 30
+_NEARLY_EXACT = 1e-6  # With a larger cutoff, or a max_bond, the user wants a truncated chain.
+_FIRST_SHOT_WORK = 2e7  # What the first shot may spend on the chain, so that it shows the bonds.
+
+
+class Outcome(NamedTuple):
+    """A shot's records along the way, its final digits, and what its truncations cost."""
+
+    records: recording.Records
+    shapes: dict[str, recording.Shape]
+    digits: np.ndarray
+    truncation: Truncation
+
+
+class Samples(NamedTuple):
+    """The records of all shots, the dimensions under their keys, and their extreme truncations."""
+
+    records: recording.Records
+    shapes: dict[str, recording.Shape]
+    truncations: list[Truncation]
+
+
+def sample(
+    start: ChainState,
+    actions: Sequence[Action],
+    repetitions: int,
+    workers: int | None,
+    progress: Progress,
+) -> Samples:
+    """Returns the records of some actions, run from one state again and again."""
+    if all(recording.is_measurement(action.op) for action in actions):
+        final = [action.op for action in schedule(actions)]
+        records = recording.sample_at_once(start, final, repetitions, start.prng, progress)
+        return Samples(records, {}, [start.chain.truncation])
+    if repetitions > 1:
+        with one_thread():
+            return _Shots(start, actions).sample(repetitions, workers, progress)
+    for action in schedule(actions):  # For one shot, a plan would cost more than it saves.
+        action.act(start)
+        progress.update(1 / len(actions))
+    records = recording.records_of(start)
+    records = {key: instances[None] for key, instances in records.items()}
+    return Samples(records, recording.shapes_of(start), [start.chain.truncation])
+
+
+class _Shots:
+    """A circuit that is planned once, and then run for any number of shots.
+
+    Args:
+        start: The state that all shots start from.
+        actions: What follows it, in the circuit's order.
+    """
+
+    def __init__(self, start: ChainState, actions: Sequence[Action]) -> None:
+        self._start = start
+        self._steps, self._final = _split_off_final(fused(actions, start))
+        self._final_axes = start.get_axes(recording.qudits_of(self._final))
+        self._key = start.prng.randint(2**32, size=4, dtype=np.uint32).tolist()
+        self._vector_work = _vector_work(self._steps, start)
+
+        blocks = [step.act if isinstance(step.act, Block) else None for step in self._steps]
+        channels = [
+            (step, place, piece.channel.risk)
+            for step, block in enumerate(blocks)
+            for place, piece in enumerate(block.pieces if block else ())
+            if piece.channel is not None
+        ]
+        self._places = [(step, place) for step, place, _ in channels]
+        self._risks = np.array([risk for *_, risk in channels])
+        is_random = [not (b or step.certain) for b, step in zip(blocks, self._steps, strict=True)]
+        self._trunk_end = is_random.index(True) if any(is_random) else len(self._steps)
+        self._trunk = 0, start
+
+    def sample(self, repetitions: int, workers: int | None, progress: Progress) -> Samples:
+        """Runs the shots. The result does not depend on the number of `workers`."""
+        prng = self._start.prng
+        first_faults = self._first_faults(prng.random(repetitions))
+        is_clean = first_faults == len(self._risks)
+        is_clean &= self._trunk_end == len(self._steps)
+        is_clean[0] = False
+        rows = np.flatnonzero(~is_clean)
+        rows[1:] = rows[1:][first_faults[rows[1:]].argsort(kind="stable")]
+        shots = np.column_stack([rows, first_faults[rows]])
+
+        records: recording.Records = {}
+        shapes: dict[str, recording.Shape] = {}
+        digits = np.empty((repetitions, len(self._final_axes)), np.int64)
+        truncations = [self._start.chain.truncation]
+        outcomes = map_in_order(self._run, shots, workers, progress)
+        for row, outcome in zip(rows.tolist(), outcomes, strict=True):
+            recording.add_shot(records, outcome.records, row, repetitions)
+            shapes |= outcome.shapes  # A decomposition can hide a measurement.
+            digits[row] = outcome.digits
+            truncations = extremes([*truncations, outcome.truncation])
+        if is_clean.any():
+            clean = self._trunk_at(len(self._steps))
+            qudits = recording.qudits_of(self._final)
+            digits[is_clean] = recording.sample_digits(
+                clean, qudits, is_clean.sum(), prng, progress
+            )
+            truncations.append(clean.chain.truncation)
+        records |= recording.final_records(digits, self._final, prng)
+        return Samples(records, shapes, truncations)
+
+    def _first_faults(self, uniform: np.ndarray) -> np.ndarray:
+        """Returns the first channel that has a fault in each shot, or their count if none has.
+
+        The chance of a fault up to the channel n is 1 - prod_(k <= n) (1 - risk_k).
+        """
+        with np.errstate(divide="ignore"):
+            cumulative = -np.expm1(np.log1p(-self._risks).cumsum())
+        return cumulative.searchsorted(uniform, side="right")
+
+    def _run(self, shot: Sequence[int], report: Callable[[float], None]) -> Outcome:
+        """Runs the shot of some row and first fault, and reports the share of it that is done."""
+        row, first_fault = shot
+        prng = np.random.RandomState(np.random.PCG64([*self._key, row]))
+        faults = self._faults(first_fault, prng)
+        branch = min([self._trunk_end, *faults]) if row else 0
+        state = (self._trunk_at(branch) if row else self._start).branched(prng)
+        patience = 0.0 if row else _FIRST_SHOT_WORK
+        for step in range(branch, len(self._steps)):
+            self._take(step, state, faults.get(step, ()), patience)
+            report((step + 1) / len(self._steps))
+        digits = state.chain.sample_once(self._final_axes, prng)
+        records = recording.records_of(state)
+        return Outcome(records, recording.shapes_of(state), digits, state.chain.truncation)
+
+    def _faults(self, first: int, prng: np.random.RandomState) -> Mapping[int, Sequence[int]]:
+        """Returns the places of the faults in each step that has any, given the first fault."""
+        faults = collections.defaultdict(list)
+        if first < len(self._risks):
+            later = self._risks[first + 1 :]
+            others = first + 1 + np.flatnonzero(prng.random(len(later)) < later)
+            for channel in first, *others.tolist():
+                step, place = self._places[channel]
+                faults[step].append(place)
+        return faults
+
+    def _trunk_at(self, stop: int) -> ChainState:
+        """Returns the state before a step if there is no fault. It is cheap in rising order."""
+        done, state = self._trunk if self._trunk[0] <= stop else (0, self._start)
+        if done < stop:
+            state = state.copy()
+            for step in range(done, stop):
+                self._take(step, state, (), 0.0)
+            self._trunk = stop, state
+        return state
+
+    def _take(self, step: int, state: ChainState, faults: Sequence[int], patience: float) -> None:
+        """Runs a step. A chain turns into a vector once it has cost more than one would have."""
+        act = self._steps[step].act
+        if isinstance(act, Block):
+            act(state, faults)
+        else:
+            act(state)
+        chain = state.chain
+        spent = chain.truncation.work - self._start.chain.truncation.work
+        if spent > patience + (step + 1) * self._vector_work and not isinstance(chain, Vector):
+            state.chain = Vector(chain)
+
+
+def _split_off_final(steps: Sequence[Action]) -> tuple[list[Action], list[cirq.Operation]]:
+    """Returns the steps, and apart from them the measurements that can be sampled at the end.
+
+    Nothing else uses their qudits later, or their keys at all. One that comes before a new qudit
+    joins stays in its place, since its own qudits then leave the chain and make room.
+    """
+    last_join = max(_first_uses(steps).values(), default=0)
+    final: set[int] = set()
+    used: set[Hashable] = set()
+    for index in reversed(range(last_join, len(steps))):
+        if recording.is_measurement(steps[index].op) and used.isdisjoint(steps[index].wires):
+            final.add(index)
+        else:
+            used.update(steps[index].wires)
+    while True:
+        others = [step for index, step in enumerate(steps) if index not in final]
+        keys = {wire for step in others for wire in step.wires if not isinstance(wire, cirq.Qid)}
+        if not (shared := [index for index in final if not keys.isdisjoint(steps[index].wires)]):
+            return others, [op for index in sorted(final) if (op := steps[index].op)]
+        final = {index for index in final if index > max(shared)}
+
+
+def _first_uses(steps: Sequence[Action]) -> dict[Hashable, int]:
+    """Returns the step that first entangles each qudit."""
+    first: dict[Hashable, int] = {}
+    for index, step in enumerate(steps):
+        if len(step.wires) > 1 and not recording.is_measurement(step.op):
+            for wire in step.wires:
+                if isinstance(wire, cirq.Qid):
+                    first.setdefault(wire, index)
+    return first
+
+
+def _vector_work(steps: Sequence[Action], start: ChainState) -> float:
+    """Returns what a step would cost on a vector, in the units of `Truncation.work`.
+
+    It is infinite if the qudits that are entangled at one time could make too large a vector.
+    """
+    limits = start.chain.truncation
+    if limits.max_bond is not None or limits.cutoff > _NEARLY_EXACT:
+        return math.inf
+    live = {start.qubits[number] for number in start.chain.sites}
+    size = math.prod(qudit.dimension for qudit in live)
+    for step in steps:
+        qudits = [wire for wire in step.wires if isinstance(wire, cirq.Qid)]
+        if step.op is None and not isinstance(step.act, Block):
+            live = set(start.qubits)  # An action in the gauge frame does not list its qudits.
+        elif step.op and isinstance(step.op.gate, cirq.MeasurementGate | cirq.ResetChannel):
+            live.difference_update(qudits)
+        elif len(qudits) > 1:
+            live.update(qudits)
+        if len(live) > _MOST_AXES:
+            return math.inf
+        size = max(size, math.prod(qudit.dimension for qudit in live))
+    return float(size) if size <= _LARGEST_VECTOR else math.inf
