@@ -18,6 +18,7 @@ from cirq_gauge.bounds import (
 )
 from cirq_gauge.code import GaugeCode, Recovery, postselect, read_syndromes
 from cirq_gauge.decoders import Decoder, decoder
+from cirq_gauge.devices import place, to_device
 from cirq_gauge.fidelity import (
     Comparison,
     EvolutionComparison,
@@ -165,6 +166,7 @@ __all__ = [
     "measure_irrep",
     "minimum_fraction",
     "occupation",
+    "place",
     "plaquette_rotation",
     "plaquette_state",
     "plot_budget",
@@ -186,6 +188,7 @@ __all__ = [
     "threshold",
     "threshold_curve",
     "threshold_side",
+    "to_device",
     "to_qasm",
     "to_qubits",
     "wilson_line",

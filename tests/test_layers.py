@@ -18,6 +18,7 @@ LAYERS = [
     "code networks",
     "theory",
     "simulator qubits",
+    "devices",
     "fidelity",
     "formats",
     "cli plots sweeps",

@@ -1,0 +1,342 @@
+import collections
+import functools
+import itertools
+
+import cirq
+import dense
+import networkx as nx
+import numpy as np
+import pytest
+import sympy
+
+import cirq_gauge as cg
+from cirq_gauge.devices import DeviceError, routers, routing
+
+Q = cirq.LineQubit.range(6)
+
+
+@pytest.fixture(autouse=True)
+def few_tries(monkeypatch):
+    monkeypatch.setattr(routing, "_MOST_TRIES", 8)
+    monkeypatch.setattr(routing, "_STARTS", 2)
+
+
+@pytest.fixture(params=["qiskit", "cirq"])
+def router(request, monkeypatch):
+    if request.param == "qiskit":
+        pytest.importorskip("qiskit")
+    else:
+        monkeypatch.setattr(routers, "has_qiskit", lambda: False)
+
+
+def grid(rows, columns):
+    return nx.relabel_nodes(nx.grid_2d_graph(rows, columns), lambda at: cirq.GridQubit(*at))
+
+
+def heavy_hexagons(rows, columns):
+    edges = nx.hexagonal_lattice_graph(rows, columns).edges
+    graph = nx.Graph((end, edge) for edge in edges for end in edge)
+    return nx.convert_node_labels_to_integers(graph)
+
+
+def google(name):
+    engine = pytest.importorskip("cirq_google").engine
+    return engine.create_device_from_processor_id(name), engine.load_device_noise_properties(name)
+
+
+def hamiltonian(name, shape, **matter):
+    code = cg.GaugeCode(cg.group(name), cg.Lattice.hypercubic(shape), **matter)
+    return cg.KogutSusskind(code, mass=0.3 if matter else 0)
+
+
+def measured(circuit):
+    return circuit + cirq.Circuit(cirq.measure(*sorted(circuit.all_qubits()), key="all"))
+
+
+class Line(cirq.Device):
+    """A line of qubits that takes only some gates."""
+
+    def __init__(self, size, *gates, only_at_end=False):
+        self._graph = nx.path_graph(cirq.LineQubit.range(size))
+        self._gateset = cirq.Gateset(*gates, cirq.MeasurementGate)
+        self._only_at_end = only_at_end
+
+    @property
+    def metadata(self):
+        return cirq.DeviceMetadata(self._graph.nodes, self._graph)
+
+    def validate_operation(self, op):
+        is_pair = len(op.qubits) == 2 and not cirq.is_measurement(op)
+        if op not in self._gateset or (is_pair and not self._graph.has_edge(*op.qubits)):
+            raise ValueError(f"no {op}")
+
+    def validate_circuit(self, circuit):
+        super().validate_circuit(circuit)
+        if self._only_at_end and not circuit.are_all_measurements_terminal():
+            raise ValueError("a qubit is measured once")
+
+
+def distribution(circuit):
+    """The exact chance of every list of records, by following each branch."""
+    qubits = sorted(circuit.all_qubits())
+    start = cirq.one_hot(index=(0,) * len(qubits), shape=(2,) * len(qubits), dtype=complex)
+    branches, ops = [(start, ())], list(circuit.all_operations())
+    ending = []
+    while ops and cirq.is_measurement(ops[-1]):
+        ending.insert(0, ops.pop())
+    for op in ops:
+        axes = [qubits.index(qubit) for qubit in op.qubits]
+        branches = [new for branch in branches for new in _branches(op, axes, *branch)]
+    chances = collections.Counter()
+    for state, records in branches:
+        for bits in np.argwhere(abs(state) > 1e-7):
+            last = [_record(op, [bits[qubits.index(q)] for q in op.qubits]) for op in ending]
+            by_key = sorted([*records, *last], key=lambda record: record[0])
+            chances[tuple(by_key)] += abs(state[tuple(bits)]) ** 2
+    return chances
+
+
+def _record(op, bits):
+    return op.gate.key, tuple(np.bitwise_xor(bits, op.gate.full_invert_mask()).tolist())
+
+
+def _branches(op, axes, state, records):
+    if not all(any(dict(records)[str(each.key)]) for each in op.classical_controls):
+        yield state, records
+    elif cirq.has_unitary(bare := op.without_classical_controls()):
+        matrix = cirq.unitary(bare).reshape((2, 2) * len(axes))
+        yield cirq.targeted_left_multiply(matrix, state, axes), records
+    else:
+        is_reset = not cirq.is_measurement(bare)
+        for bits in itertools.product((0, 1), repeat=len(axes)):
+            new = np.zeros_like(state)
+            source = cirq.slice_for_qubits_equal_to(axes, cirq.big_endian_bits_to_int(bits[::-1]))
+            new[cirq.slice_for_qubits_equal_to(axes, 0) if is_reset else source] = state[source]
+            if np.linalg.norm(new) > 1e-7:
+                yield new, records if is_reset else (*records, _record(op, bits))
+
+
+def assert_same_results(placed, circuit):
+    ours, theirs = distribution(placed), distribution(cg.to_qubits(circuit))
+    assert sum(theirs.values()) == pytest.approx(1)
+    assert max(abs(ours[key] - theirs[key]) for key in ours | theirs) < 1e-7
+
+
+def assert_fits(placed, graph):
+    graph = nx.relabel_nodes(graph, lambda q: cirq.LineQubit(q) if isinstance(q, int) else q)
+    for op in placed.all_operations():
+        assert set(op.qubits) <= set(graph)
+        assert len(op.qubits) == 1 or cirq.is_measurement(op) or graph.has_edge(*op.qubits)
+
+
+def random_circuit(seed, mid_circuit=False):
+    rng = np.random.default_rng(seed)
+    gates = [cirq.H, cirq.X, cirq.T, cirq.Y**0.3, cirq.CZ, cirq.CX, cirq.CX, cirq.SWAP]
+    gates += [cirq.ZZ**0.2, cirq.ISWAP**0.4, cirq.TOFFOLI, cirq.FREDKIN]
+    ops = [cirq.X(qubit) ** rng.random() for qubit in Q]
+    for step in range(24):
+        gate, qubits = gates[rng.integers(len(gates))], [Q[i] for i in rng.permutation(6)]
+        ops.append(gate.on(*qubits[: gate.num_qubits()]))
+        if mid_circuit and step in (4, 12):
+            ops += [cirq.measure(*qubits[-2:], key="mid", invert_mask=(True,))]
+            ops += [cirq.reset(qubits[-1])]
+        elif mid_circuit and step > 4 and step % 3 == 0:
+            ops[-1] = ops[-1].with_classical_controls("mid")
+    return cirq.Circuit(ops, cirq.measure(*Q[:4], key="a"), cirq.measure(Q[5], key="b"))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_random_circuits_keep_their_results(seed, router):
+    graph = [nx.path_graph(6), grid(3, 3), nx.balanced_tree(2, 2)][seed % 3]
+    circuit = random_circuit(seed, mid_circuit=seed > 2)
+    placed = cg.to_device(circuit, graph, seed=seed)
+    assert_fits(placed, graph)
+    assert_same_results(placed, circuit)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_final_places_hold_the_state_with_its_phases(seed):
+    circuit = cirq.drop_terminal_measurements(random_circuit(seed))
+    pinned = dict(zip(Q, [[7, 0, 3, 5, 1, 2], [4], []][seed], strict=False))
+    placed = cg.place(circuit, nx.cycle_graph(8), placement=pinned)
+    assert all(placed.initial[qubit].x == where for qubit, where in pinned.items())
+    order = [placed.final[qubit] for qubit in Q]
+    order += sorted(set(cirq.LineQubit.range(8)) - set(order))
+    state = placed.circuit.final_state_vector(qubit_order=order).reshape(64, 4)[:, 0]
+    assert abs(np.vdot(state, circuit.final_state_vector())) == pytest.approx(1, abs=1e-7)
+
+
+def test_a_pinned_start_takes_a_state_that_is_prepared_there():
+    circuit = cirq.Circuit(cirq.CX(a, b) for a, b in itertools.combinations(Q[:4], 2))
+    placed = cg.place(
+        circuit, nx.path_graph(4), placement=dict(zip(Q[:4], [2, 0, 3, 1], strict=True))
+    )
+    flip = cirq.Circuit(cirq.X(placed.initial[Q[1]]))
+    state = (flip + placed.circuit).final_state_vector(qubit_order=map(placed.final.get, Q[:4]))
+    cirq.testing.assert_allclose_up_to_global_phase(state, circuit.unitary()[:, 0b0100], atol=1e-7)
+
+
+@pytest.mark.parametrize("name", ["Z3", "S3", "Q8", "F21"])
+def test_groups_keep_their_results(name):
+    group = dense.frobenius21() if name == "F21" else cg.group(name)
+    a, b = cirq.LineQid.range(2, dimension=group.order)
+    fourier, multiply = cg.FourierGate(group), cg.MultiplyGate(group)
+    circuit = cirq.Circuit(cg.ShiftGate(group, 1).on(a), fourier(a), multiply(a, b), fourier(b))
+    circuit = measured(circuit)
+    size = len(cg.to_qubits(circuit).all_qubits())
+    assert_same_results(cg.to_device(circuit, nx.cycle_graph(size)), circuit)
+
+
+@pytest.mark.parametrize("name", ["Z2", "S3", "Q8"])
+def test_charges_read_back(name):
+    code = cg.GaugeCode(cg.group(name), cg.Lattice.hypercubic((1,)))
+    error = cg.MagneticPhaseGate(code.group, np.angle(code.group.irreps[1].matrices[:, 0, 0]))
+    circuit = cirq.Circuit(code.encode(), error.on(code.qudits[0]), code.measure())
+    result = cirq.Simulator(seed=1).run(cg.to_device(circuit, grid(3, 4)), repetitions=2)
+    assert cg.read_syndromes(code, result).tolist() == [[[1, 1]]] * 2
+
+
+@pytest.mark.parametrize("fixed", [False, "plaquettes"])
+def test_z2_needs_no_swap_on_willow(fixed):
+    device, errors = google("willow_pink")
+    for shape in (1, 1), (1, 4), (2, 3), (3, 3), (4, 3), (4, 4):
+        circuit = measured(hamiltonian("Z2", shape).trotter(1, 1, fixed=fixed))
+        assert cg.place(circuit, device, seed=sum(shape)).swaps == 0
+    circuit = measured(hamiltonian("Z2", (2, 2)).trotter(1, 4, fixed=fixed))
+    placed = cg.to_device(circuit, device, errors=errors)
+    device.validate_circuit(placed)
+    assert sum(op.gate == cirq.CZ for op in placed.all_operations()) == (40 if fixed else 96)
+    assert all(len({len(op.qubits) for op in moment}) == 1 for moment in placed)
+    assert not placed[:-1].has_measurements()
+    assert_same_results(placed, circuit)
+
+
+@pytest.mark.parametrize("graph", [nx.path_graph(25), heavy_hexagons(2, 2)], ids=["line", "hex"])
+def test_a_hop_takes_at_most_six_cz(graph, router):
+    circuit = hamiltonian("Z2", (12,), matter="fermions").trotter(1, 3, order=1)
+    assert cg.place(circuit, graph).two_qubit_gates <= 6 * 12 * 3
+    circuit = measured(hamiltonian("Z2", (3,), matter="fermions").trotter(1, 2))
+    assert_same_results(cg.to_device(circuit, graph), circuit)
+
+
+def test_a_seed_fixes_the_result(router):
+    first, second = (cg.place(random_circuit(1), grid(3, 3), seed=5) for _ in range(2))
+    assert first == second
+    assert first.swaps > 0
+    assert f"{first.two_qubit_gates} two-qubit gates" in repr(first)
+    assert cirq.read_json(json_text=cirq.to_json(first.circuit)) == first.circuit
+
+
+def test_the_best_qubits_are_those_that_brute_force_finds():
+    graph, rng = grid(3, 3), np.random.default_rng(0)
+    errors = {key: rng.uniform(0.001, 0.05) for key in [*graph, *graph.edges]}
+    circuit = cirq.Circuit(cirq.CX(Q[0], Q[1]), cirq.CX(Q[1], Q[2]), cirq.CX(Q[0], Q[1]))
+    circuit.append(cirq.measure(Q[2]))
+    rate = errors | {key[::-1]: errors[key] for key in graph.edges}
+
+    def success(places):
+        a, b, c = places
+        return (1 - rate.get((a, b), 1)) ** 2 * (1 - rate.get((b, c), 1)) * (1 - rate[c])
+
+    found = cg.place(circuit, graph, errors=errors).initial
+    assert tuple(map(found.get, Q[:3])) == max(itertools.permutations(graph, 3), key=success)
+
+
+def test_dead_qubits_and_pairs_are_avoided(router):
+    graph = nx.convert_node_labels_to_integers(grid(3, 3))
+    placed = cg.to_device(random_circuit(2), graph, errors={4: 1.0, (1, 0): 0.5, (1, 2): 0.01})
+    graph.remove_node(4)
+    graph.remove_edge(0, 1)
+    assert_fits(placed, graph)
+
+
+@pytest.mark.parametrize(
+    "gates",
+    [
+        (cirq.CNOT, cirq.XPowGate, cirq.ZPowGate),
+        (cirq.SQRT_ISWAP, cirq.PhasedXZGate),
+        (cirq.CZ, cirq.PhasedXZGate),
+    ],
+    ids=["CNOT", "iSWAP", "CZ"],
+)
+def test_other_native_gates(gates):
+    circuit = random_circuit(4)
+    assert_same_results(cg.to_device(circuit, Line(6, *gates)), circuit)
+
+
+def test_weber_gets_its_calibrated_gate_and_fresh_ancillae():
+    device, errors = google("weber")
+    code = hamiltonian("Z2", (1, 1)).code
+    circuit = cirq.Circuit(code.encode(), cirq.Z(code.qudits[0]) ** 0.4, code.measure())
+    placed = cg.place(circuit, device, errors=errors)
+    assert len(placed.initial) == 8
+    assert {op.gate for op in placed.circuit[:-1].all_operations() if len(op.qubits) > 1} == {
+        cirq.SQRT_ISWAP
+    }
+    assert len(placed.circuit[-1]) == 4
+    assert_same_results(placed.circuit, circuit)
+
+
+def test_rounds_on_different_qubits_get_paths_on_googles_devices():
+    device, _ = google("weber")
+    code = hamiltonian("Z2", (1,)).code
+    circuit = cirq.Circuit(code.encode(), code.measure(), cirq.Z(code.qudits[0]), code.measure())
+    with pytest.warns(UserWarning, match="0:charge_"):
+        placed = cg.to_device(circuit, device)
+    result = cirq.Simulator().run(placed)
+    assert cg.read_syndromes(code, result).tolist() == [[[0, 0], [1, 1]]]
+
+
+def test_symbols_and_subcircuits_survive():
+    step = hamiltonian("Z2", (1, 1)).trotter(sympy.Symbol("t"))
+    circuit = measured(cirq.Circuit(cirq.CircuitOperation(step.freeze(), repetitions=2)))
+    placed = cg.to_device(circuit, nx.star_graph(3))
+    resolve = functools.partial(cirq.resolve_parameters, param_resolver={"t": 0.7})
+    assert_same_results(
+        resolve(placed), resolve(cirq.unroll_circuit_op(circuit, tags_to_check=None))
+    )
+
+
+def test_circuits_with_next_to_nothing():
+    assert cg.to_device(cirq.Circuit(), nx.path_graph(2)) == cirq.Circuit()
+    circuit = measured(cirq.Circuit(cirq.X(Q[3])))
+    assert_same_results(cg.to_device(circuit, nx.empty_graph(1)), circuit)
+
+
+def test_what_a_device_cannot_run():
+    code = hamiltonian("Z2", (1, 1)).code
+    plain = Line(6, cirq.CZ, cirq.PhasedXZGate, only_at_end=True)
+    first = cirq.measure(Q[0], key="m")
+    for circuit, device, reason in [
+        (code.encode(), nx.path_graph(3), "Too few qubits: the circuit needs 4"),
+        (code.encode(), nx.Graph([(0, 1), (1, 2), (3, 4)]), "disconnected.*only 3"),
+        (code.measure(), plain, "no reset.*needs 8"),
+        (code.correct(), grid(3, 3), "Recovery"),
+        ([first, cirq.X(Q[1]).with_classical_controls("m")], plain, "no feed-forward"),
+        ([first, cirq.H(Q[0]), first], plain, "refuses.*measured once"),
+        ([cirq.bit_flip(0.1).on(Q[0])], plain, "noise"),
+        ([cirq.CZ(*Q[:2])], Line(2, cirq.PhasedXZGate), "none of CZ"),
+    ]:
+        with pytest.raises(DeviceError, match=reason):
+            cg.to_device(cirq.Circuit(circuit), device)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"device": [(0, 1)]}, "networkx graph"),
+        ({"device": nx.path_graph("ab")}, "whole number"),
+        ({"device": cirq.UNCONSTRAINED_DEVICE}, "does not list its qubits"),
+        ({"errors": 0.1}, "errors must map"),
+        ({"errors": {0: float("nan")}}, r"in \[0, 1\]"),
+        ({"errors": {cirq.GridQubit(0, 0): 0.1}}, "names no qubit"),
+        ({"placement": [0, 1]}, "Mapping"),
+        ({"placement": {Q[4]: 0}}, "no qubit of"),
+        ({"placement": {Q[0]: 1}, "errors": {1: 1}}, "dead or not on"),
+        ({"placement": {Q[0]: 1, Q[1]: 1}}, "same place"),
+        ({"seed": -1}, "seed"),
+    ],
+)
+def test_bad_arguments(arguments, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        cg.to_device(cirq.Circuit(cirq.CZ(*Q[:2])), **{"device": nx.path_graph(4)} | arguments)
