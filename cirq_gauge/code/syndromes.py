@@ -109,8 +109,8 @@ def _keys(code: GaugeCode, result: cirq.Result, key: str) -> list[list[str]]:
     has_extra_site = f"{key}_{len(names)}" in with_paths
     if names[0] not in with_paths and readout_keys(result):
         raise ValueError(
-            f"This result holds no keys {key}_*, but it ends in an observable's readout. Pass it "
-            "to observable.estimate(result, mitigation='postselect'), which finds its charges."
+            f"This result holds no keys {key}_*. It ends in an observable's readout, whose charges "
+            "observable.estimate(result, 'postselect') finds without a key."
         )
     if has_extra_site or not with_paths.keys() >= set(names):
         raise ValueError(

@@ -16,19 +16,21 @@ from typing import Any
 
 import cirq
 import numpy as np
+from scipy.sparse import csgraph
 
 from cirq_gauge.code.encoding import colour_sites
-from cirq_gauge.code.links import ancilla_at, matter_at
+from cirq_gauge.code.links import ancilla_at, data_qudits, error_graph, matter_at
 from cirq_gauge.code.records import readout_key
+from cirq_gauge.code.sites import SiteRegister
 from cirq_gauge.code.variables import gather
 from cirq_gauge.gates import FourierGate
-from cirq_gauge.gates.fermions import HopGate, MassGate, ParityPhaseGate, occupations
 from cirq_gauge.gates.group_gate import GroupGate, without_identities
-from cirq_gauge.gates.matter import transformation_gate
 from cirq_gauge.gates.protocols import unitary_of
+from cirq_gauge.lattice import Lattice
 from cirq_gauge.networks.products import holonomy_values
 from cirq_gauge.programs.multiplications import Leg
 from cirq_gauge.theory.shots.charges import Digits, Star
+from cirq_gauge.theory.shots.hops import HopReader
 from cirq_gauge.theory.shots.pieces import ELECTRIC, GATES, GROUP, Flux, Hop, Loop, Piece, Product
 from cirq_gauge.theory.shots.variables import Variables
 from cirq_gauge.theory.stars import site_star
@@ -45,17 +47,11 @@ def endings_of(variables: Variables, pieces: Iterable[Piece], checks: bool) -> l
                 break
         else:
             groups.append((dict(piece.needs), [piece]))
-    return [_cheapest(variables, members, checks) for _, members in groups]
-
-
-def _cheapest(variables: Variables, pieces: Sequence[Piece], checks: bool) -> Ending:
-    sites = {piece.site for piece in pieces if isinstance(piece, Flux)}
-    checks = checks or len(sites - {None}) == variables.code.lattice.num_sites
-    direct = Ending(variables, pieces, checks)
-    reads_links = any(isinstance(p, Flux) and p.site is None and p.star.legs for p in pieces)
-    if not checks or variables.fixed or reads_links or direct.has_terms or not direct.cost[0]:
-        return direct
-    return min(direct, Ending(variables, pieces, checks, unencode=True), key=lambda e: e.cost)
+    endings: list[Ending] = []
+    for _, members in groups:  # An ending may cover more than it was built for.
+        if left := [each for each in members if not any(end.covers(each) for end in endings)]:
+            endings.append(Ending(variables, left, checks, len(endings)))
+    return endings
 
 
 class Ending:
@@ -65,78 +61,80 @@ class Ending:
         variables: What the qudits hold.
         pieces: The pieces to read, whose needs agree.
         checks: Whether to reveal the charge of every site too.
-        unencode: Whether to do that by fixing the gauge, in which the pieces are then read.
+        number: Its place among an observable's endings.
 
     Attributes:
         qudits: What it measures, in order.
         charges: The star of each site, if it has checks.
-        electric: The qudits whose digits are their own fluxes or irreps.
+        electric: The qudits whose digits are their own fluxes or numbers of fermions.
+        terms: The pieces that come from a `Term`.
+        basis: What it reads, in a word.
     """
 
     def __init__(
-        self, variables: Variables, pieces: Sequence[Piece], checks: bool, unencode: bool = False
+        self, variables: Variables, pieces: Sequence[Piece], checks: bool, number: int
     ) -> None:
-        self.variables, self.pieces = variables, pieces
+        self.variables, self._number = variables, number
         self._code = code = variables.code
+        charges = {each for each in pieces if isinstance(each, Flux) and each.site is not None}
+        checks = checks or len({each.sites[0] for each in charges}) == code.lattice.num_sites
         sites = range(code.lattice.num_sites if checks else 0)
         self.charges = [variables.star(site_star(code, variables.fixed, x)) for x in sites]
-        self.has_terms = any(isinstance(piece, Product) and piece.is_users for piece in pieces)
-        self._needs = {key: need for piece in pieces for key, need in piece.needs.items()}
+        self.terms = {piece for piece in pieces if isinstance(piece, Product) and piece.is_users}
+        others = [piece for piece in pieces if piece not in charges]  # A charge can be collected.
+        self._needs = {key: need for piece in others for key, need in piece.needs.items()}
         self._gates: list[cirq.Operation] = []
         self._moved: dict[frozenset[Any], Star] = {}  # Where the irrep of a star is to be read.
         self._pivots: set[cirq.Qid] = set()  # The qudits that were given a star's irrep.
-        if unencode:
-            self._unencode()
+        keeps_links = not code.group.is_abelian and any(isinstance(p, Flux) for p in others)
+        if checks and not (variables.fixed or self.terms or keeps_links):
+            self._fix_gauge()
         else:
-            self._collect_stars()
-        self._hops = {piece.x: piece for piece in pieces if isinstance(piece, Hop)}
-        self._partners = {x: hop.y for x, hop in self._hops.items()}
-        self._partners |= {y: x for x, y in self._partners.items()}
-        self._mix_hops()
+            self._collect_stars(pieces)
+
+        hops = [piece for piece in pieces if isinstance(piece, Hop)]
+        self._hops = HopReader(code, hops, self._pivots) if hops else None
+        self._gates += self._hops.gates() if self._hops else ()
         own: Any = [need for key, need in self._needs.items() if isinstance(key, tuple) and need]
         self._gates += [op for gates in dict.fromkeys(own) for op in gates]
-
         turned = {qudit for star in self._moved.values() for qudit, _ in star.legs}
         if variables.fixed == "unitary":  # Half a hop reads some links in the electric basis.
             products = (piece for piece in pieces if isinstance(piece, Product))
             turned |= {q for piece in products for q in piece.qudits if piece.needs[q] == ELECTRIC}
-        self._gates += map(FourierGate(code.group).on, sorted(turned))
-        self._gates = without_identities(self._gates)
-        is_register = code.matter == "fermions"
-        registers = code.matter_qudits if is_register else ()
-        self.electric = {q for q in registers if self._needs.get(q, ELECTRIC) == ELECTRIC}
-        self.electric |= turned - self._pivots
+        self._gates = without_identities(
+            [*self._gates, *map(FourierGate(code.group), sorted(turned))]
+        )
+
+        fluxes = turned - self._pivots
+        registers = code.matter_qudits if code.matter == "fermions" else ()
+        self.electric = fluxes | {q for q in registers if self._needs.get(q, ELECTRIC) == ELECTRIC}
         used = self._pivots.union(*(piece.qudits for piece in pieces))
         self.qudits = (*variables.qudits, *sorted(used - set(variables.qudits)))
-        self.basis = "hopping" if self._hops else "electric" if turned - self._pivots else "group"
-        self.basis = "other" if own else self.basis
-
-    @property
-    def cost(self) -> tuple[int, int, int]:
-        """Its gates on several qudits, its qudits, and all its gates."""
-        return sum(len(op.qubits) > 1 for op in self._gates), len(self.qudits), len(self._gates)
+        self.basis = "rotated" if own else "hopping" if hops else ELECTRIC if fluxes else GROUP
 
     @functools.cached_property
     def key(self) -> str:
         """The measurement key, which is the same for two endings only if their circuits are."""
         names = {gate: _name(gate) for gate in {op.gate or op for op in self._gates}}
         gates = [(names[op.gate or op], *map(str, op.qubits)) for op in self._gates]
-        content = gates, list(map(str, self.qudits))
+        content: Any = gates, list(map(str, self.qudits))
+        if self.terms:  # Terms whose needs differ can come to the same gates.
+            content += (self._number,)
         basis = f"plaquette_{self.basis}" if self.variables.plaquettes else self.basis
         return readout_key(basis, code_digest(self.variables), _digest(content))
 
     def circuit(self) -> cirq.Circuit:
         return cirq.Circuit(self._gates, cirq.Moment(cirq.measure(*self.qudits, key=self.key)))
 
-    def _collect_stars(self) -> None:
+    def _collect_stars(self, pieces: Sequence[Piece]) -> None:
         """Brings onto one qudit all that the digits cannot tell of each star.
 
         After `gather`, T_g on those parts acts on the pivot alone. Stars are nested or disjoint, so
         the smaller ones go first, and a larger one takes their pivots in place of their parts.
         """
-        fluxes = [piece for piece in self.pieces if isinstance(piece, Flux)]
+        fluxes = [piece for piece in pieces if isinstance(piece, Flux)]
         stars = {star.parts: star for star in [*self.charges, *(each.star for each in fluxes)]}
-        others: Any = (piece for piece in self.pieces if not isinstance(piece, Flux))
+        others: Any = (piece for piece in pieces if not isinstance(piece, Flux))
         uses = collections.Counter(q for each in [*stars.values(), *others] for q in each.qudits)
         sites = {star.parts: site for site, star in enumerate(self.charges)}
         holders: dict[Any, Leg] = {}
@@ -147,20 +145,25 @@ class Ending:
             return part
 
         for number, star in enumerate(sorted(stars.values(), key=lambda star: len(star.qudits))):
-            shown = self._shown(star)
-            legs = [part for part in star.legs if part not in shown.parts]
-            registers = [part for part in star.registers if part not in shown.parts]
-            self._needs |= {qudit: ELECTRIC for qudit, _ in shown.legs}
+            shown, legs, registers = self._split(star)
             if legs or registers:
                 held = [*legs, *(part for part in registers if part in holders)]
                 legs = list(dict.fromkeys(map(holder, held)))
                 registers = [part for part in registers if part not in holders]
-                spare = [leg for leg in legs if uses[leg[0]] == 1 and not self.has_terms]
+                spare = [leg for leg in legs if uses[leg[0]] == 1 and not self.terms]
                 place = sites.get(star.parts, self._code.lattice.num_sites + number)
                 pivot = self._gather(legs, registers, spare[0] if spare else None, place)
                 holders |= dict.fromkeys([*legs, *registers], pivot)
                 shown = shown._replace(legs=(pivot, *shown.legs))
             self._moved[star.parts] = shown
+
+    def _split(self, star: Star) -> tuple[Star, list[Leg], list[SiteRegister]]:
+        """Returns the parts of a star that the digits show, and its other legs and registers."""
+        shown = self._shown(star)
+        parts = shown.parts
+        self._needs |= {qudit: ELECTRIC for qudit, _ in shown.legs}
+        legs = [leg for leg in star.legs if leg not in parts]
+        return shown, legs, [register for register in star.registers if register not in parts]
 
     def _shown(self, star: Star) -> Star:
         """Returns the parts of a star whose irreps the digits can give."""
@@ -172,7 +175,7 @@ class Ending:
         if not self._code.group.is_abelian and (star.registers or len(star.legs) > 1):
             return Star()
         # A hop keeps the total charge of all the fermions.
-        is_total = len(star.registers) == self._code.lattice.num_sites and not self.has_terms
+        is_total = len(star.registers) == self._code.lattice.num_sites and not self.terms
         legs = tuple(leg for leg in star.legs if is_free(leg[0]))
         return Star(legs, tuple(r for r in star.registers if is_total or is_free(r.qudit)))
 
@@ -187,72 +190,41 @@ class Ending:
         self._needs[pivot[0]] = "pivot"
         return pivot
 
-    def _unencode(self) -> None:
-        """Gathers each site's charge on its Higgs field, or on its link towards the root.
+    def _fix_gauge(self) -> None:
+        """Gathers each site's charge on a link of a forest, among those in the group basis.
 
-        The other qudits are left with the gauge-fixed state, in which those are the identity.
+        The other qudits are left with the state in which the forest is the identity. A Higgs field
+        counts as a link to a site that nobody checks. At any other root of a tree, a group that is
+        not Abelian takes an ancilla. An Abelian one has what the tree's other sites leave of its
+        total charge, which the hops keep.
         """
-        code, lattice = self._code, self._code.lattice
-        if code.matter == "higgs":
-            colour = colour_sites(lattice)
-            pivots = {x: (code.matter_qudits[x], 1) for x in sorted(colour, key=colour.__getitem__)}
-        else:
-            steps = lattice.walk(lattice.tree, [lattice.root])
-            pivots = {site: (code.qudits[link], -sign) for site, _, link, sign in steps}
-            root = self.charges[lattice.root]
-            if code.group.is_abelian:  # The root has what the others leave of the total charge.
-                registers = tuple(each for star in self.charges for each in star.registers)
-                found = Star(tuple((qudit, -sign) for qudit, sign in pivots.values()), registers)
+        code, is_abelian = self._code, self._code.group.is_abelian
+        graph = error_graph(code) if code.matter == "higgs" else code.lattice
+        links = data_qudits(code)[: graph.num_links]
+        if not is_abelian:
+            self._needs |= dict.fromkeys(links, GROUP)
+        allowed = [link for link, qudit in enumerate(links) if self._needs.get(qudit) == GROUP]
+        roots, steps = _forest(graph, allowed)
+        pivots = {site: (links[link], -sign) for site, _, link, sign in steps}
+        taken = {qudit for qudit, _ in pivots.values()}
+        totals = {}
+        for site in sorted(set(roots) - {code.lattice.num_sites}):
+            shown, legs, registers = self._split(self.charges[site])
+            if is_abelian:
+                totals[site] = [*shown.legs], [*shown.registers, *registers]
             else:
-                found = Star((self._gather(root.legs, root.registers, None, lattice.root),))
-            self._moved[root.parts] = found
-        waiting = {qudit for qudit, _ in pivots.values()}
-        self._needs |= dict.fromkeys(code.qudits, GROUP)
+                totals[site] = [self._gather(legs, registers, None, site)], []
         for site, pivot in pivots.items():
-            star = self.charges[site]
-            legs = sorted(star.legs, key=lambda leg: leg[0] in waiting)  # The last goes first.
-            self._moved[star.parts] = Star((self._gather(legs, star.registers, pivot, site),))
-        self._needs |= dict.fromkeys(waiting, GROUP)
-
-    def _mix_hops(self) -> None:
-        """Carries each hop's fermions along its path, and mixes its ends on a beam splitter.
-
-        A Jordan-Wigner string is read on the digits, but where two hops cross, each has one end of
-        the other in its string. One gate takes both out.
-        """
-        if not self._hops:
-            return
-        group, qudits = self._code.group, self._code.matter_qudits
-        ones = np.ones(matter_at(self._code, 0).representation.colours)
-        for x, hop in self._hops.items():
-            rep = matter_at(self._code, x).representation
-            for link, sign in hop.legs if self._signs is None else ():
-                if link not in self._pivots:
-                    self._gates.append(transformation_gate(rep, inverse=sign > 0)(link, qudits[x]))
-            for z in range(x + 1, hop.y):
-                if self._partners.get(z, z) > hop.y:
-                    self._gates.append(ParityPhaseGate(group, len(ones))(qudits[z], qudits[hop.y]))
-        mass, splitter = MassGate(group, ones, math.pi / 2), HopGate(group, ones, math.pi / 4)
-        for x, hop in self._hops.items():
-            ends = qudits[x], qudits[hop.y]
-            if self._is_bell:
-                self._gates += [cirq.CNOT(*ends), cirq.H(ends[0])]
-            else:
-                self._gates += [mass.on(ends[0]), splitter.on(*ends)]
-
-    @functools.cached_property
-    def _signs(self) -> np.ndarray | None:
-        """The sign that each element gives each colour, if D(U) is no more than that."""
-        group = self._code.group
-        if group.table.diagonal().any():
-            return None
-        matrices = matter_at(self._code, 0).representation.colour_matrices
-        return np.diagonal(matrices, axis1=1, axis2=2).real.round()
-
-    @property
-    def _is_bell(self) -> bool:
-        """Whether a hop is read as XX (1 - ZZ) / 2. That takes one CNOT, and keeps Z2's charge."""
-        return self._code.group.order == self._code.matter_qudits[0].dimension == 2
+            shown, legs, registers = self._split(self.charges[site])
+            legs.sort(key=lambda leg: leg[0] in taken)  # Other sites wait for these, so they lead.
+            self._gather(legs, registers, pivot, site)
+            self._moved[self.charges[site].parts] = shown._replace(legs=(pivot, *shown.legs))
+            if is_abelian and roots[site] in totals:
+                totals[roots[site]][0].append((pivot[0], -pivot[1]))
+                totals[roots[site]][1].extend(registers)
+        for site, (legs, registers) in totals.items():
+            self._moved[self.charges[site].parts] = Star(tuple(legs), tuple(registers))
+        self._needs |= dict.fromkeys(taken, GROUP)
 
     def covers(self, piece: Piece) -> bool:
         """Returns whether its digits give a piece, which it need not have been built for."""
@@ -260,8 +232,8 @@ class Ending:
             is_plain = self._shown(piece.star).parts == piece.star.parts
             is_read = is_plain and self.electric.issuperset(piece.qudits)
             return is_read or piece.star.parts in self._moved
-        if isinstance(piece, Product) and piece.is_users and piece not in self.pieces:
-            return False
+        if isinstance(piece, Product) and piece.is_users:
+            return piece in self.terms
         return all(self._has(key, need) for key, need in piece.needs.items())
 
     def _has(self, key: Any, need: Hashable) -> bool:
@@ -274,20 +246,20 @@ class Ending:
         return self._moved.get(star.parts, star)._replace(background=star.background)
 
     def irreps(self, star: Star, digits: Digits) -> np.ndarray:
-        source = self.source(star)
-        if self._hops and self._is_bell:  # The later end of a hop holds the parity of both.
-            first_ends = (self._code.matter_qudits[x] for x in self._hops)
-            digits = collections.ChainMap(dict.fromkeys(first_ends, 0), digits)  # type: ignore[arg-type]
-        return source.irreps(self._code.group, digits)
+        """Returns the irrep of a star in each shot."""
+        source, emptied = self.source(star), self._hops.emptied if self._hops else ()
+        own: Any = {qudit: 0 if qudit in emptied else digits[qudit] for qudit in source.qudits}
+        return source.irreps(self._code.group, own)
 
     def values(self, piece: Piece, digits: Digits) -> np.ndarray:
         """Returns the value of a piece in each shot."""
         if isinstance(piece, Flux):
             return piece.values.take(self.irreps(piece.star, digits))
         if isinstance(piece, Loop):
-            return piece.values.take(self._holonomy(piece.legs, digits))
-        if isinstance(piece, Hop):
-            return piece.weight * self._hop_values(piece, digits)
+            legs = [leg for leg in piece.legs if leg[0] not in self._pivots]
+            return piece.values.take(holonomy_values(self._code.group, legs, digits))  # type: ignore[arg-type]
+        if isinstance(piece, Hop) and self._hops:
+            return self._hops.values(piece, digits)
         assert isinstance(piece, Product)
         own = {qudit: digits[qudit] for qudit in piece.qudits}
         for qudits, images in piece.changes:
@@ -296,24 +268,20 @@ class Ending:
             own |= zip(qudits, np.unravel_index(states, shape), strict=True)
         return np.real(math.prod(table.take(own[qudit]) for qudit, table in piece.factors))
 
-    def _holonomy(self, legs: Sequence[Leg], digits: Digits) -> Any:
-        free: Any = [leg for leg in legs if leg[0] not in self._pivots]
-        return holonomy_values(self._code.group, free, digits)  # type: ignore[arg-type]
 
-    def _hop_values(self, hop: Hop, digits: Digits) -> np.ndarray:
-        """Returns the sum of n_x - n_y over the colours, with the signs that no gate has taken."""
-        qudits = self._code.matter_qudits
-        filled = occupations(matter_at(self._code, 0).representation.colours).astype(np.int8)
-        at_x, at_y = filled[digits[qudits[hop.x]]], filled[digits[qudits[hop.y]]]
-        by_colour = (1 - 2 * at_x) * at_y if self._is_bell else at_x - at_y
-        if self._signs is not None:
-            by_colour = by_colour * self._signs[self._holonomy(hop.legs, digits)]
-        values, parities = by_colour.sum(axis=1), (-1) ** filled.sum(axis=1)
-        for z in range(hop.x + 1, hop.y):
-            is_crossing = not hop.x < self._partners.get(z, z) < hop.y
-            if not is_crossing and not (self._is_bell and z in self._hops):
-                values *= parities.take(digits[qudits[z]])
-        return values
+def _forest(graph: Lattice, links: list[int]) -> tuple[list[int], list[tuple[int, ...]]]:
+    """Returns each site's root in a forest over some links, and the steps of `Lattice.walk`.
+
+    Parents come first, and sites that share no link come together, so their gates run at once.
+    """
+    _, trees = csgraph.connected_components(graph._adjacency(graph.links[links]), directed=False)
+    firsts = np.unique(trees, return_index=True)[1]
+    firsts[trees[graph.root]] = graph.root
+    steps = graph.walk(links, firsts.tolist())
+    depth, colour = collections.Counter[int](), colour_sites(graph)
+    for site, parent, _, _ in steps:
+        depth[site] = depth[parent] + 1
+    return firsts[trees].tolist(), sorted(steps, key=lambda step: (depth[step[0]], colour[step[0]]))
 
 
 def code_digest(variables: Variables) -> str:

@@ -39,6 +39,9 @@ class ShotEstimate(Estimate):
 
     acceptance: Estimate
 
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {"acceptance": self.acceptance.to_dict()}
+
 
 def decodes(readout: Readout) -> bool:
     """Returns whether decoding can change the value, and raises if the digits cannot tell how."""
@@ -87,10 +90,13 @@ def estimate(
     if unused := [run.ending.key for run in runs if not run.pieces]:
         notes.append(f"the results of {' and '.join(unused)} were not needed")
     method = METHODS[mitigation].format(radius=radius) if used else "exact"
+    acceptance = Estimate(1.0)
+    if used and mitigation in ("postselect", "local"):
+        weights = [len(run.pieces) for run in used] if mitigation == "local" else None
+        acceptance = _acceptance(sums, weights)
+        notes.insert(0, f"{100 * acceptance.value:.3g}% kept")
     result = _total(readout, sums, method, join_notes(*dict.fromkeys(notes)))
-    weights = [len(run.pieces) for run in used] if mitigation == "local" else None
-    is_selected = used and mitigation in ("postselect", "local")
-    vars(result)["acceptance"] = _acceptance(sums, weights) if is_selected else Estimate(1.0)
+    vars(result)["acceptance"] = acceptance
     return result, {run.ending.key: each.influences for run, each in zip(used, sums, strict=True)}
 
 
@@ -105,6 +111,8 @@ def _decoded(run: Run, shots: Shots, decoder: Any, notes: list[str]) -> np.ndarr
             f"Decoding needs the final charge of every site, which the ending {run.ending.key} "
             "does not reveal. Use readout(checks=True)."
         )
+    if any(charge_stems(run.ending.variables.code, result) for result in run.results):
+        notes.append("decoding reads the final charges, and no earlier check")
     return decode(shots, decoder)
 
 
@@ -186,7 +194,7 @@ def _acceptance(sums: Sequence[SumOfMeans], weights: Sequence[int] | None) -> Es
     tallies = (Tally(len(each), each.sum(), each @ each) for each in shares)
     parts = [tally.estimate(ALL_SAMPLED, "sampled") for tally in tallies]
     scales = np.divide(weights, sum(weights))
-    value = float(scales @ [part.value for part in parts])
+    value = float(np.average([part.value for part in parts], weights=weights))
     errors = np.array([(p.stderr, *np.subtract(p.interval, p.value)) for p in parts])
     stderr, below, above = np.linalg.norm(scales[:, None] * errors, axis=0)
     shots = sum(map(len, shares))

@@ -19,6 +19,7 @@ from cirq_gauge.code import GaugeCode
 from cirq_gauge.code.links import error_graph, has_regular_matter, matter_at
 from cirq_gauge.gates import FourierGate
 from cirq_gauge.gates.protocols import as_operation, undecomposed
+from cirq_gauge.gates.roles import QuditRole, declared_role
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.programs.multiplications import Leg
 from cirq_gauge.theory.fermion_terms import (
@@ -173,10 +174,15 @@ def _occupation(variables: Variables, site: int, weight: float) -> Iterator[Piec
 def _hop(code: GaugeCode, fixed: bool | str, x: int, y: int, path: Any, weight: float) -> Hop:
     qudits, legs = code.matter_qudits, tuple(stored_legs(code, fixed, path))
     needs = _needs((qudit for qudit, _ in legs), GROUP)
-    needs |= _needs([qudits[x], qudits[y]], (x, y, legs))
+    needs |= _needs([qudits[x], qudits[y]], (x, y, () if has_signs(code.group) else legs))
     needs |= {(between, GATES): () for between in qudits[x + 1 : y]}
     most = weight * fermion_counts(code).max()
     return Hop(_sites(code, path), needs, np.array([-most, most]), x, y, legs, weight)
+
+
+def has_signs(group: FiniteGroup) -> bool:
+    """Returns whether D(U) only gives each colour a sign, since every element squares to 1."""
+    return not group.table.diagonal().any()
 
 
 def _half_hops(code: GaugeCode, hop: Hops) -> Iterator[Piece]:
@@ -217,6 +223,9 @@ def _term(variables: Variables, term: Term) -> Piece:
     while gates and (images := _images(gates[-1])) is not None:
         changes.insert(0, (gates.pop().qubits, images))
     needs = _needs(qudits, GROUP)
+    if code.matter == "fermions" and code.group.is_abelian and variables.fixed != "unitary":
+        # Their states are irreps already.
+        needs |= {q: ELECTRIC for q in qudits if declared_role(q) is QuditRole.MATTER}
     needs |= _needs((q for op in gates for q in op.qubits), GROUP, tuple(gates))
     return Product(sites, needs, values, [(term.qudit, values)], changes, is_users=True)
 

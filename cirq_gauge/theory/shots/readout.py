@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence, ValuesView
 from typing import Any, NamedTuple
 
 import cirq
@@ -61,6 +61,10 @@ class Readout:
             results: The results under each key.
             others: Further readouts of the same variables, whose endings may have been run.
         """
+        for key in results:
+            if key.split("_")[-2] != code_digest(self.variables):
+                code, fixed = self.variables.code, self.variables.fixed
+                raise _foreign(key, f"another code or gauge than {code} with {fixed=}")
         endings: dict[str, Ending] = {}
         for readout in itertools.chain([self], others):
             for ending in (each for checks in (True, False) for each in readout.endings(checks)):
@@ -68,16 +72,8 @@ class Readout:
                     endings.setdefault(ending.key, ending)
             if len(endings) == len(results):
                 break
-        for key in sorted(results.keys() - endings.keys()):
-            is_own = key.split("_")[-2] == code_digest(self.variables)
-            code, fixed = self.variables.code, self.variables.fixed
-            what = (
-                "another observable" if is_own else f"another code or gauge than {code}, {fixed=}"
-            )
-            raise ValueError(
-                f"The result with the key {key} is the readout of {what}. End the circuit with "
-                "each ending of this observable's readout()."
-            )
+        else:
+            raise _foreign(min(results.keys() - endings.keys()), "another observable")
         runs = [Run(ending, results[key], []) for key, ending in endings.items()]
         runs.sort(key=lambda run: not run.ending.charges)
         for piece in self.pieces:
@@ -89,13 +85,20 @@ class Readout:
 
     def _missing(self, piece: Piece, runs: Sequence[Run]) -> ValueError:
         endings = self.endings(False)
-        index = next(i for i, ending in enumerate(endings) if piece in ending.pieces)
+        index = next(i for i, ending in enumerate(endings) if ending.covers(piece))
         given = ", ".join(run.ending.basis for run in runs) or "none"
         return ValueError(
             f"No result holds the {endings[index].basis} basis of readout()[{index}], which this "
             f"observable needs; the bases given are: {given}. Run the circuit with each of its "
             f"{len(endings)} endings, and pass all the results."
         )
+
+
+def _foreign(key: str, owner: str) -> ValueError:
+    return ValueError(
+        f"The result with the key {key} is the readout of {owner}. End the circuit with each "
+        "ending of this observable's readout()."
+    )
 
 
 def results_by_key(results: Any) -> dict[str, list[cirq.Result]]:
@@ -126,7 +129,7 @@ def results_by_key(results: Any) -> dict[str, list[cirq.Result]]:
 def _flattened(results: Any) -> Iterator[cirq.Result]:
     if isinstance(results, cirq.Result):
         yield results
-    elif isinstance(results, list | tuple | Iterator) or type(results) is type({}.values()):
+    elif isinstance(results, list | tuple | Iterator | ValuesView):
         for each in results:
             yield from _flattened(each)
     else:

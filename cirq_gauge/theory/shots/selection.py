@@ -34,11 +34,10 @@ class SumOfMeans:
         value: The sum of the means.
         influences: Each z_i.
         empty: The number of terms that kept no shot.
-        fewest: The least n_t.
     """
 
     def __init__(self, shots: int) -> None:
-        self.value, self.empty, self.fewest = 0.0, 0, shots
+        self.value, self.empty = 0.0, 0
         self.influences = np.zeros(shots)
         self._keepers = np.zeros(shots, np.int32)
         self._terms = 0
@@ -49,7 +48,6 @@ class SumOfMeans:
         count = int(np.count_nonzero(kept))
         self._terms += 1
         self._keepers += kept
-        self.fewest = min(self.fewest, count)
         if not count:
             self.empty += 1
             return

@@ -1,6 +1,7 @@
 """Each mitigation against the trace with a density matrix, and projectors from the definitions."""
 
-import itertools
+import re
+from itertools import product
 
 import cirq
 import dense_matter
@@ -29,7 +30,7 @@ CASES = [
     "Z2 ladder fermions",
     "F21 link higgs",
 ]
-slow = pytest.mark.slow("ladder fermions", "F21 link")
+slow = pytest.mark.slow("ladder fermions", "F21 link", "S3 square", "Z3 square", "Z2xZ2 square")
 
 
 def agrees(estimate, exact):
@@ -96,18 +97,22 @@ def test_each_term_alone_and_each_charge(case):
     assert agrees(count.estimate(results_of(count, root, 20_000)), trace(count, root))
 
 
+LARGER = "S3 theta", "Q8 bent fermions", "S3 bent higgs", "S3 nested fermions", "F21 pair fermions"
+LARGER += "S3 square fermions", "Z2xZ2 square fermions"
+REGULAR = [case for case in [*CASES, *LARGER] if re.search("higgs|^(Z2x)?Z2 .* fermions", case)]
+
+
 @slow
-@pytest.mark.parametrize("case", [*CASES, "S3 theta", "Q8 bent fermions", "S3 bent higgs"])
-@pytest.mark.parametrize("fixed", [False, True, "unitary"])
+@pytest.mark.parametrize(
+    "case, fixed",
+    [*product(CASES, [False, True]), *product(LARGER, [True]), *product(REGULAR, ["unitary"])],
+)
 def test_every_gauge_reads_the_hamiltonian(case, fixed):
     code = code_of(case)
-    is_regular = code.matter == "higgs" or (code.matter and case.split()[0] in ("Z2", "Z2xZ2"))
-    if (fixed == "unitary" and not is_regular) or (not fixed and case not in CASES):
-        return
     matter = {"hopping": 0.8, "mass": 0.6} if code.matter else {}
     energy = cg.KogutSusskind(code, 1.2, **matter).observable(fixed=fixed)
     observables = [energy, energy - 2 * cg.gauss_violation(code, fixed=fixed)]
-    if code.matter and code.lattice.num_links > 1:
+    if code.matter and code.lattice.num_sites > 2:
         (*_, first, sign), (*_, second, other) = two_steps(code.lattice)
         observables.append(cg.wilson_line(code, [(first, sign), (second, other)], fixed=fixed))
     root = random_root(energy.qudits, np.random.default_rng(3), rank=1)
@@ -118,7 +123,7 @@ def test_every_gauge_reads_the_hamiltonian(case, fixed):
 def two_steps(lattice):
     """Two steps in a row, away from site 0."""
     steps = lattice.walk(range(lattice.num_links), [0])
-    return next((a, b) for a, b in itertools.product(steps, steps) if b[1] == a[0])
+    return next((a, b) for a, b in product(steps, steps) if b[1] == a[0])
 
 
 @pytest.mark.parametrize("case", ["Z2 square fermions", "Z3 bent higgs", "S3 link fermions"])
@@ -187,7 +192,7 @@ def test_decoding_is_the_trace_after_recovery(case):
 @pytest.mark.parametrize("case", ["Z3 theta", "S3 pair", "Z2 bent fermions"])
 def test_users_terms(case):
     code, rng = code_of(case), np.random.default_rng(6)
-    group, (a, b, *_), last = code.group, code.qudits, dense_matter.qudits(code)[-1]
+    group, a, b, last = code.group, *code.qudits[:2], dense_matter.qudits(code)[-1]
     size = group.order
 
     def hermitian(size):
@@ -200,6 +205,8 @@ def test_users_terms(case):
         ((fourier, multiply), b, np.diag(rng.normal(size=size))),
         ((multiply,), a, hermitian(size)),
         ((), last, hermitian(last.dimension)),
+        ((), last, np.diag(rng.normal(size=last.dimension))),
+        ((fourier,), a, np.diag(rng.normal(size=size))),
     ]
     energy = cg.KogutSusskind(code).energy
     root = faulty_root(code, rng)
@@ -226,3 +233,38 @@ def test_plaquette_variables_are_changed_on_the_digits(name, charges):
     assert agrees(total.estimate(results), trace(total, root))
     electric, group_basis = total.readout(plaquettes=True)
     assert (len(electric), len(group_basis)) == (2, 1)
+
+
+def test_terms_that_come_to_the_same_gates_keep_their_own_results():
+    code = code_of("S3 link fermions")
+    colour = cg.Observable(code, [((), code.matter_qudits[0], np.diag([0, 0, 1, 1]))])
+    total, root = colour + cg.occupation(code, 0), faulty_root(code, np.random.default_rng(8))
+    assert agrees(total.estimate(results_of(total, root)), trace(total, root))
+
+
+@pytest.mark.slow(*map(str, range(13, 99)))
+@pytest.mark.parametrize("seed", range(80))
+def test_random_graphs_trees_and_sums(seed):
+    rng = np.random.default_rng(seed)
+    name, sites = [("Z2", 4), ("Z3", 3), ("Z4", 3), ("S3", 2), ("Z2xZ2", 2), ("Z2", 5)][seed % 6]
+    group, matter = cg.group(name), rng.choice([None, "fermions", "fermions", "higgs"])
+    labels = rng.permutation(sites).tolist()
+    links = [(labels[i], labels[rng.integers(i)])[:: rng.choice([1, -1])] for i in range(1, sites)]
+    twin = int(rng.integers(sites - 1))
+    links.append(links[twin][::-1])
+    lattice = cg.Lattice(links, [[(twin, 1), (sites - 1, 1)]]).with_tree(root=labels[-1])
+    irrep = int(rng.integers(2))
+    charges = {labels[0]: irrep, labels[1]: int(group.duals[irrep])}
+    code = cg.GaugeCode(group, lattice, matter=matter, charges=charges)
+    root = faulty_root(code, rng)[..., :2]
+    neutral = neutral_at(code, root, range(sites))
+    for fixed in False, True:
+        terms = [term for term, _ in terms_of(code, fixed)]
+        terms.append(cg.gauss_projector(code, lattice.root, 1, fixed=fixed))
+        total = sum(terms[i] for i in rng.choice(len(terms), 3))
+        state = random_root(total.qudits, rng, rank=1) if fixed else root
+        for checks in False, True:
+            results = results_of(total, state, 20_000, checks=checks)
+            assert agrees(total.estimate(results), trace(total, state))
+        if not fixed:
+            assert agrees(total.estimate(results, "postselect"), trace(total, neutral))
