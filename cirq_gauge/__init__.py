@@ -67,6 +67,7 @@ from cirq_gauge.plots import (
     plot_crossover,
     plot_fidelities,
     plot_lattice,
+    plot_placement,
     plot_threshold,
 )
 from cirq_gauge.qubits import count_resources, from_counts, qubit_encoding, to_qasm, to_qubits
@@ -173,6 +174,7 @@ __all__ = [
     "plot_crossover",
     "plot_fidelities",
     "plot_lattice",
+    "plot_placement",
     "plot_threshold",
     "postselect",
     "prepare",

@@ -19,6 +19,7 @@ from cirq_gauge.gates.json_formats import NAMESPACE, current_fields, current_ver
 
 Dimensions = Mapping[str, Sequence[int]]
 
+_BIT_KEY = re.compile(r"(?P<path>(.*:)?)bit(?P<bit>\d+):(?P<name>[^:]+)")
 _READOUT_KEY = re.compile(r"(.*:)?readout_[a-z_]+_[0-9a-f]{6}_[0-9a-f]{6}")
 
 
@@ -131,6 +132,24 @@ def result_of(
     if all(_is_plain(record, dimensions.get(key)) for key, record in records.items()):
         return cirq.ResultDict(params=params, records=records)
     return QuditResult(params=params, records=records, dimensions=dimensions)
+
+
+def bit_key(key: cirq.MeasurementKey, bit: int) -> cirq.MeasurementKey:
+    """Returns the key of one bit of a word that is measured in pieces. Bit 0 is the highest."""
+    return key.replace(path=(*key.path, f"bit{bit}"))
+
+
+def with_whole_words(result: cirq.Result) -> cirq.Result:
+    """Returns the result with the records of each word's `bit_key`s joined under its own key."""
+    pieces: dict[str, dict[int, np.ndarray]] = collections.defaultdict(dict)
+    for key, record in result.records.items():
+        match = _BIT_KEY.fullmatch(key)
+        whole, bit = (match["path"] + match["name"], int(match["bit"])) if match else (key, -1)
+        pieces[whole][bit] = record
+    if len(pieces) == len(result.records) or any(-1 in p and len(p) > 1 for p in pieces.values()):
+        return result
+    records = {key: np.dstack([bits[n] for n in sorted(bits)]) for key, bits in pieces.items()}
+    return result_of(result.params, records, getattr(result, "dimensions", {}))
 
 
 def readout_key(basis: str, code: str, ending: str) -> str:

@@ -25,7 +25,7 @@ from cirq_gauge.code.readings import (
     may_be_split,
     word_bits,
 )
-from cirq_gauge.code.records import readout_keys, result_of
+from cirq_gauge.code.records import readout_keys, result_of, with_whole_words
 
 
 class PostSelection(NamedTuple):
@@ -55,6 +55,7 @@ def read_syndromes(
             Without it such records are read as rounds, with a warning.
     """
     rounds = None if rounds is None else check_count("rounds", rounds)
+    result = with_whole_words(_checked(result))
     syndromes = _read(code, result, key, rounds)
     keys = _keys(code, result, key)
     is_guess = rounds is None and not _known_shapes(result, keys)
@@ -70,6 +71,12 @@ def read_syndromes(
     if rounds is not None and len(syndromes) and syndromes.shape[1] != rounds:
         raise ValueError(f"The keys {key}_* hold {syndromes.shape[1]} rounds, not {rounds}.")
     return syndromes
+
+
+def _checked(result: cirq.Result) -> cirq.Result:
+    if not isinstance(result, cirq.Result):
+        raise TypeError(f"Expected the cirq.Result of run(), got {type(result).__name__}.")
+    return result
 
 
 def _read(
@@ -100,8 +107,6 @@ def _read(
 
 def _keys(code: GaugeCode, result: cirq.Result, key: str) -> list[list[str]]:
     """Returns, for each site, the keys of its charges with their paths."""
-    if not isinstance(result, cirq.Result):
-        raise TypeError(f"Expected the cirq.Result of run(), got {type(result).__name__}.")
     names = charge_keys(check_code(code), key)
     with_paths: dict[str, list[str]] = {}
     for full_name in result.records:
@@ -199,6 +204,7 @@ def postselect(code: GaugeCode, result: cirq.Result, key: str = "charge") -> Pos
     It reads the checks of `code.measure` and `code.correct`. `Observable.estimate` selects on those
     of a final readout too.
     """
+    result = with_whole_words(_checked(result))
     # Only the neutral word has no bit set, so it does not matter here if bits are read as rounds.
     accepted = ~_read(code, result, key).any(axis=(1, 2))
     records = {

@@ -134,6 +134,8 @@ def as_qubit(node: Any) -> cirq.Qid:
 
 def _rates(errors: Any, graph: nx.Graph) -> _Rates:
     """Returns the rate of each qubit and pair. A pair given both ways has the lower one."""
+    if isinstance(errors, cirq.devices.NoiseModelFromNoiseProperties):
+        errors = errors._json_dict_()["noise_properties"]
     if isinstance(errors, cirq.devices.SuperconductingQubitsNoiseProperties):
         errors = _calibrated(errors, graph)
     if not isinstance(errors, Mapping):

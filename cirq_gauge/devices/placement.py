@@ -20,6 +20,7 @@ from cirq_gauge.devices.native import NativeGates
 from cirq_gauge.devices.packing import packed
 from cirq_gauge.devices.routing import routed
 from cirq_gauge.qubits import to_qubits
+from cirq_gauge.qubits.qasm import NUMBERED
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -66,11 +67,11 @@ def to_device(
 
     Args:
         circuit: A circuit without noise, on qudits or qubits.
-        device: A `cirq.Device`, or a networkx graph whose nodes are qubits or their numbers. A
-            graph takes CZ, any one-qubit gate, resets and feed-forward.
-        errors: The noise properties of cirq_google, or a mapping from qubits and pairs to their
-            error rates. A qubit's rate counts once for its last measurement, and a pair's for each
-            gate. One of 0.5 or more is dead.
+        device: A `cirq.Device`, or a networkx graph whose nodes are qubits or their numbers,
+            which `to_qasm` keeps. A graph takes CZ, any one-qubit gate, resets and feed-forward.
+        errors: The noise properties of cirq_google or their noise model, or a mapping from qubits
+            and pairs to their error rates. A qubit's rate counts once for its last measurement, and
+            a pair's for each gate. One of 0.5 or more is dead.
         placement: The device's qubits on which some or all qubits of `to_qubits(circuit)` start.
         seed: The seed of the search, or None for a fresh one.
 
@@ -107,6 +108,8 @@ def place(
         gates, end = native.converted(gates), route.end
         placed = packed(gates, [gate.moved(end) for gate in flat.ending], chip.qubits, native)
         native.validate(placed)
+    if all(isinstance(qubit, cirq.LineQubit) and qubit.x >= 0 for qubit in graph):
+        placed = placed.with_tags(NUMBERED)
     return Placement(
         placed,
         initial={qubit: chip.qubits[route.start[wire]] for wire, qubit in enumerate(flat.qubits)},

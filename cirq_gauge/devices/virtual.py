@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import cirq
 
 from cirq_gauge._common.limits import shown
+from cirq_gauge.devices.sampler import NoisySampler
 
 NAMES = "willow_pink", "weber", "rainbow"
 _PACKAGES = {"cirq_google": "cirq-google", "qsimcirq": "qsimcirq"}
@@ -24,9 +25,7 @@ class VirtualMachine(NamedTuple):
 
     def sampler(self, seed: int | None = None) -> cirq.Sampler:
         """Returns a sampler that runs placed circuits under the chip's noise."""
-        import qsimcirq
-
-        return qsimcirq.QSimSimulator(noise=self.noise, seed=seed)
+        return NoisySampler(self.device, self.noise, seed)
 
 
 def virtual_machine(name: str) -> VirtualMachine:

@@ -2,7 +2,15 @@
 
 from cirq_gauge.plots.budgets import plot_budget
 from cirq_gauge.plots.lattices import plot_lattice
+from cirq_gauge.plots.placements import plot_placement
 from cirq_gauge.plots.sweeps import plot_crossover, plot_fidelities
 from cirq_gauge.plots.thresholds import plot_threshold
 
-__all__ = ["plot_budget", "plot_crossover", "plot_fidelities", "plot_lattice", "plot_threshold"]
+__all__ = [
+    "plot_budget",
+    "plot_crossover",
+    "plot_fidelities",
+    "plot_lattice",
+    "plot_placement",
+    "plot_threshold",
+]

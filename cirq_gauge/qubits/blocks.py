@@ -105,6 +105,7 @@ class Planner:
         self.registers = Registers(bare_ops, group)
         self._qudits = {qudit for op in bare_ops for qudit in op.qubits}
         self._all_qubits = all(qudit.dimension == 2 for qudit in self._qudits)
+        self._reads_records = _reads_records(self.instructions)
         self._max_ancillae = max_ancillae
         self._channels: dict[tuple[int, RecordWords], tuple[cirq.Gate, cirq.Gate]] = {}
 
@@ -147,6 +148,8 @@ class Planner:
         elif isinstance(gate, cirq.MeasurementGate):
             _record(layouts, gate.mkey, self._layout(op.qubits))
             measure = measurements.measurement(gate, layouts[gate.mkey])
+            if not self._reads_records:
+                measure = measurements.routable(measure, op.qubits)
             if qubits:
                 yield Block(measure.on(*qubits), qubits)
             else:  # A qudit with one state has no qubit, so an ancilla gives the 0.
@@ -200,6 +203,16 @@ class Planner:
             for key in cirq.measurement_key_objs(op):
                 _record(layouts, key, renamed.get(key.name, ()))
         return Loop(op, blocks, None if until is None else self._condition(until, inside))
+
+
+def _reads_records(instructions: Iterable[QuditInstruction]) -> bool:
+    """Returns whether anything depends on a measurement, and so needs its record whole."""
+    for op, conditions, _, body, _ in instructions:
+        if conditions or isinstance(op, Recovery):
+            return True
+        if body is not None and (op.repeat_until or _reads_records(body)):
+            return True
+    return False
 
 
 def _record(layouts: _KeyWords, key: cirq.MeasurementKey, layout: RecordWords) -> None:

@@ -11,7 +11,9 @@ import numpy as np
 import sympy
 
 from cirq_gauge._common.limits import require_memory
+from cirq_gauge.code.records import bit_key
 from cirq_gauge.gates.base import Internal
+from cirq_gauge.gates.roles import CHECK_ROLES, own_role
 from cirq_gauge.qubits.registers import QuditWords, joint_words, length, listed
 
 RecordWords = tuple[QuditWords, ...]
@@ -27,6 +29,31 @@ def measurement(gate: cirq.MeasurementGate, layout: RecordWords) -> cirq.Measure
     return cirq.MeasurementGate(
         max(len(flips), 1), gate.mkey, invert_mask, confusion_map=_confusion_map(gate, layout)
     )
+
+
+class MeasurementGate(cirq.MeasurementGate):
+    """The measurement of a charge on three or more qubits, which decomposes into its bits.
+
+    Cirq's router refuses so wide a measurement in the middle of a circuit, and its gatesets
+    decompose any wide gate that they can. Bit n then has the key `bit<n>:<key>`. In every other
+    way this is Cirq's gate, under whose name it is counted and stored.
+    """
+
+    def _decompose_(self, qubits: Sequence[cirq.Qid]) -> list[cirq.Operation]:
+        keys = (bit_key(self.mkey, bit) for bit in range(len(qubits)))
+        return [cirq.measure(qubit, key=key) for qubit, key in zip(qubits, keys, strict=True)]
+
+    @classmethod
+    def _json_namespace_(cls) -> str:
+        return ""
+
+
+def routable(gate: cirq.MeasurementGate, qudits: Sequence[cirq.Qid]) -> cirq.MeasurementGate:
+    """Returns the measurement of these qudits' words, able to decompose if it is a wide charge."""
+    is_charge = len(qudits) == 1 and own_role(qudits[0]) in CHECK_ROLES
+    if is_charge and gate.num_qubits() > 2 and not (gate.invert_mask or gate.confusion_map):
+        return MeasurementGate(gate.num_qubits(), gate.mkey)
+    return gate
 
 
 def _confusion_map(

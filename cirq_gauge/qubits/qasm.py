@@ -25,6 +25,9 @@ from cirq_gauge.qubits.qasm_conditions import BitRegister, refusal, under_condit
 from cirq_gauge.qubits.recovery import is_recovery
 from cirq_gauge.qubits.transformer import to_qubits
 
+NUMBERED = "cirq_gauge.numbered_qubits"
+"""The tag of a circuit whose `LineQubit`s have the numbers of a chip's qubits."""
+
 _NAMED_PHASES = {1: "t", 2: "s", 4: "z", 6: "sdg", 7: "tdg"}  # By their eighths of a turn.
 _FUNCTIONS = {
     sympy.sin: "sin",
@@ -53,7 +56,8 @@ def to_qasm(circuit: cirq.AbstractCircuit) -> str:
 
     The register `q` holds the qubits in Cirq's default order. Each record of a key has a register
     `m_<key>`, whose value as an integer is the word that was measured. A symbol is an `input`.
-    `from_counts` reads Qiskit's results back.
+    `from_counts` reads Qiskit's results back. After `to_device` on numbered qubits, `q[n]` is the
+    chip's qubit n.
 
     Raises:
         ValueError: For what QASM cannot express, which is named: noise, misreadings, a decoder
@@ -80,8 +84,12 @@ class _Writer:
     """Turns operations on qubits into statements, and keeps what they need declared."""
 
     def __init__(self, circuit: cirq.AbstractCircuit) -> None:
-        qubits = sorted(circuit.all_qubits())
-        self._qubits = {qubit: f"q[{index}]" for index, qubit in enumerate(qubits)}
+        numbers = {qubit: index for index, qubit in enumerate(sorted(circuit.all_qubits()))}
+        on_chip = {q: q.x for q in numbers if isinstance(q, cirq.LineQubit) and q.x >= 0}
+        if NUMBERED in circuit.tags and len(on_chip) == len(numbers):
+            numbers.update(on_chip.items())
+        self._qubits = {qubit: f"q[{number}]" for qubit, number in numbers.items()}
+        self._size = max(numbers.values(), default=-1) + 1
         self._records: dict[cirq.MeasurementKey, list[BitRegister]] = {}
         self.keys: dict[BitRegister, str] = {}
         self._names = Identifiers()
@@ -100,7 +108,7 @@ class _Writer:
         for qubit, name in self._qubits.items():
             yield f"// {name} is {str(qubit)!a}"
         if self._qubits:
-            yield f"qubit[{len(self._qubits)}] q;"
+            yield f"qubit[{self._size}] q;"
         yield from self._declared.values()
         yield from global_phase
 

@@ -297,8 +297,16 @@ def test_symbols_and_subcircuits_survive():
     )
 
 
+def test_qasm_keeps_the_numbers_of_the_qubits():
+    circuit = measured(cirq.Circuit(cirq.H(Q[0]), cirq.CX(*Q[:2])))
+    placed = cg.to_device(circuit, nx.path_graph(20), placement={Q[0]: 12, Q[1]: 11})
+    text = cg.to_qasm(cirq.read_json(json_text=cirq.to_json(placed)))
+    assert "qubit[13] q;" in text
+    assert "m_all[1] = measure q[12];\nm_all[0] = measure q[11];" in text
+
+
 def test_circuits_with_next_to_nothing():
-    assert cg.to_device(cirq.Circuit(), nx.path_graph(2)) == cirq.Circuit()
+    assert cg.to_device(cirq.Circuit(), grid(1, 2)) == cirq.Circuit()
     circuit = measured(cirq.Circuit(cirq.X(Q[3])))
     assert_same_results(cg.to_device(circuit, nx.empty_graph(1)), circuit)
 
