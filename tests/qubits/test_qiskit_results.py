@@ -27,6 +27,7 @@ def test_the_records_are_those_of_cirq():
         assert cg.from_counts(REPEATED, form) == expected
 
 
+@pytest.mark.slow("Z3")
 @pytest.mark.parametrize("name", ["Z3", "S3"])
 def test_estimates_and_syndromes_come_back_from_aer(name):
     code = cg.GaugeCode(cg.group(name), cg.Lattice([(0, 1), (0, 1)], [[(0, 1), (1, -1)]]))
