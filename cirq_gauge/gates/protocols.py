@@ -20,6 +20,11 @@ def gate_of(action: Any) -> Any:
     return getattr(action, "gate", None) or action
 
 
+def is_foreign(value: Any) -> bool:
+    """Returns whether the class of a value is neither Cirq's nor ours."""
+    return type(value).__module__.partition(".")[0] not in ("cirq", "cirq_gauge")
+
+
 def as_operation(action: Any) -> Any:
     """Returns a gate or an operation as an operation, with no tags and integer control values.
 
@@ -111,8 +116,7 @@ def unitary_of(action: Any) -> np.ndarray | None:
         return None
     gate = gate_of(op)
     # The matrix of anyone else's gate may come from Boolean controls that cannot be seen here.
-    package = type(gate).__module__.partition(".")[0]
-    is_trusted = package in ("cirq", "cirq_gauge") and not isinstance(gate, cirq.ControlledGate)
+    is_trusted = not is_foreign(gate) and not isinstance(gate, cirq.ControlledGate)
     if not is_trusted and hasattr(gate, "_apply_unitary_"):
         return applied_matrix(undecomposed(op))
     require_dense(op)

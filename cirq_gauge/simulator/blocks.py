@@ -39,9 +39,12 @@ class Block:
         self.matrix: np.ndarray | None = None
         self.rightward = True
         self._unitary = all(piece.channel is None or piece.channel.is_unitary for piece in pieces)
+        self._quiet = all(piece.channel is not None and piece.channel.is_quiet for piece in pieces)
 
     def __call__(self, state: ChainState, faults: Container[int] = ()) -> None:
         """Applies the block, where `faults` holds the places of the pieces that have one."""
+        if self._quiet and not faults:
+            return
         chain = state.chain
         matrix = self.matrix
         if faults or matrix is None:

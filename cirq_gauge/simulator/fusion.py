@@ -23,12 +23,12 @@ import numpy as np
 
 from cirq_gauge.simulator.blocks import Block, Piece
 from cirq_gauge.simulator.channel import Channel
-from cirq_gauge.simulator.parts import is_drawn_by_parts, parts_of
+from cirq_gauge.simulator.parts import acts_by_users_code, is_drawn_by_parts, parts_of
 from cirq_gauge.simulator.schedule import Action, schedule
 from cirq_gauge.simulator.state import ChainState
 
 _LARGEST = 256  # The largest dimension of a block.
-_MOST_QUDITS = 5
+_MOST_QUDITS = 4
 _STORED_BYTES = 2**28  # Past this, a block works out its matrix each time.
 
 
@@ -208,9 +208,11 @@ def _unit(action: Action, state: ChainState) -> _Unit:
 def _is_plain(op: cirq.Operation) -> bool:
     """Returns whether an operation with no key is small, and does nothing but its matrices."""
     gate = op.gate
-    if gate is None or isinstance(gate, cirq.ResetChannel) or hasattr(gate, "_act_on_"):
+    if gate is None or isinstance(gate, cirq.ResetChannel) or acts_by_users_code(gate):
         return False
     if not op.qubits or math.prod(qudit.dimension for qudit in op.qubits) > _LARGEST:
+        return False
+    if len(op.qubits) > 1 and isinstance(gate, cirq.IdentityGate):  # It needs no neighbours.
         return False
     if len(op.qubits) > 3 and is_drawn_by_parts(op):
         return False

@@ -12,7 +12,7 @@ import numpy as np
 from cirq_gauge import groups
 from cirq_gauge.gates import PrepareGate
 from cirq_gauge.gates.group_gate import GroupGate
-from cirq_gauge.gates.protocols import as_operation, decomposition, require_unrolled
+from cirq_gauge.gates.protocols import as_operation, decomposition, is_foreign, require_unrolled
 
 SMALL = 64
 """The largest dimension of a gate that is always applied as one matrix."""
@@ -36,6 +36,10 @@ def is_primitive(op: cirq.Operation) -> bool:
         return not hasattr(gate, "_decompose_")
     has_form = any(hasattr(gate, form) for form in _OWN_FORMS)
     return has_form and not is_wide(op.qubits) and not isinstance(gate, cirq.ControlledGate)
+
+
+def acts_by_users_code(action: cirq.Gate | cirq.Operation) -> bool:
+    return is_foreign(action) and hasattr(action, "_act_on_")
 
 
 def parts_of(op: cirq.Operation) -> list[cirq.Operation] | None:

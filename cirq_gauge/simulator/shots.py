@@ -11,6 +11,7 @@ a shot's faults are drawn before it runs, and up to its first one it is the run 
 from __future__ import annotations
 
 import collections
+import contextlib
 import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import NamedTuple
@@ -18,17 +19,20 @@ from typing import NamedTuple
 import cirq
 import numpy as np
 
+from cirq_gauge._common.limits import memory_budget
 from cirq_gauge._common.progress import Progress
 from cirq_gauge.simulator import recording
 from cirq_gauge.simulator.blocks import Block
 from cirq_gauge.simulator.factor import Truncation, extremes
 from cirq_gauge.simulator.fusion import fused
+from cirq_gauge.simulator.parts import parts_of
 from cirq_gauge.simulator.schedule import Action, schedule
 from cirq_gauge.simulator.state import ChainState
 from cirq_gauge.simulator.vector import Vector
 from cirq_gauge.simulator.workers import map_in_order, one_thread
 
 _LARGEST_VECTOR = 2**22
+_VECTOR_BYTES = 256  # For each amplitude, with the trunk, the copies in a gate, and room to spare.
 _MOST_AXES = 30
 _NEARLY_EXACT = 1e-6  # With a larger cutoff, or a max_bond, the user wants a truncated chain.
 _FIRST_SHOT_WORK = 2e7  # What the first shot may spend on the chain, so that it shows the bonds.
@@ -65,7 +69,7 @@ def sample(
         return Samples(records, {}, [start.chain.truncation])
     if repetitions > 1:
         with one_thread():
-            return _Shots(start, actions).sample(repetitions, workers, progress)
+            return _Shots(start, actions).sample(repetitions, start.prng, workers, progress)
     for action in schedule(actions):  # For one shot, a plan would cost more than it saves.
         action.act(start)
         progress.update(1 / len(actions))
@@ -83,10 +87,10 @@ class _Shots:
     """
 
     def __init__(self, start: ChainState, actions: Sequence[Action]) -> None:
-        self._start = start
         self._steps, self._final = _split_off_final(fused(actions, start))
         self._final_axes = start.get_axes(recording.qudits_of(self._final))
         self._key = start.prng.randint(2**32, size=4, dtype=np.uint32).tolist()
+        self._start = start.branched(self._prng(0))
         self._vector_work = _vector_work(self._steps, start)
 
         blocks = [step.act if isinstance(step.act, Block) else None for step in self._steps]
@@ -100,15 +104,16 @@ class _Shots:
         self._risks = np.array([risk for *_, risk in channels])
         is_random = [not (b or step.certain) for b, step in zip(blocks, self._steps, strict=True)]
         self._trunk_end = is_random.index(True) if any(is_random) else len(self._steps)
-        self._trunk = 0, start
+        self._trunk = 0, self._start
 
-    def sample(self, repetitions: int, workers: int | None, progress: Progress) -> Samples:
+    def sample(
+        self, repetitions: int, prng: np.random.RandomState, workers: int | None, progress: Progress
+    ) -> Samples:
         """Runs the shots. The result does not depend on the number of `workers`."""
-        prng = self._start.prng
         first_faults = self._first_faults(prng.random(repetitions))
         is_clean = first_faults == len(self._risks)
         is_clean &= self._trunk_end == len(self._steps)
-        is_clean[0] = False
+        is_clean[0] = False  # The first shot runs by itself, and shows the bonds.
         rows = np.flatnonzero(~is_clean)
         rows[1:] = rows[1:][first_faults[rows[1:]].argsort(kind="stable")]
         shots = np.column_stack([rows, first_faults[rows]])
@@ -117,12 +122,12 @@ class _Shots:
         shapes: dict[str, recording.Shape] = {}
         digits = np.empty((repetitions, len(self._final_axes)), np.int64)
         truncations = [self._start.chain.truncation]
-        outcomes = map_in_order(self._run, shots, workers, progress)
-        for row, outcome in zip(rows.tolist(), outcomes, strict=True):
-            recording.add_shot(records, outcome.records, row, repetitions)
-            shapes |= outcome.shapes  # A decomposition can hide a measurement.
-            digits[row] = outcome.digits
-            truncations = extremes([*truncations, outcome.truncation])
+        with contextlib.closing(map_in_order(self._run, shots, workers, progress)) as outcomes:
+            for row, outcome in zip(rows.tolist(), outcomes, strict=True):
+                recording.add_shot(records, outcome.records, row, repetitions)
+                shapes |= outcome.shapes  # A decomposition can hide a measurement.
+                digits[row] = outcome.digits
+                truncations = extremes([*truncations, outcome.truncation])
         if is_clean.any():
             clean = self._trunk_at(len(self._steps))
             qudits = recording.qudits_of(self._final)
@@ -132,6 +137,9 @@ class _Shots:
             truncations.append(clean.chain.truncation)
         records |= recording.final_records(digits, self._final, prng)
         return Samples(records, shapes, truncations)
+
+    def _prng(self, stream: int) -> np.random.RandomState:
+        return np.random.RandomState(np.random.PCG64([*self._key, stream]))
 
     def _first_faults(self, uniform: np.ndarray) -> np.ndarray:
         """Returns the first channel that has a fault in each shot, or their count if none has.
@@ -145,7 +153,7 @@ class _Shots:
     def _run(self, shot: Sequence[int], report: Callable[[float], None]) -> Outcome:
         """Runs the shot of some row and first fault, and reports the share of it that is done."""
         row, first_fault = shot
-        prng = np.random.RandomState(np.random.PCG64([*self._key, row]))
+        prng = self._prng(1 + row)
         faults = self._faults(first_fault, prng)
         branch = min([self._trunk_end, *faults]) if row else 0
         state = (self._trunk_at(branch) if row else self._start).branched(prng)
@@ -170,9 +178,11 @@ class _Shots:
 
     def _trunk_at(self, stop: int) -> ChainState:
         """Returns the state before a step if there is no fault. It is cheap in rising order."""
-        done, state = self._trunk if self._trunk[0] <= stop else (0, self._start)
+        done, state = self._trunk
+        if done > stop:
+            done, state = 0, self._start
         if done < stop:
-            state = state.copy()
+            state = state.copy() if done else state.branched(self._prng(0))
             for step in range(done, stop):
                 self._take(step, state, (), 0.0)
             self._trunk = stop, state
@@ -240,9 +250,17 @@ def _vector_work(steps: Sequence[Action], start: ChainState) -> float:
             live = set(start.qubits)  # An action in the gauge frame does not list its qudits.
         elif step.op and isinstance(step.op.gate, cirq.MeasurementGate | cirq.ResetChannel):
             live.difference_update(qudits)
+        elif step.op and _may_borrow(step.op.without_classical_controls().untagged):
+            return math.inf
         elif len(qudits) > 1:
             live.update(qudits)
         if len(live) > _MOST_AXES:
             return math.inf
         size = max(size, math.prod(qudit.dimension for qudit in live))
-    return float(size) if size <= _LARGEST_VECTOR else math.inf
+    fits = size <= min(_LARGEST_VECTOR, memory_budget() / _VECTOR_BYTES)
+    return float(size) if fits else math.inf
+
+
+def _may_borrow(op: cirq.Operation) -> bool:
+    """Returns whether an operation that is still whole may bring in qudits of its own."""
+    return isinstance(op, cirq.CircuitOperation) or parts_of(op) is not None

@@ -35,6 +35,7 @@ from cirq_gauge.simulator.rewrite import Plan, in_frame
 from cirq_gauge.simulator.schedule import Action, schedule, split_off_certain
 from cirq_gauge.simulator.shots import sample
 from cirq_gauge.simulator.state import ChainState
+from cirq_gauge.simulator.workers import runs_users_code
 
 _T = TypeVar("_T")
 _WARN_BELOW = 1 - 1e-6
@@ -66,7 +67,8 @@ class TensorNetworkSimulator(
         progress: Whether to show the progress of a call. By default a long one shows it on a
             terminal or in a notebook.
         workers: The most processes among which `run` shares its noisy shots. By default a long run
-            uses every core. The result is the same for any number.
+            uses every core, unless it calls a decoder or an `_act_on_` of your own. The result is
+            the same for any number.
 
     Attributes:
         fidelity_estimate: The lowest fidelity with the untruncated state among the trajectories
@@ -319,7 +321,8 @@ class TensorNetworkSimulator(
             progress.total = repetitions
             progress.done = 0
             progress.unit = "repetitions"
-            samples = sample(start, others, repetitions, self.workers, progress)
+            workers = self.workers or (1 if runs_users_code(ops) else None)
+            samples = sample(start, others, repetitions, workers, progress)
         self._report(samples.truncations)
         return result_of(resolver, samples.records, shapes | samples.shapes)
 

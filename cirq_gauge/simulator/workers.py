@@ -10,16 +10,20 @@ import multiprocessing
 import pickle
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Executor, Future
 from typing import Any, TypeVar
 
+import cirq
 import cloudpickle
 import numpy as np
 import threadpoolctl
 
 from cirq_gauge._common.progress import Progress
 from cirq_gauge._compat import pool
+from cirq_gauge.code import Recovery
+from cirq_gauge.gates.protocols import gate_of
+from cirq_gauge.simulator.parts import acts_by_users_code
 
 _T = TypeVar("_T")
 Task = Callable[[Any, Callable[[float], None]], _T]
@@ -31,7 +35,7 @@ _LEAST_BATCHES = 8  # For each worker, so that all finish at about the same time
 
 def map_in_order(
     task: Task[_T], items: np.ndarray, workers: int | None, progress: Progress
-) -> Iterator[_T]:
+) -> Generator[_T]:
     """Yields the task's result for each row of `items`, which does not depend on where it ran.
 
     Args:
@@ -61,7 +65,7 @@ def map_in_order(
 
             left = len(items) - done
             delay = pool.start_seconds()
-            if size < 2 or left < 2 or (started is None and seconds * left < 4 * delay):
+            if size < 2 or left < 2 or (started is None and seconds * left < 3 * delay):
                 continue
             try:
                 started = started or stack.enter_context(pool.process_pool(min(size, left)))
@@ -72,9 +76,27 @@ def map_in_order(
                         report(0)
                         yield result
             except Exception as error:  # If the task itself is at fault, it will fail here too.
+                stack.close()
                 message = f"Other processes failed ({error!r}), so the shots go on in this one."
                 warnings.warn(message, RuntimeWarning, stacklevel=2)
                 size = 1
+
+
+def runs_users_code(ops: Iterable[cirq.Operation]) -> bool:
+    """Returns whether a shot calls a user's gate or decoder, which may keep notes in this process."""
+    for op in ops:
+        bare: Any = op.without_classical_controls().untagged
+        if isinstance(bare, cirq.CircuitOperation):
+            if runs_users_code(bare.circuit.all_operations()):
+                return True
+        elif acts_by_users_code(gate_of(bare)):
+            return True
+        elif bare.gate is None:
+            recovery = getattr(bare, "inner", bare)  # It may be under noise, and compiled.
+            recovery = getattr(recovery, "recovery", recovery)
+            if isinstance(recovery, Recovery) and not isinstance(recovery.decoder, str):
+                return True
+    return False
 
 
 def one_thread() -> contextlib.AbstractContextManager:

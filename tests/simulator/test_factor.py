@@ -38,3 +38,19 @@ def test_the_least_weights_are_dropped(limits, bond, converges, monkeypatch):
     kept = np.where(weights >= np.sort(weights)[-bond], weights, 0)
     np.testing.assert_allclose(abs(left @ right) ** 2, np.diag(kept) / kept.sum(), atol=1e-14)
     assert truncation.fidelity().value == pytest.approx(kept.sum())
+
+
+@pytest.mark.parametrize("rightward", [True, False])
+@pytest.mark.parametrize("cutoff", [1e-14, 1e-12, 1e-8, 1e-3])
+@pytest.mark.parametrize("shape", [(12, 30), (30, 20), (40, 12)])
+def test_any_cutoff_keeps_the_least_bond_and_counts_what_it_drops(shape, cutoff, rightward):
+    left, _, right = np.linalg.svd(random_matrix(*shape), full_matrices=False)
+    weights = 0.03 ** np.arange(min(shape))
+    weights /= weights.sum()
+    matrix = left * weights**0.5 @ right
+    tails = weights[::-1].cumsum()[::-1]
+    truncation = factor.Truncation(cutoff=cutoff)
+    left, right = truncation.split(matrix, rightward=rightward)
+    assert len(right) == (tails > cutoff).sum()
+    assert -truncation.log_kept == pytest.approx(tails[len(right)], rel=0.01)
+    assert np.linalg.norm(left @ right - matrix) ** 2 == pytest.approx(tails[len(right)], rel=0.01)

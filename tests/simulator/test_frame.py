@@ -107,7 +107,7 @@ def test_trajectories_give_the_dense_restored_fidelity(recoveries):
     circuit = cirq.Circuit(
         prepare, noise.on_each(code.qudits), code.correct("bp", noise=noise), prepare**-1
     )
-    simulator = cg.TensorNetworkSimulator(seed=2, gauge_frame=True)
+    simulator = cg.TensorNetworkSimulator(seed=2, gauge_frame=True, workers=1)
     result = simulator.run(circuit + cirq.measure(code.qudits, key="back"), repetitions=400)
     psi = state.vector().reshape(cirq.qid_shape(code.qudits))
     expected = dense.fidelities(code, psi, noise, ["bp"])["restored"]["bp"]
