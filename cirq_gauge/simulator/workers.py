@@ -83,7 +83,7 @@ def map_in_order(
 
 
 def runs_users_code(ops: Iterable[cirq.Operation]) -> bool:
-    """Returns whether a shot calls a user's gate or decoder, which may keep notes in this process."""
+    """Returns whether a shot calls a user's gate or decoder, which may keep its own notes."""
     for op in ops:
         bare: Any = op.without_classical_controls().untagged
         if isinstance(bare, cirq.CircuitOperation):
