@@ -2,20 +2,29 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from cirq_gauge._common.progress import track
 from cirq_gauge.code.encoding import transport_steps
 from cirq_gauge.code.links import error_graph, has_regular_matter, matter_at
 from cirq_gauge.decoders.base import BatchDecoder
-from cirq_gauge.theory.shots.charges import products, state_irreps
+from cirq_gauge.theory.shots.charges import Digits, products, state_irreps
 from cirq_gauge.theory.shots.digits import Shots
 
 _BATCH = 2**14
 
 
-def decode(shots: Shots, decoder: BatchDecoder) -> np.ndarray:
-    """Corrects the digits that are fluxes. Returns the charges left, in a row for each site."""
+class Decoded(NamedTuple):
+    """The digits with their fluxes corrected, and the charges left, in a row for each site."""
+
+    digits: Digits
+    charges: np.ndarray
+
+
+def decode(shots: Shots, decoder: BatchDecoder) -> Decoded:
+    """Returns the shots as they would be after recovery."""
     code = shots.ending.variables.code
     group, graph, times = code.group, error_graph(code), products(code.group)
     rows = np.ascontiguousarray(shots.charges().T)
@@ -39,8 +48,9 @@ def decode(shots: Shots, decoder: BatchDecoder) -> np.ndarray:
         rep = matter_at(code, site).representation
         own = state_irreps(rep) if rep.has_fermions else np.arange(group.order)
         irreps[code.matter_qudits[site]] = own
+    digits = dict(shots.digits)
     for (qudit, own), shift in zip(irreps.items(), shifts, strict=True):
         if qudit in shots.ending.electric:
             shifted = own.argsort().astype(rows.dtype)[times[own]]  # By digit and shift.
-            shots.digits[qudit] = shifted[shots.digits[qudit], shift.take(which)]
-    return left.T[:, which]
+            digits[qudit] = shifted[digits[qudit], shift.take(which)]
+    return Decoded(digits, left.T[:, which])

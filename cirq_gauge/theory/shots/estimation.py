@@ -16,7 +16,7 @@ from cirq_gauge._common.sampling import ALL_SAMPLED, Tally
 from cirq_gauge.code.links import error_graph
 from cirq_gauge.code.syndromes import charge_stems
 from cirq_gauge.decoders.builtin import decoder_on
-from cirq_gauge.theory.shots.decoding import decode
+from cirq_gauge.theory.shots.decoding import Decoded, decode
 from cirq_gauge.theory.shots.digits import Shots
 from cirq_gauge.theory.shots.pieces import Flux, Piece, Product
 from cirq_gauge.theory.shots.readout import Readout, Run
@@ -80,10 +80,10 @@ def estimate(
                 "Estimate fewer at a time, and average.",
             )
             shots, total = Shots(run.ending, run.results), SumOfMeans(size)
-            charges = _decoded(run, shots, decoder, notes) if mitigation == "decode" else None
+            decoded = _decoded(run, shots, decoder, notes) if mitigation == "decode" else None
             masks = _kept(run, shots, mitigation, radius, key, notes)
             for piece, kept in zip(run.pieces, masks, strict=True):
-                total.add(_values(piece, shots, charges), kept, piece.values)
+                total.add(_values(piece, shots, decoded), kept, piece.values)
                 progress.update()
             sums.append(total)
             notes.append(_leak_note(shots, mitigation))
@@ -100,8 +100,8 @@ def estimate(
     return result, {run.ending.key: each.influences for run, each in zip(used, sums, strict=True)}
 
 
-def _decoded(run: Run, shots: Shots, decoder: Any, notes: list[str]) -> np.ndarray | None:
-    """Decodes a run if it holds fluxes, and returns the charges that are left."""
+def _decoded(run: Run, shots: Shots, decoder: Any, notes: list[str]) -> Decoded | None:
+    """Decodes a run if it holds fluxes."""
     if not all(isinstance(piece, Flux) for piece in run.pieces):
         notes.append("decoding changes only fluxes, so loops and matter are left as measured")
     if not any(isinstance(piece, Flux) for piece in run.pieces):
@@ -152,13 +152,15 @@ def _leaked(piece: Piece, shots: Shots) -> Bools:
     return shots.leaked([*piece.qudits, *source])
 
 
-def _values(piece: Piece, shots: Shots, charges: np.ndarray | None) -> np.ndarray:
-    if not isinstance(piece, Flux) or piece.site is None:
+def _values(piece: Piece, shots: Shots, decoded: Decoded | None) -> np.ndarray:
+    if not isinstance(piece, Flux):
         return shots.ending.values(piece, shots.digits)
-    if charges is None:
-        values = shots.ending.values(piece, shots.digits)
+    if piece.site is None:
+        return shots.ending.values(piece, (decoded or shots).digits)
+    if decoded:
+        values = piece.values.take(decoded.charges[piece.site])
     else:
-        values = piece.values.take(charges[piece.site])
+        values = shots.ending.values(piece, shots.digits)
     return np.where(_leaked(piece, shots), piece.values[1:].mean(), values)  # A leak is a charge.
 
 
