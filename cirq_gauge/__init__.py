@@ -19,6 +19,7 @@ from cirq_gauge.bounds import (
 from cirq_gauge.code import GaugeCode, Recovery, postselect, read_syndromes
 from cirq_gauge.decoders import Decoder, decoder
 from cirq_gauge.devices import place, to_device
+from cirq_gauge.experiments import ObservableComparison, compare_observable
 from cirq_gauge.fidelity import (
     Comparison,
     EvolutionComparison,
@@ -67,6 +68,7 @@ from cirq_gauge.plots import (
     plot_crossover,
     plot_fidelities,
     plot_lattice,
+    plot_observable,
     plot_placement,
     plot_threshold,
 )
@@ -123,6 +125,7 @@ __all__ = [
     "MagneticPhaseGate",
     "MultiplyGate",
     "Observable",
+    "ObservableComparison",
     "PrepareGate",
     "Recovery",
     "RoundsComparison",
@@ -139,6 +142,7 @@ __all__ = [
     "clock_phase_noise",
     "compare",
     "compare_evolution",
+    "compare_observable",
     "compare_rounds",
     "correctable_counts",
     "correlated_noise",
@@ -174,6 +178,7 @@ __all__ = [
     "plot_crossover",
     "plot_fidelities",
     "plot_lattice",
+    "plot_observable",
     "plot_placement",
     "plot_threshold",
     "postselect",

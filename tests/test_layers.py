@@ -20,6 +20,7 @@ LAYERS = [
     "simulator qubits",
     "devices",
     "fidelity",
+    "experiments",
     "formats",
     "cli plots sweeps",
     "__init__ __main__",

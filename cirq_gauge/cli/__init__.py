@@ -7,12 +7,13 @@ from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor
 
 from cirq_gauge._common.limits import MEMORY_VARIABLE
-from cirq_gauge.cli import compare, console, evolve, plot, resources, sweep, threshold
+from cirq_gauge.cli import compare, console, evolve, observe, plot, resources, sweep, threshold
 from cirq_gauge.cli.parser import Parser
 
 _COMMANDS = {
     "compare": compare,
     "evolve": evolve,
+    "observe": observe,
     "threshold": threshold,
     "sweep": sweep,
     "plot": plot,

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import dataclasses
-import math
 
 from cirq_gauge import plots
 from cirq_gauge._common.limits import check_probability
@@ -14,13 +13,12 @@ from cirq_gauge.cli import options
 from cirq_gauge.cli.options import count, number
 from cirq_gauge.code import GaugeCode
 from cirq_gauge.code.links import is_pure, require_pure
-from cirq_gauge.code.site_noise import site_channels
 from cirq_gauge.fidelity import compare_evolution
 from cirq_gauge.fidelity.evolution.compare_evolution import check_job
 from cirq_gauge.fidelity.evolution.requirements import check_vector_fits
 from cirq_gauge.gates import MultiplyGate
 from cirq_gauge.gates.phases import check_time
-from cirq_gauge.noise import GaugeNoiseModel, biased_noise, relaxation_noise
+from cirq_gauge.noise import GaugeNoiseModel, relaxation_noise
 from cirq_gauge.qubits.counts import gate_counts
 from cirq_gauge.qubits.noise_model import MOST_LOCATIONS, MOST_ORDER, CompiledNoiseModel, can_follow
 from cirq_gauge.theory import KogutSusskind
@@ -50,21 +48,14 @@ _STATE_TOO_LARGE = (
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_code(parser)
-    add = parser.add_argument
-    add("--steps", required=True, type=count, help="the number of Trotter steps")
-    add("--time", required=True, type=number, help="the whole time that is simulated")
-    add("--coupling", type=number, default=1.0, help="(default: 1)")
-    add("--hopping", type=number, help="of the matter (default: 1)")
-    add("--mass", type=number, default=0.0, help="of the matter (default: 0)")
-    add("--order", type=count, choices=(1, 2), default=2, help="the Trotter order (default: 2)")
+    options.add_evolution(parser)
 
-    add = parser.add_argument_group("the device").add_argument
+    device = parser.add_argument_group("the device")
+    add = device.add_argument
     add("--gate-error", required=True, type=number, help="on each qudit, after each gate on it")
     add("--fraction", required=True, type=number, help="its correctable part, eps_c/eps")
     add("--readout", type=number, default=0.0, help="the chance of a wrong reading (default: 0)")
-    add("--t1", type=number, help="the decay time of an idle link (default: none)")
-    add("--t2", type=number, help="its coherence time (default: 2 T1)")
-    add("--gate-time", type=number, help="how long a gate takes, in the unit of T1 and T2")
+    options.add_lifetimes(device)
     add(
         "--qubits",
         action="store_true",
@@ -114,7 +105,7 @@ def run(args: argparse.Namespace) -> None:
     check_job(code, args.steps, **job)
     time = check_time(args.time)
     seed = resolve_seed(args.seed)
-    hamiltonian = _hamiltonian(code, args)
+    hamiltonian = options.read_hamiltonian(code, args)
     model, notes = _device(hamiltonian, args)
     if isinstance(model, CompiledNoiseModel) and not model.follows_faults:
         undecided = _TOO_LARGE
@@ -142,10 +133,6 @@ def _check_options_for_matter(code: GaugeCode, args: argparse.Namespace) -> None
     check_vector_fits(code, bool(args.per_site))
 
 
-def _hamiltonian(code: GaugeCode, args: argparse.Namespace) -> KogutSusskind:
-    return KogutSusskind(code, args.coupling, hopping=args.hopping, mass=args.mass)
-
-
 def _state(code: GaugeCode, args: argparse.Namespace) -> State | None:
     name = args.state
     if name is None and is_pure(code):
@@ -155,7 +142,7 @@ def _state(code: GaugeCode, args: argparse.Namespace) -> State | None:
     if name.strip().lower() != "ground":
         return options.read_state(code, name)
     check_vector_fits(code, bool(args.per_site))  # Before the search.
-    return _hamiltonian(code, args).ground_state()
+    return options.read_hamiltonian(code, args).ground_state()
 
 
 def _device(
@@ -167,26 +154,11 @@ def _device(
     eps = check_probability("--gate-error", args.gate_error)
     fraction = check_probability("--fraction, which is eps_c/eps,", args.fraction)
     readout = check_probability("--readout", args.readout)
-    has_lifetime = args.t1 is not None or args.t2 is not None
-    if has_lifetime != (args.gate_time is not None):
-        raise ValueError("--gate-time goes with --t1 or --t2, and they need it.")
-    t1, t2 = (math.inf if time is None else time for time in (args.t1, args.t2))
-    gate = biased_noise(group, eps, eps * fraction)
-    idle = None
+    t1, t2 = options.read_lifetimes(args)
     if not args.qubits:
-        if args.gate_time is not None:
-            idle = relaxation_noise(group, args.gate_time, t1, t2, "qudit")
-        model = GaugeNoiseModel(
-            code.qudits,
-            gate=gate,
-            idle=idle,
-            ancilla=gate,
-            pointer=eps,
-            readout=readout,
-            site_gate=site_channels(code, gate, eps) or None,
-        )
-        return model, options.site_notes(code)
+        return options.read_model(code, args, eps, fraction, readout), options.site_notes(code)
 
+    idle = None
     follows_faults = can_follow(hamiltonian)
     notes = [_FOLLOWED if follows_faults else _COUNTED]
     if args.state is not None and group.order <= _MOST_ORDER_WITH_STATE:

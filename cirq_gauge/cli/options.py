@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import itertools
 import json
+import math
 import os
 import pathlib
 import re
@@ -14,9 +15,11 @@ from typing import Any
 from cirq_gauge import groups
 from cirq_gauge.code import GaugeCode
 from cirq_gauge.code.links import has_regular_matter
+from cirq_gauge.code.site_noise import site_channels
 from cirq_gauge.formats.group_tables import reading
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.lattice import Lattice, shapes
+from cirq_gauge.noise import GaugeNoiseModel, biased_noise, relaxation_noise
 from cirq_gauge.theory import KogutSusskind
 from cirq_gauge.theory.states import State, named_state, string_state
 
@@ -92,6 +95,57 @@ def read_state(code: GaugeCode, text: str) -> State:
         end, link, sign = way_in[end]
         path.insert(0, (link, sign))
     return string_state(code, path)
+
+
+def add_evolution(parser: argparse.ArgumentParser, *, several: bool = False) -> None:
+    """Adds the options of a Trotter evolution, for one time or `several`."""
+    add = parser.add_argument
+    nargs: Any = "+" if several else None
+    add("--steps", required=True, nargs=nargs, type=count, help="the number of Trotter steps")
+    add("--time", required=True, nargs=nargs, type=number, help="the whole time that is simulated")
+    add("--coupling", type=number, default=1.0, help="(default: 1)")
+    add("--hopping", type=number, help="of the matter (default: 1)")
+    add("--mass", type=number, default=0.0, help="of the matter (default: 0)")
+    add("--order", type=count, choices=(1, 2), default=2, help="the Trotter order (default: 2)")
+
+
+def read_hamiltonian(code: GaugeCode, args: argparse.Namespace) -> KogutSusskind:
+    return KogutSusskind(code, args.coupling, hopping=args.hopping, mass=args.mass)
+
+
+def add_lifetimes(parser: argparse._ActionsContainer) -> None:
+    add = parser.add_argument
+    add("--t1", type=number, help="the decay time of an idle link (default: none)")
+    add("--t2", type=number, help="its coherence time (default: 2 T1)")
+    add("--gate-time", type=number, help="how long a gate takes, in the unit of T1 and T2")
+
+
+def read_lifetimes(args: argparse.Namespace) -> tuple[float, float]:
+    """Returns T1 and T2, each of which is infinite unless it was given."""
+    has_lifetime = args.t1 is not None or args.t2 is not None
+    if has_lifetime != (args.gate_time is not None):
+        raise ValueError("--gate-time goes with --t1 or --t2, and they need it.")
+    t1, t2 = (math.inf if time is None else time for time in (args.t1, args.t2))
+    return t1, t2
+
+
+def read_model(
+    code: GaugeCode, args: argparse.Namespace, eps: float, fraction: float, readout: float
+) -> GaugeNoiseModel:
+    """Returns biased noise on each qudit after each gate, and the decay of those that idle."""
+    t1, t2 = read_lifetimes(args)
+    gate, idle = biased_noise(code.group, eps, eps * fraction), None
+    if args.gate_time is not None:
+        idle = relaxation_noise(code.group, args.gate_time, t1, t2, "qudit")
+    return GaugeNoiseModel(
+        code.qudits,
+        gate=gate,
+        idle=idle,
+        ancilla=gate,
+        pointer=eps,
+        readout=readout,
+        site_gate=site_channels(code, gate, eps) or None,
+    )
 
 
 def site_notes(code: GaugeCode) -> list[str]:

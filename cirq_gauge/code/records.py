@@ -16,11 +16,11 @@ import numpy as np
 import pandas as pd
 
 from cirq_gauge.gates.json_formats import NAMESPACE, current_fields, current_version, register
+from cirq_gauge.gates.roles import is_readout_key
 
 Dimensions = Mapping[str, Sequence[int]]
 
 _BIT_KEY = re.compile(r"(?P<path>(.*:)?)bit(?P<bit>\d+):(?P<name>[^:]+)")
-_READOUT_KEY = re.compile(r"(.*:)?readout_[a-z_]+_[0-9a-f]{6}_[0-9a-f]{6}")
 
 
 @register
@@ -155,11 +155,6 @@ def with_whole_words(result: cirq.Result) -> cirq.Result:
 def readout_key(basis: str, code: str, ending: str) -> str:
     """Returns the key of an observable's ending, given the digests of its code and its gates."""
     return f"readout_{basis}_{code}_{ending}"
-
-
-def is_readout_key(key: str) -> bool:
-    """Returns whether a key, with any path, is that of an observable's ending."""
-    return bool(_READOUT_KEY.fullmatch(key))
 
 
 def readout_keys(result: cirq.Result) -> list[str]:

@@ -1,4 +1,4 @@
-"""What the results of `compare`, `compare_rounds` and `compare_evolution` share."""
+"""What the results of `compare` and the other comparisons share."""
 
 from __future__ import annotations
 
@@ -13,24 +13,15 @@ from cirq_gauge.fidelity import verdicts
 from cirq_gauge.fidelity.trees import OtherTree, tree_name
 
 
-class BaseComparison(abc.ABC):
-    """The methods of a comparison. It has no fields, so each subclass orders its own."""
+class Report(abc.ABC):
+    """What any comparison prints, as tables or as JSON."""
 
-    fixed: Estimate
-    unprotected: Estimate
-    acceptance: Estimate
-    post_selected: Estimate
-    restored: Estimate
-    other_tree: OtherTree | None
     fixed_variables: str
 
     @property
-    def winner(self) -> verdicts.Winner:
-        """Which of `restored` and `fixed` is higher, or None if that cannot be told.
-
-        The 95% interval of their difference decides. The `verdict` says what would reverse it.
-        """
-        return verdicts.winner(self.restored, self.fixed)
+    @abc.abstractmethod
+    def winner(self) -> str | None:
+        """The strategy that does best, if one can be named."""
 
     @property
     @abc.abstractmethod
@@ -82,6 +73,25 @@ class BaseComparison(abc.ABC):
     @property
     def _tree_name(self) -> str:
         return tree_name(self._code.lattice)
+
+
+class BaseComparison(Report):
+    """The methods of a comparison of fidelities. It has no fields, so a subclass orders its own."""
+
+    fixed: Estimate
+    unprotected: Estimate
+    acceptance: Estimate
+    post_selected: Estimate
+    restored: Estimate
+    other_tree: OtherTree | None
+
+    @property
+    def winner(self) -> verdicts.Winner:
+        """Which of `restored` and `fixed` is higher, or None if that cannot be told.
+
+        The 95% interval of their difference decides. The `verdict` says what would reverse it.
+        """
+        return verdicts.winner(self.restored, self.fixed)
 
     @property
     def _drops_matter(self) -> bool:

@@ -42,6 +42,8 @@ CHECK_ROLES = QuditRole.ANCILLA, QuditRole.POINTER
 SITE_ROLES = QuditRole.MATTER, QuditRole.STATIC
 """The roles of the qudits that hold data on the sites."""
 
+_READOUT_KEY = re.compile(r"(.*:)?readout_[a-z_]+_[0-9a-f]{6}_[0-9a-f]{6}")
+
 
 def qudit_for(role: QuditRole, group: FiniteGroup, number: int | None = None) -> cirq.Qid:
     """Returns the named qudit with this role at a site, or for None the one that all share."""
@@ -128,6 +130,11 @@ class QuditRoles:
         if role is QuditRole.ANCILLA and qudit.dimension not in self.link_dimensions:
             return QuditRole.POINTER
         return role
+
+
+def is_readout_key(key: str) -> bool:
+    """Returns whether a key, with any path, is that of an observable's ending."""
+    return bool(_READOUT_KEY.fullmatch(key))
 
 
 def holds_group_words(group: FiniteGroup, dimension: int) -> bool:

@@ -16,7 +16,7 @@ from cirq_gauge._common.limits import check_probability, require_memory, shown
 from cirq_gauge._compat.whole_circuits import WholeCircuitNoise, require_whole_circuits
 from cirq_gauge.gates.base import Value
 from cirq_gauge.gates.protocols import is_unitary
-from cirq_gauge.gates.roles import SITE_ROLES, QuditRole, QuditRoles, declared_role
+from cirq_gauge.gates.roles import SITE_ROLES, QuditRole, QuditRoles, declared_role, is_readout_key
 from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.noise import sites
 from cirq_gauge.noise.arguments import ByGate, check_channel, gate_channels, listed_class, per_link
@@ -51,7 +51,8 @@ class GaugeNoiseModel(Value, WholeCircuitNoise):
         gate: The channel on a link after each gate or reset on it, likewise.
         ancilla: The channel after each gate or reset on an ancilla that has the links' dimension.
         readout: The probability that an ancilla's measurement records another value, chosen
-            uniformly. The state collapses as it should.
+            uniformly. The state collapses as it should. In an ending of `Observable.readout`,
+            every qudit is misread like that.
         two_qudit: In place of `gate` and `ancilla`, the noise after a gate on two qudits of the
             links' dimension: a channel for each, or one on both, such as `correlated_noise`.
             It also replaces `site_gate`, after any gate that joins a register to other qudits. If
@@ -386,9 +387,10 @@ class GaugeNoiseModel(Value, WholeCircuitNoise):
     def _misread(self, gate: cirq.MeasurementGate, qudits: Sequence[cirq.Qid]) -> cirq.Operation:
         confusion = dict(gate.confusion_map)
         taken = {index for indices in confusion for index in indices}
+        is_ending = is_readout_key(gate.key)
         for index, qudit in enumerate(qudits):
             is_data = self._is_link(qudit) or self._is_register(qudit)
-            if not is_data and index not in taken and qudit.dimension > 1:
+            if (is_ending or not is_data) and index not in taken and qudit.dimension > 1:
                 confusion[index,] = _confusion_matrix(qudit.dimension, self.readout)
         return cirq.measure(
             *qudits, key=gate.mkey, invert_mask=gate.invert_mask, confusion_map=confusion
