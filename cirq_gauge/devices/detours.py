@@ -6,8 +6,9 @@ A router leaves the wires ever more mixed up, which a lattice's repeated steps p
 from __future__ import annotations
 
 import collections
+import functools
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import networkx as nx
 
@@ -29,42 +30,48 @@ def _flanks(blocks: Sequence[Block]) -> dict[tuple[int, int], list[int]]:
     return flanks
 
 
-def stretched_pairs(blocks: Sequence[Block]) -> Iterator[tuple[int, ...]]:
-    """Yields the pairs that should be neighbours if a wire may step over a partner and back.
+def stretched(pattern: nx.Graph, blocks: Sequence[Block]) -> nx.Graph | None:
+    """Returns the pattern with each leaf put between its partner and another, if any can be.
 
-    Between two CZ with the same partner each of those swaps adds only one CZ. So goes a fermion
-    over its link.
+    The partner then steps over the leaf and back, as a fermion does over its link. Next to a CZ
+    with the leaf, each of those swaps adds only one CZ.
     """
-    flanks = _flanks(blocks)
-    for index, block in enumerate(blocks):
-        if not block.pairs:
-            continue
-        for wire, other in itertools.permutations(block.wires):
-            around = flanks[index, wire]
-            if block.pairs > 1 and len(around) == 2 and around[0] == around[1] != other:
-                yield around[0], other
-                break
-        else:
-            yield block.wires
+    merges = collections.Counter(
+        (leaf, frozenset(blocks[index].wires))
+        for (index, _), partners in _flanks(blocks).items()
+        for leaf in partners
+        if pattern.degree[leaf] == 1 and leaf not in blocks[index].wires
+    )
+    choices = nx.Graph((leaf, pair, {"weight": count}) for (leaf, pair), count in merges.items())
+    matching = nx.max_weight_matching(choices, maxcardinality=True)
+    result = pattern.copy()
+    for leaf, pair in merges:
+        if (leaf, pair) in matching or (pair, leaf) in matching:
+            (far,) = pair - set(pattern[leaf])
+            result.add_edge(leaf, far, **pattern.edges[tuple(pair)])
+            result.remove_edge(*pair)
+    return result if merges else None
 
 
 def with_detours(blocks: Sequence[Block], chip: Chip, start: list[int]) -> Route:
     """Returns the route in which one wire of each block goes to the other, and comes back."""
     flanks = _flanks(blocks)
     paths = {place: nx.shortest_path(chip.graph, target=place, weight="weight") for place in start}
+
+    @functools.cache
+    def way(wire: int, other: int, *partners: int) -> tuple[int, int, list[int]]:
+        """Returns a shortest path's length, minus the count of its swaps that merge, and it."""
+        around = [start[partner] for partner in partners]
+        options = ([start[wire], *paths[start[other]][step]] for step in chip.graph[start[wire]])
+        return min((len(path), -around.count(path[1]), path) for path in options)
+
     moves = []
     for index, block in enumerate(blocks):
         if not block.pairs:
             moves.append(Move(index, ()))
             continue
-        options = []
-        for wire, other in itertools.permutations(block.wires):
-            to_other = paths[start[other]]
-            around = [start[partner] for partner in flanks[index, wire]]
-            for step in chip.graph[start[wire]]:
-                path = [start[wire], *to_other[step]]
-                options.append((len(path), -around.count(step), path))
-        length, merges, path = min(options)
+        ends = itertools.permutations(block.wires)
+        length, merges, path = min(way(wire, other, *flanks[index, wire]) for wire, other in ends)
         # A bridge over the last place adds three CZ, and two swaps add six unless they merge.
         is_lone_cz = block.pairs == 1 and block.gates[-1].is_cz
         places: tuple[int, ...]

@@ -50,7 +50,7 @@ def embedding(
 
 class _Search:
     def __init__(self, pattern: nx.Graph, chip: Chip, rng: np.random.Generator) -> None:
-        self.work = _WORK
+        self.work = max(_WORK, 4 * len(pattern) ** 2)
         self.best: dict[int, int] | None = None
         self._least = math.inf
         self._pattern = pattern

@@ -21,6 +21,8 @@ from cirq_gauge.qubits.recovery import is_recovery
 
 _X = cirq.unitary(cirq.X)
 _T = cirq.unitary(cirq.T)
+_CCZ = cirq.unitary(cirq.CCZ)
+_MOST_FOR_TWO_VERSIONS = 25_000  # Gates. A longer circuit takes long to route even once.
 
 
 class FlatCircuit:
@@ -32,7 +34,6 @@ class FlatCircuit:
     Attributes:
         qubits: The qubit that each wire starts as.
         wire_of: The wire that each of those qubits ends on.
-        gates: All but the last measurements.
         ending: The measurements that nothing follows.
     """
 
@@ -44,8 +45,15 @@ class FlatCircuit:
         self._stand_ins = {qubit: qubit for qubit in self.qubits}
         self._used: set[int] = set()
         self._to_reset: set[int] = set()
-        body, self.ending = _split(list(self._flattened(circuit.all_operations(), ())))
-        self.gates = merged(_fenced(body))
+        self._body, self.ending = _split(list(self._flattened(circuit.all_operations(), ())))
+
+    def versions(self) -> Iterator[list[Gate]]:
+        """Yields the gates before the ending, once for each way to write their Toffolis."""
+        has_choice = len(self._body) < _MOST_FOR_TWO_VERSIONS and any(map(_is_ccz, self._body))
+        for ccz in (_ccz_on_triangle, _ccz_on_line)[: 1 + has_choice]:
+            parts = (ccz(*gate.wires) if _is_ccz(gate) else [gate] for gate in self._body)
+            gates = merged(_fenced(itertools.chain.from_iterable(parts)))
+            yield _without_last_phases(gates, self.ending)
 
     def _flattened(self, ops: Iterable[cirq.Operation], outer: Sequence[Any]) -> Iterator[Gate]:
         for wrapped in ops:
@@ -118,6 +126,9 @@ class FlatCircuit:
                     yield from self._conditional(gate, conditions) if conditions else [gate]
 
     def _conditional(self, gate: Gate, conditions: Sequence[Any]) -> Iterator[Gate]:
+        if _is_ccz(gate):
+            parts = _ccz_on_triangle(*gate.wires)
+            return (each for part in parts for each in self._conditional(part, conditions))
         if gate.is_single:
             ops = [each.on(PAIR[0]) for each in self._native.single(gate.matrix)]
         else:
@@ -126,7 +137,7 @@ class FlatCircuit:
 
 
 def _basic(name: str, wires: tuple[int, ...], angle: Any) -> list[Gate]:
-    """Returns the gates of an `Op`."""
+    """Returns the gates of an `Op`. A CCZ is left whole for now."""
     if name == "p" and cirq.is_parameterized(angle):
         return [Gate(wires, op=cirq.Z(PAIR[0]) ** (angle / math.pi))]
     if name == "p":
@@ -137,12 +148,16 @@ def _basic(name: str, wires: tuple[int, ...], angle: Any) -> list[Gate]:
         return [Gate(wires, {"h": H, "x": _X, "cz": CZ}[name])]
     if name in ("cx", "swap"):
         return cx(*wires) if name == "cx" else swap(*wires)
-    a, b, c = wires
-    toffoli = [Gate((c,), H), *_ccz(a, b, c), Gate((c,), H)]
+    _, b, c = wires
+    toffoli = [Gate((c,), H), Gate(wires, _CCZ), Gate((c,), H)]
     return toffoli if name == "ccx" else cx(c, b) + toffoli + cx(c, b)
 
 
-def _ccz(a: int, b: int, c: int) -> list[Gate]:
+def _is_ccz(gate: Gate) -> bool:
+    return gate.matrix is _CCZ
+
+
+def _ccz_on_triangle(a: int, b: int, c: int) -> list[Gate]:
     """Returns the phase pi abc, with a T gate or its inverse on each of the seven parities.
 
     With + for xor inside brackets: 4 abc = a + b + c - (a+b) - (a+c) - (b+c) + (a+b+c).
@@ -151,6 +166,15 @@ def _ccz(a: int, b: int, c: int) -> list[Gate]:
     for control, turn in (b, _T.conj()), (a, _T), (b, _T.conj()):
         gates += [*cx(control, c), Gate((c,), turn)]
     return [*gates, *cx(a, c), *cx(a, b), Gate((b,), _T.conj()), *cx(a, b)]
+
+
+def _ccz_on_line(a: int, b: int, c: int) -> list[Gate]:
+    """Returns the same in eight CX rather than six, of which none joins a to c."""
+    sweep = cx(a, b) + cx(b, c)  # The sweeps leave a+b+c, a+c, b+c and c on the last wire.
+    gates = [Gate((wire,), _T) for wire in (a, b, c)] + sweep + [Gate((b,), _T.conj())]
+    for turn in _T, _T.conj(), _T.conj():
+        gates += [Gate((c,), turn), *sweep]
+    return gates
 
 
 def keys_of(gate: Gate) -> frozenset[cirq.MeasurementKey]:
@@ -169,6 +193,18 @@ def _split(gates: list[Gate]) -> tuple[list[Gate], list[Gate]]:
             body.append(gate)
             needed.update(gate.wires, keys_of(gate))
     return body[::-1], ending[::-1]
+
+
+def _without_last_phases(gates: list[Gate], ending: list[Gate]) -> list[Gate]:
+    """Drops the diagonal gates that only the last measurements follow, since none can see them."""
+    unseen = {wire for gate in ending for wire in gate.wires}
+    kept = []
+    for gate in reversed(gates):
+        if not gate.is_diagonal:
+            unseen.difference_update(gate.wires)
+        if not (gate.is_diagonal and unseen.issuperset(gate.wires)):
+            kept.append(gate)
+    return kept[::-1]
 
 
 def _fenced(gates: Iterable[Gate]) -> Iterator[Gate]:

@@ -104,7 +104,7 @@ def place(
         chosen = _chosen({} if placement is None else placement, flat, graph)
         chip = Chip(graph, len(flat.qubits), chosen.values())
         pinned = {flat.qubits.index(q): chip.qubits.index(where) for q, where in chosen.items()}
-        route, gates, method = routed(flat, chip, pinned, rng)
+        (_, route, method), gates = routed(flat, chip, pinned, rng)
         gates, end = native.converted(gates), route.end
         placed = packed(gates, [gate.moved(end) for gate in flat.ending], chip.qubits, native)
         native.validate(placed)

@@ -14,6 +14,7 @@ from cirq_gauge.devices.chip import Chip
 from cirq_gauge.devices.routes import Block, Layout
 
 Swaps = list[tuple[int, ...]]
+_SABRE_TRIALS = 4
 
 
 def has_qiskit() -> bool:
@@ -24,70 +25,69 @@ class SabreRouter:
     """Qiskit's SABRE, which is much faster than Cirq's router and needs fewer swaps."""
 
     name = "Qiskit's SabreSwap"
-    work = 150_000  # The blocks to route, over all the tries.
-    _TRIALS = 4
+    work = 150_000  # About how many blocks it may route in all.
 
-    def __init__(self, blocks: Sequence[Block], chip: Chip) -> None:
-        from qiskit import QuantumCircuit
+    def __init__(self, chip: Chip, rng: np.random.Generator) -> None:
         from qiskit.transpiler import CouplingMap
-
-        self._size = len(chip.qubits)
-        self._coupling = CouplingMap(list(chip.graph.to_directed().edges))
-        self._circuit = QuantumCircuit(self._size)
-        for block in blocks:
-            if block.pairs:
-                self._circuit.cz(*block.wires)
-            elif len(block.wires) > 1:
-                self._circuit.barrier(*block.wires)
-
-    def swaps(self, start: list[int], rng: np.random.Generator) -> Swaps:
-        from qiskit import QuantumCircuit
-        from qiskit.converters import circuit_to_dag
         from qiskit.transpiler.passes import SabreSwap
 
-        spare = sorted(set(range(self._size)) - set(start))
-        circuit = QuantumCircuit(self._size).compose(self._circuit, start + spare)
-        heuristic = str(rng.choice(["decay", "lookahead"]))
-        router = SabreSwap(self._coupling, heuristic, int(rng.integers(2**31)), trials=self._TRIALS)
-        routed = router.run(circuit_to_dag(circuit, copy_operations=False))
-        place_of = {qubit: place for place, qubit in enumerate(routed.qubits)}
+        self._size = len(chip.qubits)
+        self._rng = rng
+        coupling = CouplingMap(list(chip.graph.to_directed().edges))
+        self._router = SabreSwap(coupling, "decay", trials=_SABRE_TRIALS)
+
+    def swaps(self, blocks: Sequence[Block], start: list[int]) -> Swaps:
+        from qiskit.circuit import Barrier, QuantumRegister
+        from qiskit.circuit.library import CZGate
+        from qiskit.dagcircuit import DAGCircuit
+
+        circuit, cz = DAGCircuit(), CZGate()
+        circuit.add_qreg(QuantumRegister(self._size, "q"))
+        qubits = circuit.qubits
+        for block in blocks:
+            gate = cz if block.pairs else Barrier(len(block.wires))
+            circuit.apply_operation_back(gate, [qubits[start[wire]] for wire in block.wires])
+        self._router.seed = int(self._rng.integers(2**31))
+        routed = self._router.run(circuit)
         nodes = (node for node in routed.topological_op_nodes() if node.name == "swap")
-        return [tuple(place_of[qubit] for qubit in node.qargs) for node in nodes]
+        return [tuple(routed.find_bit(qubit).index for qubit in node.qargs) for node in nodes]
 
 
 class CirqRouter:
     """`cirq.RouteCQC`. It knows no fences, so it takes the stretches between them in turn."""
 
     name = "cirq.RouteCQC"
-    work = 6_000
+    work = 4_000
 
-    def __init__(self, blocks: Sequence[Block], chip: Chip) -> None:
-        self._graph = chip.graph
-        unweighted = nx.Graph(list(chip.graph.edges))  # It never ends on a graph with weights.
-        self._router = cirq.RouteCQC(nx.relabel_nodes(unweighted, cirq.LineQubit))
-        wide = (block for block in blocks if len(block.wires) > 1)
-        self._stretches = [
-            [block.wires for block in stretch]
-            for is_gate, stretch in itertools.groupby(wide, lambda block: block.pairs > 0)
-            if is_gate
-        ]
+    def __init__(self, chip: Chip, rng: np.random.Generator) -> None:
+        self._graph = nx.Graph(list(chip.graph.edges))  # It never ends on a graph with weights.
+        self._rng = rng
+        self._router = cirq.RouteCQC(nx.relabel_nodes(self._graph, cirq.LineQubit))
 
-    def swaps(self, start: list[int], rng: np.random.Generator) -> Swaps:
+    def swaps(self, blocks: Sequence[Block], start: list[int]) -> Swaps:
         # It uses only the qubits that it is given, so they must be joined.
         region = {*start, *nx.approximation.steiner_tree(self._graph, start)}
         place_of: dict[cirq.Qid, int] = {cirq.LineQubit(place): place for place in sorted(region)}
         mapper = cirq.HardCodedInitialMapper({qubit: qubit for qubit in place_of})
         layout = Layout(start)
         swaps: Swaps = []
-        for stretch in self._stretches:
-            pairs = [[layout.places[wire] for wire in wires] for wires in stretch]
-            if all(self._graph.has_edge(*pair) for pair in pairs):
+        wide = (block for block in blocks if len(block.wires) > 1)
+        for is_gate, stretch in itertools.groupby(wide, lambda block: block.pairs > 0):
+            pairs = [[layout.places[wire] for wire in block.wires] for block in stretch]
+            if not is_gate or all(self._graph.has_edge(*pair) for pair in pairs):
                 continue
             circuit = cirq.Circuit(cirq.CZ(*map(cirq.LineQubit, pair)) for pair in pairs)
-            lookahead = int(rng.choice([4, 8, 16]))
+            lookahead = int(self._rng.choice([4, 8, 16]))
             routed = self._router(circuit, initial_mapper=mapper, lookahead_radius=lookahead)
             for op in routed.all_operations():
                 if op.gate == cirq.SWAP:
                     swaps.append(tuple(place_of[qubit] for qubit in op.qubits))
                     layout.swap(*swaps[-1])
         return swaps
+
+
+Router = SabreRouter | CirqRouter
+
+
+def best_router(chip: Chip, rng: np.random.Generator) -> Router:
+    return SabreRouter(chip, rng) if has_qiskit() else CirqRouter(chip, rng)

@@ -3,22 +3,21 @@
 from __future__ import annotations
 
 import collections
-import heapq
-import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
 
-from cirq_gauge._common.progress import track
 from cirq_gauge.devices import routers
 from cirq_gauge.devices.chip import Chip
-from cirq_gauge.devices.detours import stretched_pairs, with_detours
+from cirq_gauge.devices.detours import stretched, with_detours
 from cirq_gauge.devices.embedding import embedding
 from cirq_gauge.devices.flattening import FlatCircuit
 from cirq_gauge.devices.merging import Gate, merged
 from cirq_gauge.devices.routes import (
+    SWAP,
+    Block,
     Route,
     after,
     blocks_of,
@@ -28,116 +27,132 @@ from cirq_gauge.devices.routes import (
     written,
 )
 
-_MOST_TRIES = 200
+_EMBEDDED = "no swaps needed"
 _STARTS = 6  # The placements that are annealed.
-_FINALISTS = 3  # The routes that are written out, to find their true costs.
+_TURNS = 4  # The passes, forwards and backwards, from each of them and then from the best route.
+_MOST_PASSES = 64
+_MOST_CHOICES = 12  # The routes of each window.
+_LEAST_WINDOW = 40  # In blocks. A window has at least one for each wire.
 
 
 class Routed(NamedTuple):
-    """A route, its gates on places, and how it was found."""
+    """A route, the estimated cost of its gates and measurements, and how it was found."""
 
+    cost: float
     route: Route
-    gates: list[Gate]
     method: str
 
 
 def routed(
     flat: FlatCircuit, chip: Chip, pinned: Mapping[int, int], rng: np.random.Generator
-) -> Routed:
-    """Returns the cheapest route that was found, with some wires pinned to their first places."""
-    return _Routing(flat, chip, pinned, rng).best()
+) -> tuple[Routed, list[Gate]]:
+    """Returns the cheapest route found and its gates, with some wires pinned to their starts."""
+    options = []
+    for blocks in map(blocks_of, flat.versions()):
+        best = _Routing(blocks, flat, chip, pinned, rng).best()
+        options.append((best, blocks))
+        if best.method == _EMBEDDED:
+            break
+    best, blocks = min(options, key=lambda option: option[0].cost)
+    return best, merged(written(best.route, blocks))
 
 
 class _Routing:
     def __init__(
-        self, flat: FlatCircuit, chip: Chip, pinned: Mapping[int, int], rng: np.random.Generator
+        self,
+        blocks: list[Block],
+        flat: FlatCircuit,
+        chip: Chip,
+        pinned: Mapping[int, int],
+        rng: np.random.Generator,
     ) -> None:
-        self._flat = flat
+        self._blocks = blocks
         self._chip = chip
         self._pinned = pinned
         self._rng = rng
-        self._blocks = blocks_of(flat.gates)
-        self._measured = [wire for gate in flat.ending for wire in gate.wires]
+        self._readings = collections.Counter(wire for gate in flat.ending for wire in gate.wires)
+        self._pattern = nx.Graph()
+        for wire in range(len(flat.qubits)):
+            self._pattern.add_node(wire, weight=self._readings[wire])
+        for block in (block for block in blocks if block.pairs):
+            earlier = self._pattern.get_edge_data(*block.wires, default={"weight": 0})
+            self._pattern.add_edge(*block.wires, weight=earlier["weight"] + block.pairs)
 
     def best(self) -> Routed:
-        pattern = self._pattern(block.wires for block in self._blocks for _ in range(block.pairs))
-        start = embedding(pattern, self._chip, self._pinned, self._rng)
-        if start is not None:
-            return self._written(replayed(self._blocks, self._chip, start, []), "no swaps needed")
-        finalists = heapq.nsmallest(_FINALISTS, self._candidates(pattern), lambda each: each[0])
-        return min((self._written(route, method) for _, route, method in finalists), key=self._cost)
-
-    def _pattern(self, pairs: Iterable[Sequence[int]]) -> nx.Graph:
-        readings = collections.Counter(self._measured)
-        gates = collections.Counter(tuple(sorted(pair)) for pair in pairs)
-        pattern = nx.Graph()
-        pattern.add_nodes_from((w, {"weight": readings[w]}) for w in range(len(self._flat.qubits)))
-        pattern.add_weighted_edges_from((*pair, count) for pair, count in gates.items())
-        return pattern
-
-    def _starts(self, pattern: nx.Graph) -> Iterator[list[int]]:
-        from cirq_gauge.devices.annealing import annealed
-
-        if len(self._pinned) == len(pattern):
-            yield [self._pinned[wire] for wire in pattern]
-            return
-        stretched = self._pattern(stretched_pairs(self._blocks))
-        if stretched.edges != pattern.edges:
-            start = embedding(stretched, self._chip, self._pinned, self._rng)
-            yield from [] if start is None else [start]
-        for _ in range(_STARTS):
-            yield annealed(pattern, self._chip, self._pinned, self._rng)
-
-    def _candidates(self, pattern: nx.Graph) -> Iterator[tuple[float, Route, str]]:
-        """Yields routes with their estimated costs.
+        """Returns a route with no swaps, or else the best of the detours and a router's routes.
 
         The circuit is routed forwards and backwards in turn, each time from where the wires ended,
-        which moves the start to where the first gates want it. A backward route, read in reverse,
-        is a route too. Half of the tries go on from the best so far.
+        which moves the start to where the first gates want it. The best is then routed by windows.
         """
-        blocks, chip, rng = self._blocks, self._chip, self._rng
-        kind = routers.SabreRouter if routers.has_qiskit() else routers.CirqRouter
-        forwards, backwards = kind(blocks, chip), kind(blocks[::-1], chip)
-        starts = list(self._starts(pattern))
-        homes = [self._scored(with_detours(blocks, chip, start), "detours") for start in starts]
-        yield from homes
-        starts = [
-            start for _, start in sorted(zip([each[0] for each in homes], starts, strict=True))
-        ]
+        blocks, chip = self._blocks, self._chip
+        if (start := embedding(self._pattern, chip, self._pinned, self._rng)) is not None:
+            return self._scored(replayed(blocks, chip, start, []), _EMBEDDED)
+        detours = (with_detours(blocks, chip, start) for start in self._starts())
+        homes = sorted(self._scored(route, "detours") for route in detours)
 
-        def tried(route: Route, is_backward: bool) -> tuple[float, Route, str]:
-            if is_backward and not self._pinned:
-                swaps = backwards.swaps(route.end, rng)
-                start = after(route.end, swaps)
-                swaps.reverse()
-            else:
-                start, swaps = route.start, forwards.swaps(route.start, rng)
-            return self._scored(replayed(blocks, chip, start, swaps), kind.name)
+        router = routers.best_router(chip, self._rng)
+        passes = router.work // len(blocks)
+        tries: list[Routed] = []
+        for number in range(min(max(passes // 3, 1), _MOST_PASSES)):
+            home, turn = divmod(number, _TURNS)
+            previous = tries[-1] if turn else homes[home % len(homes)]
+            tries.append(self._rerouted(router, previous.route, turn % 2 == 1, choices=1))
+        choices = min(passes // _TURNS, _MOST_CHOICES)
+        for turn in range(_TURNS if choices > 1 else 0):
+            tries.append(self._rerouted(router, min(tries).route, turn % 2 == 0, choices))
+        return min(homes + tries)
 
-        tries = min(max(kind.work // len(blocks), 1), _MOST_TRIES)
-        with track("Routing", tries, "tries") as progress:
-            best = latest = (math.inf, *homes[0][1:])
-            for number in range(tries):
-                if number < tries / 2 and number % 4 == 0:
-                    latest = tried(Route(starts[number // 4 % len(starts)], []), False)
-                else:
-                    latest = tried((latest if number < tries / 2 else best)[1], number % 2 == 1)
-                if latest[0] <= best[0]:
-                    best = latest
-                yield latest
-                progress.update()
+    def _starts(self) -> Iterator[list[int]]:
+        from cirq_gauge.devices.annealing import annealed
 
-    def _scored(self, route: Route, method: str) -> tuple[float, Route, str]:
+        arguments = self._chip, self._pinned, self._rng
+        if len(self._pinned) == len(self._pattern):
+            yield [self._pinned[wire] for wire in self._pattern]
+            return
+        pattern = stretched(self._pattern, self._blocks)
+        if pattern is not None and (start := embedding(pattern, *arguments)) is not None:
+            yield start
+        for _ in range(_STARTS):
+            yield annealed(self._pattern, *arguments)
+
+    def _rerouted(
+        self, router: routers.Router, route: Route, is_backward: bool, choices: int
+    ) -> Routed:
+        """Routes again from one end of a route. A backward route, reversed, is a route too."""
+        blocks = [self._blocks[move.block] for move in route.moves if move.block != SWAP]
+        if is_backward and not self._pinned:
+            swaps = self._swaps(router, blocks[::-1], route.end, choices)
+            start, swaps = after(route.end, swaps), swaps[::-1]
+        else:
+            start, swaps = route.start, self._swaps(router, blocks, route.start, choices)
+        return self._scored(replayed(self._blocks, self._chip, start, swaps), router.name)
+
+    def _swaps(
+        self, router: routers.Router, blocks: list[Block], start: list[int], choices: int
+    ) -> routers.Swaps:
+        """Routes a window of blocks several times, keeps the best's first half, and goes on."""
+        if choices == 1:
+            return router.swaps(blocks, start)
+        size = max(_LEAST_WINDOW, len(start))
+        swaps = []
+        while blocks:
+            window = blocks[:size]
+            options = (router.swaps(window, start) for _ in range(choices))
+            routes = (replayed(window, self._chip, start, option) for option in options)
+            moves = min(routes, key=lambda route: estimated_cost(route, window, self._chip)).moves
+            if len(blocks) > size:
+                ends = [index for index, move in enumerate(moves) if move.block != SWAP]
+                moves = moves[: ends[size // 2] + 1]
+            kept, done = Route(start, moves), {move.block for move in moves}
+            blocks = [block for index, block in enumerate(window) if index not in done] + blocks[
+                size:
+            ]
+            swaps += kept.swaps
+            start = kept.end
+        return swaps
+
+    def _scored(self, route: Route, method: str) -> Routed:
         route = trimmed(route, is_start_free=not self._pinned)
-        return estimated_cost(route, self._blocks, self._chip) + self._reading(route), route, method
-
-    def _reading(self, route: Route) -> float:
-        end = route.end
-        return sum(self._chip.qubit_costs[end[wire]] for wire in self._measured)
-
-    def _written(self, route: Route, method: str) -> Routed:
-        return Routed(route, merged(written(route, self._blocks)), method)
-
-    def _cost(self, result: Routed) -> float:
-        pairs = (gate.wires for gate in result.gates if gate.needs_pair)
-        return sum(self._chip.pair_costs[pair] for pair in pairs) + self._reading(result.route)
+        end, costs = route.end, self._chip.qubit_costs
+        reading = sum(count * costs[end[wire]] for wire, count in self._readings.items())
+        return Routed(estimated_cost(route, self._blocks, self._chip) + reading, route, method)

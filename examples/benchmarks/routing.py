@@ -54,9 +54,7 @@ def in_cz(circuit):
 
 def by_cirq(circuit, graph):
     router = cirq.RouteCQC(nx.relabel_nodes(graph, cirq.LineQubit))
-    return count(
-        in_cz(router(in_cz(cirq.Circuit(filter(cirq.has_unitary, circuit.all_operations())))))
-    )
+    return count(in_cz(router(in_cz(circuit))))
 
 
 def by_qiskit(circuit, graph, seeds):
@@ -80,7 +78,8 @@ def main():
     parser.add_argument("--quick", action="store_true", help="one small circuit")
     parser.add_argument("--seeds", type=int, default=3, help="Qiskit's seeds")
     args = parser.parse_args()
-    jobs = [("Z2 1x1, checks", "Z2", (1, 1), None, 1, True)] if args.quick else JOBS
+    jobs = [("Z2 1x1, fermions", "Z2", (1, 1), "fermions", 1, False)] if args.quick else JOBS
+    seeds = 1 if args.quick else args.seeds
     print(f"{'':40}qubits   ours  seconds  no Qiskit   Cirq  Qiskit  ours/Cirq  ours/Qiskit")
     for name, *job in jobs:
         circuit = circuit_of(*job)
@@ -89,7 +88,7 @@ def main():
             ours = count(cg.to_device(circuit, graph))
             seconds = time.process_time() - start
             alone = without_qiskit(circuit, graph)
-            cirqs, qiskits = by_cirq(circuit, graph), by_qiskit(circuit, graph, args.seeds)
+            cirqs, qiskits = by_cirq(circuit, graph), by_qiskit(circuit, graph, seeds)
             print(
                 f"{name:26}{kind:14}{len(circuit.all_qubits()):6}{ours:7}{seconds:9.1f}{alone:11}"
                 f"{cirqs:7}{qiskits:8}{ours / cirqs:11.2f}{ours / qiskits:13.2f}",

@@ -11,14 +11,18 @@ import sympy
 
 import cirq_gauge as cg
 from cirq_gauge.devices import DeviceError, routers, routing
+from cirq_gauge.devices.flattening import FlatCircuit
 
 Q = cirq.LineQubit.range(6)
 
 
 @pytest.fixture(autouse=True)
 def few_tries(monkeypatch):
-    monkeypatch.setattr(routing, "_MOST_TRIES", 8)
+    monkeypatch.setattr(routing, "_MOST_PASSES", 2)
+    monkeypatch.setattr(routing, "_MOST_CHOICES", 2)
+    monkeypatch.setattr(routing, "_LEAST_WINDOW", 12)
     monkeypatch.setattr(routing, "_STARTS", 2)
+    monkeypatch.setattr(routers.CirqRouter, "work", 400)
 
 
 @pytest.fixture(params=["qiskit", "cirq"])
@@ -215,8 +219,21 @@ def test_z2_needs_no_swap_on_willow(fixed):
 def test_a_hop_takes_at_most_six_cz(graph, router):
     circuit = hamiltonian("Z2", (12,), matter="fermions").trotter(1, 3, order=1)
     assert cg.place(circuit, graph).two_qubit_gates <= 6 * 12 * 3
+    assert cg.place(measured(circuit), graph).two_qubit_gates <= 6 * 12 * 3
     circuit = measured(hamiltonian("Z2", (3,), matter="fermions").trotter(1, 2))
     assert_same_results(cg.to_device(circuit, graph), circuit)
+
+
+@pytest.mark.parametrize("version", [0, 1])
+def test_both_ways_to_write_a_toffoli(version, monkeypatch):
+    versions = FlatCircuit.versions
+    monkeypatch.setattr(FlatCircuit, "versions", lambda flat: [list(versions(flat))[version]])
+    circuit = cirq.Circuit(cirq.TOFFOLI(*Q[:3]))
+    placed = cg.place(circuit, nx.complete_graph(3), placement=dict(zip(Q, range(3), strict=False)))
+    assert placed.two_qubit_gates == (6, 8)[version]
+    cirq.testing.assert_allclose_up_to_global_phase(
+        placed.circuit.unitary(), circuit.unitary(), atol=1e-9
+    )
 
 
 def test_a_seed_fixes_the_result(router):
