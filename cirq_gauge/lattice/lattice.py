@@ -234,7 +234,7 @@ class Lattice:
         """
         if not (np.iterable(links) and np.iterable(roots)):
             raise TypeError("walk takes a list of links and a list of sites to start from.")
-        allowed = set(links)
+        allowed = links if isinstance(links, set) else set(links)
         queue = list(roots)
         if not all(0 <= site < self.num_sites for site in queue):
             raise ValueError(f"roots must be sites below {self.num_sites}, got {queue}.")

@@ -7,6 +7,7 @@ loops around that axis and, in a frozen state, no plaquette. Moves of one link c
 from __future__ import annotations
 
 import collections
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -23,11 +24,32 @@ def find_cuts(lattice: Lattice, plaquettes_of: list[list[int]]) -> list[tuple[Cu
     for link, counts in _crossings(lattice, plaquettes_of).items():
         for seed, count in counts.items():
             signs_in[seed][link] = 1 if count > 0 else -1
+    way_in = {site: step for site, *step in lattice.walk(lattice.tree, [lattice.root])}
+
+    def to_root(site: int) -> Iterator[tuple[int, int]]:
+        while site in way_in:
+            site, link, sign = way_in[site]
+            yield link, -sign
+
+    def loop(link: int) -> Path:  # All of `lattice.loops` would grow faster than the links.
+        tail, head = lattice.ends[link]
+        out = [(step, -sign) for step, sign in to_root(tail)]
+        return *reversed(out), (link, 1), *to_root(head)
+
     return [
-        (_cut(lattice, plaquettes_of, signs), lattice.loops[lattice.free_links.index(seed)])
+        (_cut(lattice, plaquettes_of, signs), loop(seed))
         for seed, signs in signs_in.items()
         if len(signs) > 1
     ]
+
+
+def longest_loop(lattice: Lattice) -> int:
+    """Returns the length of the longest of `lattice.loops`, without listing them."""
+    depth = np.zeros(lattice.num_sites, int)
+    for site, parent, _, _ in lattice.walk(lattice.tree, [lattice.root]):
+        depth[site] = depth[parent] + 1
+    lengths = depth[lattice.links[list(lattice.free_links)]].sum(axis=1) + 1
+    return int(lengths.max(initial=0))
 
 
 def _crossings(lattice: Lattice, plaquettes_of: list[list[int]]) -> dict[int, dict[int, int]]:

@@ -26,6 +26,7 @@ from cirq_gauge.lattice.lattice import Path
 Table = NDArray[np.int32]
 
 _START, _STOP, _AGAINST, _PLAQUETTE = range(4)  # The columns of `staples` and `paths`.
+_LEAST_ODDS = 1e-200  # Above this sum, odds that underflow are negligible.
 _index = np.uint64  # Spares the test for a negative index.
 
 
@@ -43,9 +44,9 @@ class Geometry(NamedTuple):
 
     table: Table
     inverse: Table
-    steps: Ints
+    steps: Table
     paths: Ints
-    staples: Ints
+    staples: Table
     starts: Ints
 
 
@@ -69,7 +70,7 @@ class Cut(NamedTuple):
 
 
 @jit(inline="always")
-def _product(table: Table, inverse: Table, steps: Ints, config: Ints, start: int, stop: int) -> int:
+def _product(table: Table, inverse: Table, steps: Table, config: Ints, start: int, stop: int) -> int:
     """Returns the product along the steps from `start` to before `stop`."""
     product = 0
     for step in range(start, stop):
@@ -89,26 +90,49 @@ def _choose(logs: Reals, uniform: float) -> int:
     for x in range(len(logs)):
         total += math.exp(logs[x] - top)
         logs[x] = total
+    return _place(logs, uniform * total)
+
+
+@jit(inline="always")
+def _place(sums: Reals, share: float) -> int:
+    """Returns the index on which a share of the total falls, given the running sums of the odds."""
     chosen = 0
-    for x in range(len(logs) - 1):  # Counting needs no branch, which could not be predicted.
-        chosen += logs[x] <= uniform * total
+    for x in range(len(sums) - 1):  # Counting needs no branch, which could not be predicted.
+        chosen += sums[x] <= share
     return chosen
 
 
 @jit(fastmath=True)
 def sweep(geometry: Geometry, log_density: Reals, config: Ints, uniform: Reals) -> None:
-    """Redraws each link. `log_density` has a row for log |w|^2, and one for it reversed."""
+    """Redraws each link. `log_density` has a row for log |w|^2, and one for it reversed.
+
+    The odds are multiplied, which takes no exponential. Only tiny ones are summed as logs.
+    """
     table, inverse, steps, _, staples, starts = geometry
-    logs = np.empty(len(table))
+    density = np.exp(log_density - log_density.max())
+    odds = np.empty(len(table))
     for link in range(len(config)):
-        for x in range(len(logs)):
-            logs[x] = 0
-        for i in range(starts[link], starts[link + 1]):
+        for x in range(len(odds)):
+            odds[x] = 1
+        for i in range(_index(starts[link]), _index(starts[link + 1])):
             staple = _product(table, inverse, steps, config, staples[i, _START], staples[i, _STOP])
             against = _index(staples[i, _AGAINST])
-            for x in range(len(logs)):
-                logs[x] += log_density[against, _index(table[_index(staple), x])]
-        config[link] = _choose(logs, uniform[link])
+            for x in range(len(odds)):
+                odds[x] *= density[against, _index(table[_index(staple), x])]
+        total = 0.0
+        for x in range(len(odds)):
+            total += odds[x]
+            odds[x] = total
+        if total > _LEAST_ODDS:
+            config[link] = _place(odds, uniform[link] * total)
+            continue
+        for x in range(len(odds)):
+            odds[x] = 0
+        for i in range(starts[link], starts[link + 1]):
+            staple = _product(table, inverse, steps, config, staples[i, _START], staples[i, _STOP])
+            for x in range(len(odds)):
+                odds[x] += log_density[staples[i, _AGAINST], table[staple, x]]
+        config[link] = _choose(odds, uniform[link])
 
 
 @helper()
@@ -240,8 +264,8 @@ def geometry_of(group: FiniteGroup, lattice: Lattice, loops: Iterable[Path]) -> 
     return Geometry(
         read_only(group.table),
         read_only(group.inverse),
-        np.array(steps, np.int64).reshape(-1, 2),
+        np.array(steps, np.int32).reshape(-1, 2),
         np.array(paths, np.int64).reshape(-1, 2),
-        np.array([staple for of_link in staples for staple in of_link], np.int64).reshape(-1, 4),
+        np.array([staple for of_link in staples for staple in of_link], np.int32).reshape(-1, 4),
         np.cumsum([0, *map(len, staples)]),
     )

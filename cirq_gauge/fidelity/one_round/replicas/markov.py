@@ -12,7 +12,7 @@ from cirq_gauge._common.arrays import Bools, Ints, Reals
 from cirq_gauge._common.progress import track
 from cirq_gauge._compat.jit import read_only
 from cirq_gauge.fidelity.one_round.replicas import kernel
-from cirq_gauge.fidelity.one_round.replicas.cuts import find_cuts
+from cirq_gauge.fidelity.one_round.replicas.cuts import find_cuts, longest_loop
 from cirq_gauge.networks.incidence import plaquettes_of_links
 from cirq_gauge.theory.states import PlaquetteState
 
@@ -154,7 +154,7 @@ class Chains:
         if rescue and len(escaped):
             costs = -self._log_density[0]
             lattice = self.lattice
-            length = max(map(len, lattice.with_tree().loops), default=0)
+            length = longest_loop(lattice.with_tree())
             # A few tubes as long as a loop, on a small share of the plaquettes.
             tubes = min(2 * length * costs.max(), 0.15 * lattice.num_plaquettes * costs.mean())
             trapped = np.flatnonzero(behind & (gaps < tubes))
@@ -182,15 +182,15 @@ class Chains:
     def _trace(self, rng: np.random.Generator, config: Ints, sweeps: int) -> Reals:
         """Makes some sweeps, and returns a row of what `_burn_in` compares after each."""
         count = self.lattice.num_plaquettes
-        holonomies = np.empty((sweeps, len(self.geometry.paths)), np.int32)
-        for row in holonomies:
+        watched = np.r_[0 : count : count // 2 + 1, count : len(self.geometry.paths)]
+        actions = np.empty(sweeps)
+        elements = np.empty((sweeps, len(watched)), np.int64)
+        for sweep in range(sweeps):
             self._advance(rng, config, adapt=True)
-            row[:] = kernel.holonomies(self.geometry, config)
-        plaquettes = holonomies[:, :count]
-        loops = holonomies[:, count:]
-        action = self._log_density[0, plaquettes].sum(axis=1)
-        two_plaquettes = plaquettes[:, :: count // 2 + 1]
-        return np.c_[action, self.group.class_of[two_plaquettes], self.group.class_of[loops]]
+            holonomies = kernel.holonomies(self.geometry, config)
+            actions[sweep] = self._log_density[0][holonomies[:count]].sum()
+            elements[sweep] = holonomies[watched]
+        return np.c_[actions, self.group.class_of[elements]]
 
 
 def refuse_if_vanishing(state: PlaquetteState) -> None:
