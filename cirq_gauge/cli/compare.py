@@ -79,7 +79,7 @@ def run(args: argparse.Namespace) -> None:
         )
         notes = [_GUARANTEES]
     else:
-        result = _for_a_state(code, args, eps, fraction, seed)
+        result = _for_a_state(code, args, eps, fraction, seed, target.least_shots)
         notes = []
     notes += options.site_notes(code)
     if args.json:
@@ -89,14 +89,14 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _for_a_state(
-    code: GaugeCode, args: argparse.Namespace, eps: float, fraction: float, seed: int
+    code: GaugeCode, args: argparse.Namespace, eps: float, fraction: float, seed: int, shots: int
 ) -> BaseComparison:
     if not is_pure(code):
         check_vector_fits(code)  # Before the search for a ground state.
     default = "wilson" if is_pure(code) else "ground"
     state = options.read_state(code, default if args.state is None else args.state)
     # The noise needs the irreps, which take minutes for some groups, so the checks come first.
-    comparison.check_job(state, args.max_size, args.method)
+    comparison.check_job(state, args.max_size, args.method, shots)
     return compare(
         state,
         biased_noise(code.group, eps, eps * fraction),

@@ -114,8 +114,8 @@ def crossover(
     else:
         if isinstance(subject, State):
             require_pure(subject.code, "crossover of a state", "Pass its code, for the guarantees.")
-        method = comparison.check_job(subject, comparison.DEFAULT_MAX_SIZE, method)
         shots = Target.of(shots, None, None).shots
+        method = comparison.check_job(subject, comparison.DEFAULT_MAX_SIZE, method, shots)
     rng = np.random.default_rng(resolve_seed(seed))
     search_shots = max(100, shots // 5)
     total = len(_SEARCHED) * search_shots + 3 * shots

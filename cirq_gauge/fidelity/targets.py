@@ -11,6 +11,7 @@ from cirq_gauge._common.limits import TooLargeError, check_count, to_float
 from cirq_gauge._common.sampling import error_ratio
 
 DEFAULT_SHOTS = 4000
+FIRST_SHOTS = 500  # Before the first look at the error.
 MAX_SHOTS = 10**7
 
 _SCORE_VARIANCE = 0.5  # No shot's score has a larger variance.
@@ -53,6 +54,11 @@ class Target(NamedTuple):
     def is_set(self) -> bool:
         """Whether there is an error at which to stop."""
         return bool(self.absolute or self.relative)
+
+    @property
+    def least_shots(self) -> int:
+        """How many shots `compare` draws whatever they score."""
+        return min(self.shots, FIRST_SHOTS) if self.is_set else self.shots
 
     def excess(self, estimate: Estimate, sampling_error: float) -> float:
         """Returns the sampling error as a multiple of the error wanted."""

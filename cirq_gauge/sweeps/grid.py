@@ -37,6 +37,7 @@ def grid_tasks(
     method: str | None = None,
     rounds: Iterable[int] | int = 1,
     readout: Iterable[float] | float = 0.0,
+    shots: int = 1,
 ) -> dict[Setting, Task]:
     """Returns every task of the grid. Whatever would make one fail is raised here."""
     eps = rate_axis("eps", eps)
@@ -65,7 +66,7 @@ def grid_tasks(
     pairs = itertools.product(map(_group, groups), map(_lattice, lattices))
     codes = list(itertools.starmap(GaugeCode, pairs))
     for code in codes:  # These checks are quick, and building a decoder is not.
-        _check(code, decoders, max(rounds), state_name, method)
+        _check(code, decoders, max(rounds), state_name, method, shots)
 
     tasks = {}
     for code in codes:
@@ -121,7 +122,7 @@ def _state_name(state: str | None) -> str:
 
 
 def _check(
-    code: GaugeCode, decoders: list[str | Decoder], rounds: int, state: str, method: str | None
+    code: GaugeCode, decoders: list[str | Decoder], rounds: int, state: str, method: str | None, shots: int
 ) -> None:
     most = min(MOST_ROUNDS, _MAX_SHOT // code.lattice.num_links)
     if rounds > most:
@@ -133,7 +134,7 @@ def _check(
         if isinstance(decoder, str):
             cirq_gauge.decoders.builtin.check_name(decoder, code.group)
     if state:
-        comparison.check_job(named_state(code, state), comparison.DEFAULT_MAX_SIZE, method)
+        comparison.check_job(named_state(code, state), comparison.DEFAULT_MAX_SIZE, method, shots)
 
 
 def _listed(name: str, values: Any) -> list[Any]:

@@ -85,7 +85,7 @@ def sweep(
     check_writable(path)
     with track("Sweep", unit="shots", show=progress) as bar:
         tasks = grid_tasks(
-            groups, lattices, eps, fractions, decoders, state, method, rounds, readout
+            groups, lattices, eps, fractions, decoders, state, method, rounds, readout, shots
         )
         with Dispatcher(workers, executor, _own_decoders(tasks.values())) as dispatcher:
             if state is None:  # No point will turn out exact, so this needs no file.

@@ -38,14 +38,15 @@ def refusal(capsys, monkeypatch, tmp_path):
 @pytest.mark.parametrize(
     ("command", "message"),
     [
-        (COMPARE + " --lattice 80x80", "limited to 10,000 links"),
+        (COMPARE + " --lattice 64x64x64 --group BT", "over the limit of an hour"),
+        (COMPARE + " --lattice 100x100x100", "over the limit of 1,000,000"),
         (COMPARE + " --shots 1e9", "Ask for fewer"),
         (COMPARE + " --seed -1", "seed must be"),
         (COMPARE + " --decoder matching", "Z2 only"),
         (SWEEP + " -o a.csv --decoder bp guess", "Unknown decoder"),
         (SWEEP + " -o a.csv --group S3 --decoder matching", "Z2 only"),
         (SWEEP + " -o a.csv --group Z1", "trivial group"),
-        (SWEEP + " -o a.csv --lattice 80x80 --state wilson", "limited to 10,000 links"),
+        (SWEEP + " -o a.csv --lattice 64x64x64 --group BT --state wilson --shots 4000", "an hour"),
         (SWEEP + " -o a.csv --lattice 80x80 --rounds 1e6", "rounds on open 80x80"),
         ("threshold --lattice 3x3 101x101 --counts", "past the limit of 20,000"),
         ("plot -o a.png --lattice 130x130", "at most 30,000 links"),

@@ -5,13 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from cirq_gauge import decoders
-from cirq_gauge._common.limits import TooLargeError, check_count, require_memory, shown
+from cirq_gauge._common.limits import check_count, require_memory, shown
 from cirq_gauge._common.progress import track
 from cirq_gauge._common.sampling import resolve_seed
 from cirq_gauge.code.links import is_pure, require_pure
 from cirq_gauge.code.site_noise import SiteNoise, site_channels
 from cirq_gauge.decoders import Decoder
 from cirq_gauge.fidelity.evolution.requirements import check_neutral, check_vector_fits
+from cirq_gauge.fidelity.one_round.costs import check_cost
 from cirq_gauge.fidelity.one_round.state_comparison import Comparison
 from cirq_gauge.fidelity.one_round.with_matter import compare_with_matter
 from cirq_gauge.fidelity.targets import Target
@@ -20,10 +21,10 @@ from cirq_gauge.noise.links import Noise, link_channels
 from cirq_gauge.theory.states import PlaquetteState, State
 
 DEFAULT_MAX_SIZE = 2**24
-MAX_LINKS = 10_000
 METHOD = "sampled errors, tensor networks or Monte Carlo replicas"
 METHODS = ("contraction", "montecarlo")
 
+_SLOW_SET_UP = 20  # Seconds. A job that takes longer to start cannot wait for its shots to warn.
 _MATTER_ADVICE = (
     "For a quicker answer, ask for fewer shots or a larger target error, or take a smaller "
     "lattice. guaranteed_fidelity gives a lower bound for every state much sooner."
@@ -54,6 +55,9 @@ def compare(
     A state with matter or static charges must fit in 2^24 amplitudes with one ancilla. It is run as
     trajectories, by default until each infidelity is known to 3% or about a minute has passed.
 
+    A job that will take many minutes gives a `RuntimeWarning` early, and carries on. A lattice
+    whose estimated memory or time is too large raises `TooLargeError` at once.
+
     Args:
         state: The state, which carries its code.
         noise: Any Cirq channel on one link, in the group-element basis. Or a list with a channel
@@ -79,9 +83,9 @@ def compare(
     >>> print(result.fixed, result.restored)
     0.9 (exact) 0.9477 (exact)
     """
-    method = check_job(state, max_size, method)
-    code = state.code
     target = Target.of(shots, target_error, relative_error)
+    method = check_job(state, max_size, method, target.least_shots)
+    code = state.code
     seed = resolve_seed(seed)
     rng = np.random.default_rng(seed)
     channels = link_channels(noise, code.group, code.lattice)
@@ -92,6 +96,7 @@ def compare(
                 state, channels, site_noise, decoder, None if is_default else target, seed, bar
             )
     site_channels(code, channels, site_noise)  # It refuses a channel that would act on nothing.
+    cost = check_cost(state, method, target.least_shots, channels)
     bound_decoder = decoders.decoder(decoder, code.group, code.lattice, channels)
 
     # These load the libraries that contract and compile, which takes seconds.
@@ -100,6 +105,8 @@ def compare(
     from cirq_gauge.fidelity.one_round.job import Job
 
     with track("compare", unit="shots", show=progress, advice=_ADVICE) as bar:
+        if bar.forecast and cost.set_up > _SLOW_SET_UP:
+            bar.forecast.expect(cost.seconds(target.least_shots), "or longer, going by its size")
         job = Job(state, channels, bound_decoder, method, max_size)
         fidelities, method_used = estimate_all(
             job, target, rng, bar, exact=exact, neutral=state.is_neutral
@@ -131,7 +138,7 @@ def compare(
     )
 
 
-def check_job(state: State, max_size: int, method: str | None = None) -> str | None:
+def check_job(state: State, max_size: int, method: str | None, shots: int) -> str | None:
     """Raises at once if this state cannot be compared. Returns the method in its one spelling."""
     if not isinstance(state, State):
         raise TypeError(f"Expected a state such as wilson_state(code), got {type(state).__name__}.")
@@ -141,12 +148,6 @@ def check_job(state: State, max_size: int, method: str | None = None) -> str | N
         check_neutral(state)
         check_vector_fits(state.code)
         return None
-    links = state.code.lattice.num_links
-    if links > MAX_LINKS:
-        raise TooLargeError(
-            f"A state's fidelities are limited to {MAX_LINKS:,} links, and this lattice has "
-            f"{links:,}. Use guaranteed_fidelity, or `cirq-gauge sweep`, which need no contraction."
-        )
     require_memory(
         64 * check_count("max_size", max_size),
         f"Contracting tensors of up to {shown(max_size, ',')} entries",
@@ -155,6 +156,7 @@ def check_job(state: State, max_size: int, method: str | None = None) -> str | N
     method = check_method(method)
     if method == "montecarlo" and not isinstance(state, PlaquetteState):
         raise ValueError(f"Monte Carlo needs a plaquette state, not a {state}. Use contraction.")
+    check_cost(state, method, shots)
     return method
 
 

@@ -24,10 +24,9 @@ from cirq_gauge._common.sampling import Tally, sample_until
 from cirq_gauge.fidelity.one_round.contraction.contraction_sampler import ShotSampler
 from cirq_gauge.fidelity.one_round.contraction.noises import CHECKED, NAMES
 from cirq_gauge.fidelity.one_round.job import Job
-from cirq_gauge.fidelity.targets import Target
+from cirq_gauge.fidelity.targets import FIRST_SHOTS, Target
 from cirq_gauge.networks.functions import Array
 
-_FIRST_SHOTS = 500
 _MOST_GROWTH = 8  # The factor by which the shots may grow between two looks at the error.
 _UNMIXED_SHOTS = 400
 _KINDS_OF_SHOT = ["fixed"], CHECKED, ["restored"]  # The fidelities that each kind of shot scores.
@@ -98,7 +97,7 @@ class _Scores:
             return self._unmixed()
         missed = ""
         if target.is_set:
-            missed = sample_until(self, rng, bar, first=_FIRST_SHOTS, most=target.shots)
+            missed = sample_until(self, rng, bar, first=FIRST_SHOTS, most=target.shots)
         else:
             self.sample(rng, target.shots, bar)
         fidelities = {}

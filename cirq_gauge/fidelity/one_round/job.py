@@ -24,6 +24,7 @@ from cirq_gauge.fidelity.one_round.contraction.contraction_sampler import (
 from cirq_gauge.fidelity.one_round.contraction.exact import exact_fidelities
 from cirq_gauge.fidelity.one_round.contraction.noises import NAMES, Noises
 from cirq_gauge.fidelity.one_round.contraction.wavefunction import NormUnderflowError, Wavefunction
+from cirq_gauge.fidelity.one_round.costs import check_cost
 from cirq_gauge.fidelity.one_round.errors.unravelling import DENSE_RATE
 from cirq_gauge.fidelity.one_round.replicas.markov import refuse_if_vanishing
 from cirq_gauge.fidelity.one_round.replicas.replica_sampler import ReplicaSampler
@@ -54,6 +55,7 @@ class Job:
     ) -> None:
         code = state.code
         self.noise = link_channels(noise, code.group, code.lattice)
+        check_cost(state, method, 0, self.noise)  # A sweep's worker has less memory than the sweep.
         self.decoder = decoders.decoder(decoder, code.group, code.lattice, self.noise)
         self.used: set[str] = set()
         self._state = state
