@@ -77,14 +77,21 @@ class Contractor:
         values = [complex(self.cluster(cluster)) for cluster in network.clusters()]
         return network.scalar * math.prod(values)
 
-    def tensors(self, network: Network) -> tuple[complex, list[OpenTensor]]:
-        """Returns the value of a network, as a scalar and a tensor for each open cluster."""
+    def tensors(
+        self, network: Network, most_axes: float = math.inf
+    ) -> tuple[complex, list[OpenTensor]]:
+        """Returns the value of a network, as a scalar and a tensor for each open cluster.
+
+        A cluster with more than `most_axes` open indices is left out.
+        """
         scalar = network.scalar
         tensors = []
         for cluster in network.clusters():
+            names = [factor.output for factor in cluster if factor.output is not None]
+            if len(names) > most_axes:
+                continue
             value = self.cluster(cluster)
             if value.ndim:
-                names = [factor.output for factor in cluster if factor.output is not None]
                 tensors.append(OpenTensor(names, value))
             else:
                 scalar *= complex(value)

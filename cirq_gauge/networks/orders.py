@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 import math
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -14,10 +15,35 @@ from cirq_gauge.networks.tensors import Wiring
 
 Order: TypeAlias = cotengra.ContractionTree
 
+_PART = 1000  # Tensors. So many of a 3D lattice are far too dear for any group.
+
 
 def greedy_order(wiring: Wiring, most_operations: float = math.inf) -> Order | None:
-    """Returns the greedy order, or None if that takes at least `most_operations`."""
+    """Returns the greedy order, or None if that takes at least `most_operations`.
+
+    The search can take the square of the number of tensors. So a large network is given up if a
+    part of it is already too dear.
+    """
+    is_large = len(wiring.inputs) > 2 * _PART
+    if is_large and greedy_order(_part(wiring), most_operations) is None:
+        return None
     return cotengra_greedy.greedy_tree(*_in_symbols(wiring), most_operations)
+
+
+def _part(wiring: Wiring) -> Wiring:
+    """Returns the tensors nearest to the middle one, with no index left open."""
+    holders = collections.defaultdict(list)
+    for number, indices in enumerate(wiring.inputs):
+        for index in indices:
+            holders[index].append(number)
+    reached = [len(wiring.inputs) // 2]
+    for number in reached:  # The list grows as the search spreads.
+        if len(reached) >= _PART:
+            break
+        for index in wiring.inputs[number]:
+            reached += set(holders.pop(index, ())).difference(reached)
+    inputs = tuple(wiring.inputs[number] for number in sorted(reached[:_PART]))
+    return Wiring(inputs, (), wiring.sizes)
 
 
 def searched_order(wiring: Wiring, trials: int) -> Order:

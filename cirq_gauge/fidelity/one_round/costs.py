@@ -43,19 +43,17 @@ def cost_of(state: State, method: str | None, noise: LinkChannels | None = None)
     links = lattice.num_links
     steps = np.count_nonzero(lattice.plaquette_steps[..., 1])  # The plaquettes' sides.
     faults = noise.eps.sum() if noise else 0
-    shifts = faults - noise.eps_c.sum() if noise else 0
 
     # A batch holds 100 shots, each with its errors and some rows as long as the links.
-    memory = (2500 + 64 * len(group.classes)) * links + 700 * steps + 100_000 * faults
+    memory = (2500 + 64 * len(group.classes)) * links + 700 * steps + 130_000 * faults
     set_up = 20e-6 * (links + steps)
-    shot = 0.4e-6 * links + 100e-6 * faults
+    shot = 0.4e-6 * links + 150e-6 * faults
     is_open_surface = lattice.num_plaquettes <= links - lattice.num_tree_links
     may_sample = isinstance(state, PlaquetteState) and method != "contraction"
     if may_sample and (method == "montecarlo" or not is_open_surface):
         update = 1e-9 * (15 * links + (10 + 1.6 * group.order) * steps)
         return Cost(memory, set_up + _BURN_IN * update, shot + 6 * update)
-    # Contraction draws the charges of a few shifts at a time, from a network that holds them all.
-    return Cost(memory, set_up, shot + 30e-6 * shifts**2)
+    return Cost(memory, set_up, shot)
 
 
 def check_cost(

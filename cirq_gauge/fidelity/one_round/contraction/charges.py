@@ -14,6 +14,7 @@ Only a site that an error touches can be charged, so only those have a variable 
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -25,7 +26,7 @@ from cirq_gauge.fidelity.many_rounds.label_sampler import end_functions
 from cirq_gauge.fidelity.one_round.contraction.patches import Patch, SiteErrors
 from cirq_gauge.fidelity.one_round.contraction.wave import Sandwich, Wave
 from cirq_gauge.fidelity.one_round.errors.operators import HEAD, TAIL, LinkError
-from cirq_gauge.networks.contractor import Contractor, OpenTensor
+from cirq_gauge.networks.contractor import ClusterTooLargeError, Contractor, OpenTensor
 from cirq_gauge.networks.functions import Array, Function
 from cirq_gauge.networks.network import Network
 from cirq_gauge.networks.products import Family, Product, element
@@ -33,6 +34,7 @@ from cirq_gauge.networks.products import Family, Product, element
 _NOISE = 1e-13  # A probability below this is rounding error.
 _MANY_ERRORS = 16  # So many errors can truly have a weight below that.
 _MOST_OUTCOMES = 4096  # Of the charges that one contraction leaves open.
+_MANY_STEPS = 6  # Contractions for one patch, past which it pays to look for independent parts.
 
 
 class _SiteOdds(NamedTuple):
@@ -66,6 +68,13 @@ class _Picker:
         # What is left to exclude is the chance of no later charge, given none so far.
         self._excluded = 0.0 if index else self._excluded / odds.flat[0]
         return [int(charge) for charge in np.unravel_index(index, odds.shape)]
+
+    def pick_each(self, patch: Patch, tensors: list[OpenTensor]) -> dict[int, int]:
+        """Returns a charge for each site of some independent tensors of weights."""
+        charges: dict[int, int] = {}
+        for names, odds in tensors:
+            charges.update(zip(names, self.pick(patch, _cleaned(odds / odds.sum())), strict=True))
+        return charges
 
 
 class Charges:
@@ -181,8 +190,21 @@ class Charges:
     def _draw_correlated(
         self, wave: Wave, patch: Patch, sites: list[int], picker: _Picker
     ) -> dict[int, int] | None:
-        """Draws the charges of some sites a few at a time, each given those before them."""
+        """Draws the charges of some sites a few at a time, each given those before them.
+
+        Every step builds the whole patch's network. So if the sites are many, one network first
+        serves all those that fall into small clusters, which are independent of the rest.
+        """
         charges: dict[int, int] = {}
+        apart: list[OpenTensor] = []
+        if len(sites) > _MANY_STEPS * self._sites_at_once:
+            with contextlib.suppress(ClusterTooLargeError):
+                scalar, apart = self._weights(wave, patch, {}, sites)
+                patch.norm = abs(scalar * math.prod(odds.sum() for _, odds in apart))
+            served = {site for names, _ in apart for site in names}
+            sites = [site for site in sites if site not in served]
+            if not sites and patch.norm < _NOISE**2:
+                return None
         for start in range(0, len(sites), self._sites_at_once):
             given = {site: charges[site] for site in sites[:start]}
             open_sites = sites[start : start + self._sites_at_once]
@@ -191,10 +213,8 @@ class Charges:
                 patch.norm = abs(scalar * math.prod(odds.sum() for _, odds in tensors))
                 if patch.norm < _NOISE**2:
                     return None
-            for names, odds in tensors:
-                picked = picker.pick(patch, _cleaned(odds / odds.sum()))
-                charges.update(zip(names, picked, strict=True))
-        return charges
+            charges |= picker.pick_each(patch, tensors)
+        return charges | picker.pick_each(patch, apart)
 
     def _weights(
         self, wave: Wave, patch: Patch, charges: Mapping[int, int], open_sites: list[int]
@@ -250,7 +270,7 @@ class Charges:
         for site in open_sites:
             sandwich.network.add(self._any_projector, h(site), output=site)
         at_root = () if wave.charged_root is None else transforms.get(wave.charged_root, ())
-        return contractor.tensors(sandwich.close(patch.sites, ket_root=at_root))
+        return contractor.tensors(sandwich.close(patch.sites, ket_root=at_root), self._sites_at_once)
 
     def _is_lone_end(self, wave: Wave, patch: Patch, site: int) -> bool:
         site_errors = patch.sites[site]
