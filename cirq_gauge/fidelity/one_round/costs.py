@@ -41,7 +41,7 @@ def cost_of(state: State, method: str | None, noise: LinkChannels | None = None)
     """Returns the cost of `compare`. Without `noise`, it is the least for any noise."""
     group, lattice = state.code.group, state.code.lattice
     links = lattice.num_links
-    steps = np.count_nonzero(lattice.plaquette_steps[..., 1])  # The plaquettes' sides.
+    steps = int(np.count_nonzero(lattice.plaquette_steps[..., 1]))  # The plaquettes' sides.
     faults = noise.eps.sum() if noise else 0
 
     # A batch holds 100 shots, each with its errors and some rows as long as the links.

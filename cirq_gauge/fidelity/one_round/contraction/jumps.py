@@ -11,16 +11,18 @@ diagonal, only a link that closes a loop of such errors has odds other than its 
 
 from __future__ import annotations
 
+import collections
 from collections.abc import Mapping
 
 import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
 
 from cirq_gauge._common.sampling import draw
 from cirq_gauge.fidelity.one_round.contraction.wave import Wave
 from cirq_gauge.fidelity.one_round.errors.drawing import DrawnJump, Shot
 from cirq_gauge.lattice import Lattice
 from cirq_gauge.networks.functions import Array, Function
-from cirq_gauge.networks.graphs import closers
+from cirq_gauge.networks.graphs import closers, join
 from cirq_gauge.networks.network import Network
 from cirq_gauge.networks.pruning import pruned
 
@@ -42,9 +44,20 @@ class Jumps:
 
     def redraw(self, wave: Wave, rng: np.random.Generator) -> float:
         """Draws these errors of the shot again. Returns <E^dagger E> for all its errors."""
+        if not self._redrawn:
+            return 1.0
+        # Only errors that are joined by sites and regions change each other's odds.
+        ends = wave.lattice.ends
+        joined = DisjointSet()
+        for link in self.links:
+            for site in ends[link]:
+                join(joined, site, ~wave.region(link))  # The complement is no site's number.
+        known_in = collections.defaultdict(list)
+        for link in sorted(set(self.links).difference(self._redrawn)):
+            known_in[joined[ends[link][0]]].append(link)
         norm = 1.0
-        known = [link for link in self.links if link not in self._redrawn]
         for link in self._redrawn:
+            known = known_in[joined[ends[link][0]]]
             mixture = self._shot.jumps[link].mixture
             means = self._effect_means(wave, known, link)
             index = int(draw((mixture.weights * means).cumsum(), rng.random()))

@@ -91,3 +91,31 @@ def test_every_score_of_random_shots(name, kind, trials=2):
         if state.is_neutral:
             summed = dense.transported(code, psi, hit, forest)
             assert scores.restored([wave], charges, patches, forest, None) == close(summed)
+
+
+@pytest.mark.parametrize("most_outcomes", [3, 4096])
+@pytest.mark.parametrize(
+    ("name", "kind"), [("S3 tube", "plaquette"), ("Z2 2x2", "kraus"), ("F21 triangle", "plaquette")]
+)
+def test_the_same_with_small_clusters_drawn_apart(monkeypatch, name, kind, most_outcomes):
+    module = "cirq_gauge.fidelity.one_round.contraction.charges"
+    monkeypatch.setattr(f"{module}._MANY_STEPS", 0)
+    monkeypatch.setattr(f"{module}._MOST_OUTCOMES", most_outcomes)
+    test_every_score_of_random_shots(name, kind, trials=3)
+
+
+def test_many_scattered_shifts_take_one_network_and_keep_their_odds(monkeypatch):
+    group, lattice = cg.group("S3"), cube((30, 12))
+    wave = Wavefunction(cg.wilson_state(cg.GaugeCode(group, lattice), 1), 2**24)
+    charges = Charges(wave.contractor)
+    rng = np.random.default_rng(1)
+    shifts = [error for error, _ in random_errors(group, "plaquette", rng) if not error.central]
+    errors = {link: shifts[link % len(shifts)] for link in range(0, lattice.num_links, 11)}
+    patches = split_into_patches(wave, errors)
+    (patch,) = (patch for patch in patches if patch.needs_state)
+    networks = []
+    sandwich = wave.sandwich
+    monkeypatch.setattr(wave, "sandwich", lambda *given: networks.append(1) or sandwich(*given))
+    syndrome = charges.draw(wave, patches, rng)
+    assert len(networks) <= 2
+    assert patch.chance == pytest.approx(charges.weight(wave, patch, syndrome), rel=1e-8, abs=0)

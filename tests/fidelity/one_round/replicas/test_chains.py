@@ -6,8 +6,9 @@ import reference
 from random_cases import assert_covers
 
 import cirq_gauge as cg
-from cirq_gauge.fidelity.one_round.replicas import markov
+from cirq_gauge.fidelity.one_round.replicas import cuts, kernel, markov
 from cirq_gauge.fidelity.one_round.replicas.markov import Chains
+from cirq_gauge.networks.incidence import plaquettes_of_links
 
 cube = cg.Lattice.hypercubic
 
@@ -92,3 +93,27 @@ def test_chains_reach_the_islands_that_zeros_leave():
     counts = np.unique(draws, axis=0, return_counts=True)[1]
     assert (found.doubt, len(counts)) == ("", 22)
     assert 100 < counts.min() <= counts.max() < 330
+
+
+@pytest.mark.parametrize("lattice", [cube((3, 4, 2), True), twisted_torus().with_tree(root=5)])
+def test_the_loops_of_the_cuts_are_the_lattice_s_own(lattice):
+    loops = [loop for _, loop in cuts.find_cuts(lattice, plaquettes_of_links(lattice))]
+    longest = cuts.longest_loop(lattice)
+    assert "loops" not in vars(lattice)  # To list them all takes more than linear time.
+    assert loops
+    assert set(loops) <= set(lattice.loops)
+    assert longest == max(map(len, lattice.loops))
+
+
+@pytest.mark.parametrize("scale", [1, 3000], ids=["as products", "as logs"])
+def test_a_sweep_draws_a_link_with_its_odds_even_where_they_underflow(scale):
+    rng, group, lattice = np.random.default_rng(2), dense.frobenius21(), cube((2, 2, 2), True)
+    geometry = kernel.geometry_of(group, lattice, [])
+    logs = scale * rng.normal(size=len(group.classes))[group.class_of]
+    for _ in range(20):
+        config, uniform = rng.integers(21, size=lattice.num_links), rng.random(lattice.num_links)
+        trials = [np.r_[x, config[1:]] for x in range(21)]
+        actions = np.array([logs[kernel.holonomies(geometry, trial)].sum() for trial in trials])
+        sums = np.exp(actions - actions.max()).cumsum()
+        kernel.sweep(geometry, np.array([logs, logs[group.inverse]]), config, uniform)
+        assert config[0] == sums.searchsorted(uniform[0] * sums[-1])
