@@ -106,7 +106,7 @@ def test_sweep_then_plot(capsys, tmp_path, monkeypatch):
         ("--group missing.csv", "no file"),
         ("--group S50", "limit"),
         ("--lattice 100000x100000", "limit"),
-        ("--lattice 200x200", "cirq-gauge sweep"),
+        ("--lattice 700x700 --eps 0.02 --shots 4000", "a sweep without a state"),
         ("--lattice big", "such as 4x4"),
         ("--periodic z", "axes out of 'xy'"),
         ("--decoder matching", "Z2 only"),

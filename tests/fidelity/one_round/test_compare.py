@@ -322,7 +322,7 @@ def test_extreme_rates(lattice, eps, eps_c):
         ({"seed": -1}, "seed"),
         ({"max_size": 2**50}, "memory"),
         (
-            {"state": cg.wilson_state(cg.GaugeCode(cg.group("S3"), cube((90, 90))))},
+            {"state": cg.wilson_state(cg.GaugeCode(cg.group("S3"), cube((500, 500))))},
             "guaranteed_fidelity",
         ),
     ],
