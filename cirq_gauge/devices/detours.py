@@ -40,7 +40,7 @@ def stretched(pattern: nx.Graph, blocks: Sequence[Block]) -> nx.Graph | None:
         (leaf, frozenset(blocks[index].wires))
         for (index, _), partners in _flanks(blocks).items()
         for leaf in partners
-        if pattern.degree[leaf] == 1 and leaf not in blocks[index].wires
+        if pattern.degree[leaf] == 1 and leaf not in blocks[index].wires and blocks[index].pairs > 1
     )
     choices = nx.Graph((leaf, pair, {"weight": count}) for (leaf, pair), count in merges.items())
     matching = nx.max_weight_matching(choices, maxcardinality=True)

@@ -25,7 +25,7 @@ class SabreRouter:
     """Qiskit's SABRE, which is much faster than Cirq's router and needs fewer swaps."""
 
     name = "Qiskit's SabreSwap"
-    work = 150_000  # About how many blocks it may route in all.
+    work = 10_000_000  # About how many blocks it may route in all, times the number of wires.
 
     def __init__(self, chip: Chip, rng: np.random.Generator) -> None:
         from qiskit.transpiler import CouplingMap
@@ -57,7 +57,7 @@ class CirqRouter:
     """`cirq.RouteCQC`. It knows no fences, so it takes the stretches between them in turn."""
 
     name = "cirq.RouteCQC"
-    work = 4_000
+    work = 80_000
 
     def __init__(self, chip: Chip, rng: np.random.Generator) -> None:
         self._graph = nx.Graph(list(chip.graph.edges))  # It never ends on a graph with weights.

@@ -31,6 +31,7 @@ _EMBEDDED = "no swaps needed"
 _STARTS = 6  # The placements that are annealed.
 _TURNS = 4  # The passes, forwards and backwards, from each of them and then from the best route.
 _MOST_PASSES = 64
+_FEW_WIRES = 40  # With fewer, a block takes no less time to route.
 _MOST_CHOICES = 12  # The routes of each window.
 _LEAST_WINDOW = 40  # In blocks. A window has at least one for each wire.
 
@@ -91,7 +92,7 @@ class _Routing:
         homes = sorted(self._scored(route, "detours") for route in detours)
 
         router = routers.best_router(chip, self._rng)
-        passes = router.work // len(blocks)
+        passes = router.work // (len(blocks) * max(len(self._pattern), _FEW_WIRES))
         tries: list[Routed] = []
         for number in range(min(max(passes // 3, 1), _MOST_PASSES)):
             home, turn = divmod(number, _TURNS)

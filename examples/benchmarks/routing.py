@@ -80,7 +80,7 @@ def main():
     args = parser.parse_args()
     jobs = [("Z2 1x1, fermions", "Z2", (1, 1), "fermions", 1, False)] if args.quick else JOBS
     seeds = 1 if args.quick else args.seeds
-    print(f"{'':40}qubits   ours  seconds  no Qiskit   Cirq  Qiskit  ours/Cirq  ours/Qiskit")
+    print(f"{'':40}qubits   ours  seconds  no Qiskit  seconds   Cirq  Qiskit  /Cirq  /Qiskit")
     for name, *job in jobs:
         circuit = circuit_of(*job)
         for kind, graph in list(GRAPHS.items())[: 1 if args.quick else None]:
@@ -88,10 +88,11 @@ def main():
             ours = count(cg.to_device(circuit, graph))
             seconds = time.process_time() - start
             alone = without_qiskit(circuit, graph)
+            seconds_alone = time.process_time() - start - seconds
             cirqs, qiskits = by_cirq(circuit, graph), by_qiskit(circuit, graph, seeds)
             print(
                 f"{name:26}{kind:14}{len(circuit.all_qubits()):6}{ours:7}{seconds:9.1f}{alone:11}"
-                f"{cirqs:7}{qiskits:8}{ours / cirqs:11.2f}{ours / qiskits:13.2f}",
+                f"{seconds_alone:9.1f}{cirqs:7}{qiskits:8}{ours / cirqs:7.2f}{ours / qiskits:9.2f}",
                 flush=True,
             )
 

@@ -22,7 +22,7 @@ def few_tries(monkeypatch):
     monkeypatch.setattr(routing, "_MOST_CHOICES", 2)
     monkeypatch.setattr(routing, "_LEAST_WINDOW", 12)
     monkeypatch.setattr(routing, "_STARTS", 2)
-    monkeypatch.setattr(routers.CirqRouter, "work", 400)
+    monkeypatch.setattr(routers.CirqRouter, "work", 16_000)
 
 
 @pytest.fixture(params=["qiskit", "cirq"])
@@ -234,6 +234,15 @@ def test_both_ways_to_write_a_toffoli(version, monkeypatch):
     cirq.testing.assert_allclose_up_to_global_phase(
         placed.circuit.unitary(), circuit.unitary(), atol=1e-9
     )
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_each_link_of_a_chain_goes_between_its_fermions(order, monkeypatch):
+    monkeypatch.setattr(routing, "_STARTS", 0)
+    chain = hamiltonian("Z2", (20,), matter="fermions")
+    circuit = measured(chain.trotter(1, 3, order=order))
+    unrouted = cg.place(circuit, nx.complete_graph(41)).two_qubit_gates
+    assert cg.place(circuit, nx.path_graph(41)).two_qubit_gates <= 1.51 * unrouted
 
 
 def test_a_seed_fixes_the_result(router):
