@@ -13,13 +13,11 @@ from cirq_gauge.code import GaugeCode
 from cirq_gauge.code.missed_noise import noiseless_recoveries
 from cirq_gauge.devices import to_device
 from cirq_gauge.devices.virtual import virtual_machine
-from cirq_gauge.experiments.noiseless import is_within_reach
+from cirq_gauge.experiments.noiseless import CUTOFF, is_within_reach
 from cirq_gauge.fidelity.evolution.requirements import check_model
 from cirq_gauge.noise import GaugeNoiseModel
 from cirq_gauge.qubits import to_qubits
 from cirq_gauge.simulator import TensorNetworkSimulator
-
-_CUTOFF = 1e-10  # What it drops stays far below the error of any number of shots that can be run.
 
 
 class Backend:
@@ -60,7 +58,7 @@ class Backend:
                 )
         self._checks_reach = sampler is None
         self._sampler = sampler or TensorNetworkSimulator(
-            noise=self.model, cutoff=_CUTOFF, seed=seed
+            noise=self.model, cutoff=CUTOFF, seed=seed
         )
         self._is_within_reach = functools.cache(is_within_reach)
         self._group = code.group
@@ -95,13 +93,16 @@ class Backend:
             return to_device(circuit, self.device, errors=self._errors)
         return to_qubits(circuit, group=self._group) if self.compiles else circuit
 
-    def check(self, circuit: cirq.Circuit) -> None:
-        """Raises the reason if the sampler is known to be of no use for a circuit."""
+    def check_reach(self, circuit: cirq.Circuit) -> None:
+        """Raises if the default sampler would take hours over a circuit."""
         if self._checks_reach and not self._is_within_reach(circuit.freeze()):
             raise ValueError(
                 "It is too entangled to simulate many shots of. Take a smaller lattice or fewer "
                 "steps, or pass sampler=TensorNetworkSimulator(noise=..., max_bond=...)."
             )
+
+    def check_recoveries(self, circuit: cirq.Circuit) -> None:
+        """Raises if a circuit has a `Recovery` that the sampler cannot run with its noise."""
         if not any(any(noiseless_recoveries(op)) for op in circuit.all_operations()):
             return
         is_ours = isinstance(self._sampler, TensorNetworkSimulator)

@@ -11,7 +11,7 @@ from typing import Any
 import cirq
 
 from cirq_gauge._common import display
-from cirq_gauge._common.estimate import Estimate, format_estimate, to_dicts
+from cirq_gauge._common.estimate import Estimate, format_estimate, join_notes, to_dicts
 from cirq_gauge.code import GaugeCode
 from cirq_gauge.code.resources import Resources
 from cirq_gauge.experiments import ranking
@@ -119,6 +119,8 @@ class ObservableComparison(Report):
             sentences[0] += f", but cannot be told from {_listed(tied, 'or')}"
         if fixed := self._best.get("fixed"):
             sentences.append(f"The gauge-fixed side took {fixed.how}, for {errors['fixed']:.2g}")
+        if empty := [LABELS[name] for name, error in errors.items() if math.isinf(error)]:
+            sentences.append(f"Too few shots were kept to judge {_listed(empty, 'or')}")
         sentences += self._on_shots()
         if self._assumptions:
             sentences.append(f"The order may change with {_listed(self._assumptions, 'or')}")
@@ -223,7 +225,7 @@ class ObservableComparison(Report):
             counts = [f"{count:,}" for count in self._counts(row).values()]
             bias, error = self._bias(row).value, row.error(self.ideal)
             judged = [f"{bias:+#.2g}", f"{error:#.2g}"] if math.isfinite(error) else ["", ""]
-            value = footnotes.marked(format_estimate(row.value), row.value.note)
+            value = footnotes.marked(format_estimate(row.value), _beyond_the_share(row.value.note))
             rows.append([LABELS[name], *counts, value, *judged, f"{row.acceptance.value:.1%}"])
             others = (each for each in self._measured if each.strategy == name and each is not row)
             tried = "; ".join(f"{each.how} ({format_estimate(each.value)})" for each in others)
@@ -242,6 +244,11 @@ class ObservableComparison(Report):
             if value is not None
         )
         return [self._subject, ", ".join(listed), f"Without noise: {self.ideal}"]
+
+
+def _beyond_the_share(note: str) -> str:
+    """Returns a note without the share of shots kept, which has a column of its own."""
+    return join_notes(*(part for part in note.split("; ") if not part.endswith("% kept")))
 
 
 def _listed(words: Sequence[str], last: str) -> str:

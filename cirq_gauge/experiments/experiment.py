@@ -70,7 +70,9 @@ class Experiment:
             shots = _shared(self.job["shots"], len(plan.endings))
             try:
                 if stored is None:
-                    self.backend.check(plan.body)
+                    is_fixed = plan.strategy == "fixed"
+                    self.backend.check_reach(plan.body if is_fixed else self.bodies.plain)
+                    self.backend.check_recoveries(plan.body)
                 self.tasks[name] = list(self._tasks(plan, shots, made))
             except ValueError as reason:
                 self.left_out[name] = str(reason)
@@ -103,8 +105,8 @@ class Experiment:
                 self.left_out[name] = reasons[0]
                 del self.tasks[name]
         if not self.tasks:
-            name, reason = next(iter(self.left_out.items()))
-            raise ValueError(f"No strategy can be run. For {name}: {reason}")
+            name = next(iter(self._plans or self.left_out))
+            raise ValueError(f"No strategy can be run. For {name}: {self.left_out[name]}")
 
     def comparison(self, *, is_stored: bool) -> ObservableComparison:
         """Reads the shots. Unless they are stored, a failure only leaves its strategy out."""

@@ -21,12 +21,15 @@ from cirq_gauge.theory import KogutSusskind, Observable, gauss_violation
 from cirq_gauge.theory.fermion_terms import Sum
 
 UNKNOWN = Estimate(math.nan, note="too entangled to simulate")
+CUTOFF = 1e-10
+"""For shots. What it drops stays far below the error of any number that can be run."""
 
 _MOST_AMPLITUDES = 2**20  # Up to here nothing is truncated.
 _MOST_ROWS = 256  # Past that, a bond times a qudit's dimension is cut to this.
 _MOST_LOSS = 1e-4  # The infidelity at which a truncated simulation is given up.
 _ROUNDING = 1e-9
 _TRAJECTORIES = 200
+_SHOTS = 50_000
 
 
 def in_gauge(observable: Observable, fixed: bool | str) -> Observable:
@@ -38,7 +41,9 @@ def in_gauge(observable: Observable, fixed: bool | str) -> Observable:
 
 def is_within_reach(circuit: cirq.AbstractCircuit) -> bool:
     """Returns whether the bonds of a circuit stay small enough to simulate many shots of it."""
-    return _fits(circuit.all_qubits()) or _final_state(_without_noise(circuit), 0) is not None
+    if _fits(circuit.all_qubits()):
+        return True
+    return _final_state(_without_noise(circuit), 0, _ROUNDING) is not None
 
 
 def of_evolution(observable: Observable, bodies: Bodies) -> Estimate:
@@ -49,8 +54,14 @@ def of_evolution(observable: Observable, bodies: Bodies) -> Estimate:
     for each, circuit in [*cases, (observable, bodies.plain)]:
         (value,) = _means([each], circuit)
         if value is not UNKNOWN:
-            break
-    return value
+            return value
+    local = bodies.fixed.get("plaquettes") if gauges else None
+    if local is None or not is_within_reach(local):
+        return UNKNOWN
+    # Plaquette variables are the least entangled, but only a readout knows how to read them.
+    fixed, simulator = in_gauge(observable, True), TensorNetworkSimulator(cutoff=CUTOFF, seed=0)
+    endings = fixed.readout(plaquettes=True)
+    return fixed.estimate([simulator.run(local + each, repetitions=_SHOTS) for each in endings])
 
 
 def of_circuit(observable: Observable, bodies: Bodies) -> Estimate:
@@ -94,7 +105,7 @@ def _means(observables: list[Observable], circuit: cirq.Circuit) -> list[Estimat
     count = _TRAJECTORIES if any(map(_is_random, circuit.all_operations())) else 1
     rows, loss = [], 0.0
     for seed in range(count):
-        state = _final_state(circuit, seed)
+        state = _final_state(circuit, seed, _MOST_LOSS)
         if state is None:
             return [UNKNOWN] * len(observables)
         rows.append([state.expectation(each) for each in observables])
@@ -113,7 +124,7 @@ def _means(observables: list[Observable], circuit: cirq.Circuit) -> list[Estimat
     return means
 
 
-def _final_state(circuit: cirq.Circuit, seed: int) -> Snapshot | None:
+def _final_state(circuit: cirq.Circuit, seed: int, most_loss: float) -> Snapshot | None:
     """Returns the end of one trajectory, or None as soon as truncation has cost too much."""
     qudits = circuit.all_qubits()
     if _fits(qudits):
@@ -123,7 +134,7 @@ def _final_state(circuit: cirq.Circuit, seed: int) -> Snapshot | None:
         for state in TensorNetworkSimulator(max_bond=bond, seed=seed).simulate_moment_steps(
             circuit
         ):
-            if state.fidelity_estimate.value < 1 - _MOST_LOSS:
+            if state.fidelity_estimate.value < 1 - most_loss:
                 return None
     return state
 

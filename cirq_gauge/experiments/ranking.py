@@ -10,7 +10,6 @@ from collections.abc import Mapping, Sequence
 import cirq
 import numpy as np
 from scipy.special import ndtri
-from scipy.stats import qmc
 
 from cirq_gauge._common.estimate import Estimate
 
@@ -85,4 +84,6 @@ def break_even(a: Measured, b: Measured, ideal: Estimate) -> float:
 @functools.cache
 def _normals() -> np.ndarray:
     """Returns three rows of standard normal numbers that fill their space evenly."""
+    from scipy.stats import qmc  # It is slow to load.
+
     return ndtri(qmc.Sobol(3, scramble=False).random_base2(13) + 2.0**-14).T

@@ -12,6 +12,7 @@ import sympy
 
 import cirq_gauge as cg
 from cirq_gauge.code.links import stored_qudits
+from cirq_gauge.experiments import noiseless
 from cirq_gauge.theory.terms import Term
 
 cube, Code, slow = cg.Lattice.hypercubic, cg.GaugeCode, pytest.mark.slow
@@ -216,8 +217,8 @@ def test_a_large_entangled_state_has_values_and_no_winner_unless_its_ideal_is_pa
     arguments = cg.electric_energy(code), cg.KogutSusskind(code)
     options = {"time": 1, "steps": 2, "shots": 20, "strategies": ALL[:2]}
     exact = cg.compare_observable(*arguments, **options).ideal
-    monkeypatch.setattr("cirq_gauge.experiments.noiseless._MOST_AMPLITUDES", 1)
-    monkeypatch.setattr("cirq_gauge.experiments.noiseless._MOST_ROWS", 4)
+    monkeypatch.setattr(noiseless, "_MOST_AMPLITUDES", 1)
+    monkeypatch.setattr(noiseless, "_MOST_ROWS", 4)
     with pytest.raises(ValueError, match="too entangled"):
         cg.compare_observable(*arguments, **options)
     options["sampler"] = cirq.Simulator(seed=1)
@@ -226,10 +227,20 @@ def test_a_large_entangled_state_has_values_and_no_winner_unless_its_ideal_is_pa
     assert "no winner" in str(run)
     assert json.loads(json.dumps(run.to_dict(), allow_nan=False))["ideal"]["value"] is None
     assert cg.compare_observable(*arguments, ideal=exact.value, **options).winner
-    monkeypatch.setattr("cirq_gauge.experiments.noiseless._MOST_LOSS", 0.5)
+    monkeypatch.setattr(noiseless, "_MOST_LOSS", 0.5)
     cut = cg.compare_observable(*arguments, **options).ideal
     assert cut.method == "truncated"
     assert cut.interval[0] < exact.value < cut.interval[1]
+
+
+def test_an_ideal_that_only_plaquette_variables_reach_is_sampled(monkeypatch):
+    code = Code(Z2, cube((3, 1)))
+    arguments = cg.electric_energy(code), cg.KogutSusskind(code)
+    options = {"time": 1, "steps": 2, "shots": 10, "strategies": ["fixed"]}
+    exact = cg.compare_observable(*arguments, **options).ideal
+    monkeypatch.setattr(noiseless, "_final_state", lambda *_: None)
+    sampled = cg.compare_observable(*arguments, **options).ideal
+    assert sampled.shots and is_near(sampled, exact.value)
 
 
 def test_a_model_for_qubits_gets_compiled_circuits():
