@@ -37,7 +37,6 @@ class Backend:
             raise TypeError(f"sampler must be a cirq.Sampler, got {type(sampler).__name__}.")
         if errors is not None and device is None:
             raise ValueError("device_errors are those of a device. Pass device too.")
-        self._is_ours = sampler is None
         self.name = "" if sampler is None else type(sampler).__name__
         if isinstance(device, str):
             machine = virtual_machine(device)
@@ -56,7 +55,7 @@ class Backend:
                     "A GaugeNoiseModel is for links, and a device has qubits. Use a Cirq noise "
                     "model, such as cirq.depolarize(p), or the device's own sampler."
                 )
-        self._checks_reach = sampler is None
+        self._is_default = sampler is None
         self._sampler = sampler or TensorNetworkSimulator(
             noise=self.model, cutoff=CUTOFF, seed=seed
         )
@@ -79,6 +78,8 @@ class Backend:
     def notes(self) -> list[str]:
         """Returns what a reader of the results must know about the noise."""
         notes = []
+        if self._is_default and self.model == cirq.NO_NOISE:
+            notes.append("neither noise nor a sampler was given, so nothing has any noise")
         if self.compiles and self.device is None:
             notes.append("the noise model takes only qubits, so to_qubits compiled every circuit")
         if isinstance(self.model, GaugeNoiseModel) and not self.model.readout:
@@ -95,7 +96,7 @@ class Backend:
 
     def check_reach(self, circuit: cirq.Circuit) -> None:
         """Raises if the default sampler would take hours over a circuit."""
-        if self._checks_reach and not self._is_within_reach(circuit.freeze()):
+        if self._is_default and not self._is_within_reach(circuit.freeze()):
             raise ValueError(
                 "It is too entangled to simulate many shots of. Take a smaller lattice or fewer "
                 "steps, or pass sampler=TensorNetworkSimulator(noise=..., max_bond=...)."
@@ -124,7 +125,7 @@ class Backend:
         try:
             return [each[0] for each in self._sampler.run_batch(circuits, repetitions=shots)]
         except Exception as error:
-            if not (self._is_ours or isinstance(self._sampler, cirq.SimulatesSamples)):
+            if not isinstance(self._sampler, cirq.SimulatesSamples):
                 error.add_note("To submit only some of the circuits, pass strategies=[...].")
                 raise
         results: list[Any] = []
@@ -132,7 +133,7 @@ class Backend:
             try:
                 results.append(self._sampler.run(circuit, repetitions=count))
             except Exception as error:  # Each simulator has its own way to refuse.
-                results.append(f"The sampler refused it: {error or repr(error)}")
+                results.append(f"The sampler refused it: {str(error) or repr(error)}")
         return results
 
 

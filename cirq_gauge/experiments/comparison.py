@@ -129,7 +129,7 @@ class ObservableComparison(Report):
     @property
     def _advice(self) -> str:
         if "fixed" not in self._best or len(self._best) == 1:
-            return ""
+            return "only one side has a value, so fixing and keeping the gauge are not compared: "
         if "fixed" not in self.leaders:
             return "keep the gauge redundancy: "
         return "fix the gauge: " if len(self.leaders) == 1 else "too close to call: "
@@ -230,7 +230,9 @@ class ObservableComparison(Report):
             others = (each for each in self._measured if each.strategy == name and each is not row)
             tried = "; ".join(f"{each.how} ({format_estimate(each.value)})" for each in others)
             legend.append(f"{LABELS[name]}: {row.how}.{f' Also tried: {tried}.' if tried else ''}")
-        legend += [f"Left out, {name}: {reason}" for name, reason in self.left_out.items()]
+        for reason in dict.fromkeys(self.left_out.values()):
+            names = [name for name, each in self.left_out.items() if each == reason]
+            legend.append(f"Left out, {_listed(names, 'and')}: {reason}")
         below = [*legend, *footnotes.lines(), *(f"Note: {note}" for note in self.notes)]
         return [
             display.Table(self._title(), rows, below),

@@ -12,7 +12,7 @@ import numpy as np
 from cirq_gauge._common.estimate import Z95, Estimate
 from cirq_gauge.experiments.bodies import GAUGES, Bodies, holds_only
 from cirq_gauge.gates.protocols import is_unitary
-from cirq_gauge.gates.roles import CHECK_ROLES, declared_role
+from cirq_gauge.gates.roles import CHECK_ROLES, own_role
 from cirq_gauge.noise.model import is_noise
 from cirq_gauge.simulator import TensorNetworkSimulator, TruncationWarning
 from cirq_gauge.simulator.flatten import flatten
@@ -101,8 +101,8 @@ def _means(observables: list[Observable], circuit: cirq.Circuit) -> list[Estimat
     idle = cirq.Moment(
         cirq.IdentityGate(qid_shape=(q.dimension,))(q) for q in observables[0].qudits
     )
-    circuit = cirq.Circuit(idle) + _without_noise(circuit)
-    count = _TRAJECTORIES if any(map(_is_random, circuit.all_operations())) else 1
+    circuit = cirq.Circuit(idle) + _without_checks(_without_noise(circuit))
+    count = 1 if all(map(is_unitary, circuit.all_operations())) else _TRAJECTORIES
     rows, loss = [], 0.0
     for seed in range(count):
         state = _final_state(circuit, seed, _MOST_LOSS)
@@ -130,10 +130,9 @@ def _final_state(circuit: cirq.Circuit, seed: int, most_loss: float) -> Snapshot
     if _fits(qudits):
         return TensorNetworkSimulator(seed=seed).simulate(circuit)
     bond = max(2, _MOST_ROWS // max(qudit.dimension for qudit in qudits))
+    simulator = TensorNetworkSimulator(max_bond=bond, seed=seed)
     with warnings.catch_warnings(action="ignore", category=TruncationWarning):
-        for state in TensorNetworkSimulator(max_bond=bond, seed=seed).simulate_moment_steps(
-            circuit
-        ):
+        for state in simulator.simulate_moment_steps(circuit):
             if state.fidelity_estimate.value < 1 - most_loss:
                 return None
     return state
@@ -147,14 +146,22 @@ def _without_noise(circuit: cirq.AbstractCircuit) -> cirq.Circuit:
     return cirq.Circuit(op for op in flatten(circuit) if not is_noise(op))
 
 
-def _is_random(op: cirq.Operation) -> bool:
-    """Returns whether an operation can branch a neutral state. Those of the checks cannot."""
-    bare = op.without_classical_controls().untagged
-    if cirq.is_measurement(bare):
-        return not cirq.measurement_key_obj(bare).name.startswith("charge_")
-    if isinstance(bare.gate, cirq.ResetChannel):
-        return declared_role(bare.qubits[0]) not in CHECK_ROLES
-    return not (hasattr(bare, "circuit_for") or is_unitary(bare))
+def _without_checks(circuit: cirq.Circuit) -> cirq.Circuit:
+    """Drops the readings of the charges and all that follows from them, unless gates read them too.
+
+    They leave a neutral state alone, and one trajectory through them could miss a charge.
+    """
+
+    def is_check(op: cirq.Operation) -> bool:
+        bare = op.without_classical_controls().untagged
+        if cirq.is_measurement(bare) or isinstance(bare.gate, cirq.ResetChannel):
+            return all(own_role(qudit) in CHECK_ROLES for qudit in bare.qubits)
+        return hasattr(bare, "circuit_for")
+
+    rest = cirq.Circuit(op for op in circuit.all_operations() if not is_check(op))
+    keys = circuit.all_measurement_key_objs()
+    is_plain = keys and all(key.name.startswith("charge_") for key in keys)
+    return rest if is_plain and not cirq.control_keys(rest) else circuit
 
 
 def _spread(observable: Observable) -> float:

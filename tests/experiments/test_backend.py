@@ -77,7 +77,9 @@ def test_results_that_cannot_be_read_are_still_returned():
     assert list(run.values) == ["fixed"]
     assert "could not be read" in run.left_out["local"]
     assert run.results["local"][0].records["m"].shape == (200, 1, 7)
-    assert "Left out, local" in str(run)
+    assert "Left out, unprotected, post_selected, local and decoded: Its results are kept" in str(
+        run
+    )
 
 
 def test_a_failed_batch_is_not_submitted_again():

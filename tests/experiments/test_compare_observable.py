@@ -202,6 +202,18 @@ def test_noise_in_the_circuit_is_left_out_of_the_ideal_and_decoding_equals_a_per
     assert restored.value < 0.6
 
 
+def test_checks_in_a_circuit_of_ones_own_count_and_leave_its_ideal_exact():
+    code = Code(S3, dense.two_links())
+    step = cg.KogutSusskind(code).trotter(0.3)
+    start = cg.prepare(cg.electric_vacuum(code)) + step
+    model = cg.GaugeNoiseModel(code.qudits, readout=0.1)
+    flux, options = cg.electric_energy(code), {"noise": model, "strategies": ["local"], "shots": 9}
+    run = cg.compare_observable(flux, start + code.measure() + step + code.correct(), **options)
+    assert run.ideal.method == "exact"
+    assert run.ideal.value == pytest.approx(flux.expectation(density(start + step, code.qudits)))
+    assert "charge_* count too" in run.values["local"].note
+
+
 def test_a_circuit_that_branches_has_a_sampled_ideal():
     coin = cirq.NamedQubit("coin")
     loop = [cirq.Z(link).with_classical_controls("coin") for link in SQUARE.qudits]
@@ -278,6 +290,7 @@ OTHER = Code(Z3, cube((1, 1)))
     ("experiment", "options", "message"),
     [
         (VACUUM + cirq.Z(SQUARE.qudits[0]) ** 0.1, {}, "breaks Gauss's law without any noise"),
+        (VACUUM + cirq.Z(SQUARE.qudits[0]) ** 0.1 + SQUARE.correct(), {}, "breaks Gauss"),
         (THEORY.trotter(0.1), {"ideal": 0}, "Start it with prepare"),
         (VACUUM + THEORY.trotter(0.5), {"fixed": FIXED_VACUUM}, "must prepare the same state"),
         (VACUUM, {"fixed": VACUUM}, "which its gauge drops"),
