@@ -76,9 +76,10 @@ class CirqRouter:
             pairs = [[layout.places[wire] for wire in block.wires] for block in stretch]
             if not is_gate or all(self._graph.has_edge(*pair) for pair in pairs):
                 continue
-            circuit = cirq.Circuit(cirq.CZ(*map(cirq.LineQubit, pair)) for pair in pairs)
-            lookahead = int(self._rng.choice([4, 8, 16]))
-            routed = self._router(circuit, initial_mapper=mapper, lookahead_radius=lookahead)
+            shuffled = self._rng.permuted(pairs, axis=1).tolist()  # The order breaks its ties.
+            circuit = cirq.Circuit(cirq.CZ(*map(cirq.LineQubit, pair)) for pair in shuffled)
+            # If it looks less far, it can meet a tie that it cannot break, and then it crashes.
+            routed = self._router(circuit, initial_mapper=mapper, lookahead_radius=len(circuit) + 1)
             for op in routed.all_operations():
                 if op.gate == cirq.SWAP:
                     swaps.append(tuple(place_of[qubit] for qubit in op.qubits))

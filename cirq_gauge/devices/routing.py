@@ -28,7 +28,8 @@ from cirq_gauge.devices.routes import (
 )
 
 _EMBEDDED = "no swaps needed"
-_STARTS = 6  # The placements that are annealed.
+_STARTS = 16  # The most placements that are annealed.
+_ANNEALED_WIRES = 600  # The wires in all of them, if that leaves one.
 _TURNS = 4  # The passes, forwards and backwards, from each of them and then from the best route.
 _MOST_PASSES = 64
 _FEW_WIRES = 40  # With fewer, a block takes no less time to route.
@@ -113,7 +114,7 @@ class _Routing:
         pattern = stretched(self._pattern, self._blocks)
         if pattern is not None and (start := embedding(pattern, *arguments)) is not None:
             yield start
-        for _ in range(_STARTS):
+        for _ in range(min(_STARTS, max(_ANNEALED_WIRES // len(self._pattern), 1))):
             yield annealed(self._pattern, *arguments)
 
     def _rerouted(

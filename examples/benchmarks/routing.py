@@ -54,7 +54,9 @@ def in_cz(circuit):
 
 def by_cirq(circuit, graph):
     router = cirq.RouteCQC(nx.relabel_nodes(graph, cirq.LineQubit))
-    return count(in_cz(router(in_cz(circuit))))
+    # It refuses some wide measurements, and they need no swaps.
+    gates = cirq.Circuit(op for op in circuit.all_operations() if not cirq.is_measurement(op))
+    return count(in_cz(router(in_cz(gates))))
 
 
 def by_qiskit(circuit, graph, seeds):
