@@ -122,7 +122,12 @@ def _state_name(state: str | None) -> str:
 
 
 def _check(
-    code: GaugeCode, decoders: list[str | Decoder], rounds: int, state: str, method: str | None, shots: int
+    code: GaugeCode,
+    decoders: list[str | Decoder],
+    rounds: int,
+    state: str,
+    method: str | None,
+    shots: int,
 ) -> None:
     most = min(MOST_ROUNDS, _MAX_SHOT // code.lattice.num_links)
     if rounds > most:

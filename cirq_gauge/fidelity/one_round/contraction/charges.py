@@ -270,7 +270,9 @@ class Charges:
         for site in open_sites:
             sandwich.network.add(self._any_projector, h(site), output=site)
         at_root = () if wave.charged_root is None else transforms.get(wave.charged_root, ())
-        return contractor.tensors(sandwich.close(patch.sites, ket_root=at_root), self._sites_at_once)
+        return contractor.tensors(
+            sandwich.close(patch.sites, ket_root=at_root), self._sites_at_once
+        )
 
     def _is_lone_end(self, wave: Wave, patch: Patch, site: int) -> bool:
         site_errors = patch.sites[site]

@@ -70,7 +70,9 @@ class Cut(NamedTuple):
 
 
 @jit(inline="always")
-def _product(table: Table, inverse: Table, steps: Table, config: Ints, start: int, stop: int) -> int:
+def _product(
+    table: Table, inverse: Table, steps: Table, config: Ints, start: int, stop: int
+) -> int:
     """Returns the product along the steps from `start` to before `stop`."""
     product = 0
     for step in range(start, stop):
