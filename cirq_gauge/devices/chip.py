@@ -20,6 +20,7 @@ from cirq_gauge._common.limits import check_probability, require_memory
 DEAD = 0.5
 """The error rate from which a qubit or a pair is not used."""
 
+_IDLE_SHARE = 0.2  # A waiting qubit's error, over a gate's. It is about that on Willow.
 _LEAST_COST = 1e-9  # So that of two perfect circuits the shorter wins.
 _Rates = dict[frozenset[cirq.Qid], float]
 
@@ -41,6 +42,7 @@ class Chip:
         graph: The same graph on places.
         qubit_costs: The cost of measuring each place.
         pair_costs: The cost of a gate on each pair of places, which is 0 if they cannot meet.
+        idle_cost: The cost of a qubit's wait through a layer of gates.
     """
 
     def __init__(self, graph: nx.Graph, count: int, chosen: Collection[cirq.Qid]) -> None:
@@ -49,6 +51,7 @@ class Chip:
         require_memory(64 * size**2, f"A device of {size:,} qubits", "Pass a part of its graph.")
         self.qubit_costs = np.array([graph.nodes[qubit]["cost"] for qubit in self.qubits])
         self.pair_costs = nx.to_numpy_array(graph, self.qubits, weight="cost")
+        self.idle_cost = graph.graph["idle_cost"]
         self.graph = nx.from_numpy_array(self.pair_costs)
 
     @functools.cached_property
@@ -87,7 +90,8 @@ def working_graph(device: cirq.Device | nx.Graph, errors: Any) -> nx.Graph:
     rates = {} if errors is None else _rates(errors, graph)
     nodes = _costs([frozenset([qubit]) for qubit in graph], rates, default=0.0)
     edges = _costs(list(map(frozenset, graph.edges)), rates, default=1.0)
-    working = nx.Graph()
+    rated = [cost for pair, cost in edges.items() if pair in rates]
+    working = nx.Graph(idle_cost=_IDLE_SHARE * statistics.median(rated or [0]))
     working.add_nodes_from((*qubit, {"cost": cost}) for qubit, cost in nodes.items())
     for pair, cost in edges.items():
         if all(qubit in working for qubit in pair):

@@ -135,39 +135,47 @@ def _needed(moves: Iterable[Move]) -> list[Move]:
 
 
 def estimated_cost(route: Route, blocks: Sequence[Block], chip: Chip) -> float:
-    """Returns the cost of the gates on pairs, if each swap merges with a block next to it."""
-    costs, layout, total = chip.pair_costs, Layout(route.start), 0.0
-    # The run that each place ends in: the CZ that it has, and would have after a swap.
+    """Returns the cost of the gates on pairs, and of every wire's wait through their layers."""
+    total = 0.0
+    layers: dict[int, int] = collections.defaultdict(int)
+    for p, q, added in _added_gates(route, blocks):
+        total += added * chip.pair_costs[p, q]
+        layers[p] = layers[q] = max(layers[p], layers[q]) + added
+    return total + chip.idle_cost * len(route.start) * max(layers.values(), default=0)
+
+
+def _added_gates(route: Route, blocks: Sequence[Block]) -> Iterator[tuple[int, int, int]]:
+    """Yields pairs, each with the CZ that a move adds there if swaps merge with their blocks."""
+    layout = Layout(route.start)
+    # The runs on each place: the CZ that each has, and would have after a swap. A bridge has none.
     stacks: dict[int, list[list[int]]] = collections.defaultdict(lambda: [[]])
-    for index, places in route.moves:
-        if not places:
-            continue
-        p, q, *middle = places
+    for index, places in (move for move in route.moves if move.places):
+        p, q = places[:2]
         run = stacks[p][-1]
         is_shared = bool(run) and run is stacks[q][-1]
-        if middle:
-            total += (
-                2 * costs[p, middle[0]] + (1 + (middle[0] in layout.wires)) * costs[q, middle[0]]
-            )
-            new = []
-        elif index == SWAP:
+        if index == SWAP:
             layout.swap(p, q)
-            if is_shared:
-                total += (run[1] - run[0]) * costs[p, q]
-                run.reverse()
-                if not run[0]:
-                    del stacks[p][-1], stacks[q][-1]
-                continue
+        if index == SWAP and is_shared:
+            yield p, q, run[1] - run[0]
+            run.reverse()
+            if not run[0]:
+                del stacks[p][-1], stacks[q][-1]
+            continue
+        if index == SWAP:
             new = [2 + (p in layout.wires and q in layout.wires), 0]
+            yield p, q, new[0]
+        elif len(places) == 3:
+            new = []
+            yield p, places[2], 2
+            yield q, places[2], 1 + (places[2] in layout.wires)
+        elif is_shared and not run[1]:  # It follows a lone swap.
+            new = [blocks[index].with_swap, blocks[index].pairs]
+            yield p, q, new[0] - run[0]
         else:
             new = [blocks[index].pairs, blocks[index].with_swap]
-            if is_shared and not run[1]:  # It follows a lone swap.
-                total -= run[0] * costs[p, q]
-                new.reverse()
-        total += new[0] * costs[p, q] if new else 0
+            yield p, q, new[0]
         for place in places:
             stacks[place].append(new)
-    return total
 
 
 def written(route: Route, blocks: Sequence[Block]) -> Iterator[Gate]:

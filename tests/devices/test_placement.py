@@ -10,8 +10,10 @@ import pytest
 import sympy
 
 import cirq_gauge as cg
-from cirq_gauge.devices import DeviceError, routers, routing
+from cirq_gauge.devices import DeviceError, routers, routes, routing
+from cirq_gauge.devices.chip import Chip, working_graph
 from cirq_gauge.devices.flattening import FlatCircuit
+from cirq_gauge.devices.merging import Gate, cx, merged
 
 Q = cirq.LineQubit.range(6)
 
@@ -180,6 +182,7 @@ def test_a_pinned_start_takes_a_state_that_is_prepared_there():
     cirq.testing.assert_allclose_up_to_global_phase(state, circuit.unitary()[:, 0b0100], atol=1e-7)
 
 
+@pytest.mark.slow("Q8")
 @pytest.mark.parametrize("name", ["Z3", "S3", "Q8", "F21"])
 def test_groups_keep_their_results(name):
     group = dense.frobenius21() if name == "F21" else cg.group(name)
@@ -215,6 +218,7 @@ def test_z2_needs_no_swap_on_willow(fixed):
     assert_same_results(placed, circuit)
 
 
+@pytest.mark.slow("cirq-hex", "qiskit-line")
 @pytest.mark.parametrize("graph", [nx.path_graph(25), heavy_hexagons(2, 2)], ids=["line", "hex"])
 def test_a_hop_takes_at_most_six_cz(graph, router):
     circuit = hamiltonian("Z2", (12,), matter="fermions").trotter(1, 3, order=1)
@@ -266,6 +270,23 @@ def test_the_best_qubits_are_those_that_brute_force_finds():
 
     found = cg.place(circuit, graph, errors=errors).initial
     assert tuple(map(found.get, Q[:3])) == max(itertools.permutations(graph, 3), key=success)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_estimate_of_a_route_counts_its_gates_and_layers(seed):
+    chip = Chip(working_graph(nx.path_graph(6), dict.fromkeys(nx.path_graph(6).edges, 0.01)), 6, [])
+    rng = np.random.default_rng(seed)
+    pairs = [rng.permutation(5)[:2].tolist() for _ in range(12)]
+    turns = [
+        [Gate((wire,), cirq.testing.random_unitary(2, random_state=seed))] for wire in range(5)
+    ]
+    blocks = routes.blocks_of(gate for a, b in pairs for gate in turns[a] + turns[b] + cx(a, b))
+    start = [0, 1, 2, 4, 5]
+    route = routes.replayed(blocks, chip, start, routers.CirqRouter(chip, rng).swaps(blocks, start))
+    gates = [gate.wires for gate in merged(routes.written(route, blocks)) if gate.is_cz]
+    layers = len(cirq.Circuit(cirq.CZ(Q[a], Q[b]) for a, b in gates))
+    cost = -np.log(0.99) * (len(gates) + 0.2 * 5 * layers)
+    assert routes.estimated_cost(route, blocks, chip) == pytest.approx(cost, rel=0.1)
 
 
 def test_dead_qubits_and_pairs_are_avoided(router):

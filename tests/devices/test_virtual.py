@@ -23,6 +23,7 @@ def assert_drawn_from(bits, chances):
     assert abs((counts - expected) / np.sqrt(expected + 1)).max() < 4
 
 
+@pytest.mark.slow("rainbow")
 @pytest.mark.parametrize("name", NAMES)
 def test_shots_follow_the_density_matrix_under_googles_noise_model(name):
     chip = machine(name)
