@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import contextvars
 import dataclasses
+import os
 import sys
 import threading
 import time
@@ -21,7 +22,18 @@ _TICK = 0.25  # Seconds between two drawings of a bar.
 _LOG_TICK = 30.0  # Seconds between two reports to a file.
 _LOOK_TICK = 1.0  # Seconds between two looks at a batch that has not ended.
 _ONE_BAR = threading.Lock()
+_AT_WORK = threading.RLock()  # A `SideThread` holds it whenever it could hold another lock.
 _HAS_FORECAST = contextvars.ContextVar("has_forecast", default=False)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_AT_WORK.acquire, after_in_parent=_AT_WORK.release, after_in_child=_AT_WORK.release
+    )
+
+
+class SideThread(threading.Thread):
+    """A thread that reports on a job. A fork waits until it is idle, and so is safe beside it."""
 
 
 @dataclasses.dataclass
@@ -109,7 +121,7 @@ def track(
 def _beside(task: Callable[[threading.Event], None]) -> Iterator[None]:
     """Runs a task in a thread. The event that it is given tells it to end."""
     ended = threading.Event()
-    thread = threading.Thread(target=task, args=(ended,), daemon=True)
+    thread = SideThread(target=task, args=(ended,), daemon=True)
     thread.start()
     try:
         yield
@@ -122,7 +134,8 @@ def _look(progress: Progress, ended: threading.Event) -> None:
     """Watches for a batch that does not end."""
     with contextlib.suppress(RuntimeWarning):  # A filter makes it an error, for `update` to raise.
         while progress.forecast and not ended.wait(_LOOK_TICK):
-            progress.forecast.look(progress.left)
+            with _AT_WORK:
+                progress.forecast.look(progress.left)
 
 
 def _is_watched() -> bool:
@@ -142,10 +155,11 @@ def _draw(progress: Progress, ended: threading.Event, delay: float, watched: boo
     width = 0
     with contextlib.suppress(OSError, ValueError):  # A closed stderr must not end the job.
         while True:
-            report = _report(progress, time.monotonic() - start, bar=watched)
-            width = max(width, len(report))
-            stream.write(f"\r{report:{width}}" if watched else f"{report}\n")
-            stream.flush()
+            with _AT_WORK:
+                report = _report(progress, time.monotonic() - start, bar=watched)
+                width = max(width, len(report))
+                stream.write(f"\r{report:{width}}" if watched else f"{report}\n")
+                stream.flush()
             if ended.wait(_TICK if watched else _LOG_TICK):
                 break
         if watched:

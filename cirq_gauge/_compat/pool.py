@@ -1,7 +1,8 @@
 """Worker processes that share this one's memory and cores, and end when it does.
 
-A fork is ready at once, but it inherits the locks that other threads hold. So beside a thread, and
-off Linux, loky starts each worker afresh. Neither way needs a `__main__` guard.
+A fork is ready at once, but it inherits the locks that other threads hold. So beside a thread other
+than a progress bar's, and off Linux, loky starts each worker afresh. Neither way needs a `__main__`
+guard.
 """
 
 from __future__ import annotations
@@ -21,6 +22,7 @@ import psutil
 import threadpoolctl
 
 from cirq_gauge._common.limits import MEMORY_VARIABLE, core_count, memory_budget
+from cirq_gauge._common.progress import SideThread
 from cirq_gauge._compat.result_pipe import close_own_end
 
 _WORKER_BYTES = 2**29  # A worker with its libraries loaded, and a batch.
@@ -51,7 +53,8 @@ def _may_fork() -> bool:
     # Before 3.11.5, Python's pool can hang if a worker dies while a large batch is being sent.
     if sys.platform != "linux" or sys.version_info < (3, 11, 5):
         return False
-    return threading.active_count() == 1 and multiprocessing.parent_process() is None
+    threads = [thread for thread in threading.enumerate() if not isinstance(thread, SideThread)]
+    return len(threads) == 1 and multiprocessing.parent_process() is None
 
 
 class Pool(NamedTuple):

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Container, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from cirq_gauge.simulator.channel import Channel
+from cirq_gauge.simulator.factor import product_factors
 from cirq_gauge.simulator.state import ChainState, by_matrix
 
 
@@ -19,6 +20,14 @@ class Piece(NamedTuple):
     qudits: tuple[int, ...]
     matrix: np.ndarray
     channel: Channel | None = None
+
+    @property
+    def is_unitary(self) -> bool:
+        return self.channel is None or self.channel.is_unitary
+
+    @property
+    def is_quiet(self) -> bool:
+        return self.channel is not None and self.channel.is_quiet
 
 
 class Block:
@@ -32,14 +41,17 @@ class Block:
         rightward: Whether the work goes on to its right.
     """
 
-    def __init__(self, qudits: Sequence[int], shape: Sequence[int], pieces: Sequence[Piece]):
+    def __init__(
+        self, qudits: Sequence[int], shape: Sequence[int], pieces: Sequence[Piece]
+    ) -> None:
         self.qudits = list(qudits)
         self.shape = tuple(shape)
         self.pieces = pieces
         self.matrix: np.ndarray | None = None
         self.rightward = True
-        self._unitary = all(piece.channel is None or piece.channel.is_unitary for piece in pieces)
-        self._quiet = all(piece.channel is not None and piece.channel.is_quiet for piece in pieces)
+        self._axes = [tuple(map(self.qudits.index, piece.qudits)) for piece in pieces]
+        self._unitary = all(piece.is_unitary for piece in pieces)
+        self._quiet = all(piece.is_quiet for piece in pieces)
 
     def __call__(self, state: ChainState, faults: Container[int] = ()) -> None:
         """Applies the block, where `faults` holds the places of the pieces that have one."""
@@ -49,8 +61,9 @@ class Block:
         matrix = self.matrix
         if faults or matrix is None:
             matrix = self.product(state, faults)
-        if self._unitary and len(self.qudits) == 1:
-            chain.apply_local(self.qudits[0], matrix)
+        if factors := self._local_factors(matrix):
+            for qudit, factor in zip(self.qudits, factors, strict=True):
+                chain.apply_local(qudit, factor)
             return
         if not self._unitary:
             chain.truncation.note_draw()
@@ -61,43 +74,58 @@ class Block:
     def product(self, state: ChainState, faults: Container[int] = ()) -> np.ndarray:
         """Returns the product of the pieces, with an operator drawn for each fault."""
         product = np.eye(math.prod(self.shape), dtype=complex)
-        initial = functools.cache(lambda: state.chain.density(self.qudits))
-        for place, (qudits, matrix, channel) in enumerate(self.pieces):
+        initial = None
+
+        def density(axes: tuple[int, ...]) -> np.ndarray:
+            """Returns the state of some axes in P rho P^dagger, for the product P so far."""
+            nonlocal initial
+            if initial is None:
+                initial = state.chain.density(self.qudits)
+            left, right = (self._by_rows(axes, each) for each in (product @ initial, product))
+            reduced = left @ right.conj().T
+            return reduced / reduced.trace().real
+
+        for place, (_, matrix, channel) in enumerate(self.pieces):
+            axes = self._axes[place]
             if channel is not None and place in faults:
-                density = functools.partial(self._density, qudits, product, initial)
-                matrix = channel.draw_fault(state.prng, density)
+                matrix = channel.draw_fault(state.prng, functools.partial(density, axes))
             elif channel is not None and channel.is_quiet:
                 continue
-            product = self._times(matrix, qudits, product)
+            product = self._times(matrix, axes, product)
         return product
 
     def signature(self) -> tuple:
         """Returns a value that is the same for blocks of the same matrices in the same places."""
-        places = (tuple(map(self.qudits.index, piece.qudits)) for piece in self.pieces)
-        return self.shape, *places, *(id(piece.matrix) for piece in self.pieces)
+        return self.shape, *self._axes, *(id(piece.matrix) for piece in self.pieces)
 
-    def _density(
-        self, qudits: Sequence[int], product: np.ndarray, initial: Callable[[], np.ndarray]
-    ) -> np.ndarray:
-        """Returns the state of some qudits in P rho P^dagger, for the `product` P so far."""
-        left = self._by_rows(qudits, product @ initial())
-        density = left @ self._by_rows(qudits, product).conj().T
-        return density / density.trace().real
+    def _local_factors(self, matrix: np.ndarray) -> list[np.ndarray] | None:
+        """Returns a unitary for each qudit, if the block is on one or is just an error like XZ."""
+        count = len(self.shape)
+        if not self._unitary or (count > 1 and not self._quiet):
+            return None
+        if count == 1:
+            return [matrix]
+        row_then_column = [axis + side for axis in range(count) for side in (0, count)]
+        by_qudit = matrix.reshape(2 * self.shape).transpose(row_then_column)
+        factors = product_factors(by_qudit.reshape(np.square(self.shape)) / math.sqrt(len(matrix)))
+        if factors is None:
+            return None
+        return [math.sqrt(d) * f.reshape(d, d) for d, f in zip(self.shape, factors, strict=True)]
 
-    def _times(self, matrix: np.ndarray, qudits: Sequence[int], product: np.ndarray) -> np.ndarray:
-        order, back = self._orders(qudits)
-        moved = product.reshape(*self.shape, -1).transpose(order)
-        result = matrix @ moved.reshape(len(matrix), -1)
-        return result.reshape(moved.shape).transpose(back).reshape(product.shape)
+    def _times(self, matrix: np.ndarray, axes: tuple[int, ...], product: np.ndarray) -> np.ndarray:
+        rows, back = _row_orders(self.shape, axes)
+        moved = product.take(rows, axis=0).reshape(len(matrix), -1)
+        return matrix.dot(moved).reshape(product.shape).take(back, axis=0)
 
-    def _by_rows(self, qudits: Sequence[int], matrix: np.ndarray) -> np.ndarray:
-        """Returns a matrix on the block, with a row for each state of some of its qudits."""
-        order, _ = self._orders(qudits)
-        moved = matrix.reshape(*self.shape, -1).transpose(order)
-        return moved.reshape(math.prod(moved.shape[: len(qudits)]), -1)
+    def _by_rows(self, axes: tuple[int, ...], matrix: np.ndarray) -> np.ndarray:
+        """Returns a matrix on the block, reshaped to a row for each state of some of its axes."""
+        rows, _ = _row_orders(self.shape, axes)
+        return matrix[rows].reshape(math.prod(self.shape[axis] for axis in axes), -1)
 
-    def _orders(self, qudits: Sequence[int]) -> tuple[list[int], list[int]]:
-        """Returns the order of axes that puts these qudits first, and the one that undoes it."""
-        first = [self.qudits.index(qudit) for qudit in qudits]
-        order = first + [axis for axis in range(len(self.shape) + 1) if axis not in first]
-        return order, sorted(range(len(order)), key=order.__getitem__)
+
+@functools.lru_cache(maxsize=1024)
+def _row_orders(shape: tuple[int, ...], axes: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """Returns the order of the states in which these axes come first, and its inverse."""
+    states = np.arange(math.prod(shape)).reshape(shape)
+    rows = np.moveaxis(states, axes, range(len(axes))).ravel()
+    return rows, rows.argsort()

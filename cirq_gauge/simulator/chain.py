@@ -7,6 +7,7 @@ put a site in or take one out and keep the others' numbers, and does not report 
 from __future__ import annotations
 
 import copy
+import functools
 import math
 import operator
 from collections.abc import Callable, Mapping, Sequence
@@ -14,13 +15,14 @@ from collections.abc import Callable, Mapping, Sequence
 import cirq
 import numpy as np
 
-from cirq_gauge._common.sampling import draw_rows
-from cirq_gauge.simulator.factor import Truncation, orthogonalise, require_room
+from cirq_gauge._common.sampling import draw, draw_rows
+from cirq_gauge.simulator.factor import Truncation, orthogonalise, product_factors, require_room
 
 BlockMap = Callable[[np.ndarray], np.ndarray]
 """A linear map on a tensor `(rest, d_1, ..., d_k, rest)`. It must leave its input as it is."""
 
 _CHUNK = 2**21  # The most amplitudes that sampling holds at a time.
+_LARGEST_LOOSE = 256  # A gate on more states is not tried on loose qudits, unless they are two.
 
 
 class Chain(cirq.QuantumStateRepresentation):
@@ -113,7 +115,7 @@ class Chain(cirq.QuantumStateRepresentation):
             invertible: False if it may lower the rank of other bonds, as a projection does.
             rightward: Whether to leave the centre at the block's right end, or else at its left.
         """
-        if len(qudits) <= 2 and self._apply_loose(qudits, block_map):
+        if self._apply_loose(qudits, block_map):
             return
         start = self._gather(qudits)
         stop = start + len(qudits)
@@ -344,23 +346,17 @@ class Chain(cirq.QuantumStateRepresentation):
         self.tensors[self.centre] = block
 
     def _apply_loose(self, qudits: Sequence[int], block_map: BlockMap) -> bool:
-        """Applies a map to one or two loose qudits, if it leaves them in a product state."""
-        if not all(qudit in self.loose for qudit in qudits):
+        """Applies a map to loose qudits, if it leaves them in a product state."""
+        if qudits[0] not in self.loose or not all(qudit in self.loose for qudit in qudits):
             return False
-        if len(qudits) == 1:
-            self.loose[qudits[0]] = block_map(self.loose[qudits[0]][None, :, None]).ravel()
-            return True
-        product = np.outer(self.loose[qudits[0]], self.loose[qudits[1]])
-        pair = block_map(product[None, :, :, None])[0, :, :, 0]
-        # If it is still a product, its largest row is the second factor.
-        second = pair[abs(pair).max(axis=1).argmax()]
-        second = second / np.linalg.norm(second)
-        first = pair @ second.conj()
-        if abs(pair - np.outer(first, second)).max() > 1e-14:
+        vectors = [self.loose[qudit] for qudit in qudits]
+        if len(qudits) > 2 and math.prod(map(len, vectors)) > _LARGEST_LOOSE:
             return False
-        self.loose[qudits[0]] = first / np.linalg.norm(first)
-        self.loose[qudits[1]] = second
-        return True
+        product = functools.reduce(np.multiply.outer, vectors)
+        factors = product_factors(block_map(product[None, ..., None])[0, ..., 0])
+        if factors is not None:
+            self.loose.update(zip(qudits, factors, strict=True))
+        return factors is not None
 
     def _measure(self, qudit: int, prng: np.random.RandomState) -> int:
         self.truncation.note_draw()
@@ -368,14 +364,15 @@ class Chain(cirq.QuantumStateRepresentation):
             tensor = self.loose[qudit][None, :, None]
         else:
             tensor = self._centred_on(qudit)
-        weights = (abs(tensor) ** 2).sum(axis=(0, 2))
-        value = int(draw_rows(weights, prng.random()))
+        weights = np.vecdot(tensor, tensor).real.sum(axis=0)
+        sums = weights.cumsum()
+        value = int(draw(sums, prng.random()))
         rest = tensor[:, value] / math.sqrt(weights[value])
         if qudit in self.loose:
             self.phase *= rest.item()
         else:
             self._remove_centre(rest)
-            if weights.sum() - weights[value] > 1e-14:
+            if sums[-1] - weights[value] > 1e-14:
                 self._compress()
         self.loose[qudit] = cirq.one_hot(index=value, shape=len(weights), dtype=complex)
         return value
@@ -403,5 +400,5 @@ class Chain(cirq.QuantumStateRepresentation):
 
 def _join(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """Contracts the last axis of one tensor with the first of another."""
-    product = left.reshape(-1, len(right)) @ right.reshape(len(right), -1)
+    product = left.reshape(-1, len(right)).dot(right.reshape(len(right), -1))
     return product.reshape(left.shape[:-1] + right.shape[1:])

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cirq_gauge._common.limits import require_memory
-from cirq_gauge._common.sampling import draw_rows
+from cirq_gauge._common.sampling import draw, draw_rows
 
 
 class Branch(NamedTuple):
@@ -61,6 +61,8 @@ class Channel:
             "Use a channel with fewer of them, or cirq_gauge.compare, which runs no circuit.",
         )
         operators = np.array(kraus, complex)
+        if not operators.any():
+            raise ValueError("All the Kraus operators of a channel are zero. It leaves no state.")
         eye = np.eye(operators.shape[1])
         is_diagonal = [not operator[eye == 0].any() for operator in operators]
         unitaries, groups = _partition(operators, is_diagonal)
@@ -86,7 +88,7 @@ class Channel:
     @cached_property
     def keeps_trace(self) -> bool:
         """Whether the sum of K^dagger K is a multiple of the identity, which a fault needs."""
-        return bool(self._branches) and _is_flat(self._branches[-1].operators)
+        return _is_flat(self._branches[-1].operators)
 
     @cached_property
     def usual(self) -> np.ndarray:
@@ -102,13 +104,13 @@ class Channel:
     @cached_property
     def risk(self) -> float:
         """The chance of a fault."""
-        return min(1.0, self._fault_weights.sum() / self._weights.sum())
+        return min(1.0, self._fault_sums[-1] / self._weights.sum())
 
     def draw_fault(
         self, prng: np.random.RandomState, density: Callable[[], np.ndarray]
     ) -> np.ndarray:
         """Returns the operator of a fault. It asks for the state only if the odds depend on it."""
-        number = int(draw_rows(self._fault_weights, prng.random()))
+        number = int(draw(self._fault_sums, prng.random()))
         branch = self._branches[number]
         if branch.unitary:
             return branch.operators[0]
@@ -131,10 +133,11 @@ class Channel:
         return _Usual(number, place, min(1.0, float(floor)))
 
     @cached_property
-    def _fault_weights(self) -> np.ndarray:
+    def _fault_sums(self) -> np.ndarray:
+        """The running sums of the branches' weights in a fault."""
         weights = self._weights.copy()
         weights[self._usual.branch] *= 1 - self._usual.floor
-        return weights
+        return weights.cumsum()
 
 
 def _partition(

@@ -35,6 +35,22 @@ def require_room(rows: int, columns: int) -> None:
     )
 
 
+def product_factors(tensor: np.ndarray) -> list[np.ndarray] | None:
+    """Returns a unit vector for each axis, if a normalised tensor is their outer product."""
+    factors = []
+    rest = tensor.ravel()
+    for size in tensor.shape[:-1]:
+        rows = rest.reshape(size, -1)
+        # If it is a product, its largest row is the factor of all the later axes.
+        rest = rows[abs(rows).max(axis=1).argmax()]
+        rest = rest / np.linalg.norm(rest)
+        first = rows @ rest.conj()
+        if abs(rows - np.outer(first, rest)).max() > 1e-14:
+            return None
+        factors.append(first / np.linalg.norm(first))
+    return [*factors, rest]
+
+
 def orthogonalise(matrix: np.ndarray, *, rightward: bool) -> tuple[np.ndarray, np.ndarray]:
     """Returns two factors, of which the one left behind is an isometry."""
     if rightward:

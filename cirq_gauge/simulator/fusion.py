@@ -29,7 +29,9 @@ from cirq_gauge.simulator.state import ChainState
 
 _LARGEST = 256  # The largest dimension of a block.
 _MOST_QUDITS = 4
-_STORED_BYTES = 2**28  # Past this, a block works out its matrix each time.
+_MOST_PIECES = 256  # A fault has the whole product of its block worked out again.
+_MOST_DECAY = 4.0  # The most risk of channels that are not unitary, which shrink that product.
+_STORED_BYTES = 2**26  # Past this, a block works out its matrix each time.
 
 
 class _Unit(NamedTuple):
@@ -48,13 +50,16 @@ class _Reach(NamedTuple):
     heads: dict[int, int]
 
 
-def fused(actions: Sequence[Action], state: ChainState) -> list[Action]:
-    """Returns actions with the same records, in which each run of plain gates is a `Block`."""
+def fused(actions: Sequence[Action], state: ChainState, *, widen: bool) -> list[Action]:
+    """Returns actions with the same records, in which each run of plain gates is a `Block`.
+
+    Unless it may `widen` them, no block has more qudits than its widest gate.
+    """
     layout = _Layout(state)
     units = _without_last_noise([_unit(action, state) for action in actions])
-    for most_qudits in 0, _MOST_QUDITS:
+    for most_qudits in (0, _MOST_QUDITS) if widen else (0,):
         units = list(_Joiner(units, layout, most_qudits).joined())
-    steps = schedule([layout.action(unit) for unit in _zigzag(units, layout)])
+    steps = schedule([step for unit in _zigzag(units, layout) for step in layout.actions(unit)])
 
     blocks = [step.act for step in steps if isinstance(step.act, Block)]
     _store_matrices(blocks, state)
@@ -91,15 +96,17 @@ class _Layout:
         swaps = 2 * self.gaps(qudits) * size ** (1 / len(qudits))
         return splits + swaps
 
-    def action(self, unit: _Unit) -> Action:
+    def actions(self, unit: _Unit) -> list[Action]:
         if unit.action is not None:
-            return unit.action
+            return [unit.action]
         numbers = _numbers(unit)
         ordered = sorted(numbers, key=lambda qudit: self._ranks.get(qudit, math.inf))
-        block = Block(ordered, [self._dimensions[qudit] for qudit in ordered], unit.pieces)
+        shape = [self._dimensions[qudit] for qudit in ordered]
         is_in_place = all(qudit in self._ranks for qudit in numbers) and not self.gaps(numbers)
+        travels = len(numbers) == 2 and not is_in_place
         wires = tuple(self._qudits[qudit] for qudit in numbers)
-        return Action(wires, block, False, travels=len(numbers) == 2 and not is_in_place)
+        blocks = (Block(ordered, shape, pieces) for pieces in _runs(unit.pieces))
+        return [Action(wires, block, False, travels=travels) for block in blocks]
 
     def _ranks_of(self, wires: Iterable[Hashable]) -> list[int]:
         ranks: Mapping = self._ranks
@@ -114,7 +121,8 @@ class _Joiner:
         self._layout = layout
         self._most_qudits = most_qudits
         self._costs = [
-            layout.cost(_numbers(unit)) if most_qudits and unit.pieces else 0.0 for unit in units
+            layout.cost(_numbers(unit)) if most_qudits and _moves_qudits(unit) else 0.0
+            for unit in units
         ]
         self._queues: dict[Hashable, list[int]] = collections.defaultdict(list)
         for index, unit in enumerate(units):
@@ -127,7 +135,8 @@ class _Joiner:
         for index, unit in enumerate(self._units):
             if index in taken:
                 continue
-            if unit.action is not None:
+            is_lone_noise = len(unit.wires) > 1 and not _moves_qudits(unit)
+            if unit.action is not None or is_lone_noise:
                 for wire in unit.wires:
                     self._heads[wire] += 1
                 yield unit
@@ -150,7 +159,7 @@ class _Joiner:
             return
         for qudit in reach.qudits:
             index = self._next(qudit, reach.heads)
-            if index is None:
+            if index is None or not _moves_qudits(self._units[index]):
                 continue
             added = tuple(q for q in _numbers(self._units[index]) if q not in reach.qudits)
             qudits = frozenset(reach.qudits + added)
@@ -189,6 +198,25 @@ class _Joiner:
 
 def _numbers(unit: _Unit) -> tuple[int, ...]:
     return unit.wires  # type: ignore[return-value]
+
+
+def _moves_qudits(unit: _Unit) -> bool:
+    """Returns whether its qudits must meet in a shot with no fault."""
+    return not all(piece.is_quiet for piece in unit.pieces)
+
+
+def _runs(pieces: Iterable[Piece]) -> Iterator[list[Piece]]:
+    """Yields the pieces in runs that are short enough for one block."""
+    run: list[Piece] = []
+    decay = 0.0
+    for piece in pieces:
+        if len(run) == _MOST_PIECES or decay > _MOST_DECAY:
+            yield run
+            run, decay = [], 0.0
+        run.append(piece)
+        if piece.channel is not None and not piece.is_unitary:
+            decay += piece.channel.risk
+    yield run
 
 
 def _unit(action: Action, state: ChainState) -> _Unit:
@@ -232,23 +260,35 @@ def _without_last_noise(units: Sequence[_Unit]) -> list[_Unit]:
 
 
 def _zigzag(units: Sequence[_Unit], layout: _Layout) -> Iterator[_Unit]:
-    """Yields each layer of units that share no wire along the chain, from its nearer end."""
-    layers: list[list[_Unit]] = [[]]
-    busy: set[Hashable] = set()
-    for unit in units:
-        if not busy.isdisjoint(unit.wires):
-            layers.append([])
-            busy = set()
-        layers[-1].append(unit)
-        busy.update(unit.wires)
+    """Yields each of the `_layers` along the chain, from its nearer end."""
     at = 0.0
-    for layer in filter(None, layers):
-        layer.sort(key=lambda unit: layout.place(unit.wires))
-        left, right = layout.place(layer[0].wires), layout.place(layer[-1].wires)
-        if abs(right - at) < abs(left - at):
-            layer.reverse()
-        at = layout.place(layer[-1].wires)
-        yield from layer
+    for layer in _layers(units):
+        places = [layout.place(group[0].wires) for group in layer]
+        is_leftward = abs(max(places) - at) < abs(min(places) - at)
+        for index in sorted(range(len(layer)), key=places.__getitem__, reverse=is_leftward):
+            yield from layer[index]
+            if len(layer[index][0].wires) > 1:
+                at = places[index]
+
+
+def _layers(units: Sequence[_Unit]) -> Iterator[list[list[_Unit]]]:
+    """Yields lists of groups that share no wire. What is on one qudit stays with its last gate."""
+    layer: list[list[_Unit]] = []
+    group_on: dict[Hashable, int] = {}
+    for unit in units:
+        earlier = {group_on[wire] for wire in unit.wires if wire in group_on}
+        is_local = sum(isinstance(wire, int) for wire in unit.wires) == 1
+        if len(earlier) > (1 if is_local else 0):
+            yield layer
+            layer, group_on, earlier = [], {}, set()
+        if not earlier:
+            earlier = {len(layer)}
+            layer.append([])
+        (index,) = earlier
+        layer[index].append(unit)
+        group_on.update(dict.fromkeys(unit.wires, index))
+    if layer:
+        yield layer
 
 
 def _store_matrices(blocks: Iterable[Block], state: ChainState) -> None:

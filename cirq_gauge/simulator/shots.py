@@ -13,13 +13,14 @@ from __future__ import annotations
 import collections
 import contextlib
 import math
+import warnings
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import NamedTuple
 
 import cirq
 import numpy as np
 
-from cirq_gauge._common.limits import memory_budget
+from cirq_gauge._common.limits import TooLargeError, memory_budget
 from cirq_gauge._common.progress import Progress
 from cirq_gauge.simulator import recording
 from cirq_gauge.simulator.blocks import Block
@@ -29,7 +30,7 @@ from cirq_gauge.simulator.parts import parts_of
 from cirq_gauge.simulator.schedule import Action, schedule
 from cirq_gauge.simulator.state import ChainState
 from cirq_gauge.simulator.vector import Vector
-from cirq_gauge.simulator.workers import map_in_order, one_thread
+from cirq_gauge.simulator.workers import map_in_order
 
 _LARGEST_VECTOR = 2**22
 _VECTOR_BYTES = 256  # For each amplitude, with the trunk, the copies in a gate, and room to spare.
@@ -68,8 +69,7 @@ def sample(
         records = recording.sample_at_once(start, final, repetitions, start.prng, progress)
         return Samples(records, {}, [start.chain.truncation])
     if repetitions > 1:
-        with one_thread():
-            return _Shots(start, actions).sample(repetitions, start.prng, workers, progress)
+        return _many_shots(start, actions, repetitions, workers, progress)
     for action in schedule(actions):  # For one shot, a plan would cost more than it saves.
         action.act(start)
         progress.update(1 / len(actions))
@@ -78,16 +78,38 @@ def sample(
     return Samples(records, recording.shapes_of(start), [start.chain.truncation])
 
 
+def _many_shots(
+    start: ChainState,
+    actions: Sequence[Action],
+    repetitions: int,
+    workers: int | None,
+    progress: Progress,
+) -> Samples:
+    """Runs the shots in wide blocks, or if those need too much memory, in narrow ones."""
+    steps = fused(actions, start, widen=True)
+    try:
+        return _Shots(start, steps).sample(repetitions, start.prng, workers, progress)
+    except TooLargeError:
+        if not any(isinstance(step.act, Block) and len(step.wires) > 2 for step in steps):
+            raise
+    progress.done = 0
+    steps = fused(actions, start, widen=False)
+    samples = _Shots(start, steps).sample(repetitions, start.prng, workers, progress)
+    message = "Blocks of gates did not fit in memory, so the shots ran again with narrower ones."
+    warnings.warn(message, RuntimeWarning, stacklevel=2)
+    return samples
+
+
 class _Shots:
     """A circuit that is planned once, and then run for any number of shots.
 
     Args:
         start: The state that all shots start from.
-        actions: What follows it, in the circuit's order.
+        steps: What follows it, in the order in which it runs.
     """
 
-    def __init__(self, start: ChainState, actions: Sequence[Action]) -> None:
-        self._steps, self._final = _split_off_final(fused(actions, start))
+    def __init__(self, start: ChainState, steps: Sequence[Action]) -> None:
+        self._steps, self._final = _split_off_final(steps)
         self._final_axes = start.get_axes(recording.qudits_of(self._final))
         self._key = start.prng.randint(2**32, size=4, dtype=np.uint32).tolist()
         self._start = start.branched(self._prng(0))

@@ -35,7 +35,7 @@ from cirq_gauge.simulator.rewrite import Plan, in_frame
 from cirq_gauge.simulator.schedule import Action, schedule, split_off_certain
 from cirq_gauge.simulator.shots import sample
 from cirq_gauge.simulator.state import ChainState
-from cirq_gauge.simulator.workers import runs_users_code
+from cirq_gauge.simulator.workers import one_thread, runs_users_code
 
 _T = TypeVar("_T")
 _WARN_BELOW = 1 - 1e-6
@@ -305,7 +305,7 @@ class TensorNetworkSimulator(
     def _sampled(
         self, circuit: cirq.AbstractCircuit, resolver: cirq.ParamResolver, repetitions: int
     ) -> cirq.Result:
-        with self._track() as progress:
+        with self._track() as progress, one_thread():
             ops = flatten(self._noisy(circuit, resolver))
             instances = list(recording.measured(ops))
             shapes = {key: shape for key, shape in instances if shape}

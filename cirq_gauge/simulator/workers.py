@@ -7,7 +7,9 @@ import contextlib
 import functools
 import math
 import multiprocessing
+import pathlib
 import pickle
+import tempfile
 import time
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -121,24 +123,26 @@ def _spread(
     executor: Executor, size: int, task: Task[_T], items: np.ndarray, batch: float
 ) -> Iterator[_T]:
     """Yields the results in order, with a few batches waiting for each worker."""
-    packed = cloudpickle.dumps(task)
     running: collections.deque[Future[list[_T]]] = collections.deque()
     step = math.ceil(batch)
-    for start in range(0, len(items), step):
-        running.append(executor.submit(_run_batch, packed, items[start : start + step]))
-        if len(running) > 4 * size:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        path = pathlib.Path(folder, "task")  # The task may be too large to send with each batch.
+        path.write_bytes(cloudpickle.dumps(task))
+        for start in range(0, len(items), step):
+            running.append(executor.submit(_run_batch, path, items[start : start + step]))
+            if len(running) > 4 * size:
+                yield from running.popleft().result()
+        while running:
             yield from running.popleft().result()
-    for future in running:
-        yield from future.result()
 
 
-def _run_batch(packed: bytes, items: np.ndarray) -> list:
-    task = _unpacked(packed)
+def _run_batch(path: pathlib.Path, items: np.ndarray) -> list:
+    task = _loaded(path)
     with one_thread():
         return [task(item, lambda share: None) for item in items.tolist()]
 
 
 @functools.lru_cache(maxsize=1)
-def _unpacked(packed: bytes) -> Task:
+def _loaded(path: pathlib.Path) -> Task:
     """Returns the task. A worker keeps it, with all that it has worked out for earlier items."""
-    return pickle.loads(packed)
+    return pickle.loads(path.read_bytes())

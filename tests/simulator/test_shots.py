@@ -11,8 +11,10 @@ import numpy as np
 import pytest
 import scipy.linalg
 import scipy.stats
+import threadpoolctl
 
 import cirq_gauge as cg
+from cirq_gauge._common.progress import track
 from cirq_gauge._compat import pool
 from cirq_gauge.simulator import chain, factor, fusion, shots, vector, workers
 
@@ -376,3 +378,77 @@ def test_progress_counts_every_shot(monkeypatch):
 def test_workers_must_be_a_count(count):
     with pytest.raises((TypeError, ValueError), match="workers"):
         cg.TensorNetworkSimulator(workers=count)
+
+
+def test_a_long_damped_run_keeps_its_odds():
+    qubit = cirq.LineQubit(0)
+    flip, damp = cirq.Moment(cirq.X(qubit)), cirq.Moment(cirq.amplitude_damp(0.9)(qubit))
+    circuit = cirq.Circuit([flip, damp] * 400, flip, cirq.Moment(cirq.measure(qubit, key="m")))
+    with np.errstate(all="raise"):
+        result = cg.TensorNetworkSimulator(seed=1, workers=1).run(circuit, repetitions=30)
+    assert result.measurements["m"].mean() == pytest.approx(1 / 1.1, abs=0.2)
+
+
+@pytest.mark.parametrize("rate", [1e-9, 0.9])
+def test_pauli_noise_on_distant_qubits_brings_none_together(rate, monkeypatch):
+    qubits = cirq.LineQubit.range(5)
+    far = qubits[0], qubits[3]
+    circuit = cirq.Circuit(cirq.H(qubits[0]), map(cirq.CX, qubits, qubits[1:]))
+    circuit += [cirq.depolarize(rate, 2)(*far), cirq.rx(0.3).on_each(far)] * 2
+    circuit += cirq.measure(qubits, key="m")
+    calls = counted_splits(monkeypatch)
+    cg.TensorNetworkSimulator(seed=1, **ON_A_CHAIN).run(circuit, repetitions=2)
+    shared = len(calls)
+    result = cg.TensorNetworkSimulator(seed=1, workers=1, **ON_A_CHAIN).run(circuit, None, 500)
+    assert len(calls) == 2 * shared
+    assert p_value(result, exact_odds(circuit)) > 1e-4
+
+
+def test_a_product_state_stays_out_of_the_chain(monkeypatch):
+    calls = counted_splits(monkeypatch)
+    circuit = hops(5, 2, cirq.depolarize(0.1, 2), angle=np.pi)
+    cg.TensorNetworkSimulator(seed=1).run(circuit, repetitions=10)
+    assert not calls
+
+
+@pytest.mark.filterwarnings("ignore::cirq_gauge.TruncationWarning")
+def test_blocks_that_outgrow_the_memory_give_way_to_narrow_ones(monkeypatch):
+    rng = np.random.default_rng(1)
+    qudits = cirq.LineQid.range(7, dimension=6)
+    gate = cirq.MatrixGate(unitary(rng, 36, 2), qid_shape=(6, 6))
+    noise = cg.biased_noise(cg.group("S3"), 0.01, 0.005)
+    trios = [qudits[start : start + 3] for start in (0, 4, 2) * 2]
+    ops = [[gate(a, b), gate(b, c)] * 3 for a, b, c in trios]
+    circuit = cirq.Circuit(noise.on_each(qudits), ops, cirq.measure(qudits, key="m"))
+    monkeypatch.setenv("CIRQ_GAUGE_MEMORY_GB", "0.002")
+    with pytest.warns(RuntimeWarning, match="narrower"):
+        result = cg.TensorNetworkSimulator(seed=1, max_bond=12).run(circuit, repetitions=2)
+    assert result.measurements["m"].shape == (2, 7)
+
+
+def test_blas_has_one_thread_from_the_first_gate(monkeypatch):
+    counts, split = set(), factor.Truncation.split
+
+    def watched(self, matrix, rightward):
+        libraries = workers._thread_pools().select(user_api="blas").lib_controllers
+        counts.update(library.num_threads for library in libraries)
+        return split(self, matrix, rightward=rightward)
+
+    monkeypatch.setattr(factor.Truncation, "split", watched)
+    with threadpoolctl.threadpool_limits(2):
+        cg.TensorNetworkSimulator().run(hops(3, 1, lambda *_: []))
+    assert counts == {1}
+
+
+def test_a_channel_of_zeros_is_refused():
+    qubit = cirq.LineQubit(0)
+    circuit = cirq.Circuit(Kraus([np.zeros((2, 2))], (2,))(qubit), cirq.measure(qubit))
+    with pytest.raises(ValueError, match="are zero"):
+        cg.TensorNetworkSimulator().run(circuit, repetitions=2)
+
+
+def test_a_progress_bar_does_not_stop_a_fork():
+    before = pool._may_fork()
+    with track("Waiting", show=True, advice="Wait."):
+        assert threading.active_count() > 2
+        assert pool._may_fork() == before
