@@ -158,11 +158,12 @@ class Experiment:
         """Returns the choices that were not searched, and so could reverse the verdict."""
         is_placed = self.backend.device is not None
         choices = {
+            "another time (biases of opposite sign can cancel)": self.job["time"] is not None,
             "another radius": "local" in strategies,
             "other steps between checks (check_every)": (self.job["steps"] or 0) > 1,
             "another tree": "fixed:tree" in self.tasks and bool(self.observable.code.free_qudits),
             "noise on each compiled and routed gate (device)": not is_placed,
-            "other qubits, whose coherent errors may cancel more or less": is_placed,
+            "other qubits (their coherent errors differ)": is_placed,
         }
         return tuple(choice for choice, applies in choices.items() if applies)
 
