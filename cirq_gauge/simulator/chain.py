@@ -22,6 +22,7 @@ BlockMap = Callable[[np.ndarray], np.ndarray]
 """A linear map on a tensor `(rest, d_1, ..., d_k, rest)`. It must leave its input as it is."""
 
 _CHUNK = 2**21  # The most amplitudes that sampling holds at a time.
+_SMALL_TENSOR = 128  # To shrink the bonds of one with so few entries costs more than it saves.
 _LARGEST_LOOSE = 256  # A gate on more states is not tried on loose qudits, unless they are two.
 
 
@@ -248,6 +249,8 @@ class Chain(cirq.QuantumStateRepresentation):
 
     def _compress(self) -> None:
         """Shrinks bonds outward from the centre. Past a bond that keeps its rank, all do."""
+        if not self.sites or self.tensors[self.centre].size <= _SMALL_TENSOR:
+            return
         start = self.centre
         while self.centre < len(self.sites) - 1:
             if not self._shift_centre(self.truncation.split, rightward=True):
