@@ -22,7 +22,6 @@ BlockMap = Callable[[np.ndarray], np.ndarray]
 """A linear map on a tensor `(rest, d_1, ..., d_k, rest)`. It must leave its input as it is."""
 
 _CHUNK = 2**21  # The most amplitudes that sampling holds at a time.
-_SMALL_TENSOR = 128  # To shrink the bonds of one with so few entries costs more than it saves.
 _LARGEST_LOOSE = 256  # A gate on more states is not tried on loose qudits, unless they are two.
 
 
@@ -55,6 +54,7 @@ class Chain(cirq.QuantumStateRepresentation):
         phase: A global phase.
         ranks: The order that sites return to. A qudit with no rank stays where a gate left it.
         truncation: The limits on a bond, and what they have cost.
+        slack: A centre of at most so many entries keeps bonds that a projection has made too large.
     """
 
     def __init__(
@@ -67,6 +67,7 @@ class Chain(cirq.QuantumStateRepresentation):
         self.phase = 1 + 0j
         self.ranks = ranks
         self.truncation = truncation
+        self.slack = 0
         self._away: list[int] = []  # The ranked qudits that a gate has taken from their place.
 
     def copy(self, deep_copy_buffers: bool = True) -> Chain:
@@ -249,7 +250,7 @@ class Chain(cirq.QuantumStateRepresentation):
 
     def _compress(self) -> None:
         """Shrinks bonds outward from the centre. Past a bond that keeps its rank, all do."""
-        if not self.sites or self.tensors[self.centre].size <= _SMALL_TENSOR:
+        if not self.sites or self.tensors[self.centre].size <= self.slack:
             return
         start = self.centre
         while self.centre < len(self.sites) - 1:

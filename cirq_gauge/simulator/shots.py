@@ -34,6 +34,7 @@ from cirq_gauge.simulator.workers import map_in_order
 
 _LARGEST_VECTOR = 2**22
 _VECTOR_BYTES = 256  # For each amplitude, with the trunk, the copies in a gate, and room to spare.
+_SMALL_TENSOR = 128  # To shrink the bonds of one with so few entries costs more than it saves.
 _MOST_AXES = 30
 _NEARLY_EXACT = 1e-6  # With a larger cutoff, or a max_bond, the user wants a truncated chain.
 _FIRST_SHOT_WORK = 2e7  # What the first shot may spend on the chain, so that it shows the bonds.
@@ -113,6 +114,7 @@ class _Shots:
         self._final_axes = start.get_axes(recording.qudits_of(self._final))
         self._key = start.prng.randint(2**32, size=4, dtype=np.uint32).tolist()
         self._start = start.branched(self._prng(0))
+        self._start.chain.slack = _SMALL_TENSOR
         self._vector_work = _vector_work(self._steps, start)
 
         blocks = [step.act if isinstance(step.act, Block) else None for step in self._steps]
