@@ -13,6 +13,7 @@ from cirq_gauge.code import GaugeCode
 from cirq_gauge.code.missed_noise import noiseless_recoveries
 from cirq_gauge.devices import to_device
 from cirq_gauge.devices.virtual import virtual_machine
+from cirq_gauge.experiments.merging import with_runs_merged
 from cirq_gauge.experiments.noiseless import CUTOFF, is_within_reach
 from cirq_gauge.fidelity.evolution.requirements import check_model
 from cirq_gauge.noise import GaugeNoiseModel
@@ -88,11 +89,20 @@ class Backend:
             notes.append("checks in mid-circuit share one ancilla, to fit this sampler")
         return notes
 
-    def compiled(self, circuit: cirq.Circuit) -> cirq.Circuit:
+    def compiled(self, circuit: cirq.Circuit, *, is_users: bool) -> cirq.Circuit:
         """Returns a circuit as it is to be submitted, or raises the reason that it cannot be."""
         if self.device is not None:
             return to_device(circuit, self.device, errors=self._errors)
-        return to_qubits(circuit, group=self._group) if self.compiles else circuit
+        if self.compiles:
+            circuit = to_qubits(circuit, group=self._group)
+        return circuit if is_users or not self._treats_gates_alike else with_runs_merged(circuit)
+
+    @property
+    def _treats_gates_alike(self) -> bool:
+        """Whether the noise is known not to depend on the class of a gate."""
+        if isinstance(self.model, GaugeNoiseModel):
+            return not self.model.by_gate
+        return isinstance(self.model, cirq.ConstantQubitNoiseModel)
 
     def check_reach(self, circuit: cirq.Circuit) -> None:
         """Raises if the default sampler would take hours over a circuit."""

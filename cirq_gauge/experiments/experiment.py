@@ -84,7 +84,9 @@ class Experiment:
         for ending, count in zip(plan.endings, shots, strict=True):
             key = id(plan.body), ending.freeze(), count
             if key not in made:
-                made[key] = Task(self.backend.compiled(plan.body + ending), count)
+                is_users = self.job["time"] is None
+                circuit = self.backend.compiled(plan.body + ending, is_users=is_users)
+                made[key] = Task(circuit, count)
             yield made[key]
 
     def _take(self, stored: Mapping[str, Any]) -> None:

@@ -1,0 +1,41 @@
+"""Neither side pays for gates that a device would take as one."""
+
+import cirq
+import dense
+import numpy as np
+import pytest
+
+import cirq_gauge as cg
+from cirq_gauge.experiments.merging import with_runs_merged
+
+
+def test_merging_keeps_the_unitary_of_a_group_with_complex_irreps():
+    group = dense.frobenius21()
+    a, b = cirq.LineQid.range(2, dimension=21)
+    fourier, shift = cg.FourierGate(group), cg.ShiftGate(group, 4)
+    circuit = cirq.Circuit(fourier(a), shift(a), shift(b), cg.MultiplyGate(group)(a, b))
+    circuit += [fourier(a), (fourier**-1)(a), shift(b), fourier(b)]
+    merged = with_runs_merged(circuit)
+    assert len(list(merged.all_operations())) == 4
+    np.testing.assert_allclose(merged.unitary(), circuit.unitary(), atol=1e-12)
+
+
+@pytest.mark.parametrize("per_moment", [False, True])
+def test_no_side_has_two_gates_in_a_row_on_one_qudit(per_moment):
+    code = cg.GaugeCode(cg.group("Z3"), cg.Lattice.hypercubic(2), matter="higgs")
+    noise = cg.GaugeNoiseModel(code.qudits, gate=cg.biased_noise(code.group, 1e-9, 0))
+    run = cg.compare_observable(
+        cg.electric_energy(code),
+        cg.KogutSusskind(code),
+        time=1,
+        steps=2,
+        noise=cirq.depolarize(1e-9) if per_moment else noise,
+        shots=20_000,
+        strategies=["fixed", "unprotected"],
+        seed=1,
+    )
+    for row in run._measured:
+        assert abs(row.value.value - run.ideal.value) < 4 * row.value.stderr
+        for qudit in row.circuits[0].all_qubits():
+            sizes = [len(op.qubits) for op in row.circuits[0][:-1, qudit].all_operations()]
+            assert "1, 1" not in str(sizes)
