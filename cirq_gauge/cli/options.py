@@ -21,7 +21,7 @@ from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.lattice import Lattice, shapes
 from cirq_gauge.noise import GaugeNoiseModel, biased_noise, relaxation_noise
 from cirq_gauge.theory import KogutSusskind
-from cirq_gauge.theory.states import State, named_state, string_state
+from cirq_gauge.theory.states import State, named_state, parse_state, string_state
 
 
 def number(text: str) -> float:
@@ -84,6 +84,10 @@ def read_state(code: GaugeCode, text: str) -> State:
     if name == "ground":
         return KogutSusskind(code).ground_state()
     if name != "string":
+        try:
+            parse_state(text)
+        except ValueError as error:
+            raise ValueError(f"{error} This command also takes ground and string.") from None
         return named_state(code, text)
     if len(code.charges) != 2:
         raise ValueError("--state string needs two --charges, which it joins by a shortest path.")

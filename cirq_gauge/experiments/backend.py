@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import cirq
@@ -13,9 +13,10 @@ from cirq_gauge.code import GaugeCode
 from cirq_gauge.code.missed_noise import noiseless_recoveries
 from cirq_gauge.devices import to_device
 from cirq_gauge.devices.virtual import virtual_machine
-from cirq_gauge.experiments.merging import with_runs_merged
 from cirq_gauge.experiments.noiseless import CUTOFF, is_within_reach
+from cirq_gauge.experiments.trimming import with_runs_merged, without_idle_permutations
 from cirq_gauge.fidelity.evolution.requirements import check_model
+from cirq_gauge.groups import FiniteGroup
 from cirq_gauge.noise import GaugeNoiseModel
 from cirq_gauge.qubits import to_qubits
 from cirq_gauge.simulator import TensorNetworkSimulator
@@ -76,21 +77,26 @@ class Backend:
             return self.model._has_idle_noise
         return self.device is not None or self.model != cirq.NO_NOISE
 
+    @property
+    def is_noiseless(self) -> bool:
+        """Whether nothing errs, apart from any channels in the circuits themselves."""
+        return self._is_default and self.model == cirq.NO_NOISE
+
     def notes(self) -> list[str]:
         """Returns what a reader of the results must know about the noise."""
         notes = []
-        if self._is_default and self.model == cirq.NO_NOISE:
-            notes.append("neither noise nor a sampler was given, so nothing has any noise")
         if self.compiles and self.device is None:
             notes.append("the noise model takes only qubits, so to_qubits compiled every circuit")
-        if isinstance(self.model, GaugeNoiseModel) and not self.model.readout:
-            notes.append("the model has no readout error, so every measurement is perfect")
+        if isinstance(self.model, GaugeNoiseModel):
+            notes += _perfect_parts(self.model, self._group)
         if self.holds_vector and self.has_idle_noise:
             notes.append("checks in mid-circuit share one ancilla, to fit this sampler")
         return notes
 
     def compiled(self, circuit: cirq.Circuit, *, is_users: bool) -> cirq.Circuit:
         """Returns a circuit as it is to be submitted, or raises the reason that it cannot be."""
+        if not is_users:
+            circuit = without_idle_permutations(circuit)
         if self.device is not None:
             return to_device(circuit, self.device, errors=self._errors)
         if self.compiles:
@@ -143,8 +149,22 @@ class Backend:
             try:
                 results.append(self._sampler.run(circuit, repetitions=count))
             except Exception as error:  # Each simulator has its own way to refuse.
-                results.append(f"The sampler refused it: {str(error) or repr(error)}")
+                results.append(f"The sampler refused it: {_reason(error)}")
         return results
+
+
+def _perfect_parts(model: GaugeNoiseModel, group: FiniteGroup) -> Iterator[str]:
+    if not model.readout:
+        yield "the model has no readout error, so every measurement is perfect"
+    if model.ancilla is None:
+        yield "the model has no noise for ancillae, which favours the strategies that use them"
+    if model.pointer is None and not group.is_abelian:
+        yield "the model has no noise for pointers, which favours corrections during the circuit"
+
+
+def _reason(error: Exception) -> str:
+    """Returns an error's text, with its class if the text would not explain itself."""
+    return repr(error) if isinstance(error, LookupError) or not str(error) else str(error)
 
 
 def _takes_qudits(model: cirq.NoiseModel, code: GaugeCode) -> bool:

@@ -44,6 +44,7 @@ class Bodies:
         checked: By the steps between them, the ones that read the charges on the way.
         restored: Likewise, the ones that correct them too.
         last_round: A round of checks and its recovery, to follow one of those.
+        unused_schedules: The steps between checks that were asked for, and are too many for any.
     """
 
     plain: cirq.Circuit
@@ -51,6 +52,7 @@ class Bodies:
     checked: dict[int, cirq.Circuit]
     restored: dict[int, cirq.Circuit]
     last_round: cirq.Circuit
+    unused_schedules: Sequence[int] = ()
 
 
 def holds_only(observable: Observable, *kinds: Any) -> bool:
@@ -151,6 +153,7 @@ def of_evolution(
         {every: start + evolved(every_link, every, checks) for every in given},
         {every: start + evolved(every_link, every, correction(every).moments) for every in chosen},
         correction(min(chosen, default=steps)),
+        [every for every in schedules or () if every >= steps],
     )
 
 

@@ -23,7 +23,7 @@ from cirq_gauge.theory import Observable
 
 LABELS = verdicts.LABELS | {"local": "locally selected", "decoded": "decoded"}
 _NO_GATES = "MeasurementGate", "ResetChannel", "Recovery", "QubitRecovery", "IdentityGate"
-_FEWEST_SHOTS = 30  # Nobody would run fewer.
+_FEWEST_SHOTS = 30  # With fewer, the error bars are themselves too uncertain to rank by.
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -100,6 +100,8 @@ class ObservableComparison(Report):
     @functools.cached_property
     def leaders(self) -> tuple[str, ...]:
         """The winner, and each strategy whose error cannot be told from its at 95% confidence."""
+        if 0 < self._job["shots"] < _FEWEST_SHOTS:
+            return tuple(row.strategy for row in self._ranked)
         close = (row for row in self._ranked if not ranking.beats(self._ranked[0], row, self.ideal))
         return tuple(row.strategy for row in close)
 
@@ -110,6 +112,10 @@ class ObservableComparison(Report):
             return "no winner, since the value without noise is not known. Pass it as ideal=."
         if not self._ranked:
             return "no winner, since no strategy has a value."
+        if not self._job["shots"]:
+            return "no choice to make, since the observable is a constant and needs no shots."
+        if self._job["shots"] < _FEWEST_SHOTS:
+            return f"too few shots to tell the strategies apart. Take at least {_FEWEST_SHOTS}."
         first, errors = self._ranked[0], self.errors
         sentences = [
             f"{self._advice}{LABELS[first.strategy]} has the least error, "
@@ -194,11 +200,12 @@ class ObservableComparison(Report):
         cost = self._costs[row]
         gates = sum(count for name, count in cost.gates.items() if name not in _NO_GATES)
         qudits = sum(cost.qudits.values())
+        moments = max(map(len, row.circuits), default=0)
         return {
             "qudits": qudits,
             "gates": gates,
             "entangling": cost.entangling,
-            "depth": cost.depth,
+            "depth": moments,
         }
 
     def _data(self) -> dict[str, Any]:

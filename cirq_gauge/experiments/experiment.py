@@ -16,8 +16,16 @@ from cirq_gauge.experiments.comparison import ObservableComparison
 from cirq_gauge.experiments.ranking import Measured
 from cirq_gauge.experiments.strategies import Plan, plans
 from cirq_gauge.gates import PrepareGate
+from cirq_gauge.noise.model import is_noise
+from cirq_gauge.simulator.flatten import flatten
 from cirq_gauge.theory import Observable
 from cirq_gauge.theory.shots.readout import results_by_key
+
+_NO_NOISE = "neither noise nor a sampler was given, so nothing has any noise"
+_ONLY_CHANNELS = (
+    "your circuit's own channels are the only noise, so the checks, recoveries and readout that "
+    "were added to it are perfect. For a fair comparison, pass the noise as noise="
+)
 
 
 @dataclasses.dataclass(eq=False)
@@ -115,7 +123,7 @@ class Experiment:
         results: dict[str, Any] = {
             name: [task.result for task in tasks] for name, tasks in self.tasks.items()
         }
-        measured, notes = [], self._notes()
+        measured, notes = [], self._notes(is_stored)
         for name, own in results.items():
             try:
                 measured.append(self._read(name, own))
@@ -136,7 +144,7 @@ class Experiment:
             notes,
             measured,
             self.job | {"shots": shots},
-            self._assumptions(ran),
+            self._assumptions(ran, notes),
         )
 
     def _read(self, name: str, results: list[cirq.Result]) -> Measured:
@@ -145,8 +153,14 @@ class Experiment:
         by_key = {key: each for key, (each,) in results_by_key(results).items()}
         return Measured(name, plan.how, circuits, by_key, value, value.acceptance, influences)
 
-    def _notes(self) -> tuple[str, ...]:
+    def _notes(self, is_stored: bool) -> tuple[str, ...]:
         notes, ops = self.backend.notes(), list(self.bodies.plain.all_operations())
+        if self.backend.is_noiseless and not is_stored:
+            has_channels = any(map(is_noise, flatten(ops)))
+            notes.insert(0, _ONLY_CHANNELS if has_channels else _NO_NOISE)
+        if self.bodies.unused_schedules:
+            given = ", ".join(map(str, self.bodies.unused_schedules))
+            notes.append(f"check_every {given} leaves no check before the last step has ended")
         is_whole = any(isinstance(op.gate, PrepareGate) and len(op.qubits) > 2 for op in ops)
         if is_whole and not self.backend.compiles:
             notes.append("one gate prepares the whole state on each side, and errs only once")
@@ -156,10 +170,12 @@ class Experiment:
             notes.append("each strategy shows the way to run it with the fewest entangling gates")
         return tuple(notes)
 
-    def _assumptions(self, strategies: Collection[str]) -> tuple[str, ...]:
+    def _assumptions(self, strategies: Collection[str], notes: Collection[str]) -> tuple[str, ...]:
         """Returns the choices that were not searched, and so could reverse the verdict."""
         is_placed = self.backend.device is not None
+        is_uneven = _ONLY_CHANNELS in notes
         choices = {
+            "noise on the checks, recoveries and readout, which have none (noise)": is_uneven,
             "another time (biases of opposite sign can cancel)": self.job["time"] is not None,
             "another radius": "local" in strategies,
             "other steps between checks (check_every)": (self.job["steps"] or 0) > 1,

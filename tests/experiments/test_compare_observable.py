@@ -97,7 +97,7 @@ def test_preparation_and_readout_have_noise_on_both_sides():
     assert is_near(run.values["fixed"], 8 * flip)
     assert is_near(run.values["unprotected"], 8 * flip)
     assert is_near(run.acceptance["post_selected"], flip**4 + (1 - flip) ** 4)
-    assert not run.notes
+    assert [note for note in run.notes if "ancillae" not in note] == []
 
 
 STRING = Code(Z3, cube((2, 1)), charges={0: 1, 2: 2})
@@ -314,3 +314,28 @@ OTHER = Code(Z3, cube((1, 1)))
 def test_bad_arguments_are_named(experiment, options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         cg.compare_observable(FLUX, experiment, **options)
+
+
+def test_the_notes_say_what_had_no_noise():
+    job = {"time": 0.5, "shots": 40, "strategies": ALL[:2]}
+    quiet = cg.compare_observable(FLUX, THEORY, check_every=3, seed=1, **job)
+    assert "nothing has any noise" in quiet.notes[0]
+    assert "check_every 3 leaves no check" in quiet.notes[1]
+    assert not cg.compare_observable(FLUX, THEORY, results=quiet.results, **job).notes
+
+    noisy = cg.prepare(cg.electric_vacuum(SQUARE)) + cirq.phase_flip(0.1).on_each(SQUARE.qudits)
+    own = cg.compare_observable(FLUX, noisy, shots=40, seed=1)
+    assert "were added to it are perfect" in own.notes[0]
+    assert "noise on the checks" in own.verdict
+
+    code = Code(S3, dense.two_links())
+    model = cg.GaugeNoiseModel(code.qudits, gate=cg.biased_noise(S3, 0.01, 0), readout=0.01)
+    run = cg.compare_observable(cg.mean_plaquette(code), cg.KogutSusskind(code), noise=model, **job)
+    assert ["ancillae" in run.notes[0], "pointers" in run.notes[1]] == [True, True]
+
+
+def test_a_handful_of_shots_or_a_constant_takes_no_side():
+    few = cg.compare_observable(FLUX, THEORY, time=1, noise=cirq.depolarize(0.1), shots=5, seed=1)
+    assert few.verdict.startswith("too few shots")
+    assert set(few.leaders) == {name for name, error in few.errors.items() if error < math.inf}
+    assert "constant" in cg.compare_observable(0 * FLUX, THEORY, time=1).verdict

@@ -1,4 +1,4 @@
-"""Runs of gates on one qudit as one gate, since a device would take one and err once."""
+"""Takes from an experiment's circuits the gates that nobody would run, and so their errors."""
 
 from __future__ import annotations
 
@@ -7,11 +7,31 @@ from collections.abc import Iterator, Sequence
 import cirq
 import numpy as np
 
+from cirq_gauge.gates import FourierGate
+from cirq_gauge.gates.permutations import PermutationGate
 from cirq_gauge.gates.protocols import is_unitary
 
 
+def without_idle_permutations(circuit: cirq.Circuit) -> cirq.Circuit:
+    """Drops each multiplication whose target is still the uniform state, as in the vacuum."""
+    used: set[cirq.Qid] = set()
+    uniform: set[cirq.Qid] = set()
+
+    def is_needed(op: cirq.Operation) -> bool:
+        if isinstance(op.gate, PermutationGate) and op.qubits[-1] in uniform:
+            return False
+        uniform.difference_update(op.qubits)
+        if isinstance(op.gate, FourierGate) and op.gate.inverse and op.qubits[0] not in used:
+            uniform.update(op.qubits)
+        used.update(op.qubits)
+        return True
+
+    moments = (cirq.Moment(op for op in moment if is_needed(op)) for moment in circuit)
+    return cirq.Circuit.from_moments(*filter(None, moments))
+
+
 def with_runs_merged(circuit: cirq.Circuit) -> cirq.Circuit:
-    """Returns the circuit with each such run as one gate or none, in the fewest moments."""
+    """Returns the circuit with each run of gates on one qudit as one or none, packed anew."""
     runs: dict[cirq.Qid, list[cirq.Operation]] = {}
     ops: list[cirq.Operation] = []
     for op in circuit.all_operations():

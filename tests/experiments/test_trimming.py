@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import cirq_gauge as cg
-from cirq_gauge.experiments.merging import with_runs_merged
+from cirq_gauge.experiments.trimming import with_runs_merged, without_idle_permutations
 
 
 def test_merging_keeps_the_unitary_of_a_group_with_complex_irreps():
@@ -39,3 +39,22 @@ def test_no_side_has_two_gates_in_a_row_on_one_qudit(per_moment):
         for qudit in row.circuits[0].all_qubits():
             sizes = [len(op.qubits) for op in row.circuits[0][:-1, qudit].all_operations()]
             assert "1, 1" not in str(sizes)
+
+
+@pytest.mark.parametrize(
+    ("group", "lattice", "dropped"),
+    [
+        (cg.group("Z2"), cg.Lattice.hypercubic((2, 2)), 10),
+        (dense.frobenius21(), dense.two_links(), 1),
+    ],
+)
+def test_multiplications_in_the_vacuum_are_dropped_and_the_state_stays(group, lattice, dropped):
+    code = cg.GaugeCode(group, lattice)
+    _, *steps = cg.KogutSusskind(code).trotter(0.7, 2)  # The first layer only rephases the vacuum.
+    circuit = cg.prepare(cg.electric_vacuum(code)) + cirq.Circuit(steps)
+    trimmed = without_idle_permutations(circuit)
+    assert (
+        cg.count_resources(circuit).entangling - cg.count_resources(trimmed).entangling == dropped
+    )
+    before, after = (each.final_state_vector(dtype=np.complex128) for each in (circuit, trimmed))
+    np.testing.assert_allclose(after, before, atol=1e-12)
