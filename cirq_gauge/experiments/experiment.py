@@ -10,12 +10,14 @@ from typing import Any
 import cirq
 
 from cirq_gauge._common.estimate import Estimate
+from cirq_gauge.code.syndromes import charge_stems
 from cirq_gauge.experiments.backend import Backend
 from cirq_gauge.experiments.bodies import Bodies
 from cirq_gauge.experiments.comparison import ObservableComparison
 from cirq_gauge.experiments.ranking import Measured
 from cirq_gauge.experiments.strategies import Plan, plans
 from cirq_gauge.gates import PrepareGate
+from cirq_gauge.gates.roles import CHECK_ROLES, own_role
 from cirq_gauge.noise.model import is_noise
 from cirq_gauge.simulator.flatten import flatten
 from cirq_gauge.theory import Observable
@@ -149,7 +151,8 @@ class Experiment:
 
     def _read(self, name: str, results: list[cirq.Result]) -> Measured:
         plan, circuits = self._plans[name], [task.circuit for task in self.tasks[name]]
-        value, influences = plan.observable._estimate(results, plan.mitigation, self.job["radius"])
+        radius, stems = self.job["radius"], _check_stems(plan, results)
+        value, influences = plan.observable._estimate(results, plan.mitigation, radius, key=stems)
         by_key = {key: each for key, (each,) in results_by_key(results).items()}
         return Measured(name, plan.how, circuits, by_key, value, value.acceptance, influences)
 
@@ -184,6 +187,19 @@ class Experiment:
             "other qubits (their coherent errors differ)": is_placed,
         }
         return tuple(choice for choice, applies in choices.items() if applies)
+
+
+def _check_stems(plan: Plan, results: list[cirq.Result]) -> list[str]:
+    """Returns the stems in the results that are checks of Gauss's law, going by their qudits."""
+    readings = (op for op in flatten(plan.body) if isinstance(op.gate, cirq.MeasurementGate))
+    names = {
+        key.name
+        for op in readings
+        if own_role(op.qubits[0]) in CHECK_ROLES
+        for key in cirq.measurement_key_objs(op)
+    }
+    stems = charge_stems(plan.observable.code, results[0]) if results else []
+    return [stem for stem in stems if stem == "charge" or f"{stem}_0" in names]
 
 
 def _shared(shots: int, count: int) -> list[int]:

@@ -113,7 +113,7 @@ class ElectricPhaseGate(PhaseGate):
         return apply_matrix(args, electric_operator(self.group, phases))
 
 
-def check_time(time: Any) -> Any:
+def check_time(time: Any, name: str = "time") -> Any:
     """Returns `time` as a float, or as it is if it holds symbols."""
     if isinstance(time, sympy.Expr):
         if time.free_symbols:
@@ -121,8 +121,10 @@ def check_time(time: Any) -> Any:
         time = complex(time)
     if isinstance(time, complex) and not time.imag:
         time = time.real
-    if not isinstance(time, numbers.Real) or not math.isfinite(to_float("time", time)):
-        raise ValueError(f"time must be a finite real number or a SymPy expression, got {time!r}.")
+    if not isinstance(time, numbers.Real) or not math.isfinite(to_float(name, time)):
+        raise ValueError(
+            f"{name} must be a finite real number or a SymPy expression, got {time!r}."
+        )
     return float(time)
 
 

@@ -37,7 +37,12 @@ from cirq_gauge.qubits.counts import GateCounts, QubitCounts, gate_counts, plann
 from cirq_gauge.theory import KogutSusskind
 from cirq_gauge.theory.hamiltonian import splitting_of
 from cirq_gauge.theory.trotter.every_link import step_gates
-from cirq_gauge.theory.trotter.fixed import in_unitary_gauge, on_free_links, on_plaquettes
+from cirq_gauge.theory.trotter.fixed import (
+    in_unitary_gauge,
+    on_free_links,
+    on_plaquettes,
+    plaquette_order,
+)
 from cirq_gauge.theory.trotter.matter_terms import higgs_hop
 from cirq_gauge.theory.trotter.splitting import Phase
 from cirq_gauge.theory.trotter.unitary_gauge import has_circuit
@@ -169,9 +174,10 @@ def _gauge_fixed_and_checks(hamiltonian: KogutSusskind) -> dict[str, QubitCounts
     """Returns the counts of all but the step on every link, from a layout of the whole lattice."""
     code, group = hamiltonian.code, hamiltonian.code.group
     splitting = splitting_of(hamiltonian, TIME, 1, 1)
+    order = plaquette_order(splitting.code)
     programs = {
         "gauge-fixed Trotter step": on_free_links(splitting),
-        "Trotter step in plaquette variables": on_plaquettes(splitting),
+        "Trotter step in plaquette variables": on_plaquettes(splitting, order) if order else None,
     }
     if has_regular_matter(code) and not unitary_obstacle(code):
         programs[UNITARY_STEP] = in_unitary_gauge(splitting)

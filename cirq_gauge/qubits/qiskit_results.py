@@ -73,7 +73,7 @@ def _of_sampler(registers: Sequence[BitRegister], result: Any) -> list[np.ndarra
     if type(data).__name__ != "DataBin" or data.shape:
         raise TypeError(
             "Expected the dict of get_counts(), or a SamplerV2's result for one circuit and one "
-            f"set of parameters; got {type(result).__name__}."
+            f"set of parameters; got {type(result).__name__}. Of several, pass each in turn."
         )
     if {name: array.num_bits for name, array in data.items()} != dict(registers):
         raise ValueError(

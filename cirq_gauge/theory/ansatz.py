@@ -7,12 +7,12 @@ import numpy as np
 
 from cirq_gauge.code.gauge_code import GaugeCode, check_code
 from cirq_gauge.code.links import check_fixed
+from cirq_gauge.gates.phases import check_time
 from cirq_gauge.programs.scheduler import Scheduler
 from cirq_gauge.theory.hamiltonian import KogutSusskind, splitting_of
-from cirq_gauge.theory.preparation import building_order
-from cirq_gauge.theory.trotter.fixed import PLAQUETTES, fixed_program, plaquette_terms
+from cirq_gauge.theory.trotter.fixed import PLAQUETTES, plaquette_terms, require_plaquette_order
 from cirq_gauge.theory.trotter.matter_terms import add_hops
-from cirq_gauge.theory.trotter.splitting import Splitting
+from cirq_gauge.theory.trotter.splitting import Phase, Splitting
 from cirq_gauge.theory.trotter.unitary_gauge import add_link_hops
 
 
@@ -32,9 +32,9 @@ def plaquette_rotation(
     splitting, lattice = _one_step(code, angle), code.lattice
     plaquette = _check_place("plaquette", plaquette, lattice.num_plaquettes)
     if fixed in ("plaquettes", PLAQUETTES):
-        own = code.qudits[dict(building_order(lattice) or ()).get(plaquette, 0)]
-        layer = fixed_program(splitting, fixed).layers["magnetic"]
-        return cirq.Circuit(each.operation for each in layer if each.qudits == (own,))
+        scheduler = Scheduler(is_abelian=True)
+        scheduler.add(Phase("magnetic"), reads=[dict(require_plaquette_order(code))[plaquette]])
+        return _circuit(splitting, scheduler)
     dropped = lattice.tree if check_fixed(code, fixed) is True else ()
     return _circuit(splitting, plaquette_terms(splitting, dropped, plaquette))
 
@@ -71,7 +71,7 @@ def hop(
 
 
 def _one_step(code: GaugeCode, angle: cirq.TParamVal) -> Splitting:
-    return splitting_of(KogutSusskind(code), angle, steps=1, order=1)
+    return splitting_of(KogutSusskind(code), check_time(angle, "angle"), steps=1, order=1)
 
 
 def _circuit(splitting: Splitting, scheduler: Scheduler) -> cirq.Circuit:
@@ -79,6 +79,8 @@ def _circuit(splitting: Splitting, scheduler: Scheduler) -> cirq.Circuit:
 
 
 def _check_place(name: str, place: int, count: int) -> int:
+    if not count:
+        raise ValueError(f"This lattice has no {name}.")
     if np.ndim(place) or place not in range(count):
         raise ValueError(f"{name} must be a number below {count}, got {place!r}.")
     return int(place)

@@ -339,3 +339,13 @@ def test_a_handful_of_shots_or_a_constant_takes_no_side():
     assert few.verdict.startswith("too few shots")
     assert set(few.leaders) == {name for name, error in few.errors.items() if error < math.inf}
     assert "constant" in cg.compare_observable(0 * FLUX, THEORY, time=1).verdict
+
+
+@pytest.mark.filterwarnings("error")
+def test_only_readings_of_ancillae_count_as_checks_in_your_own_circuit():
+    code = Code(Z2, cube(1), matter="fermions")
+    looks = [cirq.measure(qudit, key=f"n_{x}") for x, qudit in enumerate(code.matter_qudits)]
+    circuit = cg.prepare(cg.electric_vacuum(code)) + looks + code.measure(key="early")
+    run = cg.compare_observable(cg.occupation(code, 1), circuit, shots=40, strategies=ALL[1:4])
+    assert run.acceptance["post_selected"].value == 1
+    assert "early_* count too" in run.values["local"].note

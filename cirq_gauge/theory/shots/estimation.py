@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
+import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -30,6 +32,7 @@ METHODS = {
 }
 
 
+@dataclasses.dataclass(frozen=True, init=False)
 class ShotEstimate(Estimate):
     """An estimate from measured shots.
 
@@ -38,6 +41,10 @@ class ShotEstimate(Estimate):
     """
 
     acceptance: Estimate
+
+    def __init__(self, *args: Any, acceptance: Estimate, **fields: Any) -> None:
+        super().__init__(*args, **fields)
+        vars(self)["acceptance"] = acceptance
 
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | {"acceptance": self.acceptance.to_dict()}
@@ -95,8 +102,7 @@ def estimate(
         weights = [len(run.pieces) for run in used] if mitigation == "local" else None
         acceptance = _acceptance(sums, weights)
         notes.insert(0, f"{100 * acceptance.value:.3g}% kept")
-    result = _total(readout, sums, method, join_notes(*dict.fromkeys(notes)))
-    vars(result)["acceptance"] = acceptance
+    result = _total(readout, sums, method, join_notes(*dict.fromkeys(notes)), acceptance)
     return result, {run.ending.key: each.influences for run, each in zip(used, sums, strict=True)}
 
 
@@ -129,6 +135,15 @@ def _kept(
         raise ValueError(
             f"mitigation={mitigation!r} needs charges, and the result of {ending.key} holds none. "
             "Use readout(checks=True), or put code.measure() into the circuit."
+        )
+    guessed = [
+        stem for own in stems for stem in own if key is None and not stem.startswith("charge")
+    ]
+    if guessed:
+        warnings.warn(
+            f"The keys {guessed[0]}_* are taken for checks of Gauss's law, since there is one for "
+            "each site. Give the stems of the checks as key=, or key=() if there are none.",
+            stacklevel=5,
         )
     notes += [f"the checks under {stem}_* count too" for own in stems for stem in own]
     if not ending.charges:
@@ -173,7 +188,9 @@ def _leak_note(shots: Shots, mitigation: str) -> str:
     return f"{count:,} of {shots.count:,} shots hold a leaked word, which {fate}"
 
 
-def _total(readout: Readout, sums: Sequence[SumOfMeans], method: str, note: str) -> ShotEstimate:
+def _total(
+    readout: Readout, sums: Sequence[SumOfMeans], method: str, note: str, acceptance: Estimate
+) -> ShotEstimate:
     least = readout.constant + sum(piece.values.min() for piece in readout.pieces)
     most = readout.constant + sum(piece.values.max() for piece in readout.pieces)
     shots = sum(len(each.influences) for each in sums)
@@ -185,7 +202,9 @@ def _total(readout: Readout, sums: Sequence[SumOfMeans], method: str, note: str)
         stderr = math.hypot(*(each.stderr for each in sums))
         interval = max(value - Z95 * stderr, least), min(value + Z95 * stderr, most)
         interval = min(interval[0], value), max(interval[1], value)  # It may be off by rounding.
-    return ShotEstimate(value, stderr, method, interval=interval, shots=shots, note=note)
+    return ShotEstimate(
+        value, stderr, method, interval=interval, shots=shots, note=note, acceptance=acceptance
+    )
 
 
 def _acceptance(sums: Sequence[SumOfMeans], weights: Sequence[int] | None) -> Estimate:

@@ -17,7 +17,7 @@ import scipy.linalg
 
 from cirq_gauge.code import GaugeCode
 from cirq_gauge.code.links import error_graph, has_regular_matter, matter_at
-from cirq_gauge.gates import FourierGate
+from cirq_gauge.gates import FourierGate, MagneticPhaseGate
 from cirq_gauge.gates.protocols import as_operation, undecomposed
 from cirq_gauge.gates.roles import QuditRole, declared_role
 from cirq_gauge.groups import FiniteGroup
@@ -233,20 +233,43 @@ def _term(variables: Variables, term: Term) -> Piece:
 def _eigenbasis(
     group: FiniteGroup, qudit: cirq.Qid, matrix: np.ndarray
 ) -> tuple[tuple[cirq.Operation, ...], np.ndarray]:
-    """Returns the gate, if one is needed, that makes a normal matrix diagonal, and the diagonal."""
+    """Returns any gates that are needed to make a normal matrix diagonal, and the diagonal."""
 
     def is_diagonal(other: np.ndarray) -> bool:
         return abs(other - np.diag(other.diagonal())).max() <= 1e-12 * abs(other).max()
 
+    def in_electric_basis(other: np.ndarray) -> np.ndarray:
+        return group.fourier_matrix @ other @ group.fourier_matrix.conj().T
+
     if is_diagonal(matrix):
         return (), np.real_if_close(matrix.diagonal())
     if qudit.dimension == group.order:
-        electric = group.fourier_matrix @ matrix @ group.fourier_matrix.conj().T
+        electric = in_electric_basis(matrix)
         if is_diagonal(electric):
             return (FourierGate(group).on(qudit),), np.real_if_close(electric.diagonal())
+    is_abelian_link = group.is_abelian and qudit.dimension == group.order
+    if is_abelian_link and (angles := _pair_angles(matrix)).any():
+        rephase = MagneticPhaseGate(group, angles, 1.0)
+        phases = np.exp(-1j * angles)
+        electric = in_electric_basis(phases[:, None] * matrix * phases.conj())
+        if is_diagonal(electric):
+            return (rephase(qudit), FourierGate(group)(qudit)), np.real_if_close(
+                electric.diagonal()
+            )
     diagonal, vectors = scipy.linalg.schur(matrix, output="complex")
     gate = cirq.MatrixGate(vectors.conj().T, qid_shape=(qudit.dimension,))
     return (gate.on(qudit),), diagonal.diagonal()
+
+
+def _pair_angles(matrix: np.ndarray) -> np.ndarray:
+    """Returns the phases to take from the states, so that a shift times signs is a plain shift.
+
+    Such a matrix M swaps states in pairs, and M^2 is a number c^2. The later state of each pair
+    takes the phase by which its entry differs from c.
+    """
+    entries = np.tril(matrix, -1).sum(axis=1)
+    root = np.sqrt(complex(matrix[0] @ matrix[:, 0]))
+    return np.where(abs(entries) > 1e-12, np.angle(entries * root.conjugate()), 0.0)
 
 
 def _images(op: cirq.Operation) -> np.ndarray | None:

@@ -55,17 +55,7 @@ def fixed_program(splitting: Splitting, choice: bool | str) -> FixedProgram:
     if is_unitary_gauge(splitting.code, choice):
         return in_unitary_gauge(splitting)
     if choice in ("plaquettes", PLAQUETTES):
-        if splitting.code.matter:
-            raise ValueError(
-                f"Plaquette variables do not take matter, as in {splitting.code}. Use fixed=True."
-            )
-        program = on_plaquettes(splitting)
-        if program is None:
-            raise ValueError(
-                "Plaquette variables need an Abelian group on an open 2D patch, and this is "
-                f"{splitting.code}. Use fixed=True."
-            )
-        return program
+        return on_plaquettes(splitting, require_plaquette_order(splitting.code))
     if isinstance(choice, str) and choice not in ("tree", "shallow", SHALLOW, SHARED):
         warnings.warn(
             f"fixed={choice!r} is taken for True. It can also be 'shallow' and 'plaquettes', or "
@@ -78,9 +68,8 @@ def fixed_program(splitting: Splitting, choice: bool | str) -> FixedProgram:
 def fixed_programs(splitting: Splitting) -> list[FixedProgram]:
     """Lays out each circuit that may be the best one, starting with that of `fixed=True`."""
     plain = on_free_links(splitting)
-    local = on_plaquettes(splitting)
-    if local is not None:
-        return [plain, local]
+    if order := plaquette_order(splitting.code):
+        return [plain, on_plaquettes(splitting, order)]
     shallow = on_free_links(splitting, shallow=True)
     programs = [plain, shallow] if shallow.depth < plain.depth else [plain]
     if has_regular_matter(splitting.code) and unitary_gauge.has_circuit(splitting.code):
@@ -136,21 +125,36 @@ def plaquette_terms(
     return magnetic
 
 
-@track("Laying out a Trotter step")
-def on_plaquettes(splitting: Splitting) -> FixedProgram | None:
-    """Lays out the evolution with each plaquette's holonomy in a qudit, if that can be done.
+def plaquette_order(code: GaugeCode) -> list[tuple[int, int]] | None:
+    """Returns each plaquette with the link whose qudit can hold it, if the code allows that.
 
     It takes an Abelian group, and plaquettes that are independent and fix every free link, as on
     an open 2D patch. Shifting any link then shifts just the plaquettes beside it. There must be
     no matter, but static charges only give the tree's links a background.
     """
+    lattice = code.lattice
+    fixes_all = lattice.num_plaquettes == len(lattice.free_links)
+    if code.matter or not code.group.is_abelian or not fixes_all:
+        return None
+    return building_order(lattice)
+
+
+def require_plaquette_order(code: GaugeCode) -> list[tuple[int, int]]:
+    if code.matter:
+        raise ValueError(f"Plaquette variables do not take matter, as in {code}. Use fixed=True.")
+    if order := plaquette_order(code):
+        return order
+    raise ValueError(
+        f"Plaquette variables need an Abelian group on an open 2D patch, and this is {code}. Use "
+        "fixed=True."
+    )
+
+
+@track("Laying out a Trotter step")
+def on_plaquettes(splitting: Splitting, order: list[tuple[int, int]]) -> FixedProgram:
+    """Lays out the evolution with each plaquette's holonomy in a qudit, by `plaquette_order`."""
     code, lattice = splitting.code, splitting.code.lattice
     free = set(lattice.free_links)
-    if code.matter or not code.group.is_abelian or lattice.num_plaquettes != len(free):
-        return None
-    order = building_order(lattice)
-    if not order:
-        return None
     magnetic, change = Scheduler(is_abelian=True), Scheduler(is_abelian=True)
     beside = collections.defaultdict[int, list[Leg]](list)  # The registers that a link shifts.
     for plaquette, register in reversed(order):

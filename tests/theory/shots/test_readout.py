@@ -1,5 +1,6 @@
 """Endings, their keys, and results from real samplers."""
 
+import dataclasses
 import subprocess
 import sys
 
@@ -140,6 +141,7 @@ def test_stored_results_keep_their_keys():
 
 
 @pytest.mark.parametrize("convert", [cirq.Circuit, cg.to_qubits])
+@pytest.mark.filterwarnings("ignore:The keys early")
 def test_checks_during_the_circuit_count_in_any_round(convert):
     code = grid("Z3", (4,))
     error = cg.IrrepRotationGate(code.group, 1).on(code.qudits[0])
@@ -238,3 +240,44 @@ def test_other_samplers():
         estimate = energy.estimate(sampler.run_batch(circuits, repetitions=200), "postselect")
         assert abs(estimate.value - 2) < 3.5 * estimate.stderr
         assert abs(estimate.acceptance.value - 0.5) < 0.1
+
+
+def test_a_stem_that_may_be_no_check_draws_a_warning():
+    code = cg.GaugeCode(cg.group("Z2"), cg.Lattice.hypercubic(1), matter="fermions")
+    looks = [cirq.measure(qudit, key=f"n_{x}") for x, qudit in enumerate(code.matter_qudits)]
+    circuit = cg.prepare(cg.electric_vacuum(code)) + looks
+    number = cg.occupation(code, 1)
+    result = cirq.Simulator().run(circuit + number.readout(checks=True)[0], repetitions=9)
+    with pytest.warns(UserWarning, match=r"n_\* are taken for checks") as caught:
+        number.estimate(result, "postselect")
+    assert caught[0].filename == __file__
+    assert number.estimate(result, "postselect", key=()).value == 1
+
+
+def test_an_estimate_keeps_its_acceptance_through_the_dataclass_functions():
+    code = cg.GaugeCode(cg.group("Z2"), cg.Lattice.hypercubic(1))
+    flux = cg.electric_energy(code)
+    result = cirq.Simulator(seed=1).run(flux.readout(checks=True)[0], repetitions=40)
+    estimate = flux.estimate(result, "postselect")
+    assert 0 < estimate.acceptance.value < 1
+    assert dataclasses.replace(estimate, note="x").acceptance == estimate.acceptance
+    assert dataclasses.asdict(estimate)["acceptance"]["value"] == estimate.acceptance.value
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        estimate.acceptance = 1
+
+
+@pytest.mark.parametrize(("name", "shape"), [("Z2xZ2", (1, 1)), ("Z2xZ2xZ2", 2)])
+def test_hops_of_several_colours_are_read_on_qubits_in_the_unitary_gauge(name, shape):
+    code = cg.GaugeCode(cg.group(name), cg.Lattice.hypercubic(shape), matter="fermions")
+    hamiltonian = cg.KogutSusskind(code, mass=0.3)
+    energy = hamiltonian.observable(fixed="unitary")
+    circuit = cg.prepare(cg.electric_vacuum(code), fixed="unitary")
+    circuit += [cg.hop(code, link, 0.5, fixed="unitary") for link in range(code.lattice.num_links)]
+    circuit += cg.KogutSusskind(code, 2.0, hopping=0).trotter(0.2, fixed="unitary")
+    simulator = cirq.Simulator(seed=1, dtype=np.complex128)
+    compiled = [cg.to_qubits(circuit + ending) for ending in energy.readout()]
+    estimate = energy.estimate([simulator.run(each, repetitions=20_000) for each in compiled])
+    exact = energy.expectation(simulator.simulate(circuit))
+    without_hops = cg.KogutSusskind(code, mass=0.3, hopping=0).observable(fixed="unitary")
+    assert abs(exact - without_hops.expectation(simulator.simulate(circuit))) > 20 * estimate.stderr
+    assert abs(estimate.value - exact) < 4 * estimate.stderr
