@@ -21,6 +21,7 @@ from cirq_gauge.gates.roles import is_readout_key
 Dimensions = Mapping[str, Sequence[int]]
 
 _BIT_KEY = re.compile(r"(?P<path>(.*:)?)bit(?P<bit>\d+):(?P<name>[^:]+)")
+_NUMBER = re.compile(r"(?<![^:-])\d+(?=[:-])")  # A part of a path. Cirq joins nested ids with "-".
 
 
 @register
@@ -137,6 +138,20 @@ def result_of(
 def bit_key(key: cirq.MeasurementKey, bit: int) -> cirq.MeasurementKey:
     """Returns the key of one bit of a word that is measured in pieces. Bit 0 is the highest."""
     return key.replace(path=(*key.path, f"bit{bit}"))
+
+
+def without_rounds(key: str) -> str:
+    """Returns the key with no path, but for the part that `bit_key` adds."""
+    match = _BIT_KEY.fullmatch(key)
+    return key.removeprefix(match["path"]) if match else key.rpartition(":")[2]
+
+
+def in_round_order(keys: Sequence[str]) -> list[str]:
+    """Sorts the keys that differ only in the numbers of their paths, among their own places."""
+    alike = collections.defaultdict(list)
+    for key in sorted(keys, key=lambda key: [*map(int, _NUMBER.findall(key))], reverse=True):
+        alike[_NUMBER.sub("0", key)].append(key)
+    return [alike[_NUMBER.sub("0", key)].pop() for key in keys]
 
 
 def with_whole_words(result: cirq.Result) -> cirq.Result:

@@ -25,7 +25,7 @@ from cirq_gauge.code.readings import (
     may_be_split,
     word_bits,
 )
-from cirq_gauge.code.records import readout_keys, result_of, with_whole_words
+from cirq_gauge.code.records import in_round_order, readout_keys, result_of, with_whole_words
 
 
 class PostSelection(NamedTuple):
@@ -40,8 +40,8 @@ def read_syndromes(
 ) -> NDArray[np.int64]:
     """Returns the measured irreps, as an array of shape `(repetitions, rounds, sites)`.
 
-    Rounds that subcircuits recorded under a path, such as `0:charge_3`, follow each other in the
-    order in which their paths first occur.
+    Rounds under numbered paths, such as `0:charge_3` and `1:charge_3`, are in the order of those
+    numbers. Under other paths they are in the order of the result's keys.
 
     It also reads the results of a circuit from `to_qubits`. A word that stands for no irrep has
     leaked out of the encoding. It is read as -1, with a warning.
@@ -58,6 +58,13 @@ def read_syndromes(
     result = with_whole_words(_checked(result))
     syndromes = _read(code, result, key, rounds)
     keys = _keys(code, result, key)
+    paths = {tuple(name.rpartition(":")[0] for name in own) for own in keys}
+    if len(paths) > len(set(map(frozenset, paths))):
+        warnings.warn(
+            f"The sites have the paths of {key}_* in different orders, so rounds may be mixed up. "
+            "Give each round a number as its path.",
+            stacklevel=2,
+        )
     is_guess = rounds is None and not _known_shapes(result, keys)
     if is_guess and syndromes.any() and _may_be_split(code, result, keys):
         count = syndromes.shape[1]
@@ -123,7 +130,7 @@ def _keys(code: GaugeCode, result: cirq.Result, key: str) -> list[list[str]]:
             f"{len(with_paths)} keys, starting with {list(with_paths)[:3]}. Pass the code and the "
             "key that the circuit was built with."
         )
-    return [with_paths[name] for name in names]
+    return [in_round_order(with_paths[name]) for name in names]
 
 
 def charge_stems(

@@ -138,3 +138,28 @@ def test_a_condition_and_a_deferral_refuse_a_charge_in_bits():
     readings = cirq.Circuit(cirq.measure(bits, key=f"charge_{x}") for x in (0, 1))
     with pytest.raises(ValueError, match="measured as bits cannot be deferred"):
         cirq.defer_measurements(readings + code.correct("med")[-1:])
+
+
+@pytest.mark.parametrize(
+    ("paths", "shuffled"),
+    [
+        (["2:", "9:", "10:"], [2, 0, 1]),
+        (["0-1:", "0-10:", "1-0:"], [1, 2, 0]),
+        (["x:0:1:", "x:1:0:", "x:1:1:"], [2, 1, 0]),
+        (["0:", "1:", ""], [1, 0, 2]),
+        (["1:", "0:0:", "0:1:"], [0, 2, 1]),
+        (["b:1:", "a2:", "a1:"], [0, 1, 2]),
+    ],
+)
+def test_rounds_are_in_the_order_of_the_numbers_in_their_paths(paths, shuffled):
+    records = {f"{paths[n]}charge_0": np.full((1, 1, 1), n) for n in shuffled}
+    records |= {f"{paths[n]}charge_1": np.full((1, 1, 1), n) for n in range(3)}
+    found = cg.read_syndromes(cg.GaugeCode(cg.group("Z3"), LINK), cirq.ResultDict(records=records))
+    assert found.tolist() == [[[0, 0], [1, 1], [2, 2]]]
+
+
+def test_sites_that_disagree_on_the_order_of_named_rounds():
+    keys = "a:charge_0", "b:charge_0", "b:charge_1", "a:charge_1"
+    result = cirq.ResultDict(records=dict.fromkeys(keys, np.zeros((1, 1, 1), int)))
+    with pytest.warns(UserWarning, match="rounds may be mixed up"):
+        cg.read_syndromes(cg.GaugeCode(cg.group("Z3"), LINK), result)
