@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import cirq
 
@@ -12,7 +12,7 @@ from cirq_gauge._common.display import Table
 from cirq_gauge.cli import options
 from cirq_gauge.code.links import is_pure, site_data
 from cirq_gauge.code.resources import QUBIT_FIGURES
-from cirq_gauge.devices import DeviceError, place, virtual
+from cirq_gauge.devices import DeviceError, Placement, place, virtual
 from cirq_gauge.qubits import costs, qubit_encoding
 from cirq_gauge.qubits.counts import QubitCounts
 from cirq_gauge.theory import KogutSusskind
@@ -27,7 +27,12 @@ _VARIABLES: dict[str, bool | str] = {
     "Trotter step in plaquette variables": "plaquettes",
     costs.UNITARY_STEP: "unitary",
 }
-_ROUTED_FIGURES = "qubits", "two-qubit gates", "swaps", "moments"
+_ROUTED_FIGURES = {
+    "qubits": "qubits",
+    "two_qubit_gates": "two-qubit gates",
+    "swaps": "swaps",
+    "moments": "moments",
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -73,11 +78,21 @@ def run(args: argparse.Namespace) -> None:
     title = f"{code}, with {width} {'qubit' if width == 1 else 'qubits'} a link"
     print(Table([title], [["", *QUBIT_FIGURES.values()], *rows], notes))
     if machine:
-        rows = [[name, *(f"{n:,}" for n in counts.values())] for name, counts in routed.items()]
-        notes = ["Swaps are among the two-qubit gates, merged with their neighbours."] * bool(rows)
-        notes += [f"The {name} is left out. {reason}" for name, reason in left_out.items()]
-        title = f"On {machine.name}, after routing"
-        print(f"\n{Table([title], [['', *_ROUTED_FIGURES], *rows], notes)}")
+        print(f"\n{_routed_table(machine.name, routed, left_out)}")
+
+
+def _routed_table(chip: str, routed: dict[str, dict[str, int]], left_out: dict[str, str]) -> str:
+    reasons = [f"The {name} is left out. {reason}" for name, reason in left_out.items()]
+    if not routed:
+        return "\n".join([f"None of these circuits runs on {chip}.", *reasons])
+    rows, notes = [], ["Swaps are among the two-qubit gates, merged with their neighbours."]
+    for name, counts in routed.items():
+        rows.append([name, *(f"{counts[figure]:,}" for figure in _ROUTED_FIGURES)])
+        if "per_site" in counts:
+            ancillae = "an ancilla for each site" if counts["per_site"] else "one shared ancilla"
+            notes.append(f"The {name} has {ancillae}.")
+    header = ["", *_ROUTED_FIGURES.values()]
+    return str(Table([f"On {chip}, after routing"], [header, *rows], notes + reasons))
 
 
 def _routed(
@@ -90,21 +105,34 @@ def _routed(
         if counts.qubits > room:  # A huge circuit would take long even to build.
             left_out[name] = f"It needs {counts.qubits:,} qubits, and the chip has {room}."
             continue
-        try:
-            placed = place(_circuit(hamiltonian, name), machine.device, errors=machine.errors)
-        except DeviceError as error:
-            left_out[name] = str(error)
-            continue
-        routed[name] = {
-            "qubits": len({*placed.initial.values(), *placed.circuit.all_qubits()}),
-            "two_qubit_gates": placed.two_qubit_gates,
-            "swaps": placed.swaps,
-            "moments": len(placed.circuit),
-        }
+        options, reasons = [], []
+        for circuit, choice in _circuits(hamiltonian, name):
+            try:
+                placed = place(circuit, machine.device, errors=machine.errors)
+                options.append(_figures(placed) | choice)
+            except DeviceError as error:
+                reasons.append(str(error))
+        if options:
+            routed[name] = min(options, key=lambda each: (each["two_qubit_gates"], each["moments"]))
+        else:
+            left_out[name] = reasons[0]
     return routed, left_out
 
 
-def _circuit(hamiltonian: KogutSusskind, name: str) -> cirq.Circuit:
+def _figures(placed: Placement) -> dict[str, int]:
+    return {
+        "qubits": len({*placed.initial.values(), *placed.circuit.all_qubits()}),
+        "two_qubit_gates": placed.two_qubit_gates,
+        "swaps": placed.swaps,
+        "moments": len(placed.circuit),
+    }
+
+
+def _circuits(hamiltonian: KogutSusskind, name: str) -> Iterator[tuple[cirq.Circuit, dict]]:
+    """Yields each circuit that a row can stand for, with the choice that it makes."""
     if name in _VARIABLES:
-        return hamiltonian.trotter(costs.TIME, order=1, fixed=_VARIABLES[name])
-    return hamiltonian.code.measure(neutral=name != "round of checks")
+        yield hamiltonian.trotter(costs.TIME, order=1, fixed=_VARIABLES[name]), {}
+        return
+    for per_site in False, True:
+        checks = hamiltonian.code.measure(per_site=per_site, neutral=name != "round of checks")
+        yield checks, {"per_site": per_site}

@@ -18,13 +18,15 @@ def test_routed_counts(capsys):
     assert data["routed"].keys() == data["circuits"].keys()
     step = data["routed"]["Trotter step"]
     assert (step["qubits"], step["two_qubit_gates"], step["swaps"]) == (7, 12, 0)
-    checks = "round of checks"
-    assert data["routed"][checks]["two_qubit_gates"] > data["circuits"][checks]["cx"]
+    checks = data["routed"]["round of checks"]
+    assert (checks["two_qubit_gates"], checks["swaps"], checks["per_site"]) == (14, 0, True)
+    assert "The round of checks has an ancilla for each site." in resources(capsys, "1x1")
 
 
 def test_what_does_not_fit_is_left_out(capsys):
     printed = " ".join(resources(capsys, "12x12").split())
     assert "The Trotter step is left out. It needs 312 qubits, and the chip has 105." in printed
+    assert "two-qubit gates" not in printed
 
 
 def test_an_unknown_device(capsys):
