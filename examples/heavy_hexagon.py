@@ -26,7 +26,7 @@ def run(circuit, backend, shots):
 
     graph = nx.Graph(list(backend.coupling_map))
     placed = cg.place(circuit, graph, errors=error_rates(backend))
-    program = qiskit.qasm3.loads(cg.to_qasm(placed.circuit))
+    program = qiskit.qasm3.loads(cg.to_qasm(placed.circuit, keep_numbers=True))
     # q[n] is the chip's qubit n already, so Qiskit need only rewrite the gates.
     in_place = {"initial_layout": list(range(program.num_qubits)), "routing_method": "none"}
     program = qiskit.transpile(program, backend, optimization_level=1, **in_place)

@@ -26,7 +26,7 @@ from cirq_gauge.qubits.recovery import is_recovery
 from cirq_gauge.qubits.transformer import to_qubits
 
 NUMBERED = "cirq_gauge.numbered_qubits"
-"""The tag of a circuit whose `LineQubit`s have the numbers of a chip's qubits."""
+"""The tag of a circuit whose `LineQubit`s have a chip's numbers. It implies `keep_numbers`."""
 
 _NAMED_PHASES = {1: "t", 2: "s", 4: "z", 6: "sdg", 7: "tdg"}  # By their eighths of a turn.
 _FUNCTIONS = {
@@ -51,19 +51,23 @@ _IN_TERMS_OF = {
 }
 
 
-def to_qasm(circuit: cirq.AbstractCircuit) -> str:
+def to_qasm(circuit: cirq.AbstractCircuit, *, keep_numbers: bool = False) -> str:
     """Returns the circuit as OpenQASM 3, compiled by `to_qubits` if it is on qudits.
 
     The register `q` holds the qubits in Cirq's default order. Each record of a key has a register
     `m_<key>`, whose value as an integer is the word that was measured. A symbol is an `input`.
-    `from_counts` reads Qiskit's results back. After `to_device` on numbered qubits, `q[n]` is the
-    chip's qubit n.
+    `from_counts` reads Qiskit's results back.
+
+    Args:
+        circuit: The circuit to write.
+        keep_numbers: Whether `q[n]` is `cirq.LineQubit(n)`, as a circuit that is placed on a chip
+            needs. A tag from `to_device` has the same effect, but many transformers drop it.
 
     Raises:
         ValueError: For what QASM cannot express, which is named: noise, misreadings, a decoder
             other than `tree`, and loops of no fixed length.
     """
-    writer, body = _written(circuit)
+    writer, body = _written(circuit, keep_numbers)
     return "\n".join(["OPENQASM 3.0;", 'include "stdgates.inc";', *writer.head(), *body, ""])
 
 
@@ -72,10 +76,12 @@ def bit_registers(circuit: cirq.AbstractCircuit) -> dict[BitRegister, str]:
     return _written(circuit)[0].keys
 
 
-def _written(circuit: cirq.AbstractCircuit) -> tuple[_Writer, list[str]]:
+def _written(
+    circuit: cirq.AbstractCircuit, keep_numbers: bool = False
+) -> tuple[_Writer, list[str]]:
     compiled = to_qubits(circuit)
     require_unrolled(compiled.all_operations())
-    writer = _Writer(compiled)
+    writer = _Writer(compiled, keep_numbers)
     with track("Writing QASM"):
         return writer, list(writer.statements(compiled.all_operations()))
 
@@ -83,10 +89,16 @@ def _written(circuit: cirq.AbstractCircuit) -> tuple[_Writer, list[str]]:
 class _Writer:
     """Turns operations on qubits into statements, and keeps what they need declared."""
 
-    def __init__(self, circuit: cirq.AbstractCircuit) -> None:
+    def __init__(self, circuit: cirq.AbstractCircuit, keep_numbers: bool) -> None:
         numbers = {qubit: index for index, qubit in enumerate(sorted(circuit.all_qubits()))}
         on_chip = {q: q.x for q in numbers if isinstance(q, cirq.LineQubit) and q.x >= 0}
-        if NUMBERED in circuit.tags and len(on_chip) == len(numbers):
+        others = [qubit for qubit in numbers if qubit not in on_chip]
+        if keep_numbers and others:
+            raise ValueError(
+                f"keep_numbers needs LineQubits from 0 up, but the circuit has {others[0]!r}. "
+                "Place it on a graph of numbers with to_device."
+            )
+        if keep_numbers or (NUMBERED in circuit.tags and not others):
             numbers.update(on_chip.items())
         self._qubits = {qubit: f"q[{number}]" for qubit, number in numbers.items()}
         self._size = max(numbers.values(), default=-1) + 1
