@@ -21,6 +21,7 @@ DEAD = 0.5
 """The error rate from which a qubit or a pair is not used."""
 
 _IDLE_SHARE = 0.2  # A waiting qubit's error, over a gate's. It is about that on Willow.
+_USUAL_COST = 0.01  # That of a sound qubit or pair, where the rates do not tell.
 _LEAST_COST = 1e-9  # So that of two perfect circuits the shorter wins.
 _Rates = dict[frozenset[cirq.Qid], float]
 
@@ -89,9 +90,9 @@ def working_graph(device: cirq.Device | nx.Graph, errors: Any) -> nx.Graph:
     graph = _graph_of(device)
     rates = {} if errors is None else _rates(errors, graph)
     nodes = _costs([frozenset([qubit]) for qubit in graph], rates, default=0.0)
-    edges = _costs(list(map(frozenset, graph.edges)), rates, default=1.0)
-    rated = [cost for pair, cost in edges.items() if pair in rates]
-    working = nx.Graph(idle_cost=_IDLE_SHARE * statistics.median(rated or [0]))
+    edges = _costs(list(map(frozenset, graph.edges)), rates, default=_USUAL_COST if rates else 1.0)
+    usual = 0 if rates.keys().isdisjoint(edges) else statistics.median(edges.values())
+    working = nx.Graph(idle_cost=_IDLE_SHARE * usual)
     working.add_nodes_from((*qubit, {"cost": cost}) for qubit, cost in nodes.items())
     for pair, cost in edges.items():
         if all(qubit in working for qubit in pair):
@@ -102,11 +103,16 @@ def working_graph(device: cirq.Device | nx.Graph, errors: Any) -> nx.Graph:
 
 
 def _costs(items: list[frozenset[cirq.Qid]], rates: _Rates, default: float) -> _Rates:
-    """Returns the cost of each live qubit or pair. One that has no rate takes the median."""
+    """Returns the cost of each live qubit or pair.
+
+    If most have rates, the rest are gaps in a calibration. If not, the rates name the bad ones.
+    """
     live = [item for item in items if rates.get(item, 0) < DEAD]
     known = {item: -math.log1p(-rates[item]) for item in live if item in rates}
-    if known:
+    if 2 * len(known) > len(live):
         default = statistics.median(known.values())
+    elif known:
+        default = min(_USUAL_COST, min(known.values()) / 2)
     return {item: known.get(item, default) for item in live}
 
 

@@ -10,6 +10,7 @@ from typing import Any
 import cirq
 import numpy as np
 
+from cirq_gauge.code.records import without_rounds
 from cirq_gauge.devices.chip import DeviceError
 from cirq_gauge.devices.merging import CZ, PAIR, Gate, H, cx, merged, swap
 from cirq_gauge.devices.native import NativeGates
@@ -121,6 +122,9 @@ class FlatCircuit:
             if name == "swap" and not conditions:
                 first, second = (self._stand_ins[qubit] for qubit in qubits)
                 self.wire_of[second], self.wire_of[first] = wires
+            elif wires and cirq.is_parameterized(angle):
+                turn = self._native.phase(angle / math.pi).on(PAIR[0])
+                yield Gate(wires, op=turn.with_classical_controls(*conditions))
             elif wires:
                 for gate in _basic(name, wires, angle):
                     yield from self._conditional(gate, conditions) if conditions else [gate]
@@ -132,14 +136,12 @@ class FlatCircuit:
         if gate.is_single:
             ops = [each.on(PAIR[0]) for each in self._native.single(gate.matrix)]
         else:
-            ops = [gate.op or cirq.CZ(*PAIR)]
+            ops = [cirq.CZ(*PAIR)]
         return (Gate(gate.wires, op=op.with_classical_controls(*conditions)) for op in ops)
 
 
 def _basic(name: str, wires: tuple[int, ...], angle: Any) -> list[Gate]:
     """Returns the gates of an `Op`. A CCZ is left whole for now."""
-    if name == "p" and cirq.is_parameterized(angle):
-        return [Gate(wires, op=cirq.Z(PAIR[0]) ** (angle / math.pi))]
     if name == "p":
         if not math.isfinite(angle):
             raise ValueError(f"A gate's angle must be finite, got {angle}.")
@@ -177,8 +179,10 @@ def _ccz_on_line(a: int, b: int, c: int) -> list[Gate]:
     return gates
 
 
-def keys_of(gate: Gate) -> frozenset[cirq.MeasurementKey]:
-    return frozenset() if gate.op is None else cirq.measurement_keys_touched(gate.op)
+def keys_of(gate: Gate) -> set[str]:
+    """Returns the keys that a gate uses. Rounds count as one key, so that they keep their order."""
+    keys = () if gate.op is None else cirq.measurement_keys_touched(gate.op)
+    return {without_rounds(str(key)) for key in keys}
 
 
 def _split(gates: list[Gate]) -> tuple[list[Gate], list[Gate]]:
@@ -209,7 +213,7 @@ def _without_last_phases(gates: list[Gate], ending: list[Gate]) -> list[Gate]:
 
 def _fenced(gates: Iterable[Gate]) -> Iterator[Gate]:
     """Puts a fence between the uses of each key, since a router sees only wires."""
-    latest: dict[cirq.MeasurementKey, tuple[int, ...]] = {}
+    latest: dict[str, tuple[int, ...]] = {}
     for gate in gates:
         keys = keys_of(gate)
         if others := {wire for key in keys for wire in latest.get(key, ())} - set(gate.wires):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -14,9 +15,14 @@ import numpy as np
 from cirq_gauge.devices.chip import DeviceError
 from cirq_gauge.devices.merging import PAIR, Gate, H, fused, gates_of, product, runs, unpacked
 
+_WAY_OUT = (
+    "Place the circuit on device.metadata.nx_graph, and convert its gates yourself, such as with "
+    "cirq.optimize_for_target_gateset."
+)
+
 
 class NativeGates:
-    """What a device accepts, found by asking it. A graph accepts everything.
+    """What a device accepts, by its own checks and its gateset. A graph accepts everything.
 
     Attributes:
         is_google: Whether the device is one of cirq_google's.
@@ -26,27 +32,37 @@ class NativeGates:
 
     def __init__(self, device: cirq.Device | nx.Graph, graph: nx.Graph) -> None:
         self._device = device if isinstance(device, cirq.Device) else cirq.UNCONSTRAINED_DEVICE
+        self._listed = getattr(self._device.metadata, "gateset", None)
         self._qubits = sorted(min(map(sorted, graph.edges), default=[min(graph)]))
         self.is_google = type(device).__module__.startswith("cirq_google")
         qubit = self._qubits[0]
-        general = cirq.PhasedXZGate(x_exponent=0.3, z_exponent=0.2, axis_phase_exponent=0.1)
-        self._has_general = self._accepts(general(qubit))
-        self._has_phase = self._accepts(cirq.Z(qubit) ** 0.3)
         self.has_reset = self._accepts(cirq.reset(qubit))
-        self.has_feed_forward = self._accepts(general(qubit).with_classical_controls("key"))
+        self.has_feed_forward = any(
+            self._accepts(gate(qubit).with_classical_controls("key")) for gate in _phases(0.3)
+        )
+        accepted = (i for i, gate in enumerate(_phases(0.3)) if self._accepts(gate(qubit)))
+        self._phase_form = next(accepted, 0)
 
     def _accepts(self, op: cirq.Operation) -> bool:
         try:
             self._device.validate_operation(op)
         except ValueError:
             return False
-        return True
+        return self._is_listed(op)
+
+    def _is_listed(self, op: cirq.Operation) -> bool:
+        """Asks the gateset, if there is one. Conditions and measurements are left to the device."""
+        if self._listed is None or cirq.is_measurement(op):
+            return True
+        return op.without_classical_controls() in self._listed
 
     def validate(self, circuit: cirq.Circuit) -> None:
         try:
             self._device.validate_circuit(circuit)
         except ValueError as error:
             raise DeviceError(f"The device refuses the placed circuit: {error}") from error
+        for op in itertools.filterfalse(self._is_listed, circuit.all_operations()):
+            raise DeviceError(f"The device's gateset lacks {op}. {_WAY_OUT}")
 
     def converted(self, gates: list[Gate]) -> list[Gate]:
         """Returns the circuit with the device's own gate on two qubits in place of CZ."""
@@ -68,18 +84,45 @@ class NativeGates:
             return gateset
         raise DeviceError(
             "The device takes none of CZ, CNOT and the root of iSWAP, and its metadata has no "
-            "compilation_target_gatesets. Place the circuit on its graph, and convert the CZ gates."
+            f"compilation_target_gatesets. {_WAY_OUT}"
         )
 
+    def phase(self, exponent: Any) -> cirq.Gate:
+        """Returns the device's gate for Z^exponent, which may hold symbols."""
+        return _phases(exponent)[self._phase_form]
+
     def single(self, matrix: np.ndarray) -> list[cirq.Gate]:
-        """Returns one gate for a matrix if the device has one, and otherwise Z, X and Z powers."""
+        """Returns the fewest of the device's gates that give a matrix, up to a phase."""
+        for form in self._forms(matrix):
+            if all(self._accepts(gate(self._qubits[0])) for gate in form):
+                return form
+        raise DeviceError(
+            "The device takes neither PhasedXZ, nor any turn about Z with one of PhasedX, X^t, Rx "
+            f"and the root of X. {_WAY_OUT}"
+        )
+
+    def _forms(self, matrix: np.ndarray) -> Iterator[list[cirq.Gate]]:
+        """Yields ways to write Z^(z + a) X^x Z^-a. The last has X^x = S X^1/2 Z^(x + 1) X^1/2 S."""
+
+        def turn(exponent: float) -> list[cirq.Gate]:
+            return [self.phase(exponent)] if abs(math.remainder(exponent, 2)) > 1e-12 else []
+
+        if Gate((0,), matrix).is_diagonal:
+            yield turn(float(np.angle(matrix[1, 1] / matrix[0, 0]) / math.pi))
         gate: Any = cirq.PhasedXZGate.from_matrix(matrix)
-        if self._has_phase and Gate((0,), matrix).is_diagonal:
-            return [cirq.Z ** float(np.angle(matrix[1, 1] / matrix[0, 0]) / math.pi)]
-        if self._has_general:
-            return [gate]
-        axis = gate.axis_phase_exponent
-        return [cirq.Z**-axis, cirq.X**gate.x_exponent, cirq.Z ** (axis + gate.z_exponent)]
+        yield [gate]
+        x, z, a = abs(gate.x_exponent), gate.z_exponent, gate.axis_phase_exponent
+        a += gate.x_exponent < 0
+        yield [cirq.PhasedXPowGate(phase_exponent=a, exponent=x), *turn(z)]
+        for tilt in cirq.X**x, cirq.rx(math.pi * x):
+            yield [*turn(-a), tilt, *turn(z + a)]
+        yield [*turn(0.5 - a), cirq.X**0.5, *turn(x + 1), cirq.X**0.5, *turn(z + a + 0.5)]
+
+
+def _phases(exponent: Any) -> list[cirq.Gate]:
+    """Returns Z^exponent, up to a phase, in each form that a device may take."""
+    general = cirq.PhasedXZGate(x_exponent=0, z_exponent=exponent, axis_phase_exponent=0)
+    return [cirq.Z**exponent, cirq.rz(math.pi * exponent), general]
 
 
 def _with_cnots(gates: Iterable[Gate]) -> Iterator[Gate]:

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 
 import cirq
 
+from cirq_gauge.code.records import without_rounds
 from cirq_gauge.devices.flattening import keys_of
 from cirq_gauge.devices.merging import Gate
 from cirq_gauge.devices.native import NativeGates
@@ -80,20 +81,23 @@ def _with_operations(
 
 
 def _with_distinct_rounds(gates: list[Gate]) -> list[Gate]:
-    """Gives a path to each use of a key that is repeated on different qubits.
+    """Numbers the rounds of each key that is repeated on different qubits, in place of any paths.
 
     Google's engine refuses such a key, and its noise model measures the wrong qubits.
     """
     uses = collections.defaultdict(list)
     for index, gate in enumerate(gates):
         if isinstance(gate.op.gate, cirq.MeasurementGate):
-            uses[gate.op.gate.key].append(index)
-    moving = [key for key, at in uses.items() if len({gates[index].op for index in at}) > 1]
-    gates = list(gates)
-    for key in moving:
-        for number, index in enumerate(uses[key]):
-            op = cirq.with_key_path_prefix(gates[index].op, (str(number),))
-            gates[index] = gates[index]._replace(op=op)
+            uses[without_rounds(gate.op.gate.key)].append(index)
+    gates, moving = list(gates), []
+    for key, at in uses.items():
+        ops = {gates[index].op for index in at}
+        if len(ops) == len({op.gate.key for op in ops}):
+            continue
+        moving.append(key)
+        for number, index in enumerate(at):
+            op, numbered = gates[index].op, cirq.MeasurementKey.parse_serialized(f"{number}:{key}")
+            gates[index] = gates[index]._replace(op=op.gate.with_key(numbered).on(*op.qubits))
     if moving:
         warnings.warn(
             f"This device cannot repeat a key on different qubits, so the rounds of {moving[0]} "

@@ -67,11 +67,11 @@ def to_device(
 
     Args:
         circuit: A circuit without noise, on qudits or qubits.
-        device: A `cirq.Device`, or a networkx graph whose nodes are qubits or their numbers,
-            which `to_qasm` keeps. A graph takes CZ, any one-qubit gate, resets and feed-forward.
+        device: A `cirq.Device`, or a networkx graph whose nodes are qubits or their numbers.
+            A graph takes CZ, any one-qubit gate, resets and feed-forward.
         errors: The noise properties of cirq_google or their noise model, or a mapping from qubits
             and pairs to their error rates. A qubit's rate counts once for its last measurement, and
-            a pair's for each gate. One of 0.5 or more is dead.
+            a pair's for each gate. One of 0.5 or more is dead. If few have rates, they are avoided.
         placement: The device's qubits on which some or all qubits of `to_qubits(circuit)` start.
         seed: The seed of the search, or None for a fresh one.
 

@@ -25,6 +25,7 @@ class SabreRouter:
     """Qiskit's SABRE, which is much faster than Cirq's router and needs fewer swaps."""
 
     name = "Qiskit's SabreSwap"
+    note = ""
     work = 10_000_000  # About how many blocks it may route in all, times the number of wires.
 
     def __init__(self, chip: Chip, rng: np.random.Generator) -> None:
@@ -59,7 +60,8 @@ class CirqRouter:
     name = "cirq.RouteCQC"
     work = 80_000
 
-    def __init__(self, chip: Chip, rng: np.random.Generator) -> None:
+    def __init__(self, chip: Chip, rng: np.random.Generator, note: str = "") -> None:
+        self.note = note
         self._graph = nx.Graph(list(chip.graph.edges))  # It never ends on a graph with weights.
         self._rng = rng
         self._router = cirq.RouteCQC(nx.relabel_nodes(self._graph, cirq.LineQubit))
@@ -91,4 +93,10 @@ Router = SabreRouter | CirqRouter
 
 
 def best_router(chip: Chip, rng: np.random.Generator) -> Router:
-    return SabreRouter(chip, rng) if has_qiskit() else CirqRouter(chip, rng)
+    if not has_qiskit():
+        return CirqRouter(chip, rng)
+    try:
+        importlib.import_module("qiskit.transpiler.passes")
+    except Exception as error:  # A broken package can raise anything.
+        return CirqRouter(chip, rng, note=f" (Qiskit fails to import: {error})")
+    return SabreRouter(chip, rng)

@@ -102,7 +102,8 @@ class _Routing:
         choices = min(passes // _TURNS, _MOST_CHOICES)
         for turn in range(_TURNS if choices > 1 else 0):
             tries.append(self._rerouted(router, min(tries).route, turn % 2 == 0, choices))
-        return min(homes + tries)
+        best = min(homes + tries)
+        return best._replace(method=best.method + router.note)
 
     def _starts(self) -> Iterator[list[int]]:
         from cirq_gauge.devices.annealing import annealed
@@ -146,9 +147,8 @@ class _Routing:
                 ends = [index for index, move in enumerate(moves) if move.block != SWAP]
                 moves = moves[: ends[size // 2] + 1]
             kept, done = Route(start, moves), {move.block for move in moves}
-            blocks = [block for index, block in enumerate(window) if index not in done] + blocks[
-                size:
-            ]
+            waiting = [block for index, block in enumerate(window) if index not in done]
+            blocks = waiting + blocks[size:]
             swaps += kept.swaps
             start = kept.end
         return swaps

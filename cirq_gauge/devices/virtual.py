@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-import importlib.util
+import importlib
 from typing import Any, NamedTuple
 
 import cirq
@@ -32,11 +32,17 @@ def virtual_machine(name: str) -> VirtualMachine:
     """Returns the machine with one of the `NAMES`. Nothing is fetched."""
     if name not in NAMES:
         raise ValueError(f"The virtual machines are {', '.join(NAMES)}; got {shown(name)}.")
-    missing = [each for module, each in _PACKAGES.items() if not importlib.util.find_spec(module)]
+    missing = {}
+    for module, package in _PACKAGES.items():
+        try:
+            importlib.import_module(module)
+        except Exception as error:  # A broken package can raise anything.
+            missing[package] = str(error)
     if missing:
         raise ValueError(
-            f"The virtual machine {name} needs {' and '.join(missing)}. Run "
-            f"`pip install {' '.join(missing)}`, or install cirq-gauge with its extra [devices]."
+            f"The virtual machine {name} needs {' and '.join(missing)}, but the import fails: "
+            f"{'; '.join(missing.values())}. Run `pip install --upgrade {' '.join(missing)}`, or "
+            "install cirq-gauge with its extra [devices]."
         )
     return _loaded(name)
 

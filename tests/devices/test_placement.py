@@ -1,6 +1,7 @@
 import collections
 import functools
 import itertools
+import sys
 
 import cirq
 import dense
@@ -289,6 +290,27 @@ def test_the_estimate_of_a_route_counts_its_gates_and_layers(seed):
     assert routes.estimated_cost(route, blocks, chip) == pytest.approx(cost, rel=0.1)
 
 
+@pytest.mark.parametrize("rate", [0.4, 0.004])
+def test_a_few_bad_parts_are_avoided(rate):
+    circuit, line = measured(hamiltonian("Z2", (1, 1)).trotter(1)), nx.path_graph(12)
+    _, a, b, _ = sorted(cg.to_device(circuit, line).all_qubits())
+    assert not {a, b} <= cg.to_device(circuit, line, errors={(a, b): rate}).all_qubits()
+    assert a not in cg.to_device(circuit, line, errors={a: rate}).all_qubits()
+
+
+def test_a_gap_in_a_calibration_takes_the_median():
+    graph = working_graph(nx.path_graph(4), {0: 0.1, 1: 0.2, 2: 0.4})
+    assert graph.nodes[Q[3]]["cost"] == pytest.approx(-np.log(0.8))
+
+
+def test_a_broken_qiskit_gives_way_to_cirq(monkeypatch):
+    monkeypatch.setattr(routers, "has_qiskit", lambda: True)
+    monkeypatch.setitem(sys.modules, "qiskit.transpiler.passes", None)
+    placed = cg.place(random_circuit(0), nx.path_graph(6))
+    assert "Qiskit fails to import" in placed.method
+    assert_same_results(placed.circuit, random_circuit(0))
+
+
 def test_dead_qubits_and_pairs_are_avoided(router):
     graph = nx.convert_node_labels_to_integers(grid(3, 3))
     placed = cg.to_device(random_circuit(2), graph, errors={4: 1.0, (1, 0): 0.5, (1, 2): 0.01})
@@ -303,12 +325,41 @@ def test_dead_qubits_and_pairs_are_avoided(router):
         (cirq.CNOT, cirq.XPowGate, cirq.ZPowGate),
         (cirq.SQRT_ISWAP, cirq.PhasedXZGate),
         (cirq.CZ, cirq.PhasedXZGate),
+        (cirq.CZ, cirq.PhasedXPowGate, cirq.ZPowGate),
+        (cirq.CZ, cirq.X**0.5, cirq.X, cirq.ZPowGate),
+        (cirq.CZ, cirq.Rx, cirq.Rz),
     ],
-    ids=["CNOT", "iSWAP", "CZ"],
+    ids=["CNOT", "iSWAP", "CZ", "PhasedX", "root of X", "Rx"],
 )
 def test_other_native_gates(gates):
-    circuit = random_circuit(4)
-    assert_same_results(cg.to_device(circuit, Line(6, *gates)), circuit)
+    symbolic = cirq.Circuit(cirq.X(Q[0]) ** sympy.Symbol("t"), cirq.X(Q[1]) ** -0.5, cirq.Y(Q[2]))
+    circuit = symbolic + random_circuit(4)
+    both = cg.to_device(circuit, Line(6, *gates)), circuit
+    assert_same_results(*(cirq.resolve_parameters(each, {"t": 0.7}) for each in both))
+
+
+class Listed(cirq.Device):
+    """A line of qubits that lists its gates, and checks nothing."""
+
+    def __init__(self, *gates):
+        self._gateset = cirq.Gateset(*gates)
+
+    @property
+    def metadata(self):
+        return cirq.GridDeviceMetadata(grid(1, 6).edges, self._gateset)
+
+
+def test_a_gateset_is_honoured_though_the_device_checks_nothing():
+    device, circuit = Listed(cirq.SQRT_ISWAP, cirq.Rx, cirq.Rz), random_circuit(4)
+    placed = cg.to_device(circuit, device)
+    assert device.metadata.gateset.validate(placed[:-1])
+    assert_same_results(placed, circuit)
+
+
+def test_feed_forward_needs_no_general_gate():
+    circuit = random_circuit(3, mid_circuit=True)
+    device = Listed(cirq.CZ, cirq.X**0.5, cirq.ZPowGate, cirq.ResetChannel)
+    assert_same_results(cg.to_device(circuit, device), circuit)
 
 
 def test_weber_gets_its_calibrated_gate_and_fresh_ancillae():
@@ -334,6 +385,26 @@ def test_rounds_on_different_qubits_get_paths_on_googles_devices():
     assert cg.read_syndromes(code, result).tolist() == [[[0, 0], [1, 1]]]
 
 
+@pytest.mark.filterwarnings("ignore:This device cannot repeat")
+def test_rounds_in_and_around_loops_keep_their_order():
+    code = hamiltonian("Z2", (1,)).code
+    flip = cirq.Circuit(cirq.Z(code.qudits[0]))
+    body = (code.measure() + flip + code.measure()).freeze()
+    loop = cirq.CircuitOperation(body, repetitions=2, use_repetition_ids=True)
+    circuit = cirq.Circuit(code.encode(), code.measure(per_site=True), flip, loop)
+    records = cirq.Simulator().run(cg.to_device(circuit, google("weber")[0])).records
+    result = cirq.ResultDict(records=dict(reversed(records.items())))
+    assert cg.read_syndromes(code, result)[0].T.tolist() == [[0, 1, 0, 0, 1]] * 2
+
+
+def test_a_round_under_a_path_does_not_wait_for_the_end():
+    def read(qubit, path):
+        return cirq.measure(qubit, key=cirq.MeasurementKey("m", (path,)))
+
+    circuit = cirq.Circuit.from_moments(read(Q[0], "a"), read(Q[1], "b"), cirq.X(Q[1]))
+    assert list(cirq.Simulator().run(cg.to_device(circuit, grid(1, 2))).records) == ["a:m", "b:m"]
+
+
 def test_symbols_and_subcircuits_survive():
     step = hamiltonian("Z2", (1, 1)).trotter(sympy.Symbol("t"))
     circuit = measured(cirq.Circuit(cirq.CircuitOperation(step.freeze(), repetitions=2)))
@@ -350,6 +421,11 @@ def test_qasm_keeps_the_numbers_of_the_qubits():
     text = cg.to_qasm(cirq.read_json(json_text=cirq.to_json(placed)))
     assert "qubit[13] q;" in text
     assert "m_all[1] = measure q[12];\nm_all[0] = measure q[11];" in text
+    untagged = cirq.Circuit(placed.moments)
+    assert cg.to_qasm(untagged, keep_numbers=True) == text
+    assert "qubit[2] q;" in cg.to_qasm(untagged)
+    with pytest.raises(ValueError, match="keep_numbers needs LineQubits"):
+        cg.to_qasm(cg.to_device(circuit, grid(1, 2)), keep_numbers=True)
 
 
 def test_circuits_with_next_to_nothing():
@@ -371,6 +447,8 @@ def test_what_a_device_cannot_run():
         ([first, cirq.H(Q[0]), first], plain, "refuses.*measured once"),
         ([cirq.bit_flip(0.1).on(Q[0])], plain, "noise"),
         ([cirq.CZ(*Q[:2])], Line(2, cirq.PhasedXZGate), "none of CZ"),
+        ([cirq.Y(Q[0]) ** 0.3], Line(2, cirq.H, cirq.T), "neither PhasedXZ.*nx_graph"),
+        ([cirq.Z(Q[0]) ** sympy.Symbol("t")], Listed(cirq.H), "gateset lacks.*nx_graph"),
     ]:
         with pytest.raises(DeviceError, match=reason):
             cg.to_device(cirq.Circuit(circuit), device)

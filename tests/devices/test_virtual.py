@@ -1,4 +1,4 @@
-import importlib.util
+import sys
 
 import cirq
 import numpy as np
@@ -78,6 +78,14 @@ def test_refusals(monkeypatch):
 def test_a_missing_package_or_a_wrong_name(monkeypatch):
     with pytest.raises(ValueError, match="willow_pink, weber, rainbow"):
         virtual_machine("willow")
-    monkeypatch.setattr(importlib.util, "find_spec", lambda name: name == "qsimcirq")
-    with pytest.raises(ValueError, match="`pip install cirq-google`"):
+    monkeypatch.setitem(sys.modules, "cirq_google", None)
+    with pytest.raises(ValueError, match="`pip install --upgrade cirq-google"):
+        virtual_machine("weber")
+
+
+def test_a_package_that_fails_to_import(monkeypatch, tmp_path):
+    (tmp_path / "qsimcirq.py").write_text("raise OSError('a library is lost')")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "qsimcirq", raising=False)
+    with pytest.raises(ValueError, match=r"a library is lost.*pip install .*qsimcirq`"):
         virtual_machine("weber")
