@@ -21,7 +21,9 @@ from cirq_gauge.gates.roles import is_readout_key
 Dimensions = Mapping[str, Sequence[int]]
 
 _BIT_KEY = re.compile(r"(?P<path>(.*:)?)bit(?P<bit>\d+):(?P<name>[^:]+)")
-_NUMBER = re.compile(r"(?<![^:-])\d+(?=[:-])")  # A part of a path. Cirq joins nested ids with "-".
+_ROUND_KEY = re.compile(r"round\d+:[^:]+")
+# A number that is a part of a path, or ends a `round_key`'s. Cirq joins nested ids with "-".
+_NUMBER = re.compile(r"(?:(?<![^:-])|(?<=^round))\d+(?=[:-])")
 
 
 @register
@@ -146,7 +148,28 @@ def without_rounds(key: str) -> str:
     return key.removeprefix(match["path"]) if match else key.rpartition(":")[2]
 
 
-def in_round_order(keys: Sequence[str]) -> list[str]:
+def round_key(key: str, number: int) -> cirq.MeasurementKey:
+    """Returns a key with a path that tells its round, whatever the order of a result's keys."""
+    return cirq.MeasurementKey.parse_serialized(f"round{number}:{key}")
+
+
+def in_round_order(sites: list[list[str]]) -> list[list[str]]:
+    """Returns each site's keys in the order of their rounds.
+
+    That is the result's own order, unless the keys come from `round_key` or the sites disagree,
+    which shows that a sampler has shuffled them. The numbers in their paths then decide.
+    """
+    is_numbered = all(_ROUND_KEY.fullmatch(key) for keys in sites for key in keys)
+    return list(map(_by_numbers, sites)) if is_numbered or is_shuffled(sites) else sites
+
+
+def is_shuffled(sites: Sequence[Sequence[str]]) -> bool:
+    """Returns whether two sites have keys with the same paths in different orders."""
+    paths = {tuple(key.rpartition(":")[0] for key in keys) for keys in sites}
+    return len(paths) > len(set(map(frozenset, paths)))
+
+
+def _by_numbers(keys: Sequence[str]) -> list[str]:
     """Sorts the keys that differ only in the numbers of their paths, among their own places."""
     alike = collections.defaultdict(list)
     for key in sorted(keys, key=lambda key: [*map(int, _NUMBER.findall(key))], reverse=True):

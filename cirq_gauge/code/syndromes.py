@@ -25,7 +25,13 @@ from cirq_gauge.code.readings import (
     may_be_split,
     word_bits,
 )
-from cirq_gauge.code.records import in_round_order, readout_keys, result_of, with_whole_words
+from cirq_gauge.code.records import (
+    in_round_order,
+    is_shuffled,
+    readout_keys,
+    result_of,
+    with_whole_words,
+)
 
 
 class PostSelection(NamedTuple):
@@ -40,8 +46,9 @@ def read_syndromes(
 ) -> NDArray[np.int64]:
     """Returns the measured irreps, as an array of shape `(repetitions, rounds, sites)`.
 
-    Rounds under numbered paths, such as `0:charge_3` and `1:charge_3`, are in the order of those
-    numbers. Under other paths they are in the order of the result's keys.
+    Rounds that subcircuits recorded under a path, such as `0:charge_3`, follow each other in the
+    order in which their paths first occur. If the sites disagree on that, or the paths are
+    `round0`, `round1` and so on, their numbers decide.
 
     It also reads the results of a circuit from `to_qubits`. A word that stands for no irrep has
     leaked out of the encoding. It is read as -1, with a warning.
@@ -58,8 +65,7 @@ def read_syndromes(
     result = with_whole_words(_checked(result))
     syndromes = _read(code, result, key, rounds)
     keys = _keys(code, result, key)
-    paths = {tuple(name.rpartition(":")[0] for name in own) for own in keys}
-    if len(paths) > len(set(map(frozenset, paths))):
+    if is_shuffled(keys):
         warnings.warn(
             f"The sites have the paths of {key}_* in different orders, so rounds may be mixed up. "
             "Give each round a number as its path.",
@@ -130,7 +136,7 @@ def _keys(code: GaugeCode, result: cirq.Result, key: str) -> list[list[str]]:
             f"{len(with_paths)} keys, starting with {list(with_paths)[:3]}. Pass the code and the "
             "key that the circuit was built with."
         )
-    return [in_round_order(with_paths[name]) for name in names]
+    return in_round_order([with_paths[name] for name in names])
 
 
 def charge_stems(

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 import cirq
 
-from cirq_gauge.code.records import without_rounds
+from cirq_gauge.code.records import round_key, without_rounds
 from cirq_gauge.devices.flattening import keys_of
 from cirq_gauge.devices.merging import Gate
 from cirq_gauge.devices.native import NativeGates
@@ -96,12 +96,13 @@ def _with_distinct_rounds(gates: list[Gate]) -> list[Gate]:
             continue
         moving.append(key)
         for number, index in enumerate(at):
-            op, numbered = gates[index].op, cirq.MeasurementKey.parse_serialized(f"{number}:{key}")
-            gates[index] = gates[index]._replace(op=op.gate.with_key(numbered).on(*op.qubits))
+            op = gates[index].op
+            numbered = op.gate.with_key(round_key(key, number)).on(*op.qubits)
+            gates[index] = gates[index]._replace(op=numbered)
     if moving:
         warnings.warn(
             f"This device cannot repeat a key on different qubits, so the rounds of {moving[0]} "
-            f"have the keys 0:{moving[0]}, 1:{moving[0]} and so on. read_syndromes reads them.",
+            f"have the keys {round_key(moving[0], 0)} and so on. read_syndromes reads them.",
             stacklevel=4,
         )
     return gates

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from typing import Any
 
 import cirq
@@ -16,7 +16,7 @@ from cirq_gauge.devices.virtual import virtual_machine
 from cirq_gauge.experiments.noiseless import CUTOFF, is_within_reach
 from cirq_gauge.experiments.trimming import with_runs_merged, without_idle_permutations
 from cirq_gauge.fidelity.evolution.requirements import check_model
-from cirq_gauge.groups import FiniteGroup
+from cirq_gauge.gates.roles import QuditRole, own_role
 from cirq_gauge.noise import GaugeNoiseModel
 from cirq_gauge.qubits import to_qubits
 from cirq_gauge.simulator import TensorNetworkSimulator
@@ -82,13 +82,13 @@ class Backend:
         """Whether nothing errs, apart from any channels in the circuits themselves."""
         return self._is_default and self.model == cirq.NO_NOISE
 
-    def notes(self) -> list[str]:
-        """Returns what a reader of the results must know about the noise."""
+    def notes(self, qudits: Iterable[cirq.Qid]) -> list[str]:
+        """Returns what a reader must know about the noise, given the qudits that were used."""
         notes = []
         if self.compiles and self.device is None:
             notes.append("the noise model takes only qubits, so to_qubits compiled every circuit")
         if isinstance(self.model, GaugeNoiseModel):
-            notes += _perfect_parts(self.model, self._group)
+            notes += _perfect_parts(self.model, set(map(own_role, qudits)))
         if self.holds_vector and self.has_idle_noise:
             notes.append("checks in mid-circuit share one ancilla, to fit this sampler")
         return notes
@@ -153,12 +153,12 @@ class Backend:
         return results
 
 
-def _perfect_parts(model: GaugeNoiseModel, group: FiniteGroup) -> Iterator[str]:
+def _perfect_parts(model: GaugeNoiseModel, roles: Container[QuditRole | None]) -> Iterator[str]:
     if not model.readout:
         yield "the model has no readout error, so every measurement is perfect"
-    if model.ancilla is None:
+    if model.ancilla is None and QuditRole.ANCILLA in roles:
         yield "the model has no noise for ancillae, which favours the strategies that use them"
-    if model.pointer is None and not group.is_abelian:
+    if model.pointer is None and QuditRole.POINTER in roles:
         yield "the model has no noise for pointers, which favours corrections during the circuit"
 
 

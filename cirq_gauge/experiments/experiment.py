@@ -157,7 +157,9 @@ class Experiment:
         return Measured(name, plan.how, circuits, by_key, value, value.acceptance, influences)
 
     def _notes(self, is_stored: bool) -> tuple[str, ...]:
-        notes, ops = self.backend.notes(), list(self.bodies.plain.all_operations())
+        circuits = (task.circuit for tasks in self.tasks.values() for task in tasks)
+        notes = self.backend.notes({qudit for each in circuits for qudit in each.all_qubits()})
+        ops = list(self.bodies.plain.all_operations())
         if self.backend.is_noiseless and not is_stored:
             has_channels = any(map(is_noise, flatten(ops)))
             notes.insert(0, _ONLY_CHANNELS if has_channels else _NO_NOISE)

@@ -158,6 +158,13 @@ def test_rounds_are_in_the_order_of_the_numbers_in_their_paths(paths, shuffled):
     assert found.tolist() == [[[0, 0], [1, 1], [2, 2]]]
 
 
+@pytest.mark.parametrize(("stem", "order"), [("", [1, 0]), ("round", [0, 1])])
+def test_if_all_sites_agree_only_a_devices_rounds_are_sorted(stem, order):
+    records = {f"{stem}{n}:charge_{x}": np.full((1, 1, 1), n) for n in (1, 0) for x in (0, 1)}
+    found = cg.read_syndromes(cg.GaugeCode(cg.group("Z3"), LINK), cirq.ResultDict(records=records))
+    assert found[0].T.tolist() == [order, order]
+
+
 def test_sites_that_disagree_on_the_order_of_named_rounds():
     keys = "a:charge_0", "b:charge_0", "b:charge_1", "a:charge_1"
     result = cirq.ResultDict(records=dict.fromkeys(keys, np.zeros((1, 1, 1), int)))

@@ -379,7 +379,7 @@ def test_rounds_on_different_qubits_get_paths_on_googles_devices():
     device, _ = google("weber")
     code = hamiltonian("Z2", (1,)).code
     circuit = cirq.Circuit(code.encode(), code.measure(), cirq.Z(code.qudits[0]), code.measure())
-    with pytest.warns(UserWarning, match="0:charge_"):
+    with pytest.warns(UserWarning, match="round0:charge_"):
         placed = cg.to_device(circuit, device)
     result = cirq.Simulator().run(placed)
     assert cg.read_syndromes(code, result).tolist() == [[[0, 0], [1, 1]]]

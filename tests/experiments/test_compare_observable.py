@@ -97,7 +97,7 @@ def test_preparation_and_readout_have_noise_on_both_sides():
     assert is_near(run.values["fixed"], 8 * flip)
     assert is_near(run.values["unprotected"], 8 * flip)
     assert is_near(run.acceptance["post_selected"], flip**4 + (1 - flip) ** 4)
-    assert [note for note in run.notes if "ancillae" not in note] == []
+    assert not run.notes
 
 
 STRING = Code(Z3, cube((2, 1)), charges={0: 1, 2: 2})
@@ -330,7 +330,8 @@ def test_the_notes_say_what_had_no_noise():
 
     code = Code(S3, dense.two_links())
     model = cg.GaugeNoiseModel(code.qudits, gate=cg.biased_noise(S3, 0.01, 0), readout=0.01)
-    run = cg.compare_observable(cg.mean_plaquette(code), cg.KogutSusskind(code), noise=model, **job)
+    job |= {"noise": model, "strategies": ["restored"]}
+    run = cg.compare_observable(cg.mean_plaquette(code), cg.KogutSusskind(code), **job)
     assert ["ancillae" in run.notes[0], "pointers" in run.notes[1]] == [True, True]
 
 
