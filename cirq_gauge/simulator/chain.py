@@ -22,6 +22,7 @@ BlockMap = Callable[[np.ndarray], np.ndarray]
 """A linear map on a tensor `(rest, d_1, ..., d_k, rest)`. It must leave its input as it is."""
 
 _CHUNK = 2**21  # The most amplitudes that sampling holds at a time.
+_NEAR = 16  # Sites.
 _LARGEST_LOOSE = 256  # A gate on more states is not tried on loose qudits, unless they are two.
 
 
@@ -98,7 +99,7 @@ class Chain(cirq.QuantumStateRepresentation):
         if qudit in self.loose:
             self.loose[qudit] = unitary @ self.loose[qudit]
         else:
-            at = self.sites.index(qudit)
+            at = self._position(qudit)
             self.tensors[at] = unitary @ self.tensors[at]
 
     def apply(
@@ -261,6 +262,13 @@ class Chain(cirq.QuantumStateRepresentation):
             if not self._shift_centre(self.truncation.split, rightward=False):
                 break
 
+    def _position(self, qudit: int) -> int:
+        """Returns the place of a site, which is usually near the centre."""
+        try:
+            return self.sites.index(qudit, max(0, self.centre - _NEAR), self.centre + _NEAR)
+        except ValueError:
+            return self.sites.index(qudit)
+
     def _is_settled(self, qudit: int) -> bool:
         return qudit in self.ranks and qudit not in self._away
 
@@ -281,7 +289,7 @@ class Chain(cirq.QuantumStateRepresentation):
     def _gather(self, qudits: Sequence[int]) -> int:
         """Brings qudits next to one of them, the anchor. Returns where their block starts."""
         if not self._away and qudits[0] not in self.loose:
-            start = self.sites.index(qudits[0])
+            start = self._position(qudits[0])
             if self.sites[start : start + len(qudits)] == qudits:
                 return start
         if len(qudits) > 1:
@@ -383,7 +391,7 @@ class Chain(cirq.QuantumStateRepresentation):
 
     def _centred_on(self, qudit: int) -> np.ndarray:
         """Moves the centre to a qudit, and returns its tensor."""
-        self.move_centre(self.sites.index(qudit))
+        self.move_centre(self._position(qudit))
         return self.tensors[self.centre]
 
     def _remove_centre(self, rest: np.ndarray) -> None:
