@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cirq_gauge.simulator.chain import Chain
 from cirq_gauge.simulator.channel import Channel
 from cirq_gauge.simulator.factor import product_factors
 from cirq_gauge.simulator.state import ChainState, by_matrix
@@ -39,6 +40,8 @@ class Block:
         pieces: The gates and channels, in the order in which they act.
         matrix: Their product with no fault, or None to work that out each time.
         rightward: Whether the work goes on to its right.
+        is_unitary: Whether its product is unitary, whatever the faults.
+        is_quiet: Whether it does nothing without a fault.
     """
 
     def __init__(
@@ -50,26 +53,32 @@ class Block:
         self.matrix: np.ndarray | None = None
         self.rightward = True
         self._axes = [tuple(map(self.qudits.index, piece.qudits)) for piece in pieces]
-        self._unitary = all(piece.is_unitary for piece in pieces)
-        self._quiet = all(piece.is_quiet for piece in pieces)
+        self.is_unitary = all(piece.is_unitary for piece in pieces)
+        self.is_quiet = all(piece.is_quiet for piece in pieces)
 
     def __call__(self, state: ChainState, faults: Container[int] = ()) -> None:
         """Applies the block, where `faults` holds the places of the pieces that have one."""
-        if self._quiet and not faults:
+        if self.is_quiet and not faults:
             return
-        chain = state.chain
-        matrix = self.matrix
-        if faults or matrix is None:
-            matrix = self.product(state, faults)
+        matrix = self.product(state, faults) if faults or self.matrix is None else self.matrix
+        keeps_rank = self.is_unitary or not faults
+        self._apply(state.chain, matrix, keeps_rank, self.rightward)
+
+    def undo(self, state: ChainState) -> None:
+        """Applies the inverse of a unitary block with no fault."""
+        if not self.is_quiet:
+            matrix = self.product(state) if self.matrix is None else self.matrix
+            self._apply(state.chain, matrix.conj().T, True, not self.rightward)
+
+    def _apply(self, chain: Chain, matrix: np.ndarray, keeps_rank: bool, rightward: bool) -> None:
         if factors := self._local_factors(matrix):
             for qudit, factor in zip(self.qudits, factors, strict=True):
                 chain.apply_local(qudit, factor)
             return
-        if not self._unitary:
+        if not self.is_unitary:
             chain.truncation.note_draw()
-        block_map = by_matrix(matrix, normalise=not self._unitary)
-        keeps_rank = self._unitary or not faults
-        chain.apply(self.qudits, block_map, invertible=keeps_rank, rightward=self.rightward)
+        block_map = by_matrix(matrix, normalise=not self.is_unitary)
+        chain.apply(self.qudits, block_map, invertible=keeps_rank, rightward=rightward)
 
     def product(self, state: ChainState, faults: Container[int] = ()) -> np.ndarray:
         """Returns the product of the pieces, with an operator drawn for each fault."""
@@ -101,7 +110,7 @@ class Block:
     def _local_factors(self, matrix: np.ndarray) -> list[np.ndarray] | None:
         """Returns a unitary for each qudit, if the block is on one or is just an error like XZ."""
         count = len(self.shape)
-        if not self._unitary or (count > 1 and not self._quiet):
+        if not self.is_unitary or (count > 1 and not self.is_quiet):
             return None
         if count == 1:
             return [matrix]

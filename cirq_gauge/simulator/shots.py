@@ -6,15 +6,18 @@ a shot's faults are drawn before it runs, and up to its first one it is the run 
     trunk   --o--o--o--o--o--o--o--o--  sampled at once for all the shots with no fault
                   \\        \\
                    x--o--o  x--o--x--o  each shot with a fault, on random numbers of its own
+
+Where it is cheaper, a shot instead starts from the trunk's end and redoes its light `cones`.
 """
 
 from __future__ import annotations
 
 import collections
 import contextlib
+import functools
 import math
 import warnings
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import NamedTuple
 
 import cirq
@@ -24,6 +27,7 @@ from cirq_gauge._common.limits import TooLargeError, memory_budget
 from cirq_gauge._common.progress import Progress
 from cirq_gauge.simulator import recording
 from cirq_gauge.simulator.blocks import Block
+from cirq_gauge.simulator.cones import Faults, light_cones, redo
 from cirq_gauge.simulator.factor import Truncation, extremes
 from cirq_gauge.simulator.fusion import fused
 from cirq_gauge.simulator.parts import parts_of
@@ -35,6 +39,7 @@ from cirq_gauge.simulator.workers import map_in_order
 _LARGEST_VECTOR = 2**22
 _VECTOR_BYTES = 256  # For each amplitude, with the trunk, the copies in a gate, and room to spare.
 _SMALL_TENSOR = 128  # To shrink the bonds of one with so few entries costs more than it saves.
+_REDO_COST = 2.5  # What it takes to undo and redo a step, over what it takes to run one.
 _MOST_AXES = 30
 _NEARLY_EXACT = 1e-6  # With a larger cutoff, or a max_bond, the user wants a truncated chain.
 _FIRST_SHOT_WORK = 2e7  # What the first shot may spend on the chain, so that it shows the bonds.
@@ -129,6 +134,8 @@ class _Shots:
         is_random = [not (b or step.certain) for b, step in zip(blocks, self._steps, strict=True)]
         self._trunk_end = is_random.index(True) if any(is_random) else len(self._steps)
         self._trunk = 0, self._start
+        self._blocks = [block for block in blocks if block and block.is_unitary]
+        self._may_redo = len(self._blocks) == len(blocks) and _is_nearly_exact(start)
 
     def sample(
         self, repetitions: int, prng: np.random.RandomState, workers: int | None, progress: Progress
@@ -153,7 +160,7 @@ class _Shots:
                 digits[row] = outcome.digits
                 truncations = extremes([*truncations, outcome.truncation])
         if is_clean.any():
-            clean = self._trunk_at(len(self._steps))
+            clean = self._end
             qudits = recording.qudits_of(self._final)
             digits[is_clean] = recording.sample_digits(
                 clean, qudits, is_clean.sum(), prng, progress
@@ -180,17 +187,24 @@ class _Shots:
         prng = self._prng(1 + row)
         faults = self._faults(first_fault, prng)
         branch = min([self._trunk_end, *faults]) if row else 0
-        state = (self._trunk_at(branch) if row else self._start).branched(prng)
-        patience = 0.0 if row else _FIRST_SHOT_WORK
-        for step in range(branch, len(self._steps)):
-            self._take(step, state, faults.get(step, ()), patience)
-            report((step + 1) / len(self._steps))
+        cones = None
+        if row and self._may_redo:
+            cones = light_cones(self._blocks, faults, (len(self._steps) - branch) / _REDO_COST)
+        if cones:
+            state = self._end.branched(prng)
+            redo(state, self._blocks, cones, faults)
+        else:
+            state = (self._trunk_at(branch) if row else self._start).branched(prng)
+            patience = 0.0 if row else _FIRST_SHOT_WORK
+            for step in range(branch, len(self._steps)):
+                self._take(step, state, faults.get(step, ()), patience)
+                report((step + 1) / len(self._steps))
         digits = state.chain.sample_once(self._final_axes, prng)
         records = recording.records_of(state)
         return Outcome(records, recording.shapes_of(state), digits, state.chain.truncation)
 
-    def _faults(self, first: int, prng: np.random.RandomState) -> Mapping[int, Sequence[int]]:
-        """Returns the places of the faults in each step that has any, given the first fault."""
+    def _faults(self, first: int, prng: np.random.RandomState) -> Faults:
+        """Draws the faults that follow the first, and returns them all."""
         faults = collections.defaultdict(list)
         if first < len(self._risks):
             later = self._risks[first + 1 :]
@@ -199,6 +213,14 @@ class _Shots:
                 step, place = self._places[channel]
                 faults[step].append(place)
         return faults
+
+    @functools.cached_property
+    def _end(self) -> ChainState:
+        """The end of the trunk, which the trunk itself may have yet to reach."""
+        earlier = self._trunk
+        end = self._trunk_at(len(self._steps))
+        self._trunk = earlier
+        return end
 
     def _trunk_at(self, stop: int) -> ChainState:
         """Returns the state before a step if there is no fault. It is cheap in rising order."""
@@ -258,13 +280,17 @@ def _first_uses(steps: Sequence[Action]) -> dict[Hashable, int]:
     return first
 
 
+def _is_nearly_exact(state: ChainState) -> bool:
+    limits = state.chain.truncation
+    return limits.max_bond is None and limits.cutoff <= _NEARLY_EXACT
+
+
 def _vector_work(steps: Sequence[Action], start: ChainState) -> float:
     """Returns what a step would cost on a vector, in the units of `Truncation.work`.
 
     It is infinite if the qudits that are entangled at one time could make too large a vector.
     """
-    limits = start.chain.truncation
-    if limits.max_bond is not None or limits.cutoff > _NEARLY_EXACT:
+    if not _is_nearly_exact(start):
         return math.inf
     live = {start.qubits[number] for number in start.chain.sites}
     size = math.prod(qudit.dimension for qudit in live)

@@ -132,11 +132,11 @@ def main() -> None:
         ratio = seconds / job.ours(1)[0]
         print(f"{job.case!s:26} {size:5} {bond:5} {1000 * seconds:10.1f}  {ratio:.3f}")
 
-    short, long = (
-        Job(Case("Z2", (n - 1,), 4)) for n in ((2, 20) if arguments.quick else (50, 500))
-    )
-    ratio = long.ours(shots // 2)[0] / short.ours(shots // 2)[0]
-    print(f"\n{long.case} takes {ratio:.1f} times as long as {short.case}.")
+    print()
+    for sites in (2,) if arguments.quick else (10, 20, 50):
+        short, long = (Job(Case("Z2", (count - 1,), 4)) for count in (sites, 10 * sites))
+        ratio = long.ours(shots)[0] / short.ours(shots)[0]
+        print(f"{10 * sites} sites take {ratio:.1f} times as long as {sites}.")
     many = shots if arguments.quick else 5 * shots
     ratio = short.ours(many, workers=None)[0] / short.ours(many)[0]
     print(f"On every core, {many} shots of {short.case} take {ratio:.2f} of the time on one.")

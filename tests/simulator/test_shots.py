@@ -1,6 +1,7 @@
 """Noisy shots, against density matrices, on a chain and on a vector, here and in workers."""
 
 import collections
+import math
 import os
 import threading
 import warnings
@@ -16,7 +17,7 @@ import threadpoolctl
 import cirq_gauge as cg
 from cirq_gauge._common.progress import track
 from cirq_gauge._compat import pool
-from cirq_gauge.simulator import chain, factor, fusion, shots, vector, workers
+from cirq_gauge.simulator import chain, contraction, factor, fusion, shots, vector, workers
 
 ON_A_CHAIN = {"max_bond": 1000}
 OPTIONS = {"vector": {}, "chain": ON_A_CHAIN, "coarse": {"cutoff": 1e-9, **ON_A_CHAIN}}
@@ -38,18 +39,18 @@ def unitary(rng, size, strength):
     return scipy.linalg.expm(1j * strength * (matrix + matrix.conj().T) / size**0.5)
 
 
-def channel(rng, qudits):
+def channel(rng, qudits, shares):
     """A weak or a strong channel, of general operators, of unitaries, or of both."""
     shape = cirq.qid_shape(qudits)
     size = np.prod(shape)
     general = unitary(rng, 3 * size, rng.choice([0.1, 0.3, 2]))[:, :size].reshape(3, size, size)
-    share = rng.choice([0, 0.3, 1])
+    share = rng.choice(shares)
     usual = np.eye(size) if rng.random() < 0.5 else unitary(rng, size, 0.3)
     unitaries = np.array([0.9**0.5 * usual, 0.1**0.5 * unitary(rng, size, 2)])
     return Kraus([*share**0.5 * unitaries, *(1 - share) ** 0.5 * general], shape).on(*qudits)
 
 
-def noisy_circuit(seed):
+def noisy_circuit(seed, shares=(0, 0.3, 1)):
     rng = np.random.default_rng(seed)
     qudits = cirq.LineQid.for_qid_shape(rng.permutation([2, 2, 2, 3]).tolist())
     ops = []
@@ -62,7 +63,7 @@ def noisy_circuit(seed):
                 cirq.MatrixGate(unitary(rng, np.prod(shape), 0.4), qid_shape=shape)(*targets)
             )
             if rng.random() < 0.35:
-                ops.append(channel(rng, targets[::-1]))
+                ops.append(channel(rng, targets[::-1], shares))
         if step == 3 and seed % 2:
             ops.append(cirq.measure(near[0], key="k"))
             ops.append(cirq.reset(near[0]) if seed % 4 == 1 else [])
@@ -112,16 +113,49 @@ def p_value(result, odds):
     return scipy.stats.chisquare([*found, len(rows) - sum(found)], [*wanted, rest]).pvalue
 
 
-@pytest.mark.slow(*(f"-{seed}-" for seed in range(4, 12)))
+@pytest.mark.slow(*(f"-{seed}-" for seed in range(3, 12)))
 @pytest.mark.parametrize("options", OPTIONS)
 @pytest.mark.parametrize("seed", range(12), ids="seed-{}".format)
 def test_random_circuits_have_the_odds_of_their_density_matrix(seed, options):
     circuit = noisy_circuit(seed)
     simulator = cg.TensorNetworkSimulator(seed=seed, workers=1, **OPTIONS[options])
-    result = simulator.run(circuit, repetitions=600 if seed < 4 else 2000)
+    result = simulator.run(circuit, repetitions=600 if seed < 3 else 2000)
     assert p_value(result, exact_odds(circuit)) > 1e-4
 
 
+@pytest.mark.slow("4", "6")
+@pytest.mark.parametrize("seed", [0, 2, 4, 6])
+def test_shots_that_redo_their_light_cones_have_the_same_odds(seed, monkeypatch):
+    monkeypatch.setattr(shots, "_REDO_COST", 1e-9)
+    circuit = noisy_circuit(seed, shares=[1])
+    result = cg.TensorNetworkSimulator(seed=seed, workers=1).run(circuit, repetitions=2000)
+    assert p_value(result, exact_odds(circuit)) > 1e-4
+
+
+def test_redoing_the_light_cones_gives_each_shots_state_with_fewer_splits(monkeypatch):
+    # With one kind of error, it does not matter in which order the faults draw theirs.
+    noise = cirq.asymmetric_depolarize(error_probabilities={"YZ": 0.006})
+    circuit = hops(30, 2, noise, angle=0.8)
+    states, sample_once = [], chain.Chain.sample_once
+
+    def watched(self, *args):
+        states.append(self.copy())
+        return sample_once(self, *args)
+
+    monkeypatch.setattr(chain.Chain, "sample_once", watched)
+    calls, counts = counted_splits(monkeypatch), []
+    for cost in shots._REDO_COST, math.inf:
+        monkeypatch.setattr(shots, "_REDO_COST", cost)
+        cg.TensorNetworkSimulator(seed=2, workers=1).run(circuit, repetitions=20)
+        counts.append(len(calls) - sum(counts))
+    assert counts[0] < 0.7 * counts[1]
+    half = len(states) // 2
+    overlaps = map(contraction.overlap, states[:half], states[half:])
+    assert np.abs(list(overlaps)) == pytest.approx(np.ones(half), abs=1e-9)
+    assert abs(contraction.overlap(states[1], states[2])) < 0.99
+
+
+@pytest.mark.slow("0.6", "1")
 @pytest.mark.parametrize("gamma", [0, 0.05, 0.6, 1])
 def test_damping_without_a_jump_still_tilts_the_state(gamma):
     a, b = cirq.LineQubit.range(2)
