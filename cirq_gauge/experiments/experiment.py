@@ -186,7 +186,7 @@ class Experiment:
             "other steps between checks (check_every)": (self.job["steps"] or 0) > 1,
             "another tree": "fixed:tree" in self.tasks and bool(self.observable.code.free_qudits),
             "noise on each compiled and routed gate (device)": not is_placed,
-            "other qubits (their coherent errors differ)": is_placed,
+            "other qubits and gates (coherent errors add up differently)": is_placed,
         }
         return tuple(choice for choice, applies in choices.items() if applies)
 
