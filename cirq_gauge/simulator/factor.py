@@ -117,6 +117,11 @@ class Truncation:
     sampled_since: bool = False
     work: float = 0.0
 
+    @property
+    def is_nearly_exact(self) -> bool:
+        """Whether it only trims rounding and the like, so that no user relies on where it cuts."""
+        return self.max_bond is None and self.cutoff <= 1e-6
+
     def split(self, matrix: np.ndarray, *, rightward: bool) -> tuple[np.ndarray, np.ndarray]:
         """Returns two factors as `orthogonalise` does, cut to the least bond and normalised."""
         if not rightward:

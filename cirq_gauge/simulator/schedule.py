@@ -11,6 +11,7 @@ from typing import NamedTuple
 import cirq
 
 from cirq_gauge.gates.protocols import is_unitary
+from cirq_gauge.simulator.recording import is_measurement
 from cirq_gauge.simulator.state import ChainState
 
 
@@ -53,6 +54,39 @@ def split_off_certain(actions: Sequence[Action]) -> tuple[list[Action], list[Act
             others.append(action)
             random_wires.update(action.wires)
     return shared, others
+
+
+def split_off_final(steps: Sequence[Action]) -> tuple[list[Action], list[cirq.Operation]]:
+    """Returns the steps, and apart from them the measurements that can be sampled at the end.
+
+    Nothing else uses their qudits later, or their keys at all. One that comes before a new qudit
+    joins stays in its place, since its own qudits then leave the chain and make room.
+    """
+    last_join = max(_first_uses(steps).values(), default=0)
+    final: set[int] = set()
+    used: set[Hashable] = set()
+    for index in reversed(range(last_join, len(steps))):
+        if is_measurement(steps[index].op) and used.isdisjoint(steps[index].wires):
+            final.add(index)
+        else:
+            used.update(steps[index].wires)
+    while True:
+        others = [step for index, step in enumerate(steps) if index not in final]
+        keys = {wire for step in others for wire in step.wires if not isinstance(wire, cirq.Qid)}
+        if not (shared := [index for index in final if not keys.isdisjoint(steps[index].wires)]):
+            return others, [op for index in sorted(final) if (op := steps[index].op)]
+        final = {index for index in final if index > max(shared)}
+
+
+def _first_uses(steps: Sequence[Action]) -> dict[Hashable, int]:
+    """Returns the step that first entangles each qudit."""
+    first: dict[Hashable, int] = {}
+    for index, step in enumerate(steps):
+        if len(step.wires) > 1 and not is_measurement(step.op):
+            for wire in step.wires:
+                if isinstance(wire, cirq.Qid):
+                    first.setdefault(wire, index)
+    return first
 
 
 def schedule(actions: Sequence[Action]) -> list[Action]:

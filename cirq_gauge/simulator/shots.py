@@ -15,33 +15,26 @@ from __future__ import annotations
 import collections
 import contextlib
 import functools
-import math
 import warnings
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-import cirq
 import numpy as np
 
-from cirq_gauge._common.limits import TooLargeError, memory_budget
+from cirq_gauge._common.limits import TooLargeError
 from cirq_gauge._common.progress import Progress
 from cirq_gauge.simulator import recording
 from cirq_gauge.simulator.blocks import Block
 from cirq_gauge.simulator.cones import Faults, light_cones, redo
 from cirq_gauge.simulator.factor import Truncation, extremes
 from cirq_gauge.simulator.fusion import fused
-from cirq_gauge.simulator.parts import parts_of
-from cirq_gauge.simulator.schedule import Action, schedule
+from cirq_gauge.simulator.schedule import Action, schedule, split_off_final
 from cirq_gauge.simulator.state import ChainState
-from cirq_gauge.simulator.vector import Vector
+from cirq_gauge.simulator.vector import Vector, vector_work
 from cirq_gauge.simulator.workers import map_in_order
 
-_LARGEST_VECTOR = 2**22
-_VECTOR_BYTES = 256  # For each amplitude, with the trunk, the copies in a gate, and room to spare.
 _SMALL_TENSOR = 128  # To shrink the bonds of one with so few entries costs more than it saves.
 _REDO_COST = 2.5  # What it takes to undo and redo a step, over what it takes to run one.
-_MOST_AXES = 30
-_NEARLY_EXACT = 1e-6  # With a larger cutoff, or a max_bond, the user wants a truncated chain.
 _FIRST_SHOT_WORK = 2e7  # What the first shot may spend on the chain, so that it shows the bonds.
 
 
@@ -115,12 +108,12 @@ class _Shots:
     """
 
     def __init__(self, start: ChainState, steps: Sequence[Action]) -> None:
-        self._steps, self._final = _split_off_final(steps)
+        self._steps, self._final = split_off_final(steps)
         self._final_axes = start.get_axes(recording.qudits_of(self._final))
         self._key = start.prng.randint(2**32, size=4, dtype=np.uint32).tolist()
         self._start = start.branched(self._prng(0))
         self._start.chain.slack = _SMALL_TENSOR
-        self._vector_work = _vector_work(self._steps, start)
+        self._vector_work = vector_work(self._steps, start)
 
         blocks = [step.act if isinstance(step.act, Block) else None for step in self._steps]
         channels = [
@@ -135,7 +128,7 @@ class _Shots:
         self._trunk_end = is_random.index(True) if any(is_random) else len(self._steps)
         self._trunk = 0, self._start
         self._blocks = [block for block in blocks if block and block.is_unitary]
-        self._may_redo = len(self._blocks) == len(blocks) and _is_nearly_exact(start)
+        self._may_redo = len(self._blocks) == len(blocks) and start.chain.truncation.is_nearly_exact
 
     def sample(
         self, repetitions: int, prng: np.random.RandomState, workers: int | None, progress: Progress
@@ -245,72 +238,3 @@ class _Shots:
         spent = chain.truncation.work - self._start.chain.truncation.work
         if spent > patience + (step + 1) * self._vector_work and not isinstance(chain, Vector):
             state.chain = Vector(chain)
-
-
-def _split_off_final(steps: Sequence[Action]) -> tuple[list[Action], list[cirq.Operation]]:
-    """Returns the steps, and apart from them the measurements that can be sampled at the end.
-
-    Nothing else uses their qudits later, or their keys at all. One that comes before a new qudit
-    joins stays in its place, since its own qudits then leave the chain and make room.
-    """
-    last_join = max(_first_uses(steps).values(), default=0)
-    final: set[int] = set()
-    used: set[Hashable] = set()
-    for index in reversed(range(last_join, len(steps))):
-        if recording.is_measurement(steps[index].op) and used.isdisjoint(steps[index].wires):
-            final.add(index)
-        else:
-            used.update(steps[index].wires)
-    while True:
-        others = [step for index, step in enumerate(steps) if index not in final]
-        keys = {wire for step in others for wire in step.wires if not isinstance(wire, cirq.Qid)}
-        if not (shared := [index for index in final if not keys.isdisjoint(steps[index].wires)]):
-            return others, [op for index in sorted(final) if (op := steps[index].op)]
-        final = {index for index in final if index > max(shared)}
-
-
-def _first_uses(steps: Sequence[Action]) -> dict[Hashable, int]:
-    """Returns the step that first entangles each qudit."""
-    first: dict[Hashable, int] = {}
-    for index, step in enumerate(steps):
-        if len(step.wires) > 1 and not recording.is_measurement(step.op):
-            for wire in step.wires:
-                if isinstance(wire, cirq.Qid):
-                    first.setdefault(wire, index)
-    return first
-
-
-def _is_nearly_exact(state: ChainState) -> bool:
-    limits = state.chain.truncation
-    return limits.max_bond is None and limits.cutoff <= _NEARLY_EXACT
-
-
-def _vector_work(steps: Sequence[Action], start: ChainState) -> float:
-    """Returns what a step would cost on a vector, in the units of `Truncation.work`.
-
-    It is infinite if the qudits that are entangled at one time could make too large a vector.
-    """
-    if not _is_nearly_exact(start):
-        return math.inf
-    live = {start.qubits[number] for number in start.chain.sites}
-    size = math.prod(qudit.dimension for qudit in live)
-    for step in steps:
-        qudits = [wire for wire in step.wires if isinstance(wire, cirq.Qid)]
-        if step.op is None and not isinstance(step.act, Block):
-            live = set(start.qubits)  # An action in the gauge frame does not list its qudits.
-        elif step.op and isinstance(step.op.gate, cirq.MeasurementGate | cirq.ResetChannel):
-            live.difference_update(qudits)
-        elif step.op and _may_borrow(step.op.without_classical_controls().untagged):
-            return math.inf
-        elif len(qudits) > 1:
-            live.update(qudits)
-        if len(live) > _MOST_AXES:
-            return math.inf
-        size = max(size, math.prod(qudit.dimension for qudit in live))
-    fits = size <= min(_LARGEST_VECTOR, memory_budget() / _VECTOR_BYTES)
-    return float(size) if fits else math.inf
-
-
-def _may_borrow(op: cirq.Operation) -> bool:
-    """Returns whether an operation that is still whole may bring in qudits of its own."""
-    return isinstance(op, cirq.CircuitOperation) or parts_of(op) is not None

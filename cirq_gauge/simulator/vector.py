@@ -2,12 +2,23 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
+import cirq
 import numpy as np
 
+from cirq_gauge._common.limits import memory_budget
 from cirq_gauge._common.sampling import draw
+from cirq_gauge.simulator.blocks import Block
 from cirq_gauge.simulator.chain import Chain
+from cirq_gauge.simulator.parts import parts_of
+from cirq_gauge.simulator.schedule import Action
+from cirq_gauge.simulator.state import ChainState
+
+_LARGEST_VECTOR = 2**22
+_VECTOR_BYTES = 256  # For each amplitude, with the trunk, the copies in a gate, and room to spare.
+_MOST_AXES = 30
 
 
 class Vector(Chain):
@@ -67,3 +78,34 @@ class Vector(Chain):
     def _remove_centre(self, rest: np.ndarray) -> None:
         del self.sites[0]
         self.tensors = [rest.reshape(self.tensors[0].shape[1:])]
+
+
+def vector_work(steps: Sequence[Action], start: ChainState) -> float:
+    """Returns what a step would cost on a vector, in the units of `Truncation.work`.
+
+    It is infinite if the qudits that are entangled at one time could make too large a vector.
+    """
+    if not start.chain.truncation.is_nearly_exact:
+        return math.inf
+    live = {start.qubits[number] for number in start.chain.sites}
+    size = math.prod(qudit.dimension for qudit in live)
+    for step in steps:
+        qudits = [wire for wire in step.wires if isinstance(wire, cirq.Qid)]
+        if step.op is None and not isinstance(step.act, Block):
+            live = set(start.qubits)  # An action in the gauge frame does not list its qudits.
+        elif step.op and isinstance(step.op.gate, cirq.MeasurementGate | cirq.ResetChannel):
+            live.difference_update(qudits)
+        elif step.op and _may_borrow(step.op.without_classical_controls().untagged):
+            return math.inf
+        elif len(qudits) > 1:
+            live.update(qudits)
+        if len(live) > _MOST_AXES:
+            return math.inf
+        size = max(size, math.prod(qudit.dimension for qudit in live))
+    fits = size <= min(_LARGEST_VECTOR, memory_budget() / _VECTOR_BYTES)
+    return float(size) if fits else math.inf
+
+
+def _may_borrow(op: cirq.Operation) -> bool:
+    """Returns whether an operation that is still whole may bring in qudits of its own."""
+    return isinstance(op, cirq.CircuitOperation) or parts_of(op) is not None

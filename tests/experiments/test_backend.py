@@ -1,5 +1,7 @@
 """Samplers, devices, and shots that are stored and read again."""
 
+import pathlib
+
 import cirq
 import networkx as nx
 import pytest
@@ -130,3 +132,13 @@ def test_a_virtual_machine_brings_its_own_noise():
     )
     assert 0.5 < run.acceptance["post_selected"].value < 0.97
     assert "the virtual willow_pink" in str(run)
+
+
+@pytest.mark.parametrize(("name", "shape", "matter"), [("Z2", 2, "fermions"), ("S3", (1, 1), None)])
+def test_shots_that_were_stored_earlier_give_the_same_values(name, shape, matter):
+    stored = cirq.read_json(pathlib.Path(__file__).parents[1] / "data" / "shots_v1.json")[name]
+    theory = cg.KogutSusskind(
+        cg.GaugeCode(cg.group(name), cg.Lattice.hypercubic(shape), matter=matter)
+    )
+    run = cg.compare_observable(theory.energy, theory, time=0.5, results=stored["results"])
+    assert {key: each.value for key, each in run.values.items()} == pytest.approx(stored["values"])
