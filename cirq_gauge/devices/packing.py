@@ -25,7 +25,7 @@ def packed(
     """
     every = [*_with_operations(gates, ending, qubits, native)]
     if native.is_google:
-        every = _with_distinct_rounds(every)
+        every = _with_distinct_rounds(every, len(ending))
     split = len(every) - len(ending)
     backwards = every[:split][::-1]
     kinds = [_kind(gate) for gate in backwards]
@@ -80,10 +80,11 @@ def _with_operations(
         yield Gate(gate.wires, op=gate.op.with_qubits(*(qubits[wire] for wire in gate.wires)))
 
 
-def _with_distinct_rounds(gates: list[Gate]) -> list[Gate]:
+def _with_distinct_rounds(gates: list[Gate], last: int) -> list[Gate]:
     """Numbers the rounds of each key that is repeated on different qubits, in place of any paths.
 
-    Google's engine refuses such a key, and its noise model measures the wrong qubits.
+    Google's engine refuses such a key, and its noise model measures the wrong qubits. That also
+    shuffles the keys of a moment, so rounds that are both among the `last` gates are numbered too.
     """
     uses = collections.defaultdict(list)
     for index, gate in enumerate(gates):
@@ -92,7 +93,8 @@ def _with_distinct_rounds(gates: list[Gate]) -> list[Gate]:
     gates, moving = list(gates), []
     for key, at in uses.items():
         ops = {gates[index].op for index in at}
-        if len(ops) == len({op.gate.key for op in ops}):
+        share_a_moment = sum(index >= len(gates) - last for index in at) > 1
+        if len(ops) == len({op.gate.key for op in ops}) and not share_a_moment:
             continue
         moving.append(key)
         for number, index in enumerate(at):

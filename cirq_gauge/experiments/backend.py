@@ -14,7 +14,7 @@ from cirq_gauge.code.missed_noise import noiseless_recoveries
 from cirq_gauge.devices import to_device
 from cirq_gauge.devices.virtual import virtual_machine
 from cirq_gauge.experiments.noiseless import CUTOFF, is_within_reach
-from cirq_gauge.experiments.trimming import with_runs_merged, without_idle_permutations
+from cirq_gauge.experiments.trimming import with_runs_merged
 from cirq_gauge.fidelity.evolution.requirements import check_model
 from cirq_gauge.gates.roles import QuditRole, own_role
 from cirq_gauge.noise import GaugeNoiseModel
@@ -95,8 +95,6 @@ class Backend:
 
     def compiled(self, circuit: cirq.Circuit, *, is_users: bool) -> cirq.Circuit:
         """Returns a circuit as it is to be submitted, or raises the reason that it cannot be."""
-        if not is_users:
-            circuit = without_idle_permutations(circuit)
         if self.device is not None:
             return to_device(circuit, self.device, errors=self._errors)
         if self.compiles:
@@ -124,7 +122,8 @@ class Backend:
             return
         is_ours = isinstance(self._sampler, TensorNetworkSimulator)
         if not (is_ours or self.holds_vector):
-            raise ValueError("This sampler is not known to run a decoder in mid-circuit.")
+            what = "sampler" if self.device is None else "device"
+            raise ValueError(f"This {what} is not known to run a decoder in mid-circuit.")
         reaches = self.model == cirq.NO_NOISE or isinstance(self.model, GaugeNoiseModel)
         if not (reaches or (is_ours and not self._adds_noise)):
             raise ValueError(

@@ -12,6 +12,7 @@ import numpy as np
 
 from cirq_gauge.code import GaugeCode
 from cirq_gauge.code.links import check_fixed, data_qudits, has_regular_matter, stored_qudits
+from cirq_gauge.experiments.trimming import without_idle_permutations
 from cirq_gauge.fidelity.evolution.outcomes import ChannelCache
 from cirq_gauge.fidelity.evolution.unchecked import ranked_fixings
 from cirq_gauge.fidelity.evolution.with_matter import CountedEvolution
@@ -113,13 +114,17 @@ def of_evolution(
     splitting.require_memory(8 * step_size(every_link))
 
     def evolved(
-        program: Program, every: int | None = None, checks: Sequence[cirq.Moment] = ()
+        first: cirq.Circuit,
+        program: Program,
+        every: int | None = None,
+        checks: Sequence[cirq.Moment] = (),
     ) -> cirq.Circuit:
         layers = {name: layer.to_cirq() for name, layer in program.layers.items()}
         layers["checked"] = [*layers["magnetic"], *checks]
         timeline = dataclasses.replace(program, timeline=splitting.timeline(every))
         names = _needed(list(timeline.names()), state, observable)
-        return cirq.Circuit.from_moments(*(moment for name in names for moment in layers[name]))
+        moments = (moment for name in names for moment in layers[name])
+        return without_idle_permutations(first + cirq.Circuit.from_moments(*moments))
 
     if isinstance(model, GaugeNoiseModel):
         cache = ChannelCache(code.group)
@@ -144,14 +149,14 @@ def of_evolution(
     given = [every for every in schedules or () if every < steps]
     chosen = given if schedules else [round(math.sqrt(steps))] * (steps > 1)
     return Bodies(
-        start + evolved(every_link),
+        evolved(start, every_link),
         {
-            name: _prepared(state, best[name]) + evolved(best[name])
+            name: evolved(_prepared(state, best[name]), best[name])
             for name in GAUGES
             if name in best
         },
-        {every: start + evolved(every_link, every, checks) for every in given},
-        {every: start + evolved(every_link, every, correction(every).moments) for every in chosen},
+        {every: evolved(start, every_link, every, checks) for every in given},
+        {every: evolved(start, every_link, every, correction(every).moments) for every in chosen},
         correction(min(chosen, default=steps)),
         [every for every in schedules or () if every >= steps],
     )

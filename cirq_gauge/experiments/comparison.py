@@ -119,12 +119,12 @@ class ObservableComparison(Report):
         first, errors = self._ranked[0], self.errors
         sentences = [
             f"{self._advice}{LABELS[first.strategy]} has the least error, "
-            f"{errors[first.strategy]:.2g} at {first.value.shots:,} shots"
+            f"{errors[first.strategy]:#.2g} at {first.value.shots:,} shots"
         ]
-        if tied := [f"{LABELS[name]} ({errors[name]:.2g})" for name in self.leaders[1:]]:
+        if tied := [f"{LABELS[name]} ({errors[name]:#.2g})" for name in self.leaders[1:]]:
             sentences[0] += f", but cannot be told from {_listed(tied, 'or')}"
         if fixed := self._best.get("fixed"):
-            sentences.append(f"The gauge-fixed side took {fixed.how}, for {errors['fixed']:.2g}")
+            sentences.append(f"The gauge-fixed side took {fixed.how}, for {errors['fixed']:#.2g}")
         if empty := [LABELS[name] for name, error in errors.items() if math.isinf(error)]:
             sentences.append(f"Too few shots were kept to judge {_listed(empty, 'or')}")
         sentences += self._on_shots()

@@ -18,6 +18,7 @@ from cirq_gauge.experiments.ranking import Measured
 from cirq_gauge.experiments.strategies import Plan, plans
 from cirq_gauge.gates import PrepareGate
 from cirq_gauge.gates.roles import CHECK_ROLES, own_role
+from cirq_gauge.noise import GaugeNoiseModel
 from cirq_gauge.noise.model import is_noise
 from cirq_gauge.simulator.flatten import flatten
 from cirq_gauge.theory import Observable
@@ -179,8 +180,12 @@ class Experiment:
         """Returns the choices that were not searched, and so could reverse the verdict."""
         is_placed = self.backend.device is not None
         is_uneven = _ONLY_CHANNELS in notes
+        lacks_idle = (
+            isinstance(self.backend.model, GaugeNoiseModel) and not self.backend.has_idle_noise
+        )
         choices = {
             "noise on the checks, recoveries and readout, which have none (noise)": is_uneven,
+            "noise on qudits that wait (they have none, so depth is free)": lacks_idle,
             "another time (biases of opposite sign can cancel)": self.job["time"] is not None,
             "another radius": "local" in strategies,
             "other steps between checks (check_every)": (self.job["steps"] or 0) > 1,

@@ -10,15 +10,20 @@ import numpy as np
 from cirq_gauge.gates import FourierGate
 from cirq_gauge.gates.permutations import PermutationGate
 from cirq_gauge.gates.protocols import is_unitary
+from cirq_gauge.gates.roles import CHECK_ROLES, own_role
 
 
 def without_idle_permutations(circuit: cirq.Circuit) -> cirq.Circuit:
-    """Drops each multiplication whose target is still the uniform state, as in the vacuum."""
+    """Drops each multiplication whose target is still the uniform state, as in the vacuum.
+
+    Those of a check stay, since it is there for the case that the state is another.
+    """
     used: set[cirq.Qid] = set()
     uniform: set[cirq.Qid] = set()
 
     def is_needed(op: cirq.Operation) -> bool:
-        if isinstance(op.gate, PermutationGate) and op.qubits[-1] in uniform:
+        is_check = any(own_role(qudit) in CHECK_ROLES for qudit in op.qubits)
+        if isinstance(op.gate, PermutationGate) and op.qubits[-1] in uniform and not is_check:
             return False
         uniform.difference_update(op.qubits)
         if isinstance(op.gate, FourierGate) and op.gate.inverse and op.qubits[0] not in used:

@@ -473,3 +473,14 @@ def test_what_a_device_cannot_run():
 def test_bad_arguments(arguments, message):
     with pytest.raises((TypeError, ValueError), match=message):
         cg.to_device(cirq.Circuit(cirq.CZ(*Q[:2])), **{"device": nx.path_graph(4)} | arguments)
+
+
+def test_the_rounds_of_a_loop_survive_a_shuffle_of_googles_last_moment():
+    code = hamiltonian("Z2", (1,)).code
+    body = (cirq.Circuit(cirq.Z(code.qudits[0])) + code.measure()).freeze()
+    loop = cirq.CircuitOperation(body, repetitions=2, use_repetition_ids=True)
+    with pytest.warns(UserWarning, match="round0:charge_"):
+        placed = cg.to_device(cirq.Circuit(code.encode(), loop), google("weber")[0])
+    records = cirq.Simulator().run(placed).records
+    result = cirq.ResultDict(records=dict(reversed(records.items())))
+    assert cg.read_syndromes(code, result).tolist() == [[[1, 1], [0, 0]]]

@@ -58,3 +58,15 @@ def test_multiplications_in_the_vacuum_are_dropped_and_the_state_stays(group, la
     )
     before, after = (each.final_state_vector(dtype=np.complex128) for each in (circuit, trimmed))
     np.testing.assert_allclose(after, before, atol=1e-12)
+
+
+def test_checks_keep_their_gates_in_the_vacuum():
+    code = cg.GaugeCode(cg.group("Z2"), cg.Lattice.hypercubic((1, 1)))
+    vacuum = cg.prepare(cg.electric_vacuum(code))
+    assert without_idle_permutations(vacuum + code.measure()) == vacuum + code.measure()
+
+    noise = cg.GaugeNoiseModel(code.qudits, by_gate={cg.FourierGate: cirq.phase_flip(0.05)})
+    job = {"time": 0.3, "order": 1, "noise": noise, "shots": 400, "seed": 1}
+    run = cg.compare_observable(cg.gauss_violation(code), cg.KogutSusskind(code), **job)
+    assert run.costs["restored"].entangling > 0
+    assert "depth is free" in run.verdict
