@@ -9,6 +9,17 @@ import numpy as np
 import cirq_gauge as cg
 
 
+class Kraus(cirq.Gate):
+    def __init__(self, operators, shape):
+        self.operators, self.shape = operators, shape
+
+    def _qid_shape_(self):
+        return self.shape
+
+    def _kraus_(self):
+        return tuple(self.operators)
+
+
 def frobenius21():
     """The smallest group with complex irreps of dimension above 1 and a trivial centre."""
     return cg.FiniteGroup.from_permutations([[1, 2, 3, 4, 5, 6, 0], [0, 2, 4, 6, 1, 3, 5]])

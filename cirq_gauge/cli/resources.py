@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 
 import cirq
 
-from cirq_gauge._common.display import Table
+from cirq_gauge._common.display import Table, counted
 from cirq_gauge.cli import options
 from cirq_gauge.code.links import is_pure, site_data
 from cirq_gauge.code.resources import QUBIT_FIGURES
@@ -75,7 +75,7 @@ def run(args: argparse.Namespace) -> None:
         [name, *(f"{getattr(cost, figure):,}" for figure in QUBIT_FIGURES)]
         for name, cost in [*primitives.items(), *circuits.items()]
     ]
-    title = f"{code}, with {width} {'qubit' if width == 1 else 'qubits'} a link"
+    title = f"{code}, with {counted(width, 'qubit')} a link"
     print(Table([title], [["", *QUBIT_FIGURES.values()], *rows], notes))
     if machine:
         print(f"\n{_routed_table(machine.name, routed, left_out)}")
@@ -105,15 +105,15 @@ def _routed(
         if counts.qubits > room:  # A huge circuit would take long even to build.
             left_out[name] = f"It needs {counts.qubits:,} qubits, and the chip has {room}."
             continue
-        options, reasons = [], []
+        found, reasons = [], []
         for circuit, choice in _circuits(hamiltonian, name):
             try:
                 placed = place(circuit, machine.device, errors=machine.errors)
-                options.append(_figures(placed) | choice)
+                found.append(_figures(placed) | choice)
             except DeviceError as error:
                 reasons.append(str(error))
-        if options:
-            routed[name] = min(options, key=lambda each: (each["two_qubit_gates"], each["moments"]))
+        if found:
+            routed[name] = min(found, key=lambda each: (each["two_qubit_gates"], each["moments"]))
         else:
             left_out[name] = reasons[0]
     return routed, left_out

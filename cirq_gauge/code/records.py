@@ -142,10 +142,14 @@ def bit_key(key: cirq.MeasurementKey, bit: int) -> cirq.MeasurementKey:
     return key.replace(path=(*key.path, f"bit{bit}"))
 
 
+def without_path(key: str) -> str:
+    return key.rpartition(":")[2]
+
+
 def without_rounds(key: str) -> str:
     """Returns the key with no path, but for the part that `bit_key` adds."""
     match = _BIT_KEY.fullmatch(key)
-    return key.removeprefix(match["path"]) if match else key.rpartition(":")[2]
+    return key.removeprefix(match["path"]) if match else without_path(key)
 
 
 def round_key(key: str, number: int) -> cirq.MeasurementKey:

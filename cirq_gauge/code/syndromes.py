@@ -31,6 +31,7 @@ from cirq_gauge.code.records import (
     readout_keys,
     result_of,
     with_whole_words,
+    without_path,
 )
 
 
@@ -123,7 +124,7 @@ def _keys(code: GaugeCode, result: cirq.Result, key: str) -> list[list[str]]:
     names = charge_keys(check_code(code), key)
     with_paths: dict[str, list[str]] = {}
     for full_name in result.records:
-        with_paths.setdefault(_without_path(full_name), []).append(full_name)
+        with_paths.setdefault(without_path(full_name), []).append(full_name)
     has_extra_site = f"{key}_{len(names)}" in with_paths
     if names[0] not in with_paths and readout_keys(result):
         raise ValueError(
@@ -145,7 +146,7 @@ def charge_stems(
     """Returns the stems that are given, or else each that has a key for every site."""
     if key is not None:
         return list(key) if isinstance(key, Iterable) and not isinstance(key, str) else [key]
-    names = dict.fromkeys(map(_without_path, result.records))
+    names = dict.fromkeys(map(without_path, result.records))
     stems = (name.removesuffix("_0") for name in names if name.endswith("_0"))
     count = code.lattice.num_sites
 
@@ -164,10 +165,6 @@ def charged_sites(code: GaugeCode, result: cirq.Result, key: str) -> NDArray[np.
         for name in names:  # Only the neutral word has no bit set.
             row |= _charge_digits(code, result, name).any(axis=(1, 2))
     return found
-
-
-def _without_path(name: str) -> str:
-    return name.rpartition(":")[2]
 
 
 def _charge_digits(code: GaugeCode, result: cirq.Result, name: str) -> NDArray[np.int64]:
@@ -233,7 +230,7 @@ def postselect(code: GaugeCode, result: cirq.Result, key: str = "charge") -> Pos
 def _dimensions(code: GaugeCode, result: cirq.Result, key: str) -> dict[str, tuple[int, ...]]:
     """Returns the dimensions under each key that the result or the code can tell."""
     charge_names = set(charge_keys(code, key))
-    charges = {name for name in result.records if _without_path(name) in charge_names}
+    charges = {name for name in result.records if without_path(name) in charge_names}
     is_on_qubits = any(result.records[name].shape[2] != 1 for name in charges)
     order = code.group.order
     dimensions = dict(getattr(result, "dimensions", {}))

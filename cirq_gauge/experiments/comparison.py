@@ -69,7 +69,7 @@ class ObservableComparison(Report):
     @property
     def acceptance(self) -> dict[str, Estimate]:
         """The share of its shots that each keeps. For `"local"` it is the mean over the terms."""
-        return {name: row.acceptance for name, row in self._best.items()}
+        return {name: row.value.acceptance for name, row in self._best.items()}
 
     @property
     def errors(self) -> dict[str, float]:
@@ -233,7 +233,9 @@ class ObservableComparison(Report):
             bias, error = self._bias(row).value, row.error(self.ideal)
             judged = [f"{bias:+#.2g}", f"{error:#.2g}"] if math.isfinite(error) else ["", ""]
             value = footnotes.marked(format_estimate(row.value), _beyond_the_share(row.value.note))
-            rows.append([LABELS[name], *counts, value, *judged, f"{row.acceptance.value:.1%}"])
+            rows.append(
+                [LABELS[name], *counts, value, *judged, f"{row.value.acceptance.value:.1%}"]
+            )
             others = (each for each in self._measured if each.strategy == name and each is not row)
             tried = "; ".join(f"{each.how} ({format_estimate(each.value)})" for each in others)
             legend.append(f"{LABELS[name]}: {row.how}.{f' Also tried: {tried}.' if tried else ''}")

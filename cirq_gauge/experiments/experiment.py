@@ -155,7 +155,7 @@ class Experiment:
         radius, stems = self.job["radius"], _check_stems(plan, results)
         value, influences = plan.observable._estimate(results, plan.mitigation, radius, key=stems)
         by_key = {key: each for key, (each,) in results_by_key(results).items()}
-        return Measured(name, plan.how, circuits, by_key, value, value.acceptance, influences)
+        return Measured(name, plan.how, circuits, by_key, value, influences)
 
     def _notes(self, is_stored: bool) -> tuple[str, ...]:
         circuits = (task.circuit for tasks in self.tasks.values() for task in tasks)

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from cirq_gauge._common.estimate import Estimate
+from cirq_gauge.theory.shots.estimation import ShotEstimate
 
 _CONFIDENCE = 0.975  # One side of a 95% interval.
 
@@ -25,8 +26,7 @@ class Measured:
         how: That way, in words.
         circuits: Its circuits, one for each ending.
         results: Their results, by the ending's key.
-        value: The estimate of the observable.
-        acceptance: The share of shots kept.
+        value: The estimate of the observable, with the share of shots kept.
         influences: Under those keys, what each shot adds to the deviation of the value.
     """
 
@@ -34,8 +34,7 @@ class Measured:
     how: str
     circuits: Sequence[cirq.Circuit]
     results: Mapping[str, cirq.Result]
-    value: Estimate
-    acceptance: Estimate
+    value: ShotEstimate
     influences: Mapping[str, np.ndarray]
 
     @property

@@ -66,8 +66,10 @@ def map_in_order(
             yield result
 
             left = len(items) - done
+            if size < 2 or left < 2:
+                continue
             delay = pool.start_seconds()
-            if size < 2 or left < 2 or (started is None and seconds * left < 3 * delay):
+            if started is None and seconds * left < 3 * delay:
                 continue
             try:
                 started = started or stack.enter_context(pool.process_pool(min(size, left)))

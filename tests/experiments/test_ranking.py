@@ -17,7 +17,7 @@ FLUX, THEORY = cg.electric_energy(SQUARE), cg.KogutSusskind(SQUARE)
 def row(value, stderr, shots=None):
     """Rows with the same `shots` are fully correlated."""
     results, influences = {"key": shots or object()}, {"key": np.array([stderr])}
-    return Measured("", "", [], results, cg.Estimate(value, stderr), ZERO, influences)
+    return Measured("", "", [], results, cg.Estimate(value, stderr), influences)
 
 
 def test_shared_shots_tell_apart_what_separate_ones_cannot():

@@ -7,19 +7,9 @@ import numpy as np
 import pytest
 import scipy.stats
 import sympy
+from dense import Kraus
 
 import cirq_gauge as cg
-
-
-class Kraus(cirq.Gate):
-    def __init__(self, operators, shape):
-        self.operators, self.shape = operators, shape
-
-    def _qid_shape_(self):
-        return self.shape
-
-    def _kraus_(self):
-        return tuple(self.operators)
 
 
 def random_gate(rng, qudits):

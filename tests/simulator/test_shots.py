@@ -13,6 +13,7 @@ import pytest
 import scipy.linalg
 import scipy.stats
 import threadpoolctl
+from dense import Kraus
 
 import cirq_gauge as cg
 from cirq_gauge._common.progress import track
@@ -21,17 +22,6 @@ from cirq_gauge.simulator import chain, contraction, factor, fusion, shots, vect
 
 ON_A_CHAIN = {"max_bond": 1000}
 OPTIONS = {"vector": {}, "chain": ON_A_CHAIN, "coarse": {"cutoff": 1e-9, **ON_A_CHAIN}}
-
-
-class Kraus(cirq.Gate):
-    def __init__(self, operators, shape):
-        self.operators, self.shape = operators, shape
-
-    def _qid_shape_(self):
-        return self.shape
-
-    def _kraus_(self):
-        return tuple(self.operators)
 
 
 def unitary(rng, size, strength):

@@ -10,7 +10,7 @@ import cirq
 
 from cirq_gauge._common.progress import track
 from cirq_gauge.code import GaugeCode
-from cirq_gauge.code.records import readout_keys
+from cirq_gauge.code.records import readout_keys, without_path
 from cirq_gauge.gates.protocols import require_operations
 from cirq_gauge.theory.fermion_terms import Sum
 from cirq_gauge.theory.shots.endings import Ending, code_digest, endings_of
@@ -120,7 +120,7 @@ def results_by_key(results: Any) -> dict[str, list[cirq.Result]]:
             )
         if not len(result.records[keys[0]]):
             raise ValueError(f"The result with the key {keys[0]} has no repetitions.")
-        by_key.setdefault(keys[0].rpartition(":")[2], []).append(result)
+        by_key.setdefault(without_path(keys[0]), []).append(result)
     if len(set(map(id, flat))) < len(flat):
         raise ValueError("A result is given twice, which would understate the error.")
     return by_key

@@ -11,9 +11,9 @@ import cirq
 from cirq_gauge.code import GaugeCode
 from cirq_gauge.code.links import registers_at, stored_qudits
 from cirq_gauge.programs.multiplications import Leg
-from cirq_gauge.theory.preparation import building_order
 from cirq_gauge.theory.shots.charges import Star
 from cirq_gauge.theory.stars import ChargedQudits, stored_legs
+from cirq_gauge.theory.trotter.fixed import plaquette_order
 
 
 class Variables:
@@ -30,16 +30,15 @@ class Variables:
         self._columns = collections.defaultdict[cirq.Qid, list[Leg]](list)
         if not plaquettes:
             return
-        lattice = code.lattice
-        is_open = lattice.num_plaquettes == len(lattice.free_links)
-        order = building_order(lattice) if is_open else None
-        if fixed is not True or code.matter or not code.group.is_abelian or not order:
+        order = plaquette_order(code) if fixed is True else None
+        if not order:
             raise ValueError(
                 "Plaquette variables need an observable with fixed=True, and an Abelian group on "
                 f"an open 2D patch without matter. This one has fixed={fixed!r}, on {code}."
             )
         for plaquette, link in reversed(order):
-            legs, holder = stored_legs(code, True, lattice.plaquettes[plaquette]), code.qudits[link]
+            legs = stored_legs(code, True, code.lattice.plaquettes[plaquette])
+            holder = code.qudits[link]
             self._rows[holder] = {qudit: sign * dict(legs)[holder] for qudit, sign in legs}
             for qudit, sign in self._rows[holder].items():
                 self._columns[qudit].append((holder, sign))
